@@ -1,0 +1,1 @@
+"""Capacity expansion planning by decomposition, with a proven gap."""
