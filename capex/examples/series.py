@@ -1,0 +1,48 @@
+"""The hourly series of an example, by name."""
+
+from collections.abc import Callable, Iterable
+
+import numpy as np
+import pandas as pd
+
+from capex.examples import demand, supply
+from capex.examples.weather import Weather
+
+HOURS_A_WEEK = 168
+# Weeks of the year, from 0: December to February, March to May, June to August, September to November.
+SEASONS = (np.r_[48:52, 0:9], np.r_[9:22], np.r_[22:35], np.r_[35:48])
+
+# Each is scaled to the column of the same name in climate.csv.
+_SHAPES: dict[str, Callable[[Weather, np.ndarray], np.ndarray]] = {
+    "solar": supply.solar,
+    "onshore_wind": supply.onshore_wind,
+    "offshore_wind": supply.offshore_wind,
+    "inflow": supply.inflow,
+    "demand_electricity": demand.electricity,
+    "demand_heat": demand.heat,
+    "demand_transport": demand.transport,
+    "demand_hydrogen": demand.steady,
+    "demand_methane": demand.steady,
+    "demand_fuel": demand.steady,
+}
+
+
+def make_series(names: Iterable[str], weather: Weather, regions: pd.Index) -> dict[str, pd.DataFrame]:
+    """A table of hours by region for each name. A region with no mean in climate.csv gets no column."""
+    tables = {name: pd.DataFrame(_values(name, weather), columns=weather.regions.index) for name in names}
+    return {name: table[regions].dropna(axis="columns", how="all") for name, table in tables.items()}
+
+
+def season_weeks(series: dict[str, pd.DataFrame]) -> dict[str, pd.DataFrame]:
+    """Winter, spring, summer and autumn, each as the one week whose means are nearest to the season's."""
+    totals = np.column_stack([table.sum(axis="columns") for table in series.values()])
+    weekly = totals[: 52 * HOURS_A_WEEK].reshape(52, HOURS_A_WEEK, -1).mean(axis=1) / totals.mean(axis=0)
+    typical = [weeks[np.linalg.norm(weekly[weeks] - weekly[weeks].mean(axis=0), axis=1).argmin()] for weeks in SEASONS]
+    hours = np.concatenate([week * HOURS_A_WEEK + np.arange(HOURS_A_WEEK) for week in typical])
+    return {name: table.iloc[hours].reset_index(drop=True) for name, table in series.items()}
+
+
+def _values(name: str, weather: Weather) -> np.ndarray:
+    if name == "inverse_cop":
+        return supply.inverse_cop(weather)
+    return _SHAPES[name](weather, weather.of_regions(name))
