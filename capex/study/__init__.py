@@ -1,0 +1,1 @@
+"""Config, tables and series, read and checked into one `Study`."""

@@ -1,0 +1,49 @@
+"""From a config file to a `Study`. All checking is done before pandas is loaded, so that a refusal is quick."""
+
+from collections.abc import Sequence
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+from capex.errors import Fault, InputError
+from capex.study.folders import Folder
+from capex.study.loading import Draft, draft_config
+from capex.study.messages import digest
+from capex.study.selection import select
+from capex.study.series import gather_series, read_catalogue
+from capex.study.system import attempt, read_system
+from capex.study.tree import read_tree
+
+if TYPE_CHECKING:
+    from capex.study.study import Study
+
+
+def load_study(path: Path | str, overrides: Sequence[str] = ()) -> "Study":
+    """Read a config and its system. Raises one InputError with every fault of the config, tables and series."""
+    faults: list[Fault] = []
+    study = attempt(lambda: _assemble(draft_config(Path(path), overrides, faults), faults), faults)
+    if study is None:
+        raise InputError(digest(faults))
+    return study
+
+
+def _assemble(draft: Draft, faults: list[Fault]) -> "Study | None":
+    config = draft.config
+    if config.pypsa and not faults:
+        raise InputError(draft.origin.fault("pypsa", "a PyPSA network has no tables to read", "Use `system` here"))
+    if config.system is None or any(fault.place == "system" for fault in faults):
+        return None
+    folder = Folder.scan(config.system)
+    system = read_system(folder, draft, faults)
+    source = config.tree
+    tree = attempt(lambda: read_tree(source, system.technologies, draft, faults), faults) if source else None
+    catalogue = attempt(lambda: read_catalogue(folder, draft, faults), faults)
+    selection = select(system, catalogue.demanded if catalogue else (), draft, faults)
+    if catalogue is None:
+        return None
+    series = gather_series(catalogue, selection, system.regions, draft, faults)
+    if faults:
+        return None
+
+    from capex.study.frames import build_study
+
+    return build_study(config, system, selection, tree, catalogue.probabilities, series)

@@ -1,0 +1,143 @@
+"""From a config file and its overrides to a `Config`."""
+
+import os
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+from pydantic import BaseModel, ValidationError
+
+from capex.errors import Fault, InputError
+from capex.study.config import Config
+from capex.study.fields import is_whole_steps
+from capex.study.messages import digest, shown
+from capex.study.overrides import OPTION, Keys, apply_overrides
+from capex.study.validation import explain, keys_of, sections_in, without_echoes
+from capex.study.yaml_reader import read_mapping
+
+_KEYS_WITH_PYPSA = {"pypsa", "solve", "cluster", "output"}
+
+
+@dataclass(frozen=True)
+class Origin:
+    """Where a config's values came from, so that a fault points at the file or at the option."""
+
+    file: str
+    overridden: frozenset[Keys]
+
+    def of(self, keys: Keys) -> str:
+        is_set = any(keys[: len(other)] == other[: len(keys)] for other in self.overridden)
+        return OPTION if keys and is_set else self.file
+
+    def fault(self, dotted: str, problem: str, remedy: str) -> Fault:
+        return Fault(self.of(tuple(dotted.split("."))), dotted, problem, remedy)
+
+
+@dataclass(frozen=True)
+class Draft:
+    """The sound part of a config, with which the search for faults can go on."""
+
+    config: Config
+    origin: Origin
+    refused: frozenset[str]
+    """Top-level keys that were at fault, and hold their defaults in `config`."""
+
+
+def load_config(path: Path | str, overrides: Sequence[str] = ()) -> Config:
+    """Read a config, with each `dotted.key=YAML` of `overrides` laid over it. Raises InputError with all faults."""
+    faults: list[Fault] = []
+    draft = draft_config(Path(path), overrides, faults)
+    if faults:
+        raise InputError(digest(faults))
+    return draft.config
+
+
+def draft_config(path: Path, overrides: Sequence[str], faults: list[Fault]) -> Draft:
+    document = read_mapping(path, faults)
+    origin = Origin(shown(path), frozenset(apply_overrides(document, overrides, faults)))
+    document = _without_nulls(document, [Config])
+    faults += _source_faults(document, origin)
+    refused = set()
+    try:
+        config = Config.model_validate(document)
+    except ValidationError as failure:
+        for error in without_echoes(failure.errors()):
+            keys = keys_of(error, document)
+            faults.append(explain(error, Config, origin.of(keys), ".".join(keys)))
+            refused.add(keys[0])
+        config = Config.model_validate({key: value for key, value in document.items() if key not in refused})
+    config = _with_absolute_paths(config, path.parent)
+    faults += _missing_source_faults(config, origin)
+    faults += _name_faults(config, origin)
+    if "step_hours" not in refused:
+        faults += _step_faults(config, origin)
+    return Draft(config, origin, frozenset(refused))
+
+
+def _without_nulls(value: Any, sections: list[type[BaseModel]]) -> Any:
+    """A known key without a value takes its default."""
+    if isinstance(value, list):
+        return [_without_nulls(item, sections) for item in value]
+    if not isinstance(value, dict):
+        return value
+    fields = {key: field for section in sections for key, field in section.model_fields.items()}
+    return {
+        key: _without_nulls(item, list(sections_in(fields[key].annotation))) if key in fields else item
+        for key, item in value.items()
+        if item is not None or key not in fields
+    }
+
+
+def _with_absolute_paths(value: Any, folder: Path) -> Any:
+    if isinstance(value, Path):
+        # A config written on Windows should work everywhere.
+        text = str(value).replace("\\", "/").replace("\0", "")
+        return Path(os.path.realpath(folder / os.path.expanduser(text)))  # noqa: PTH111 (pathlib's raises)
+    if isinstance(value, BaseModel):
+        resolved = {key: _with_absolute_paths(item, folder) for key, item in value}
+        return value.model_copy(update={key: item for key, item in resolved.items() if item != getattr(value, key)})
+    if isinstance(value, dict):
+        return {key: _with_absolute_paths(item, folder) for key, item in value.items()}
+    if isinstance(value, tuple | list):
+        return type(value)(_with_absolute_paths(item, folder) for item in value)
+    return value
+
+
+def _source_faults(document: dict[str, Any], origin: Origin) -> Iterator[Fault]:
+    if "pypsa" in document:
+        for key in document:
+            if key in Config.model_fields and key not in _KEYS_WITH_PYPSA:
+                problem = f"`{key}` does not go with `pypsa`, where the network holds the whole model"
+                yield origin.fault(key, problem, "Remove one of the two")
+    elif "system" not in document:
+        remedy = "Add `system:` with the path of a system's folder, or `pypsa:` with that of a network"
+        yield Fault(origin.file, "", "it names nothing to plan", remedy)
+
+
+def _missing_source_faults(config: Config, origin: Origin) -> Iterator[Fault]:
+    remedy = "Give its path from the config's folder"
+    if config.system and not os.path.isdir(config.system):  # noqa: PTH112 (pathlib's raises on a long name)
+        yield origin.fault("system", f"there is no folder {shown(config.system)}", remedy)
+    if config.pypsa and not os.path.exists(config.pypsa):  # noqa: PTH110
+        yield origin.fault("pypsa", f"there is no network {shown(config.pypsa)}", remedy)
+
+
+def _name_faults(config: Config, origin: Origin) -> Iterator[Fault]:
+    for key in ("limits", "reserve_margins"):
+        names = [item.name for item in getattr(config, key)]
+        for number, name in enumerate(names):
+            if name is not None and names.index(name) < number:
+                yield origin.fault(f"{key}.{number}.name", f"'{name}' is used twice", "Give each its own name")
+
+
+def _step_faults(config: Config, origin: Origin) -> Iterator[Fault]:
+    durations = {
+        "horizon.start": config.horizon.start,
+        "horizon.hours": config.horizon.hours,
+        "foresight_hours": config.foresight_hours,
+    }
+    for key, hours in durations.items():
+        if hours is not None and not is_whole_steps(hours, config.step_hours):
+            problem = f"{hours:g} hours is not a whole number of steps"
+            yield origin.fault(key, problem, f"Use a multiple of step_hours, which is {config.step_hours:g}")

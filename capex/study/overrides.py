@@ -1,0 +1,92 @@
+"""`--set dotted.key=YAML`, laid over a config before it is validated."""
+
+from collections.abc import Iterator, Sequence
+from typing import Any
+
+from capex.errors import Fault, InputError
+from capex.study.messages import quoted
+from capex.study.yaml_reader import MAX_DEPTH, parse
+
+Keys = tuple[str, ...]
+
+OPTION = "--set"
+_REGULARIZER = ("solve", "regularizer")
+
+
+def apply_overrides(document: dict[str, Any], overrides: Sequence[str], faults: list[Fault]) -> set[Keys]:
+    """Change `document` in place, later overrides winning, and return the keys that were set."""
+    assignments = []
+    for override in overrides:
+        try:
+            assignments += _assignments(*_split(override, faults))
+        except InputError as error:
+            faults += error.faults
+    _prepare_regularizer(document, dict(assignments))
+    for keys, value in assignments:
+        try:
+            _assign(document, keys, value)
+        except InputError as error:
+            faults += error.faults
+    return {keys for keys, _ in assignments}
+
+
+def _split(override: str, faults: list[Fault]) -> tuple[Keys, Any]:
+    dotted, equals, text = override.partition("=")
+    keys = tuple(key.strip() for key in dotted.split("."))
+    if not equals or not all(keys) or len(keys) > MAX_DEPTH:
+        remedy = "Write it as in --set solve.gap=0.01"
+        raise InputError(Fault(OPTION, "", f"{quoted(override)} is not of the form dotted.key=value", remedy))
+    return keys, parse(text, f"{OPTION} {dotted}", faults)
+
+
+def _assignments(keys: Keys, value: Any) -> Iterator[tuple[Keys, Any]]:
+    """A mapping as its dotted keys. The scenarios' probabilities only make sense together, so they stay whole."""
+    if isinstance(value, dict) and value and keys != ("scenarios",):
+        for key, inner in value.items():
+            yield from _assignments((*keys, key), inner)
+    elif keys == _REGULARIZER and isinstance(value, str):
+        yield (*keys, "name"), value
+    else:
+        yield keys, value
+
+
+def _prepare_regularizer(document: dict[str, Any], assignments: dict[Keys, Any]) -> None:
+    """Let a bare name take parameters, and drop the file's parameters when another regularizer is chosen."""
+    solve = document.get("solve")
+    if not isinstance(solve, dict) or not any(keys[:2] == _REGULARIZER for keys in assignments):
+        return
+    if isinstance(solve.get("regularizer"), str):
+        solve["regularizer"] = {"name": solve["regularizer"]}
+    name = assignments.get((*_REGULARIZER, "name"))
+    if name and isinstance(solve.get("regularizer"), dict) and solve["regularizer"].get("name", name) != name:
+        del solve["regularizer"]
+
+
+def _assign(document: dict[str, Any], keys: Keys, value: Any) -> None:
+    # Under `technologies` a null must last until it meets technologies.yaml.
+    removes = value is None and not (keys[0] == "technologies" and len(keys) > 1)
+    parent: Any = document
+    for depth in range(1, len(keys)):
+        slot = _slot(parent, keys[:depth])
+        child = parent.get(slot) if isinstance(parent, dict) else parent[slot]
+        if not isinstance(child, dict | list):
+            if removes:
+                return
+            child = parent[slot] = {}
+        parent = child
+    slot = _slot(parent, keys)
+    if not removes:
+        parent[slot] = value
+    elif isinstance(parent, list) or slot in parent:
+        del parent[slot]
+    else:
+        parent[slot] = None  # so that a misspelt key is still refused
+
+
+def _slot(parent: dict[str, Any] | list[Any], keys: Keys) -> Any:
+    if isinstance(parent, dict):
+        return keys[-1]
+    if keys[-1] in map(str, range(len(parent))):
+        return int(keys[-1])
+    problem = f"`{'.'.join(keys[:-1])}` is a list of {len(parent)}, with no item {quoted(keys[-1])}"
+    raise InputError(Fault(OPTION, ".".join(keys), problem, "Number its items from 0, or set the whole list"))

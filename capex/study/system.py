@@ -1,0 +1,144 @@
+"""A system's tables, checked against each other."""
+
+import math
+from collections import Counter
+from collections.abc import Callable, Collection, Iterator
+from dataclasses import dataclass
+from typing import TypeVar
+
+from capex.errors import Fault, InputError
+from capex.study.columns import LINES, REGIONS, RETIREMENTS, SITES, Schema
+from capex.study.folders import YAML_SUFFIXES, Folder
+from capex.study.loading import Draft
+from capex.study.messages import nearest, quoted, shown, suggestion
+from capex.study.tables import Row, read_table
+from capex.study.technologies import Process, Storage, Technologies, read_technologies
+
+T = TypeVar("T")
+
+
+@dataclass(frozen=True)
+class System:
+    """Everything in a system's folder but its series. A file that could not be read at all counts as empty."""
+
+    regions: dict[str, Row]
+    technologies: Technologies
+    sites: list[Row]
+    lines: list[Row]
+    retirements: list[Row]
+
+
+def attempt(read: Callable[[], T], faults: list[Fault]) -> T | None:
+    """The result of `read`, or None with what it raised added to `faults`."""
+    try:
+        return read()
+    except InputError as error:
+        faults += error.faults
+        return None
+
+
+def read_system(folder: Folder, draft: Draft, faults: list[Fault]) -> System:
+    def required(schema: Schema) -> list[Row]:
+        path = folder.require(schema.name)
+        if rows := read_table(path, schema, faults):
+            return rows
+        raise InputError(Fault(shown(path), "", "it has no rows", "Add at least one"))
+
+    def optional(schema: Schema) -> list[Row]:
+        if path := folder.find(schema.name):
+            return read_table(path, schema, faults)
+        _refuse_near_miss(folder, schema)
+        return []
+
+    def technologies() -> Technologies:
+        return read_technologies(folder.require("technologies", YAML_SUFFIXES), draft, faults)
+
+    system = System(
+        regions={row["region"]: row for row in attempt(lambda: required(REGIONS), faults) or ()},
+        technologies=attempt(technologies, faults) or {},
+        sites=attempt(lambda: required(SITES), faults) or [],
+        lines=attempt(lambda: optional(LINES), faults) or [],
+        retirements=(attempt(lambda: optional(RETIREMENTS), faults) or []) if draft.config.tree else [],
+    )
+    for site in system.sites:
+        faults += _site_faults(site, system)
+    for line in system.lines:
+        faults += _line_faults(line, system)
+    faults += _retirement_faults(system)
+    return system
+
+
+def _refuse_near_miss(folder: Folder, schema: Schema) -> None:
+    """An optional table under a slightly wrong name, or in a format that is not read, must not pass as absent."""
+    for file in folder.files:
+        stem, _, suffix = file.name.lower().partition(".")
+        misspelt = (file.name[: len(stem)], file) in folder.stems() and nearest(stem, [schema.name], cutoff=0.85)
+        if misspelt or (stem == schema.name and suffix in ("xls", "xlsm", "ods", "txt", "csv.txt", "csv.csv")):
+            remedy = f"Save it as {schema.name}.csv, or move it out of the folder"
+            raise InputError(Fault(shown(file), "", f"it looks meant as {schema.name}.csv, but is not read", remedy))
+
+
+def _unknown(row: Row, column: str, known: Collection[str], home: str) -> Iterator[Fault]:
+    name = row[column]
+    if name and known and name not in known:
+        yield row.fault(column, f"{quoted(name)} is not in {home}", suggestion(name, known, f"add it to {home}"))
+
+
+def _below_existing(row: Row, suffix: str = "") -> Iterator[Fault]:
+    existing, maximum = row["existing" + suffix], row["maximum" + suffix]
+    if maximum < existing:
+        problem = f"{maximum:g} is below the {existing:g} that exists"
+        yield row.fault("maximum" + suffix, problem, "The maximum is on the total: raise it, or leave it empty")
+
+
+def _site_faults(site: Row, system: System) -> Iterator[Fault]:
+    yield from _unknown(site, "region", system.regions, "regions.csv")
+    yield from _unknown(site, "technology", system.technologies, "technologies.yaml")
+    yield from _below_existing(site)
+    technology = system.technologies.get(site["technology"])
+    if isinstance(technology, Storage) and technology.duration is None:
+        yield from _below_existing(site, "_energy")
+    if isinstance(technology, Process) and site["existing_energy"] > 0:
+        yield site.fault("existing_energy", f"'{site['technology']}' is not a storage", "Leave the cell empty")
+
+
+def _line_faults(line: Row, system: System) -> Iterator[Fault]:
+    for end in ("from", "to"):
+        yield from _unknown(line, end, system.regions, "regions.csv")
+    if line["from"] and line["from"] == line["to"]:
+        yield line.fault("to", f"both ends are in {quoted(line['to'])}", "Join two different regions")
+    yield from _below_existing(line)
+    if not line.sound:
+        return
+    if line["capital_cost"] and math.isnan(line["lifetime"]):
+        yield line.fault("lifetime", "a capital cost needs a lifetime", "Fill it in, in years")
+    if math.isnan(line["reactance"]):
+        return
+    if line["efficiency"] != 1:
+        yield line.fault("efficiency", "a line with a reactance is lossless", "Leave one of the two empty")
+    is_candidate = line["existing"] == 0 and line["maximum"] == line["unit_size"]
+    if line["maximum"] != line["existing"] and not is_candidate:
+        remedy = "Set maximum = existing for a fixed line, or existing = 0 and maximum = unit_size for a candidate"
+        yield line.fault("maximum", "a line with a reactance is either fixed or built whole", remedy)
+
+
+def _retirement_faults(system: System) -> Iterator[Fault]:
+    existing = {(site["region"], site["technology"]): site["existing"] for site in system.sites}
+    retired: Counter[tuple[str, str]] = Counter()
+    for row in system.retirements:
+        region, technology = site = row["region"], row["technology"]
+        unknown = [
+            *_unknown(row, "region", system.regions, "regions.csv"),
+            *_unknown(row, "technology", system.technologies, "technologies.yaml"),
+        ]
+        yield from unknown
+        if unknown or not existing or not row.sound:
+            continue
+        retired[site] += row["capacity"]
+        if site not in existing:
+            yield row.fault("", f"sites.csv has no {technology} in {region}", "Add the site, or remove this row")
+        elif existing[site] == math.inf:
+            yield row.fault("", f"{technology} in {region} has unlimited capacity", "Remove this row")
+        elif retired[site] > existing[site] * (1 + 1e-9):
+            problem = f"{retired[site]:g} MW of {technology} retire in {region}, where {existing[site]:g} exist"
+            yield row.fault("capacity", problem, "Retire no more than exists: the rows of a site add up")

@@ -1,0 +1,139 @@
+"""A scenario tree, from its table or from the config's stages, checked and with its empty cells filled."""
+
+import itertools
+import math
+from collections import defaultdict
+from collections.abc import Iterator
+from pathlib import Path
+
+from capex.errors import Fault, InputError
+from capex.study.columns import TREE
+from capex.study.fields import sums_to_one
+from capex.study.loading import Draft
+from capex.study.messages import listed, quoted, shown, suggestion
+from capex.study.stages import Stage, StagedTree
+from capex.study.tables import Row, read_table
+from capex.study.technologies import Technologies
+
+MAX_NODES = 100_000
+
+
+def read_tree(source: Path | StagedTree, technologies: Technologies, draft: Draft, faults: list[Fault]) -> list[Row]:
+    """The nodes, level by level from the root."""
+    if isinstance(source, Path):
+        nodes, file = read_table(source, TREE, faults), shown(source)
+    else:
+        nodes, file = _expand(source, technologies, draft), draft.origin.of(("tree",))
+    if not nodes or len(nodes) > MAX_NODES:
+        raise InputError(Fault(file, "", f"the tree has {len(nodes):,} nodes", f"Give it from 1 to {MAX_NODES:,}"))
+    faults += _cost_faults(nodes, technologies)
+    if all(node["duration"] == 0 for node in nodes):
+        faults.append(Fault(file, "", "no node of the tree has a duration", "Give the years that are operated"))
+    ordered = _order(nodes, faults)
+    for node in ordered:
+        for column, value in node.items():
+            if isinstance(value, float) and math.isnan(value):
+                node[column] = _default(column, technologies, draft)
+    return ordered
+
+
+def _default(column: str, technologies: Technologies, draft: Draft) -> float:
+    key, _, technology = column.partition(":")
+    if technology:
+        return getattr(technologies.get(technology), key, 0.0)
+    return {"emission_price": draft.config.emission_price, "emission_limit": math.inf}.get(column, 1.0)
+
+
+def _expand(tree: StagedTree, technologies: Technologies, draft: Draft) -> list[Row]:
+    widths = [math.prod(len(value.branches) for value in stage.parameters.values()) for stage in tree.stages]
+    if widths[0] > 1:
+        problem, remedy = "the first stage has several outcomes", "Put a stage before it, with `duration: 0`"
+        raise InputError(draft.origin.fault("tree.stages.0", problem, remedy))
+    if sum(itertools.accumulate(widths, lambda nodes, width: nodes * width)) > MAX_NODES:
+        problem = f"they make more than {MAX_NODES:,} nodes"
+        raise InputError(draft.origin.fault("tree.stages", problem, "Use fewer stages or outcomes"))
+    columns = ["demand_scale", "emission_limit", "emission_price"]
+    columns += [column for stage in tree.stages for column in stage.parameters]
+    start = {"node": ""} | {column: _default(column, technologies, draft) for column in columns}
+    nodes, level = [], [Row(start, draft.origin.of(("tree",)), "")]
+    for number, stage in enumerate(tree.stages):
+        level = [child for parent in level for child in _children(parent, stage, f"tree.stages.{number}")]
+        nodes += level
+    return nodes
+
+
+def _children(parent: Row, stage: Stage, place: str) -> Iterator[Row]:
+    parameters = stage.parameters
+    prefix = {"": "", "root": "n"}.get(parent["node"], parent["node"] + "-")
+    for number, branches in enumerate(itertools.product(*(value.branches for value in parameters.values())), start=1):
+        child = Row(parent, parent.file, place)
+        child.update(node=f"{prefix}{number}" if prefix else "root", parent=parent["node"], probability=1.0)
+        child.update(year=stage.year, duration=stage.duration)
+        for (column, uncertainty), (value, probability) in zip(parameters.items(), branches, strict=True):
+            child[column] = value * parent[column] if uncertainty.factors else value
+            child["probability"] *= probability
+            if not math.isfinite(child[column]):
+                problem = "it has factors, but no earlier stage sets a value"
+                raise InputError(child.fault(column, problem, "Give `outcomes` here or in an earlier stage"))
+        if child["demand_scale"] < 0:
+            raise InputError(child.fault("demand_scale", f"{child['demand_scale']:g} is negative", "Use 0 or more"))
+        yield child
+
+
+def _cost_faults(nodes: list[Row], technologies: Technologies) -> Iterator[Fault]:
+    for column in nodes[0]:
+        key, _, name = column.partition(":")
+        technology = technologies.get(name)
+        if name and technologies and name not in technologies:
+            problem = f"{quoted(name)} is not in technologies.yaml"
+            yield Fault(nodes[0].file, f"column {column}", problem, suggestion(name, technologies))
+        elif key == "capital_cost" and technology and technology.lifetime is None:
+            for node in [node for node in nodes if abs(node[column]) > 0][:1]:
+                yield node.fault(column, "a capital cost needs a lifetime", f"Give {name} a `lifetime`")
+
+
+def _order(nodes: list[Row], faults: list[Fault]) -> list[Row]:
+    names = {node["node"] for node in nodes}
+    children = defaultdict(list)
+    for node in sorted(nodes, key=lambda node: (len(node["node"]), node["node"])):
+        children[node["parent"]].append(node)
+    orphans = [node for node in nodes if node["parent"] and node["parent"] not in names]
+    for node in orphans[:100]:
+        remedy = suggestion(node["parent"], names - {node["node"]}, "leave it empty for the root")
+        faults.append(node.fault("parent", f"there is no node {quoted(node['parent'])}", remedy))
+    roots = children[""]
+    if len(roots) > 1:
+        problem = f"the tree has {len(roots)} roots: {listed(root['node'] for root in roots)}"
+        faults.append(roots[1].fault("parent", problem, "Give all but one a parent"))
+    elif roots:
+        faults += _scale_probabilities(roots, "the root's probability is")
+    ordered = roots + orphans
+    for parent in ordered:
+        own = children.pop(parent["node"], []) if parent["node"] else []
+        faults += _year_faults(parent, own)
+        if own and not orphans:
+            faults += _scale_probabilities(own, f"the probabilities of the children of '{parent['node']}' sum to")
+        ordered += own
+    reached = {node["node"] for node in ordered}
+    if circling := [node for node in nodes if node["node"] not in reached]:
+        problem = f"the parents of {listed(node['node'] for node in circling)} form a cycle and reach no root"
+        faults.append(circling[0].fault("parent", problem, "Lead each node back to one root, whose parent is empty"))
+    return ordered
+
+
+def _scale_probabilities(siblings: list[Row], subject: str) -> list[Fault]:
+    total = math.fsum(node["probability"] for node in siblings)
+    if sums_to_one(total):
+        for node in siblings:
+            node["probability"] /= total
+    elif not math.isnan(total):
+        remedy = "Make that 1: a node's probability is given its parent"
+        return [siblings[0].fault("probability", f"{subject} {total:g}", remedy)]
+    return []
+
+
+def _year_faults(parent: Row, children: list[Row]) -> Iterator[Fault]:
+    for child in children:
+        if child["year"] < parent["year"]:
+            problem = f"{child['year']:g} is before the parent's year, {parent['year']:g}"
+            yield child.fault("year", problem, "Let the years rise from the root")
