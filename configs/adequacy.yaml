@@ -4,7 +4,7 @@
 
 system: system                 # paths are relative to this file
 discount_rate: 0.06
-emission_price: 90             # euros a tonne
+emission_price: 70             # euros a tonne
 
 # Lost load has no price, so only the limits keep the lights on. The price of each is the value that it implies.
 value_of_lost_load: 0

@@ -30,7 +30,7 @@ coal:
   flows: {electricity: 1}
   emissions: 0.88
   availability: 0.87
-  fixed_cost: 58000
+  fixed_cost: 52000
   variable_cost: 34
   retirable: true
 
@@ -55,7 +55,7 @@ ccgt:
   flows: {electricity: 1}
   emissions: 0.34
   availability: 0.94
-  capital_cost: 900000
+  capital_cost: 1100000
   fixed_cost: 22000
   variable_cost: 58
   lifetime: 25

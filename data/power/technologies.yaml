@@ -22,8 +22,8 @@ offshore_wind:
   flows: {electricity: 1}
   profile: offshore_wind
   renewable: true
-  capital_cost: 2100000
-  fixed_cost: 45000
+  capital_cost: 1750000
+  fixed_cost: 36000
   variable_cost: 3
   lifetime: 27
 
