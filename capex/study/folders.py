@@ -5,6 +5,7 @@ from pathlib import Path
 
 from capex.errors import Fault, InputError
 from capex.study.messages import listed, nearest, shown
+from capex.study.text import plain
 
 TABLE_SUFFIXES = (".csv", ".csv.gz", ".tsv", ".tsv.gz", ".xlsx", ".parquet")
 YAML_SUFFIXES = (".yaml", ".yml")
@@ -29,7 +30,7 @@ class Folder:
 
     def stems(self, suffixes: tuple[str, ...] = TABLE_SUFFIXES) -> list[tuple[str, Path]]:
         return [
-            (file.name[: -len(suffix)].strip(), file)
+            (plain(file.name[: -len(suffix)]).strip(), file)
             for file in self.files
             for suffix in suffixes
             if file.name.lower().endswith(suffix)

@@ -15,21 +15,30 @@ class Uncertainty(Section):
     """The values that the parameter may take, in its own unit."""
     factors: tuple[Number, ...] | None = Field(None, min_length=1)
     """In place of `outcomes`: factors on the parameter's value at the parent node."""
+    changes: tuple[Number, ...] | None = Field(None, min_length=1)
+    """In place of `outcomes`: amounts added to the parameter's value at the parent node."""
     probabilities: tuple[Positive, ...] | None = None
-    """One for each outcome or factor, summing to 1. Equal by default."""
+    """One for each outcome, summing to 1. Equal by default."""
 
     @property
-    def branches(self) -> list[tuple[float, float]]:
-        """Each outcome or factor, with its probability."""
-        values = self.outcomes or self.factors or ()
+    def count(self) -> int:
+        return len(self.outcomes or self.factors or self.changes or ())
+
+    def branches(self, before: float) -> list[tuple[float, float]]:
+        """Each value that can follow the parent's value `before`, with its probability."""
+        values = [
+            *(self.outcomes or ()),
+            *(before * factor for factor in self.factors or ()),
+            *(before + change for change in self.changes or ()),
+        ]
         weights = self.probabilities or (1.0,) * len(values)
         return [(value, weight / sum(weights)) for value, weight in zip(values, weights, strict=True)]
 
     @model_validator(mode="after")
     def _is_a_distribution(self) -> Self:
-        if (self.outcomes is None) == (self.factors is None):
-            raise ValueError("it needs exactly one of `outcomes` and `factors`. Give one of them")
-        count = len(self.outcomes or self.factors or ())
+        if [self.outcomes, self.factors, self.changes].count(None) != 2:
+            raise ValueError("it needs exactly one of `outcomes`, `factors` and `changes`. Give one of them")
+        count = self.count
         if self.probabilities is not None and len(self.probabilities) != count:
             raise ValueError(f"it has {count} outcomes and {len(self.probabilities)} probabilities. Give one for each")
         if self.probabilities is not None and not sums_to_one(sum(self.probabilities)):

@@ -11,8 +11,9 @@ from capex.study.columns import TREE
 from capex.study.fields import sums_to_one
 from capex.study.loading import Draft
 from capex.study.messages import listed, quoted, shown, suggestion
+from capex.study.sheets import fold
 from capex.study.stages import Stage, StagedTree
-from capex.study.tables import Row, read_table
+from capex.study.tables import Row, read_table, twice_fault
 from capex.study.technologies import Technologies
 
 MAX_NODES = 100_000
@@ -22,6 +23,7 @@ def read_tree(source: Path | StagedTree, technologies: Technologies, draft: Draf
     """The nodes, level by level from the root."""
     if isinstance(source, Path):
         nodes, file = read_table(source, TREE, faults), shown(source)
+        faults += _respell_costs(nodes, technologies)
     else:
         nodes, file = _expand(source, technologies, draft), draft.origin.of(("tree",))
     if not nodes or len(nodes) > MAX_NODES:
@@ -37,6 +39,19 @@ def read_tree(source: Path | StagedTree, technologies: Technologies, draft: Draf
     return ordered
 
 
+def _respell_costs(nodes: list[Row], technologies: Technologies) -> Iterator[Fault]:
+    """A header may spell a technology in another letter case, like any other column."""
+    by_folded = {fold(name): name for name in technologies}
+    for column in list(nodes[0]) if nodes else ():
+        key, _, name = column.partition(":")
+        if name not in technologies and fold(name) in by_folded:
+            respelt = f"{key}:{by_folded[fold(name)]}"
+            if respelt in nodes[0]:
+                yield twice_fault(nodes[0].file, respelt)
+            for node in nodes:
+                node[respelt] = node.pop(column)
+
+
 def _default(column: str, technologies: Technologies, draft: Draft) -> float:
     key, _, technology = column.partition(":")
     if technology:
@@ -45,7 +60,7 @@ def _default(column: str, technologies: Technologies, draft: Draft) -> float:
 
 
 def _expand(tree: StagedTree, technologies: Technologies, draft: Draft) -> list[Row]:
-    widths = [math.prod(len(value.branches) for value in stage.parameters.values()) for stage in tree.stages]
+    widths = [math.prod(value.count for value in stage.parameters.values()) for stage in tree.stages]
     if widths[0] > 1:
         problem, remedy = "the first stage has several outcomes", "Put a stage before it, with `duration: 0`"
         raise InputError(draft.origin.fault("tree.stages.0", problem, remedy))
@@ -65,15 +80,16 @@ def _expand(tree: StagedTree, technologies: Technologies, draft: Draft) -> list[
 def _children(parent: Row, stage: Stage, place: str) -> Iterator[Row]:
     parameters = stage.parameters
     prefix = {"": "", "root": "n"}.get(parent["node"], parent["node"] + "-")
-    for number, branches in enumerate(itertools.product(*(value.branches for value in parameters.values())), start=1):
+    choices = [uncertainty.branches(parent[column]) for column, uncertainty in parameters.items()]
+    for number, branches in enumerate(itertools.product(*choices), start=1):
         child = Row(parent, parent.file, place)
         child.update(node=f"{prefix}{number}" if prefix else "root", parent=parent["node"], probability=1.0)
         child.update(year=stage.year, duration=stage.duration)
-        for (column, uncertainty), (value, probability) in zip(parameters.items(), branches, strict=True):
-            child[column] = value * parent[column] if uncertainty.factors else value
+        for column, (value, probability) in zip(parameters, branches, strict=True):
+            child[column] = value
             child["probability"] *= probability
             if not math.isfinite(child[column]):
-                problem = "it has factors, but no earlier stage sets a value"
+                problem = "it builds on the value before, but no earlier stage sets one"
                 raise InputError(child.fault(column, problem, "Give `outcomes` here or in an earlier stage"))
         if child["demand_scale"] < 0:
             raise InputError(child.fault("demand_scale", f"{child['demand_scale']:g} is negative", "Use 0 or more"))

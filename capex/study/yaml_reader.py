@@ -8,9 +8,9 @@ import yaml
 
 from capex.errors import Fault, InputError
 from capex.study.messages import quoted, shown
-from capex.study.text import decode, read_bytes
+from capex.study.text import MIB, decode, read_bytes
 
-MAX_YAML_BYTES = 2**20
+MAX_YAML_BYTES = MIB
 MAX_DEPTH = 20
 MAX_VALUES = 200_000
 """Counted with every alias written out, which is what stops an alias bomb."""

@@ -1,0 +1,83 @@
+"""Numbers as people write them. A file has one decimal mark, and a number that could mean two things is refused."""
+
+import math
+import re
+from collections.abc import Iterable
+
+from capex.study.messages import quoted
+
+
+def _pattern(decimal: str, groups: str) -> re.Pattern[str]:
+    whole = rf"\d+|[1-9]\d{{0,2}}(?P<group>[{groups} '\u2019])\d{{3}}((?P=group)\d{{3}})*"
+    return re.compile(rf"[-+]?((({whole})(\{decimal}\d*)?|\{decimal}\d+)([eE][-+]?\d+)?)")
+
+
+_PATTERNS = {".": _pattern(".", ","), ",": _pattern(",", ".")}
+_TWO_WAYS = re.compile(r"[-+]?[1-9]\d{0,2}[.,]\d{3}")
+_INFINITY = re.compile(r"[-+]?(\.?inf(inity)?|\u221e)", re.IGNORECASE)
+_MISSING = {"nan", "na", "n/a", "n/e", "null", "none", "-", "--", "?"}
+
+
+class CellError(ValueError):
+    """What is wrong with a cell. The caller knows where it stands."""
+
+    def __init__(self, problem: str, remedy: str) -> None:
+        super().__init__(problem)
+        self.problem, self.remedy = problem, remedy
+
+
+def unambiguous(number: str) -> str:
+    """The text of a number that was stored as a number, such that its point cannot be taken for a thousands mark."""
+    return number + "0" if _TWO_WAYS.fullmatch(number) else number
+
+
+def looks_numeric(cell: str) -> bool:
+    return any(pattern.fullmatch(cell) for pattern in (*_PATTERNS.values(), _INFINITY))
+
+
+def is_missing(cell: str) -> bool:
+    return not cell or cell.lower() in _MISSING
+
+
+class NumberReader:
+    """Reads the numbers of one file, with the decimal mark that its cells show."""
+
+    def __init__(self, cells: Iterable[str], comma_separated: bool) -> None:
+        self._examples: dict[str, str] = {}
+        """For each decimal mark, the first number that can be read with that mark only."""
+        for cell in dict.fromkeys(cells):
+            for mark, other in (".,", ",."):
+                if mark not in self._examples and (mark in cell or other in cell):
+                    text = cell.replace("\u2212", "-")
+                    if _PATTERNS[mark].fullmatch(text) and not _PATTERNS[other].fullmatch(text):
+                        self._examples[mark] = cell
+        self._comma_separated = comma_separated
+
+    def read(self, cell: str) -> float:
+        text = cell.replace("\u2212", "-")
+        if _INFINITY.fullmatch(text):
+            return -math.inf if text.startswith("-") else math.inf
+        mark = next(iter(self._examples), ".")
+        if _TWO_WAYS.fullmatch(text) and not self._examples and ("," in text or not self._comma_separated):
+            whole, fraction = re.sub("[.,]", "", text), text.replace(",", ".") + "0"
+            raise CellError(f"{quoted(cell)} could have a decimal or a thousands mark", f"Write {fraction} or {whole}")
+        if match := _PATTERNS[mark].fullmatch(text):
+            return float((text.replace(match["group"], "") if match["group"] else text).replace(",", "."))
+        if looks_numeric(text):
+            problem = f"{quoted(cell)} has another decimal mark than {quoted(self._examples.get(mark, '1.5'))}"
+            raise CellError(problem, "Use one decimal mark in the whole file")
+        raise CellError(f"{quoted(cell)} is not a number", _remedy(text))
+
+
+def _remedy(text: str) -> str:
+    if is_missing(text):
+        return "Write a number, or leave the cell empty if the column has a default"
+    if text.startswith("#"):
+        return "Mend the spreadsheet's formula"
+    if text.startswith("="):
+        return "Write the formula's value, or open and save the workbook so that it is computed"
+    if text.endswith("%"):
+        return "Write a share, as 0.95 for 95%"
+    if re.fullmatch(r"\([\d.,]+\)|[\d.,]+-", text):
+        return "Write a negative number with its minus sign in front"
+    return "Write only the number, without a unit or a note"
