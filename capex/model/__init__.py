@@ -1,0 +1,1 @@
+"""The planning model: from a study to a problem in blocks."""

@@ -1,0 +1,74 @@
+"""The operating model's inputs, variables and balances, numbered the same way in every process."""
+
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+
+from capex.problem.lp import Ints
+from capex.study.study import Study
+
+
+@dataclass(frozen=True)
+class Variable:
+    """A quantity over time and some items. Each item is one column family."""
+
+    items: Ints
+    """Rows of the study's sites or lines, or of the catalog's balances."""
+    lower: float = 0.0
+    upper: float = np.inf
+    integer: bool = False
+
+
+class Catalog:
+    def __init__(self, study: Study) -> None:
+        sites, lines = study.sites, study.lines
+        self.balances = _balances(study)
+        """Columns region, carrier and `served` (whether there is demand to leave unserved)."""
+        storing = sites.stores != ""
+        storages = np.flatnonzero(storing)
+        transport = np.flatnonzero(lines.reactance.isna())
+        self.variables = {
+            "activity": Variable(np.flatnonzero(~storing)),
+            "discharge": Variable(storages),
+            "charge": Variable(np.flatnonzero(storing & (sites.charge_ratio > 0))),
+            "level": Variable(storages),
+            "spill": Variable(storages),
+            "forward": Variable(transport),
+            "backward": Variable(transport),
+            "unserved": Variable(np.flatnonzero(self.balances.served)),
+        }
+        # The inputs are the assets' capacities, then the demand scale. They are also the first families.
+        self.first_energy, self.first_line = len(sites), 2 * len(sites)
+        self.demand_scale = self.first_line + len(lines)
+        self.inputs = self.demand_scale + 1
+        self.families: dict[str, slice] = {}
+        self.family_count = self.inputs
+        for name, variable in self.variables.items():
+            self.families[name] = slice(self.family_count, self.family_count + len(variable.items))
+            self.family_count += len(variable.items)
+
+    def items(self, name: str) -> Ints:
+        return self.variables[name].items
+
+    def balance_of(self, regions: pd.Series, carriers: pd.Series) -> Ints:
+        known = pd.MultiIndex.from_frame(self.balances[["region", "carrier"]])
+        return known.get_indexer(pd.MultiIndex.from_arrays([np.asarray(regions), np.asarray(carriers)]))
+
+
+def _balances(study: Study) -> pd.DataFrame:
+    """Each region and carrier that anything flows into or out of."""
+    sites, lines = study.sites, study.lines
+    storages = sites[sites.stores != ""]
+    pairs = set(zip(sites.region.to_numpy()[study.flows.site.to_numpy(int)], study.flows.carrier, strict=True))
+    pairs |= set(zip(storages.region, storages.stores, strict=True))
+    for end in ("from", "to"):
+        pairs |= set(zip(lines[end], lines.carrier, strict=True))
+    served = set()
+    for carrier in study.carriers:
+        if (demand := study.series.get(f"demand_{carrier}")) is not None:
+            regions = demand.region.values
+            pairs |= {(str(region), carrier) for region in regions[demand.values.any(axis=(0, 1))]}
+            served |= {(str(region), carrier) for region in regions[(demand.values > 0).any(axis=(0, 1))]}
+    rows = [(*pair, pair in served) for pair in sorted(pairs)]
+    return pd.DataFrame(rows, columns=["region", "carrier", "served"]).astype({"served": bool})

@@ -1,0 +1,49 @@
+"""The recipe from which workers build a study's blocks."""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from capex.model.catalog import Catalog
+from capex.problem.block import Block
+from capex.problem.lp import Ints
+from capex.study.study import Study
+
+# A linopy build has a fixed cost, and needs several times the memory of the blocks that it yields.
+_COLUMNS_A_BUILD = 700_000
+
+
+@dataclass(frozen=True)
+class StudyBlocks:
+    """Block `scenario * periods + period`, with both counted from 0."""
+
+    study: Study
+    """Its series may lack the scenarios that the blocks to be built do not need."""
+    catalog: Catalog
+    period_of_step: Ints
+
+    @property
+    def families(self) -> int:
+        return self.catalog.family_count
+
+    @property
+    def periods(self) -> int:
+        return int(self.period_of_step[-1]) + 1
+
+    def build(self, numbers: Sequence[int]) -> Iterator[tuple[int, Block]]:
+        from capex.model.operation import build_blocks  # only processes that build need linopy
+
+        scenarios, periods = np.divmod(np.asarray(numbers, int), self.periods)
+        block_columns = self.study.steps / self.periods * (self.families - self.catalog.inputs)
+        for scenario in np.unique(scenarios):
+            series = self.study.series.sel(scenario=self.study.probabilities.index[scenario])
+            wanted = np.unique(periods[scenarios == scenario])
+            builds = min(int(np.ceil(len(wanted) * block_columns / _COLUMNS_A_BUILD)), len(wanted))
+            for part in np.array_split(wanted, builds):
+                blocks = build_blocks(self.study, self.catalog, series, scenario, self.period_of_step, part.tolist())
+                yield from zip((scenario * self.periods + part).tolist(), blocks, strict=True)
+
+    def subset(self, numbers: Sequence[int]) -> "StudyBlocks":
+        scenarios = self.study.probabilities.index[np.unique(np.asarray(numbers, int) // self.periods)]
+        return replace(self, study=replace(self.study, series=self.study.series.sel(scenario=list(scenarios))))

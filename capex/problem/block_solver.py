@@ -1,0 +1,198 @@
+"""Solve one block again and again, at changing links, and read a cut from each solve."""
+
+import time
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+import scipy.sparse as sp
+
+from capex.errors import InfeasibleError, SolverError
+from capex.problem.block import Block
+from capex.problem.highs import Answer, Solver, Status
+from capex.problem.lp import Floats, Ints, Lp
+
+_TOLERANCE = 1e-7
+
+
+@dataclass(frozen=True)
+class Request:
+    """Where to solve a block.
+
+    A tie may be missed at a price, which only relaxes the block, so its cut stays valid. `under` is paid for each
+    unit by which the block stays under the link's value and `over` for each unit above it; inf forbids that. With
+    `under = -over` the tie is merely priced, and its link's value does not matter.
+    """
+
+    links: Floats
+    under: Floats
+    over: Floats
+    surcharges: Floats | None = None
+    merged: int = 1
+    """How many steps to merge into one."""
+
+    @classmethod
+    def strict(cls, links: Floats, equal_ties: np.ndarray, surcharges: Floats | None = None) -> "Request":
+        return cls(links, np.where(equal_ties, np.inf, 0.0), np.full(len(equal_ties), np.inf), surcharges)
+
+
+@dataclass(frozen=True)
+class Outcome:
+    """The cut `value + gradient @ (z - links)`: at most the block's cost, or at most 0 if it is not `feasible`."""
+
+    feasible: bool
+    value: float
+    gradient: Floats
+    cost: float
+    """The cost of the operation found, without what it paid for missed ties."""
+    achieved: Floats
+    """What that operation gives each tie."""
+    totals: Floats
+    """Its sum over each family of columns."""
+    seconds: float = 0.0
+
+
+@dataclass(frozen=True)
+class Operation:
+    """A block's solution in full."""
+
+    values: Floats
+    duals: Floats
+
+
+class BlockSolver:
+    def __init__(self, block: Block, families: int) -> None:
+        self.block = block
+        self._families = families
+        self._lp, self._row_shift = _with_ties(block)
+        self._unit = 0.0
+        self._solver: Solver | None = None
+        self._basis: Any = None
+        self._cost = self._lp.cost
+        moves = np.diff(block.lower_shift.indptr) + np.diff(block.upper_shift.indptr) > 0
+        self._moving_columns = np.r_[np.flatnonzero(moves), block.lp.columns : self._lp.columns].astype(np.int32)
+        self._moving_rows = np.flatnonzero(np.diff(self._row_shift.indptr)).astype(np.int32)
+
+    @property
+    def size(self) -> int:
+        return self._lp.columns + self._lp.rows
+
+    def release(self) -> None:
+        """Free the solver's memory, and keep its basis."""
+        if self._solver is not None:
+            self._basis, self._solver = self._solver.basis(), None
+
+    def adopt_basis(self, other: "BlockSolver") -> None:
+        """Start a first solve from the basis of a block of the same shape."""
+        unsolved = self._solver is None and self._basis is None
+        if unsolved and other._lp.matrix.shape == self._lp.matrix.shape:
+            self._basis = other._basis if other._solver is None else other._solver.basis()
+
+    def solve(self, request: Request) -> Outcome:
+        return self.operate(request)[0]
+
+    def operate(self, request: Request) -> tuple[Outcome, Operation | None]:
+        started = time.perf_counter()
+        lp = self._at(request)
+        answer = None if np.any(lp.lower > lp.upper) else self._run(lp)
+        operation = None
+        if answer is None:
+            outcome = self._crossed_bounds_cut(lp)
+        elif answer.status is Status.UNBOUNDED:
+            raise InfeasibleError(
+                "The problem is unbounded: operation can earn without limit. "
+                "Look for a negative cost on something that has no capacity limit."
+            )
+        elif answer.status is Status.INFEASIBLE:
+            outcome = self._feasibility_cut(lp)
+        else:
+            values = answer.primal[: self.block.lp.columns] * self._unit
+            operation = Operation(values, answer.duals[: self.block.lp.rows])
+            outcome = Outcome(
+                feasible=True,
+                value=answer.objective * self._unit,
+                gradient=self._gradient(answer.duals, answer.reduced_costs),
+                cost=float(lp.cost[: len(values)] @ values),
+                achieved=self.block.ties.matrix @ values,
+                totals=np.bincount(self.block.columns.family, values, self._families),
+            )
+        return replace(outcome, seconds=time.perf_counter() - started), operation
+
+    def _at(self, request: Request) -> Lp:
+        """The block at the requested links, in the solver's unit."""
+        block, links = self.block, request.links
+        shift = self._row_shift @ links
+        row_lower, row_upper = self._lp.row_lower + shift, self._lp.row_upper + shift
+        self._unit = self._unit or unit_of(np.r_[row_lower[: block.lp.rows], row_upper[: block.lp.rows]])
+        prices = np.r_[request.under, request.over]
+        forbidden = np.isinf(prices)
+        lower = np.r_[block.lp.lower + block.lower_shift @ links, np.zeros(len(prices))] / self._unit
+        upper = np.r_[block.lp.upper + block.upper_shift @ links, np.where(forbidden, 0, np.inf)] / self._unit
+        return replace(
+            self._lp,
+            cost=np.r_[block.cost(request.surcharges), np.where(forbidden, 0, prices)],
+            lower=lower,
+            upper=np.where(lower - upper < _TOLERANCE, np.maximum(lower, upper), upper),
+            row_lower=row_lower / self._unit,
+            row_upper=row_upper / self._unit,
+        )
+
+    def _run(self, lp: Lp) -> Answer:
+        if self._solver is None:
+            self._solver = Solver(lp, solver="simplex", presolve="off", simplex_dual_edge_weight_strategy=1)
+            if self._basis is not None:
+                self._solver.start_from(self._basis)
+                self._basis = None
+        else:
+            columns, rows = self._moving_columns, self._moving_rows
+            self._solver.set_bounds(columns, lp.lower[columns], lp.upper[columns])
+            self._solver.set_row_bounds(rows, lp.row_lower[rows], lp.row_upper[rows])
+            changed: Ints = np.flatnonzero(lp.cost != self._cost).astype(np.int32)
+            if len(changed):
+                self._solver.set_costs(changed, lp.cost[changed])
+        self._cost = lp.cost
+        return self._solver.solve()
+
+    def _gradient(self, duals: Floats, reduced_costs: Floats) -> Floats:
+        # By sign, not by position: where the bounds meet, a positive reduced cost belongs to the lower one.
+        reduced = reduced_costs[: self.block.lp.columns]
+        from_bounds = np.maximum(reduced, 0) @ self.block.lower_shift + np.minimum(reduced, 0) @ self.block.upper_shift
+        return duals @ self._row_shift + from_bounds
+
+    def _feasibility_cut(self, lp: Lp) -> Outcome:
+        """Minimise by how much the rows are missed. That is a convex function of the links, and must be 0."""
+        count = lp.rows
+        slack = sp.eye_array(count, format="csr")
+        elastic = replace(lp, cost=np.zeros(lp.columns))
+        elastic = elastic.with_columns(np.ones(2 * count), np.zeros(2 * count), np.full(2 * count, np.inf))
+        elastic = replace(elastic, matrix=sp.hstack([lp.matrix, slack, -slack], format="csr"))
+        answer = Solver(elastic, solver="simplex").solve()
+        if answer.status is not Status.OPTIMAL:
+            raise SolverError("HiGHS could not tell why a subproblem has no solution.")
+        return self._infeasible(answer.objective, self._gradient(answer.duals, answer.reduced_costs))
+
+    def _crossed_bounds_cut(self, lp: Lp) -> Outcome:
+        crossed = lp.lower > lp.upper
+        weights = crossed[: self.block.lp.columns].astype(float)
+        gradient = weights @ self.block.lower_shift - weights @ self.block.upper_shift
+        return self._infeasible(float(np.sum(lp.lower[crossed] - lp.upper[crossed])), gradient)
+
+    def _infeasible(self, missed: float, gradient: Floats) -> Outcome:
+        ties = len(self.block.ties.links)
+        return Outcome(False, missed * self._unit, gradient, np.inf, np.full(ties, np.nan), np.zeros(self._families))
+
+
+def unit_of(right_sides: Floats) -> float:
+    """A power of two that brings a problem's quantities to where the solver's absolute tolerances suit them."""
+    sizes = np.abs(right_sides[np.isfinite(right_sides) & (right_sides != 0)])
+    return float(2.0 ** np.round(np.log2(max(np.median(sizes) / 16, 1.0)))) if len(sizes) else 1.0
+
+
+def _with_ties(block: Block) -> tuple[Lp, sp.csr_array]:
+    """Append `tie @ y + under - over = link` for each tie."""
+    count = len(block.ties.links)
+    slack, zeros = sp.eye_array(count, format="csr"), np.zeros(count)
+    lp = block.lp.relaxed().with_columns(np.zeros(2 * count), np.zeros(2 * count), np.zeros(2 * count))
+    lp = lp.with_rows(sp.hstack([block.ties.matrix, slack, -slack], format="csr"), zeros, zeros)
+    to_links = sp.csr_array((np.ones(count), (np.arange(count), block.ties.links)), shape=(count, len(block.links)))
+    return lp, sp.vstack([block.row_shift, to_links], format="csr")

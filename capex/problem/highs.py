@@ -1,0 +1,173 @@
+"""HiGHS, with every answer checked and every failure retried."""
+
+import logging
+from dataclasses import dataclass
+from enum import Enum
+from typing import Any
+
+import highspy
+import numpy as np
+
+from capex.errors import SolverError
+from capex.problem import stopping
+from capex.problem.lp import Floats, Ints, Lp
+
+logger = logging.getLogger(__name__)
+
+_Highs = highspy.HighsModelStatus
+# Smaller problems end within seconds anyway, and a Python callback on each pivot would slow them.
+_INTERRUPTIBLE_COLUMNS = 50_000
+_RETRIES: tuple[dict[str, Any], ...] = (
+    {"presolve": "off", "solver": "simplex", "simplex_strategy": 1},
+    {"presolve": "on", "solver": "ipx", "run_crossover": "on"},
+    {"presolve": "off", "solver": "simplex", "simplex_strategy": 4},
+)
+_MIP_RETRIES: tuple[dict[str, Any], ...] = ({"presolve": "off"},)
+
+
+class Status(Enum):
+    OPTIMAL = "optimal"
+    INFEASIBLE = "infeasible"
+    UNBOUNDED = "unbounded"
+    UNFINISHED = "unfinished"
+    """A search over integers that was stopped, with a feasible point and a bound."""
+
+
+@dataclass(frozen=True)
+class Answer:
+    status: Status
+    objective: float
+    bound: float
+    primal: Floats
+    reduced_costs: Floats
+    duals: Floats
+
+
+_VERDICTS = {_Highs.kInfeasible: Status.INFEASIBLE, _Highs.kUnbounded: Status.UNBOUNDED}
+
+
+class Solver:
+    """One problem, kept in HiGHS so that it can be changed and solved again from the last basis."""
+
+    def __init__(self, lp: Lp, **options: Any) -> None:
+        self._highs = highspy.Highs()
+        self._integer = bool(lp.integer.any())
+        # `threads` stays as it is: HiGHS fails when the count changes within a process.
+        self.set_options(output_flag=False, **options)
+        matrix = lp.matrix
+        status = self._highs.passModel(
+            lp.columns, lp.rows, matrix.nnz, int(highspy.MatrixFormat.kRowwise), int(highspy.ObjSense.kMinimize),
+            lp.constant, lp.cost, lp.lower, lp.upper, lp.row_lower, lp.row_upper,
+            matrix.indptr.astype(np.int32), matrix.indices.astype(np.int32), matrix.data, lp.integer.astype(np.int32),
+        )  # fmt: skip
+        if status == highspy.HighsStatus.kError:
+            raise SolverError("HiGHS refused a problem. Look for an extremely large number in the input.")
+        self._empty = lp if lp.columns == 0 else None
+        if self._integer:
+            self._highs.cbMipInterrupt.subscribe(_interrupt)
+        elif lp.columns + lp.rows > _INTERRUPTIBLE_COLUMNS:
+            self._highs.cbSimplexInterrupt.subscribe(_interrupt)
+            self._highs.cbIpmInterrupt.subscribe(_interrupt)
+
+    def set_options(self, **options: Any) -> None:
+        for name, value in options.items():
+            if self._highs.setOptionValue(name, value) == highspy.HighsStatus.kError:
+                raise SolverError(f"HiGHS does not take {name} = {value}. Install highspy[extras] 1.16 or newer.")
+
+    def set_bounds(self, columns: Ints, lower: Floats, upper: Floats) -> None:
+        self._highs.changeColsBounds(len(columns), columns, lower, upper)
+
+    def set_row_bounds(self, rows: Ints, lower: Floats, upper: Floats) -> None:
+        self._highs.changeRowsBounds(len(rows), rows, lower, upper)
+
+    def set_costs(self, columns: Ints, cost: Floats) -> None:
+        self._highs.changeColsCost(len(columns), columns, cost)
+
+    def suggest(self, point: Floats) -> None:
+        """Offer a feasible point, or the first columns of one, to a search over integers."""
+        self._highs.setSolution(len(point), np.arange(len(point), dtype=np.int32), point)
+
+    def basis(self) -> Any:
+        return self._highs.getBasis()
+
+    def start_from(self, basis: Any) -> None:
+        if basis.valid:
+            self._highs.setBasis(basis)
+
+    @property
+    def pivots(self) -> int:
+        return int(self._highs.getInfoValue("simplex_iteration_count")[1])
+
+    def dual_ray(self) -> Floats | None:
+        _, found, ray = self._highs.getDualRay()
+        return np.asarray(ray) if found else None
+
+    def solve(self, seconds: float = np.inf) -> Answer:
+        """Solve. Any verdict but "optimal" counts only when a fresh solve repeats it."""
+        if self._empty is not None:
+            return _answer_without_columns(self._empty)
+        status = self._run(seconds)
+        for options in _MIP_RETRIES if self._integer else _RETRIES:
+            if self._usable(status):
+                break
+            if status not in _VERDICTS:
+                logger.debug("A solve ended as %s; trying again with %s", status.name, options)
+            status = self._run_afresh(options, seconds)
+            if status in _VERDICTS:
+                nothing = np.zeros(0)
+                value = np.inf if status == _Highs.kInfeasible else -np.inf
+                return Answer(_VERDICTS[status], value, value, nothing, nothing, nothing)
+        if not self._usable(status):
+            raise SolverError(
+                f"HiGHS could not solve a problem by any algorithm (it ended as {status.name[1:]}). "
+                "Look for costs or capacities that differ by more than nine orders of magnitude."
+            )
+        return self._answer(status)
+
+    def _run(self, seconds: float) -> Any:
+        # HiGHS's clock adds up over the solves of one object.
+        self._highs.setOptionValue("time_limit", self._highs.getRunTime() + seconds)
+        self._highs.run()
+        status = self._highs.getModelStatus()
+        if status in (_Highs.kInterrupt, _Highs.kTimeLimit) and not self._usable(status):
+            raise stopping.Stopped
+        return status
+
+    def _run_afresh(self, options: dict[str, Any], seconds: float) -> Any:
+        before = {name: self._highs.getOptionValue(name)[1] for name in options}
+        self._highs.clearSolver()
+        self.set_options(**options)
+        try:
+            return self._run(seconds)
+        finally:
+            self.set_options(**before)
+
+    def _usable(self, status: Any) -> bool:
+        if status == _Highs.kOptimal:
+            return True
+        stopped = status in (_Highs.kInterrupt, _Highs.kTimeLimit, _Highs.kSolutionLimit)
+        return self._integer and stopped and self._highs.getInfo().primal_solution_status == 2
+
+    def _answer(self, status: Any) -> Answer:
+        solution = self._highs.getSolution()
+        objective = self._highs.getObjectiveValue()
+        bound = self._highs.getInfo().mip_dual_bound if self._integer else objective
+        return Answer(
+            Status.OPTIMAL if status == _Highs.kOptimal else Status.UNFINISHED,
+            objective,
+            min(bound, objective),
+            np.array(solution.col_value, float),
+            np.array(solution.col_dual, float),
+            np.array(solution.row_dual, float),
+        )
+
+
+def _interrupt(event: Any) -> None:
+    event.interrupt(stopping.requested())
+
+
+def _answer_without_columns(lp: Lp) -> Answer:
+    feasible = lp.violation(np.zeros(0)) <= 1e-9
+    value = lp.constant if feasible else np.inf
+    status = Status.OPTIMAL if feasible else Status.INFEASIBLE
+    return Answer(status, value, value, np.zeros(0), np.zeros(0), np.zeros(lp.rows))

@@ -1,0 +1,48 @@
+"""What the master needs to know of a block that lives elsewhere."""
+
+from dataclasses import dataclass
+
+import numpy as np
+import scipy.sparse as sp
+
+from capex.problem.block import Block
+from capex.problem.lp import Flags, Floats, Ints, Lp, Sparse, selection
+
+
+@dataclass(frozen=True)
+class Outline:
+    links: Ints
+    tie_links: Ints
+    tie_equal: Flags
+    reach: Lp
+    """Bounds and rows on the links that keep each tie within what the block's own bounds allow."""
+    largest_cost: float
+    size: int
+
+
+def outline(block: Block) -> Outline:
+    ties, count = block.ties, len(block.links)
+    rising, falling = ties.matrix.maximum(0), ties.matrix.minimum(0)
+    for part in (rising, falling):
+        part.eliminate_zeros()
+    own = selection(ties.links, count)
+    lowest = rising @ block.lp.lower + falling @ block.lp.upper
+    highest = np.where(ties.equal, rising @ block.lp.upper + falling @ block.lp.lower, np.inf)
+    lowest_shift = rising @ block.lower_shift + falling @ block.upper_shift
+    highest_shift = rising @ block.upper_shift + falling @ block.lower_shift
+
+    lower, upper = np.full(count, -np.inf), np.full(count, np.inf)
+    low_rows, high_rows = _moves(lowest_shift, lowest), _moves(highest_shift, highest)
+    lower[ties.links[~low_rows]] = lowest[~low_rows]
+    upper[ties.links[~high_rows]] = highest[~high_rows]
+    reach = Lp.of_columns(np.zeros(count), lower, upper).with_rows(
+        sp.vstack([(lowest_shift - own)[low_rows], (own - highest_shift)[high_rows]], format="csr"),
+        np.full(low_rows.sum() + high_rows.sum(), -np.inf),
+        np.r_[-lowest[low_rows], highest[high_rows]],
+    )
+    largest_cost = float(np.abs(block.lp.cost).max(initial=0))
+    return Outline(block.links, ties.links, ties.equal, reach, largest_cost, block.lp.columns + block.lp.rows)
+
+
+def _moves(shift: Sparse, constant: Floats) -> Flags:
+    return (np.diff(shift.indptr) > 0) & np.isfinite(constant)

@@ -1,0 +1,71 @@
+"""What a model hands to the methods."""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, field
+from typing import Protocol
+
+import numpy as np
+
+from capex.problem.block import Block
+from capex.problem.lp import Floats, Ints, Lp, Sparse
+
+
+class BlockSource(Protocol):
+    """A picklable recipe from which a worker builds its own blocks."""
+
+    @property
+    def families(self) -> int:
+        """The number of column families."""
+
+    def build(self, numbers: Sequence[int]) -> Iterator[tuple[int, Block]]:
+        """The blocks of these numbers, in any order."""
+
+    def subset(self, numbers: Sequence[int]) -> "BlockSource":
+        """A recipe that may leave out the data that these blocks do not need."""
+
+
+@dataclass(frozen=True)
+class Case:
+    """One setting in which all the blocks are operated, such as a node of a tree."""
+
+    weight: float
+    inputs: Sparse
+    """The blocks' inputs are `inputs @ decisions + offset`."""
+    offset: Floats
+    surcharges: Floats | None = None
+    """What this case adds to the cost of each column family."""
+
+
+@dataclass(frozen=True)
+class Coupling:
+    """A row over all the blocks of a case: `weights @ (each block's part of a sum) + terms @ decisions <= limit`."""
+
+    name: str
+    case: int
+    sum: int
+    weights: Floats
+    limit: float
+    penalty: float = np.inf
+    """What the objective rises by for each unit above the limit."""
+    equal: bool = False
+    terms: Sparse | None = None
+
+
+@dataclass(frozen=True)
+class Problem:
+    """Minimise the decisions' cost plus, over cases and blocks, case weight * block weight * the block's cost."""
+
+    decisions: Lp
+    source: BlockSource
+    weights: Floats
+    """One a block."""
+    groups: Ints
+    """One a block. Blocks of different groups, such as scenarios, meet in few columns or none."""
+    cases: Sequence[Case]
+    couplings: Sequence[Coupling] = ()
+    row_names: dict[int, str] = field(default_factory=dict)
+    """Rows of the decisions that users would know, to name when the problem is infeasible."""
+
+    @property
+    def blocks(self) -> int:
+        return len(self.weights)
