@@ -1,6 +1,5 @@
 """Solve one block again and again, at changing links, and read a cut from each solve."""
 
-import time
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -8,7 +7,7 @@ import numpy as np
 import scipy.sparse as sp
 
 from capex.errors import InfeasibleError, SolverError
-from capex.problem.block import Block
+from capex.problem.block import Block, Places
 from capex.problem.highs import Answer, Solver, Status
 from capex.problem.lp import Floats, Ints, Lp
 
@@ -49,15 +48,17 @@ class Outcome:
     """What that operation gives each tie."""
     totals: Floats
     """Its sum over each family of columns."""
-    seconds: float = 0.0
 
 
 @dataclass(frozen=True)
 class Operation:
     """A block's solution in full."""
 
+    columns: Places
     values: Floats
+    rows: Places
     duals: Floats
+    """In the block's own cost, free of any weight."""
 
 
 class BlockSolver:
@@ -92,7 +93,6 @@ class BlockSolver:
         return self.operate(request)[0]
 
     def operate(self, request: Request) -> tuple[Outcome, Operation | None]:
-        started = time.perf_counter()
         lp = self._at(request)
         answer = None if np.any(lp.lower > lp.upper) else self._run(lp)
         operation = None
@@ -107,16 +107,16 @@ class BlockSolver:
             outcome = self._feasibility_cut(lp)
         else:
             values = answer.primal[: self.block.lp.columns] * self._unit
-            operation = Operation(values, answer.duals[: self.block.lp.rows])
+            operation = Operation(self.block.columns, values, self.block.rows, answer.duals[: self.block.lp.rows])
             outcome = Outcome(
                 feasible=True,
                 value=answer.objective * self._unit,
                 gradient=self._gradient(answer.duals, answer.reduced_costs),
                 cost=float(lp.cost[: len(values)] @ values),
-                achieved=self.block.ties.matrix @ values,
+                achieved=request.links[self.block.ties.links] + self._missed(answer.primal),
                 totals=np.bincount(self.block.columns.family, values, self._families),
             )
-        return replace(outcome, seconds=time.perf_counter() - started), operation
+        return outcome, operation
 
     def _at(self, request: Request) -> Lp:
         """The block at the requested links, in the solver's unit."""
@@ -152,6 +152,11 @@ class BlockSolver:
                 self._solver.set_costs(changed, lp.cost[changed])
         self._cost = lp.cost
         return self._solver.solve()
+
+    def _missed(self, primal: Floats) -> Floats:
+        """By how much each tie is above its link: exactly 0 where it is met within the solver's tolerance."""
+        under, over = np.split(primal[self.block.lp.columns :], 2)
+        return np.where(np.abs(over - under) > _TOLERANCE, over - under, 0) * self._unit
 
     def _gradient(self, duals: Floats, reduced_costs: Floats) -> Floats:
         # By sign, not by position: where the bounds meet, a positive reduced cost belongs to the lower one.

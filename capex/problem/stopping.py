@@ -1,8 +1,11 @@
 """A process-wide request to stop, which long solves look at as they go."""
 
+import math
 import threading
+import time
 
-_requested = threading.Event()
+_interrupted = threading.Event()
+_deadline = math.inf
 
 
 class Stopped(Exception):
@@ -10,15 +13,25 @@ class Stopped(Exception):
 
 
 def request() -> None:
-    _requested.set()
+    _interrupted.set()
 
 
 def clear() -> None:
-    _requested.clear()
+    _interrupted.clear()
+
+
+def interrupted() -> bool:
+    """Whether a stop was asked for, as opposed to the deadline having passed."""
+    return _interrupted.is_set()
+
+
+def set_deadline(seconds_from_now: float) -> None:
+    global _deadline
+    _deadline = time.monotonic() + seconds_from_now
 
 
 def requested() -> bool:
-    return _requested.is_set()
+    return interrupted() or time.monotonic() > _deadline
 
 
 def check() -> None:

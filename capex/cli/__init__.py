@@ -1,0 +1,39 @@
+"""The `capex` command: the only code that prints or exits."""
+
+from importlib import import_module
+from typing import Any
+
+import click
+
+from capex.errors import CapexError
+
+_COMMANDS = {
+    "init": "init:init",
+    "import": "importing:import_series",
+    "check": "check:check",
+}
+
+
+class _Capex(click.Group):
+    def list_commands(self, ctx: click.Context) -> list[str]:
+        return list(_COMMANDS)
+
+    def get_command(self, ctx: click.Context, cmd_name: str) -> click.Command | None:
+        if cmd_name not in _COMMANDS:
+            return None
+        module, _, attribute = _COMMANDS[cmd_name].partition(":")
+        command: click.Command = getattr(import_module(f"capex.cli.{module}"), attribute)
+        return command
+
+    def invoke(self, ctx: click.Context) -> Any:
+        try:
+            return super().invoke(ctx)
+        except CapexError as error:
+            click.echo(str(error), err=True)
+            ctx.exit(error.exit_status)
+
+
+@click.group(cls=_Capex, context_settings={"help_option_names": ["-h", "--help"]})
+@click.version_option(package_name="capex")
+def main() -> None:
+    """Plan what to build in an energy system, and prove how close the plan is to the optimum."""

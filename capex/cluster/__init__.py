@@ -1,0 +1,1 @@
+"""Where blocks live and run: in this process, or on dask workers."""

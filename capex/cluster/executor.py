@@ -1,0 +1,65 @@
+"""The interface through which methods reach blocks."""
+
+import time
+from abc import ABC, abstractmethod
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any
+
+from capex.cluster.host import Call, Host, Job
+from capex.problem.problem import BlockSource
+
+
+@dataclass
+class Usage:
+    build: float = 0.0
+    """Wall seconds spent building blocks."""
+    blocks: float = 0.0
+    """Wall seconds spent on calls."""
+    busy: float = 0.0
+    """Seconds that calls took on the workers, summed over them."""
+
+
+class Executor(ABC):
+    def __init__(self) -> None:
+        self.usage = Usage()
+
+    @property
+    @abstractmethod
+    def workers(self) -> int:
+        """How many calls can run at once."""
+
+    @abstractmethod
+    def load(self, source: BlockSource, blocks: int) -> None:
+        """Serve these blocks from now on. Loading the source that is already served keeps its warm solvers."""
+
+    @abstractmethod
+    def run(self, job: Job, calls: Sequence[Call]) -> list[Any]:
+        """Run each call where its block lives, building the block first if need be. Results are in call order."""
+
+
+class InProcess(Executor):
+    def __init__(self, solver_bytes: float = float("inf")) -> None:
+        super().__init__()
+        self._solver_bytes = solver_bytes
+        self._host = Host(solver_bytes)
+        self._source: BlockSource | None = None
+
+    @property
+    def workers(self) -> int:
+        return 1
+
+    def load(self, source: BlockSource, blocks: int) -> None:
+        if source is not self._source:
+            self._source, self._host = source, Host(self._solver_bytes)
+
+    def run(self, job: Job, calls: Sequence[Call]) -> list[Any]:
+        assert self._source is not None
+        started = time.perf_counter()
+        self._host.build(self._source, sorted({call.block for call in calls} - self._host.blocks.keys()))
+        built = time.perf_counter()
+        results = self._host.run(job, calls)
+        self.usage.build += built - started
+        self.usage.blocks += time.perf_counter() - built
+        self.usage.busy += sum(seconds for _, seconds in results)
+        return [result for result, _ in results]

@@ -1,0 +1,78 @@
+"""The blocks that one process owns, and their solvers."""
+
+import time
+from collections.abc import Callable, Iterable, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+from capex.problem import stopping
+from capex.problem.block import Block, merge_steps
+from capex.problem.block_solver import BlockSolver
+from capex.problem.problem import BlockSource
+
+SOLVER_BYTES_A_VARIABLE = 450
+
+
+@dataclass(frozen=True)
+class Call:
+    """Work for the process that owns a block."""
+
+    block: int
+    argument: Any = None
+    lane: int = 0
+    """Calls on one block in different lanes may run at once, on copies of it."""
+
+
+Job = Callable[["Host", int, Any], Any]
+"""A module-level function of the host, the block's number and the call's argument."""
+
+
+class Host:
+    def __init__(self, solver_bytes: float) -> None:
+        self.blocks: dict[int, Block] = {}
+        self._families = 0
+        self._solvers: dict[int, tuple[int, BlockSolver]] = {}
+        self._alive: dict[int, int] = {}
+        self._room = solver_bytes / SOLVER_BYTES_A_VARIABLE
+
+    def build(self, source: BlockSource, numbers: Sequence[int]) -> None:
+        self._families = source.families
+        for number, block in source.build(numbers):
+            self.blocks[number] = block
+            stopping.check()
+
+    def drop(self, numbers: Iterable[int]) -> None:
+        for number in numbers:
+            for held in (self.blocks, self._solvers, self._alive):
+                held.pop(number, None)
+
+    def solver(self, number: int, merged: int = 1) -> BlockSolver:
+        """A block's solver at one level of detail. It replaces the one at any other."""
+        if number not in self._solvers or self._solvers[number][0] != merged:
+            block = self.blocks[number]
+            self._solvers[number] = (
+                merged,
+                BlockSolver(merge_steps(block, merged) if merged > 1 else block, self._families),
+            )
+            self._alive.pop(number, None)
+        return self._solvers[number][1]
+
+    def run(self, job: Job, calls: Sequence[Call]) -> list[tuple[Any, float]]:
+        """Each call's result, and the seconds that it took."""
+        results = []
+        for call in calls:
+            stopping.check()
+            started = time.perf_counter()
+            result = job(self, call.block, call.argument)
+            self._keep_within_memory(call.block)
+            results.append((result, time.perf_counter() - started))
+        return results
+
+    def _keep_within_memory(self, number: int) -> None:
+        # Blocks are visited in a cycle, where evicting the oldest would evict every one: the first to fit stay.
+        if number in self._solvers and number not in self._alive:
+            solver = self._solvers[number][1]
+            if sum(self._alive.values()) + solver.size <= self._room:
+                self._alive[number] = solver.size
+            else:
+                solver.release()

@@ -1,0 +1,28 @@
+"""What a host can be asked of a block."""
+
+from capex.cluster.host import Host
+from capex.problem.block import Block, merge_steps
+from capex.problem.block_solver import Operation, Outcome, Request
+from capex.problem.lp import Floats
+from capex.problem.outline import Outline, outline
+
+
+def describe(host: Host, number: int, _: None) -> Outline:
+    return outline(host.blocks[number])
+
+
+def floor(host: Host, number: int, surcharges: Floats | None) -> tuple[float, Floats]:
+    block = host.blocks[number]
+    return block.floor(block.cost(surcharges))
+
+
+def fetch(host: Host, number: int, merged: int) -> Block:
+    return merge_steps(host.blocks[number], merged) if merged > 1 else host.blocks[number]
+
+
+def solve(host: Host, number: int, request: Request) -> Outcome:
+    return host.solver(number, request.merged).solve(request)
+
+
+def operate(host: Host, number: int, request: Request) -> tuple[Outcome, Operation | None]:
+    return host.solver(number, request.merged).operate(request)

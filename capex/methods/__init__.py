@@ -1,0 +1,1 @@
+"""The algorithms. They see columns, blocks and couplings, and nothing of energy."""

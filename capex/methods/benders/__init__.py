@@ -1,0 +1,1 @@
+"""Regularized multi-cut Benders decomposition."""

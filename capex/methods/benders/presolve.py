@@ -1,0 +1,62 @@
+"""A first point: the weightiest group of blocks, with its steps merged, solved whole."""
+
+import logging
+from dataclasses import replace
+
+import numpy as np
+
+from capex.cluster import jobs
+from capex.cluster.executor import Executor
+from capex.cluster.host import Call
+from capex.errors import SolverError
+from capex.problem.highs import Status
+from capex.problem.join import join, solve_scaled
+from capex.problem.linked import LinkedProblem, link
+from capex.problem.lp import Floats, Ints
+from capex.problem.problem import Problem
+
+logger = logging.getLogger(__name__)
+
+_WANTED_SIZE = 4_000
+_MOST_COLUMNS = 150_000
+
+
+def presolve(linked: LinkedProblem, executor: Executor) -> Floats | None:
+    """None if even one step a block is too large to solve quickly, or if the reduced problem has no optimum."""
+    problem = linked.problem
+    chosen = np.flatnonzero(problem.groups == np.bincount(problem.groups, problem.weights).argmax())
+    outlines = [linked.outlines[block] for block in chosen]
+    merged = int(np.ceil(len(problem.cases) * sum(outline.size for outline in outlines) / _WANTED_SIZE))
+    blocks = executor.run(jobs.fetch, [Call(block, merged) for block in chosen])
+    if len(problem.cases) * sum(block.lp.columns for block in blocks) > _MOST_COLUMNS:
+        return None
+    reduced = link(_only(problem, chosen), outlines)
+    try:
+        whole = join(reduced, dict(enumerate(blocks))).lp.relaxed()
+        answer = solve_scaled(whole, solver="ipx", run_crossover="off", ipm_optimality_tolerance=1e-4)
+    except SolverError as error:
+        logger.info("The presolve failed, so the first point comes from the master: %s", error)
+        return None
+    if answer.status is not Status.OPTIMAL:
+        return None
+
+    point = np.zeros(linked.master.columns)
+    point[linked.decisions] = answer.primal[linked.decisions]
+    rank = np.zeros(problem.blocks, int)
+    for group in np.unique(problem.groups):
+        rank[problem.groups == group] = np.arange(np.sum(problem.groups == group)) % len(chosen)
+    for piece in linked.pieces:
+        twin = reduced.pieces[piece.case * len(chosen) + rank[piece.block]]
+        if len(twin.ties) == len(piece.ties):
+            point[piece.ties] = answer.primal[twin.ties]
+    return linked.with_least_excess(np.clip(point, linked.master.lower, linked.master.upper))
+
+
+def _only(problem: Problem, blocks: Ints) -> Problem:
+    """The problem in which these blocks stand for all."""
+
+    def stretched(weights: Floats) -> Floats:
+        return weights[blocks] * weights.sum() / weights[blocks].sum()
+
+    couplings = [replace(c, weights=stretched(c.weights)) for c in problem.couplings if c.weights[blocks].any()]
+    return replace(problem, weights=stretched(problem.weights), groups=problem.groups[blocks], couplings=couplings)

@@ -1,0 +1,84 @@
+"""Run any method within its limits, and tell subscribers of each iteration."""
+
+import contextlib
+import math
+import time
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from typing import Literal
+
+from capex.methods.method import Method, Progress, Solution, gap, target_gap
+from capex.problem import stopping
+
+Status = Literal["optimal", "time_limit", "iteration_limit", "interrupted", "stalled"]
+
+
+@dataclass(frozen=True)
+class Iteration:
+    iteration: int
+    lower_bound: float
+    upper_bound: float
+    gap: float
+    seconds: float
+    note: str = ""
+
+
+Subscriber = Callable[[Method, Sequence[Iteration]], None]
+"""Called after each iteration, with all of them so far."""
+
+
+@dataclass(frozen=True)
+class Run:
+    status: Status
+    solution: Solution
+    iterations: Sequence[Iteration]
+    subproblem_solves: int
+
+    @property
+    def objective(self) -> float:
+        return math.inf if self.solution.plan is None else self.solution.plan.cost
+
+    @property
+    def gap(self) -> float:
+        return gap(self.solution.lower_bound, self.objective)
+
+
+def drive(
+    method: Method,
+    subscribers: Sequence[Subscriber] = (),
+    started: float | None = None,
+    earlier: Sequence[Iteration] = (),
+) -> Run:
+    """`started` is the `time.monotonic()` from which seconds count. The limits apply to what follows `earlier`."""
+    started = time.monotonic() if started is None else started
+    settings, iterations = method.settings, list(earlier)
+    seconds_before = earlier[-1].seconds if earlier else 0.0
+
+    def record(progress: Progress) -> None:
+        lower, upper, seconds = progress.lower_bound, progress.upper_bound, seconds_before + time.monotonic() - started
+        iterations.append(Iteration(len(iterations) + 1, lower, upper, gap(lower, upper), seconds, progress.note))
+        for subscriber in subscribers:
+            subscriber(method, iterations)
+
+    status: Status = "stalled"
+    try:
+        for progress in method.iterate():
+            record(progress)
+            if len(iterations) - len(earlier) == settings.max_iterations:
+                status = "iteration_limit"
+                break
+            # Only now: without one iteration there would be no plan to write.
+            stopping.set_deadline(started + (settings.time_limit or math.inf) - time.monotonic())
+            stopping.check()
+    except stopping.Stopped:
+        status = "interrupted" if stopping.interrupted() else "time_limit"
+    finally:
+        stopping.set_deadline(math.inf)
+    if status != "interrupted":
+        with contextlib.suppress(stopping.Stopped):
+            method.wrap_up()
+
+    solution = method.solution()
+    if solution.plan is not None and gap(solution.lower_bound, solution.plan.cost) <= target_gap(settings):
+        status = "optimal"
+    return Run(status, solution, iterations, method.subproblem_solves)

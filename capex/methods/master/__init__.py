@@ -1,0 +1,1 @@
+"""The master problem: cuts, and the solvers that work on them."""

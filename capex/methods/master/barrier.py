@@ -1,0 +1,219 @@
+"""A primal-dual interior-point method for the master.
+
+General solvers treat the cuts as sparse rows, and cannot stop at a chosen point of the central path. This one uses
+the master's shape, and lets its caller watch each iterate.
+"""
+
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass
+
+import numpy as np
+import scipy.sparse as sp
+
+from capex.methods.master.cuts import Cuts
+from capex.methods.master.normal_equations import NormalEquations
+from capex.methods.master.shape import Shape
+from capex.problem import stopping
+from capex.problem.lp import Floats, Lp, Sparse, selection
+
+_MOST_ITERATIONS = 80
+_STEP = 0.99
+_PINNED = 1e100
+
+
+class BarrierFailed(Exception):
+    """The iterates did not converge, as when the constraints have no common point."""
+
+
+@dataclass(frozen=True)
+class Goal:
+    """Minimise `on_model * m(x) + sum(pull * (x - centre)^2) / 2`, with `m(x) <= level`, where m is the cuts' model."""
+
+    centre: Floats
+    on_model: float
+    pull: Floats
+    level: float = np.inf
+
+
+@dataclass(frozen=True)
+class Iterate:
+    x: Floats
+    mu: float
+    """The mean product of slack and multiplier."""
+    duality_gap: float
+    feasible: bool
+    centred: bool
+    """Whether it is near the central path, at the mu that was asked for."""
+    cut_multipliers: Floats
+    row_multipliers: Floats
+    """One for each of the master's rows: positive where its upper side binds."""
+
+
+class Barrier:
+    """Inequalities are held in one order: bounds, short rows, cuts, long rows."""
+
+    def __init__(self, lp: Lp, shape: Shape, cuts: Cuts) -> None:
+        self._cuts, self._cost, self._constant = cuts, lp.cost, lp.constant
+        equal = lp.row_lower == lp.row_upper
+        uppers, lowers = np.flatnonzero(np.isfinite(lp.row_upper)), np.flatnonzero(np.isfinite(lp.row_lower) & ~equal)
+        rows = np.r_[uppers, lowers]
+        order = np.argsort(shape.long_rows[rows], kind="stable")
+        self._sides = selection(rows[order], lp.rows, np.r_[np.ones(len(uppers)), -np.ones(len(lowers))][order])
+        limits = np.r_[lp.row_upper[uppers], -lp.row_lower[lowers]][order]
+        short = int((~shape.long_rows[rows]).sum())
+        matrix = Sparse(self._sides @ lp.matrix)
+        self._short, self._short_limits = matrix[:short], limits[:short]
+        self._long, self._long_limits, self._long_equal = matrix[short:], limits[short:], equal[rows[order]][short:]
+        self._equations = NormalEquations(shape, cuts, self._short)
+
+    def path(
+        self,
+        goal: Goal,
+        lower: Floats,
+        upper: Floats,
+        worth: Floats,
+        room: float,
+        least_mu: Callable[[Floats], float],
+    ) -> Iterator[Iterate]:
+        """Follow the central path down to `least_mu(x)`, until the caller has seen enough.
+
+        The bounds are finite. `worth` is the rough cost of a unit of each column, and `room` the cost by which the
+        start keeps clear of each constraint.
+        """
+        system = _System(self, goal, lower, upper)
+        v, s, z = system.start(worth, room, max(least_mu(goal.centre), room if goal.on_model else 0))
+        plain, width = system.inequalities, len(lower)
+        primal_left = dual_left = 1.0
+        for _ in range(_MOST_ITERATIONS):
+            stopping.check()
+            mu, floor = float(np.mean((s * z)[plain])), least_mu(v[:width])
+            step = system.linearise(v, s, z)
+            if mu > 2 * floor:
+                dv, ds, dz = step(floor - s * z)
+                reached = ((s + _longest(s, ds, plain) * ds) * (z + _longest(z, dz, plain) * dz))[plain].mean()
+                target = max(mu * min(reached / mu, 1.0) ** 2, floor)
+                dv, ds, dz = step(target - s * z - ds * dz)
+            else:
+                dv, ds, dz = step(floor - s * z)
+                dv, ds, dz = step(floor - s * z - ds * dz * min(_longest(s, ds, plain), _longest(z, dz, plain)))
+            primal, dual = _longest(_STEP * s, ds, plain), _longest(_STEP * z, dz, plain)
+            if not np.isfinite(dv).all() or max(primal, dual) < 1e-8:
+                break
+            v, s, z = v + primal * dv, s + primal * ds, z + dual * dz
+            primal_left, dual_left = primal_left * (1 - primal), dual_left * (1 - dual)
+            products, floor = (s * z)[plain], least_mu(v[:width])
+            feasible = primal_left < 1e-9
+            near = floor > 0 and abs(np.log(products.mean() / floor)) < 0.4 and products.min() > 0.05 * floor
+            yield Iterate(
+                x=np.clip(v[:width], lower, upper),
+                mu=float(products.mean()),
+                duality_gap=float(products.sum()),
+                feasible=feasible,
+                centred=feasible and near and dual_left < 1e-3 and min(primal, dual) > 0.5,
+                cut_multipliers=system.on_cuts(z),
+                row_multipliers=system.on_rows(z) @ self._sides,
+            )
+        raise BarrierFailed
+
+
+class _System:
+    """The constraints `A v + s = h` of one solve, over v = (x, the pieces' costs)."""
+
+    def __init__(self, barrier: Barrier, goal: Goal, lower: Floats, upper: Floats) -> None:
+        self._barrier, self._goal, self._cuts = barrier, goal, barrier._cuts
+        self._lower, self._upper = lower, upper
+        self._width, pieces = len(lower), len(self._cuts.columns)
+        self._free = np.flatnonzero(upper > lower)
+        self._model = np.r_[barrier._cost, np.ones(pieces)]
+        self._long = sp.hstack([barrier._long, Sparse((barrier._long.shape[0], pieces))], format="csr")
+        long_limits, equal = barrier._long_limits, barrier._long_equal
+        if np.isfinite(goal.level):
+            self._long = sp.vstack([self._long, Sparse(self._model[None])], format="csr")
+            long_limits, equal = np.r_[long_limits, goal.level - barrier._constant], np.r_[equal, False]
+        self._long_columns = self._long.T.toarray()
+        alive = self._cuts.alive
+        parts = [
+            -lower[self._free],
+            upper[self._free],
+            barrier._short_limits,
+            -self._cuts.intercepts[alive],
+            long_limits,
+        ]
+        self._limits = np.concatenate(parts)
+        ends = np.cumsum([0, *map(len, parts)])
+        self._low, self._high, self._short, self._cut, self._last = map(slice, ends[:-1], ends[1:])
+        self.inequalities = np.r_[np.ones(ends[-2], bool), ~equal]
+
+    def start(self, worth: Floats, room: float, mu: float) -> tuple[Floats, Floats, Floats]:
+        margin = np.minimum(room / worth, (self._upper - self._lower) / 4)
+        x = np.clip(self._goal.centre, self._lower + margin, self._upper - margin)
+        v = np.r_[x, self._cuts.costs(x) + room]
+        clearance = np.full(len(self._limits), room)
+        clearance[self._low] = clearance[self._high] = margin[self._free]
+        clearance[self._short] = abs(self._barrier._short) @ (room / worth)
+        clearance[self._last] = abs(self._long) @ np.r_[room / worth, np.full(len(v) - len(x), room)]
+        off_cost = ~self._cuts.on_cost & self._cuts.alive
+        if off_cost.any():
+            reach = np.abs(self._cuts.slopes) @ self._cuts.gather(room / worth)[:, :, None]
+            clearance[self._cut] = np.where(off_cost, reach[:, :, 0], room)[self._cuts.alive]
+        slack = self._limits - self._times(v)
+        s = np.maximum(np.abs(slack), np.where(clearance > 0, clearance, 1.0)) * self.inequalities
+        return v, s, np.divide(mu, s, out=np.zeros(len(s)), where=self.inequalities)
+
+    def linearise(self, v: Floats, s: Floats, z: Floats) -> Callable[[Floats], tuple[Floats, Floats, Floats]]:
+        """Factor at an iterate. The function returned maps the wanted change in `s * z` to Newton's step."""
+        goal, equations, last = self._goal, self._barrier._equations, self._last
+        safe_s, safe_z = np.where(self.inequalities, s, 1), np.where(self.inequalities, z, 1)
+        weights = z / safe_s
+        diagonal = np.full(self._width, _PINNED)
+        diagonal[self._free] = goal.pull[self._free] + weights[self._low] + weights[self._high]
+        try:
+            equations.factor(diagonal, weights[self._short], self.on_cuts(weights))
+            through = equations.solve(self._long_columns) if len(z[last]) else self._long_columns
+            schur = self._long @ through
+            schur += np.diag((s / safe_z)[last] + 1e-13 * schur.diagonal() + 1e-300)
+            scale = 1 / np.sqrt(np.abs(schur.diagonal()))
+            inverse = np.linalg.inv(schur * scale * scale[:, None]) * scale * scale[:, None]
+        except np.linalg.LinAlgError as error:
+            raise BarrierFailed from error
+        primal_residual = self._times(v) + s - self._limits
+        gradient = goal.on_model * self._model
+        gradient[: self._width] += goal.pull * (v[: self._width] - goal.centre)
+
+        def step(change: Floats) -> tuple[Floats, Floats, Floats]:
+            change = change * self.inequalities
+            load = z + (change + z * primal_residual) / safe_s
+            load[last] = z[last]
+            dv = equations.solve(-(gradient + self._transposed(load))[:, None])[:, 0]
+            long_dz = inverse @ (self._long @ dv + (primal_residual + change / safe_z)[last])
+            dv -= through @ long_dz
+            ds = -primal_residual - self._times(dv)
+            dz = (change - z * ds) / safe_s
+            dz[last] = long_dz
+            return dv, ds * self.inequalities, dz
+
+        return step
+
+    def on_cuts(self, values: Floats) -> Floats:
+        spread = np.zeros(self._cuts.alive.shape)
+        spread[self._cuts.alive] = values[self._cut]
+        return spread
+
+    def on_rows(self, values: Floats) -> Floats:
+        return np.r_[values[self._short], values[self._last][: self._barrier._long.shape[0]]]
+
+    def _times(self, v: Floats) -> Floats:
+        x, cuts = v[: self._width], self._cuts
+        in_cuts = (cuts.times(x) - cuts.on_cost * v[self._width :, None])[cuts.alive]
+        return np.concatenate([-x[self._free], x[self._free], self._barrier._short @ x, in_cuts, self._long @ v])
+
+    def _transposed(self, z: Floats) -> Floats:
+        on_cuts = self.on_cuts(z)
+        x = self._cuts.scatter(self._cuts.mix(on_cuts)) + z[self._short] @ self._barrier._short
+        x[self._free] += z[self._high] - z[self._low]
+        return np.concatenate([x, -(on_cuts * self._cuts.on_cost).sum(axis=1)]) + self._long_columns @ z[self._last]
+
+
+def _longest(values: Floats, changes: Floats, which: np.ndarray) -> float:
+    """The longest step, up to 1, that keeps the chosen values from going negative."""
+    return 1 / max(float(np.max(-changes[which] / values[which], initial=0)), 1.0)

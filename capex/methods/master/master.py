@@ -1,0 +1,187 @@
+"""The master problem: `m(x)`, the cost that the cuts prove, over the master's rows and bounds."""
+
+import copy
+import logging
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass, replace
+
+import numpy as np
+import scipy.sparse as sp
+
+from capex.methods.master.barrier import Barrier, BarrierFailed, Goal, Iterate
+from capex.methods.master.cuts import Cuts, piece_columns
+from capex.methods.master.shape import shape_of
+from capex.problem.diagnosis import infeasibility
+from capex.problem.highs import Answer, Solver, Status
+from capex.problem.linked import LinkedProblem
+from capex.problem.lp import Floats, Lp, Sparse, least
+
+logger = logging.getLogger(__name__)
+
+_SIMPLEX_ENTRIES = 20_000
+_MOST_BARRIER_WORK = 1e12
+_DUAL_TOLERANCE = 1e-7
+
+
+@dataclass(frozen=True)
+class Minimum:
+    point: Floats
+    bound: float
+    """A lower bound on m, over the box if it is not `proven`."""
+    proven: bool
+    row_prices: Floats | None
+
+
+class Master:
+    def __init__(self, linked: LinkedProblem) -> None:
+        self.linked, self.lp = linked, linked.master
+        equalities = self.lp.row_lower == self.lp.row_upper
+        shape = shape_of(piece_columns(linked), self.lp.matrix, equalities, linked.decisions.stop)
+        self.cuts = Cuts(linked, shape.border)
+        self._barrier = Barrier(self.lp, shape, self.cuts) if shape.work < _MOST_BARRIER_WORK else None
+        self.reach = 10.0
+        """Columns without bounds are kept in a box, which reaches this many times the objective's size."""
+        self.rescale(np.zeros(self.lp.columns), 1.0)
+
+    def rescale(self, centre: Floats, size: float) -> None:
+        """Take the point round which to work, and the size of the objective, as the units of all solves."""
+        self._centre, self.size = centre, max(size, 1e-6)
+        self.worth = np.abs(self.lp.cost)
+        """The rough cost of a unit of each column."""
+        piece, slot = np.nonzero(self.cuts.alive & self.cuts.on_cost & (self.cuts.idle <= 1))
+        sample = slice(None, None, len(piece) // 500 + 1)
+        newest = self.cuts.slopes[piece[sample], slot[sample]]
+        on_ties = self.cuts.columns[piece[sample]] >= self.linked.decisions.stop
+        of_decisions = _typical(self.worth[self.linked.decisions], _typical(np.abs(newest), 1.0))
+        self.worth[self.linked.decisions] = np.where(self.worth > 0, self.worth, of_decisions)[self.linked.decisions]
+        self.worth[self.linked.decisions.stop :] = _typical(np.abs(newest[on_ties]), of_decisions)
+        self.norm_weights = np.where(np.arange(self.lp.columns) < self.linked.decisions.stop, self.worth, 0)
+        """Distance is over the decisions only, each in units of its cost."""
+
+    def value(self, point: Floats) -> float:
+        return float(self.lp.constant + self.lp.cost @ point + self.cuts.costs(point).sum())
+
+    def distance(self, first: Floats, second: Floats) -> float:
+        return float(np.linalg.norm(self.norm_weights * (first - second)))
+
+    def with_integers_of(self, point: Floats) -> "Master":
+        """A view on the same cuts, with the whole-number columns fixed."""
+        view, integer = copy.copy(self), self.lp.integer
+        lower, upper = np.where(integer, point, self.lp.lower), np.where(integer, point, self.lp.upper)
+        view.lp = replace(self.lp, lower=lower, upper=upper)
+        return view
+
+    def box(self) -> tuple[Floats, Floats]:
+        reach = self.reach * self.size / self.worth
+        centre = np.clip(self._centre, self.lp.lower, self.lp.upper)
+        lower = np.where(np.isinf(self.lp.lower), centre - reach, self.lp.lower)
+        return lower, np.where(np.isinf(self.lp.upper), centre + reach, self.lp.upper)
+
+    def path(self, goal: Goal, room: float, least_mu: Callable[[Floats], float]) -> Iterator[Iterate]:
+        """The central path towards a goal. `room` is about the gap. Raises BarrierFailed when it ends."""
+        lower, upper = self.box()
+        if self._barrier is None or not self.cuts.bounded.all() or np.any(lower > upper):
+            raise BarrierFailed
+        each = max(room, 1e-9 * self.size) / (len(self.linked.pieces) + self.lp.columns)
+        iterates = self._barrier.path(goal, lower, upper, self.worth, each, least_mu)
+        while True:
+            with np.errstate(all="ignore"):
+                iterate = next(iterates)
+            yield iterate
+
+    def minimise(self, room: float, accuracy: float) -> Minimum:
+        """The LP's minimum, to within `accuracy`."""
+        if self.cuts.alive.sum() * self.cuts.columns.shape[1] > _SIMPLEX_ENTRIES and accuracy > 1e-8 * self.size:
+            try:
+                if (minimum := self._by_barrier(room, accuracy)).proven:
+                    return minimum
+            except BarrierFailed:
+                logger.debug("The barrier method failed on the master; solving it with HiGHS")
+        return self._by_highs(integer=False)
+
+    def minimise_over_integers(self, accuracy: float, start: Floats | None) -> Minimum:
+        return self._by_highs(True, start, mip_rel_gap=0.0, mip_abs_gap=accuracy / self._money)
+
+    def programme(self, boxed: bool, integer: bool = False) -> tuple[Lp, Floats, Floats]:
+        """The master over (x, the pieces' costs), scaled; the unit of each column; and the factor on each row."""
+        lower, upper = self.box() if boxed else (self.lp.lower, self.lp.upper)
+        free = np.where(self.cuts.bounded, np.inf, 0)
+        rows, limits = self.cuts.as_rows()
+        lp = replace(self.lp if integer else self.lp.relaxed(), lower=lower, upper=upper)
+        lp = lp.with_columns(np.ones(len(free)), -free, free).with_rows(rows, np.full(len(limits), -np.inf), limits)
+        units = np.where(lp.integer, 1, self._money / np.r_[self.worth, np.ones(len(free))])
+        matrix = Sparse(lp.matrix * units)
+        largest = abs(matrix).max(axis=1).toarray().ravel() if lp.rows else np.zeros(0)
+        factors = 1 / np.where(largest > 0, largest, 1)
+        factors[self.lp.rows :][self.cuts.on_cost[self.cuts.alive]] = 1 / self._money
+        scaled = Lp(
+            cost=lp.cost * units / self._money,
+            lower=lp.lower / units,
+            upper=lp.upper / units,
+            integer=lp.integer,
+            matrix=Sparse(sp.diags_array(factors) @ matrix),
+            row_lower=lp.row_lower * factors,
+            row_upper=lp.row_upper * factors,
+            constant=lp.constant / self._money,
+        )
+        return scaled, units, factors
+
+    def tidy(self, point: Floats) -> Floats:
+        """Undo what a solver's tolerances did to the bounds."""
+        return np.clip(point[: self.lp.columns], self.lp.lower, self.lp.upper)
+
+    @property
+    def _money(self) -> float:
+        return self.size / 1e4
+
+    def _by_barrier(self, room: float, accuracy: float) -> Minimum:
+        goal = Goal(self._centre, 1.0, np.zeros(self.lp.columns))
+        for iterate in self.path(goal, room, lambda _: 0.0):
+            if iterate.feasible and iterate.duality_gap < 4 * accuracy:
+                bound, proven = self._dual_bound(iterate)
+                if self.value(iterate.x) - bound <= accuracy and (proven or iterate.duality_gap < 1e-3 * accuracy):
+                    self.cuts.note_use(iterate.cut_multipliers)
+                    return Minimum(iterate.x, bound, proven, iterate.row_multipliers)
+        raise BarrierFailed
+
+    def _dual_bound(self, iterate: Iterate) -> tuple[float, bool]:
+        """The Lagrangian bound of an iterate's multipliers. It holds however far from optimal they are."""
+        cuts, lp, prices = self.cuts, self.lp, iterate.row_multipliers
+        total = (iterate.cut_multipliers * cuts.on_cost).sum(axis=1, keepdims=True)
+        weights = np.where(cuts.on_cost, iterate.cut_multipliers / total, iterate.cut_multipliers)
+        slopes = lp.cost + cuts.scatter(cuts.mix(weights)) + prices @ lp.matrix
+        bound = lp.constant + np.sum(weights * cuts.intercepts) + least(-prices, lp.row_lower, lp.row_upper)
+        held_by_box = np.isinf(np.where(slopes > 0, lp.lower, lp.upper))
+        proven = bool(np.all(np.abs(slopes[held_by_box]) <= _DUAL_TOLERANCE * self.worth[held_by_box]))
+        return float(bound + least(slopes, *self.box())), proven
+
+    def _by_highs(self, integer: bool, start: Floats | None = None, **options: float) -> Minimum:
+        def solve(boxed: bool) -> tuple[Answer, Floats, Floats]:
+            lp, units, factors = self.programme(boxed, integer)
+            solver = Solver(lp, **options)
+            if start is not None:
+                solver.suggest(np.r_[start, self.cuts.costs(start)] / units)
+            return solver.solve(), units, factors
+
+        answer, units, factors = solve(boxed=False)
+        proven = answer.status is not Status.UNBOUNDED and bool(self.cuts.bounded.all())
+        if answer.status is Status.INFEASIBLE:
+            raise infeasibility(self.programme(False, integer)[0], self.linked.row_names)
+        if answer.status is Status.UNBOUNDED:
+            while (boxed := solve(boxed=True))[0].status is Status.INFEASIBLE and self.reach < 1e12:
+                self.reach *= 100
+            answer, units, factors = boxed
+        point = self.tidy(answer.primal * units)
+        bound = answer.bound * self._money if self.cuts.bounded.all() else -np.inf
+        if integer:
+            return Minimum(np.where(self.lp.integer, np.round(point), point), bound, proven, None)
+        multipliers = -answer.duals * factors * self._money
+        weights = np.zeros(self.cuts.alive.shape)
+        weights[self.cuts.alive] = multipliers[self.lp.rows :]
+        self.cuts.note_use(weights)
+        return Minimum(point, bound, proven, multipliers[: self.lp.rows])
+
+
+def _typical(sizes: Floats, otherwise: float) -> float:
+    sizes = sizes[sizes > 1e-9 * sizes.max(initial=0)]
+    return float(np.median(sizes)) if len(sizes) else otherwise

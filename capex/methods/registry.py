@@ -1,0 +1,16 @@
+"""The methods by name. Each is imported only when it is used."""
+
+from importlib import import_module
+
+from capex.methods.method import Method
+
+_METHODS = {
+    "benders": "benders.benders:Benders",
+    "monolithic": "monolithic:Monolithic",
+}
+
+
+def method_named(name: str) -> type[Method]:
+    module, _, attribute = _METHODS[name].partition(":")
+    method: type[Method] = getattr(import_module(f"capex.methods.{module}"), attribute)
+    return method

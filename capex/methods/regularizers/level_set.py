@@ -1,0 +1,81 @@
+"""Regularizers that pick a point of the level set {m <= level}.
+
+All lie on one path, which minimises `distance^2 / 2 - mu * sum(log slack)` over that set. It runs from the set's
+analytic centre, at an infinite mu, to its point nearest the reference, at mu = 0.
+"""
+
+from collections.abc import Callable, Iterator
+
+import numpy as np
+
+from capex.methods.master.barrier import Goal, Iterate
+from capex.methods.regularizers.interface import Regularizer, Situation
+from capex.problem.lp import Floats
+from capex.settings import regularizers as settings
+
+
+def _path(situation: Situation, beta: float, pull: float, mu: Callable[[Floats], float]) -> Iterator[Iterate]:
+    master = situation.master
+    goal = Goal(situation.reference, 0.0, pull * master.norm_weights**2, situation.level(beta))
+    return master.path(goal, situation.room, mu)
+
+
+def _centred(situation: Situation, iterates: Iterator[Iterate]) -> Floats:
+    iterate = next(iterate for iterate in iterates if iterate.centred)
+    weights = iterate.cut_multipliers
+    situation.master.cuts.note_use(0.02 * weights / weights.max(axis=1, keepdims=True))
+    return iterate.x
+
+
+def _stopped_early(situation: Situation, beta: float, tolerance: float) -> Floats:
+    """The point of the path whose duality gap, counted over the decisions, is `tolerance` times its objective."""
+    master = situation.master
+    decisions = max(master.linked.decisions.stop, 1)
+
+    def mu(x: Floats) -> float:
+        return tolerance * max(master.distance(x, situation.reference), situation.room) ** 2 / (2 * decisions)
+
+    return _centred(situation, _path(situation, beta, 1.0, mu))
+
+
+class Level(Regularizer[settings.Level]):
+    def propose(self, situation: Situation) -> Floats:
+        return _stopped_early(situation, self.settings.beta, 1e-5)
+
+
+class InteriorLevel(Regularizer[settings.InteriorLevel]):
+    def propose(self, situation: Situation) -> Floats:
+        return _centred(situation, _path(situation, self.settings.beta, 0.0, lambda _: 1.0))
+
+
+class DipIndirect(Regularizer[settings.DipIndirect]):
+    def propose(self, situation: Situation) -> Floats:
+        return _stopped_early(situation, self.settings.beta, self.settings.tolerance)
+
+
+class DipDirect(Regularizer[settings.DipDirect]):
+    """The centre of the level set within a ball is the point of the path that is just inside that ball."""
+
+    def propose(self, situation: Situation) -> Floats:
+        master, radius = situation.master, self.radius(situation)
+        mu, last = 4 * radius**2 / max(master.linked.decisions.stop, 1), np.inf
+        for iterate in _path(situation, self.settings.beta, 1.0, lambda _: mu):  # noqa: B023
+            if not iterate.centred:
+                continue
+            distance = master.distance(iterate.x, situation.reference)
+            # Where the path no longer comes nearer, the ball misses the level set and has to grow this far.
+            if distance < radius or distance > 0.9 * last:
+                break
+            mu, last = mu * np.clip(0.7 * (radius / distance) ** 2, 0.05, 0.3), distance
+        return _centred(situation, iter([iterate]))
+
+    def radius(self, situation: Situation) -> float:
+        first, last, target = self.settings.first_radius, self.settings.last_radius, situation.target_gap
+        gap = float(np.clip(situation.room / max(abs(situation.upper), 1e-9), target, 1))
+        along = (gap - target) / (1 - target)
+        shares = {
+            "lin": last + (first - last) * along,
+            "exp": last * (first / last) ** along,
+            "log": first + (last - first) * np.log(gap) / np.log(target),
+        }
+        return float(shares[self.settings.interpolation]) * situation.invested

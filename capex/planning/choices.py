@@ -1,0 +1,56 @@
+"""Fill in what `solve:` leaves open, from the study's shape."""
+
+import numpy as np
+
+from capex.model.catalog import Catalog
+from capex.model.cycles import linking_cycles
+from capex.model.nodes import nodes
+from capex.settings.regularizers import DipIndirect
+from capex.settings.solve import MethodName, SolveSettings
+from capex.study.study import Study
+
+_WHOLE_COLUMNS = 20_000
+_BLOCK_STEPS = 120
+_LEAST_PERIODS = 4
+
+
+def columns_a_step(study: Study) -> int:
+    catalog = Catalog(study)
+    return catalog.family_count - catalog.inputs
+
+
+def operated_nodes(study: Study) -> int:
+    return int((nodes(study).duration > 0).sum())
+
+
+def choose(study: Study) -> SolveSettings:
+    """The study's settings, with the method, periods, regularizer and coarse steps all given."""
+    given = study.config.solve
+    method = given.method or _method(study)
+    periods = min(given.periods or _periods(study, method), study.steps)
+    chosen: dict[str, object] = {"method": method, "periods": periods}
+    if method == "benders":
+        chosen["regularizer"] = given.regularizer or DipIndirect()
+        chosen["coarse_steps"] = _coarse_steps(study, periods) if given.coarse_steps is None else given.coarse_steps
+    return given.model_copy(update=chosen)
+
+
+def _method(study: Study) -> MethodName:
+    columns = columns_a_step(study) * study.steps * len(study.probabilities) * operated_nodes(study)
+    splits = study.config.solve.periods or study.config.solve.regularizer
+    return "monolithic" if columns <= _WHOLE_COLUMNS and not splits else "benders"
+
+
+def _periods(study: Study, method: MethodName) -> int:
+    """About five days a block. Where it can, a block ends with the cycles, which spares the master their levels."""
+    if method == "monolithic":
+        return 1
+    wanted = max(study.steps / _BLOCK_STEPS, _LEAST_PERIODS / len(study.probabilities), 1)
+    runs = [study.steps // cycle for cycle in linking_cycles(study) if study.steps % cycle == 0]
+    multiple = int(np.lcm.reduce([1, *runs]))
+    return round(wanted / multiple) * multiple if multiple <= 1.5 * wanted else round(wanted)
+
+
+def _coarse_steps(study: Study, periods: int) -> tuple[int, ...]:
+    steps = dict.fromkeys(round(hours / study.step_hours) for hours in (6, 3))
+    return tuple(count for count in steps if 1 < count <= study.steps / periods / 4)

@@ -1,0 +1,41 @@
+"""Name the rows that make a programme infeasible."""
+
+from dataclasses import replace
+
+import numpy as np
+import scipy.sparse as sp
+
+from capex.errors import InfeasibleError
+from capex.problem.highs import Status
+from capex.problem.join import solve_scaled
+from capex.problem.lp import Lp, selection
+
+_MOST_NAMES = 6
+
+
+class UnexplainedInfeasibility(InfeasibleError):
+    """The problem stays infeasible without any of its named rows."""
+
+    def __init__(self) -> None:
+        super().__init__("The problem is infeasible: no choice of decisions has a feasible operation.")
+
+
+def infeasibility(lp: Lp, names: dict[int, str]) -> InfeasibleError:
+    """Let the named rows be missed, as little as possible, and blame those that hold that amount up."""
+    rows = np.array(list(names), int)
+    if not len(rows):
+        return UnexplainedInfeasibility()
+    count, slack = 2 * len(rows), selection(rows, lp.rows).T
+    elastic = replace(lp, cost=np.zeros(lp.columns)).with_columns(
+        np.ones(count), np.zeros(count), np.full(count, np.inf)
+    )
+    answer = solve_scaled(replace(elastic, matrix=sp.hstack([lp.matrix, slack, -slack], format="csr")))
+    if answer.status is not Status.OPTIMAL:
+        return UnexplainedInfeasibility()
+    missed = answer.primal[lp.columns :].reshape(2, -1).sum(axis=0)
+    at_fault = [names[row] for row in rows[np.argsort(-missed, kind="stable")][: max(int((missed > 1e-9).sum()), 1)]]
+    more = f" and {len(at_fault) - _MOST_NAMES} more" if len(at_fault) > _MOST_NAMES else ""
+    return InfeasibleError(
+        f"The problem is infeasible: no plan meets the limit {'; '.join(at_fault[:_MOST_NAMES])}{more}. "
+        "Loosen it, give it a penalty, or allow more to be built."
+    )

@@ -1,0 +1,1 @@
+"""Results: tables, files, checkpoints and the report."""
