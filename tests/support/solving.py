@@ -1,0 +1,41 @@
+"""Solve studies in this process, and compare the bounds with known optima."""
+
+import csv
+
+from capex.cluster.executor import InProcess
+from capex.methods.driver import drive
+from capex.methods.registry import method_named
+from capex.model.formulation import formulate
+from capex.planning.choices import choose
+from capex.study.assembly import load_study
+from support.shared_files import shared
+
+TOLERANCE = 2e-6
+
+
+def shared_case(name):
+    return shared(f"cases/{name}.yaml")
+
+
+def solve_study(config, *overrides, executor=None):
+    """Return the run, and the formulation that it solved."""
+    study = load_study(config, overrides)
+    settings = choose(study)
+    formulation = formulate(study, settings.periods)
+    method = method_named(settings.method)(formulation.problem, executor or InProcess(), settings)
+    return drive(method), formulation
+
+
+def assert_brackets(run, lowest, highest=None):
+    """The run met its gap, and none of its bounds ever cut off the optimum."""
+    highest = lowest if highest is None else highest
+    slack = TOLERANCE * max(abs(lowest), 1)
+    assert run.status == "optimal"
+    assert max(run.solution.lower_bound, *(row.lower_bound for row in run.iterations)) <= highest + slack
+    assert min(run.objective, *(row.upper_bound for row in run.iterations)) >= lowest - slack
+
+
+def assert_agrees(name, run):
+    with shared("cases/expected.csv").open() as file:
+        row = next(row for row in csv.DictReader(file) if row["case"] == name)
+    assert_brackets(run, float(row["lowest"]), float(row["highest"]))
