@@ -6,9 +6,10 @@ from typing import TYPE_CHECKING
 
 from capex.errors import Fault, InputError
 from capex.study.catalogue import read_catalogue
+from capex.study.config import Config
 from capex.study.folders import Folder
 from capex.study.loading import Draft, draft_config
-from capex.study.messages import digest
+from capex.study.messages import digest, shown
 from capex.study.selection import select
 from capex.study.series import gather_series
 from capex.study.system import attempt, read_system
@@ -20,17 +21,27 @@ if TYPE_CHECKING:
 
 def load_study(path: Path | str, overrides: Sequence[str] = ()) -> "Study":
     """Read a config and its system. Raises one InputError with every fault of the config, tables and series."""
+    loaded = load_input(path, overrides)
+    if isinstance(loaded, Config):
+        raise InputError(
+            Fault(shown(Path(path)), "pypsa", "a PyPSA network has no tables to read", "Use `system` here")
+        )
+    return loaded
+
+
+def load_input(path: Path | str, overrides: Sequence[str] = ()) -> "Study | Config":
+    """As `load_study`, but a config that names a PyPSA network is returned as it is."""
     faults: list[Fault] = []
-    study = attempt(lambda: _assemble(draft_config(Path(path), overrides, faults), faults), faults)
-    if study is None:
+    loaded = attempt(lambda: _assemble(draft_config(Path(path), overrides, faults), faults), faults)
+    if loaded is None:
         raise InputError(digest(faults))
-    return study
+    return loaded
 
 
-def _assemble(draft: Draft, faults: list[Fault]) -> "Study | None":
+def _assemble(draft: Draft, faults: list[Fault]) -> "Study | Config | None":
     config = draft.config
     if config.pypsa and not faults:
-        raise InputError(draft.origin.fault("pypsa", "a PyPSA network has no tables to read", "Use `system` here"))
+        return config
     if config.system is None or any(fault.place == "system" for fault in faults):
         return None
     folder = Folder.scan(config.system)

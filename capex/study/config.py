@@ -103,7 +103,7 @@ class Config(Section):
     """Folders under series/: a list of equally likely ones, or a mapping to their probabilities. All by default."""
     horizon: Horizon = Horizon()
     """The part of the series to study."""
-    step_hours: Positive = 1
+    step_hours: Number = Field(1, ge=0.01, le=8760)
     """Hours that one row of the series stands for. Other durations stay in hours, and are whole numbers of steps."""
     discount_rate: Number = Field(0.05, gt=-1, lt=1)
     """Share a year, as 0.05 for 5%."""

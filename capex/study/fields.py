@@ -29,14 +29,18 @@ def _not_a_flag(value: Any) -> Any:
 
 
 Name = Annotated[str, Field(min_length=1), BeforeValidator(_as_name)]
-Names = Annotated[tuple[Name, ...], Field(min_length=1), BeforeValidator(_as_names)]
+Names = Annotated[
+    tuple[Name, ...],
+    Field(min_length=1),
+    BeforeValidator(_as_names, json_schema_input_type=list[str | int] | str | int),
+]
 Number = Annotated[float, Field(allow_inf_nan=False), BeforeValidator(_not_a_flag)]
 NonNegative = Annotated[float, Field(ge=0, allow_inf_nan=False), BeforeValidator(_not_a_flag)]
 Positive = Annotated[float, Field(gt=0, allow_inf_nan=False), BeforeValidator(_not_a_flag)]
 PositiveOrInfinite = Annotated[float, Field(gt=0), BeforeValidator(_not_a_flag)]
 Share = Annotated[float, Field(ge=0, le=1), BeforeValidator(_not_a_flag)]
 Efficiency = Annotated[float, Field(gt=0, le=1), BeforeValidator(_not_a_flag)]
-Whole = Annotated[int, Field(ge=0), BeforeValidator(_not_a_flag)]
+Whole = Annotated[int, Field(ge=0, le=9999), BeforeValidator(_not_a_flag)]
 
 PROBABILITY_TOLERANCE = 1e-3
 """Probabilities that sum to 1 within this, as three times 0.3333 does, are scaled to sum to 1 exactly."""

@@ -17,6 +17,7 @@ from capex.study.validation import explain, keys_of, sections_in, without_echoes
 from capex.study.yaml_reader import read_mapping
 
 _KEYS_WITH_PYPSA = {"pypsa", "solve", "cluster", "output"}
+_SECTIONS = {"horizon", "technologies", "limits", "reserve_margins", "output", "solve", "cluster"}
 
 
 @dataclass(frozen=True)
@@ -54,7 +55,7 @@ def load_config(path: Path | str, overrides: Sequence[str] = ()) -> Config:
 
 
 def draft_config(path: Path, overrides: Sequence[str], faults: list[Fault]) -> Draft:
-    document = read_mapping(path, faults)
+    document = read_mapping(path, faults, _SECTIONS)
     origin = Origin(shown(path), frozenset(apply_overrides(document, overrides, faults)))
     document = _without_nulls(document, [Config])
     faults += _source_faults(document, origin)

@@ -70,8 +70,6 @@ def _assign(document: dict[str, Any], keys: Keys, value: Any) -> None:
         slot = _slot(parent, keys[:depth])
         child = parent.get(slot) if isinstance(parent, dict) else parent[slot]
         if not isinstance(child, dict | list):
-            if removes:
-                return
             child = parent[slot] = {}
         parent = child
     slot = _slot(parent, keys)

@@ -1,11 +1,12 @@
 """The part of a system that a config asks for."""
 
+import unicodedata
 from collections.abc import Collection, Iterator
 from dataclasses import dataclass
 
 from capex.errors import Fault
 from capex.study.loading import Draft
-from capex.study.messages import quoted, suggestion
+from capex.study.messages import nearest, quoted, suggestion
 from capex.study.system import System
 from capex.study.tables import Row
 from capex.study.technologies import Process, Storage, carriers_of
@@ -31,10 +32,12 @@ def select(system: System, demanded: Collection[str], draft: Draft, faults: list
     named = {
         carrier for technology in system.technologies.values() if technology for carrier in carriers_of(technology)
     }
-    faults += _case_faults(system.lines, named)
-    named |= {line["carrier"] for line in system.lines}
-    by_folded = {carrier.casefold(): carrier for carrier in (ELECTRICITY, *sorted(named))}
+    by_folded = {
+        name.casefold(): name for name in (ELECTRICITY, *(line["carrier"] for line in system.lines), *sorted(named))
+    }
     demands = {name if name in named else by_folded.get(name.casefold(), name) for name in demanded}
+    faults += _misspelt_carriers(system.lines, named | demands)
+    named |= {line["carrier"] for line in system.lines}
     faults += _unknown_names("regions", config.regions, system.regions, draft)
     removed = {name for name, change in config.technologies.items() if change is None}
     if system.technologies and all(technology or name in removed for name, technology in system.technologies.items()):
@@ -59,12 +62,12 @@ def select(system: System, demanded: Collection[str], draft: Draft, faults: list
     return selection
 
 
-def _case_faults(lines: list[Row], carriers: set[str]) -> Iterator[Fault]:
-    by_folded = {carrier.casefold(): carrier for carrier in carriers}
+def _misspelt_carriers(lines: list[Row], carriers: set[str]) -> Iterator[Fault]:
     for line in lines:
         carrier = line["carrier"]
-        if carrier not in carriers and (spelling := by_folded.get(carrier.casefold())):
-            yield line.fault("carrier", f"the technologies spell '{carrier}' as '{spelling}'", "Use one spelling")
+        if carrier not in carriers and (near := nearest(unicodedata.normalize("NFKC", carrier), carriers, cutoff=0.85)):
+            problem = f"no technology or demand has the carrier {quoted(carrier)}"
+            yield line.fault("carrier", problem, f"Write '{near}' if you meant that, or remove the line")
 
 
 def _unknown_names(key: str, names: tuple[str, ...] | None, known: Collection[str], draft: Draft) -> Iterator[Fault]:

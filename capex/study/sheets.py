@@ -5,9 +5,10 @@ import itertools
 import re
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
+from pathlib import PurePath
 
 from capex.errors import Fault, InputError
-from capex.study.messages import quoted
+from capex.study.messages import listed, quoted
 from capex.study.numbers import looks_numeric
 from capex.study.text import decode
 from capex.study.workbooks import read_parquet, read_workbook
@@ -30,7 +31,7 @@ class Layout:
     wanted: str
     """The header in words, for the message when there is none."""
     most_bytes: int
-    keep: Callable[[str], bool] = lambda name: True
+    keep: Callable[[list[str]], list[bool]] = lambda header: [True] * len(header)
     """The columns to hold, so that a very wide file need not fit in memory as cells."""
 
 
@@ -51,7 +52,7 @@ def fold(name: str) -> str:
 
 
 def read_sheet(data: bytes, file: str, layout: Layout) -> Sheet:
-    readers = _readers(data, file, layout.most_bytes)
+    readers = _readers(data, file, layout)
     best, separator, header_line = 0, "", 0
     for candidate, read in readers.items():
         for line, cells in _first_records(read()):
@@ -63,7 +64,7 @@ def read_sheet(data: bytes, file: str, layout: Layout) -> Sheet:
         raise InputError(Fault(file, "", problem, f"Start it with a row that names {layout.wanted}"))
     records = readers[separator]()
     header = _skip_to_header(records, header_line, file)
-    kept = [number for number, name in enumerate(header) if layout.keep(name)]
+    kept = list(itertools.compress(range(len(header)), layout.keep(header)))
     lines, rows = [], []
     for line, cells in _to_width(records, len(header), file):
         lines.append(line)
@@ -74,12 +75,15 @@ def read_sheet(data: bytes, file: str, layout: Layout) -> Sheet:
     return Sheet(file, header, [columns.get(number, ()) for number in range(len(header))], lines, separator == ",")
 
 
-def _readers(data: bytes, file: str, most: int) -> dict[str, Callable[[], Records]]:
+def _readers(data: bytes, file: str, layout: Layout) -> dict[str, Callable[[], Records]]:
     """A way to go through the rows for each separator that the file might have. The content tells the format."""
     if data.startswith(b"\xd0\xcf\x11\xe0"):
         raise InputError(Fault(file, "", "it is an old or encrypted Excel workbook", "Save it as .xlsx or as CSV"))
     if data.startswith((b"PK\x03\x04", b"PAR1")):
-        rows = (read_parquet if data.startswith(b"PAR1") else read_workbook)(data, file, most)
+        if data.startswith(b"PAR1"):
+            rows = read_parquet(data, file, layout.most_bytes)
+        else:
+            rows = _table_sheet(read_workbook(data, file, layout.most_bytes), file, layout)
         return {"": lambda: _filled(enumerate(rows, start=1))}
     text, separators = decode(data, file), _SEPARATORS
     if declared := _DECLARED_SEPARATOR.match(text):
@@ -89,6 +93,19 @@ def _readers(data: bytes, file: str, most: int) -> dict[str, Callable[[], Record
         return lambda: _filled(_split(text, separator, file))
 
     return {separator: reader(separator) for separator in separators if separator != '"'}
+
+
+def _table_sheet(sheets: dict[str, list[list[str]]], file: str, layout: Layout) -> list[list[str]]:
+    """The one sheet with a header. Others may hold notes, which may mention a column or two."""
+    scores = {
+        title: max((layout.score(cells) for _, cells in _first_records(_filled(enumerate(rows)))), default=-1)
+        for title, rows in sheets.items()
+    }
+    best = max(scores, key=scores.__getitem__, default="")
+    if len(tables := [title for title, score in scores.items() if score > 0 and 2 * score > scores[best]]) > 1:
+        remedy = f"Name the one to read '{PurePath(file).name.partition('.')[0]}', or keep only that one"
+        raise InputError(Fault(file, "", f"several sheets hold such a table: {listed(tables)}", remedy))
+    return sheets.get(best, [])
 
 
 def _split(text: str, separator: str, file: str) -> Records:

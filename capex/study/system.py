@@ -60,11 +60,10 @@ def read_system(folder: Folder, draft: Draft, faults: list[Fault]) -> System:
         lines=attempt(lambda: optional(LINES), faults) or [],
         retirements=(attempt(lambda: optional(RETIREMENTS), faults) or []) if draft.config.tree else [],
     )
-    for site in system.sites:
-        faults += _site_faults(site, system)
-    for line in system.lines:
-        faults += _line_faults(line, system)
-    faults += _retirement_faults(system)
+    site_faults = [fault for site in system.sites for fault in _site_faults(site, system)]
+    faults += site_faults
+    faults += (fault for line in system.lines for fault in _line_faults(line, system))
+    faults += _retirement_faults(system, [] if site_faults else system.sites)
     return system
 
 
@@ -122,8 +121,8 @@ def _line_faults(line: Row, system: System) -> Iterator[Fault]:
         yield line.fault("maximum", "a line with a reactance is either fixed or built whole", remedy)
 
 
-def _retirement_faults(system: System) -> Iterator[Fault]:
-    existing = {(site["region"], site["technology"]): site["existing"] for site in system.sites}
+def _retirement_faults(system: System, sites: list[Row]) -> Iterator[Fault]:
+    existing = {(site["region"], site["technology"]): site["existing"] for site in sites}
     retired: Counter[tuple[str, str]] = Counter()
     for row in system.retirements:
         region, technology = site = row["region"], row["technology"]

@@ -111,7 +111,20 @@ def read_technologies(path: Path, draft: Draft, faults: list[Fault]) -> Technolo
             faults.append(draft.origin.fault(f"technologies.{name}", f"{path.name} has no '{name}'", remedy))
         elif change is not None:
             technologies[name] = _Entry(name, shown(path), draft).validate(document.get(name) or {}, faults)
+    faults += _case_faults(technologies, shown(path))
     return technologies
+
+
+def _case_faults(technologies: Technologies, file: str) -> Iterator[Fault]:
+    """Carriers that differ only in letter case would be kept apart, which is never meant."""
+    first: dict[str, tuple[str, str]] = {}
+    for name, technology in technologies.items():
+        for carrier in sorted(carriers_of(technology)) if technology else ():
+            spelling, user = first.setdefault(carrier.casefold(), (carrier, name))
+            if spelling != carrier:
+                problem = f"{name} spells a carrier '{carrier}', and {user} '{spelling}'"
+                first[carrier.casefold()] = carrier, name
+                yield Fault(file, name, problem, "Use one spelling")
 
 
 def _overlay(base: dict[str, Any], change: dict[str, Any]) -> dict[str, Any]:
@@ -134,7 +147,7 @@ class _Entry:
             faults.append(self._fault((), f"{quoted(base)} is not a mapping", "Indent the technology's keys under it"))
             return None
         entry = _overlay(base, self.change)
-        faults += self._blank_faults(base)
+        faults += self._null_faults(base)
         if ("flows" in entry) == ("stores" in entry):
             problem = "it has both `flows` and `stores`" if "flows" in entry else "it has neither `flows` nor `stores`"
             faults.append(self._fault((), problem, "Give a process `flows`, and a storage `stores`"))
@@ -145,8 +158,9 @@ class _Entry:
         except ValidationError as failure:
             faults += [self._explain(error, kind, entry) for error in without_echoes(failure.errors())]
             return None
-        faults += self._cross_faults(technology)
-        return technology
+        cross_faults = list(self._cross_faults(technology))
+        faults += cross_faults
+        return None if cross_faults else technology
 
     def _where(self, keys: tuple[str, ...]) -> tuple[str, str]:
         if keys and keys[0] in self.change:
@@ -157,15 +171,17 @@ class _Entry:
     def _fault(self, keys: tuple[str, ...], problem: str, remedy: str) -> Fault:
         return Fault(*self._where(keys), problem, remedy)
 
-    def _blank_faults(self, base: dict[str, Any]) -> Iterator[Fault]:
-        """Keys without a value vanish in the overlay, which must hide neither a misspelling nor a decimal comma."""
+    def _null_faults(self, base: dict[str, Any]) -> Iterator[Fault]:
+        """A null key vanishes in the overlay, which must not hide a misspelling."""
         known = Process.model_fields.keys() | Storage.model_fields.keys()
         for source in (base, self.change):
             for key in (key for key, value in source.items() if value is None and key not in known):
-                yield self._fault((key,), f"{quoted(key)} is not a known key", _blank_remedy(key, known))
-        flows = base.get("flows")
-        for key in (key for key in flows if flows[key] is None) if isinstance(flows, dict) else ():
-            yield self._fault(("flows", key), "it has no value", _blank_remedy(key, ()))
+                yield self._fault((key,), f"{quoted(key)} is not a known key", suggestion(key, known))
+        for key in ("flows", "flow_profiles"):
+            given, changed = base.get(key), self.change.get(key)
+            if isinstance(given, dict) and isinstance(changed, dict):
+                for carrier in (name for name, value in changed.items() if value is None and name not in given):
+                    yield self._fault((key, carrier), f"there is no '{carrier}' to remove", suggestion(carrier, given))
 
     def _explain(self, error: ErrorDetails, kind: type[Technology], entry: dict[str, Any]) -> Fault:
         keys = keys_of(error, entry)
@@ -187,9 +203,3 @@ class _Entry:
             for carrier in sorted(technology.flow_profiles.keys() - technology.flows.keys()):
                 remedy = suggestion(carrier, technology.flows, "add it to `flows`")
                 yield self._fault(("flow_profiles", carrier), f"it has no flow of '{carrier}'", remedy)
-
-
-def _blank_remedy(key: str, known: Any) -> str:
-    if key.isdigit():
-        return "Write numbers with a decimal point and no commas: inside { } a comma starts a new key"
-    return suggestion(key, known, "") if known else "Write `carrier: number`, with a space after the colon"

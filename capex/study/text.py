@@ -76,7 +76,7 @@ def decode(data: bytes, file: str) -> str:
             line = data.count(b"\n", 0, error.start) + 1
             problem = f"byte 0x{data[error.start]:02X} is not {encoding[:6].rstrip('-').upper()}"
             problem += ", and the file's encoding cannot be told"
-            raise InputError(Fault(file, f"line {line}", problem, "Save it as UTF-8 (in Excel: CSV UTF-8)")) from None
+            raise InputError(Fault(file, f"line {line}", problem, "Save it again as UTF-8")) from None
     if "\r" in text:
         text = text.replace("\r\n", "\n").replace("\r", "\n")
     return plain(_CODE_FENCE.sub("", text) if "```" in text else text)

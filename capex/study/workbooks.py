@@ -9,21 +9,20 @@ from pathlib import PurePath
 from typing import Any
 
 from capex.errors import Fault, InputError
-from capex.study.messages import listed
 from capex.study.numbers import unambiguous
 from capex.study.text import plain, too_large
 
 _BYTES_A_CELL = 8
 
 
-def read_workbook(data: bytes, file: str, most: int) -> list[list[str]]:
-    """The one sheet that has cells, or else the sheet named as the file is."""
+def read_workbook(data: bytes, file: str, most: int) -> dict[str, list[list[str]]]:
+    """The rows of the sheet that is named as the file is, or else of each visible sheet, by title."""
     try:
         if sum(entry.file_size for entry in zipfile.ZipFile(io.BytesIO(data)).infolist()) > most:
             raise too_large(file, most)
         with warnings.catch_warnings():
             warnings.simplefilter("ignore")  # about styles and extensions, which are not read
-            return _cells(data, file, most)
+            return _sheets(data, file, most)
     except InputError:
         raise
     except Exception as error:  # openpyxl passes on whatever zipfile and the XML parser raise
@@ -31,37 +30,33 @@ def read_workbook(data: bytes, file: str, most: int) -> list[list[str]]:
         raise InputError(Fault(file, "", problem, "Unpack it if it is an archive, or save it again as .xlsx")) from None
 
 
-def _cells(data: bytes, file: str, most: int) -> list[list[str]]:
+def _sheets(data: bytes, file: str, most: int) -> dict[str, list[list[str]]]:
     import openpyxl
 
-    sheet = _choose_sheet(openpyxl.load_workbook(io.BytesIO(data), read_only=True), file)
-    rows, cells = [], 0
-    for row in sheet.iter_rows(values_only=True):
-        rows.append([_text(value) for value in row])
-        if (cells := cells + len(row) + 1) * _BYTES_A_CELL > most:
-            raise too_large(file, most)
-    if any(cell.startswith("=") for row in rows for cell in row):
-        results = openpyxl.load_workbook(io.BytesIO(data), read_only=True, data_only=True)[sheet.title]
-        results.reset_dimensions()
-        for texts, computed in zip(rows, results.iter_rows(), strict=True):
-            for column, cell in enumerate(computed):
-                # A formula that was never computed stays as it is, to be refused and not taken for an empty cell.
-                if cell.value is not None or cell.data_type == "str":
-                    texts[column] = _text(cell.value)
-    return rows
-
-
-def _choose_sheet(workbook: Any, file: str) -> Any:
-    sheets = [sheet for sheet in workbook.worksheets if sheet.sheet_state == "visible"]
-    for sheet in sheets:
+    workbook = openpyxl.load_workbook(io.BytesIO(data), read_only=True)
+    visible = [sheet for sheet in workbook.worksheets if sheet.sheet_state == "visible"]
+    stem = PurePath(file).name.partition(".")[0].casefold()
+    sheets: dict[str, list[list[str]]] = {}
+    cells = 0
+    for sheet in [sheet for sheet in visible if sheet.title.strip().casefold() == stem] or visible:
         sheet.reset_dimensions()  # some programs record a wrong size, which would cut the table short
-    filled = [s for s in sheets if any(cell is not None for row in s.iter_rows(values_only=True) for cell in row)]
-    stem = PurePath(file).name.partition(".")[0]
-    chosen = [sheet for sheet in filled if sheet.title.strip().casefold() == stem.casefold()] or filled or sheets[:1]
-    if len(chosen) > 1:
-        problem = f"it has several sheets: {listed(sheet.title for sheet in chosen)}"
-        raise InputError(Fault(file, "", problem, f"Name the one to read '{stem}', or keep only that one"))
-    return chosen[0]
+        rows = sheets[sheet.title] = []
+        for row in sheet.iter_rows(values_only=True):
+            rows.append([_text(value) for value in row])
+            if (cells := cells + len(row) + 1) * _BYTES_A_CELL > most:
+                raise too_large(file, most)
+        if any(cell.startswith("=") for row in rows for cell in row):
+            _put_results(rows, openpyxl.load_workbook(io.BytesIO(data), read_only=True, data_only=True)[sheet.title])
+    return sheets
+
+
+def _put_results(rows: list[list[str]], results: Any) -> None:
+    """A formula that was never computed stays as it is, to be refused and not taken for an empty cell."""
+    results.reset_dimensions()
+    for texts, computed in zip(rows, results.iter_rows(), strict=True):
+        for column, cell in enumerate(computed):
+            if cell.value is not None or cell.data_type == "str":
+                texts[column] = _text(cell.value)
 
 
 def _text(value: Any) -> str:

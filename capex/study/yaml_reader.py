@@ -1,6 +1,7 @@
 """YAML as a planner means it: `NO` is a name, `1e6` is a number, and a key may appear once."""
 
 import re
+from collections.abc import Collection
 from pathlib import Path
 from typing import Any
 
@@ -22,23 +23,26 @@ _INFINITY = re.compile(r"[-+]?\.?inf", re.IGNORECASE)
 _LOADER = getattr(yaml, "CBaseLoader", yaml.BaseLoader)
 
 
-def read_mapping(path: Path, faults: list[Fault]) -> dict[str, Any]:
-    """The mapping in a file. Repeated keys are added to `faults`; what leaves nothing to read is raised."""
+def read_mapping(path: Path, faults: list[Fault], sections: Collection[str] = ()) -> dict[str, Any]:
+    """The mapping in a file. Repeated and blank keys are added to `faults`; what leaves nothing to read is raised.
+
+    `sections` are top-level keys that may be blank, as when all that they hold is commented out.
+    """
     file = shown(path)
-    document = parse(decode(read_bytes(path, MAX_YAML_BYTES), file), file, faults)
+    document = parse(decode(read_bytes(path, MAX_YAML_BYTES), file), file, faults, sections)
     if not isinstance(document, dict):
         problem = "it is empty" if document is None else f"it holds {quoted(document)}, not a mapping"
         raise InputError(Fault(file, "", problem, "Write one `key: value` a line"))
     return document
 
 
-def parse(text: str, file: str, faults: list[Fault]) -> Any:
+def parse(text: str, file: str, faults: list[Fault], sections: Collection[str] = ()) -> Any:
     try:
         _refuse_deep_nesting(text, file)
         root = yaml.compose(text, Loader=_LOADER)
-    except yaml.YAMLError as error:
+    except (yaml.YAMLError, UnicodeError) as error:
         raise InputError(_syntax_fault(error, text, file)) from None
-    return None if root is None else _Builder(file, faults).build(root, depth=0)
+    return None if root is None else _Builder(file, faults, sections).build(root, depth=0)
 
 
 def _line(marked: Any) -> str:
@@ -59,7 +63,7 @@ def _refuse_deep_nesting(text: str, file: str) -> None:
             raise _too_deep(file, event)
 
 
-def _syntax_fault(error: yaml.YAMLError, text: str, file: str) -> Fault:
+def _syntax_fault(error: Exception, text: str, file: str) -> Fault:
     mark = getattr(error, "problem_mark", None)
     reason = getattr(error, "problem", None) or str(error).splitlines()[0]
     lines = text.splitlines()
@@ -72,6 +76,14 @@ def _syntax_fault(error: yaml.YAMLError, text: str, file: str) -> Fault:
         remedy = "Check the indentation, brackets and quotes there and on the line before"
     place = f"line {mark.line + 1}, column {mark.column + 1}" if mark else ""
     return Fault(file, place, f"it is not valid YAML ({reason})", remedy)
+
+
+def _blank_fault(key: str, file: str, line: str) -> Fault:
+    if key[:1].isdigit():
+        remedy = "Give it one, or write numbers without commas: inside { } a comma starts a new key"
+    else:
+        remedy = "Put a space after the colon" if ":" in key else "Give it one, write null, or remove the key"
+    return Fault(file, line, f"the key {quoted(key)} has no value", remedy)
 
 
 def _scalar(text: str) -> Any:
@@ -87,8 +99,8 @@ def _scalar(text: str) -> Any:
 class _Builder:
     """Turns nodes into plain values. Each alias becomes a copy, so that an override changes one place only."""
 
-    def __init__(self, file: str, faults: list[Fault]) -> None:
-        self.file, self.faults, self.values = file, faults, 0
+    def __init__(self, file: str, faults: list[Fault], sections: Collection[str]) -> None:
+        self.file, self.faults, self.sections, self.values = file, faults, sections, 0
 
     def build(self, node: yaml.Node, depth: int) -> Any:
         self.values += 1
@@ -113,6 +125,9 @@ class _Builder:
             key, value = key_node.value.strip(), self.build(value_node, depth)
             if key == "<<":
                 merged = self._merge(value, key_node) | merged
+            elif value is None and not value_node.value:
+                if depth > 1 or key not in self.sections:
+                    self.faults.append(_blank_fault(key, self.file, _line(key_node)))
             elif key in own:
                 problem = f"the key {quoted(key)} is given twice, first on {first_seen[key]}"
                 self.faults.append(Fault(self.file, _line(key_node), problem, "Keep one of them"))

@@ -1,0 +1,106 @@
+"""`capex check`."""
+
+from collections.abc import Iterable, Sequence
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+import click
+
+from capex.cli.options import config_argument, set_option
+
+if TYPE_CHECKING:
+    from capex.study.study import Study
+
+
+@click.command(short_help="Validate a study without solving it, and show what was read.")
+@config_argument
+@set_option
+def check(config: Path, overrides: Sequence[str]) -> None:
+    """Validate CONFIG and its system without solving, show what was read, and warn of likely mistakes."""
+    from capex.study.assembly import load_input
+    from capex.study.config import Config
+
+    study = load_input(config, overrides)
+    if isinstance(study, Config):
+        click.echo("The config is valid. Its PyPSA network is read when it is solved.")
+        return
+
+    from capex.study.doubts import doubts
+
+    _show_contents(study)
+    _show_series(study)
+    _show_size(study)
+    warnings = doubts(study)
+    click.echo()
+    for warning in warnings:
+        click.echo(f"{click.style('Warning:', fg='yellow')} {warning}")
+    click.echo(f"The input is valid, with {_count(len(warnings), 'warning')}.")
+
+
+def _count(number: int, noun: str, plural: str = "") -> str:
+    return f"{number:,} {noun if number == 1 else plural or noun + 's'}"
+
+
+def _show_table(rows: Iterable[Sequence[str]], text_columns: int = 2) -> None:
+    rows = list(rows)
+    widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
+    for row in rows:
+        cells = (cell.ljust(widths[n]) if n < text_columns else cell.rjust(widths[n]) for n, cell in enumerate(row))
+        click.echo("  ".join(cells).rstrip())
+
+
+def _show_contents(study: "Study") -> None:
+    from capex.study.messages import listed
+
+    technologies = _count(study.sites.technology.nunique(), "technology", "technologies")
+    rows = [
+        ("Regions", listed(study.regions.index)),
+        ("Carriers", listed(study.carriers)),
+        ("Scenarios", listed(f"{name} ({probability:.3g})" for name, probability in study.probabilities.items())),
+        (
+            "Horizon",
+            f"{study.hours:g} hours from hour {study.config.horizon.start:g}, in {_count(study.steps, 'step')}",
+        ),
+        ("System", f"{technologies} at {_count(len(study.sites), 'site')}, {_count(len(study.lines), 'line')}"),
+    ]
+    if study.tree is not None:
+        rows.append(("Tree", f"{_count(len(study.tree), 'node')}, {study.tree.year.min()} to {study.tree.year.max()}"))
+    _show_table(rows)
+
+
+def _figure(value: float) -> str:
+    return f"{value:,.0f}" if abs(value) >= 100 else f"{value:.3g}"
+
+
+def _show_series(study: "Study") -> None:
+    from capex.study.overview import demand_table, profile_table
+
+    demand = [
+        (carrier, region or "together", _figure(energy / 1000), _figure(peak))
+        for carrier, region, energy, peak in demand_table(study).to_numpy()
+    ]
+    profiles = [
+        (name, region, *(f"{share:.1%}" for share in shares))
+        for name, region, *shares in profile_table(study).to_numpy()
+    ]
+    for header, rows in (
+        (("Demand", "region", "GWh a year", "peak MW"), demand),
+        (("Profile", "region", "capacity factor", "worst scenario", "best scenario", "peak"), profiles),
+    ):
+        if rows:
+            click.echo()
+            _show_table([header, *rows])
+
+
+def _show_size(study: "Study") -> None:
+    from capex.planning.sizing import estimate
+
+    size = estimate(study)
+    click.echo()
+    _show_table(
+        [
+            ("Problem", f"about {size.columns:,} variables, with {_count(size.capacities, 'capacity', 'capacities')}"),
+            ("Method", f"{size.method}, in {_count(size.blocks, 'block')}"),
+            ("Memory", f"an estimated {size.memory_gib:.1f} GiB"),
+        ]
+    )

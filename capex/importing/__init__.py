@@ -1,0 +1,1 @@
+"""Published time series, turned into a system's series."""

@@ -1,0 +1,151 @@
+"""Write docs/reference.md and the JSON Schemas for editors, from the schemas that capex validates with."""
+
+import json
+import math
+import sys
+from collections.abc import Iterator
+from pathlib import Path
+from typing import Any
+
+from pydantic import BaseModel, TypeAdapter
+from pydantic.fields import FieldInfo
+
+from capex.study import columns
+from capex.study.config import Config
+from capex.study.technologies import Process, Storage, Technology
+from capex.study.validation import sections_in
+
+DOCS = Path(__file__).resolve().parents[1] / "docs"
+
+INTRODUCTION = """# Reference
+
+Every key and column, with its unit and default. `python scripts/generate_reference.py` writes this page from the
+schemas that capex validates with. [Input files](input-files.md) says how the files are read.
+
+Units are MW, MWh, tonnes, hours, years and one currency. A dash under "default" means that the key may be left out,
+with the effect that its meaning gives. `[]` in a key stands for each item of a list.
+
+An editor with a YAML language server completes and checks keys when a file starts with one of these lines, with the
+path to [config.schema.json](config.schema.json) or [technologies.schema.json](technologies.schema.json):
+
+```yaml
+# yaml-language-server: $schema=docs/config.schema.json
+# yaml-language-server: $schema=docs/technologies.schema.json
+```"""
+
+TABLES = {
+    "regions.csv": columns.REGIONS,
+    "sites.csv": columns.SITES,
+    "lines.csv (optional)": columns.LINES,
+    "retirements.csv (optional, read only with a tree)": columns.RETIREMENTS,
+    "A tree's table": columns.TREE,
+}
+SERIES = [
+    ("`time`", "an hour number or a timestamp", "needed", "One row a step."),
+    ("`<region>`", "a finite number", "0 for a demand", "MW for a demand or an inflow; a share for a profile."),
+]
+BOUNDS = {"minimum": "≥", "exclusiveMinimum": ">", "maximum": "≤", "exclusiveMaximum": "<"}
+KINDS = {"integer": "whole number", "boolean": "true or false", "string": "text", "object": "mapping", "array": "list"}
+
+
+def table(first: str, rows: list[tuple[str, str, str, str]]) -> str:
+    lines = [(first, "values", "default", "meaning"), ("---", "---", "---", "---"), *rows]
+    return "\n".join(
+        "| " + " | ".join(" ".join(cell.split()).replace("|", "\\|") for cell in row) + " |" for row in lines
+    )
+
+
+def values(schema: dict[str, Any]) -> str:
+    if choices := schema.get("anyOf") or schema.get("oneOf"):
+        if choices[0].get("type") == "array":
+            return "list"  # one name may stand for a list of one
+        return " or ".join(dict.fromkeys(values(choice) for choice in choices if choice.get("type") != "null"))
+    if "enum" in schema or "const" in schema:
+        return ", ".join(f"`{choice}`" for choice in schema.get("enum") or [schema["const"]])
+    kind = "path" if "path" in schema.get("format", "") else schema.get("type", "object")
+    bounds = ", ".join(f"{sign} {schema[key]:g}" for key, sign in BOUNDS.items() if key in schema)
+    return f"{KINDS.get(kind, kind)} {bounds}".strip()
+
+
+def default(field: FieldInfo) -> str:
+    if field.is_required():
+        return "needed"
+    value = field.get_default(call_default_factory=True)
+    if value in (None, (), {}) or isinstance(value, BaseModel):
+        return "-"
+    return f"`{value}`" if isinstance(value, str | Path) else f"`{json.dumps(value)}`"
+
+
+def key_table(model: type[BaseModel], skipped: tuple[str, ...] = ()) -> str:
+    schemas = model.model_json_schema()["properties"]
+    rows = [
+        (f"`{key}`", values(schemas[key]), default(field), field.description or "")
+        for key, field in model.model_fields.items()
+        if key not in skipped
+    ]
+    return table("key", rows)
+
+
+def summary(model: type[BaseModel]) -> str:
+    return " ".join((model.__doc__ or "").split())
+
+
+def nested_sections(model: type[BaseModel], prefix: str, seen: set[type[BaseModel]]) -> Iterator[str]:
+    for key, field in model.model_fields.items():
+        is_list = values(model.model_json_schema()["properties"][key]) == "list"
+        path = f"{prefix}{key}{'[]' if is_list else ''}"
+        sections = list(dict.fromkeys(sections_in(field.annotation)))
+        for section in (section for section in sections if section not in seen):
+            seen.add(section)
+            tag = section.model_fields.get("name") if len(sections) > 1 else None
+            title = f"`{path}: {tag.default}`" if tag else f"`{path}`"
+            if sum(section in sections_in(other.annotation) for other in model.model_fields.values()) > 1:
+                title = f"`{prefix}<parameter>`"
+            yield from (f"### {title}", summary(section))
+            if len(section.model_fields) > bool(tag):
+                yield key_table(section, ("name",) if tag else ())
+            yield from nested_sections(section, f"{path}.", seen)
+
+
+def column_row(column: columns.Column, suffix: str = "") -> tuple[str, str, str, str]:
+    value = column.default
+    is_absent = value == "" or (isinstance(value, float) and math.isnan(value))
+    shown = "needed" if value is None else "-" if is_absent else f"`{value}`"
+    return f"`{column.name}{suffix}`", column.range.words if column.range else "text", shown, column.meaning
+
+
+def reference() -> str:
+    parts = [INTRODUCTION, "## The config", summary(Config), key_table(Config), *nested_sections(Config, "", set())]
+    parts += ["## technologies.yaml", "One entry a technology, under its name.", key_table(Technology)]
+    for kind in (Process, Storage):
+        parts += [f"### A {kind.__name__.lower()}", summary(kind), key_table(kind, tuple(Technology.model_fields))]
+    parts += ["## Tables", "An empty cell, or a column that is left out, takes the default."]
+    for title, schema in TABLES.items():
+        rows = [*map(column_row, schema.columns), *(column_row(family, ":<technology>") for family in schema.families)]
+        parts += [f"### {title}", table("column", rows)]
+    parts += ["### A series", table("column", SERIES)]
+    return "\n\n".join(filter(None, parts)) + "\n"
+
+
+def json_schema(title: str, schema: dict[str, Any]) -> str:
+    head = {"$schema": "https://json-schema.org/draft/2020-12/schema"}
+    return json.dumps(head | schema | {"title": title}, indent=1) + "\n"
+
+
+def generate() -> dict[Path, str]:
+    technologies = TypeAdapter(dict[str, Process | Storage]).json_schema()
+    config = Config.model_json_schema()
+    solve = config["$defs"]["SolveSettings"]["properties"]["regularizer"]
+    names = next(choice["discriminator"]["mapping"] for choice in solve["anyOf"] if "discriminator" in choice)
+    solve["anyOf"].insert(0, {"enum": sorted(names)})  # a bare name stands for its mapping
+    return {
+        DOCS / "reference.md": reference(),
+        DOCS / "config.schema.json": json_schema("capex config", config),
+        DOCS / "technologies.schema.json": json_schema("capex technologies", technologies),
+    }
+
+
+if __name__ == "__main__":
+    for path, text in generate().items():
+        path.write_text(text, encoding="utf-8")
+        sys.stdout.write(f"Wrote {path.name}\n")
