@@ -33,7 +33,7 @@ def presolve(linked: LinkedProblem, executor: Executor) -> Floats | None:
     reduced = link(_only(problem, chosen), outlines)
     try:
         whole = join(reduced, dict(enumerate(blocks))).lp.relaxed()
-        answer = solve_scaled(whole, solver="ipx", run_crossover="off", ipm_optimality_tolerance=1e-4)
+        answer = solve_scaled(whole, solver="hipo")
     except SolverError as error:
         logger.info("The presolve failed, so the first point comes from the master: %s", error)
         return None

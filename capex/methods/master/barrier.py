@@ -14,11 +14,15 @@ from capex.methods.master.cuts import Cuts
 from capex.methods.master.normal_equations import NormalEquations
 from capex.methods.master.shape import Shape
 from capex.problem import stopping
-from capex.problem.lp import Floats, Lp, Sparse, selection
+from capex.problem.lp import Flags, Floats, Lp, Sparse, selection
 
 _MOST_ITERATIONS = 80
-_STEP = 0.99
+_STEP = 0.95
+_CORRECTIONS = 2
 _PINNED = 1e100
+
+Step = tuple[Floats, Floats, Floats]
+"""The change in the variables, the slacks and the multipliers."""
 
 
 class BarrierFailed(Exception):
@@ -86,17 +90,7 @@ class Barrier:
         primal_left = dual_left = 1.0
         for _ in range(_MOST_ITERATIONS):
             stopping.check()
-            mu, floor = float(np.mean((s * z)[plain])), least_mu(v[:width])
-            step = system.linearise(v, s, z)
-            if mu > 2 * floor:
-                dv, ds, dz = step(floor - s * z)
-                reached = ((s + _longest(s, ds, plain) * ds) * (z + _longest(z, dz, plain) * dz))[plain].mean()
-                target = max(mu * min(reached / mu, 1.0) ** 2, floor)
-                dv, ds, dz = step(target - s * z - ds * dz)
-            else:
-                dv, ds, dz = step(floor - s * z)
-                dv, ds, dz = step(floor - s * z - ds * dz * min(_longest(s, ds, plain), _longest(z, dz, plain)))
-            primal, dual = _longest(_STEP * s, ds, plain), _longest(_STEP * z, dz, plain)
+            (dv, ds, dz), primal, dual = _best_step(system.linearise(v, s, z), s, z, plain, least_mu(v[:width]))
             if not np.isfinite(dv).all() or max(primal, dual) < 1e-8:
                 break
             v, s, z = v + primal * dv, s + primal * ds, z + dual * dz
@@ -160,7 +154,7 @@ class _System:
         s = np.maximum(np.abs(slack), np.where(clearance > 0, clearance, 1.0)) * self.inequalities
         return v, s, np.divide(mu, s, out=np.zeros(len(s)), where=self.inequalities)
 
-    def linearise(self, v: Floats, s: Floats, z: Floats) -> Callable[[Floats], tuple[Floats, Floats, Floats]]:
+    def linearise(self, v: Floats, s: Floats, z: Floats) -> Callable[[Floats], Step]:
         """Factor at an iterate. The function returned maps the wanted change in `s * z` to Newton's step."""
         goal, equations, last = self._goal, self._barrier._equations, self._last
         safe_s, safe_z = np.where(self.inequalities, s, 1), np.where(self.inequalities, z, 1)
@@ -180,7 +174,7 @@ class _System:
         gradient = goal.on_model * self._model
         gradient[: self._width] += goal.pull * (v[: self._width] - goal.centre)
 
-        def step(change: Floats) -> tuple[Floats, Floats, Floats]:
+        def step(change: Floats) -> Step:
             change = change * self.inequalities
             load = z + (change + z * primal_residual) / safe_s
             load[last] = z[last]
@@ -214,6 +208,34 @@ class _System:
         return np.concatenate([x, -(on_cuts * self._cuts.on_cost).sum(axis=1)]) + self._long_columns @ z[self._last]
 
 
-def _longest(values: Floats, changes: Floats, which: np.ndarray) -> float:
-    """The longest step, up to 1, that keeps the chosen values from going negative."""
-    return 1 / max(float(np.max(-changes[which] / values[which], initial=0)), 1.0)
+def _best_step(
+    newton: Callable[[Floats], Step], s: Floats, z: Floats, plain: Flags, least_mu: float
+) -> tuple[Step, float, float]:
+    """Mehrotra's step while mu is to fall, then Gondzio's corrections while they lengthen it."""
+    inverse_s, inverse_z = (np.divide(-1, values, out=np.zeros(len(s)), where=plain) for values in (s, z))
+
+    def lengths(step: Step) -> tuple[float, float]:
+        return _STEP / max(float(np.max(step[1] * inverse_s)), _STEP), _STEP / max(float(np.max(step[2] * inverse_z)), _STEP)
+
+    def products(step: Step, primal: float, dual: float) -> Floats:
+        return (s + primal * step[1]) * (z + dual * step[2])
+
+    mu, target = float(s @ z / plain.sum()), least_mu
+    change = target - s * z
+    step = newton(change)
+    if mu > 2 * least_mu:
+        primal, dual = lengths(step)
+        target = max(mu * min(products(step, primal, dual).sum() / plain.sum() / mu, 1.0) ** 2, least_mu)
+        change = target - s * z - step[1] * step[2] * min(1.0, 4 * primal * dual)
+        step = newton(change)
+    primal, dual = lengths(step)
+    for _ in range(_CORRECTIONS):
+        if min(primal, dual) > 0.8:
+            break
+        ahead = products(step, min(1.0, 1.5 * primal + 0.2), min(1.0, 1.5 * dual + 0.2))
+        change = change + np.maximum(np.clip(ahead, 0.2 * target, 5 * target) - ahead, -5 * target)
+        corrected = newton(change)
+        if np.prod(lengths(corrected)) < 1.02 * primal * dual:
+            break
+        step, (primal, dual) = corrected, lengths(corrected)
+    return step, primal, dual
