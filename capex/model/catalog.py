@@ -5,6 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
+from capex.model.grid import grid_of
 from capex.problem.lp import Ints
 from capex.study.study import Study
 
@@ -28,6 +29,7 @@ class Catalog:
         storing = sites.stores != ""
         storages = np.flatnonzero(storing)
         transport = np.flatnonzero(lines.reactance.isna())
+        self.grid = grid_of(study, *(self.balance_of(lines[end], lines.carrier) for end in ("from", "to")))
         self.variables = {
             "activity": Variable(np.flatnonzero(~storing)),
             "discharge": Variable(storages),
@@ -36,6 +38,9 @@ class Catalog:
             "spill": Variable(storages),
             "forward": Variable(transport),
             "backward": Variable(transport),
+            "flow": Variable(self.grid.lines, lower=-np.inf),
+            "slip": Variable(self.grid.lines[self.grid.candidate], lower=-np.inf),
+            "angle": Variable(self.grid.free_buses, lower=-np.inf),
             "unserved": Variable(np.flatnonzero(self.balances.served)),
         }
         # The inputs are the assets' capacities, then the demand scale. They are also the first families.

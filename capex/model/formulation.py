@@ -10,6 +10,7 @@ from capex.model.catalog import Catalog
 from capex.model.investment import Investment
 from capex.model.limits import Enforced, enforced
 from capex.model.nodes import by_node
+from capex.model.reserves import with_reserve_margins
 from capex.model.source import StudyBlocks
 from capex.problem.lp import Floats, Sparse
 from capex.problem.problem import Case, Problem
@@ -39,8 +40,10 @@ def formulate(study: Study, periods: int) -> Formulation:
     operated = investment.nodes.iloc[rows]
     limits = list(enforced(study, operated, scenario_of_block))
     surcharges = _surcharges(study, catalog, operated)
+    decisions, row_names = with_reserve_margins(study, investment)
     problem = Problem(
-        decisions=investment.lp,
+        decisions=decisions,
+        row_names=row_names,
         source=blocks,
         weights=study.horizons_a_year * study.probabilities.to_numpy()[scenario_of_block],
         groups=scenario_of_block,

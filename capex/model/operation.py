@@ -9,6 +9,7 @@ import xarray as xr
 from capex.model.balance import add_balance
 from capex.model.catalog import Catalog
 from capex.model.cycles import cycle_steps, foresight_steps, linking_cycles, neighbour
+from capex.model.power_flow import add_power_flow
 from capex.model.processes import add_processes
 from capex.model.storage import add_storage
 from capex.model.sums import add_sums
@@ -32,6 +33,7 @@ def build_blocks(
         add_processes(window)
         add_storage(window)
         add_transport(window)
+        add_power_flow(window)
         add_balance(window)
         sum_numbers = add_sums(window)
         window.model.add_objective(linopy.merge(window.costs))

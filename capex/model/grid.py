@@ -1,0 +1,129 @@
+"""The lines that obey DC power flow, and how far apart the angles at a candidate's ends can be."""
+
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+from scipy.sparse.csgraph import connected_components, dijkstra
+
+from capex.errors import Fault, InputError
+from capex.problem.lp import Flags, Floats, Ints, Sparse
+from capex.study.study import Study
+
+
+@dataclass(frozen=True)
+class Grid:
+    """A bus is a balance, so each carrier has a network of its own."""
+
+    lines: Ints
+    """Rows of the study's lines. The next four have one entry for each."""
+    ends: Ints
+    """The buses `from` and `to`, side by side."""
+    reactance: Floats
+    """Over the median reactance, so that angles are of the size of flows whatever the user's unit."""
+    candidate: Flags
+    open_angle: Floats
+    """The big-M: an angle difference that a candidate which is not built never needs to exceed."""
+    free_buses: Ints
+    """Those with an angle. The first bus of each network has none: it is the reference."""
+
+
+def grid_of(study: Study, starts: Ints, ends: Ints) -> Grid:
+    """`starts` and `ends` hold the buses of all the study's lines."""
+    rows = np.flatnonzero(study.lines.reactance.notna())
+    lines, pairs = study.lines.iloc[rows], np.c_[starts, ends][rows]
+    candidate = (lines.maximum > lines.existing).to_numpy(bool)
+    reactance = (lines.reactance / lines.reactance.abs().median()).to_numpy(float)
+    most = lines.maximum.to_numpy(float, copy=True)
+    for carrier in lines.carrier[np.isinf(most)].unique():
+        most[np.isinf(most) & (lines.carrier == carrier)] = _largest_flow(study, carrier)
+    open_angle = np.zeros(len(rows))
+    open_angle[candidate] = open_angles(pairs, np.abs(reactance) * most, candidate)
+    if np.isinf(open_angle).any():
+        raise InputError(map(_unbounded_angle, lines.line[np.isinf(open_angle)]))
+    buses = np.unique(pairs)
+    references = np.unique(_components(pairs, pairs.max(initial=0) + 1)[buses], return_index=True)[1]
+    return Grid(rows, pairs, reactance, candidate, open_angle, np.delete(buses, references))
+
+
+def open_angles(ends: Ints, spans: Floats, candidate: Flags) -> Floats:
+    """The big-M of each candidate, where a line in service keeps the angles at its ends within its span.
+
+    Only fixed lines are relied on, so the figures hold whichever candidates are in service. Within an island of fixed
+    lines it is the length of the shortest path between the candidate's ends.
+    """
+    if not candidate.any():
+        return np.zeros(0)
+    buses = int(ends.max()) + 1
+    graph = _shortest_edges(ends[~candidate], spans[~candidate], buses)
+    island = _components(ends[~candidate], buses)
+    pairs, spans = ends[candidate], spans[candidate]
+    angles = np.array([dijkstra(graph, directed=False, indices=start)[end] for start, end in pairs])
+    joining = island[pairs[:, 0]] != island[pairs[:, 1]]
+    angles[joining] = _between_islands(graph, island, pairs[joining], spans[joining])
+    return angles
+
+
+def _between_islands(graph: Sparse, island: Ints, pairs: Ints, spans: Floats) -> Floats:
+    """Parts that no line in service joins can be turned until some open candidates between them see no angle.
+
+    The ends of any other candidate are then joined by a path that crosses each island of its mesh at most once. A
+    candidate that lies on no loop of islands is always among those that see no angle.
+    """
+    hops, count, numbers = island[pairs], len(island), np.arange(len(pairs))
+    on_loop = np.array([np.ptp(_components(hops[numbers != k], count)[hops[k]]) == 0 for k in numbers], bool)
+    mesh = _components(hops[on_loop], count)[hops[:, 0]]
+    angles = np.zeros(len(pairs))
+    for label in np.unique(mesh[on_loop]):
+        members = np.flatnonzero(on_loop & (mesh == label))
+        terminals = np.unique(pairs[members])
+        islands = np.unique(island[terminals])
+        crossings = sum(_diameter(graph, terminals[island[terminals] == each]) for each in islands)
+        for member in members:
+            longest_first = np.sort(spans[members[members != member]])[::-1]
+            angles[member] = crossings + longest_first[: len(islands) - 1].sum()
+    return angles
+
+
+def _diameter(graph: Sparse, buses: Ints) -> float:
+    return max(float(dijkstra(graph, directed=False, indices=bus)[buses].max()) for bus in buses)
+
+
+def _shortest_edges(ends: Ints, spans: Floats, buses: int) -> Sparse:
+    """A sparse matrix would add up parallel lines, where the shortest is what counts."""
+    shortest = pd.Series(spans).groupby([ends.min(axis=1), ends.max(axis=1)]).min()
+    rows, columns = (shortest.index.get_level_values(level).to_numpy(np.int32) for level in (0, 1))
+    return Sparse((shortest.to_numpy(float), (rows, columns)), shape=(buses, buses))
+
+
+def _components(ends: Ints, count: int) -> Ints:
+    graph = Sparse((np.ones(len(ends)), (ends[:, 0], ends[:, 1])), shape=(count, count))
+    return np.asarray(connected_components(graph, directed=False)[1])
+
+
+def _largest_flow(study: Study, carrier: str) -> float:
+    """Flows run downhill in angle, so no line carries more than can be drawn from the whole network."""
+    sites, lines = study.sites, study.lines[study.lines.carrier == carrier]
+    if (lines.reactance < 0).any():
+        return np.inf
+    drawn = lines.maximum[lines.reactance.isna()].sum()
+    drawn += (sites.charge_ratio * sites.maximum)[sites.stores == carrier].sum()
+    for flow in study.flows[study.flows.carrier == carrier].itertuples():
+        site = sites.loc[flow.site]
+        rate = _peak(study, flow.profile, site.region, -flow.coefficient)
+        if rate > 0:
+            running = site.availability * _peak(study, site.profile, site.region, 1)
+            drawn += rate * (site.maximum * running if np.isfinite(site.maximum) else np.inf)
+    if (demand := study.series.get(f"demand_{carrier}")) is not None:
+        scale = 1 if study.tree is None else study.tree.demand_scale.max()
+        drawn += scale * np.maximum(demand.values, 0).sum(axis=2).max()
+    return float(drawn)
+
+
+def _peak(study: Study, name: str, region: str, factor: float) -> float:
+    return float((factor * study.series[name].sel(region=region)).max()) if name else factor
+
+
+def _unbounded_angle(line: str) -> Fault:
+    problem = "nothing limits the angle across this candidate, because lines without a limit join its ends"
+    return Fault("lines.csv", f"line {line}", problem, "Give those lines a finite `existing` and `maximum`")
