@@ -30,8 +30,11 @@ class Executor(ABC):
         """How many calls can run at once."""
 
     @abstractmethod
-    def load(self, source: BlockSource, blocks: int) -> None:
-        """Serve these blocks from now on. Loading the source that is already served keeps its warm solvers."""
+    def load(self, source: BlockSource, blocks: int, groups: Sequence[int] | None = None) -> None:
+        """Serve these blocks from now on. Loading the source that is already served keeps its warm solvers.
+
+        Blocks of one of the `groups` share their data, so they are best kept on few workers.
+        """
 
     @abstractmethod
     def run(self, job: Job, calls: Sequence[Call]) -> list[Any]:
@@ -49,7 +52,7 @@ class InProcess(Executor):
     def workers(self) -> int:
         return 1
 
-    def load(self, source: BlockSource, blocks: int) -> None:
+    def load(self, source: BlockSource, blocks: int, groups: Sequence[int] | None = None) -> None:
         if source is not self._source:
             self._source, self._host = source, Host(self._solver_bytes)
 

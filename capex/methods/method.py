@@ -67,7 +67,7 @@ class Method(ABC):
     def __init__(self, problem: Problem, executor: Executor, settings: SolveSettings) -> None:
         self.problem, self.executor, self.settings = problem, executor, settings
         self.subproblem_solves = 0
-        executor.load(problem.source, problem.blocks)
+        executor.load(problem.source, problem.blocks, problem.groups.tolist())
 
     @abstractmethod
     def iterate(self) -> Iterator[Progress]:

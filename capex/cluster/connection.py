@@ -1,0 +1,169 @@
+"""A dask client on an event loop of its own, and the workers that it can see."""
+
+import asyncio
+import contextlib
+import logging
+import threading
+import time
+from collections.abc import Callable, Coroutine, Iterator
+from concurrent.futures import Future, wait
+from dataclasses import dataclass
+from typing import Any, Self, TypeVar
+
+from capex.errors import CapexError
+from capex.problem import stopping
+
+logger = logging.getLogger(__name__)
+T = TypeVar("T")
+
+POLL_SECONDS = 0.05
+LEAN = {
+    "distributed.worker.profile.enabled": False,
+    "distributed.admin.tick.interval": "1s",
+    "distributed.admin.system-monitor.interval": "5s",
+    "distributed.admin.system-monitor.gil.enabled": False,
+    "distributed.scheduler.active-memory-manager.start": False,
+    "distributed.scheduler.work-stealing": False,
+    "distributed.scheduler.idle-timeout": None,
+    "distributed.worker.http.routes": [],
+}
+"""Settings for the dask processes that we start: their profilers and monitors would take time from the solves."""
+
+_ROLL_CALL_SECONDS = 0.5
+_REMINDER_SECONDS = 60
+_CLOSING_SECONDS = 20
+
+
+@dataclass(frozen=True)
+class Cluster:
+    """A connected client, and what to expect of its workers."""
+
+    client: Any
+    expected: int
+    patience: float
+    """Seconds to wait for the rest of the expected workers once there is one."""
+    hint: str
+    """Where to look when no worker comes."""
+    hopeless: Callable[[], bool] = lambda: False
+
+
+Opener = Callable[[contextlib.AsyncExitStack], Coroutine[Any, Any, Cluster]]
+"""Starts or finds a cluster, and leaves on the stack what closes it."""
+
+
+class Connection:
+    def __init__(self, opener: Opener, timeout: float) -> None:
+        self.workers: dict[str, float] = {}
+        """Each worker's memory limit in bytes, or 0, by its address."""
+        self._opener, self._timeout = opener, timeout
+        self._loop = asyncio.new_event_loop()
+        self._thread = threading.Thread(target=self._loop.run_forever, name="capex-dask", daemon=True)
+        self._closers = contextlib.AsyncExitStack()
+        self._cleanup = contextlib.ExitStack()
+        self._roll_calls: Future[None] | None = None
+
+    def __enter__(self) -> Self:
+        self._cleanup.enter_context(_dask_silenced())
+        self._thread.start()
+        self._opening = self.submit(self._opener(self._closers))
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        with self._cleanup:
+            wait([self.submit(self._close())], _CLOSING_SECONDS)
+            self._loop.call_soon_threadsafe(self._loop.stop)
+            self._thread.join()
+            self._loop.close()
+
+    @property
+    def cluster(self) -> Cluster:
+        return self._result(self._opening)
+
+    def submit(self, coroutine: Coroutine[Any, Any, T]) -> Future[T]:
+        return asyncio.run_coroutine_threadsafe(coroutine, self._loop)
+
+    async def call(self, worker: str, function: Callable[..., Any], *arguments: Any) -> Any:
+        """Run a function on a worker. This skips the task queues, whose batching adds tens of milliseconds."""
+        return (await self._opening.result().client.run(function, *arguments, workers=[worker]))[worker]
+
+    def check(self) -> None:
+        """Raise if the scheduler is lost."""
+        if self._roll_calls is not None and self._roll_calls.done():
+            self._roll_calls.result()
+
+    def await_workers(self) -> None:
+        """Wait for the expected workers, but not for long once some have come."""
+        cluster, started, reminders = self.cluster, time.monotonic(), 0
+        first_came = None
+        if self._roll_calls is None:
+            self._roll_calls = self.submit(self._keep_roll(cluster.client))
+        while True:
+            stopping.check()
+            self._result(self.submit(self._call_roll(cluster.client)))
+            waited, count = time.monotonic() - started, len(self.workers)
+            first_came = None if not count else waited if first_came is None else first_came
+            if count >= cluster.expected:
+                return
+            if first_came is not None and waited - first_came >= min(cluster.patience, self._timeout):
+                logger.warning(
+                    "Going on with %d of %d workers; the others get work when they join", count, cluster.expected
+                )
+                return
+            if not count and (waited > self._timeout or cluster.hopeless()):
+                raise CapexError(f"0 of {cluster.expected} workers are connected after {waited:.0f} s. {cluster.hint}")
+            if waited > min(5, self._timeout / 2) + reminders * _REMINDER_SECONDS:
+                logger.warning("Waiting for workers: %d of %d are connected", count, cluster.expected)
+                reminders += 1
+            time.sleep(min(0.01 + waited / 100, _ROLL_CALL_SECONDS))
+
+    def _result(self, future: Future[T]) -> T:
+        while not future.done():
+            stopping.check()
+            wait([future], POLL_SECONDS)
+        return future.result()
+
+    async def _call_roll(self, client: Any) -> None:
+        try:
+            if client.scheduler is None:
+                raise OSError("it has closed")
+            if (await client.nthreads()).keys() != self.workers.keys():
+                workers = (await client.scheduler.identity(n_workers=-1))["workers"]
+                self.workers = {address: facts["memory_limit"] or 0 for address, facts in workers.items()}
+        except (OSError, RuntimeError) as error:
+            raise CapexError(
+                f"The dask scheduler is lost ({error}). Start it again, and go on with --resume."
+            ) from error
+
+    async def _keep_roll(self, client: Any) -> None:
+        while True:
+            await asyncio.sleep(_ROLL_CALL_SECONDS)
+            await self._call_roll(client)
+
+    async def _close(self) -> None:
+        for future in (self._opening, self._roll_calls):
+            if future is not None:
+                future.cancel()
+        try:
+            await self._closers.aclose()
+        finally:
+            others = asyncio.all_tasks() - {asyncio.current_task()}
+            for task in others:
+                task.cancel()
+            if others:
+                await asyncio.wait(others, timeout=1)
+
+
+@contextlib.contextmanager
+def _dask_silenced() -> Iterator[None]:
+    """What dask would log, such as a lost worker, reaches the user in our own words."""
+    import distributed  # noqa: F401 (importing it sets the levels)
+
+    loggers = [logging.getLogger(name) for name in ("distributed", "tornado", "dask_jobqueue", "bokeh")]
+    levels = [each.level for each in loggers]
+    for each in loggers:
+        each.setLevel(logging.CRITICAL)
+    try:
+        yield
+    finally:
+        for each, level in zip(loggers, levels, strict=True):
+            each.setLevel(level)

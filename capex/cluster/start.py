@@ -1,0 +1,63 @@
+"""The executor that a `cluster:` section asks for."""
+
+from collections.abc import Iterator
+from contextlib import ExitStack, contextmanager
+from functools import partial
+
+from capex.cluster import launcher, resources
+from capex.cluster.connection import Connection, Opener
+from capex.cluster.executor import Executor, InProcess
+from capex.settings.cluster import ClusterSettings
+
+_SOLVER_SHARE = 0.25
+_MOST_SOLVER_BYTES_A_WORKER = 4 * resources.GIB
+
+
+@contextmanager
+def start(settings: ClusterSettings, solver_bytes: float | None = None) -> Iterator[Executor]:
+    """`solver_bytes` is the room for live solvers over all workers. The first call on the executor awaits them."""
+    room = partial(_room_a_worker, settings, solver_bytes)
+    if settings.workers == 0 or not settings.local:
+        launcher.discard()
+    if settings.workers == 0:
+        yield InProcess(room(1, 0))
+        return
+    with ExitStack() as stack:
+        opener = _local(settings, stack) if settings.local else _remote(settings)
+        from capex.cluster.on_dask import OnDask
+
+        yield OnDask(stack.enter_context(Connection(opener, settings.timeout)), room)
+
+
+def local_workers(settings: ClusterSettings) -> int:
+    """How many worker processes run on this machine."""
+    if not settings.local:
+        return 0
+    return resources.cores() if settings.workers is None else settings.workers
+
+
+def local_memory(settings: ClusterSettings) -> float:
+    """The bytes that the run may use on this machine."""
+    return settings.memory * resources.GIB if settings.memory else resources.memory()
+
+
+def _room_a_worker(settings: ClusterSettings, total: float | None, workers: int, own_limit: float) -> float:
+    if total is not None:
+        return total / workers
+    here = settings.local or settings.workers == 0
+    memory = local_memory(settings) / workers if here else own_limit or _MOST_SOLVER_BYTES_A_WORKER
+    return min(_SOLVER_SHARE * memory, _MOST_SOLVER_BYTES_A_WORKER)
+
+
+def _local(settings: ClusterSettings, stack: ExitStack) -> Opener:
+    process = launcher.take()  # before dask is imported here, so that both load at once
+    stack.callback(process.close)
+    from capex.cluster.local import open_local
+
+    return partial(open_local, process, local_workers(settings), settings.dashboard)
+
+
+def _remote(settings: ClusterSettings) -> Opener:
+    from capex.cluster.remote import open_jobqueue, open_running
+
+    return partial(open_jobqueue if settings.jobqueue else open_running, settings)
