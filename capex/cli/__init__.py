@@ -11,6 +11,7 @@ _COMMANDS = {
     "init": "init:init",
     "import": "importing:import_series",
     "check": "check:check",
+    "solve": "solve:solve",
 }
 
 

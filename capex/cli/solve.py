@@ -1,0 +1,41 @@
+"""`capex solve`."""
+
+from collections.abc import Sequence
+from pathlib import Path
+
+import click
+
+from capex.cli.options import config_argument, set_option
+
+_STOPPED_AT_A_LIMIT = 3
+
+
+@click.command(short_help="Plan a study, and prove how close the plan is to the optimum.")
+@config_argument
+@set_option
+@click.option(
+    "--output",
+    "-o",
+    type=click.Path(path_type=Path),
+    default="results",
+    show_default=True,
+    metavar="DIR",
+    help="Folder for the results. An earlier result there is replaced.",
+)
+@click.option("--quiet", "-q", is_flag=True, help="Show no progress.")
+@click.option("--verbose", "-v", is_flag=True, help="Show what the method does in detail.")
+def solve(config: Path, overrides: Sequence[str], output: Path, quiet: bool, verbose: bool) -> None:
+    """Plan the study in CONFIG, and write the plan, its proven gap and a report to DIR.
+
+    Exit status: 0 the gap was met; 2 bad input; 3 stopped at a limit, with the best plan written; 4 infeasible or
+    unbounded; 1 anything else.
+    """
+    from capex.cli.progress import showing_progress
+    from capex.cli.summary import show_summary
+    from capex.planning import entry
+
+    with showing_progress(verbose, quiet) as progress:
+        result = entry.solve(config, overrides, output=output, progress=progress)
+    show_summary(result)
+    if result.status != "optimal":
+        raise click.exceptions.Exit(_STOPPED_AT_A_LIMIT)

@@ -1,0 +1,55 @@
+"""The steps from a study to its result."""
+
+import logging
+from functools import partial
+
+from capex.errors import CapexError
+from capex.methods.driver import Run, drive
+from capex.methods.registry import method_named
+from capex.model.formulation import Formulation, formulate
+from capex.planning.choices import choose
+from capex.planning.publish import publish
+from capex.planning.session import Session
+from capex.problem.problem import Problem
+from capex.results.describe import describe
+from capex.results.result import Result
+from capex.settings.solve import SolveSettings
+from capex.study.config import Config
+from capex.study.study import Study
+
+logger = logging.getLogger(__name__)
+
+
+def plan(loaded: Study | Config, session: Session) -> Result:
+    if isinstance(loaded, Config):
+        raise CapexError("A PyPSA network cannot be planned by this version.")
+    settings = choose(loaded)
+    formulation, run = solve_study(loaded, settings, session)
+    return publish(session, run, settings, partial(describe, formulation, run.solution))
+
+
+def solve_study(study: Study, settings: SolveSettings, session: Session) -> tuple[Formulation, Run]:
+    assert settings.periods is not None
+    with session.phase("build"):
+        formulation = formulate(study, settings.periods)
+    return formulation, solve_problem(formulation.problem, settings, session)
+
+
+def solve_problem(problem: Problem, settings: SolveSettings, session: Session) -> Run:
+    """Run the method that the settings name. This knows nothing of the model."""
+    assert settings.method is not None
+    logger.info("Solving by %s", _in_words(problem, settings))
+    with session.phase("solve"):
+        method = method_named(settings.method)(problem, session.executor, settings)
+        return drive(method, session.subscribers, session.started)
+
+
+def _in_words(problem: Problem, settings: SolveSettings) -> str:
+    parts = [f"{settings.method} to a gap of {100 * settings.gap:g}%"]
+    if settings.method != "monolithic":
+        parts.append(f"periods {settings.periods}, blocks {problem.blocks * len(problem.cases)}")
+    if settings.regularizer is not None:
+        parts.append(f"regularizer {settings.regularizer.name}")
+    if settings.coarse_steps:
+        parts.append(f"coarse steps {' then '.join(map(str, settings.coarse_steps))}")
+    return ", ".join(parts)

@@ -1,0 +1,46 @@
+"""What lasts for one run, whatever it solves: its clock, its workers and where its result goes."""
+
+import time
+from collections import defaultdict
+from collections.abc import Iterator
+from contextlib import ExitStack, contextmanager
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+from capex.study.config import Config
+
+if TYPE_CHECKING:
+    from capex.cluster.executor import Executor
+    from capex.methods.driver import Subscriber
+
+_GIB = 2**30
+
+
+@dataclass
+class Session:
+    config: Config
+    output: Path | None
+    subscribers: "list[Subscriber]"
+    resources: ExitStack
+    """Closed when the run ends, however it ends."""
+    started: float = field(default_factory=time.monotonic)
+    seconds: dict[str, float] = field(default_factory=lambda: defaultdict(float))
+    """Wall time by phase."""
+    _executor: "Executor | None" = None
+
+    @contextmanager
+    def phase(self, name: str) -> Iterator[None]:
+        started = time.monotonic()
+        try:
+            yield
+        finally:
+            self.seconds[name] += time.monotonic() - started
+
+    @property
+    def executor(self) -> "Executor":
+        if self._executor is None:
+            from capex.cluster.executor import InProcess
+
+            self._executor = InProcess((self.config.solve.solver_memory or 4) * _GIB)
+        return self._executor

@@ -1,0 +1,53 @@
+"""What is said of every run, whatever model it solved."""
+
+import json
+import math
+from collections.abc import Mapping
+from dataclasses import astuple, fields
+from importlib.metadata import version
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from capex.methods.driver import Iteration, Run
+from capex.settings.solve import SolveSettings
+
+FORMAT_VERSION = 1
+
+
+def summarise(run: Run, settings: SolveSettings) -> dict[str, Any]:
+    return {
+        "format_version": FORMAT_VERSION,
+        "capex_version": version("capex"),
+        "status": run.status,
+        "objective": run.objective,
+        "lower_bound": run.solution.lower_bound,
+        "gap": run.gap,
+        "iterations": len(run.iterations),
+        "subproblem_solves": run.subproblem_solves,
+        "settings": settings.model_dump(mode="json"),
+        "facts": run.solution.facts,
+    }
+
+
+def iteration_table(run: Run) -> pd.DataFrame:
+    return pd.DataFrame(map(astuple, run.iterations), columns=[field.name for field in fields(Iteration)])
+
+
+def plain(value: Any) -> Any:
+    """As JSON holds it: Python's own types, and None for a number that is not finite."""
+    if isinstance(value, Mapping):
+        return {str(key): plain(item) for key, item in value.items()}
+    if isinstance(value, np.ndarray | np.generic):
+        if value.dtype.kind == "f" and np.isfinite(value).all():
+            return value.tolist()
+        return plain(value.tolist())
+    if isinstance(value, list | tuple):
+        return [plain(item) for item in value]
+    return None if isinstance(value, float) and not math.isfinite(value) else value
+
+
+def to_json(value: Any, indent: int | None = None) -> str:
+    separators = (",", ": " if indent else ":")
+    return json.dumps(plain(value), indent=indent, separators=separators, allow_nan=False) + "\n"

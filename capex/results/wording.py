@@ -1,0 +1,53 @@
+"""Figures and verdicts in words, the same on the terminal and in the report."""
+
+import math
+from collections.abc import Mapping
+from typing import Any
+
+_STOPS = {
+    "time_limit": "The run stopped at its time limit",
+    "iteration_limit": "The run stopped at its limit on iterations",
+    "interrupted": "The run was interrupted",
+    "stalled": "The method could get no further",
+}
+
+
+def figure(value: float | None) -> str:
+    """A quantity to three digits or to the unit, whichever says more."""
+    if value is None or math.isnan(value):
+        return ""
+    if math.isinf(value):
+        return "unlimited"
+    return f"{value:,.0f}" if abs(value) >= 100 else f"{round(value, 4) + 0.0:.3g}"
+
+
+def money(value: float) -> str:
+    for size, word in ((1e12, "trillion"), (1e9, "billion"), (1e6, "million")):
+        if abs(value) >= size:
+            return f"{value / size:,.{max(3 - int(math.log10(abs(value) / size)), 0)}f} {word}"
+    return figure(value)
+
+
+def percent(gap: float) -> str:
+    """Rounded up, so that a claim of "within" stays true."""
+    if gap <= 0:
+        return "0%"
+    decimals = min(max(1 - math.floor(math.log10(100 * gap)), 0), 4)
+    return f"{math.ceil(round(gap * 10 ** (2 + decimals), 9)) / 10**decimals:,.{decimals}f}%"
+
+
+def verdict(summary: Mapping[str, Any]) -> str:
+    """What is proven of the plan, and why the run ended if not at its gap."""
+    objective, lower, gap = summary["objective"], summary["lower_bound"], summary["gap"]
+    stop = _STOPS.get(summary["status"], "The run stopped")
+    stop = "" if summary["status"] == "optimal" else f"{stop} before the gap was met. "
+    floor = "" if lower is None else f" No plan can cost less than {money(lower)}."
+    if objective is None:
+        has_plan = "capacities.csv" in summary["files"]
+        known = "The plan is the latest guess: its cost is not proven." if has_plan else "No plan was found yet."
+        return stop + known + floor
+    if gap is None:
+        return f"{stop}The plan achieves this cost, but nothing is proven yet of how much a better one could save."
+    if gap <= 1e-8:
+        return f"{stop}The plan is proven optimal: no plan can cost less."
+    return f"{stop}It is proven that a better plan could save at most {percent(gap)} of this cost.{floor}"
