@@ -46,6 +46,8 @@ class Solution:
     """The plan's operation in a case and group, block by block. It needs the executor to be running."""
     facts: dict[str, Any] = field(default_factory=dict)
     """Figures of the method's own, for the summary."""
+    decision_prices: Floats | None = None
+    """As `coupling_prices`, for the rows of the decisions."""
 
 
 def gap(lower_bound: float, upper_bound: float) -> float:

@@ -49,7 +49,8 @@ class Monolithic(Method):
             totals[piece.case, problem.groups[piece.block]] += np.bincount(family, values, totals.shape[2])
         plan = Plan(answer.primal[self._linked.decisions], answer.objective, totals)
         prices = None if self._whole.lp.integer.any() else -answer.duals[self._linked.coupling_rows]
-        return Solution(answer.bound, plan, prices, self._operations)
+        own_prices = None if prices is None else -answer.duals[: problem.decisions.rows]
+        return Solution(answer.bound, plan, prices, self._operations, decision_prices=own_prices)
 
     def _operations(self, case: int, group: int) -> list[Operation]:
         assert self._answer is not None

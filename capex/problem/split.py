@@ -41,7 +41,7 @@ def split(lp: Lp, layout: Layout, wanted: Iterable[int]) -> Iterator[Block]:
     linked = layout.pinned.copy()
     linked[lp.matrix.indices[foreign]] = True
     sums = _sums_as_upper_limits(lp, layout.sum_rows).tocsc()
-    columns_of, rows_of = _Members(layout.column_block), _Members(layout.row_block)
+    columns_of, rows_of = Members(layout.column_block), Members(layout.row_block)
     position = np.zeros(lp.columns, np.int32)
     for number in wanted:
         columns, rows = columns_of[number], rows_of[number]
@@ -91,7 +91,7 @@ def _part(matrix: Sparse, entries: Flags, columns: Ints, width: int) -> Sparse:
     return Sparse((matrix.data[entries], columns.astype(np.int32), starts), shape=(matrix.shape[0], width))
 
 
-class _Members:
+class Members:
     """The positions that belong to each block."""
 
     def __init__(self, blocks: Ints) -> None:

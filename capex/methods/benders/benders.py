@@ -92,9 +92,9 @@ class Benders(Method):
         }
         if self._best is not None:
             plan, point = self._best
-            return Solution(
-                min(self._lower, plan.cost), plan, prices, partial(self._evaluator.operations, point), facts
-            )
+            own_prices = None if self._row_prices is None else self._row_prices[: linked.coupling_rows.start]
+            operations = partial(self._evaluator.operations, point)
+            return Solution(min(self._lower, plan.cost), plan, prices, operations, facts, own_prices)
         unproven = self._reference.point if self._reference is not None and self._whole_numbers else None
         return Solution(
             self._lower, None if unproven is None else Plan(unproven[linked.decisions], np.inf), facts=facts
