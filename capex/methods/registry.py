@@ -7,6 +7,10 @@ from capex.methods.method import Method
 _METHODS = {
     "benders": "benders.benders:Benders",
     "monolithic": "monolithic:Monolithic",
+    "subgradient": "pricing.subgradient:Subgradient",
+    "level-dual": "pricing.level_dual:LevelDual",
+    "dantzig-wolfe": "pricing.dantzig_wolfe:DantzigWolfe",
+    "dantzig-wolfe-nac": "pricing.dantzig_wolfe:DantzigWolfeNac",
 }
 
 

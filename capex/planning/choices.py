@@ -5,6 +5,7 @@ import numpy as np
 from capex.model.catalog import Catalog
 from capex.model.cycles import linking_cycles
 from capex.model.nodes import nodes
+from capex.settings.pricing import PRICING_METHODS
 from capex.settings.regularizers import DipIndirect
 from capex.settings.solve import MethodName, SolveSettings
 from capex.study.study import Study
@@ -29,7 +30,7 @@ def choose(study: Study) -> SolveSettings:
     method = given.method or _method(study)
     periods = min(given.periods or _periods(study, method), study.steps)
     chosen: dict[str, object] = {"method": method, "periods": periods}
-    if method == "benders":
+    if method == "benders" or method in PRICING_METHODS:
         chosen["regularizer"] = given.regularizer or DipIndirect()
         chosen["coarse_steps"] = _coarse_steps(study, periods) if given.coarse_steps is None else given.coarse_steps
     return given.model_copy(update=chosen)

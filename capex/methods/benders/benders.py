@@ -17,6 +17,7 @@ from capex.methods.method import Method, Plan, Progress, Solution, State, gap, t
 from capex.methods.regularizers import REGULARIZERS
 from capex.methods.regularizers.interface import Situation
 from capex.methods.regularizers.plain import InOut
+from capex.problem.linked import LinkedProblem
 from capex.problem.lp import Floats
 from capex.problem.problem import Problem
 from capex.settings import regularizers
@@ -35,9 +36,11 @@ _STALLED_ROUNDS = 100
 
 
 class Benders(Method):
-    def __init__(self, problem: Problem, executor: Executor, settings: SolveSettings) -> None:
+    def __init__(
+        self, problem: Problem, executor: Executor, settings: SolveSettings, linked: LinkedProblem | None = None
+    ) -> None:
         super().__init__(problem, executor, settings)
-        self.linked = link_on(executor, problem)
+        self.linked = linked or link_on(executor, problem)
         self.master = Master(self.linked)
         self._evaluator = Evaluator(self.linked, executor, self.master.cuts)
         self._target = target_gap(settings)

@@ -1,0 +1,149 @@
+"""Solve the relaxation at one set of prices, by Benders, from the cuts that earlier prices left.
+
+The budgets stay in the master, where the prices are their costs. A cut says what a block costs for given capacities,
+levels and budgets, so it holds at every price.
+"""
+
+from collections import deque
+from dataclasses import dataclass, field, replace
+
+import numpy as np
+
+from capex.cluster.executor import Executor
+from capex.cluster.host import Call
+from capex.errors import InfeasibleError
+from capex.methods.benders.benders import Benders
+from capex.methods.benders.evaluation import Evaluator, Trial
+from capex.methods.master.cuts import Cuts
+from capex.methods.method import Plan
+from capex.methods.pricing.mix import Proposal
+from capex.methods.pricing.relaxation import Relaxation
+from capex.problem.linked import LinkedProblem
+from capex.problem.lp import Floats
+from capex.settings.solve import SolveSettings
+
+_PROPOSALS_A_SOLVE = 20
+_FIRMING_ROUNDS = 6
+
+
+@dataclass(frozen=True)
+class Lessons:
+    """What one solve hands to the next."""
+
+    cuts: dict[str, np.ndarray] = field(default_factory=dict)
+    raises: np.ndarray | int = 0
+
+
+class NoFloor(Exception):
+    """The cost seems to fall without limit at these prices."""
+
+
+class Proposer(Evaluator):
+    """An evaluator that keeps the plans it proves, and whose pieces can choose their own budgets at a price."""
+
+    def __init__(
+        self, relaxation: Relaxation, linked: LinkedProblem, executor: Executor, cuts: Cuts, lessons: Lessons
+    ) -> None:
+        super().__init__(linked, executor, cuts)
+        self._relaxation, self._inherited = relaxation, lessons.cuts
+        self.raises += lessons.raises
+        self.proposals: deque[Proposal] = deque(maxlen=_PROPOSALS_A_SOLVE)
+        self._chosen = np.zeros(linked.master.columns, bool)
+        """The budgets that pieces choose for themselves."""
+
+    def let_pieces_choose_budgets(self) -> None:
+        linked, weights = self._linked, np.zeros(self._linked.master.columns)
+        for piece in linked.pieces:
+            weights[piece.ties] = piece.weight
+        self._chosen[linked.budgets] = weights[linked.budgets] > 0
+        dearest = np.abs(linked.master.cost[self._chosen] / weights[self._chosen]).max(initial=0)
+        # Missing a boundary must not be the cheap way round a price.
+        self._first_price = max(self._first_price, 2 * dearest)
+
+    def evaluate(self, point: Floats, merged: int, known: Trial | None = None) -> Trial:
+        try:
+            trial = super().evaluate(point, merged, known)
+        except InfeasibleError:
+            if not self._chosen.any():
+                raise
+            # A piece can earn without limit at these prices. Budgets that the master sets keep it finite.
+            self._chosen[:] = False
+            trial = super().evaluate(point, merged)
+        # Only now, or the first cuts at the new prices would be turned away wherever an old one is as high.
+        own = self._cuts.state()
+        if self._inherited:
+            self._cuts.restore({key: np.concatenate([old, own[key]], axis=1) for key, old in self._inherited.items()})
+        self._inherited = {}
+        return trial
+
+    def revalue(self, trial: Trial) -> Trial:
+        point = trial.point.copy()
+        for piece, outcome in zip(self._linked.pieces, trial.outcomes, strict=True):
+            chosen = self._chosen[piece.ties] & outcome.feasible
+            point[piece.ties[chosen]] = outcome.achieved[chosen]
+        return super().revalue(replace(trial, point=point))
+
+    def plan(self, trial: Trial) -> tuple[Plan, Floats] | None:
+        proven = super().plan(trial)
+        if proven is not None:
+            plan, point = proven
+            assert plan.totals is not None
+            costs = self._linked.weights * [outcome.cost for outcome in trial.outcomes]
+            self.proposals.append(Proposal(point, np.bincount(self._relaxation.part_of_piece, costs), plan.totals))
+        return proven
+
+    def propose_at(self, point: Floats) -> Proposal | None:
+        """The best operation that keeps to all of a feasible point's ties."""
+        for _ in range(_FIRMING_ROUNDS):
+            trial = self.evaluate(point, 1)
+            if not (missed := self.missed(trial)).any():
+                break
+            self.raise_prices(missed)
+        return self.proposals[-1] if self.plan(trial) else None
+
+    def _call(self, number: int, links: Floats, merged: int, firm: bool = False) -> Call:
+        call, piece = super()._call(number, links, merged, firm), self._linked.pieces[number]
+        chosen = self._chosen[piece.ties]
+        if not chosen.any():
+            return call
+        prices, request = self._linked.master.cost[piece.ties] / piece.weight, call.argument
+        under, over = np.where(chosen, -prices, request.under), np.where(chosen, prices, request.over)
+        return replace(call, argument=replace(request, under=under, over=over))
+
+
+class PricedBenders(Benders):
+    def __init__(
+        self,
+        relaxation: Relaxation,
+        priced: LinkedProblem,
+        executor: Executor,
+        settings: SolveSettings,
+        start: Floats | None,
+        lessons: Lessons,
+    ) -> None:
+        super().__init__(relaxation.original.problem, executor, settings, priced)
+        self._evaluator = self.proposer = Proposer(relaxation, priced, executor, self.master.cuts, lessons)
+        self.proposer.let_pieces_choose_budgets()
+        self._given_start = start
+        self.may_search_far = True
+        """Whether to go on looking for a floor when there is none within the master's box."""
+
+    @property
+    def estimate(self) -> float:
+        """The value of the best point so far, whether or not it is proven."""
+        return min(self._upper, np.inf if self._reference is None else self._reference.value)
+
+    def aim_at(self, gap: float) -> None:
+        self._target = max(gap, 1e-9)
+
+    def lessons(self) -> Lessons:
+        return Lessons(self.master.cuts.state(), self.proposer.raises)
+
+    def _first_point(self) -> Floats:
+        self.proposer.add_floors()
+        return self.master.minimise(np.inf, 0).point if self._given_start is None else self._given_start
+
+    def _widen_box(self) -> None:
+        if not self.may_search_far or self.master.reach > 1e4:
+            raise NoFloor
+        super()._widen_box()
