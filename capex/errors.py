@@ -37,6 +37,12 @@ class InputError(CapexError):
         return "\n".join(map(str, self.faults))
 
 
+class StoppedEarly(CapexError):
+    """A signal ended the run before it had a plan to write."""
+
+    exit_status = 3
+
+
 class InfeasibleError(CapexError):
     """The problem has no optimum: it is infeasible or unbounded."""
 

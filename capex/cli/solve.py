@@ -22,20 +22,22 @@ _STOPPED_AT_A_LIMIT = 3
     metavar="DIR",
     help="Folder for the results. An earlier result there is replaced.",
 )
+@click.option("--resume", is_flag=True, help="Go on from the checkpoint in DIR.")
 @click.option("--quiet", "-q", is_flag=True, help="Show no progress.")
 @click.option("--verbose", "-v", is_flag=True, help="Show what the method does in detail.")
-def solve(config: Path, overrides: Sequence[str], output: Path, quiet: bool, verbose: bool) -> None:
+def solve(config: Path, overrides: Sequence[str], output: Path, resume: bool, quiet: bool, verbose: bool) -> None:
     """Plan the study in CONFIG, and write the plan, its proven gap and a report to DIR.
 
     Exit status: 0 the gap was met; 2 bad input; 3 stopped at a limit, with the best plan written; 4 infeasible or
     unbounded; 1 anything else.
     """
     from capex.cli.progress import showing_progress
+    from capex.cli.signals import stopping_on_signals
     from capex.cli.summary import show_summary
     from capex.planning import entry
 
-    with showing_progress(verbose, quiet) as progress:
-        result = entry.solve(config, overrides, output=output, progress=progress)
+    with stopping_on_signals(), showing_progress(verbose, quiet) as progress:
+        result = entry.solve(config, overrides, output=output, progress=progress, resume=resume)
     show_summary(result)
     if result.status != "optimal":
         raise click.exceptions.Exit(_STOPPED_AT_A_LIMIT)

@@ -1,6 +1,7 @@
 """A cluster on this machine: a scheduler in this process, and workers from the launcher, all on loopback."""
 
-from contextlib import AsyncExitStack
+import sys
+from contextlib import AsyncExitStack, suppress
 from importlib.util import find_spec
 from typing import Any
 
@@ -15,11 +16,7 @@ _MOST_CONNECTIONS = 10_000
 
 
 async def open_local(launcher: Launcher, workers: int, dashboard: int | None, closers: AsyncExitStack) -> Cluster:
-    with dask.config.set(scheduler_config(dashboard)):
-        scheduler = await Scheduler(host="127.0.0.1", port=0, protocol="tcp", **dashboard_options(dashboard))
-    closers.push_async_callback(scheduler.close)
-    if not dashboard:
-        scheduler.http_server.stop()
+    scheduler = await start_scheduler(closers, dashboard, host="127.0.0.1", protocol="tcp")
     launcher.start_workers(scheduler.address, workers)
     client = await connect(scheduler.address, closers)
     closers.callback(launcher.close)
@@ -29,16 +26,32 @@ async def open_local(launcher: Launcher, workers: int, dashboard: int | None, cl
 
 async def connect(address: str, closers: AsyncExitStack, **options: Any) -> Any:
     """A client that leaves the caller's own use of dask alone. Each busy worker takes one of its connections."""
+    _allow_open_files()
     client = Client(address, asynchronous=True, set_as_default=False, connection_limit=_MOST_CONNECTIONS, **options)
     closers.push_async_callback(client.close)
     return await client
 
 
-def scheduler_config(dashboard: int | None) -> dict[str, Any]:
-    return LEAN if dashboard else LEAN | {"distributed.scheduler.http.routes": []}
-
-
-def dashboard_options(port: int | None) -> dict[str, Any]:
-    if port and not find_spec("bokeh"):
+async def start_scheduler(closers: AsyncExitStack, dashboard: int | None, **options: Any) -> Any:
+    """A scheduler on a free port, which serves no web pages unless a dashboard is asked for."""
+    if dashboard and not find_spec("bokeh"):
         raise InputError(Fault("", "cluster.dashboard", "the dashboard needs bokeh", "Run `pip install bokeh`"))
-    return {"dashboard": bool(port), "dashboard_address": f"127.0.0.1:{port or 0}"}
+    _allow_open_files()
+    with dask.config.set(LEAN if dashboard else LEAN | {"distributed.scheduler.http.routes": []}):
+        scheduler = await Scheduler(
+            port=0, dashboard=bool(dashboard), dashboard_address=f"127.0.0.1:{dashboard or 0}", **options
+        )
+    closers.push_async_callback(scheduler.close)
+    if not dashboard:
+        scheduler.http_server.stop()
+    return scheduler
+
+
+def _allow_open_files() -> None:
+    """A worker takes up to five sockets here, and the usual limit of 1,024 files would not do for a thousand."""
+    if sys.platform != "win32":
+        import resource
+
+        soft, hard = resource.getrlimit(resource.RLIMIT_NOFILE)
+        with suppress(ValueError, OSError):
+            resource.setrlimit(resource.RLIMIT_NOFILE, (max(soft, min(hard, 5 * _MOST_CONNECTIONS)), hard))

@@ -58,6 +58,10 @@ def _local(settings: ClusterSettings, stack: ExitStack) -> Opener:
 
 
 def _remote(settings: ClusterSettings) -> Opener:
-    from capex.cluster.remote import open_jobqueue, open_running
+    if settings.jobqueue:
+        from capex.cluster.batch import open_batch
 
-    return partial(open_jobqueue if settings.jobqueue else open_running, settings)
+        return partial(open_batch, settings)
+    from capex.cluster.remote import open_running
+
+    return partial(open_running, settings)

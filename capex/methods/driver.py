@@ -11,6 +11,8 @@ from capex.methods.method import Method, Progress, Solution, gap, target_gap
 from capex.problem import stopping
 
 Status = Literal["optimal", "time_limit", "iteration_limit", "interrupted", "stalled"]
+_SECONDS_TO_WRAP_UP = 3
+"""After a signal, for a plan with a proven cost."""
 
 
 @dataclass(frozen=True)
@@ -76,6 +78,9 @@ def drive(
         stopping.set_deadline(math.inf)
     if status != "interrupted":
         with contextlib.suppress(stopping.Stopped):
+            method.wrap_up()
+    else:
+        with contextlib.suppress(stopping.Stopped), stopping.reprieve(_SECONDS_TO_WRAP_UP):
             method.wrap_up()
 
     solution = method.solution()

@@ -11,6 +11,7 @@ from capex.planning.choices import choose
 from capex.planning.publish import publish
 from capex.planning.session import Session
 from capex.problem.problem import Problem
+from capex.problem.stopping import Stopped
 from capex.results.describe import describe
 from capex.results.result import Result
 from capex.settings.solve import SolveSettings
@@ -41,7 +42,11 @@ def solve_problem(problem: Problem, settings: SolveSettings, session: Session) -
     logger.info("Solving by %s", _in_words(problem, settings))
     with session.phase("solve"):
         method = method_named(settings.method)(problem, session.executor, settings)
-        return drive(method, session.subscribers, session.started)
+        checkpoints, session.checkpoints = session.checkpoints, None
+        run = (checkpoints.drive if checkpoints else drive)(method, session.subscribers, session.started)
+    if run.status == "interrupted" and not run.iterations:
+        raise Stopped  # nothing that should take the place of an earlier result
+    return run
 
 
 def _in_words(problem: Problem, settings: SolveSettings) -> str:

@@ -13,6 +13,7 @@ from capex.study.config import Config
 if TYPE_CHECKING:
     from capex.cluster.executor import Executor
     from capex.methods.driver import Subscriber
+    from capex.planning.resuming import Checkpoints
 
 _GIB = 2**30
 
@@ -27,6 +28,8 @@ class Session:
     started: float = field(default_factory=time.monotonic)
     seconds: dict[str, float] = field(default_factory=lambda: defaultdict(float))
     """Wall time by phase."""
+    checkpoints: "Checkpoints | None" = None
+    """They belong to the first problem solved. Any later one is a side calculation."""
     _executor: "Executor | None" = None
 
     @contextmanager
@@ -40,7 +43,9 @@ class Session:
     @property
     def executor(self) -> "Executor":
         if self._executor is None:
-            from capex.cluster.executor import InProcess
+            from capex.cluster.start import start
 
-            self._executor = InProcess((self.config.solve.solver_memory or 4) * _GIB)
+            room = self.config.solve.solver_memory
+            started = start(self.config.cluster, None if room is None else room * _GIB)
+            self._executor = self.resources.enter_context(started)
         return self._executor

@@ -3,6 +3,8 @@
 import math
 import threading
 import time
+from collections.abc import Iterator
+from contextlib import contextmanager
 
 _interrupted = threading.Event()
 _deadline = math.inf
@@ -28,6 +30,18 @@ def interrupted() -> bool:
 def set_deadline(seconds_from_now: float) -> None:
     global _deadline
     _deadline = time.monotonic() + seconds_from_now
+
+
+@contextmanager
+def reprieve(seconds: float) -> Iterator[None]:
+    """After a request to stop, let work go on for a little longer."""
+    clear()
+    set_deadline(seconds)
+    try:
+        yield
+    finally:
+        set_deadline(math.inf)
+        request()
 
 
 def requested() -> bool:

@@ -7,6 +7,9 @@ from pydantic import Field, NonNegativeInt, PositiveInt, model_validator
 
 from capex.settings.base import Section
 
+# These go into job scripts unquoted.
+_WORD = r"^[\w.,:@-]+$"
+
 
 class Tls(Section):
     """Certificates for encrypted connections. Without them, dask's own `distributed.comm.tls` settings apply."""
@@ -32,12 +35,12 @@ class JobQueue(Section):
     """GiB a job."""
     minutes: PositiveInt = 60
     """A job's wall time. One that ends before the run does is submitted again."""
-    queue: str | None = None
+    queue: str | None = Field(None, pattern=_WORD)
     """The queue or partition."""
-    interface: str | None = None
+    interface: str | None = Field(None, pattern=_WORD)
     """The network interface, such as ib0, over which workers and this process reach each other."""
-    options: dict[str, Any] = {}
-    """Further arguments of dask-jobqueue's cluster class, such as account, log_directory or job_script_prologue."""
+    options: dict[str, Any] = Field(default_factory=dict)
+    """Further arguments of dask-jobqueue's job class, such as account, log_directory or job_script_prologue."""
 
 
 class ClusterSettings(Section):

@@ -34,5 +34,7 @@ class SolveSettings(Section):
     """Numbers of time steps to merge in the early iterations, coarsest first. `[]` starts at full detail."""
     idle_cut_rounds: PositiveInt | None = None
     """Iterations for which a cut may carry no weight before it is dropped."""
+    checkpoint_seconds: float = Field(0, ge=0)
+    """The least time between two checkpoints. By default one is written after each iteration, in the background."""
     solver_memory: float | None = Field(None, ge=0)
     """GiB, over all workers, for solvers kept alive between iterations. Other blocks keep only their basis."""
