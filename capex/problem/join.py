@@ -33,7 +33,7 @@ def join(linked: LinkedProblem, blocks: Mapping[int, Block]) -> Whole:
     parts, maps = [master], [master.matrix]
     columns, rows = {}, {}
     width, height = master.columns, master.rows
-    unfolded = {number: _unfold(block) for number, block in blocks.items()}
+    unfolded = {number: unfold(block) for number, block in blocks.items()}
     for number, piece in enumerate(linked.pieces):
         if piece.block not in blocks:
             continue
@@ -55,7 +55,7 @@ def join(linked: LinkedProblem, blocks: Mapping[int, Block]) -> Whole:
     return Whole(lp, columns, rows)
 
 
-def _unfold(block: Block) -> tuple[Lp, Sparse]:
+def unfold(block: Block) -> tuple[Lp, Sparse]:
     """The block with its ties and moving bounds as rows, and the shift of all its rows."""
     lp, ties = block.lp, block.ties
     low, high = np.diff(block.lower_shift.indptr) > 0, np.diff(block.upper_shift.indptr) > 0
