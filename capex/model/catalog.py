@@ -6,6 +6,8 @@ import numpy as np
 import pandas as pd
 
 from capex.model.grid import grid_of
+from capex.model.limits import sums
+from capex.model.loss_of_load import QUANTITY, budget_of_an_hour
 from capex.problem.lp import Ints
 from capex.study.study import Study
 
@@ -15,7 +17,7 @@ class Variable:
     """A quantity over time and some items. Each item is one column family."""
 
     items: Ints
-    """Rows of the study's sites or lines, or of the catalog's balances."""
+    """Rows of the study's sites or lines, or of the catalog's balances, or numbers of sums."""
     lower: float = 0.0
     upper: float = np.inf
     integer: bool = False
@@ -30,6 +32,8 @@ class Catalog:
         storages = np.flatnonzero(storing)
         transport = np.flatnonzero(lines.reactance.isna())
         self.grid = grid_of(study, *(self.balance_of(lines[end], lines.carrier) for end in ("from", "to")))
+        counted = {number: total for number, total in enumerate(sums(study)) if total.quantity == QUANTITY}
+        self.hour_budgets = {number: budget_of_an_hour(study, total.regions) for number, total in counted.items()}
         self.variables = {
             "activity": Variable(np.flatnonzero(~storing)),
             "discharge": Variable(storages),
@@ -42,6 +46,7 @@ class Catalog:
             "slip": Variable(self.grid.lines[self.grid.candidate], lower=-np.inf),
             "angle": Variable(self.grid.free_buses, lower=-np.inf),
             "unserved": Variable(np.flatnonzero(self.balances.served)),
+            "short": Variable(np.array(list(counted), int), upper=1.0, integer=True),
         }
         # The inputs are the assets' capacities, then the demand scale. They are also the first families.
         self.first_energy, self.first_line = len(sites), 2 * len(sites)

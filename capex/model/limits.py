@@ -6,6 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
+from capex.model.loss_of_load import QUANTITY, budget_of_an_hour
 from capex.problem.lp import Floats
 from capex.problem.problem import Coupling
 from capex.study.config import Limit
@@ -53,6 +54,7 @@ def enforced(study: Study, operated: pd.DataFrame, scenario_of_block: np.ndarray
     for case, node in enumerate(operated.itertuples()):
         for name, total, limit in _limits_at(study, node.emission_limit):
             apart = limit.over == "each_scenario"
+            unit = budget_of_an_hour(study, total.regions) if total.quantity == QUANTITY else 1
             for position, shares in enumerate(one_scenario if apart else [probabilities]):
                 scenario = str(study.probabilities.index[position]) if apart else None
                 weight = node.weight * (probabilities[position] if apart else 1)
@@ -62,7 +64,7 @@ def enforced(study: Study, operated: pd.DataFrame, scenario_of_block: np.ndarray
                     name=name + "".join(places),
                     case=case,
                     sum=numbers[total],
-                    weights=study.horizons_a_year * shares[scenario_of_block],
+                    weights=study.horizons_a_year * shares[scenario_of_block] / unit,
                     limit=_bound(study, limit, total, shares, node.demand_scale),
                     penalty=np.inf if limit.penalty is None else weight * limit.penalty,
                 )

@@ -5,6 +5,7 @@ from collections.abc import Callable
 import numpy as np
 
 from capex.model.limits import Sum, sums
+from capex.model.loss_of_load import add_short_steps, electricity_served
 from capex.model.processes import flows
 from capex.model.window import Expression, Window
 
@@ -29,9 +30,12 @@ def _emitted(window: Window, total: Sum) -> Expression | None:
 
 
 def _unserved(window: Window, total: Sum) -> Expression | None:
-    balances = window.catalog.balances
-    chosen = np.flatnonzero(balances.served & (balances.carrier == "electricity") & balances.region.isin(total.regions))
+    chosen = electricity_served(window.catalog.balances, total.regions)
     return window.variable("unserved", chosen) if len(chosen) else None
+
+
+def _short(window: Window, total: Sum) -> Expression | None:
+    return add_short_steps(window, sums(window.study).index(total), total.regions)
 
 
 def _renewable_negated(window: Window, total: Sum) -> Expression | None:
@@ -50,6 +54,7 @@ def _activity(window: Window, total: Sum) -> Expression:
 _TERMS: dict[str, Callable[[Window, Sum], Expression | None]] = {
     "emissions": _emitted,
     "unserved_energy": _unserved,
+    "loss_of_load_hours": _short,
     "renewable_share": _renewable_negated,
     "activity": _activity,
 }
