@@ -111,7 +111,8 @@ def _by_year(tracks: list[Track], options: ImportOptions, notes: list[str]) -> Y
     _refuse(faults)
     return {
         year: {
-            region: sum(own) * options.scale / options.capacities.get(region, 1) for region, own in by_region.items()
+            region: np.sum(own, axis=0) * options.scale / options.capacities.get(region, 1)
+            for region, own in by_region.items()
         }
         for year, by_region in parts.items()
     }

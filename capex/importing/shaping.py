@@ -12,6 +12,8 @@ from capex.study.stamps import Times
 from capex.study.timeline import chronological, clock_shift, is_spaced, spacing
 
 MAX_STEPS = 20_000_000
+_SPARSEST, _STRAY_STEPS = 50, 1000
+"""A track may span this many steps for each row, and this many more. Beyond that a time is mistyped."""
 
 
 @dataclass(frozen=True)
@@ -45,9 +47,10 @@ def _on_grid(track: Track, options: ImportOptions) -> _Grid:
     for position in np.flatnonzero(~np.isclose(distances, step)):
         distances[position] -= clock_shift(times, order[position], order[position + 1], step)
     places = np.concatenate([[0], np.cumsum(np.maximum(np.round(distances / step), 1))]).astype(int)
-    if places[-1] >= MAX_STEPS:
-        problem = f"its times span more than {MAX_STEPS:,} steps"
-        raise InputError(Fault(track.file, "", problem, "Check its first and last time"))
+    if places[-1] > _SPARSEST * len(places) + _STRAY_STEPS:
+        before, after = order[distances.argmax() :][:2]
+        problem = f"the time jumps from {times.label(before)} to {times.label(after)}, and most steps have no row"
+        raise InputError(Fault(track.file, f"line {track.lines[after]}", problem, "Correct it, or split the file"))
     everywhere = np.arange(places[-1] + 1)
     values = np.full(len(everywhere), np.nan)
     values[places] = track.values[order]

@@ -125,7 +125,7 @@ class Config(Section):
     """Also work out what planning for the mean future would cost over planning for all of them."""
     output: Output = Output()
     """What to write."""
-    solve: SolveSettings = Field(default_factory=SolveSettings)
+    solve: SolveSettings = SolveSettings.model_validate({})
     """How to solve. It never changes the optimum."""
-    cluster: ClusterSettings = Field(default_factory=ClusterSettings)
+    cluster: ClusterSettings = ClusterSettings.model_validate({})
     """Where to solve. It never changes the optimum."""

@@ -15,7 +15,7 @@ _REGULARIZER = ("solve", "regularizer")
 
 def apply_overrides(document: dict[str, Any], overrides: Sequence[str], faults: list[Fault]) -> set[Keys]:
     """Change `document` in place, later overrides winning, and return the keys that were set."""
-    assignments = []
+    assignments: list[tuple[Keys, Any]] = []
     for override in overrides:
         try:
             assignments += _assignments(*_split(override, faults))

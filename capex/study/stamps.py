@@ -14,7 +14,7 @@ from capex.study.messages import quoted
 from capex.study.numbers import CellError, NumberReader, looks_numeric
 
 _MONTHS = ("jan", "feb", "mar", "apr", "may", "jun", "jul", "aug", "sep", "oct", "nov", "dec")
-_ISO = re.compile(r"\d{4}-\d\d-\d\d[T ]\d\d:\d\d(:\d\d)?(?P<utc>Z|\+00:00)?")
+_ISO = re.compile(r"\d{4}-\d\d-\d\d[T ]\d\d:\d\d(:\d\d)?(?P<utc>Z|\+00:00)?", re.ASCII)
 _STAMP = re.compile(
     r"(?P<date>\d{8}|\w{1,9}[-/. ]+\w{1,9}[-/., ]+\d{1,4})"
     r"(?:[T ,:]+(?P<clock>\d{1,2}(?::?\d\d(?::?\d\d(?:\.\d+)?)?)? ?(?:[AP]M)?))?"
@@ -101,7 +101,7 @@ def _iso_times(cells: Sequence[str]) -> Times | None:
         return None
     zone = first["utc"] or ""
     end = first.end() - len(zone)
-    if not all(len(cell) == first.end() and cell[end - 3] == ":" and cell.endswith(zone) for cell in cells):
+    if not all(len(cell) == first.end() and cell.endswith(zone) and _ISO.fullmatch(cell) for cell in cells):
         return None
     try:
         seconds = np.array([cell[:end] for cell in cells], dtype="datetime64[s]").astype("int64")

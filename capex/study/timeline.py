@@ -29,7 +29,9 @@ def is_spaced(distance: float, step: float) -> bool:
     return abs(distance - step) <= _TOLERANCE
 
 
-def chronological(times: Times, step: float, file: str, lines: Sequence[int], gaps: bool = False) -> np.ndarray:
+def chronological(
+    times: Times, step: float, file: str, lines: Sequence[int] | np.ndarray, gaps: bool = False
+) -> np.ndarray:
     """The order in which the rows follow each other by `step`, or with `gaps` by whole numbers of steps.
 
     Local time may skip and repeat an hour where clocks change, and 29 February may be left out.

@@ -113,7 +113,7 @@ class _Builder:
             return self._mapping(node, depth + 1)
         if isinstance(node, yaml.SequenceNode):
             return [self.build(item, depth + 1) for item in node.value]
-        return node.value if node.style else _scalar(node.value.strip())
+        return node.value if getattr(node, "style", None) else _scalar(node.value.strip())
 
     def _mapping(self, node: yaml.MappingNode, depth: int) -> dict[str, Any]:
         merged: dict[str, Any] = {}

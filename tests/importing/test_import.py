@@ -161,6 +161,7 @@ def test_resampling_keeps_the_energy(run):
         ("time,DE\n0,1\n", ["--series", "../x"], "cannot name a file"),
         (long_table(), ["--region", "DE", "--shared"], "Choose one with --years"),
         (long_table(), ["--region", "DE", "--years", "2015-2016"], "no whole year 2015"),
+        ("time,DE\n2019-01-01 00:00,1\n2019-01-01 01:00,1\n2919-01-01 02:00,1\n", [], "line 4: the time jumps"),
         ("a,b\n1,2\n", [], "header"),
         ("time,DE\n", [], "no rows"),
     ],
