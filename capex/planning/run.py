@@ -5,9 +5,9 @@ from functools import partial
 
 from capex.errors import CapexError
 from capex.methods.driver import Run, drive
-from capex.methods.registry import method_named
 from capex.model.formulation import Formulation, formulate
 from capex.planning.choices import choose
+from capex.planning.loss_of_load import method_for
 from capex.planning.publish import publish
 from capex.planning.session import Session
 from capex.problem.problem import Problem
@@ -41,7 +41,7 @@ def solve_problem(problem: Problem, settings: SolveSettings, session: Session) -
     assert settings.method is not None
     logger.info("Solving by %s", _in_words(problem, settings))
     with session.phase("solve"):
-        method = method_named(settings.method)(problem, session.executor, settings)
+        method = method_for(problem, settings.method)(problem, session.executor, settings)
         checkpoints, session.checkpoints = session.checkpoints, None
         run = (checkpoints.drive if checkpoints else drive)(method, session.subscribers, session.started)
     if run.status == "interrupted" and not run.iterations:

@@ -4,9 +4,9 @@ import csv
 
 from capex.cluster.executor import InProcess
 from capex.methods.driver import drive
-from capex.methods.registry import method_named
 from capex.model.formulation import formulate
 from capex.planning.choices import choose
+from capex.planning.loss_of_load import method_for
 from capex.study.assembly import load_study
 from support.shared_files import shared
 
@@ -22,7 +22,7 @@ def solve_study(config, *overrides, executor=None):
     study = load_study(config, overrides)
     settings = choose(study)
     formulation = formulate(study, settings.periods)
-    method = method_named(settings.method)(formulation.problem, executor or InProcess(), settings)
+    method = method_for(formulation.problem, settings.method)(formulation.problem, executor or InProcess(), settings)
     return drive(method), formulation
 
 

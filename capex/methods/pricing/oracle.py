@@ -93,13 +93,13 @@ class Proposer(Evaluator):
         return proven
 
     def propose_at(self, point: Floats) -> Proposal | None:
-        """The best operation that keeps to all of a feasible point's ties."""
+        """The best operation that keeps to a point's ties, or as near to them as it can."""
         for _ in range(_FIRMING_ROUNDS):
             trial = self.evaluate(point, 1)
             if not (missed := self.missed(trial)).any():
                 break
             self.raise_prices(missed)
-        return self.proposals[-1] if self.plan(trial) else None
+        return self.proposals[-1] if self.plan(self.mend(trial, _FIRMING_ROUNDS)) else None
 
     def _call(self, number: int, links: Floats, merged: int, firm: bool = False) -> Call:
         call, piece = super()._call(number, links, merged, firm), self._linked.pieces[number]

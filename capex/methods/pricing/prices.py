@@ -6,6 +6,7 @@ from capex.methods.pricing.relaxation import Relaxation
 from capex.problem.lp import Floats
 
 _RAISE = 10.0
+_ROUNDING = 1e-9
 
 
 class PriceRange:
@@ -42,7 +43,8 @@ class PriceRange:
         return np.minimum(self.caps, self._penalties)
 
     def clip(self, prices: Floats) -> Floats:
-        return np.clip(prices, self.lower, self.upper)
+        """A price that is only rounding becomes 0: as a column's cost, it would wreck the master's scaling."""
+        return np.clip(np.where(np.abs(prices) > _ROUNDING * self._first_caps, prices, 0), self.lower, self.upper)
 
 
 def _units(relaxation: Relaxation) -> Floats:

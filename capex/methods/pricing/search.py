@@ -26,7 +26,7 @@ from capex.settings.solve import SolveSettings
 
 logger = logging.getLogger(__name__)
 
-_LOOSEST_SOLVE = 0.01
+_LOOSEST_SOLVE = 0.03
 _SHARE_OF_GAP, _SHARE_OF_TARGET = 0.1, 0.3
 _RAISES_BEFORE_DOUBT, _ROUNDS_BEFORE_DOUBT = 3, 40
 _STALLED_ROUNDS = 50
@@ -65,6 +65,9 @@ class PriceSearch(Method):
                 self.prices = self.range.clip(self.next_prices(mix))
             self._solve(np.inf if mix is None else mix.value)
             mix = self._mix()
+            if mix is not None and mix.missed[len(self.problem.couplings) :].any():
+                self._propose_agreement(mix)
+                mix = self._mix()
             if mix is None or self._in_doubt(stalled):
                 self._enforce()
                 mix = self._mix()
@@ -126,7 +129,7 @@ class PriceSearch(Method):
                         self.lower, self.best_prices, self.rounds_since_rise = progress.lower_bound, self.prices, 0
                     inner.aim_at(self._inner_gap(before, ceiling, inner.estimate))
                     # A plan under the lower bound shows that these prices are not the best, floor or no floor.
-                    if count >= most_iterations or (np.isinf(progress.lower_bound) and inner.estimate < before):
+                    if count >= most_iterations or (np.isinf(progress.lower_bound) and progress.upper_bound < before):
                         break
             inner.wrap_up()
             self._lessons = inner.lessons()
@@ -167,6 +170,11 @@ class PriceSearch(Method):
     def _offer(self, plan: Plan, point: Floats, margin: float = 0.0) -> None:
         if plan.cost < self._upper + margin * abs(plan.cost) and np.isfinite(plan.cost):
             self._best = plan, point
+
+    def _propose_agreement(self, mix: Mix) -> None:
+        """Parts that are priced apart seldom agree exactly on a shared level. So operate them at the mix's."""
+        if (proposal := self._propose_at(self.proposals.plan(mix)[1])) is not None:
+            self.proposals.add([proposal], self.prices)
 
     def _in_doubt(self, stalled: int) -> bool:
         hopeless = self.range.raises.max(initial=0) >= _RAISES_BEFORE_DOUBT or stalled >= _ROUNDS_BEFORE_DOUBT

@@ -1,0 +1,98 @@
+"""Read the plan in a result folder back as a study's decisions."""
+
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+
+from capex.errors import Fault, InputError
+from capex.model.formulation import Formulation
+from capex.problem.lp import Floats
+from capex.results.capacities import capacity_table, line_table
+from capex.results.result import read_result
+from capex.study.messages import digest, shown
+
+_TOLERANCE = 1e-6
+_SAME_SYSTEM = "Evaluate a plan with the system, regions, carriers, technologies and tree that it was made for"
+
+
+def read_decisions(folder: Path, formulation: Formulation) -> Floats:
+    result, investment = read_result(folder), formulation.investment
+    if "capacities" not in result.tables:
+        raise InputError(Fault(shown(folder), "", "this holds no plan", "Give a folder that `capex solve` wrote"))
+    assets = investment.plan(np.zeros(investment.lp.columns))
+    sites, lines = _Table(folder / "capacities.csv", ["region", "technology"]), _Table(folder / "lines.csv", ["line"])
+    site_rows = sites.aligned(result.capacities, capacity_table(formulation, assets), ["new_energy", "total_energy"])
+    line_rows = lines.aligned(result.lines, line_table(formulation, assets), [])
+
+    timed = np.tile(formulation.study.sites.duration.notna(), len(investment.nodes))
+    given = pd.DataFrame(0.0, assets.index, ["new", "total"])
+    for amount in given:
+        given.loc[assets.kind == "power", amount] = site_rows[amount].to_numpy()
+        given.loc[assets.kind == "energy", amount] = np.where(timed, 0, site_rows[f"{amount}_energy"])
+        given.loc[assets.kind == "line", amount] = line_rows[amount].to_numpy()
+    decisions = _nearest_decisions(formulation, given.new.to_numpy(), given.total.to_numpy())
+
+    assets = investment.plan(decisions)
+    faults = sites.differences(site_rows, capacity_table(formulation, assets))
+    if faults := faults + lines.differences(line_rows, line_table(formulation, assets)):
+        raise InputError(digest(faults))
+    return decisions
+
+
+def _nearest_decisions(formulation: Formulation, new: Floats, total: Floats) -> Floats:
+    """What is new comes from the plan. What is kept of the existing capacity is the rest of its totals."""
+    investment = formulation.investment
+    lp, cells = investment.lp, investment.decision_cells
+    sizes = investment.plan(np.ones(lp.columns)).new.to_numpy()
+    count, decisions = np.count_nonzero(sizes), np.zeros(lp.columns)
+    decisions[:count] = new[cells[:count]] / sizes[cells[:count]]
+    decisions = np.clip(np.where(lp.integer, np.round(decisions), decisions), lp.lower, lp.upper)
+    decisions[count:] = total[cells[count:]] - investment.plan(decisions).total.to_numpy()[cells[count:]]
+    return np.clip(decisions, lp.lower, lp.upper)
+
+
+class _Table:
+    def __init__(self, path: Path, keys: list[str]) -> None:
+        self._file, self._keys = shown(path), keys
+
+    def aligned(self, found: pd.DataFrame, expected: pd.DataFrame, more_amounts: list[str]) -> pd.DataFrame:
+        """The plan's amounts, in the order of the study's rows."""
+        amounts, keys = ["new", "total", *more_amounts], ["node"] * ("node" in expected) + self._keys
+        if found.empty:
+            found = expected.iloc[:0]
+        if ("node" in found) != ("node" in expected):
+            problem = "the plan is for a tree, and the study has none" if "node" in found else "the plan has no tree"
+            raise InputError(Fault(self._file, "", problem, _SAME_SYSTEM))
+        if absent := [column for column in keys + amounts if column not in found]:
+            raise InputError(Fault(self._file, "", f"there is no column {absent[0]}", "Restore it, or solve again"))
+        have, need = (pd.MultiIndex.from_frame(table[keys].astype(str)) for table in (found, expected))
+        odd = {
+            "this is in the plan twice": have[have.duplicated()],
+            "the plan has this, and the study does not": have.difference(need),
+            "the study has this, and the plan does not": need.difference(have),
+        }
+        faults = [Fault(self._file, ", ".join(row), text, _SAME_SYSTEM) for text, rows in odd.items() for row in rows]
+        numbers = found[amounts].apply(pd.to_numeric, errors="coerce").astype(float).set_axis(have)
+        for row, column in np.argwhere(numbers.isna().to_numpy()):
+            problem = f"{amounts[column]} is '{found[amounts[column]].iloc[row]}'"
+            faults.append(Fault(self._file, ", ".join(have[row]), problem, "Give a number"))
+        if faults:
+            raise InputError(digest(faults))
+        return numbers.reindex(need)
+
+    def differences(self, given: pd.DataFrame, possible: pd.DataFrame) -> list[Fault]:
+        """The first amount of each row that the study cannot reproduce."""
+        ours = possible[given.columns].to_numpy(float)
+        wrong = ~np.isclose(given.to_numpy(), ours, rtol=_TOLERANCE, atol=_TOLERANCE)
+        remedy = "Check the study's existing, maximum and unit_size. After an edit by hand, make new and total agree"
+        return [
+            Fault(
+                self._file,
+                ", ".join(given.index[row]),
+                f"{given.columns[column]} is {given.iloc[row, column]:g}, where the study gives {ours[row, column]:g}",
+                remedy,
+            )
+            for row, column in enumerate(wrong.argmax(axis=1))
+            if wrong[row, column]
+        ]
