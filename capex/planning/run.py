@@ -2,8 +2,8 @@
 
 import logging
 from functools import partial
+from importlib import import_module
 
-from capex.errors import CapexError
 from capex.methods.driver import Run, drive
 from capex.model.formulation import Formulation, formulate
 from capex.planning.choices import choose
@@ -23,7 +23,9 @@ logger = logging.getLogger(__name__)
 
 def plan(loaded: Study | Config, session: Session) -> Result:
     if isinstance(loaded, Config):
-        raise CapexError("A PyPSA network cannot be planned by this version.")
+        # By name, as a method is: it builds on this package, and needs an extra.
+        result: Result = import_module("capex.foreign.network").plan_network(loaded, session)
+        return result
     settings = choose(loaded)
     formulation, run = solve_study(loaded, settings, session)
     return publish(session, run, settings, partial(describe, formulation, run.solution))

@@ -1,0 +1,133 @@
+"""A linopy model as a minimisation over arrays, with the names by which its author knows its columns and rows."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from capex.errors import Fault, InputError
+from capex.problem.from_linopy import to_lp
+from capex.problem.lp import Flags, Ints, Lp, row_of_entries
+
+
+@dataclass(frozen=True)
+class Array:
+    """One variable or constraint."""
+
+    name: str
+    labels: xr.DataArray
+    entries: Ints
+    """The flat positions in `labels` that are not masked."""
+    span: slice
+    """The columns or rows that those are."""
+
+    @cached_property
+    def _indexes(self) -> list[pd.Index]:
+        return [self.labels.get_index(dimension) for dimension in self.labels.dims]
+
+    def entry_name(self, position: int) -> str:
+        where = np.unravel_index(self.entries[position - self.span.start], self.labels.shape)
+        labels = ", ".join(str(index[at]) for index, at in zip(self._indexes, where, strict=True))
+        return f"{self.name}[{labels}]" if labels else self.name
+
+
+class Arrays:
+    """All the variables, or all the constraints, in the order of the model's matrix."""
+
+    def __init__(self, container: Any) -> None:
+        self._arrays: list[Array] = []
+        parts, start = [np.zeros(0, int)], 0
+        for name, item in container.items():
+            labels = item.labels
+            entries = _active_entries(item, labels)
+            parts.append(labels.values.ravel()[entries])
+            self._arrays.append(Array(name, labels, entries, slice(start, start + len(entries))))
+            start += len(entries)
+        self.labels: Ints = np.concatenate(parts)
+        """linopy's label of each column or row."""
+        self.label_count = max((item.range[1] for _, item in container.items()), default=0)
+        self._ends = np.array([array.span.stop for array in self._arrays])
+
+    def __iter__(self) -> Iterator[Array]:
+        return iter(self._arrays)
+
+    def name(self, position: int) -> str:
+        return self._arrays[int(np.searchsorted(self._ends, position, side="right"))].entry_name(position)
+
+    def first_of_each(self, marked: Flags) -> list[str]:
+        """The name of the first marked entry of each array that has one."""
+        hit = (array for array in self if marked[array.span].any())
+        return [array.entry_name(array.span.start + int(marked[array.span].argmax())) for array in hit]
+
+
+def _active_entries(item: Any, labels: xr.DataArray) -> Ints:
+    if hasattr(item, "active_labels"):  # a constraint, which also leaves out its rows without terms
+        return np.asarray(item.active_labels(), np.int64) - item.range[0]
+    return np.flatnonzero(labels.values.ravel() != -1)
+
+
+@dataclass(frozen=True)
+class Reading:
+    """Columns and rows are in the units of linopy's scaling factors, and the objective is in the author's."""
+
+    model: Any
+    origin: str
+    """What messages call the model."""
+    lp: Lp
+    sign: float
+    """-1 for a maximisation, whose objective is negated."""
+    variables: Arrays
+    constraints: Arrays
+
+
+def read(model: Any, origin: str) -> Reading:
+    if faults := list(_unsupported(model, origin)):
+        raise InputError(faults)
+    sign = -1.0 if model.objective.sense == "max" else 1.0
+    lp = to_lp(model)
+    lp = replace(lp, cost=sign * lp.cost / model.objective.scaling)
+    reading = Reading(model, origin, lp, sign, Arrays(model.variables), Arrays(model.constraints))
+    if faults := list(_bad_numbers(reading)):
+        raise InputError(faults)
+    return reading
+
+
+def _unsupported(model: Any, origin: str) -> Iterator[Fault]:
+    if model.objective.expression.empty:
+        yield Fault(origin, "objective", "there is none", "Add one with `add_objective`")
+    elif model.objective.is_quadratic:
+        terms = model.objective.expression.flat
+        products = terms[(terms.vars1 != -1) & (terms.vars2 != -1)]
+        squared = np.union1d(products.vars1, products.vars2)
+        for name, variable in model.variables.items():
+            if np.isin(variable.labels.values, squared).any():
+                problem = "it is in a quadratic term of the objective, and only linear models can be split"
+                yield Fault(origin, f"variable {name}", problem, "Replace the term by linear pieces")
+    for name in model.variables.sos:
+        remedy = "Call `apply_sos_reformulation()` on the model first, which turns it into binaries"
+        yield Fault(origin, f"variable {name}", "it is a special ordered set, which cannot be split", remedy)
+    for name in model.semi_continuous:
+        remedy = "Write it with a binary variable that switches its bounds"
+        yield Fault(origin, f"variable {name}", "it is semi-continuous, which cannot be split", remedy)
+    for name in model.indicator_constraints:
+        remedy = "Write it as a linear constraint, with a large coefficient on the binary"
+        yield Fault(origin, f"constraint {name}", "it is an indicator constraint, which cannot be split", remedy)
+
+
+def _bad_numbers(reading: Reading) -> Iterator[Fault]:
+    lp = reading.lp
+    bad_terms = np.bincount(row_of_entries(lp.matrix), ~np.isfinite(lp.matrix.data), lp.rows) > 0
+    checks = (
+        ("variable", reading.variables, ~np.isfinite(lp.cost), "its cost"),
+        ("variable", reading.variables, ~(lp.lower < np.inf) | ~(lp.upper > -np.inf), "a bound"),
+        ("constraint", reading.constraints, bad_terms, "a coefficient"),
+        ("constraint", reading.constraints, ~(lp.row_lower < np.inf) | ~(lp.row_upper > -np.inf), "its right side"),
+    )
+    for kind, arrays, bad, what in checks:
+        for name in arrays.first_of_each(bad):
+            problem = f"{what} is NaN, or infinite where it cannot be"
+            yield Fault(reading.origin, f"{kind} {name}", problem, "Give it a number, or mask that entry")
