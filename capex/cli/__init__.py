@@ -12,6 +12,7 @@ _COMMANDS = {
     "import": "importing:import_series",
     "check": "check:check",
     "solve": "solve:solve",
+    "report": "report:report",
     "evaluate": "evaluate:evaluate",
 }
 

@@ -1,11 +1,12 @@
 """`capex check`."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING
 
 import click
 
+from capex.cli.columns import show_table
 from capex.cli.options import config_argument, set_option
 
 if TYPE_CHECKING:
@@ -41,14 +42,6 @@ def _count(number: int, noun: str, plural: str = "") -> str:
     return f"{number:,} {noun if number == 1 else plural or noun + 's'}"
 
 
-def _show_table(rows: Iterable[Sequence[str]], text_columns: int = 2) -> None:
-    rows = list(rows)
-    widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
-    for row in rows:
-        cells = (cell.ljust(widths[n]) if n < text_columns else cell.rjust(widths[n]) for n, cell in enumerate(row))
-        click.echo("  ".join(cells).rstrip())
-
-
 def _show_contents(study: "Study") -> None:
     from capex.study.messages import listed
 
@@ -65,7 +58,7 @@ def _show_contents(study: "Study") -> None:
     ]
     if study.tree is not None:
         rows.append(("Tree", f"{_count(len(study.tree), 'node')}, {study.tree.year.min()} to {study.tree.year.max()}"))
-    _show_table(rows)
+    show_table(rows)
 
 
 def _figure(value: float) -> str:
@@ -89,7 +82,7 @@ def _show_series(study: "Study") -> None:
     ):
         if rows:
             click.echo()
-            _show_table([header, *rows])
+            show_table([header, *rows])
 
 
 def _show_size(study: "Study") -> None:
@@ -97,7 +90,7 @@ def _show_size(study: "Study") -> None:
 
     size = estimate(study)
     click.echo()
-    _show_table(
+    show_table(
         [
             ("Problem", f"about {size.columns:,} variables, with {_count(size.capacities, 'capacity', 'capacities')}"),
             ("Method", f"{size.method}, in {_count(size.blocks, 'block')}"),

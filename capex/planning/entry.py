@@ -1,12 +1,14 @@
 """The way into a run. It loads no solver until the input is known to be good."""
 
 import time
-from collections.abc import Callable, Sequence
+from collections.abc import Callable
 from contextlib import ExitStack
 from os import PathLike
 from pathlib import Path
 from typing import TYPE_CHECKING
 
+from capex.errors import Fault, InputError
+from capex.planning.inputs import Overrides, as_options
 from capex.planning.preparing import prepare, workers_warming_up
 from capex.planning.session import Session
 from capex.results.folder import check_output
@@ -21,14 +23,20 @@ if TYPE_CHECKING:
 
 def solve(
     study: "Study | str | PathLike[str]",
-    overrides: Sequence[str] = (),
+    overrides: Overrides = (),
     *,
     output: str | PathLike[str] | None = None,
     progress: "Callable[[Iteration], object] | None" = None,
     resume: bool = False,
 ) -> "Result":
-    """Plan a study, given as loaded or as the path of its config."""
-    started = time.monotonic()
+    """Plan a study, given as loaded or as the path of its config, and return the best plan found.
+
+    With `output`, the files are written to that folder, and `resume` goes on from the checkpoint there. `progress` is
+    called after each iteration. A run that stops at a limit returns too: see `Result.status`.
+    """
+    started, overrides = time.monotonic(), as_options(overrides)
+    if overrides and not isinstance(study, str | PathLike):
+        raise InputError(Fault("", "overrides", "a loaded study cannot be changed", "Give them to `capex.load`"))
     folder = None if output is None else Path(output)
     subscribers: list[Subscriber] = [] if progress is None else [lambda _, iterations: progress(iterations[-1])]
     with ExitStack() as resources:
@@ -41,6 +49,9 @@ def solve(
             loaded if isinstance(loaded, Config) else loaded.config, folder, subscribers, resources, started
         )
         session.seconds["read"] = time.monotonic() - started
-        from capex.planning.run import plan
+        session.name = "/".join(Path(study).absolute().parts[-2:]) if isinstance(study, str | PathLike) else ""
+        with session.phase("start"):
+            from capex.planning.run import plan
 
-        return plan(prepare(loaded, session, resume), session)
+            loaded = prepare(loaded, session, resume)
+        return plan(loaded, session)

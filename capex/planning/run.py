@@ -10,6 +10,7 @@ from capex.planning.choices import choose
 from capex.planning.loss_of_load import method_for
 from capex.planning.publish import publish
 from capex.planning.session import Session
+from capex.planning.surplus import naming_surpluses
 from capex.problem.problem import Problem
 from capex.problem.stopping import Stopped
 from capex.results.describe import describe
@@ -35,17 +36,17 @@ def solve_study(study: Study, settings: SolveSettings, session: Session) -> tupl
     assert settings.periods is not None
     with session.phase("build"):
         formulation = formulate(study, settings.periods)
-    return formulation, solve_problem(formulation.problem, settings, session)
+    with naming_surpluses(study):
+        return formulation, solve_problem(formulation.problem, settings, session)
 
 
 def solve_problem(problem: Problem, settings: SolveSettings, session: Session) -> Run:
     """Run the method that the settings name. This knows nothing of the model."""
     assert settings.method is not None
     logger.info("Solving by %s", _in_words(problem, settings))
-    with session.phase("solve"):
-        method = method_for(problem, settings.method)(problem, session.executor, settings)
-        checkpoints, session.checkpoints = session.checkpoints, None
-        run = (checkpoints.drive if checkpoints else drive)(method, session.subscribers, session.started)
+    method = method_for(problem, settings.method)(problem, session.executor_for(settings.method), settings)
+    checkpoints, session.checkpoints = session.checkpoints, None
+    run = (checkpoints.drive if checkpoints else drive)(method, session.subscribers, session.started)
     if run.status == "interrupted" and not run.iterations:
         raise Stopped  # nothing that should take the place of an earlier result
     return run

@@ -8,6 +8,8 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import TYPE_CHECKING
 
+from capex.cluster.peak_memory import PeakMemory
+from capex.settings.cluster import ClusterSettings
 from capex.study.config import Config
 
 if TYPE_CHECKING:
@@ -30,7 +32,12 @@ class Session:
     """Wall time by phase."""
     checkpoints: "Checkpoints | None" = None
     """They belong to the first problem solved. Any later one is a side calculation."""
-    _executor: "Executor | None" = None
+    name: str = ""
+    """What the report calls the study."""
+    started_executor: "Executor | None" = None
+
+    def __post_init__(self) -> None:
+        self.memory = self.resources.enter_context(PeakMemory())
 
     @contextmanager
     def phase(self, name: str) -> Iterator[None]:
@@ -42,10 +49,16 @@ class Session:
 
     @property
     def executor(self) -> "Executor":
-        if self._executor is None:
+        return self.executor_for(self.config.solve.method)
+
+    def executor_for(self, method: str | None) -> "Executor":
+        """The first call starts it. One programme for the whole study has no use for workers."""
+        if self.started_executor is None:
             from capex.cluster.start import start
 
             room = self.config.solve.solver_memory
-            started = start(self.config.cluster, None if room is None else room * _GIB)
-            self._executor = self.resources.enter_context(started)
-        return self._executor
+            cluster = ClusterSettings(workers=0) if method == "monolithic" else self.config.cluster
+            with self.phase("start"):
+                started = start(cluster, None if room is None else room * _GIB)
+                self.started_executor = self.resources.enter_context(started)
+        return self.started_executor

@@ -1,16 +1,108 @@
 """All that is said of a study's plan."""
 
+import logging
 from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
 
 from capex.methods.method import Solution
 from capex.model.formulation import Formulation
+from capex.results.adequacy import adequacy_tables
 from capex.results.capacities import capacity_table, line_table
+from capex.results.costs import cost_table
+from capex.results.energy import energy_table
 from capex.results.findings import Findings
+from capex.results.folder import DISPATCH
+from capex.results.frames import finished
+from capex.results.limits import limit_table
+from capex.results.profiles import main_carrier
+from capex.results.survey import Survey, shown_cases
+from capex.results.yearly import Yearly
+from capex.study.study import Study
+
+logger = logging.getLogger(__name__)
 
 
 def describe(formulation: Formulation, solution: Solution, folder: Path) -> Findings:
     """`folder` takes dispatch.nc, if the study asks for it."""
-    if solution.plan is None:
-        return Findings()
-    assets = formulation.investment.plan(solution.plan.decisions)
-    return Findings({"capacities": capacity_table(formulation, assets), "lines": line_table(formulation, assets)})
+    study, plan = formulation.study, solution.plan
+    if plan is None:
+        return Findings(summary={"study": _outline(study)})
+    survey, dispatch = Survey(formulation, plan.totals), folder / DISPATCH if study.config.output.dispatch else None
+    if solution.operations is not None:
+        survey.take(solution.operations, dispatch)
+    elif dispatch is not None:
+        logger.warning("%s is not written: no operation of this plan is known", DISPATCH)
+
+    assets = formulation.investment.plan(plan.decisions)
+    limits = limit_table(survey.yearly, solution.coupling_prices, survey.short_hours_of_limits)
+    tables = {"capacities": capacity_table(formulation, assets), "lines": line_table(formulation, assets)}
+    costs = cost_table(survey.yearly, assets, limits, plan.cost)
+    if plan.totals is not None and (costs.kind == "unallocated").any():
+        # The operation that was seen is cheaper or dearer than the one that proves the objective.
+        proving = Yearly.of(formulation, plan.totals)
+        costs = cost_table(proving, assets, limit_table(proving, None, survey.short_hours_of_limits), plan.cost)
+    if_any = {
+        "costs": costs,
+        "energy": energy_table(survey.yearly),
+        "limits": limits,
+        "prices": pd.concat(survey.prices) if survey.prices else pd.DataFrame(),
+        **adequacy_tables(survey.yearly, survey.short_hours, survey.peak_unserved, limits),
+    }
+    tables |= {name: table for name, table in if_any.items() if len(table) or name == "costs"}
+    if study.tree is not None:
+        tables["nodes"] = _node_table(survey.yearly, costs)
+    summary = {"study": _outline(study), **_totals(survey.yearly)}
+    tables = {name: finished(formulation, table) for name, table in tables.items()}
+    return Findings(tables, summary, _details(formulation) | {"profiles": survey.profiles})
+
+
+def _outline(study: Study) -> dict[str, Any]:
+    return {
+        "regions": list(study.regions.index),
+        "carriers": study.carriers,
+        "scenarios": study.probabilities.to_dict(),
+        "first_hour": study.config.horizon.start,
+        "hours": study.hours,
+        "step_hours": study.step_hours,
+        "nodes": None if study.tree is None else len(study.tree),
+    }
+
+
+def _emissions(yearly: Yearly) -> np.ndarray:
+    """Expected tonnes a year at each operated node."""
+    sites = yearly.formulation.study.sites.loc[yearly.formulation.catalog.items("activity")]
+    return yearly.expected(yearly.variable("activity")) @ sites.emissions.to_numpy(float)
+
+
+def _totals(yearly: Yearly) -> dict[str, float]:
+    return {"emissions": float(_emissions(yearly)[0])} if yearly.formulation.study.tree is None else {}
+
+
+def _node_table(yearly: Yearly, costs: pd.DataFrame) -> pd.DataFrame:
+    nodes, operated = yearly.formulation.investment.nodes, yearly.formulation.operated
+    emissions = pd.Series(_emissions(yearly), operated.index)
+    known = operated.index[np.isfinite(yearly.totals).all(axis=(1, 2))]
+    annual = costs.groupby("node").annual.sum().reindex(known, fill_value=0.0)
+    table = nodes[["parent", "year", "duration", "probability", "path_probability", "weight"]]
+    return table.assign(annual_cost=annual, emissions=emissions).rename_axis("node").reset_index()
+
+
+def _carrier_of_technology(study: Study) -> dict[str, str]:
+    """What it stores, or else makes most of, or else uses most of."""
+    flows = study.flows.assign(size=study.flows.coefficient.abs(), makes=study.flows.coefficient > 0)
+    main = flows.sort_values(["makes", "size"], kind="stable").groupby("site").carrier.last()
+    carriers = main.reindex(study.sites.index).fillna(study.sites.stores)
+    return dict(zip(study.sites.technology, carriers, strict=True))
+
+
+def _details(formulation: Formulation) -> dict[str, Any]:
+    study = formulation.study
+    return {
+        "main_carrier": main_carrier(formulation),
+        "carrier_of_technology": _carrier_of_technology(study),
+        "shown_nodes": list(formulation.operated.index[shown_cases(formulation)]),
+        "places": {region: (row.latitude, row.longitude) for region, row in study.regions.iterrows()},
+    }

@@ -14,7 +14,8 @@ from capex.errors import CapexError, Fault, InputError
 from capex.study.messages import listed, shown
 
 SUMMARY, DETAILS, DISPATCH, REPORT = "summary.json", "details.json", "dispatch.nc", "report.html"
-TABLES = ("capacities", "lines", "costs", "energy", "limits", "adequacy", "nodes", "iterations")
+TABLES: tuple[str, ...] = ("capacities", "lines", "costs", "energy", "limits", "prices", "nodes", "iterations")
+TABLES += ("adequacy", "adequacy_by_scenario")
 RESULT_FILES = (SUMMARY, DETAILS, DISPATCH, REPORT, "network.nc", *(f"{name}.csv" for name in TABLES))
 """Every name that a result may use, in the order in which an earlier one is removed."""
 

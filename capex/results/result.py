@@ -78,6 +78,14 @@ class Result:
         return self._table("adequacy")
 
     @property
+    def adequacy_by_scenario(self) -> pd.DataFrame:
+        return self._table("adequacy_by_scenario")
+
+    @property
+    def prices(self) -> pd.DataFrame:
+        return self._table("prices")
+
+    @property
     def nodes(self) -> pd.DataFrame:
         return self._table("nodes")
 
@@ -109,7 +117,7 @@ def read_result(folder: Path | str) -> Result:
                 tables[name] = read_table(path)
         if DETAILS in summary["files"]:
             details = json.loads((path := folder / DETAILS).read_bytes())
-        dispatch = open_dispatch(path := folder / DISPATCH) if DISPATCH in summary["files"] else None
+        dispatch = open_dispatch(path) if (path := folder / DISPATCH).exists() else None
     except (FileNotFoundError, NotADirectoryError) as error:
         raise InputError(
             Fault(shown(path), "", "there is no such file", "Give a folder as `capex solve` wrote it")

@@ -26,6 +26,7 @@ def summarise(run: Run, settings: SolveSettings) -> dict[str, Any]:
         "gap": run.gap,
         "iterations": len(run.iterations),
         "subproblem_solves": run.subproblem_solves,
+        "prices_are_estimates": settings.method != "monolithic",
         "settings": settings.model_dump(mode="json"),
         "facts": run.solution.facts,
     }

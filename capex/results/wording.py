@@ -36,6 +36,12 @@ def percent(gap: float) -> str:
     return f"{math.ceil(round(gap * 10 ** (2 + decimals), 9)) / 10**decimals:,.{decimals}f}%"
 
 
+def cost_label(summary: Mapping[str, Any]) -> str:
+    if "study" not in summary:
+        return "Objective"
+    return "Expected discounted cost" if summary["study"]["nodes"] else "Annual cost"
+
+
 def verdict(summary: Mapping[str, Any]) -> str:
     """What is proven of the plan, and why the run ended if not at its gap."""
     objective, lower, gap = summary["objective"], summary["lower_bound"], summary["gap"]

@@ -1,0 +1,30 @@
+"""Where a run's time went, and the most memory that it held."""
+
+import time
+from contextlib import suppress
+from typing import Any
+
+from capex.cluster.executor import Usage
+from capex.errors import CapexError
+from capex.planning.session import Session
+from capex.problem.stopping import Stopped
+
+
+def effort(session: Session) -> dict[str, Any]:
+    """Keys of the summary for the run so far. The phases add up to its wall time."""
+    executor, seconds = session.started_executor, session.seconds
+    usage, workers = Usage() if executor is None else executor.usage, 1
+    if executor is not None and usage.busy:
+        with suppress(Stopped, CapexError):  # all workers are gone
+            workers = executor.workers
+    blocks = min(usage.busy / workers, usage.blocks)
+    phases = {
+        "read": seconds["read"],
+        "start": seconds["start"],
+        "build": seconds["build"] + usage.build,
+        "blocks": blocks,
+        "waiting": usage.blocks - blocks,
+    }
+    phases["master"] = max(time.monotonic() - session.started - sum(phases.values()), 0.0)
+    busy = blocks / (usage.blocks + phases["master"]) if blocks else 0.0
+    return {"seconds_by_phase": phases, "workers": workers, "workers_busy": busy}

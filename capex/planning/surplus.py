@@ -1,0 +1,64 @@
+"""Say where an infeasible study is at fault when no limit is: demand may go unserved, but a surplus may not."""
+
+from collections.abc import Iterator
+from contextlib import contextmanager
+
+import numpy as np
+
+from capex.errors import InfeasibleError
+from capex.problem.diagnosis import UnexplainedInfeasibility
+from capex.study.messages import listed
+from capex.study.study import Study
+
+
+@contextmanager
+def naming_surpluses(study: Study) -> Iterator[None]:
+    try:
+        yield
+    except UnexplainedInfeasibility as error:
+        surpluses = list(_surpluses(study))
+        if not surpluses:
+            raise
+        certain = [place for place, beyond_outlets in surpluses if beyond_outlets]
+        places = certain or [place for place, _ in surpluses]
+        raise InfeasibleError(
+            f"The problem is infeasible: nothing can take all of the negative demand for "
+            f"{'' if certain or len(places) == 1 else 'one or more of: '}{listed(places, most=6)}. "
+            "Correct the series, or add a process that dumps the carrier, such as `flows: {electricity: -1}`."
+        ) from error
+
+
+def _surpluses(study: Study) -> Iterator[tuple[str, bool]]:
+    """Each region's largest negative demand, and whether it is more than could ever leave that region's balance."""
+    scale = 1 if study.tree is None else study.tree.demand_scale[study.tree.duration > 0].max()
+    for carrier in study.carriers:
+        if (demand := study.series.get(f"demand_{carrier}")) is None:
+            continue
+        for region in demand.region.values[(demand.values < 0).any(axis=(0, 1))]:
+            values = demand.sel(region=region).values
+            scenario, step = np.unravel_index(values.argmin(), values.shape)
+            hour, outlets = study.config.horizon.start + step * study.step_hours, _outlets(study, region, carrier)
+            when = f"hour {hour:g}" + (f" of {study.probabilities.index[scenario]}" if len(values) > 1 else "")
+            if np.isfinite(outlets) or not _has_free_dump(study, region, carrier):
+                yield f"{carrier} in {region} ({values.min():g} MW at {when})", -scale * values.min() > outlets
+
+
+def _outlets(study: Study, region: str, carrier: str) -> float:
+    """At least the most MW that processes, storage and lines could take."""
+    sites, lines = study.sites, study.lines
+    flows = study.flows[study.flows.carrier == carrier].join(sites, on="site", rsuffix="_of_site")
+    flows = flows[(flows.region == region) & ((flows.coefficient < 0) | (flows.profile != ""))]
+    used = (-flows.coefficient * flows.maximum * flows.availability).where(
+        (flows.profile == "") & (flows.profile_of_site == ""), np.inf
+    )
+    storages = sites[(sites.region == region) & (sites.stores == carrier)]
+    touching = (lines.carrier == carrier) & ((lines["from"] == region) | (lines["to"] == region))
+    return float(used.sum() + (storages.charge_ratio * storages.maximum).sum() + lines.maximum[touching].sum())
+
+
+def _has_free_dump(study: Study, region: str, carrier: str) -> bool:
+    """Whether a process without limit uses this carrier and touches no other."""
+    alone = study.flows.drop_duplicates("site", keep=False)
+    dumps = study.sites.loc[alone.site[(alone.carrier == carrier) & (alone.coefficient < 0) & (alone.profile == "")]]
+    free = np.isinf(dumps.maximum) & np.isinf(dumps.maximum_activity) & (dumps.profile == "")
+    return bool((free & (dumps.region == region)).any())

@@ -1,0 +1,61 @@
+"""What each part of a plan adds to the objective."""
+
+import numpy as np
+import pandas as pd
+
+from capex.model.formulation import running_prices
+from capex.results.frames import at_each
+from capex.results.yearly import Yearly
+
+PARTS = ["capital_cost", "fixed_cost", "variable_cost", "emission_cost"]
+_KEYS = ["node", "kind", "region", "technology"]
+_ROUNDING = 1e-8
+
+
+def cost_table(yearly: Yearly, assets: pd.DataFrame, limits: pd.DataFrame, objective: float) -> pd.DataFrame:
+    """The parts are for a year at their node. `total` is their share of the objective, and sums to it.
+
+    What the known operation does not account for, as under a method that only bounds it, is one row: `unallocated`.
+    """
+    nodes = yearly.formulation.investment.nodes
+    parts = [_of_assets(yearly, assets), _of_running(yearly), _of_lost_load(yearly), _of_penalties(limits)]
+    table = pd.concat(parts).reindex(columns=_KEYS + PARTS).astype(dict.fromkeys(PARTS, float))
+    table = table.groupby(_KEYS, sort=False, as_index=False).sum()
+    table = table[table[PARTS].any(axis=1) & table.node.isin(yearly.formulation.operated.index)]
+    table = table.iloc[np.argsort(nodes.index.get_indexer(table.node), kind="stable")]
+    table = table.assign(annual=table[PARTS].sum(axis=1), weight=nodes.weight[table.node].to_numpy())
+    table["total"] = table.annual * table.weight
+    rest = objective - table.total.sum()
+    if np.isfinite(rest) and abs(rest) > _ROUNDING * (1 + table.total.abs().sum()):
+        row = {"node": "", "kind": "unallocated", "region": "", "technology": "operation", "total": rest}
+        table = pd.concat([table, pd.DataFrame([row])])
+    return table.drop(columns=["annual", "weight"]) if yearly.formulation.study.tree is None else table
+
+
+def _of_assets(yearly: Yearly, assets: pd.DataFrame) -> pd.DataFrame:
+    formulation = yearly.formulation
+    names = formulation.investment.assets[["region", "technology"]].assign(kind="technology")
+    lines = (formulation.investment.assets.kind == "line").to_numpy()
+    names.loc[lines, "kind"] = "line"
+    names.loc[lines, "technology"] = [f"{carrier} lines" for carrier in formulation.study.lines.carrier]
+    table = at_each(formulation.investment.nodes.index, names)
+    return table.assign(capital_cost=assets.capital_cost, fixed_cost=assets.fixed_cost)
+
+
+def _of_running(yearly: Yearly) -> pd.DataFrame:
+    study, operated = yearly.formulation.study, yearly.formulation.operated
+    variable, emission = running_prices(study, operated)
+    output, names = yearly.expected(yearly.output()), study.sites[["region", "technology"]].assign(kind="technology")
+    return at_each(operated.index, names, variable_cost=variable * output, emission_cost=emission * output)
+
+
+def _of_lost_load(yearly: Yearly) -> pd.DataFrame:
+    formulation, balances = yearly.formulation, yearly.formulation.catalog.balances
+    names = balances[["region"]].assign(kind="lost_load", technology=[f"unserved {name}" for name in balances.carrier])
+    cost = formulation.study.config.value_of_lost_load * yearly.expected(yearly.unserved())
+    return at_each(formulation.operated.index, names, variable_cost=cost)
+
+
+def _of_penalties(limits: pd.DataFrame) -> pd.DataFrame:
+    names = [f"missed {name}" for name in limits.limit]
+    return limits[["node"]].assign(kind="penalty", region="", technology=names, variable_cost=limits.penalty_cost)

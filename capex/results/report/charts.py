@@ -1,0 +1,95 @@
+"""Building blocks of figures. They are plain dictionaries, since plotly's own classes take seconds to build."""
+
+import html
+from collections.abc import Iterable, Mapping
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from capex.results.report.colours import GREY
+from capex.results.report.parts import Figure
+
+POWER, ENERGY, MONEY = ("MW", "GW", "TW"), ("MWh", "GWh", "TWh"), ("", "thousand", "million", "billion")
+_MOST_SERIES, _INVISIBLE = 18, 1e-4
+
+
+def text(name: object) -> str:
+    """plotly reads a few HTML tags in labels, so a name is escaped to stay text."""
+    return html.escape(str(name), quote=False)
+
+
+def texts(names: Iterable[object]) -> list[str]:
+    return [text(name) for name in names]
+
+
+def unit_for(values: Any, units: tuple[str, ...]) -> tuple[float, str]:
+    """A divisor and its unit, under which the largest value is between 2 and 2,000 if the units allow."""
+    sizes = np.abs(np.asarray(values, float))
+    power = min(int(np.log10(max(sizes[np.isfinite(sizes)].max(initial=0) / 2, 1)) // 3), len(units) - 1)
+    return 1000.0**power, units[power]
+
+
+def numbers(values: Any) -> list[float | None]:
+    """To six digits, so that the page stays small and does not depend on the last bit."""
+    return [float(f"{value:.6g}") if np.isfinite(value) else None for value in np.asarray(values, float)]
+
+
+def axis(title: str = "", **options: Any) -> dict[str, Any]:
+    return {"title": {"text": text(title)}, **options}
+
+
+def leading_columns(table: pd.DataFrame) -> pd.DataFrame:
+    """Without the columns that are too small to see, and with those that a legend has no room for as `other`."""
+    sizes = table.abs().max()
+    table = table.loc[:, sizes > _INVISIBLE * sizes.max()]
+    if table.shape[1] <= _MOST_SERIES:
+        return table
+    kept = table.columns.isin(table.abs().sum().nlargest(_MOST_SERIES - 1).index)
+    return pd.concat([table.loc[:, kept], table.loc[:, ~kept].sum(axis=1).rename("all others")], axis=1)
+
+
+def stacked_bars(
+    table: pd.DataFrame, units: tuple[str, ...], colours: Mapping[str, str], suffix: str = "", lying: bool = False
+) -> Figure:
+    """One bar a row, with one piece a column. Negative values stack the other way."""
+    table = leading_columns(table.fillna(0))
+    divisor, unit = unit_for(table.clip(lower=0).sum(axis=1), units)
+    along, across = ("y", "x") if lying else ("x", "y")
+    data = [
+        {
+            "type": "bar",
+            "name": text(name),
+            along: texts(table.index),
+            across: numbers(column / divisor),
+            "orientation": "h" if lying else "v",
+            "width": 0.72 if lying else min(0.72, 0.16 * len(table)),
+            "marker": {"color": colours.get(str(name), GREY)},
+            "hovertemplate": f"%{{{along}}}, %{{fullData.name}}: %{{{across}:,.4~r}} {unit}<extra></extra>",
+        }
+        for name, column in table.items()
+    ]
+    layout = {
+        "barmode": "relative",
+        "showlegend": True,
+        f"{along}axis": axis(type="category", showgrid=False, **({"autorange": "reversed"} if lying else {})),
+        f"{across}axis": axis(f"{unit} {suffix}".strip(), showgrid=True),
+        "height": max(100 + 24 * len(table), 180) if lying else 420,
+    }
+    if not lying and len(table) == 1:
+        layout["xaxis"] = axis(type="category", range=[-0.5, 0.5])
+    return {"data": data, "layout": layout}
+
+
+def curve(name: str, values: Any, colour: str, first: float, step: float, width: float = 1.6) -> dict[str, Any]:
+    """A line over evenly spaced points."""
+    line = {"color": colour, "width": width}
+    return {
+        "type": "scatter",
+        "mode": "lines",
+        "name": text(name),
+        "x0": first,
+        "dx": step,
+        "y": numbers(values),
+        "line": line,
+    }

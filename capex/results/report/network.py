@@ -1,0 +1,90 @@
+"""The map of regions and lines."""
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from scipy.sparse.csgraph import shortest_path
+
+from capex.results.report.charts import numbers, text, texts
+from capex.results.report.colours import ACCENT, GREY, INK, WARM
+from capex.results.report.parts import Figure, Section, Table, View
+from capex.results.report.source import Source
+from capex.results.wording import figure
+
+_WIDEST, _WIDTH_CLASSES = 14, 12
+
+
+def network(source: Source) -> Section:
+    lines, views, note = source.result.lines, [], ""
+    if len(lines):
+        places = pd.DataFrame(source.details["places"], ["y", "x"], dtype=float).T
+        if places.isna().any(axis=None) or places.duplicated().any():
+            places, note = _schematic(places.index, lines), " The layout is schematic, for lack of coordinates."
+        else:
+            places["x"] *= np.cos(np.radians(places.y.mean()))
+        for node, table in source.by_node(lines):
+            for carrier in source.main_first(table.carrier[table.total > 1e-3]):
+                rows = table[table.carrier == carrier]
+                views.append(View(node, carrier, figure=_map(places, rows), table=_table(rows)))
+    return Section(
+        "map", "Lines", f"A line's width shows its capacity, and the coloured part what is new.{note}", views
+    )
+
+
+def _table(lines: pd.DataFrame) -> Table:
+    rows = lines[["line", "from", "to", "existing", "total"]].to_numpy()
+    cells = [[*row[:3], *map(figure, row[3:])] for row in rows]
+    return Table(["Line", "From", "To", "Existing, MW", "In service, MW"], cells, 3, "The figures")
+
+
+def _schematic(regions: pd.Index, lines: pd.DataFrame) -> pd.DataFrame:
+    """Distances as near as may be to the number of lines between two regions, by stress majorisation."""
+    count = len(regions)
+    joined = np.zeros((count, count))
+    joined[regions.get_indexer(lines["from"]), regions.get_indexer(lines["to"])] = 1
+    hops = shortest_path(joined, directed=False, unweighted=True)
+    hops[np.isinf(hops)] = hops[np.isfinite(hops)].max() + 1
+    turn = np.exp(2j * np.pi * np.arange(count) / count)
+    points = turn * hops.mean()
+    for _ in range(100):
+        apart = points[:, None] - points
+        points = (hops * apart / np.maximum(np.abs(apart), 1e-9)).mean(axis=1)
+    return pd.DataFrame({"x": points.real, "y": points.imag}, regions)
+
+
+def _map(places: pd.DataFrame, lines: pd.DataFrame) -> Figure:
+    ends = np.sort(lines[["from", "to"]].to_numpy(object), axis=1)
+    corridors = lines.groupby([ends[:, 0], ends[:, 1]])[["existing", "total"]].sum()
+    starts, stops = (places.loc[corridors.index.get_level_values(end)].reset_index(drop=True) for end in (0, 1))
+    largest = corridors.total[np.isfinite(corridors.total)].to_numpy().max(initial=1e-3)
+    grown = corridors.total.where(corridors.total > corridors.existing + 1e-4 * largest, 0)
+    data = _strokes("new", WARM, grown / largest, starts, stops)
+    data += _strokes("existing", GREY, corridors.existing / largest, starts, stops)
+    middles = (starts + stops) / 2
+    notes = [
+        f"{text(start)} and {text(end)}: {figure(total)} MW, of which {figure(existing)} existing"
+        for (start, end), existing, total in corridors.itertuples()
+    ]
+    hidden = {"mode": "markers", "marker": {"size": 16, "opacity": 0, "color": INK}, "hoverinfo": "text"}
+    data.append({"x": numbers(middles.x), "y": numbers(middles.y), "text": notes, "showlegend": False, **hidden})
+    dots = {"size": 11, "color": ACCENT, "line": {"color": "white", "width": 2}}
+    labels = {"text": texts(places.index), "textposition": "top center", "textfont": {"color": INK, "weight": 600}}
+    regions = {"mode": "markers+text", "marker": dots, "hoverinfo": "text", "showlegend": False, "cliponaxis": False}
+    data.append({"x": numbers(places.x), "y": numbers(places.y), **labels, **regions})
+    layout = {"xaxis": {"visible": False}, "yaxis": {"visible": False, "scaleanchor": "x"}, "showlegend": True}
+    return {"data": data, "layout": layout | {"height": 440 if len(places) < 10 else 640, "margin": {"t": 30}}}
+
+
+def _strokes(name: str, colour: str, shares: pd.Series, starts: pd.DataFrame, stops: pd.DataFrame) -> list[Any]:
+    """A trace has one width, so lines are put in a few classes."""
+    classes = np.where(shares > 1e-4, np.ceil(np.minimum(shares, 1) * _WIDTH_CLASSES), 0)
+    traces = []
+    for number, size in enumerate(np.unique(classes[classes > 0])):
+        chosen = classes == size
+        gaps = np.full(chosen.sum(), np.nan)
+        path = {key: numbers(np.c_[starts[key][chosen], stops[key][chosen], gaps].ravel()) for key in "xy"}
+        line = {"color": colour, "width": size / _WIDTH_CLASSES * _WIDEST}
+        legend = {"name": name, "legendgroup": name, "showlegend": number == 0}
+        traces.append({"mode": "lines", "line": line, "hoverinfo": "skip", **path, **legend})
+    return traces
