@@ -6,6 +6,7 @@ from capex.methods.method import Method
 
 _METHODS = {
     "benders": "benders.benders:Benders",
+    "adaptive": "adaptive.adaptive:Adaptive",
     "monolithic": "monolithic:Monolithic",
     "subgradient": "pricing.subgradient:Subgradient",
     "level-dual": "pricing.level_dual:LevelDual",

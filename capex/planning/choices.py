@@ -5,6 +5,7 @@ import numpy as np
 from capex.model.catalog import Catalog
 from capex.model.cycles import linking_cycles
 from capex.model.nodes import nodes
+from capex.planning.tree_choices import oracle_choices, suits_oracles
 from capex.settings.pricing import PRICING_METHODS
 from capex.settings.regularizers import DipIndirect
 from capex.settings.solve import MethodName, SolveSettings
@@ -33,13 +34,17 @@ def choose(study: Study) -> SolveSettings:
     if method == "benders" or method in PRICING_METHODS:
         chosen["regularizer"] = given.regularizer or DipIndirect()
         chosen["coarse_steps"] = _coarse_steps(study, periods) if given.coarse_steps is None else given.coarse_steps
+    if method == "adaptive":
+        chosen |= oracle_choices(study)
     return given.model_copy(update=chosen)
 
 
 def _method(study: Study) -> MethodName:
     columns = columns_a_step(study) * study.steps * len(study.probabilities) * operated_nodes(study)
     splits = study.config.solve.periods or study.config.solve.regularizer
-    return "monolithic" if columns <= _WHOLE_COLUMNS and not splits else "benders"
+    if columns <= _WHOLE_COLUMNS and not splits:
+        return "monolithic"
+    return "adaptive" if suits_oracles(study, operated_nodes(study), columns_a_step(study)) else "benders"
 
 
 def _periods(study: Study, method: MethodName) -> int:

@@ -6,10 +6,12 @@ from importlib import import_module
 
 from capex.methods.driver import Run, drive
 from capex.model.formulation import Formulation, formulate
+from capex.model.mean_path import mean_path
 from capex.planning.choices import choose
 from capex.planning.loss_of_load import method_for
 from capex.planning.publish import publish
 from capex.planning.session import Session
+from capex.planning.stochastic_value import with_stochastic_value
 from capex.planning.surplus import naming_surpluses
 from capex.problem.problem import Problem
 from capex.problem.stopping import Stopped
@@ -28,8 +30,13 @@ def plan(loaded: Study | Config, session: Session) -> Result:
         result: Result = import_module("capex.foreign.network").plan_network(loaded, session)
         return result
     settings = choose(loaded)
+    mean = mean_path(loaded) if loaded.config.value_of_stochastic_solution else None
     formulation, run = solve_study(loaded, settings, session)
-    return publish(session, run, settings, partial(describe, formulation, run.solution))
+    findings = partial(describe, formulation, run.solution)
+    if mean is not None:
+        again = partial(solve_problem, settings=settings, session=session)
+        findings = partial(with_stochastic_value, findings, formulation, run, mean, again)
+    return publish(session, run, settings, findings)
 
 
 def solve_study(study: Study, settings: SolveSettings, session: Session) -> tuple[Formulation, Run]:

@@ -4,6 +4,7 @@ from typing import Literal
 
 from pydantic import Field, PositiveInt
 
+from capex.settings.adaptive import AdaptiveSettings
 from capex.settings.base import Section
 from capex.settings.pricing import PricingSettings
 from capex.settings.regularizers import RegularizerSettings
@@ -30,6 +31,8 @@ class SolveSettings(Section):
     """How Benders picks its next point: a name, or a mapping with `name` and its parameters."""
     pricing: PricingSettings = PricingSettings()
     """Parameters of the methods that price limits."""
+    adaptive: AdaptiveSettings = AdaptiveSettings()
+    """Parameters of the adaptive oracles."""
     coarse_steps: tuple[PositiveInt, ...] | None = None
     """Numbers of time steps to merge in the early iterations, coarsest first. `[]` starts at full detail."""
     idle_cut_rounds: PositiveInt | None = None

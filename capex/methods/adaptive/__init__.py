@@ -1,0 +1,1 @@
+"""Benders with adaptive oracles, for many cases that share one operating model."""

@@ -1,0 +1,135 @@
+"""Join the blocks that share boundary columns, since an exact solve needs blocks that stand alone."""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+import scipy.sparse as sp
+from scipy.sparse.csgraph import connected_components
+
+from capex.cluster.executor import Executor
+from capex.cluster.host import Call
+from capex.methods.adaptive.survey import Survey, survey
+from capex.problem.block import Block, Places, Ties, fold
+from capex.problem.block_solver import Operation
+from capex.problem.join import unfold
+from capex.problem.lp import Floats, Ints, Lp, Sparse, selection
+from capex.problem.problem import BlockSource, Problem
+
+
+@dataclass(frozen=True)
+class Joined:
+    """A source of bundles of blocks, with the blocks' weights in their costs and sums.
+
+    Each group has families of its own, as `group * the blocks' families + family`. The boundary columns are one
+    more family. The places of rows count blocks in the same way, and rows that the joining adds have a family of -1.
+    """
+
+    source: BlockSource
+    bundles: Sequence[Ints]
+    weights: Floats
+    groups: Ints
+    inputs: int
+    sums: Sequence[tuple[int, Floats]]
+    """For each of the bundles' sums: which of the blocks' it adds up, and with what weights."""
+
+    @property
+    def families(self) -> int:
+        return (int(self.groups.max()) + 1) * self.source.families + 1
+
+    def build(self, numbers: Sequence[int]) -> Iterator[tuple[int, Block]]:
+        for number in numbers:
+            yield number, self._join(dict(sorted(self.source.build(self.bundles[number].tolist()), key=lambda b: b[0])))
+
+    def subset(self, numbers: Sequence[int]) -> "Joined":
+        return replace(self, source=self.source.subset([int(b) for number in numbers for b in self.bundles[number]]))
+
+    def of_group(self, operation: Operation, group: int) -> Operation:
+        """One group's part of a bundle's operation, as its own blocks would give it."""
+        weight, count = self.weights[self.groups == group][0], int(self.groups.max()) + 1
+        column_group, column_family = np.divmod(operation.columns.family, self.source.families)
+        row_family, row_group = np.divmod(operation.rows.family, count)
+        columns, rows = column_group == group, (row_group == group) & (row_family >= 0)
+        return Operation(
+            Places(column_family, operation.columns.step)[columns],
+            operation.values[columns],
+            Places(row_family, operation.rows.step)[rows],
+            operation.duals[rows] / (weight or np.nan),
+        )
+
+    def _join(self, blocks: dict[int, Block]) -> Block:
+        identities = np.unique(np.concatenate([block.links[block.links >= 0] for block in blocks.values()]))
+        inputs, shared = int(np.sum(identities < self.inputs)), int(np.sum(identities >= self.inputs))
+        lps, shifts, sums, columns, rows = zip(*(self._part(n, b, identities) for n, b in blocks.items()), strict=True)
+        shift, free = sp.vstack(shifts, format="csr"), np.full(shared, np.inf)
+        vectors = ("cost", "lower", "upper", "integer", "row_lower", "row_upper")
+        own = sp.block_diag([lp.matrix for lp in lps], format="csr")
+        lp = Lp(matrix=own, **{name: np.concatenate([getattr(lp, name) for lp in lps]) for name in vectors})
+        lp = lp.with_columns(np.zeros(shared), -free, free)
+        lp = replace(lp, matrix=sp.hstack([own, -shift[:, inputs:]], format="csr"))
+        count = len(self.sums)
+        ties = Ties(
+            sp.hstack([*sums, Sparse((count, shared))], format="csr"), np.arange(count)[::-1], np.zeros(count, bool)
+        )
+        boundaries = Places(np.full(shared, self.families - 1), np.full(shared, -1))
+        links, still = np.r_[-count:0, identities[:inputs]], Sparse((lp.columns, count + inputs))
+        row_shift = sp.hstack([Sparse((lp.rows, count)), shift[:, :inputs]], format="csr")
+        return fold(Block(lp, links, row_shift, still, still, ties, _chain([*columns, boundaries]), _chain(rows)))
+
+    def _part(self, number: int, block: Block, identities: Ints) -> tuple[Lp, Sparse, Sparse, Places, Places]:
+        """A block with all that moves as rows; those rows' shift; its part of each sum; and its places."""
+        tied, group = block.links[block.ties.links], self.groups[number]
+        boundary = np.flatnonzero(tied >= 0)
+        ties = Ties(block.ties.matrix[boundary], block.ties.links[boundary], block.ties.equal[boundary])
+        lp, shift = unfold(replace(block, ties=ties))
+        shift = shift @ selection(np.searchsorted(identities, block.links), len(identities), block.links >= 0)
+        shares = np.array([weights[number] * (tied == -1 - total) for total, weights in self.sums])
+        sums = Sparse(shares.reshape(len(self.sums), len(tied))) @ block.ties.matrix
+        columns = Places(group * self.source.families + block.columns.family, block.columns.step)
+        added = np.full(lp.rows - block.lp.rows, -1)
+        rows = Places(np.r_[block.rows.family * (self.groups.max() + 1) + group, added], np.r_[block.rows.step, added])
+        return replace(lp, cost=lp.cost * self.weights[number]), shift, sums, columns, rows
+
+
+def _chain(places: Sequence[Places]) -> Places:
+    return Places(np.concatenate([part.family for part in places]), np.concatenate([part.step for part in places]))
+
+
+def with_blocks_apart(problem: Problem, executor: Executor) -> tuple[Problem, list[Survey]]:
+    """The problem in blocks that share no column and have a weight, loaded on the executor."""
+
+    def surveys_of(problem: Problem) -> list[Survey]:
+        return executor.run(survey, [Call(block, problem.source.families) for block in range(problem.blocks)])
+
+    surveys = surveys_of(problem)
+    if problem.weights.all() and not any(np.any(block.links >= len(problem.cases[0].offset)) for block in surveys):
+        return problem, surveys
+    joined = _joined(problem, [block.links for block in surveys])
+    executor.load(joined.source, joined.blocks)
+    return joined, surveys_of(joined)
+
+
+def _joined(problem: Problem, links: Sequence[Ints]) -> Problem:
+    """The same problem over bundles of weight 1 in one group, given each block's links."""
+    inputs = len(problem.cases[0].offset)
+    kinds = {(c.sum, c.weights.tobytes()): (c.sum, c.weights) for c in problem.couplings}
+    source = Joined(problem.source, _bundles(links, inputs), problem.weights, problem.groups, inputs, [*kinds.values()])
+    ones, numbers = np.ones(len(source.bundles)), {kind: number for number, kind in enumerate(kinds)}
+    of_group = np.zeros(problem.groups.max() + 1)
+    of_group[problem.groups] = problem.weights
+    cases = [
+        case if case.surcharges is None else replace(case, surcharges=np.r_[np.kron(of_group, case.surcharges), 0])
+        for case in problem.cases
+    ]
+    couplings = [replace(c, sum=numbers[c.sum, c.weights.tobytes()], weights=ones) for c in problem.couplings]
+    groups = np.zeros(len(ones), int)
+    return replace(problem, source=source, weights=ones, groups=groups, cases=cases, couplings=couplings)
+
+
+def _bundles(links: Sequence[Ints], inputs: int) -> list[Ints]:
+    boundaries = [identities[identities >= inputs] for identities in links]
+    distinct, column = np.unique(np.concatenate(boundaries), return_inverse=True)
+    block = np.repeat(np.arange(len(links)), [len(part) for part in boundaries])
+    uses = Sparse((np.ones(len(block)), (block, column)), shape=(len(links), len(distinct)))
+    count, bundle = connected_components(uses @ uses.T, directed=False)
+    return [np.flatnonzero(bundle == number) for number in range(count)]

@@ -1,0 +1,85 @@
+"""A bound under each node's operating cost, with a cut, from solves that were made elsewhere.
+
+The cost is convex in the inputs, and concave and rising in the prices. So a mix of the solves' cuts holds at a node
+if the same mix of their prices is nowhere above the node's. The node may add any price on a limit, up to its
+penalty, if it takes that price times the limit off the bound.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from capex.methods.adaptive.nodes import Nodes
+from capex.methods.adaptive.samples import Samples
+from capex.methods.adaptive.simplex import minimise
+from capex.problem.lp import Floats, Ints
+
+_TOLERANCE = 1e-9
+
+
+@dataclass(frozen=True)
+class Lower:
+    """One row for each node."""
+
+    values: Floats
+    gradients: Floats
+    prices: Floats
+    """Of the limits: the gradient in them, negated."""
+
+
+class LowerOracle:
+    """The first sample must be at the least surcharges, with no price on any limit. It holds at every node."""
+
+    def __init__(self, nodes: Nodes) -> None:
+        self._nodes = nodes
+        self.least_surcharges = nodes.surcharges.min(axis=0)
+        above = nodes.surcharges - self.least_surcharges
+        self._families = _distinct_directions(np.r_[above, nodes.rates])
+        count = nodes.limits.shape[1]
+        apart, capped = np.eye(count)[~nodes.like_surcharge], ~nodes.firm.all(axis=0)
+        # The rows: each family's price; both sides of each price that is no surcharge; each penalty.
+        self._of_samples = np.r_[nodes.rates[:, self._families].T, apart, -apart, np.zeros((capped.sum(), count))]
+        self._of_node = np.r_[-self._of_samples[: len(self._of_samples) - capped.sum()], np.eye(count)[capped]]
+        self._fixed_room = np.c_[above[:, self._families], np.zeros((nodes.count, 2 * len(apart)))]
+        self._capped = capped
+
+    def ask(self, samples: Samples, inputs: Floats) -> Lower:
+        """`inputs` has one row for each clan."""
+        nodes = self._nodes
+        at_origin = samples.values - np.vecdot(samples.gradients, samples.inputs)
+        cuts = (at_origin + inputs @ samples.gradients.T)[nodes.clan]
+        points = self._of_samples @ samples.prices.T
+        points[: len(self._families)] += (samples.surcharges - self.least_surcharges)[:, self._families].T
+        # A firm limit's price needs no ceiling, and this one is out of reach.
+        ceilings = np.where(nodes.firm, 1e3 * (samples.prices.max(axis=0) + nodes.high_prices), nodes.penalties)
+        room = np.c_[self._fixed_room, ceilings[:, self._capped]]
+        mixes, prices = self._best_mixes(points, room, cuts)
+        return Lower(np.vecdot(mixes, cuts) - np.vecdot(prices, nodes.limits), mixes @ samples.gradients, prices)
+
+    def _best_mixes(self, points: Floats, room: Floats, cuts: Floats) -> tuple[Floats, Floats]:
+        nodes, (rows, count) = self._nodes, points.shape
+        of_node = self._of_node * nodes.typical_prices
+        scale = np.abs(np.c_[of_node, self._fixed_size(rows)]).max(axis=1, initial=0)[:, None]
+        first = rows + of_node.shape[1]
+        matrix = np.r_[np.c_[np.eye(rows), of_node / scale, points / scale], [np.arange(first + count) >= first]]
+        costs = np.c_[np.zeros((nodes.count, rows)), nodes.limits * nodes.typical_prices, -cuts]
+        costs /= np.maximum(np.abs(cuts.max(axis=1, keepdims=True)), 1e-9)
+        right_sides = np.c_[room / scale.T, np.ones(nodes.count)]
+        basis = np.tile(np.r_[:rows, first], (nodes.count, 1))
+        found = minimise(matrix, costs, right_sides, basis, None).spread(first + count)[:, rows:]
+        found /= found[:, -count:].sum(axis=1, keepdims=True)
+        terms = matrix[:, rows:].T
+        unsound = ~np.all(found @ terms <= right_sides + _TOLERANCE * (1 + found @ np.abs(terms)), axis=1)
+        found[unsound] = np.arange(rows, first + count) == first
+        return found[:, -count:], found[:, :-count] * nodes.typical_prices
+
+    def _fixed_size(self, rows: int) -> Floats:
+        return np.pad(self._fixed_room.max(axis=0), (0, rows - self._fixed_room.shape[1]))
+
+
+def _distinct_directions(columns: Floats) -> Ints:
+    """One of each set of columns that are positive multiples of each other, as emitters are under one carbon price."""
+    sizes = np.abs(columns).max(axis=0)
+    moving = np.flatnonzero(sizes > 0)
+    directions = np.round(columns[:, moving] / sizes[moving], 11) + 0.0
+    return moving[np.unique(directions, axis=1, return_index=True)[1]]

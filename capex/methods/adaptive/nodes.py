@@ -1,0 +1,125 @@
+"""A problem's cases as the oracles see them: each a point of inputs, prices and limits."""
+
+from collections import Counter
+from collections.abc import Sequence
+from typing import NoReturn
+
+import numpy as np
+import scipy.sparse as sp
+
+from capex.errors import Fault, InputError
+from capex.methods.adaptive.survey import Survey
+from capex.problem.lp import Flags, Floats, Ints, Sparse
+from capex.problem.problem import Problem
+
+
+class Nodes:
+    """Nodes whose inputs are equal under every plan, such as sibling leaves, form a clan.
+
+    Couplings that add up the same thing at different nodes are one limit. A node that lacks it has a penalty of 0.
+    """
+
+    def __init__(self, problem: Problem, surveys: Sequence[Survey]) -> None:
+        cases = problem.cases
+        self.count, self.width = len(cases), len(cases[0].offset)
+        self.weights = np.array([case.weight for case in cases], float)
+        nothing = np.zeros(problem.source.families)
+        self.surcharges = np.array([nothing if case.surcharges is None else case.surcharges for case in cases])
+        self._form_clans(problem)
+        self._gather_limits(problem)
+        self._read_inputs(surveys)
+        self._read_prices(problem, surveys)
+        self._check(problem, surveys)
+
+    def inputs(self, decisions: Floats) -> Floats:
+        """One row for each clan."""
+        return (self.input_map @ decisions).reshape(self.offsets.shape) + self.offsets
+
+    def by_clan(self, values: Floats) -> Floats:
+        """The weighted sum over each clan's nodes."""
+        return self._weighted_members @ values
+
+    def _form_clans(self, problem: Problem) -> None:
+        numbers: dict[tuple[bytes, ...], int] = {}
+        clans = []
+        for case in problem.cases:
+            parts = (case.inputs.indptr, case.inputs.indices, case.inputs.data, case.offset)
+            clans.append(numbers.setdefault(tuple(part.tobytes() for part in parts), len(numbers)))
+        self.clan: Ints = np.array(clans)
+        self.members = [np.flatnonzero(self.clan == number) for number in range(len(numbers))]
+        self.input_map = Sparse(sp.vstack([problem.cases[members[0]].inputs for members in self.members]))
+        self.offsets = np.array([problem.cases[members[0]].offset for members in self.members])
+        self._weighted_members = Sparse((self.weights, (self.clan, np.arange(self.count))))
+
+    def _gather_limits(self, problem: Problem) -> None:
+        numbers: dict[tuple[int, bytes, int], int] = {}
+        repeats: Counter[tuple[int, int, bytes]] = Counter()
+        cells = []
+        for coupling in problem.couplings:
+            kind = coupling.sum, coupling.weights.tobytes()
+            repeats[coupling.case, *kind] += 1
+            cells.append((coupling.case, numbers.setdefault((*kind, repeats[coupling.case, *kind]), len(numbers))))
+        self.cells = tuple(np.array(cells, int).reshape(-1, 2).T)
+        """The node and limit of each coupling."""
+        self.limits, self.penalties = np.zeros((2, self.count, len(numbers)))
+        self.limits[self.cells] = [coupling.limit for coupling in problem.couplings]
+        self.penalties[self.cells] = [coupling.penalty for coupling in problem.couplings]
+        self.penalties /= np.where(self.weights > 0, self.weights, 1)[:, None]
+        self.firm: Flags = np.isinf(self.penalties)
+        self._examples = [problem.couplings[n] for n in np.unique(self.cells[1], return_index=True)[1]]
+
+    def _read_inputs(self, surveys: Sequence[Survey]) -> None:
+        used, tightening = np.zeros((2, self.width), bool)
+        for block in surveys:
+            used[block.links[block.links >= 0]] = True
+            tightening[block.links[(block.links >= 0) & ~block.loosening]] = True
+        self.decided: Flags = (np.diff(self.input_map.indptr) > 0).reshape(self.offsets.shape).any(axis=0)
+        varying = used & (self.decided | (np.ptp(self.offsets, axis=0) > 0))
+        self.capacities: Ints = np.flatnonzero(varying & ~tightening)
+        """The inputs of which more never costs more."""
+        self.held: Ints = np.flatnonzero(varying & tightening)
+        """Those of which that is not known, such as a scale on demand. A mix of solves has to match them."""
+
+    def _read_prices(self, problem: Problem, surveys: Sequence[Survey]) -> None:
+        self.shares = [
+            np.array([[c.weights[number] * (-1 - c.sum == link) for link in block.links[block.tie_links]]
+                      for c in self._examples]).reshape(len(self._examples), len(block.tie_links))
+            for number, block in enumerate(surveys)
+        ]  # fmt: skip
+        """For each block, over (limit, tie): what a unit of the tie adds to the limited amount."""
+        self.signed = np.any([block.signed for block in surveys], axis=0)
+        rates, sizes = [], []
+        for block, shares, weight in zip(surveys, self.shares, problem.weights, strict=True):
+            unknown = (shares != 0) @ np.isnan(block.rates)
+            rates.append(np.where(unknown, np.nan, shares @ np.nan_to_num(block.rates) / weight))
+            sizes.append(shares @ block.tie_sizes / weight)
+        present = np.array([block.present for block in surveys])[:, None, :]
+        highest = np.max(rates, axis=0, where=present, initial=-np.inf)
+        lowest = np.min(rates, axis=0, where=present, initial=np.inf)
+        highest, lowest = (np.where(present.any(axis=0), ends, 0) for ends in (highest, lowest))
+        alike = np.isclose(highest, lowest, rtol=1e-12, atol=0) & ~(self.signed & (highest != 0))
+        self.like_surcharge: Flags = alike.all(axis=1)
+        """The limits whose price acts just as a surcharge does, as an emission limit's is an emission price."""
+        self.rates = np.where(self.like_surcharge[:, None], highest, 0)
+        """Over (limit, family): that surcharge at a price of 1."""
+        size = np.max(sizes, axis=0)
+        size = np.where(size > 0, size, 1)
+        self.typical_prices = float(np.median([block.typical_cost for block in surveys])) / size
+        self.high_prices = 2 * max(block.largest_cost for block in surveys) / size
+
+    def _check(self, problem: Problem, surveys: Sequence[Survey]) -> None:
+        if any(block.integer for block in surveys):
+            refuse("the operation has whole-number variables, so its cost is not convex")
+        if self.decided[self.held].any():
+            refuse("more of some capacity can raise the operating cost")
+        if np.ptp(self.surcharges[:, self.signed], axis=0).any():
+            refuse("a price that differs between nodes multiplies a quantity of either sign")
+        for coupling in problem.couplings:
+            if coupling.equal or coupling.terms is not None:
+                refuse(f"{coupling.name} is not a plain ceiling on the operation")
+            if np.isinf(coupling.penalty) and self.weights[coupling.case] == 0:
+                refuse(f"{coupling.name} is firm at a node of probability 0, where it has no price")
+
+
+def refuse(reason: str) -> NoReturn:
+    raise InputError(Fault("", "solve.method", f"adaptive cannot prove bounds here: {reason}", "Use benders"))

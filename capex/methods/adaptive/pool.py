@@ -1,0 +1,77 @@
+"""The exact solves so far, and the oracles on them."""
+
+import time
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+
+import numpy as np
+
+from capex.methods.adaptive.lower_oracle import Lower, LowerOracle
+from capex.methods.adaptive.nodes import Nodes
+from capex.methods.adaptive.samples import Barred, Order, Sampler, Samples
+from capex.methods.adaptive.search import Search
+from capex.methods.adaptive.upper_oracle import Upper, UpperOracle
+from capex.problem.lp import Floats
+
+
+class Pool:
+    def __init__(self, nodes: Nodes, sampler: Sampler, search: Search) -> None:
+        self._nodes, self._sampler, self._search = nodes, sampler, search
+        self._lower = LowerOracle(nodes)
+        self.samples: Samples | None = None
+        self.exact_solves = self.coarse_solves = 0
+        self.oracle_seconds = 0.0
+
+    def at(self, merged: int) -> Samples:
+        """The samples at one level of detail."""
+        assert self.samples is not None
+        return self.samples[self.samples.merged == merged]
+
+    def begin(self, merged: int) -> Floats:
+        """Solve at the least prices, and at the least inputs if they can be operated. Return a first point."""
+        nodes, master, least = self._nodes, self._search.master, self._lower.least_surcharges
+        point = np.clip(0, master.lp.lower, master.lp.upper)
+        tries = nodes.inputs(point).min(axis=0, keepdims=True)
+        while not any(self.solve([Order(at, least, np.zeros(nodes.limits.shape[1]))], merged) for at in tries):
+            point = master.minimise(np.inf, 0).point
+            tries = nodes.inputs(point)
+        return point
+
+    def add_floor(self) -> None:
+        """A cut from the blocks' bounds alone, which keeps the first masters bounded."""
+        nodes, (constant, gradient) = self._nodes, self._sampler.floor(self._lower.least_surcharges)
+        if np.isfinite(constant):
+            floor = Lower(np.full(nodes.count, constant), np.tile(gradient, (nodes.count, 1)), 0 * nodes.limits)
+            self._search.add(floor, 0 * nodes.offsets, np.zeros(self._search.master.lp.columns))
+
+    def solve(self, orders: Sequence[Order], merged: int) -> bool:
+        """Say whether all could be operated."""
+        results = self._sampler.solve(orders, merged)
+        self.exact_solves += len(orders) * (merged == 1)
+        self.coarse_solves += len(orders) * (merged > 1)
+        found = [result for result in results if isinstance(result, Samples)]
+        if found:
+            self.samples = Samples.joined(found if self.samples is None else [self.samples, *found])
+        for result in results:
+            if isinstance(result, Barred):
+                self._search.bar(result)
+        return len(found) == len(results)
+
+    def cut(self, point: Floats) -> Lower:
+        """Ask the lower oracle at a point, and give the master its cuts."""
+        assert self.samples is not None
+        inputs = self._nodes.inputs(point)
+        with self._timed():
+            lower = self._lower.ask(self.samples, inputs)
+        self._search.add(lower, inputs, point)
+        return lower
+
+    def upper(self, oracle: UpperOracle, merged: int) -> Upper:
+        with self._timed():
+            return oracle.ask(self.at(merged))
+
+    @contextmanager
+    def _timed(self) -> Iterator[None]:
+        started = time.perf_counter()
+        yield
+        self.oracle_seconds += time.perf_counter() - started

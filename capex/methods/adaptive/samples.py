@@ -1,0 +1,154 @@
+"""Exact solves of the operating model, from which both oracles work.
+
+Limits are priced, not enforced. Blocks then do not meet at all, and the solve is still exact: at the amounts that
+it happens to give, with the prices as its gradient in the limits.
+"""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, fields
+
+import numpy as np
+
+from capex.cluster import jobs
+from capex.cluster.executor import Executor
+from capex.cluster.host import Call
+from capex.errors import InfeasibleError
+from capex.methods.adaptive.nodes import Nodes, refuse
+from capex.methods.adaptive.survey import Survey
+from capex.methods.method import State
+from capex.problem.block_solver import Operation, Outcome, Request
+from capex.problem.lp import Flags, Floats, Ints
+from capex.problem.problem import Problem
+
+
+@dataclass(frozen=True)
+class Order:
+    """Where to solve."""
+
+    inputs: Floats
+    surcharges: Floats
+    prices: Floats
+    """One for each limit."""
+
+
+@dataclass(frozen=True)
+class Samples:
+    """One row for each solve. Sums over blocks are weighted unless they say otherwise."""
+
+    merged: Ints
+    """A solve with merged steps is a relaxation: it serves the lower oracle, but proves no upper bound."""
+    inputs: Floats
+    surcharges: Floats
+    prices: Floats
+    values: Floats
+    """The least cost, with the surcharges and the limits' prices."""
+    gradients: Floats
+    """Of the value, in the inputs."""
+    plain_costs: Floats
+    """The operation's cost without surcharges or prices."""
+    usage: Floats
+    """Its sum over each family: the gradient of the value in the surcharges."""
+    amounts: Floats
+    """Its sum for each limit."""
+    totals: Floats
+    """Over (group, family), unweighted."""
+    achieved: Floats
+    """What it gives each tie, block after block."""
+
+    def __len__(self) -> int:
+        return len(self.values)
+
+    def __getitem__(self, which: Flags) -> "Samples":
+        return Samples(**{name: array[which] for name, array in vars(self).items()})
+
+    def state(self) -> State:
+        return {f"sample_{name}": array for name, array in vars(self).items()}
+
+    @classmethod
+    def restored(cls, state: State) -> "Samples":
+        return cls(*(np.array(state[f"sample_{field.name}"]) for field in fields(cls)))
+
+    @classmethod
+    def joined(cls, parts: Sequence["Samples"]) -> "Samples":
+        return cls(*(np.concatenate([getattr(part, field.name) for part in parts]) for field in fields(cls)))
+
+
+@dataclass(frozen=True)
+class Barred:
+    """Inputs x can be operated only if `shortfall + gradient @ (x - inputs) <= 0`."""
+
+    inputs: Floats
+    shortfall: float
+    gradient: Floats
+
+
+class Sampler:
+    def __init__(self, problem: Problem, executor: Executor, nodes: Nodes, surveys: Sequence[Survey]) -> None:
+        self._problem, self._executor, self._nodes, self._surveys = problem, executor, nodes, surveys
+        # Copies of a block cost memory, so there are only as many as it takes to occupy the workers.
+        self._lanes = -(-executor.workers // problem.blocks)
+
+    def solve(self, orders: Sequence[Order], merged: int = 1) -> list[Samples | Barred]:
+        """Solve all the blocks for each order, all at once."""
+        blocks, calls = self._problem.blocks, []
+        for number, order in enumerate(orders):
+            for block, weight in enumerate(self._problem.weights):
+                prices = order.prices @ self._nodes.shares[block] / weight
+                request = Request(self._links(block, order.inputs), -prices, prices, order.surcharges, merged)
+                calls.append(Call(block, request, number % self._lanes))
+        try:
+            outcomes = self._executor.run(jobs.solve, calls)
+        except InfeasibleError:
+            if self._nodes.limits.size or np.ptp(self._nodes.surcharges, axis=0).any():
+                refuse("at the least prices, and with the limits merely priced, operation can earn without limit")
+            raise
+        return [self._read(order, merged, outcomes[n * blocks : (n + 1) * blocks]) for n, order in enumerate(orders)]
+
+    def operate(self, node: int, inputs: Floats, budgets: Floats, blocks: Ints, markup: float) -> list[Operation]:
+        """The blocks' operation at a node, each within its part of `budgets`, which is laid out like `achieved`."""
+        nodes, calls = self._nodes, []
+        parts = np.split(budgets, np.cumsum([len(survey.tie_links) for survey in self._surveys]))
+        prices = np.minimum(nodes.penalties[node], markup * nodes.high_prices)
+        for block in blocks.tolist():
+            links, over = self._links(block, inputs), prices @ nodes.shares[block] / self._problem.weights[block]
+            links[self._surveys[block].tie_links] = parts[block]
+            calls.append(Call(block, Request(links, np.zeros(len(over)), over, nodes.surcharges[node])))
+        return [operation for _, operation in self._executor.run(jobs.operate, calls)]
+
+    def floor(self, surcharges: Floats) -> tuple[float, Floats]:
+        """A constant and a gradient in the inputs under the cost, from the blocks' bounds alone."""
+        floors = self._executor.run(jobs.floor, [Call(block, surcharges) for block in range(self._problem.blocks)])
+        constants, gradients = zip(*floors, strict=True)
+        return float(self._problem.weights @ constants), self._problem.weights @ self._in_inputs(gradients)
+
+    def _links(self, block: int, inputs: Floats) -> Floats:
+        links = self._surveys[block].links
+        return np.r_[np.zeros(np.sum(links < 0)), inputs[links[links >= 0]]]
+
+    def _in_inputs(self, gradients: Sequence[Floats]) -> Floats:
+        spread = np.zeros((len(gradients), self._nodes.width))
+        for row, survey, gradient in zip(spread, self._surveys, gradients, strict=True):
+            row[survey.links[survey.links >= 0]] = gradient[survey.links >= 0]
+        return spread
+
+    def _read(self, order: Order, merged: int, outcomes: Sequence[Outcome]) -> Samples | Barred:
+        problem, gradients = self._problem, self._in_inputs([outcome.gradient for outcome in outcomes])
+        values, failed = np.array([o.value for o in outcomes]), np.array([not o.feasible for o in outcomes])
+        if failed.any():
+            return Barred(order.inputs, float(values[failed].sum()), gradients[failed].sum(axis=0))
+        by_block = np.array([outcome.totals for outcome in outcomes])
+        totals, usage = np.zeros((problem.groups.max() + 1, by_block.shape[1])), problem.weights @ by_block
+        np.add.at(totals, problem.groups, by_block)
+        achieved = np.concatenate([outcome.achieved for outcome in outcomes])
+        row = {
+            "merged": merged,
+            **vars(order),
+            "values": problem.weights @ values,
+            "gradients": problem.weights @ gradients,
+            "plain_costs": problem.weights @ [outcome.cost for outcome in outcomes] - order.surcharges @ usage,
+            "usage": usage,
+            "amounts": np.hstack(self._nodes.shares) @ achieved,
+            "totals": totals,
+            "achieved": achieved,
+        }
+        return Samples(**{name: np.array([value]) for name, value in row.items()})

@@ -1,0 +1,60 @@
+"""One point: what the oracles say there, and which nodes to solve next."""
+
+from collections import defaultdict
+
+import numpy as np
+
+from capex.methods.adaptive.lower_oracle import Lower
+from capex.methods.adaptive.nodes import Nodes
+from capex.methods.adaptive.samples import Order
+from capex.methods.adaptive.upper_oracle import Upper
+from capex.problem.lp import Floats
+
+_PRICE_GROWTH = 3.0
+_CLOSED = 1e-10
+
+
+class Trial:
+    def __init__(self, nodes: Nodes, point: Floats) -> None:
+        self._nodes, self._inputs = nodes, nodes.inputs(point)
+        self._tried: defaultdict[int, list[Floats]] = defaultdict(list)
+
+    def first_order(self, lower: Lower) -> Order:
+        """The weightiest node, while the upper oracle has no sample to go by."""
+        node = int(self._nodes.weights.argmax())
+        return self._order(node, lower.prices[node])
+
+    def orders(self, lower: Lower, upper: Upper, count: int) -> list[Order]:
+        """Up to `count` distinct solves. None once no node can gain from another.
+
+        A solve serves a node's whole clan, so the clan with the largest weighted gap goes first, and within it the
+        node with the largest.
+        """
+        nodes = self._nodes
+        gaps = upper.values - lower.values
+        gaps = np.where(gaps > _CLOSED * np.abs(upper.values), gaps, 0) * nodes.weights
+        gaps = np.where((nodes.weights == 0) & (upper.mixes.fines > 0), upper.mixes.fines, gaps)
+        orders: dict[bytes, Order] = {}
+        turns = np.ones(len(nodes.members))
+        while len(orders) < count and gaps.any():
+            clan = (np.bincount(nodes.clan, gaps) / turns**3).argmax()
+            node = int(np.where(nodes.clan == clan, gaps, 0).argmax())
+            gaps[node] = 0
+            if (prices := self._new_prices(node, lower, upper)) is not None:
+                order = self._order(node, prices)
+                in_effect = np.r_[order.inputs, order.surcharges + prices @ nodes.rates, prices * ~nodes.like_surcharge]
+                orders[in_effect.tobytes()] = order
+                turns[clan] += 1
+        return list(orders.values())
+
+    def _order(self, node: int, prices: Floats) -> Order:
+        self._tried[node].append(prices)
+        return Order(self._inputs[self._nodes.clan[node]], self._nodes.surcharges[node], prices)
+
+    def _new_prices(self, node: int, lower: Lower, upper: Upper) -> Floats | None:
+        """The upper oracle's prices, as in column generation, but rising by steps: extreme ones teach little."""
+        tried, known = self._tried[node], lower.prices[node]
+        reach = _PRICE_GROWTH * np.max([known, self._nodes.typical_prices, *tried], axis=0)
+        prices = np.minimum(upper.prices[node], reach)
+        prices = np.minimum(prices if tried else np.maximum(prices, known), self._nodes.penalties[node])
+        return None if any(np.allclose(prices, old, rtol=1e-9, atol=0) for old in tried) else prices

@@ -1,0 +1,80 @@
+"""The value of the stochastic solution: what it costs to decide now as if the mean future were certain."""
+
+import logging
+import math
+from collections.abc import Callable
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+
+from capex.errors import InfeasibleError
+from capex.methods.driver import Run
+from capex.model.formulation import Formulation, formulate
+from capex.problem.lp import Flags, Floats
+from capex.problem.problem import Problem
+from capex.problem.stopping import Stopped
+from capex.results.findings import Findings
+
+logger = logging.getLogger(__name__)
+
+Solve = Callable[[Problem], Run]
+
+
+def with_stochastic_value(
+    describe: Callable[[Path], Findings],
+    formulation: Formulation,
+    run: Run,
+    path: pd.DataFrame,
+    solve: Solve,
+    folder: Path,
+) -> Findings:
+    """The plan is described first, while the workers still hold its blocks."""
+    findings, reason = describe(folder), f"the run ended as {run.status}"
+    if run.status == "optimal":
+        try:
+            value = _value(formulation, run, path, solve)
+            return replace(findings, summary={**findings.summary, "value_of_stochastic_solution": value})
+        except Stopped:
+            reason = "its solves were stopped"
+        except InfeasibleError:
+            reason = "the mean path has no optimum"
+    logger.warning("The value of the stochastic solution is left out: %s", reason)
+    return findings
+
+
+def _value(formulation: Formulation, run: Run, path: pd.DataFrame, solve: Solve) -> dict[str, Any]:
+    """The difference of two optima, each known only between its bounds."""
+    logger.info("Planning for the mean path")
+    mean = formulate(replace(formulation.study, tree=path), formulation.blocks.periods)
+    for_mean = solve(mean.problem)
+    if for_mean.status != "optimal" or for_mean.solution.plan is None:
+        raise Stopped
+    logger.info("Solving the tree with the root's decisions of the mean path")
+    try:
+        fixed = solve(_with_root(formulation, for_mean.solution.plan.decisions[_at_root(mean)]))
+        status, lower, upper = str(fixed.status), fixed.solution.lower_bound, fixed.objective
+    except InfeasibleError:
+        status, lower, upper = "infeasible", math.inf, math.inf
+    return {
+        "status": status,
+        "estimate": max(upper - run.objective, 0.0),
+        "lower_bound": max(lower - run.objective, 0.0),
+        "upper_bound": max(upper - run.solution.lower_bound, 0.0),
+        "mean_path_objective": for_mean.objective,
+        "fixed_root_lower_bound": lower,
+        "fixed_root_objective": upper,
+    }
+
+
+def _at_root(formulation: Formulation) -> Flags:
+    """The tree and its mean path have the same years, and so the same decisions at the root."""
+    return formulation.investment.decision_cells < len(formulation.investment.assets)
+
+
+def _with_root(formulation: Formulation, decisions: Floats) -> Problem:
+    lp, at_root = formulation.problem.decisions, _at_root(formulation)
+    lower, upper = lp.lower.copy(), lp.upper.copy()
+    lower[at_root] = upper[at_root] = decisions
+    return replace(formulation.problem, decisions=replace(lp, lower=lower, upper=upper))

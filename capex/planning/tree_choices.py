@@ -1,0 +1,43 @@
+"""When the adaptive oracles suit a study, and how to cut it for them."""
+
+import numpy as np
+
+from capex.errors import InputError
+from capex.model.cycles import foresight_steps, linking_cycles
+from capex.model.monotonicity import obstacles_to_oracles
+from capex.study.study import Study
+
+_LEAST_NODES = 6
+_LARGEST_BLOCK_COLUMNS = 400_000
+_SHORTEST_BLOCK_STEPS = 700
+_COARSE_HOURS = 6
+_LEAST_STEPS_TO_MERGE = 1000
+
+
+def suits_oracles(study: Study, nodes: int, columns_a_step: int) -> bool:
+    """Many nodes share the solves, and one solve is cheap although storage cycles cannot be cut."""
+    together = len(study.probabilities) if len(foresight_steps(study)) else 1
+    block_columns = columns_a_step * together * study.steps / _cycle_periods(study)
+    fits = nodes >= _LEAST_NODES and block_columns <= _LARGEST_BLOCK_COLUMNS
+    return fits and not study.config.solve.regularizer and not any(obstacles_to_oracles(study))
+
+
+def oracle_choices(study: Study) -> dict[str, object]:
+    """The periods and coarse steps. Raises InputError if the oracles would not hold."""
+    if faults := list(obstacles_to_oracles(study)):
+        raise InputError(faults)
+    given, merged = study.config.solve, round(_COARSE_HOURS / study.step_hours)
+    coarse = (merged,) if merged > 1 and study.steps >= _LEAST_STEPS_TO_MERGE and given.adaptive.stabilised else ()
+    return {
+        "periods": min(given.periods or _cycle_periods(study), study.steps),
+        "coarse_steps": coarse if given.coarse_steps is None else given.coarse_steps,
+    }
+
+
+def _cycle_periods(study: Study) -> int:
+    """The most periods, of a month or more, that all end where the cycles do."""
+    cycles = linking_cycles(study)
+    for periods in range(study.steps // _SHORTEST_BLOCK_STEPS, 1, -1):
+        if not np.any(np.round(np.arange(periods) * study.steps / periods)[:, None] % cycles):
+            return periods
+    return 1

@@ -1,0 +1,100 @@
+from dataclasses import replace
+
+import numpy as np
+import pytest
+from scipy.optimize import linprog
+from support.trees import random_tree_study
+
+from capex.cluster import jobs
+from capex.cluster.executor import InProcess
+from capex.cluster.host import Call
+from capex.methods.adaptive.gamma import next_gamma
+from capex.methods.adaptive.joining import with_blocks_apart
+from capex.methods.adaptive.lower_oracle import LowerOracle
+from capex.methods.adaptive.nodes import Nodes
+from capex.methods.adaptive.samples import Order, Sampler, Samples
+from capex.methods.adaptive.simplex import minimise
+from capex.methods.adaptive.upper_oracle import UpperOracle
+from capex.methods.linking import link_on
+from capex.model.formulation import formulate
+from capex.problem.join import join, solve_scaled
+from capex.problem.linked import link
+from capex.problem.lp import Lp, Sparse
+from capex.study.assembly import load_study
+
+
+def exact_costs(problem, executor):
+    """A node's operating cost at any inputs, from one LP with its limits enforced."""
+    outlines = link_on(executor, problem).outlines
+    blocks = dict(enumerate(executor.run(jobs.fetch, [Call(block, 1) for block in range(problem.blocks)])))
+
+    def cost(node, inputs):
+        case = problem.cases[node]
+        alone = replace(
+            problem,
+            decisions=Lp.of_columns(np.zeros(1), np.zeros(1), np.zeros(1)),
+            cases=[replace(case, weight=1.0, inputs=Sparse((len(inputs), 1)), offset=inputs)],
+            couplings=[
+                replace(c, case=0, penalty=c.penalty / case.weight) for c in problem.couplings if c.case == node
+            ],
+        )
+        return solve_scaled(join(link(alone, outlines), blocks).lp).objective
+
+    return cost
+
+
+@pytest.mark.parametrize("seed", range(4))
+def test_the_exact_cost_lies_between_the_oracles(tmp_path, seed):
+    random, executor = np.random.default_rng(seed), InProcess()
+    problem = formulate(load_study(random_tree_study(tmp_path, seed, limits=seed % 2), []), 2).problem
+    executor.load(problem.source, problem.blocks)
+    exact = exact_costs(problem, executor)
+    apart, surveys = with_blocks_apart(problem, executor)
+    nodes = Nodes(apart, surveys)
+    lower_oracle, limits = LowerOracle(nodes), nodes.limits.shape[1]
+
+    def inputs(low, high):
+        return nodes.inputs(random.uniform(low, high, problem.decisions.columns).clip(None, problem.decisions.upper))
+
+    orders = [Order(nodes.offsets.min(axis=0), lower_oracle.least_surcharges, np.zeros(limits))]
+    for node in [*range(nodes.count)] * 5:
+        prices = random.choice([0, 30, 1000, 20000], limits)
+        orders.append(Order(inputs(0, 60)[nodes.clan[node]], nodes.surcharges[node], prices))
+    samples = Samples.joined(Sampler(apart, executor, nodes, surveys).solve(orders))
+
+    proven = 0
+    for _ in range(3):
+        at, elsewhere = inputs(30, 100), inputs(0, 100)
+        lower = lower_oracle.ask(samples, at)
+        nothing_for_sale = np.full((len(at), len(nodes.capacities)), np.inf)
+        mixes = UpperOracle(nodes, at, nothing_for_sale, 1e3).ask(samples).mixes
+        for node, clan in enumerate(nodes.clan):
+            cost, slack = exact(node, at[clan]), 1e-7 * abs(lower.values[node])
+            assert lower.values[node] <= cost + slack
+            cut = lower.values[node] + lower.gradients[node] @ (elsewhere[clan] - at[clan])
+            assert cut <= exact(node, elsewhere[clan]) + slack
+            if mixes.fines[node] == 0 and np.all(mixes.needs[node] <= at[clan, nodes.capacities] + 1e-9):
+                assert cost <= mixes.costs[node] + slack
+                proven += 1
+    assert proven >= nodes.count
+
+
+@pytest.mark.parametrize("seed", range(5))
+def test_the_batched_simplex_agrees_with_highs(seed):
+    random = np.random.default_rng(seed)
+    rows, columns, count = 12, 40, 6
+    matrix = np.c_[np.eye(rows), random.uniform(0, 1, (rows, columns)) * (random.random((rows, columns)) < 0.4)]
+    matrix[0, rows:] = 1
+    costs = np.c_[np.zeros((count, rows)), random.normal(size=(count, columns))]
+    right_sides = random.integers(0, 4, (count, rows)) / 3
+    start = np.tile(np.arange(rows), (count, 1))
+    before = minimise(matrix[:, :-10], costs[:, :-10], right_sides, start, None)
+    found = minimise(matrix, costs, right_sides, before.basis, before).spread(rows + columns)
+    expected = [linprog(cost, A_eq=matrix, b_eq=side).fun for cost, side in zip(costs, right_sides, strict=True)]
+    assert np.vecdot(found, costs) == pytest.approx(expected, abs=1e-9)
+    assert found @ matrix.T == pytest.approx(right_sides, abs=1e-9)
+
+
+@pytest.mark.parametrize(("after", "gamma"), [(50, 0.1), (75, 0.2), (98, 0.6), (110, 0.2)])
+def test_gamma_follows_the_share_of_the_promised_fall(after, gamma):
+    assert next_gamma(0.2, 0.5, before=100, level=50, after=after) == pytest.approx(gamma)
