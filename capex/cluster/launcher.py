@@ -6,6 +6,7 @@ import json
 import os
 import subprocess
 import sys
+from collections.abc import Sequence
 
 _ONE_THREAD = ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS", "POLARS_MAX_THREADS")
 _waiting: list["Launcher"] = []
@@ -14,11 +15,11 @@ _waiting: list["Launcher"] = []
 class Launcher:
     """A fresh interpreter, so the caller's script is not run again and needs no `__main__` guard."""
 
-    def __init__(self) -> None:
+    def __init__(self, modules: Sequence[str] = ()) -> None:
         environment = os.environ | dict.fromkeys(_ONE_THREAD, "1")
         environment["PYTHONPATH"] = os.pathsep.join(str(entry) for entry in sys.path if entry)
         self._process = subprocess.Popen(
-            [sys.executable, "-P", "-m", "capex.cluster.nursery"],
+            [sys.executable, "-P", "-m", "capex.cluster.nursery", *modules],
             stdin=subprocess.PIPE,
             stdout=subprocess.DEVNULL,
             env=environment,
@@ -48,10 +49,10 @@ class Launcher:
         self._process.wait()
 
 
-def warm_up() -> None:
-    """Have the workers' libraries load on another core while the caller does its own imports and reading."""
+def warm_up(modules: Sequence[str] = ()) -> None:
+    """Have the workers' libraries, and these modules, load on another core while the caller reads its input."""
     if not _waiting:
-        _waiting.append(Launcher())
+        _waiting.append(Launcher(modules))
 
 
 def take() -> Launcher:

@@ -14,14 +14,15 @@ from importlib import import_module
 from multiprocessing.connection import wait
 from multiprocessing.process import BaseProcess
 
-_PRELOADED = ("distributed", "linopy", "capex.cluster.worker", "capex.cluster.jobs", "capex.problem.split")
+_PRELOADED = ("distributed", "dask.array", "linopy", "capex.cluster.worker", "capex.cluster.jobs")
+"""xarray imports dask.array at its first operation."""
 _RESTARTS_A_WORKER = 10
 
 
 def main() -> None:
     _leave_signals_to_main_process()
     gc.disable()
-    for module in _PRELOADED:
+    for module in (*_PRELOADED, *sys.argv[1:]):
         import_module(module)
     gc.freeze()  # a collection would touch, and so copy, the pages that the workers share
     gc.enable()

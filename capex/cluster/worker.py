@@ -1,6 +1,7 @@
 """What runs on a dask worker: one thread that builds and solves, and a host for each run that uses the worker."""
 
 import asyncio
+import logging
 import pickle
 import threading
 import time
@@ -10,12 +11,12 @@ from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass, field
 from typing import Any
 
-import highspy
 import threadpoolctl
 
 from capex.cluster.host import Call, Host, Job
 from capex.errors import CapexError
 from capex.problem import stopping
+from capex.problem.highs import SilentHighs
 
 
 @dataclass(frozen=True)
@@ -57,8 +58,7 @@ class _Lodging:
 def _use_one_core() -> None:
     threadpoolctl.threadpool_limits(1)
     # The first solve fixes the size of HiGHS's pool, and later ones that leave `threads` open keep to it.
-    highs = highspy.Highs()
-    highs.setOptionValue("output_flag", False)
+    highs = SilentHighs()
     highs.setOptionValue("threads", 1)
     highs.addVar(0, 1)
     highs.run()
@@ -68,6 +68,8 @@ _solving = ThreadPoolExecutor(1, "capex-blocks", _use_one_core)
 _lodgings: dict[Tenant, _Lodging] = {}
 _running: list[tuple[Tenant, int]] = []
 _turn = threading.Lock()
+# dask would log a line for each round.
+logging.getLogger("distributed.worker").addFilter(lambda record: record.args != ("work",))
 
 
 def deliver(tenant: Tenant, recipe: bytes, numbers: Sequence[int], solver_bytes: float) -> None:

@@ -14,6 +14,8 @@ from capex.study.loading import load_config
 if TYPE_CHECKING:
     from capex.study.study import Study
 
+_MODEL = ("capex.model.source", "capex.model.operation")
+
 
 @contextmanager
 def workers_warming_up(path: Path, overrides: Sequence[str]) -> Iterator[None]:
@@ -21,7 +23,7 @@ def workers_warming_up(path: Path, overrides: Sequence[str]) -> Iterator[None]:
     with suppress(InputError):  # reading the study reports it, with all other faults
         config = load_config(path, overrides)
         if config.cluster.local and config.cluster.workers != 0 and config.solve.method != "monolithic":
-            launcher.warm_up()
+            launcher.warm_up(_MODEL if config.system else ())
     try:
         yield
     finally:

@@ -46,14 +46,21 @@ class Answer:
 _VERDICTS = {_Highs.kInfeasible: Status.INFEASIBLE, _Highs.kUnbounded: Status.UNBOUNDED}
 
 
+class SilentHighs(highspy.Highs):
+    def enableCallbacks(self) -> None:
+        # highspy's constructor calls this, and would print a banner before any option can be set.
+        self.silent()
+        super().enableCallbacks()
+
+
 class Solver:
     """One problem, kept in HiGHS so that it can be changed and solved again from the last basis."""
 
     def __init__(self, lp: Lp, **options: Any) -> None:
-        self._highs = highspy.Highs()
+        self._highs = SilentHighs()
         self._integer = bool(lp.integer.any())
         # `threads` stays as it is: HiGHS fails when the count changes within a process.
-        self.set_options(output_flag=False, **options)
+        self.set_options(**options)
         matrix = lp.matrix
         status = self._highs.passModel(
             lp.columns, lp.rows, matrix.nnz, int(highspy.MatrixFormat.kRowwise), int(highspy.ObjSense.kMinimize),
