@@ -2,7 +2,7 @@
 
 from capex.cluster.host import Host
 from capex.problem.block import Block, merge_steps
-from capex.problem.block_solver import Operation, Outcome, Request
+from capex.problem.block_solver import Operation, Outcome, Request, UnboundedBlock
 from capex.problem.lp import Floats
 from capex.problem.outline import Outline, outline
 
@@ -21,7 +21,12 @@ def fetch(host: Host, number: int, merged: int) -> Block:
 
 
 def solve(host: Host, number: int, request: Request) -> Outcome:
-    return host.solver(number, request.merged).solve(request)
+    try:
+        return host.solver(number, request.merged).solve(request)
+    except UnboundedBlock:
+        if request.merged == 1:
+            raise
+        return host.solver(number).solve(request)  # merging steps is a relaxation, which may be unbounded by itself
 
 
 def operate(host: Host, number: int, request: Request) -> tuple[Outcome, Operation | None]:

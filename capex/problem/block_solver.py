@@ -14,6 +14,10 @@ from capex.problem.lp import Floats, Ints, Lp
 _TOLERANCE = 1e-7
 
 
+class UnboundedBlock(InfeasibleError):
+    """A block's cost has no minimum."""
+
+
 @dataclass(frozen=True)
 class Request:
     """Where to solve a block.
@@ -99,10 +103,7 @@ class BlockSolver:
         if answer is None:
             outcome = self._crossed_bounds_cut(lp)
         elif answer.status is Status.UNBOUNDED:
-            raise InfeasibleError(
-                "The problem is unbounded: operation can earn without limit. "
-                "Look for a negative cost on something that has no capacity limit."
-            )
+            return self.operate(_with_firm_ties(request))
         elif answer.status is Status.INFEASIBLE:
             outcome = self._feasibility_cut(lp)
         else:
@@ -139,7 +140,7 @@ class BlockSolver:
 
     def _run(self, lp: Lp) -> Answer:
         if self._solver is None:
-            self._solver = Solver(lp, solver="simplex", presolve="off", simplex_dual_edge_weight_strategy=1)
+            self._solver = Solver(lp, solver="simplex", presolve="off", simplex_dual_edge_weight_strategy=2)
             if self._basis is not None:
                 self._solver.start_from(self._basis)
                 self._basis = None
@@ -185,6 +186,18 @@ class BlockSolver:
     def _infeasible(self, missed: float, gradient: Floats) -> Outcome:
         ties = len(self.block.ties.links)
         return Outcome(False, missed * self._unit, gradient, np.inf, np.full(ties, np.nan), np.zeros(self._families))
+
+
+def _with_firm_ties(request: Request) -> Request:
+    """For a block that is unbounded, which it may be only because missing a tie costs less than it earns."""
+    elastic = (request.under + request.over > 0) & np.isfinite(request.over)
+    if not elastic.any():
+        raise UnboundedBlock(
+            "The problem is unbounded, if it is feasible at all: operation can earn without limit. "
+            "Look for a negative cost on something that has no capacity limit."
+        )
+    under = np.where(elastic & (request.under > 0), np.inf, request.under)
+    return replace(request, under=under, over=np.where(elastic, np.inf, request.over))
 
 
 def unit_of(right_sides: Floats) -> float:

@@ -37,11 +37,16 @@ _STALLED_ROUNDS = 100
 
 class Benders(Method):
     def __init__(
-        self, problem: Problem, executor: Executor, settings: SolveSettings, linked: LinkedProblem | None = None
+        self,
+        problem: Problem,
+        executor: Executor,
+        settings: SolveSettings,
+        linked: LinkedProblem | None = None,
+        master: Master | None = None,
     ) -> None:
         super().__init__(problem, executor, settings)
         self.linked = linked or link_on(executor, problem)
-        self.master = Master(self.linked)
+        self.master = master or Master(self.linked)
         self._evaluator = Evaluator(self.linked, executor, self.master.cuts)
         self._target = target_gap(settings)
         self._merged = max(settings.coarse_steps or [1])
@@ -52,8 +57,15 @@ class Benders(Method):
         self._reference: Trial | None = None
         self._start: Floats | None = None
         self._widest = np.inf
+        self._boxed = False
+        """Whether only the box held the last master."""
         self._best: tuple[Plan, Floats] | None = None
         self._new_regularizer()
+
+    def start_from(self, plan: Plan, point: Floats) -> None:
+        """Begin at a proven plan that was found elsewhere."""
+        self._evaluator.add_floors()
+        self._best, self._start = (plan, point), point
 
     def iterate(self) -> Iterator[Progress]:
         point: Floats | None = self._first_point()
@@ -64,6 +76,7 @@ class Benders(Method):
             improved = self._try(point)
             separated = minimum is None or self.master.value(minimum.point) > at_minimum + 1e-9 * self.master.size
             minimum = self._bound()
+            self._raise_cheap_prices()
             if self._closed(minimum, self._target):
                 self._prove()
             yield Progress(min(self._lower, self._upper), self._upper, self._note())
@@ -137,8 +150,6 @@ class Benders(Method):
         """Evaluate a point, and say whether it became the reference."""
         solves = self._evaluator.solves
         trial = self._evaluator.evaluate(point, self._merged)
-        if int(os.environ.get("MEND", 0)):
-            trial = min(trial, self._evaluator.mend(trial, int(os.environ["MEND"])), key=lambda t: t.value)
         self.subproblem_solves += self._evaluator.solves - solves
         self._offer(trial)
         if self._reference is not None and trial.value >= self._reference.value < np.inf:
@@ -156,16 +167,19 @@ class Benders(Method):
         master, reference = self.master, self._reference
         operation = self.linked.weights @ [abs(o.cost) if o.feasible else 0 for o in reference.outcomes]
         size = abs(master.lp.constant) + np.abs(master.lp.cost) @ np.abs(reference.point) + operation
-        master.rescale(reference.point, size or 1.0)
+        # The box is laid round this point, and would run away if it followed infeasible points on its own edge.
+        if np.isfinite(reference.value) or not self._boxed:
+            master.rescale(reference.point, size or 1.0)
         room = min(reference.value - self._lower, self._widest, master.size)
         if self._whole_numbers and master.lp.integer.any():
             minimum = master.minimise_over_integers(0.2 * room, None if self._best is None else self._best[1])
         else:
             minimum = master.minimise(room, 0.05 * room)
             self._row_prices = minimum.row_prices
+        self._boxed = not minimum.proven
         if minimum.proven and minimum.bound > self._lower:
             self._lower = minimum.bound
-            master.cuts.drop_idle(self.settings.idle_cut_rounds or _IDLE_CUT_ROUNDS)
+            master.cuts.drop_idle(self.settings.idle_cut_rounds or int(os.environ.get("IDLE",_IDLE_CUT_ROUNDS)))
         return minimum
 
     def _floor(self, minimum: Minimum) -> float:
@@ -174,6 +188,14 @@ class Benders(Method):
     def _closed(self, minimum: Minimum, target: float) -> bool:
         assert self._reference is not None
         return gap(self._floor(minimum), self._reference.value) <= target
+
+    def _raise_cheap_prices(self) -> None:
+        """A reference that pays more for missed ties than the whole gap is finding that cheaper than meeting them."""
+        evaluator, reference = self._evaluator, self._reference
+        assert reference is not None
+        if reference.paid > float(os.environ.get("PAID", 1e9)) * (reference.value - self._lower) > 0:
+            evaluator.raise_prices(evaluator.missed(reference))
+            self._reference = evaluator.revalue(reference)
 
     def _prove(self) -> None:
         """Mend the reference's missed ties. If that costs too much, missing them was too cheap."""
@@ -202,8 +224,9 @@ class Benders(Method):
             self._whole_numbers, self._reference = True, None
             self._new_regularizer()
             return self.master.minimise_over_integers(0.2 * self._target * self.master.size, None).point
-        if not minimum.proven and self._closed(minimum, max(self._target, _COARSE_GAP)):
-            self._widen_box()
+        if not minimum.proven and np.isfinite(reference.value):
+            self._look_beyond_box(minimum, improved)
+            reference = self._reference
         if not np.isfinite(lower):
             return minimum.point
         upper = min(reference.value, self._upper, lower + min(self._widest, 10 * self.master.size))
@@ -224,9 +247,17 @@ class Benders(Method):
             )
             return InOut(regularizers.InOut()).propose(situation) if master is self.master else minimum.point
 
-    def _widen_box(self) -> None:
-        self.master.reach *= 100
-        if self.master.reach > 1e8 or (self._reference is not None and np.abs(self._reference.point).max() > 1e13):
+    def _look_beyond_box(self, minimum: Minimum, improved: bool) -> None:
+        """The master is unbounded. The box may be too small, missing a tie too cheap, or the problem unbounded."""
+        assert self._reference is not None
+        closed, missed = self._closed(minimum, max(self._target, _COARSE_GAP)), self._evaluator.missed(self._reference)
+        if missed.any() and (closed or improved):
+            self._evaluator.raise_prices(missed)
+            self._reference = self._evaluator.revalue(self._reference)
+            return
+        if closed:
+            self.master.reach *= 100
+        if self.master.reach > 1e8 or np.abs(self._reference.point).max(initial=0) > 1e13:
             raise InfeasibleError(
                 "The problem is unbounded: building more keeps lowering the cost. Give what earns money a maximum."
             )

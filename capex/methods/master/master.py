@@ -21,6 +21,7 @@ logger = logging.getLogger(__name__)
 _SIMPLEX_ENTRIES = 20_000
 _MOST_BARRIER_WORK = 1e12
 _DUAL_TOLERANCE = 1e-7
+_LEAST_WORTH = 1e-4
 
 
 @dataclass(frozen=True)
@@ -55,6 +56,9 @@ class Master:
         of_decisions = _typical(self.worth[self.linked.decisions], _typical(np.abs(newest), 1.0))
         self.worth[self.linked.decisions] = np.where(self.worth > 0, self.worth, of_decisions)[self.linked.decisions]
         self.worth[self.linked.decisions.stop :] = _typical(np.abs(newest[on_ties]), of_decisions)
+        # Next to no cost, as under a tiny probability, would make a column's unit swamp the solvers' tolerances.
+        if largest := np.abs(centre).max(initial=0):
+            self.worth = np.maximum(self.worth, _LEAST_WORTH * min(self.size / largest, self.worth.max()))
         self.norm_weights = np.where(np.arange(self.lp.columns) < self.linked.decisions.stop, self.worth, 0)
         """Distance is over the decisions only, each in units of its cost."""
 
@@ -100,7 +104,7 @@ class Master:
         return self._by_highs(integer=False)
 
     def minimise_over_integers(self, accuracy: float, start: Floats | None) -> Minimum:
-        return self._by_highs(True, start, mip_rel_gap=0.0, mip_abs_gap=accuracy / self._money)
+        return self._by_highs(True, start, mip_rel_gap=0.0, mip_abs_gap=max(accuracy, 0) / self._money)
 
     def programme(self, boxed: bool, integer: bool = False) -> tuple[Lp, Floats, Floats]:
         """The master over (x, the pieces' costs), scaled; the unit of each column; and the factor on each row."""
