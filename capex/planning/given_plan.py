@@ -9,6 +9,7 @@ from capex.errors import Fault, InputError
 from capex.model.formulation import Formulation
 from capex.problem.lp import Floats
 from capex.results.capacities import capacity_table, line_table
+from capex.results.frames import finished
 from capex.results.result import read_result
 from capex.study.messages import digest, shown
 
@@ -22,8 +23,11 @@ def read_decisions(folder: Path, formulation: Formulation) -> Floats:
         raise InputError(Fault(shown(folder), "", "this holds no plan", "Give a folder that `capex solve` wrote"))
     assets = investment.plan(np.zeros(investment.lp.columns))
     sites, lines = _Table(folder / "capacities.csv", ["region", "technology"]), _Table(folder / "lines.csv", ["line"])
-    site_rows = sites.aligned(result.capacities, capacity_table(formulation, assets), ["new_energy", "total_energy"])
-    line_rows = lines.aligned(result.lines, line_table(formulation, assets), [])
+    known_sites, known_lines = (
+        finished(formulation, make(formulation, assets)) for make in (capacity_table, line_table)
+    )
+    site_rows = sites.aligned(result.capacities, known_sites, ["new_energy", "total_energy"])
+    line_rows = lines.aligned(result.lines, known_lines, [])
 
     timed = np.tile(formulation.study.sites.duration.notna(), len(investment.nodes))
     given = pd.DataFrame(0.0, assets.index, ["new", "total"])

@@ -24,6 +24,7 @@ from capex.settings.solve import SolveSettings
 
 _PROPOSALS_A_SOLVE = 20
 _FIRMING_ROUNDS = 6
+_FAR = 100
 
 
 @dataclass(frozen=True)
@@ -32,10 +33,6 @@ class Lessons:
 
     cuts: dict[str, np.ndarray] = field(default_factory=dict)
     raises: np.ndarray | int = 0
-
-
-class NoFloor(Exception):
-    """The cost seems to fall without limit at these prices."""
 
 
 class Proposer(Evaluator):
@@ -125,13 +122,17 @@ class PricedBenders(Benders):
         self._evaluator = self.proposer = Proposer(relaxation, priced, executor, self.master.cuts, lessons)
         self.proposer.let_pieces_choose_budgets()
         self._given_start = start
-        self.may_search_far = True
-        """Whether to go on looking for a floor when there is none within the master's box."""
+        self._least_size = np.inf
 
     @property
     def estimate(self) -> float:
         """The value of the best point so far, whether or not it is proven."""
         return min(self._upper, np.inf if self._reference is None else self._reference.value)
+
+    def has_run_away(self) -> bool:
+        """Whether the cost seems to fall without limit. Ask after each iteration."""
+        self._least_size = min(self._least_size, self.master.size)
+        return bool(np.isinf(self._lower)) and (self.master.size > _FAR * self._least_size or self.master.reach > 1e4)
 
     def aim_at(self, gap: float) -> None:
         self._target = max(gap, 1e-9)
@@ -142,8 +143,3 @@ class PricedBenders(Benders):
     def _first_point(self) -> Floats:
         self.proposer.add_floors()
         return self.master.minimise(np.inf, 0).point if self._given_start is None else self._given_start
-
-    def _widen_box(self) -> None:
-        if not self.may_search_far or self.master.reach > 1e4:
-            raise NoFloor
-        super()._widen_box()

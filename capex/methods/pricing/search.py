@@ -1,6 +1,5 @@
 """The loop that the pricing methods share. They differ in how they pick the next prices."""
 
-import contextlib
 import logging
 from abc import abstractmethod
 from collections.abc import Iterator
@@ -15,7 +14,7 @@ from capex.methods.linking import link_on
 from capex.methods.master.cuts import Cuts
 from capex.methods.method import Method, Plan, Progress, Solution, State, gap, target_gap
 from capex.methods.pricing.mix import Mix, Proposal, Proposals, as_plan
-from capex.methods.pricing.oracle import Lessons, NoFloor, PricedBenders, Proposer
+from capex.methods.pricing.oracle import Lessons, PricedBenders, Proposer
 from capex.methods.pricing.prices import PriceRange
 from capex.methods.pricing.relaxation import Relaxation
 from capex.methods.pricing.traits import harmless_columns
@@ -118,19 +117,18 @@ class PriceSearch(Method):
         priced, bounding = self.relaxation.priced(self.prices)
         settings = self.settings.model_copy(update={"coarse_steps": ()}) if self._lessons.cuts else self.settings
         inner = PricedBenders(self.relaxation, priced, self.executor, settings, self._start(), self._lessons)
-        inner.may_search_far = bool(np.isfinite(self.lower))
         self.rounds_since_rise += 1
         before = self.lower
         try:
-            with contextlib.suppress(NoFloor):
-                for count, progress in enumerate(inner.iterate(), 1):
-                    self._inner_iterations += 1
-                    if bounding and progress.lower_bound > self.lower:
-                        self.lower, self.best_prices, self.rounds_since_rise = progress.lower_bound, self.prices, 0
-                    inner.aim_at(self._inner_gap(before, ceiling, inner.estimate))
-                    # A plan under the lower bound shows that these prices are not the best, floor or no floor.
-                    if count >= most_iterations or (np.isinf(progress.lower_bound) and progress.upper_bound < before):
-                        break
+            for count, progress in enumerate(inner.iterate(), 1):
+                self._inner_iterations += 1
+                if bounding and progress.lower_bound > self.lower:
+                    self.lower, self.best_prices, self.rounds_since_rise = progress.lower_bound, self.prices, 0
+                inner.aim_at(self._inner_gap(before, ceiling, inner.estimate))
+                # A plan under the lower bound shows that these prices are not the best, floor or no floor.
+                refuted = np.isinf(progress.lower_bound) and progress.upper_bound < before
+                if refuted or inner.has_run_away() or count >= most_iterations:
+                    break
             inner.wrap_up()
             self._lessons = inner.lessons()
         finally:

@@ -1,0 +1,103 @@
+import json
+import shutil
+
+import pandas as pd
+import pytest
+from click.testing import CliRunner
+from support.adequacy import HOURS_A_STEP, POWER, eens, lole, peaker_cost, peaker_study
+from support.systems import random_study, write_study
+
+from capex.cli import main
+
+SERIES = {"seen/demand_electricity": {"A": [100, 90, 60, 50]}, "cold/demand_electricity": {"A": [85, 70, 120, 110]}}
+
+
+def capex(*arguments, workers=0):
+    return CliRunner().invoke(main, [*map(str, arguments), "--quiet", "--set", f"cluster.workers={workers}"])
+
+
+def solved(config, *overrides):
+    done = capex("solve", config, "-o", config.parent / "plan", "--set", "output.report=false", *overrides)
+    assert done.exit_code == 0, done.output
+    return config.parent / "plan"
+
+
+def evaluated(config, plan, output, *overrides, workers=0):
+    done = capex("evaluate", config, "--plan", plan, "-o", output, *overrides, workers=workers)
+    assert done.exit_code == 0, done.output
+    return json.loads((output / "summary.json").read_text()), done.output
+
+
+@pytest.fixture(scope="module")
+def planned(tmp_path_factory):
+    """80 MW, planned for the year `seen`."""
+    config = peaker_study(tmp_path_factory.mktemp("study"), [eens(30)], series=SERIES, scenarios=["seen"])
+    return config, solved(config)
+
+
+@pytest.mark.parametrize("workers", [0, pytest.param(2, marks=pytest.mark.slow)])
+def test_a_year_that_the_plan_has_not_seen(planned, tmp_path, workers):
+    limits = json.dumps([eens(30), lole(2, penalty=7)])
+    overrides = ["--set", "scenarios=[seen, cold]", "--set", f"limits={limits}"]
+    summary, printed = evaluated(*planned, tmp_path, *overrides, workers=workers)
+    assert summary["cost"] == pytest.approx(peaker_cost(80, (270 + 310) / 2) + 7 * 0.5 * HOURS_A_STEP)
+    assert "last resort" in printed
+
+    years = pd.read_csv(tmp_path / "adequacy_by_scenario.csv", index_col="scenario")
+    assert (years.eens / HOURS_A_STEP).to_dict() == pytest.approx({"seen": 30, "cold": 75})
+    assert (years.lole / HOURS_A_STEP).to_dict() == pytest.approx({"seen": 2, "cold": 3})
+    costs = pd.read_csv(tmp_path / "costs_by_scenario.csv", index_col="scenario")
+    assert costs.total.to_dict() == pytest.approx({"seen": peaker_cost(80, 270), "cold": peaker_cost(80, 310)})
+    assert (pd.read_csv(tmp_path / "limits.csv").missed / HOURS_A_STEP).tolist() == pytest.approx([22.5, 0.5])
+    worst = pd.read_csv(tmp_path / "shortages.csv").round(4).to_numpy().tolist()
+    assert worst == [["cold", "A", 2, 2, 70, 40], ["seen", "A", 0, 2, 30, 20], ["cold", "A", 0, 1, 5, 5]]
+
+
+@pytest.mark.parametrize("tree", [pytest.param(False, marks=pytest.mark.slow), True])
+def test_a_plan_costs_what_its_solve_said(tmp_path, tree):
+    (tmp_path / "tree.csv").write_text(
+        "node,parent,probability,year,duration,demand_scale\nnow,,1,2030,5,1\nlater,now,1,2035,5,1.4\n"
+    )
+    config = random_study(tmp_path, 1, **({"tree": "tree.csv"} if tree else {}))
+    plan = solved(config, "--set", "solve.method=monolithic")
+    summary, _ = evaluated(config, plan, tmp_path / "out", *([] if tree else ["--set", "solve.periods=2"]))
+    assert summary["cost"] == pytest.approx(json.loads((plan / "summary.json").read_text())["objective"], rel=2e-5)
+
+
+def test_a_region_does_not_go_short_for_its_neighbour(tmp_path):
+    sites = [{"region": region, "technology": "gas", "existing": 100, "maximum": 100} for region in "AB"]
+    line = {"line": "AB", "carrier": "electricity", "from": "A", "to": "B", "existing": 99, "maximum": 99}
+    series = {"demand_electricity": {"A": [130, 90], "B": [90, 150]}}
+    config = write_study(tmp_path, {"gas": {"flows": POWER}}, sites, series, [line])
+    evaluated(config, solved(config), tmp_path / "out")
+    assert pd.read_csv(tmp_path / "out/adequacy.csv").eens.tolist() == pytest.approx([20 * 4380, 40 * 4380])
+
+
+@pytest.mark.parametrize(
+    ("change", "message"),
+    [
+        (lambda table: table.assign(technology="coal"), "A, coal: the plan has this, and the study does not"),
+        (lambda table: table.assign(technology="coal"), "A, gas: the study has this, and the plan does not"),
+        (lambda table: pd.concat([table, table]), "twice"),
+        (lambda table: table.assign(total=95), "total is 95, where the study gives 80"),
+        (lambda table: table.assign(new="lots"), "new is 'lots'"),
+        (lambda table: table.drop(columns="total"), "no column total"),
+        (lambda table: table.assign(node="now"), "the plan is for a tree"),
+    ],
+)
+def test_a_plan_that_does_not_fit_is_refused(planned, tmp_path, change, message):
+    config, plan = planned[0], shutil.copytree(planned[1], tmp_path / "plan")
+    change(pd.read_csv(plan / "capacities.csv")).to_csv(plan / "capacities.csv", index=False)
+    done = capex("evaluate", config, "--plan", plan, "-o", tmp_path / "out")
+    assert done.exit_code == 2
+    assert "capacities.csv" in done.output
+    assert message in done.output
+    assert not (tmp_path / "out").exists()
+
+
+def test_the_plan_is_never_replaced_and_must_exist(planned, tmp_path):
+    config, plan = planned
+    assert capex("evaluate", config, "--plan", plan, "-o", plan).exit_code == 2
+    assert (plan / "capacities.csv").exists()
+    missing = capex("evaluate", config, "--plan", tmp_path / "none", "-o", tmp_path / "out")
+    assert (missing.exit_code, "no such file" in missing.output) == (2, True)
