@@ -14,6 +14,7 @@ _COMMANDS = {
     "solve": "solve:solve",
     "report": "report:report",
     "evaluate": "evaluate:evaluate",
+    "benchmark": "benchmark:benchmark",
 }
 
 

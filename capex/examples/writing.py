@@ -27,7 +27,7 @@ def write_example(
     directory = Path(directory)
     if name not in EXAMPLES:
         raise InputError(Fault("", "example", f"there is none called {name!r}", f"Choose from {', '.join(EXAMPLES)}"))
-    faults = _region_faults(name, regions) + _weather_faults(years, seed) + _files_in_the_way(directory, name)
+    faults = example_faults(name, regions, years, seed) + _files_in_the_way(directory, name)
     if faults:
         raise InputError(faults)
     try:
@@ -41,6 +41,10 @@ def write_example(
         problem = f"cannot write the example here ({error.strerror})"
         raise InputError(Fault(str(directory), "", problem, "Choose a folder that you can write to")) from error
     return directory / CONFIG
+
+
+def example_faults(name: str, regions: int | None, years: int | None, seed: int) -> list[Fault]:
+    return _region_faults(name, regions) + _weather_faults(years, seed)
 
 
 def _write_files(directory: Path, name: str, regions: int | None, years: int | None, seed: int) -> None:

@@ -15,12 +15,7 @@ _REGULARIZER = ("solve", "regularizer")
 
 def apply_overrides(document: dict[str, Any], overrides: Sequence[str], faults: list[Fault]) -> set[Keys]:
     """Change `document` in place, later overrides winning, and return the keys that were set."""
-    assignments: list[tuple[Keys, Any]] = []
-    for override in overrides:
-        try:
-            assignments += _assignments(*_split(override, faults))
-        except InputError as error:
-            faults += error.faults
+    assignments = assignments_of(overrides, faults)
     _prepare_regularizer(document, dict(assignments))
     for keys, value in assignments:
         try:
@@ -28,6 +23,16 @@ def apply_overrides(document: dict[str, Any], overrides: Sequence[str], faults: 
         except InputError as error:
             faults += error.faults
     return {keys for keys, _ in assignments}
+
+
+def assignments_of(overrides: Sequence[str], faults: list[Fault]) -> list[tuple[Keys, Any]]:
+    assignments: list[tuple[Keys, Any]] = []
+    for override in overrides:
+        try:
+            assignments += _assignments(*_split(override, faults))
+        except InputError as error:
+            faults += error.faults
+    return assignments
 
 
 def _split(override: str, faults: list[Fault]) -> tuple[Keys, Any]:

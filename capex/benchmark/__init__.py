@@ -1,0 +1,1 @@
+"""Run a grid of configs, each in a process of its own, and compare the runs."""

@@ -1,0 +1,76 @@
+"""One run of a grid, and what makes two runs the same."""
+
+import hashlib
+import json
+from dataclasses import asdict, dataclass
+from functools import cached_property
+from pathlib import Path
+from typing import Any
+
+from capex.examples.catalogue import DEFAULT_SEED
+from capex.study.config import Config
+from capex.study.messages import shown
+
+HOW_TO_SOLVE = {"solve", "cluster", "output", "value_of_stochastic_solution"}
+"""The keys of a config that leave its optimum as it is."""
+
+
+@dataclass(frozen=True)
+class ExampleSource:
+    name: str
+    regions: int | None
+    years: int
+    seed: int = DEFAULT_SEED
+
+
+@dataclass(frozen=True)
+class Cell:
+    source: ExampleSource | Path
+    values: dict[str, Any]
+    """What is laid over the config, by dotted key."""
+    config: Config
+
+    @cached_property
+    def problem(self) -> str:
+        """Equal for cells that have the same optimum."""
+        parts = self.config.model_dump(exclude=HOW_TO_SOLVE, exclude_defaults=True)
+        if isinstance(self.source, ExampleSource):
+            parts["system"] = asdict(self.source) | {"system": self.values.get("system")}
+        return short_digest(parts)
+
+    @cached_property
+    def identity(self) -> str:
+        """Equal for cells that would do the same, however their values are spelt."""
+        how = self.config.model_dump(include=HOW_TO_SOLVE, exclude_defaults=True)
+        regularizer = self.config.solve.regularizer
+        return short_digest([self.problem, how, regularizer and regularizer.name])
+
+    @property
+    def inputs(self) -> tuple[Path, ...]:
+        """The user's files and folders that the run reads beside the config."""
+        if isinstance(self.source, ExampleSource):
+            return ()
+        named = (self.config.system, self.config.pypsa, self.config.tree)
+        return tuple(path for path in named if isinstance(path, Path))
+
+    @property
+    def axes(self) -> dict[str, str]:
+        """The source and the values, as text."""
+        if isinstance(self.source, Path):
+            source: dict[str, Any] = {"config": shown(self.source)}
+        else:
+            sizes = {key: size for key, size in asdict(self.source).items() if size is not None}
+            source = {"example": sizes.pop("name"), **sizes}
+        given = {key: value for key, value in (source | self.values).items() if value is not None}
+        return {key: value if isinstance(value, str) else json.dumps(value) for key, value in given.items()}
+
+
+def in_words(axes: dict[str, str]) -> str:
+    """Short, as in `dip-indirect, beta 0.25, periods 12`."""
+    bare = ("solve.method", "solve.regularizer.name", "config")
+    short = {key: key.removeprefix("solve.").removeprefix("regularizer.") for key in axes}
+    return ", ".join(text if key in bare else f"{short[key]} {text}" for key, text in axes.items())
+
+
+def short_digest(value: Any) -> str:
+    return hashlib.sha256(json.dumps(value, sort_keys=True, default=str).encode()).hexdigest()[:12]

@@ -1,0 +1,76 @@
+"""Run a command, and measure it together with all the processes that it starts."""
+
+import math
+import os
+import subprocess
+import sys
+import time
+from collections.abc import Sequence
+from contextlib import suppress
+from dataclasses import dataclass
+from pathlib import Path
+
+import psutil
+
+from capex.cluster.peak_memory import PeakMemory
+
+_LOOK_SECONDS = 0.25
+
+
+@dataclass(frozen=True)
+class Measured:
+    exit_status: int | None
+    """None if it was cut off. Negative for the signal that ended it."""
+    wall_seconds: float
+    cpu_seconds: float
+    peak_memory_bytes: int
+
+
+def measure(command: Sequence[str], log: Path, cutoff: float = math.inf) -> Measured:
+    """Its output goes to `log`. Nothing that it started is left running, however this ends."""
+    cpu: dict[psutil.Process, float] = {}
+    reaped_before, started = _reaped_cpu_seconds(), time.monotonic()
+    with (
+        log.open("wb") as output,
+        subprocess.Popen(command, stdin=subprocess.DEVNULL, stdout=output, stderr=subprocess.STDOUT) as child,
+    ):
+        try:
+            with PeakMemory(child.pid) as memory:
+                while child.poll() is None and (left := started + cutoff - time.monotonic()) > 0:
+                    _look(child.pid, cpu)
+                    with suppress(subprocess.TimeoutExpired):
+                        child.wait(min(_LOOK_SECONDS, left))
+                status, seconds = child.returncode, time.monotonic() - started
+        finally:
+            if child.poll() is None:
+                _look(child.pid, cpu)
+                child.kill()
+            for process in cpu:
+                with suppress(psutil.Error):
+                    process.kill()
+    # Both fall short: the system's count by descendants that nobody waited for, ours by the time after the last look.
+    return Measured(status, seconds, max(_reaped_cpu_seconds() - reaped_before, sum(cpu.values())), memory.bytes)
+
+
+def last_words(log: Path) -> str:
+    lines = log.read_text(encoding="utf-8", errors="replace").strip().splitlines()
+    return lines[-1].strip() if lines else ""
+
+
+def _look(pid: int, cpu: dict[psutil.Process, float]) -> None:
+    with suppress(psutil.Error):
+        parent = psutil.Process(pid)
+        for process in (parent, *parent.children(recursive=True)):
+            with suppress(psutil.Error):
+                times = process.cpu_times()
+                cpu[process] = times.user + times.system
+
+
+def _reaped_cpu_seconds() -> float:
+    times = os.times()
+    return times.children_user + times.children_system
+
+
+def solve_command(config: Path, options: Sequence[str], output: Path) -> list[str]:
+    overrides = [f"--set={option}" for option in options]
+    return [sys.executable, "-m", "capex", "solve", str(config.absolute()), f"--output={output}", *overrides]

@@ -1,0 +1,147 @@
+"""`capex benchmark`."""
+
+import math
+import signal
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+import click
+
+from capex.cli.columns import show_table
+from capex.cli.options import set_option
+from capex.errors import CapexError, Fault, InputError, StoppedEarly
+
+if TYPE_CHECKING:
+    from capex.benchmark.cell import Cell
+    from capex.benchmark.comparison import Comparison
+    from capex.benchmark.store import Store
+
+_COLUMNS = {
+    "iterations": ("iterations", 1, "{:.0f}"),
+    "subproblem_solves": ("solves", 1, "{:.0f}"),
+    "seconds": ("seconds", 1, "{:.1f}"),
+    "seconds_blocks": ("blocks", 1, "{:.1f}"),
+    "seconds_master": ("master", 1, "{:.1f}"),
+    "cpu_seconds": ("CPU s", 1, "{:.1f}"),
+    "peak_memory_bytes": ("GiB", 2**30, "{:.2f}"),
+    "gap": ("gap", 1, "{:.3%}"),
+    "capacity_variables": ("capacities", 1, "{:.0f}"),
+    "level_variables": ("levels", 1, "{:.0f}"),
+}
+
+
+@click.command(short_help="Run a grid of settings, and compare the runs.")
+@click.option(
+    "--grid",
+    is_flag=False,
+    flag_value="default",
+    default="default",
+    metavar="[GRID.yaml]",
+    help="A grid file, or a bundled grid: default, published or adequacy.",
+)
+@set_option
+@click.option(
+    "--output",
+    "-o",
+    type=click.Path(path_type=Path),
+    default="benchmark",
+    show_default=True,
+    metavar="DIR",
+    help="Folder for the runs, tables and plots. Cells that have run there are not run again.",
+)
+@click.option("--index", type=int, metavar="N", help="Run only cell N, counted from 0, as in a job array.")
+@click.option("--count", is_flag=True, help="Print the number of cells, and run none.")
+@click.option("--collect", is_flag=True, help="Compare the cells that have run, and run none.")
+@click.option("--retry-failed", is_flag=True, help="Run again the cells that failed.")
+def benchmark(
+    grid: str, overrides: Sequence[str], output: Path, index: int | None, count: bool, collect: bool, retry_failed: bool
+) -> None:
+    """Solve each cell of a grid in a process of its own, and write a table and convergence plots to DIR.
+
+    Exit status: 0 all is well, runs that stopped at a limit included; 1 a run failed, or the bounds of one problem do
+    not overlap; 2 bad input; 3 interrupted.
+    """
+    from capex.benchmark.grid import read_cells
+    from capex.benchmark.store import Store
+
+    if count + collect + (index is not None) > 1:
+        raise click.UsageError("--index, --count and --collect exclude each other.")
+    cells = read_cells(grid, overrides)
+    if count:
+        click.echo(len(cells))
+        return
+    if index is not None and not 0 <= index < len(cells):
+        raise InputError(Fault("", "--index", f"there is no cell {index}", f"Give 0 to {len(cells) - 1}"))
+    store = Store(output)
+    with _told_plainly(output):
+        if index is not None:
+            if not _run(cells, index, store, retry_failed):
+                raise CapexError(f"Cell {index} failed (see {store.place(cells[index])}).")
+            return
+        for number in range(0 if collect else len(cells)):
+            _run(cells, number, store, retry_failed)
+        _report(cells, store)
+
+
+@contextmanager
+def _told_plainly(output: Path) -> Iterator[None]:
+    before = signal.signal(signal.SIGTERM, signal.default_int_handler)
+    try:
+        yield
+    except KeyboardInterrupt:
+        raise StoppedEarly("Stopped. The same command goes on from the cell that was running.") from None
+    except OSError as error:
+        raise CapexError(f"The benchmark could not be written to {output}: {error}.") from error
+    finally:
+        signal.signal(signal.SIGTERM, before)
+
+
+def _run(cells: "Sequence[Cell]", index: int, store: "Store", retry_failed: bool) -> bool:
+    """Run a cell unless it has run, and say whether it gave a result."""
+    from capex.benchmark.cell import in_words
+    from capex.benchmark.store import FAILED
+
+    cell = cells[index]
+    click.echo(f"Cell {index} of 0-{len(cells) - 1}: {in_words(cell.axes)}: ", nl=False, err=True)
+    record = store.record(cell)
+    if record is None or (retry_failed and record["status"] == FAILED):
+        record = store.run(cell)
+        click.echo(f"{record['status']} after {record['wall_seconds']:.1f} s", err=True)
+    else:
+        click.echo(f"{record['status']} earlier", err=True)
+    return bool(record["status"] != FAILED)
+
+
+def _report(cells: "Sequence[Cell]", store: "Store") -> None:
+    from capex.benchmark.comparison import compare
+    from capex.benchmark.plots import draw
+    from capex.benchmark.store import RUNS_TABLE
+
+    comparison = compare(cells, store)
+    comparison.write(store)
+    _show(comparison)
+    plots = draw(comparison, store.folder)
+    click.echo(f"\nWrote {', '.join([RUNS_TABLE, *(path.name for path in plots)])} to {store.folder}")
+    conflicts = comparison.conflicts
+    if plots and not conflicts:
+        click.echo("The bounds of all runs of each problem overlap.")
+    if faults := comparison.failures + conflicts:
+        raise CapexError("\n".join(faults))
+
+
+def _show(comparison: "Comparison") -> None:
+    for number, title in comparison.titles.items():
+        runs = comparison.runs[comparison.runs.problem == number]
+        figures = runs.reindex(columns=list(_COLUMNS)).astype(float)
+        rows = [["cell", "run", "status", *(heading for heading, _, _ in _COLUMNS.values())]]
+        for cell, run in runs.iterrows():
+            rows.append([str(cell), run["name"], run.status, *(_figure(key, figures[key][cell]) for key in _COLUMNS)])
+        click.echo(f"\nProblem {number}: {title}")
+        show_table(rows, text_columns=3)
+
+
+def _figure(key: str, value: float) -> str:
+    _, unit, form = _COLUMNS[key]
+    return "-" if math.isnan(value) else form.format(value / unit)

@@ -1,0 +1,11 @@
+# A first comparison of the regularizers, small enough to end in minutes. The example's weather is SYNTHETIC.
+example: power
+set:
+  regions: 3
+  years: 1
+  horizon.hours: 672
+  solve.method: benders
+  solve.periods: 4
+  solve.max_iterations: 300
+grid:
+  solve.regularizer: [in-out, trust-region, proximal, level, interior-level, dip-direct, dip-indirect]
