@@ -43,7 +43,9 @@ def import_file(options: ImportOptions) -> Imported:
     _refuse([*faults, *_option_faults(options, regions)])
     tracks = read_tracks(options, regions, notes)
     years = _by_year(tracks, options, notes)
-    if options.pattern and (absent := sorted(set(regions) - {track.region for track in tracks})):
+    if (options.pattern or not (options.region or options.columns)) and (
+        absent := sorted(set(regions) - {track.region for track in tracks})
+    ):
         notes.append(f"The file has nothing for {listed(absent)}.")
     root = next((path for path in system.folders if path.name.casefold() == "series"), system.path / "series")
     files, texts = {}, {}

@@ -114,7 +114,7 @@ def _filled(
     starts, hours = edges[::2], (edges[1::2] - edges[::2]) * grid.step
     if hours.max() > options.fill_gaps + 1e-9 or missing.all():
         row = rows[starts[hours.argmax()]]
-        problem = f"{hours.max():g} hours are missing from {grid.times.label(row)}"
+        problem = f"a gap of {hours.max():g} h starts at {grid.times.label(row)}"
         problem += f", the longest of {len(starts)} gaps" if len(starts) > 1 else ""
         remedy = f"Pass --fill-gaps {hours.max():g} to bridge that with a straight line, or choose other --years"
         place = f"line {grid.lines[row]}, column {track.column}"

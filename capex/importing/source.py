@@ -15,7 +15,7 @@ from capex.study.numbers import NumberReader, looks_numeric
 from capex.study.series_file import MAX_SERIES_BYTES, read_values
 from capex.study.sheets import Layout, Sheet, fold, read_sheet
 from capex.study.stamps import Times
-from capex.study.tables import twice_fault
+from capex.study.tables import is_units_row, twice_fault, units_row_fault
 from capex.study.text import read_bytes
 
 _SCENARIO_COLUMNS = ("climatic_year", "climate_year", "weather_year", "scenario")
@@ -48,6 +48,9 @@ def read_tracks(options: ImportOptions, regions: Collection[str], notes: list[st
         raise InputError(Fault(sheet.file, "", "it has no rows", "Check the download"))
     if twice := [name for name in sheet.header if name and sheet.header.count(name) > 1]:
         raise InputError(twice_fault(sheet.file, twice[0]))
+    first_row = [column[0] for column in sheet.columns if column]
+    if first_row and is_units_row(first_row, first_row[0]):
+        raise InputError(units_row_fault(sheet))
     cells = dict(zip(sheet.header, sheet.columns, strict=True))
     times, tells_year = read_times(sheet)
     picks = list(_picks(sheet, options, patterns, notes))

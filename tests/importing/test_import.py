@@ -121,7 +121,7 @@ def test_open_power_system_data(run, system):
         if row != 100
     ]
     source = table("utc_timestamp,cet_cest_timestamp,DE_load_actual,DE_LU_load_actual,NO_load_actual", rows)
-    with pytest.raises(InputError, match=r"line 7, column DE_load_actual: 2 hours are missing from 2015-01-01 04:00"):
+    with pytest.raises(InputError, match=r"line 7, column DE_load_actual: a gap of 2 h starts at 2015-01-01 04:00"):
         run(source, "--columns", "{region}_load_actual", "--fill-gaps", "1")
     output = run(source, "--columns", "{region}_load_actual", "--fill-gaps", "2").output
     assert "Left out 2014 and 2016" in output and "Filled 3 hours for DE" in output
@@ -152,7 +152,7 @@ def test_resampling_keeps_the_energy(run):
         ("time,DE,DE\n0,1,2\n", [], "there twice"),
         ("time,DE\n0,1\n0,2\n", [], "there twice"),
         ("time,DE\n0,1\n1,2 MW\n", [], "line 3, column DE"),
-        ("time,DE\n0,\n1,\n", ["--fill-gaps", "9"], "2 hours are missing"),
+        ("time,DE\n0,\n1,\n", ["--fill-gaps", "9"], "a gap of 2 h"),
         ("time,DE\n0,1\n1,2\n", ["--step-hours", "0.5"], "--row-hours"),
         ("time,DE\n0,1\n2,2\n", ["--step-hours", "3"], "do not make whole steps"),
         ("time,DE,NO\n0,1,2\n", ["--capacity", "DE=5"], "not given for NO"),
@@ -162,6 +162,7 @@ def test_resampling_keeps_the_energy(run):
         (long_table(), ["--region", "DE", "--shared"], "Choose one with --years"),
         (long_table(), ["--region", "DE", "--years", "2015-2016"], "no whole year 2015"),
         ("time,DE\n2019-01-01 00:00,1\n2019-01-01 01:00,1\n2919-01-01 02:00,1\n", [], "line 4: the time jumps"),
+        ("time,DE\n,GW\n0,1\n", [], "row of units"),
         ("a,b\n1,2\n", [], "header"),
         ("time,DE\n", [], "no rows"),
     ],
