@@ -3,6 +3,7 @@
 import asyncio
 import logging
 import shlex
+import signal
 import sys
 from collections.abc import Callable
 from contextlib import AsyncExitStack
@@ -23,10 +24,10 @@ _RESTART_SECONDS = 15
 """How long a job may be without workers before it counts as ended: its nanny may be restarting them."""
 
 
-async def open_batch(settings: ClusterSettings, closers: AsyncExitStack) -> Cluster:
+async def open_batch(settings: ClusterSettings, job_class: Any, closers: AsyncExitStack) -> Cluster:
     queue, secured = settings.jobqueue, security(settings.tls)
     assert queue is not None
-    job_class, protocol = _job_class(queue.kind), "tls" if secured.require_encryption else "tcp"
+    protocol = "tls" if secured.require_encryption else "tcp"
     try:
         scheduler = await start_scheduler(
             closers, settings.dashboard, interface=queue.interface, protocol=protocol, security=secured
@@ -93,12 +94,19 @@ class _Jobs:
         await asyncio.gather(*(job.close() for job in self._jobs.values()), return_exceptions=True)
 
 
-def _job_class(kind: str) -> Any:
+def job_class_for(kind: str) -> Any:
+    """Importing dask-jobqueue replaces the handler of SIGINT. So it needs the main thread, and ours is put back."""
+    handler = signal.getsignal(signal.SIGINT)
     try:
         return getattr(import_module(f"dask_jobqueue.{kind}"), f"{kind.upper()}Job")
     except ImportError as error:
         problem = "this needs dask-jobqueue"
         raise InputError(Fault("", "cluster.jobqueue", problem, "Install capex with its `hpc` extra")) from error
+    except ValueError as error:
+        raise CapexError("Import dask_jobqueue in the main thread before solving in another.") from error
+    finally:
+        if signal.getsignal(signal.SIGINT) is not handler:
+            signal.signal(signal.SIGINT, handler)
 
 
 def _job_options(queue: JobQueue, secured: Any) -> dict[str, Any]:

@@ -84,7 +84,10 @@ class Connection:
 
     async def call(self, worker: str, function: Callable[..., Any], *arguments: Any) -> Any:
         """Run a function on a worker. This skips the task queues, whose batching adds tens of milliseconds."""
-        return (await self._opening.result().client.run(function, *arguments, workers=[worker]))[worker]
+        client = self._opening.result().client
+        if client.status != "running":
+            raise OSError("the scheduler does not answer")
+        return (await client.run(function, *arguments, workers=[worker]))[worker]
 
     def check(self) -> None:
         """Raise if the scheduler is lost."""

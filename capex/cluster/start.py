@@ -59,9 +59,9 @@ def _local(settings: ClusterSettings, stack: ExitStack) -> Opener:
 
 def _remote(settings: ClusterSettings) -> Opener:
     if settings.jobqueue:
-        from capex.cluster.batch import open_batch
+        from capex.cluster.batch import job_class_for, open_batch
 
-        return partial(open_batch, settings)
+        return partial(open_batch, settings, job_class_for(settings.jobqueue.kind))
     from capex.cluster.remote import open_running
 
     return partial(open_running, settings)

@@ -9,6 +9,7 @@ import traceback
 from collections.abc import Collection, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass, field
+from importlib.metadata import version
 from typing import Any
 
 import threadpoolctl
@@ -18,6 +19,8 @@ from capex.errors import CapexError
 from capex.problem import stopping
 from capex.problem.highs import SilentHighs
 
+_VERSION = version("capex")
+
 
 @dataclass(frozen=True)
 class Tenant:
@@ -25,6 +28,8 @@ class Tenant:
 
     client: str
     load: int
+    version: str = _VERSION
+    """Of the client's capex. Another might build other blocks from the same recipe."""
 
 
 @dataclass(frozen=True)
@@ -74,6 +79,8 @@ logging.getLogger("distributed.worker").addFilter(lambda record: record.args != 
 
 def deliver(tenant: Tenant, recipe: bytes, numbers: Sequence[int], solver_bytes: float) -> None:
     """Take a pickled source, from which the next round builds these blocks."""
+    if tenant.version != _VERSION:
+        raise ImportError(f"it has version {_VERSION}, and this run has {tenant.version}")
     for earlier in [other for other in _lodgings if other.client == tenant.client and other.load < tenant.load]:
         del _lodgings[earlier]
     _lodgings.setdefault(tenant, _Lodging(Host(solver_bytes))).recipes.append((recipe, numbers))

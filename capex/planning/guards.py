@@ -24,8 +24,8 @@ def fit_cluster(study: Study) -> ClusterSettings:
         return cluster
     if size.memory_gib > memory:
         raise InputError(_too_large(size, memory, "", _remedy(size)))
-    if whole:  # it is solved in this process, wherever its blocks are built
-        return cluster if cluster.workers is not None else ClusterSettings(workers=0, memory=cluster.memory)
+    if whole:  # it is solved in this process
+        return cluster
     a_worker = estimate(study, 2).memory_gib - size.memory_gib
     fitting = int((memory - size.memory_gib) / a_worker)
     if cluster.workers is None:

@@ -1,0 +1,156 @@
+"""The local dask cluster, with real processes."""
+
+import os
+import signal
+import threading
+
+import psutil
+import pytest
+
+from capex.cluster import jobs, worker
+from capex.cluster.host import Call
+from capex.cluster.peak_memory import PeakMemory
+from capex.cluster.start import start
+from capex.errors import CapexError, InputError
+from capex.problem import stopping
+from capex.settings.cluster import ClusterSettings
+from support import probes
+from support.solving import assert_agrees, assert_brackets, shared_case, solve_study
+
+
+@pytest.fixture(scope="module")
+def executor():
+    before = set(psutil.Process().children(recursive=True))
+    with start(ClusterSettings(workers=2)) as executor:
+        assert executor.workers == 2
+        executor.processes = set(psutil.Process().children(recursive=True)) - before
+        yield executor
+        started = set(psutil.Process().children(recursive=True)) - before
+    assert len(started) == 3
+    assert all(map(probes.ended, started))
+
+
+def where(executor, blocks):
+    return executor.run(probes.whereabouts, [Call(block) for block in range(blocks)])
+
+
+def test_everything_listens_on_loopback_and_serves_no_pages(executor):
+    sockets = [s for process in (psutil.Process(), *executor.processes) for s in process.net_connections()]
+    assert [s.laddr.ip for s in sockets if s.status == psutil.CONN_LISTEN] == ["127.0.0.1"] * 3
+
+
+def test_memory_is_summed_over_the_workers(executor):
+    with PeakMemory() as peak:
+        peak.sample()
+    resident = sum(process.memory_info().rss for process in (psutil.Process(), *psutil.Process().children(True)))
+    assert psutil.Process().memory_full_info().uss + 50e6 < peak.bytes <= 1.05 * resident
+
+
+def test_blocks_are_interleaved_built_once_and_sent_only_their_own_data(executor):
+    executor.load(probes.Empty(), 6)
+    first = where(executor, 6)
+    assert [numbers for _, _, numbers in first] == [(0, 2, 4), (1, 3, 5)] * 3
+    assert len({pid for pid, _, _ in first} - {os.getpid()}) == 2
+    assert where(executor, 6) == first
+
+
+def test_lanes_of_one_block_run_on_copies(executor):
+    executor.load(probes.Empty(), 1)
+    answers = executor.run(probes.whereabouts, [Call(0, lane=lane) for lane in (2, 4, 2)])
+    assert answers[0] == answers[2]
+    assert answers[0][0] != answers[1][0]
+
+
+def test_slow_blocks_end_up_on_different_workers(executor):
+    executor.load(probes.Empty(), 4)
+    calls = [Call(block, 0.05 * (block % 2)) for block in range(4)]
+    rounds = [[pid for pid, _, _ in executor.run(probes.whereabouts, calls)] for _ in range(12)]
+    assert rounds[0][1] == rounds[0][3]
+    assert rounds[-1][1] != rounds[-1][3]
+
+
+def test_workers_use_one_thread(executor):
+    executor.load(probes.Empty(), 2)
+    assert executor.run(probes.blas_threads, [Call(0), Call(1)]) == [{1}, {1}]
+
+
+def test_an_error_on_a_worker_arrives_as_itself(executor):
+    executor.load(probes.Empty(), 2)
+    with pytest.raises(InputError) as raised:
+        executor.run(probes.refuse, [Call(0), Call(1)])
+    assert str(raised.value) == "a.csv, row 1: it is wrong. Mend it."
+    assert len(where(executor, 2)) == 2
+
+
+def test_a_worker_with_another_version_is_refused(executor, monkeypatch):
+    monkeypatch.setattr(worker.Tenant.__init__, "__defaults__", ("0.0.0",))
+    executor.load(probes.Empty(), 1)
+    with pytest.raises(CapexError, match=r"this run has 0\.0\.0.*Install the same version"):
+        where(executor, 1)
+
+
+def test_a_stop_reaches_the_workers_and_leaves_their_blocks(executor, tmp_path):
+    executor.load(probes.Empty(), 2)
+    before, marker = where(executor, 2), tmp_path / "running"
+    threading.Thread(target=lambda: probes.eventually(marker.exists) and stopping.request()).start()
+    try:
+        with pytest.raises(stopping.Stopped):
+            executor.run(probes.until_stopped, [Call(0, marker), Call(1, marker)])
+    finally:
+        stopping.clear()
+    assert where(executor, 2) == before
+
+
+def solve_with_mishap(small, executor, monkeypatch, mishap):
+    """`mishap` takes the place of the third round of solves."""
+    run, rounds = executor.run, []
+
+    def run_or_suffer(job, calls):
+        rounds.extend([job] if job is jobs.solve else [])
+        return mishap(run, calls) if job is jobs.solve and len(rounds) == 3 else run(job, calls)
+
+    monkeypatch.setattr(executor, "run", run_or_suffer)
+    assert_brackets(solve_study(small[0], executor=executor)[0], small[1])
+    assert len(rounds) > 3
+
+
+def test_a_worker_killed_in_mid_iteration_costs_nothing(small, executor, monkeypatch, caplog, tmp_path):
+    def kill_one(run, calls):
+        (tmp_path / "once").touch()
+        marked = [Call(call.block, (tmp_path / "once", call.argument)) for call in calls]
+        return run(probes.solve_but_die_once, marked)
+
+    solve_with_mishap(small, executor, monkeypatch, kill_one)
+    assert caplog.text.count("Lost the worker") == 1
+
+
+def test_all_workers_replaced_cost_nothing(small, executor, monkeypatch):
+    def kill_all(run, calls):
+        pids = set(run(probes.process, calls))
+        assert len(pids) == 2
+        for pid in pids:
+            os.kill(pid, signal.SIGKILL)
+        outcomes = run(jobs.solve, calls)
+        assert not pids & set(run(probes.process, calls))
+        return outcomes
+
+    solve_with_mishap(small, executor, monkeypatch, kill_all)
+
+
+def test_a_solve_that_fails_once_costs_nothing(small, executor, monkeypatch):
+    solve_with_mishap(small, executor, monkeypatch, lambda run, calls: run(probes.solve_after_a_failure, calls))
+
+
+def test_a_block_that_kills_every_worker_ends_the_run_with_advice(executor):
+    executor.load(probes.Empty(), 2)
+    with pytest.raises(CapexError, match="lack of memory"):
+        executor.run(probes.die, [Call(0)])
+    assert len(where(executor, 2)) == 2
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("periods", [1, 4, 5])
+@pytest.mark.parametrize("case", ["power3-week", "power5-small", "nordic5-week"])
+def test_real_cases_agree_on_dask(executor, case, periods):
+    run, _ = solve_study(shared_case(case), "solve.method=benders", f"solve.periods={periods}", executor=executor)
+    assert_agrees(case, run)
