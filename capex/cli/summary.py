@@ -51,10 +51,9 @@ def _show_first_decisions(result: "Result") -> None:
 
 
 def _show_capacities(result: "Result") -> None:
-    from capex.results.digest import technology_rows
+    from capex.results.digest import as_technologies, technology_rows
 
-    lines = result.lines.assign(technology=[f"{name} lines" for name in result.lines.carrier])
-    _show(*technology_rows(result.capacities, lines))
+    _show(*technology_rows(result.capacities, as_technologies(result.lines)))
 
 
 def _show_limits(limits: "pd.DataFrame", estimated: bool) -> None:

@@ -46,7 +46,8 @@ def _surpluses(study: Study) -> Iterator[tuple[str, bool]]:
 def _outlets(study: Study, region: str, carrier: str) -> float:
     """At least the most MW that processes, storage and lines could take."""
     sites, lines = study.sites, study.lines
-    flows = study.flows[study.flows.carrier == carrier].join(sites, on="site", rsuffix="_of_site")
+    flows = study.flows[study.flows.carrier == carrier]
+    flows = flows.merge(sites, left_on="site", right_index=True, suffixes=("", "_of_site"))
     flows = flows[(flows.region == region) & ((flows.coefficient < 0) | (flows.profile != ""))]
     used = (-flows.coefficient * flows.maximum * flows.availability).where(
         (flows.profile == "") & (flows.profile_of_site == ""), np.inf

@@ -16,7 +16,7 @@ from capex.results.energy import energy_table
 from capex.results.findings import Findings
 from capex.results.folder import DISPATCH
 from capex.results.frames import finished
-from capex.results.limits import limit_table
+from capex.results.limits import limit_table, reserve_table
 from capex.results.profiles import main_carrier
 from capex.results.survey import Survey, shown_cases
 from capex.results.yearly import Yearly
@@ -44,10 +44,11 @@ def describe(formulation: Formulation, solution: Solution, folder: Path) -> Find
         # The operation that was seen is cheaper or dearer than the one that proves the objective.
         proving = Yearly.of(formulation, plan.totals)
         costs = cost_table(proving, assets, limit_table(proving, None, survey.short_hours_of_limits), plan.cost)
+    reserves = reserve_table(formulation, plan.decisions, solution.decision_prices)
     if_any = {
         "costs": costs,
         "energy": energy_table(survey.yearly),
-        "limits": limits,
+        "limits": pd.concat([table for table in (limits, reserves) if len(table)] or [limits]),
         "prices": pd.concat(survey.prices) if survey.prices else pd.DataFrame(),
         **adequacy_tables(survey.yearly, survey.short_hours, survey.peak_unserved, limits),
     }

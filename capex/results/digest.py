@@ -5,8 +5,10 @@ import pandas as pd
 
 from capex.results.result import Result
 from capex.results.wording import figure
+from capex.study.messages import listed
 
-_FIRST_DECISIONS = ("Technology or line", "Region", "Build, MW", "Build, MWh", "Close, MW")
+_DECISIONS = {"new": "Build, MW", "new_energy": "Build, MWh", "retired": "Close, MW"}
+_MOST_PLACES = 5
 _HEADERS = {
     "existing": "Existing, MW",
     "new": "New, MW",
@@ -32,17 +34,26 @@ def technology_rows(*tables: pd.DataFrame) -> Rows:
 
 
 def first_decisions(result: Result) -> Rows:
-    """What the root of the tree builds, and closes by choice or by schedule."""
+    """What the root of the tree builds, and closes by choice or by schedule, with one row a technology."""
     root = result.nodes.node.iloc[0]
     sites, lines = (table[table.node == root] for table in (result.capacities, result.lines))
-    amounts = sites.set_index(["technology", "region"])[["new", "new_energy", "retired"]]
-    least = _negligible(amounts.new)
-    amounts = amounts.where(amounts > least, 0).sort_index()
-    rows = [[*names, *map(_amount, row)] for names, *row in amounts[amounts.any(axis=1)].itertuples()]
-    for name, start, end, new in lines.loc[lines.new > least, ["line", "from", "to", "new"]].to_numpy():
-        rows.append([f"line {name}", f"{start} to {end}", _amount(new), "", ""])
-    used = [column for column in range(len(_FIRST_DECISIONS)) if any(row[column] for row in rows)]
-    return [_FIRST_DECISIONS[column] for column in used], [[row[column] for column in used] for row in rows]
+    amounts = pd.concat([table for table in (sites, as_technologies(lines)) if len(table)] or [sites])
+    amounts = amounts.set_index(["technology", "region"])[list(_DECISIONS)]
+    amounts = amounts.where(amounts > _negligible(amounts.new), 0)
+    amounts = amounts.loc[amounts.any(axis=1), amounts.any()]
+    rows = []
+    for technology, group in sorted(amounts.groupby("technology"), key=lambda item: tuple(-item[1].sum())):
+        shares = group.loc[:, group.any()].iloc[:, 0].sort_values(ascending=False, kind="stable")
+        places = [
+            f"{place} {figure(share)}" if len(group) > 1 else place for (_, place), share in shares.items() if share
+        ]
+        rows.append([str(technology), listed(places, _MOST_PLACES), *map(_amount, group.sum())])
+    return ["Technology", "Where", *(_DECISIONS[column] for column in amounts)], rows
+
+
+def as_technologies(lines: pd.DataFrame) -> pd.DataFrame:
+    """Lines with the columns that name a capacity."""
+    return lines.assign(technology=[f"{carrier} lines" for carrier in lines.carrier], region=lines.line)
 
 
 def _negligible(sizes: pd.Series) -> float:

@@ -5,7 +5,9 @@ from collections.abc import Mapping
 import numpy as np
 import pandas as pd
 
+from capex.model.formulation import Formulation
 from capex.model.limits import Enforced, Sum
+from capex.model.reserves import firm_shares
 from capex.problem.lp import Floats
 from capex.results.yearly import Yearly
 
@@ -28,6 +30,29 @@ def limit_table(yearly: Yearly, prices: Floats | None, short_hours: Mapping[Sum,
         price=np.nan if prices is None else np.maximum(prices[: len(limits)], 0) / weights,
         penalty_cost=np.where(np.isfinite(penalties), penalties, 0) / node_weights * table.missed,
     )
+
+
+def reserve_table(formulation: Formulation, decisions: Floats, prices: Floats | None) -> pd.DataFrame:
+    """The reserve margins in the form of `limit_table`, as MW of firm capacity. `prices` are the decisions' rows'."""
+    study, problem, rows = formulation.study, formulation.problem, []
+    spare = problem.decisions.row_upper - problem.decisions.matrix @ decisions
+    named, per_megawatt = iter(problem.row_names.items()), firm_shares(study)
+    for reserve in study.config.reserve_margins:
+        shares = np.where(study.sites.region.isin(reserve.regions or study.regions.index), per_megawatt, 0)
+        if np.isinf(study.sites.existing[shares > 0]).any():
+            continue  # met by any plan, so the model has no row for it
+        for node, case, (row, name) in zip(formulation.operated.index, problem.cases, named, strict=False):
+            firm = shares @ (case.inputs @ decisions + case.offset)[: len(shares)]
+            price = np.nan if prices is None or not case.weight else max(prices[row], 0) / case.weight
+            names = (
+                node,
+                name.removesuffix(f" at node {node}"),
+                "reserve_margin",
+                ", ".join(reserve.regions or ()),
+                "",
+            )
+            rows.append((*names, "minimum", firm - spare[row], firm, 0.0, price, 0.0))
+    return pd.DataFrame(rows, columns=[*_COLUMNS, "price", "penalty_cost"])
 
 
 def _row(yearly: Yearly, limit: Enforced, amounts: Floats, demand: Floats) -> tuple[object, ...]:

@@ -53,7 +53,7 @@ class Levels:
 
 
 class HardestWeek:
-    """The week with the most unserved energy, or else with the most demand left over by plants that follow a profile."""
+    """The week with the most unserved energy, or else the most demand left over by plants with a profile."""
 
     def __init__(self, formulation: Formulation) -> None:
         self._formulation, self._carrier = formulation, main_carrier(formulation)

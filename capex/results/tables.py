@@ -1,6 +1,9 @@
 """Tables as CSV, with names that a spreadsheet does not take for formulas."""
 
+import csv
+import re
 from pathlib import Path
+from typing import Any
 
 import pandas as pd
 
@@ -9,16 +12,20 @@ TEXT_COLUMNS = frozenset(
     | {"limit", "quantity", "regions", "bound", "kind", "name", "note"}
 )
 # The apostrophe guards itself too, so that reading can always take one off.
-_NEEDS_GUARD = r"^(?=\s*[=+\-@]|['\t\r])"
+_NEEDS_GUARD = re.compile(r"\s*[=+\-@]|['\t\r]")
 
 
 def write_table(table: pd.DataFrame, path: Path) -> None:
     """Text that starts like a formula gets an apostrophe before it."""
     guarded = table.copy()
+    quoting: Any = csv.QUOTE_MINIMAL
     for column in table.select_dtypes(["object", "string"]):
-        cells = table[column].fillna("").astype(str).astype(object)
-        guarded[column] = cells.str.replace(_NEEDS_GUARD, "'", regex=True)
-    guarded.to_csv(path, index=False)
+        names = [name for name in table[column].unique() if isinstance(name, str)]
+        if changed := {name: f"'{name}" for name in names if _NEEDS_GUARD.match(name)}:
+            guarded[column] = table[column].map(changed).fillna(table[column])
+        if any("\r" in name for name in names):  # the csv module would leave it bare, and so end the row
+            quoting = csv.QUOTE_NONNUMERIC
+    guarded.to_csv(path, index=False, quoting=quoting)
 
 
 def read_table(path: Path) -> pd.DataFrame:
@@ -26,7 +33,5 @@ def read_table(path: Path) -> pd.DataFrame:
     header = pd.read_csv(path, nrows=0).columns
     text = [column for column in header if column in TEXT_COLUMNS]
     blanks = {column: [""] for column in header if column not in TEXT_COLUMNS}
-    table = pd.read_csv(
-        path, dtype=dict.fromkeys(text, str), keep_default_na=False, na_values=blanks, float_precision="round_trip"
-    )
+    table = pd.read_csv(path, dtype=dict.fromkeys(text, str), keep_default_na=False, na_values=blanks)
     return table.assign(**{column: table[column].str.removeprefix("'") for column in text})

@@ -47,7 +47,7 @@ def verdict(summary: Mapping[str, Any]) -> str:
     objective, lower, gap = summary["objective"], summary["lower_bound"], summary["gap"]
     stop = _STOPS.get(summary["status"], "The run stopped")
     stop = "" if summary["status"] == "optimal" else f"{stop} before the gap was met. "
-    floor = "" if lower is None else f" No plan can cost less than {money(lower)}."
+    floor = "" if lower is None else f" The proven lower bound is {money(lower)}."
     if objective is None:
         has_plan = "capacities.csv" in summary["files"]
         known = "The plan is the latest guess: its cost is not proven." if has_plan else "No plan was found yet."
@@ -56,4 +56,4 @@ def verdict(summary: Mapping[str, Any]) -> str:
         return f"{stop}The plan achieves this cost, but nothing is proven yet of how much a better one could save."
     if gap <= 1e-8:
         return f"{stop}The plan is proven optimal: no plan can cost less."
-    return f"{stop}It is proven that a better plan could save at most {percent(gap)} of this cost.{floor}"
+    return f"{stop}It is proven that no other plan could save more than {percent(gap)} of this cost.{floor}"

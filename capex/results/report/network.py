@@ -69,11 +69,18 @@ def _map(places: pd.DataFrame, lines: pd.DataFrame) -> Figure:
     hidden = {"mode": "markers", "marker": {"size": 16, "opacity": 0, "color": INK}, "hoverinfo": "text"}
     data.append({"x": numbers(middles.x), "y": numbers(middles.y), "text": notes, "showlegend": False, **hidden})
     dots = {"size": 11, "color": ACCENT, "line": {"color": "white", "width": 2}}
-    labels = {"text": texts(places.index), "textposition": "top center", "textfont": {"color": INK, "weight": 600}}
-    regions = {"mode": "markers+text", "marker": dots, "hoverinfo": "text", "showlegend": False, "cliponaxis": False}
-    data.append({"x": numbers(places.x), "y": numbers(places.y), **labels, **regions})
-    layout = {"xaxis": {"visible": False}, "yaxis": {"visible": False, "scaleanchor": "x"}, "showlegend": True}
-    return {"data": data, "layout": layout | {"height": 440 if len(places) < 10 else 640, "margin": {"t": 30}}}
+    regions = {"mode": "markers", "marker": dots, "hoverinfo": "skip", "showlegend": False}
+    data.append({"x": numbers(places.x), "y": numbers(places.y), **regions})
+    label = {"showarrow": False, "yshift": 17, "bgcolor": "rgba(255,255,255,0.85)", "font": {"color": INK}}
+    spots = zip(texts(places.index), numbers(places.x), numbers(places.y), strict=True)
+    layout = {
+        "xaxis": {"visible": False},
+        "yaxis": {"visible": False, "scaleanchor": "x"},
+        "annotations": [{"text": name, "x": x, "y": y, **label} for name, x, y in spots],
+        "showlegend": True,
+        "height": 440 if len(places) < 10 else 640,
+    }
+    return {"data": data, "layout": layout}
 
 
 def _strokes(name: str, colour: str, shares: pd.Series, starts: pd.DataFrame, stops: pd.DataFrame) -> list[Any]:

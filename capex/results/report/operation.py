@@ -22,6 +22,8 @@ def energy_balance(source: Source) -> Section:
         table = table.assign(part=table.technology.where(table.technology != "", table.kind.str.replace("_", " ")))
         for carrier in source.main_first(table.carrier[table.energy.abs() > 1e-6 * table.energy.abs().max()]):
             rows = table[table.carrier == carrier]
+            if rows.energy.isna().any():  # a balance with a part missing would mislead
+                continue
             bars = rows.pivot_table("energy", "region", "part", "sum", sort=False)
             bars = bars[sorted(bars, key=lambda part: (part != "demand", part in _OTHER_COLOURS))]
             chart = stacked_bars(bars, ENERGY, source.colours | _OTHER_COLOURS, "a year")
@@ -30,7 +32,7 @@ def energy_balance(source: Source) -> Section:
             views.append(
                 View(node, carrier, figure=chart, table=Table(["All regions", "MWh a year"], cells, 1, "The figures"))
             )
-    introduction = "Supply is above the axis and use below it, in a mean year. Storage counts with what it gives less what it takes."
+    introduction = "A mean year, with supply above the axis and use below it. Storage shows what it gives less takes."
     return Section("energy", "Energy balance", introduction, views)
 
 

@@ -12,6 +12,12 @@ from capex.results.report.parts import Section, Table, View
 from capex.results.report.source import Source
 from capex.results.wording import figure
 
+_UNITS = {
+    "emissions": "tonnes a year",
+    "loss_of_load_hours": "hours a year",
+    "renewable_share": "share of demand",
+    "reserve_margin": "firm MW",
+}
 _COST_COLOURS = {"capital": ACCENT, "fixed": "#7fb7c9", "variable": WARM, "emission": INK, "not allocated": GREY}
 
 
@@ -19,8 +25,12 @@ def build_now(source: Source) -> Section:
     views = []
     if source.has_tree:
         header, rows = first_decisions(source.result)
-        table = Table(header, rows, text_columns=2) if rows else None
-        views.append(View(caption="" if rows else "Nothing: the plan waits.", table=table))
+        sites = source.result.capacities
+        new = sites[sites.node == source.result.nodes.node.iloc[0]].pivot_table("new", "region", "technology", "sum")
+        chart = stacked_bars(new, POWER, source.colours, lying=True) if (new > 1e-3).any(axis=None) else None
+        views.append(
+            View(figure=chart, table=Table(header, rows, 2)) if rows else View(caption="Nothing: it pays to wait.")
+        )
     introduction = "These decisions are taken at the root of the tree. All later ones wait to see which future comes."
     return Section("build-now", "What to build now", introduction, views)
 
@@ -73,11 +83,8 @@ def limits(source: Source) -> Section:
             rows.append([name, _UNITS.get(row.quantity, "MWh a year"), bound, amount, figure(row.price)])
         header = ["Limit", "Unit", "Allowed", "In the plan", "Price"]
         views.append(View(node, table=Table(header, rows, 2, f"All {len(rows)} limits" if len(rows) > 20 else "")))
-    introduction = "A limit's price is what one more tonne or MWh of room would save. " + price_caveat(source)
+    introduction = "A limit's price is what one more tonne, MWh or MW of room would save. " + price_caveat(source)
     return Section("limits", "Limits", introduction, views)
-
-
-_UNITS = {"emissions": "tonnes a year", "loss_of_load_hours": "hours a year", "renewable_share": "share of demand"}
 
 
 def price_caveat(source: Source) -> str:

@@ -1,0 +1,114 @@
+"""The report: what it shows, and that a browser draws it without the network."""
+
+import html
+import os
+import re
+import shutil
+import subprocess
+
+import pytest
+from support.systems import random_study, write_study
+from support.town import POWER, town
+
+import capex
+from capex.examples import write_example
+from capex.results.report.remake import remake_report
+from capex.results.wording import percent
+
+MARKUP = "<img src=x onerror=alert(1)></script><b>R&D</b>"
+CHECKS = """<script>
+const seen = { charts: 0, blank: 0, labels: [] };
+for (const view of document.querySelectorAll(".view")) {
+  const section = view.closest("section"), chart = view.querySelector(".chart");
+  for (const key of ["node", "tab"]) {
+    const buttons = [...section.querySelectorAll(`[data-key=${key}] button`)];
+    buttons.find((button) => button.value === view.dataset[key])?.click();
+  }
+  if (!chart) continue;
+  seen.charts++;
+  seen.blank += view.hidden || !chart.querySelector(".trace path");
+  seen.labels.push(...[...chart.querySelectorAll("text")].map((label) => label.textContent));
+}
+const planted = document.querySelectorAll("img, b").length;
+document.body.textContent = `CHARTS ${seen.charts} BLANK ${seen.blank} PLANTED ${planted} ${seen.labels.join("|")}`;
+</script></body></html>"""
+
+
+def sections(folder):
+    return re.findall(r'<section id="([\w-]+)">', (folder / "report.html").read_text(encoding="utf-8"))
+
+
+def in_browser(folder):
+    """Click through every view, and return the labels of all charts."""
+    browser = next(filter(None, map(shutil.which, ("chromium", "chromium-browser", "google-chrome"))), None)
+    if browser is None:
+        pytest.skip("Chromium is not installed")
+    page = folder / "clicked.html"
+    page.write_bytes((folder / "report.html").read_bytes().rpartition(b"</body>")[0] + CHECKS.encode())
+    options = ["--headless", "--disable-gpu", "--disable-background-networking", "--enable-logging=stderr"]
+    options += ["--no-sandbox"] if os.name == "posix" and os.geteuid() == 0 else []
+    command = [browser, *options, f"--user-data-dir={folder / 'profile'}", "--dump-dom", page.as_uri()]
+    run = subprocess.run(command, capture_output=True, encoding="utf-8", timeout=300, check=True)
+    # A script's error shows here, and so does any request that the page's own policy blocks.
+    assert "CONSOLE" not in run.stderr
+    charts, blank, planted, labels = re.search(
+        r"CHARTS (\d+) BLANK (\d+) PLANTED (\d+) (.*)</body>", run.stdout
+    ).groups()
+    assert int(charts) > 3 and (blank, planted) == ("0", "0")
+    return html.unescape(labels).split("|")
+
+
+def test_it_shows_only_what_applies(tmp_path):
+    capex.solve(town(tmp_path), output=tmp_path / "town-out")
+    assert sections(tmp_path / "town-out") == ["costs", "capacities", "energy", "week", "prices", "adequacy"]
+    config = random_study(tmp_path / "random", 2, limits=True, cluster={"workers": 0})
+    capex.solve(config, {"solve": {"method": "benders", "periods": 2, "gap": 0.05}}, output=tmp_path / "out")
+    assert {"map", "storage", "limits", "convergence"} <= set(sections(tmp_path / "out"))
+
+
+def test_it_is_remade_from_the_stored_files_alone(tmp_path):
+    config = write_example(tmp_path / "uk", "uk").with_name("tree-3.yaml")
+    capex.solve(config, {"horizon.hours": 3, "solve.method": "monolithic"}, output=tmp_path / "out")
+    assert sections(tmp_path / "out")[:3] == ["build-now", "costs", "tree"]
+    first = (tmp_path / "out/report.html").read_bytes()
+    shutil.rmtree(tmp_path / "uk")
+    (tmp_path / "out/report.html").unlink()
+    same = remake_report(tmp_path / "out").read_bytes() == first
+    assert same
+
+
+def test_the_hardest_week_is_the_one_with_the_shortage(tmp_path):
+    demand = [50.0] * 400
+    technologies = {"gas": {"flows": POWER, "variable_cost": 9}}
+    sites = [{"region": "A", "technology": "gas", "existing": 100, "maximum": 100}]
+    series = {"busy/demand_electricity": {"A": [99] * 400}, "spike/demand_electricity": {"A": [*demand[1:], 130]}}
+    result = capex.solve(write_study(tmp_path, technologies, sites, series, cluster={"workers": 0}))
+    week = result.details["profiles"][""]["hardest_week"]
+    assert (week["scenario"], week["first_hour"], sum(week["unserved"])) == ("spike", 400 - 168, 30)
+
+
+@pytest.mark.parametrize(
+    ("gap", "words"), [(0.00091, "0.091%"), (0.000911, "0.092%"), (0.1234, "13%"), (1e-9, "0.0001%")]
+)
+def test_a_gap_is_never_rounded_down(gap, words):
+    assert percent(gap) == words
+
+
+def test_a_browser_draws_every_chart_and_names_stay_text(tmp_path):
+    (tmp_path / "tree.csv").write_text(
+        f"node,parent,probability,year,duration\n{MARKUP}n,,1,2025,5\n2,{MARKUP}n,1,2030,5\n"
+    )
+    technologies = {MARKUP + "t": {"flows": POWER, "variable_cost": 9, "capital_cost": 9, "lifetime": 30}}
+    line = {"line": MARKUP, "carrier": "electricity", "from": MARKUP + "r", "to": "7", "fixed_cost": 1}
+    sites, series = [{"region": MARKUP + "r", "technology": MARKUP + "t"}], {"demand_electricity": {"7": [5, 9]}}
+    config = write_study(tmp_path, technologies, sites, series, [line], tree="tree.csv", cluster={"workers": 0})
+    capex.solve(config, output=tmp_path / "out")
+    assert {MARKUP + "n", MARKUP + "r", MARKUP + "t", "7"} <= set(in_browser(tmp_path / "out"))
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("example", ["power", "energy", "uk", "adequacy", "transmission"])
+def test_a_browser_draws_each_example(tmp_path, example):
+    overrides = {"horizon.hours": 6, "solve": {"method": "monolithic", "gap": 0.01}}
+    capex.solve(write_example(tmp_path / "study", example), overrides, output=tmp_path / "out")
+    assert "onshore_wind" in in_browser(tmp_path / "out")
