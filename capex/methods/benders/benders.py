@@ -8,8 +8,9 @@ import numpy as np
 
 from capex.cluster.executor import Executor
 from capex.errors import InfeasibleError, SolverError
-from capex.methods.benders.evaluation import Evaluator, Trial
+from capex.methods.benders.evaluation import ROW_TOLERANCE, Evaluator, Trial
 from capex.methods.benders.presolve import presolve
+from capex.methods.benders.rays import cut_off_rays
 from capex.methods.linking import link_on
 from capex.methods.master.barrier import BarrierFailed
 from capex.methods.master.master import Master, Minimum
@@ -25,17 +26,20 @@ from capex.settings.solve import SolveSettings
 
 logger = logging.getLogger(__name__)
 
-DEFAULT_REGULARIZER = regularizers.DipIndirect()
 import os
 
 _COARSE_GAP = float(os.environ.get("CG", 0.005))
 _WIDEST_LEVEL_AFTER_SWITCH = float(os.environ.get("WL", 0.01))
 _MENDING_ROUNDS = 12
-_IDLE_CUT_ROUNDS = 15
+_MOST_PAID_SHARE = 0.7
+_ROUNDS_BETWEEN_MENDS = 5
+_IDLE_CUT_ROUNDS = 20
 _STALLED_ROUNDS = 100
 
 
 class Benders(Method):
+    follows_rays = True
+
     def __init__(
         self,
         problem: Problem,
@@ -57,6 +61,7 @@ class Benders(Method):
         self._reference: Trial | None = None
         self._start: Floats | None = None
         self._widest = np.inf
+        self._since_mend = _ROUNDS_BETWEEN_MENDS
         self._boxed = False
         """Whether only the box held the last master."""
         self._best: tuple[Plan, Floats] | None = None
@@ -76,9 +81,11 @@ class Benders(Method):
             improved = self._try(point)
             separated = minimum is None or self.master.value(minimum.point) > at_minimum + 1e-9 * self.master.size
             minimum = self._bound()
+            if not minimum.proven and self.follows_rays and (solves := cut_off_rays(self.master, self.executor)):
+                self.subproblem_solves += solves
+                minimum = self._bound()
             self._raise_cheap_prices()
-            if self._closed(minimum, self._target):
-                self._prove()
+            self._prove(self._closed(minimum, self._target))
             yield Progress(min(self._lower, self._upper), self._upper, self._note())
             unchanged = before[0] == self._lower and before[1] is self._reference and before[2] == self._upper
             stalled = stalled + 1 if unchanged and minimum.proven else 0
@@ -143,8 +150,10 @@ class Benders(Method):
         if self._start is not None:
             return self._start
         self._evaluator.add_floors()
-        point = presolve(self.linked, self.executor)
-        return self.master.minimise(np.inf, 0).point if point is None else point
+        if (start := presolve(self.linked, self.executor)) is None:
+            return self.master.minimise(np.inf, 0).point
+        self._evaluator.start_prices_above(start.price)
+        return start.point
 
     def _try(self, point: Floats) -> bool:
         """Evaluate a point, and say whether it became the reference."""
@@ -179,7 +188,7 @@ class Benders(Method):
         self._boxed = not minimum.proven
         if minimum.proven and minimum.bound > self._lower:
             self._lower = minimum.bound
-            master.cuts.drop_idle(self.settings.idle_cut_rounds or int(os.environ.get("IDLE",_IDLE_CUT_ROUNDS)))
+            master.cuts.drop_idle(self.settings.idle_cut_rounds or _IDLE_CUT_ROUNDS)
         return minimum
 
     def _floor(self, minimum: Minimum) -> float:
@@ -190,25 +199,32 @@ class Benders(Method):
         return gap(self._floor(minimum), self._reference.value) <= target
 
     def _raise_cheap_prices(self) -> None:
-        """A reference that pays more for missed ties than the whole gap is finding that cheaper than meeting them."""
+        """A reference that pays more for missed ties than most of the gap is finding that cheaper than meeting them."""
         evaluator, reference = self._evaluator, self._reference
         assert reference is not None
-        if reference.paid > float(os.environ.get("PAID", 1e9)) * (reference.value - self._lower) > 0:
+        if reference.paid > _MOST_PAID_SHARE * (reference.value - self._lower) > 0:
             evaluator.raise_prices(evaluator.missed(reference))
             self._reference = evaluator.revalue(reference)
 
-    def _prove(self) -> None:
-        """Mend the reference's missed ties. If that costs too much, missing them was too cheap."""
+    def _prove(self, closed: bool) -> None:
+        """Mend the reference's missed ties: at the end, and whenever the proven plan has fallen far behind it."""
         assert self._reference is not None
         if self._merged > 1 or not self._whole_numbers or gap(self._lower, self._upper) <= self._target:
             return
+        self._since_mend += 1
+        behind = self._upper - self._lower > 3 * (self._reference.value - self._lower)
+        if not closed and not (behind and self._since_mend >= _ROUNDS_BETWEEN_MENDS):
+            return
+        self._since_mend = 0
         evaluator, solves = self._evaluator, self._evaluator.solves
         mended = evaluator.mend(self._reference, _MENDING_ROUNDS)
         self.subproblem_solves += evaluator.solves - solves
         self._offer(mended)
-        if gap(self._lower, self._upper) > self._target:
+        if closed and gap(self._lower, self._upper) > self._target:
             evaluator.raise_prices(evaluator.missed(self._reference) | evaluator.missed(mended))
-            self._reference = min(map(evaluator.revalue, (self._reference, mended)), key=lambda trial: trial.value)
+        better = min(map(evaluator.revalue, (self._reference, mended)), key=lambda trial: trial.value)
+        if closed or better.value < self._reference.value:
+            self._reference = better
 
     def _next(self, minimum: Minimum, improved: bool, separated: bool) -> Floats:
         assert self._reference is not None
@@ -240,7 +256,9 @@ class Benders(Method):
                 centre = minimum.point
         situation = Situation(master, centre, minimum.point, lower, upper, self._target, improved, separated)
         try:
-            return self._regularizer.propose(situation) if upper > lower else minimum.point
+            point = self._regularizer.propose(situation) if upper > lower else minimum.point
+            # A point that misses the master's rows has no value, and would be proposed again and again.
+            return point if master.lp.violation(point) <= ROW_TOLERANCE else minimum.point
         except (BarrierFailed, SolverError):
             logger.info(
                 "The solve of the regularizer %s failed; taking an in-out step", self._regularizer.settings.name
@@ -263,7 +281,7 @@ class Benders(Method):
             )
 
     def _new_regularizer(self) -> None:
-        settings = self.settings.regularizer or DEFAULT_REGULARIZER
+        settings = self.settings.regularizer or regularizers.DEFAULT
         self._regularizer = REGULARIZERS[settings.name](settings)
 
     def _note(self) -> str:

@@ -17,7 +17,7 @@ from capex.problem.block_solver import Operation, Outcome, Request
 from capex.problem.linked import LinkedProblem
 from capex.problem.lp import Flags, Floats
 
-_ROW_TOLERANCE = 1e-8
+ROW_TOLERANCE = 1e-8
 _RAISE, _MOST_RAISES = 4.0, 8
 
 
@@ -28,6 +28,8 @@ class Trial:
     merged: int
     value: float
     """The cost with missed ties paid for, or inf where a piece or the master's rows are infeasible."""
+    paid: float = 0.0
+    """The part of the value that is for missed ties."""
 
 
 class Evaluator:
@@ -72,15 +74,15 @@ class Evaluator:
     def revalue(self, trial: Trial) -> Trial:
         """Work out a trial's value at today's prices."""
         linked = self._linked
-        if not all(o.feasible for o in trial.outcomes) or linked.master.violation(trial.point) > _ROW_TOLERANCE:
+        if not all(o.feasible for o in trial.outcomes) or linked.master.violation(trial.point) > ROW_TOLERANCE:
             return replace(trial, value=np.inf)
-        value = self._cost(trial.point, trial)
+        value = 0.0
         for piece, outcome in zip(linked.pieces, trial.outcomes, strict=True):
             missed = outcome.achieved - trial.point[piece.ties]
             paid = (missed > 0) | ((missed < 0) & piece.tie_equal)
             if paid.any():
                 value += max(piece.weight, 1e-300) * float(self._prices(piece.ties[paid]) @ np.abs(missed[paid]))
-        return replace(trial, value=value)
+        return replace(trial, value=self._cost(trial.point, trial) + value, paid=value)
 
     def missed(self, trial: Trial) -> Flags:
         """The master columns whose tie some piece paid to miss."""
@@ -91,7 +93,16 @@ class Evaluator:
         return missed
 
     def raise_prices(self, columns: Flags) -> None:
+        """The budgets of one coupling go up together: they are worth the same at the optimum."""
+        couplings = abs(self._linked.master.matrix[self._linked.coupling_rows][:, self._linked.budgets])
+        columns = columns.copy()
+        columns[self._linked.budgets] |= (couplings @ columns[self._linked.budgets]) @ couplings > 0
         self.raises[columns] += 1
+
+    def start_prices_above(self, price: float) -> None:
+        """Ties that are cheap to miss give flat cuts, which say more far from their point than steep ones."""
+        if price > 0:
+            self.raises[:] = np.clip(np.round(np.log(price / self._first_price) / np.log(_RAISE)) + 1, -_MOST_RAISES, 0)
 
     def mend(self, trial: Trial, rounds: int) -> Trial:
         """Move missed boundaries to what was achieved, and solve again the pieces that read them."""
@@ -123,7 +134,7 @@ class Evaluator:
             used[piece.ties] = outcome.achieved
             totals[piece.case, problem.groups[piece.block]] += outcome.totals
         used = linked.with_least_excess(used)
-        if linked.master.keep_rows(np.arange(linked.coupling_rows.stop)).violation(used) > _ROW_TOLERANCE:
+        if linked.master.keep_rows(np.arange(linked.coupling_rows.stop)).violation(used) > ROW_TOLERANCE:
             return None
         return Plan(used[linked.decisions], self._cost(used, trial), totals), used
 

@@ -1,7 +1,7 @@
 """A first point: the weightiest group of blocks, with its steps merged, solved whole."""
 
 import logging
-from dataclasses import replace
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -12,7 +12,7 @@ from capex.errors import SolverError
 from capex.problem.highs import Status
 from capex.problem.join import join, solve_scaled
 from capex.problem.linked import LinkedProblem, link
-from capex.problem.lp import Floats, Ints
+from capex.problem.lp import Floats, Ints, typical
 from capex.problem.problem import Problem
 
 logger = logging.getLogger(__name__)
@@ -21,7 +21,14 @@ _WANTED_SIZE = 4_000
 _MOST_COLUMNS = 150_000
 
 
-def presolve(linked: LinkedProblem, executor: Executor) -> Floats | None:
+@dataclass(frozen=True)
+class Start:
+    point: Floats
+    price: float
+    """A typical dual of the blocks' rows, or 0 if they have none."""
+
+
+def presolve(linked: LinkedProblem, executor: Executor) -> Start | None:
     """None if even one step a block is too large to solve quickly, or if the reduced problem has no optimum."""
     problem = linked.problem
     chosen = np.flatnonzero(problem.groups == np.bincount(problem.groups, problem.weights).argmax())
@@ -32,8 +39,8 @@ def presolve(linked: LinkedProblem, executor: Executor) -> Floats | None:
         return None
     reduced = link(_only(problem, chosen), outlines)
     try:
-        whole = join(reduced, dict(enumerate(blocks))).lp.relaxed()
-        answer = solve_scaled(whole, solver="hipo")
+        whole = join(reduced, dict(enumerate(blocks)))
+        answer = solve_scaled(whole.lp.relaxed(), solver="hipo")
     except SolverError as error:
         logger.info("The presolve failed, so the first point comes from the master: %s", error)
         return None
@@ -49,7 +56,10 @@ def presolve(linked: LinkedProblem, executor: Executor) -> Floats | None:
         twin = reduced.pieces[piece.case * len(chosen) + rank[piece.block]]
         if len(twin.ties) == len(piece.ties):
             point[piece.ties] = answer.primal[twin.ties]
-    return linked.with_least_excess(np.clip(point, linked.master.lower, linked.master.upper))
+    point = linked.with_least_excess(np.clip(point, linked.master.lower, linked.master.upper))
+    weights = np.where(reduced.weights > 0, reduced.weights, np.inf)
+    duals = np.concatenate([np.abs(answer.duals[rows]) / weights[piece] for piece, rows in whole.rows.items()])
+    return Start(point, typical(duals, 0.0))
 
 
 def _only(problem: Problem, blocks: Ints) -> Problem:

@@ -52,7 +52,9 @@ class Cuts:
         """The pieces that have a cut under their cost."""
         return np.asarray((self.alive & self.on_cost).any(axis=1))
 
-    def add(self, pieces: Ints, values: Floats, gradients: list[Floats], on_cost: Flags, point: Floats) -> int:
+    def add(
+        self, pieces: Ints, values: Floats, gradients: list[Floats], on_cost: Flags, point: Floats, anyway: bool = False
+    ) -> int:
         """Add a cut through `point` for each of some pieces, unless it says nothing new there. Return how many."""
         by_link = np.zeros(len(self._linked.link_offset))
         for piece, gradient in zip(pieces, gradients, strict=True):
@@ -60,7 +62,7 @@ class Cuts:
         weights = np.where(on_cost, self._linked.weights[pieces], 1.0)
         slopes = (self._from_links @ by_link).reshape(self.columns.shape)[pieces] * weights[:, None]
         values = values * weights
-        new = ~on_cost | (values - 1e-11 * np.abs(values) > self.costs(point)[pieces])
+        new = anyway | ~on_cost | (values - 1e-11 * np.abs(values) > self.costs(point)[pieces])
         pieces, slopes = pieces[new], slopes[new]
         if self.alive[pieces].all(axis=1).any():
             self._resize(self.alive.shape[1] + 4)

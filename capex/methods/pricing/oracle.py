@@ -86,7 +86,8 @@ class Proposer(Evaluator):
             plan, point = proven
             assert plan.totals is not None
             costs = self._linked.weights * [outcome.cost for outcome in trial.outcomes]
-            self.proposals.append(Proposal(point, np.bincount(self._relaxation.part_of_piece, costs), plan.totals))
+            operating = np.bincount(self._relaxation.part_of_piece, costs).astype(float)
+            self.proposals.append(Proposal(point, operating, plan.totals))
         return proven
 
     def propose_at(self, point: Floats) -> Proposal | None:
@@ -109,6 +110,9 @@ class Proposer(Evaluator):
 
 
 class PricedBenders(Benders):
+    follows_rays = False
+    """Unbounded at some prices says nothing of the problem."""
+
     def __init__(
         self,
         relaxation: Relaxation,

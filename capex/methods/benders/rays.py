@@ -1,0 +1,93 @@
+"""Cut off the rays along which the master falls without limit, or show that the problem itself does.
+
+Far out along a ray, a block's constant bounds no longer matter. So the block is solved with them multiplied by one
+more link, set to 0. The gradient in that link is the intercept of a cut that holds everywhere.
+"""
+
+from dataclasses import replace
+
+import numpy as np
+import scipy.sparse as sp
+
+from capex.cluster.executor import Executor
+from capex.cluster.host import Call, Host
+from capex.errors import InfeasibleError
+from capex.methods.master.master import Master
+from capex.problem.block import Block
+from capex.problem.block_solver import BlockSolver, Outcome, Request
+from capex.problem.highs import Solver, Status
+from capex.problem.lp import Floats, Lp, Sparse
+
+_MOST_RAYS = 50
+_LENGTH = 100.0
+_TOLERANCE = 1e-7
+
+
+def cut_off_rays(master: Master, executor: Executor) -> int:
+    """Return the number of solves that it took. Raises InfeasibleError at a ray that the blocks can follow."""
+    linked, origin, solves = master.linked, np.zeros(master.lp.columns), 0
+    for _ in range(_MOST_RAYS):
+        if (ray := _falling_ray(master)) is None:
+            break
+        along, calls = linked.link_map @ ray, []
+        for piece in linked.pieces:
+            surcharges = linked.problem.cases[piece.case].surcharges
+            request = Request.strict(np.r_[along[piece.links], 0], piece.tie_equal, surcharges)
+            calls.append(Call(piece.block, request, piece.case))
+        outcomes: list[Outcome] = executor.run(solve_far_out, calls)
+        solves += len(outcomes)
+        feasible = np.array([outcome.feasible for outcome in outcomes])
+        slopes = np.r_[master.lp.cost * ray, linked.weights * [outcome.value for outcome in outcomes]]
+        if feasible.all() and slopes.sum() < -_TOLERANCE * np.abs(slopes).sum() - 1e-9 * master.worth @ np.abs(ray):
+            raise InfeasibleError(
+                "The problem is unbounded, if it is feasible at all: building more keeps lowering the cost. "
+                "Give what earns money a maximum."
+            )
+        gradients = [outcome.gradient[:-1] for outcome in outcomes]
+        values = [o.gradient @ np.r_[at, 1] for o, at in zip(outcomes, linked.links(origin), strict=True)]
+        master.cuts.add(np.arange(len(outcomes)), np.array(values), gradients, feasible, origin, anyway=True)
+    return solves
+
+
+def solve_far_out(host: Host, number: int, request: Request) -> Outcome:
+    block = _with_constants_as_a_link(host.blocks[number])
+    return BlockSolver(block, 0).solve(request)
+
+
+def _falling_ray(master: Master) -> Floats | None:
+    lp, units, _ = master.programme(boxed=False)
+    cone, limit = _cone(lp), np.where(np.arange(lp.columns) < master.lp.columns, 1.0, np.inf)
+    answer = Solver(replace(cone, lower=np.maximum(cone.lower, -limit), upper=np.minimum(cone.upper, limit))).solve()
+    if answer.status is not Status.OPTIMAL or answer.objective > -_TOLERANCE:
+        return None
+    ray = (answer.primal * units)[: master.lp.columns]
+    return ray * _LENGTH / np.abs(ray).max()
+
+
+def _cone(lp: Lp) -> Lp:
+    sides = ("lower", "upper", "row_lower", "row_upper")
+    zeroed = {side: np.where(np.isfinite(getattr(lp, side)), 0, getattr(lp, side)) for side in sides}
+    return replace(lp, constant=0.0, **zeroed)
+
+
+def _with_constants_as_a_link(block: Block) -> Block:
+    lp = block.lp
+    # Both sides of a row move together, so one with two different sides becomes two.
+    ranged = np.isfinite(lp.row_lower) & np.isfinite(lp.row_upper) & (lp.row_lower < lp.row_upper)
+    rows = np.r_[np.arange(lp.rows), np.flatnonzero(ranged)]
+    lp = replace(lp, row_lower=np.where(ranged, -np.inf, lp.row_lower)).with_rows(
+        lp.matrix[ranged], lp.row_lower[ranged], np.full(ranged.sum(), np.inf)
+    )
+
+    def beside(shift: Sparse, constants: Floats) -> Sparse:
+        return sp.hstack([shift, Sparse(np.where(np.isfinite(constants), constants, 0)[:, None])], format="csr")
+
+    return replace(
+        block,
+        lp=_cone(lp),
+        links=np.r_[block.links, block.links.max(initial=0) + 1],
+        row_shift=beside(block.row_shift[rows], np.where(np.isfinite(lp.row_upper), lp.row_upper, lp.row_lower)),
+        lower_shift=beside(block.lower_shift, lp.lower),
+        upper_shift=beside(block.upper_shift, lp.upper),
+        rows=block.rows[rows],
+    )
