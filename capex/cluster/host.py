@@ -5,6 +5,8 @@ from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass
 from typing import Any
 
+import numpy as np
+
 from capex.problem import stopping
 from capex.problem.block import Block, merge_steps
 from capex.problem.block_solver import BlockSolver
@@ -32,6 +34,7 @@ class Host:
         self.blocks: dict[int, Block] = {}
         self._families = 0
         self._solvers: dict[int, tuple[int, BlockSolver]] = {}
+        self._newest: BlockSolver | None = None
         self._alive: dict[int, int] = {}
         self._room = solver_bytes / SOLVER_BYTES_A_VARIABLE
 
@@ -50,10 +53,11 @@ class Host:
         """A block's solver at one level of detail. It replaces the one at any other."""
         if number not in self._solvers or self._solvers[number][0] != merged:
             block = self.blocks[number]
-            self._solvers[number] = (
-                merged,
-                BlockSolver(merge_steps(block, merged) if merged > 1 else block, self._families),
-            )
+            solver = BlockSolver(merge_steps(block, merged) if merged > 1 else block, self._families)
+            # A cold start pivots in every free column, such as a grid's angles, which takes many times as long.
+            if self._newest is not None and np.isinf(block.lp.lower).any():
+                solver.adopt_basis(self._newest)
+            self._solvers[number], self._newest = (merged, solver), solver
             self._alive.pop(number, None)
         return self._solvers[number][1]
 

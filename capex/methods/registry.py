@@ -8,6 +8,7 @@ _METHODS = {
     "benders": "benders.benders:Benders",
     "adaptive": "adaptive.adaptive:Adaptive",
     "monolithic": "monolithic:Monolithic",
+    "two-phase": "two_phase.two_phase:TwoPhase",
     "subgradient": "pricing.subgradient:Subgradient",
     "level-dual": "pricing.level_dual:LevelDual",
     "dantzig-wolfe": "pricing.dantzig_wolfe:DantzigWolfe",

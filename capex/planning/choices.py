@@ -6,8 +6,8 @@ from capex.model.catalog import Catalog
 from capex.model.cycles import linking_cycles
 from capex.model.nodes import nodes
 from capex.planning.tree_choices import oracle_choices, suits_oracles
+from capex.settings import regularizers
 from capex.settings.pricing import PRICING_METHODS
-from capex.settings.regularizers import DipIndirect
 from capex.settings.solve import MethodName, SolveSettings
 from capex.study.study import Study
 
@@ -32,8 +32,10 @@ def choose(study: Study) -> SolveSettings:
     periods = min(given.periods or _periods(study, method), study.steps)
     chosen: dict[str, object] = {"method": method, "periods": periods}
     if method == "benders" or method in PRICING_METHODS:
-        chosen["regularizer"] = given.regularizer or DipIndirect()
+        chosen["regularizer"] = given.regularizer or regularizers.DEFAULT
         chosen["coarse_steps"] = _coarse_steps(study, periods) if given.coarse_steps is None else given.coarse_steps
+    if method == "two-phase":
+        chosen |= {"regularizer": given.regularizer or regularizers.DEFAULT, "coarse_steps": given.coarse_steps or ()}
     if method == "adaptive":
         chosen |= oracle_choices(study)
     return given.model_copy(update=chosen)

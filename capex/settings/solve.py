@@ -8,6 +8,7 @@ from capex.settings.adaptive import AdaptiveSettings
 from capex.settings.base import Section
 from capex.settings.pricing import PricingSettings
 from capex.settings.regularizers import RegularizerSettings
+from capex.settings.two_phase import TwoPhaseSettings
 
 MethodName = Literal[
     "benders", "monolithic", "adaptive", "subgradient", "level-dual", "dantzig-wolfe", "dantzig-wolfe-nac", "two-phase"
@@ -33,6 +34,8 @@ class SolveSettings(Section):
     """Parameters of the methods that price limits."""
     adaptive: AdaptiveSettings = AdaptiveSettings()
     """Parameters of the adaptive oracles."""
+    two_phase: TwoPhaseSettings = TwoPhaseSettings()
+    """Parameters of the two-phase method."""
     coarse_steps: tuple[PositiveInt, ...] | None = None
     """Numbers of time steps to merge in the early iterations, coarsest first. `[]` starts at full detail."""
     idle_cut_rounds: PositiveInt | None = None

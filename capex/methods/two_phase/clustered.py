@@ -1,0 +1,116 @@
+"""Problems with fewer steps: a clustered one, which is a relaxation, and sampled batches, which give estimates."""
+
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+from scipy.special import stdtrit
+
+from capex.cluster.executor import Executor
+from capex.methods.two_phase.clustering import CLUSTERINGS
+from capex.methods.two_phase.pooling import Pool
+from capex.methods.two_phase.steps import features, steps_of
+from capex.problem.block import Block
+from capex.problem.diagnosis import infeasibility
+from capex.problem.highs import Answer, Status
+from capex.problem.join import join, solve_scaled
+from capex.problem.linked import LinkedProblem, link
+from capex.problem.lp import Floats, Ints, Lp
+from capex.problem.outline import outline
+from capex.problem.problem import Problem
+from capex.settings.two_phase import TwoPhaseSettings
+
+
+@dataclass(frozen=True)
+class Clustered:
+    """One pooled block joined to its master, whose first columns are the real master's decisions and boundaries."""
+
+    count: int
+    linked: LinkedProblem
+    lp: Lp
+
+    def solve(self, gap: float, seconds: float = np.inf, start: Floats | None = None) -> Answer | None:
+        """None if it is unbounded, which says nothing of the real problem."""
+        answer = solve_scaled(self.lp, seconds, start, mip_rel_gap=gap, mip_abs_gap=0.0)
+        if answer.status is Status.INFEASIBLE:
+            raise infeasibility(self.lp, self.linked.row_names)
+        return None if answer.status is Status.UNBOUNDED else answer
+
+    def cost(self, decisions: Floats) -> float:
+        lower, upper = (np.r_[decisions, side[len(decisions) :]] for side in (self.lp.lower, self.lp.upper))
+        return solve_scaled(replace(self.lp.relaxed(), lower=lower, upper=upper), solver="simplex").objective
+
+
+@dataclass(frozen=True)
+class Estimate:
+    """A plan's cost, with a confidence interval. All three are inf if some batch cannot meet a limit."""
+
+    mean: float
+    low: float
+    high: float
+
+
+class Reductions:
+    """The same seed always gives the same clusters and batches."""
+
+    def __init__(self, linked: LinkedProblem, executor: Executor, settings: TwoPhaseSettings) -> None:
+        self._linked, self._executor, self._settings = linked, executor, settings
+        self.steps = steps_of(linked, executor)
+        self._pool = Pool(linked, executor, self.steps)
+        self._weighty = np.flatnonzero(self.steps.weights)
+        self.most_clusters = len(self._weighty)
+
+    def labels(self, count: int) -> Ints:
+        labels, weighty = np.zeros(len(self.steps.weights), int), self._weighty
+        if count >= self.most_clusters:
+            labels[weighty] = np.arange(len(weighty))
+        elif count > 1:
+            cluster, random = CLUSTERINGS[self._settings.clustering], np.random.default_rng(self._settings.seed)
+            labels[weighty] = cluster(self._features[weighty], self.steps.weights[weighty], count, random)
+        return labels
+
+    def clustered(self, count: int) -> Clustered:
+        labels = self.labels(count)
+        return self._joined(self._pool.block(labels, self.steps.weights), int(labels.max()) + 1)
+
+    def sampled(self) -> Problem:
+        """The problem over all the batches, with each limit held in their mean."""
+        return self._pool.problem(*self._batches)
+
+    def estimate(self, decisions: Floats) -> Estimate:
+        """Each batch must meet the limits alone, so under limits this leans high."""
+        blocks, strata = self._batches
+        costs = np.array([self._joined(block, strata).cost(decisions) for block in blocks])
+        if not np.isfinite(costs).all():
+            return Estimate(np.inf, np.inf, np.inf)
+        quantile = stdtrit(len(costs) - 1, (1 + self._settings.confidence) / 2)
+        mean, half = float(costs.mean()), float(quantile * costs.std(ddof=1) / np.sqrt(len(costs)))
+        return Estimate(mean, mean - half, mean + half)
+
+    @cached_property
+    def _batches(self) -> tuple[list[Block], int]:
+        """Each has one step from each stratum, drawn by weight, that carries the weight of the whole stratum."""
+        labels, weights = self.labels(self._settings.batch_hours), self.steps.weights
+        totals, random = np.bincount(labels, weights), np.random.default_rng([self._settings.seed, 1])
+        strata = [np.flatnonzero(labels == label) for label in range(len(totals))]
+        blocks = []
+        for _ in range(self._settings.batches):
+            drawn = np.zeros(len(weights))
+            drawn[[random.choice(steps, p=weights[steps] / weights[steps].sum()) for steps in strata]] = totals
+            blocks.append(self._pool.block(labels, drawn))
+        return blocks, len(totals)
+
+    @cached_property
+    def _features(self) -> Floats:
+        """Taken at the plan for the mean step, with more of everything, so that what it leaves out counts too."""
+        master, decisions, mean = self._linked.master, self._linked.decisions, self.clustered(1)
+        answer, point = replace(mean, lp=mean.lp.relaxed()).solve(0.0), np.zeros(master.columns)
+        if answer is not None:
+            costs = np.abs(master.cost[decisions])
+            more = abs(answer.objective) / max(len(costs), 1) / np.where(costs > 0, costs, np.inf)
+            point[decisions] = answer.primal[decisions] + more
+        return features(self._linked, self._executor, np.clip(point, master.lower, master.upper))
+
+    def _joined(self, block: Block, count: int) -> Clustered:
+        linked = link(self._pool.problem([block], count), [outline(block)])
+        return Clustered(count, linked, join(linked, {0: block}).lp)

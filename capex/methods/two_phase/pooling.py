@@ -1,0 +1,154 @@
+"""Add up weighted steps from all blocks, cluster by cluster, into one block.
+
+Each step's rows and columns are multiplied by its weight, and the rows of a cluster are added up. Where steps are
+independent and differ only in right sides and bounds, what remains is one mean step a cluster: Jensen's bound. A
+column whose coefficients differ from step to step stays apart, so the result is a relaxation of any model.
+"""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+import scipy.sparse as sp
+
+from capex.cluster.executor import Executor
+from capex.cluster.host import Call, Host
+from capex.methods.two_phase.steps import Steps, local_steps
+from capex.problem.block import Block, Places, Ties, aggregate
+from capex.problem.linked import LinkedProblem
+from capex.problem.lp import Floats, Ints, Lp, Sparse, selection
+from capex.problem.problem import Coupling, Problem
+
+_VECTORS = ("cost", "lower", "upper", "integer", "row_lower", "row_upper")
+
+
+@dataclass(frozen=True)
+class BuiltBlocks:
+    """A source of blocks that exist already."""
+
+    blocks: Sequence[Block]
+    families: int
+
+    def build(self, numbers: Sequence[int]) -> Iterator[tuple[int, Block]]:
+        return ((number, self.blocks[number]) for number in numbers)
+
+    def subset(self, numbers: Sequence[int]) -> "BuiltBlocks":
+        return self
+
+
+class Pool:
+    """Makes blocks that each stand for all of a problem's. They share its decisions and boundary columns."""
+
+    def __init__(self, linked: LinkedProblem, executor: Executor, steps: Steps) -> None:
+        self._problem, self._executor, self._steps = linked.problem, executor, steps
+        numbers: dict[tuple[int, bytes], int] = {}
+        couplings = self._problem.couplings
+        self._sum_of = [numbers.setdefault((c.sum, c.weights.tobytes()), len(numbers)) for c in couplings]
+        """A pooled block has one sum for each way in which couplings weigh the blocks' sums."""
+        self._sums = [couplings[self._sum_of.index(number)] for number in range(len(numbers))]
+        identities = np.concatenate([outline.links for outline in linked.outlines])
+        self._links = np.r_[np.arange(-len(numbers), 0), np.unique(identities[identities >= 0])]
+
+    def block(self, labels: Ints, weights: Floats) -> Block:
+        """Steps without weight are left out. Any weights but the steps' own need independent steps."""
+        factors, owner = weights / self._unit(int(labels.max()) + 1), self._steps.block
+        numbers = np.unique(owner[weights > 0])
+        calls = [Call(int(number), (labels[owner == number], factors[owner == number])) for number in numbers]
+        together = self._side_by_side(numbers, self._executor.run(_weigh_and_add, calls))
+        return aggregate(together, together.rows.step)
+
+    def problem(self, blocks: Sequence[Block], clusters: int) -> Problem:
+        """The problem in which the mean of these pooled blocks stands for the real ones."""
+        problem, weights = self._problem, np.full(len(blocks), self._unit(clusters) / len(blocks))
+
+        def pooled(coupling: Coupling, number: int) -> Coupling:
+            if coupling.weights[problem.weights == 0].any():  # it needs blocks that were left out
+                coupling = replace(coupling, limit=np.inf, equal=False)
+            return replace(coupling, sum=number, weights=weights)
+
+        return replace(
+            problem,
+            source=BuiltBlocks(blocks, problem.source.families),
+            weights=weights,
+            groups=np.arange(len(blocks)),
+            couplings=list(map(pooled, problem.couplings, self._sum_of)),
+        )
+
+    def _unit(self, clusters: int) -> float:
+        """The mean cluster's weight. In this unit a cluster's quantities are of the size of one step's."""
+        return float(self._steps.weights.sum()) / clusters
+
+    def _side_by_side(self, numbers: Ints, parts: list[Block]) -> Block:
+        positions = [np.searchsorted(self._links, part.links) for part in parts]
+        to_links = [
+            selection(at, len(self._links), (p.links >= 0) * 1.0) for p, at in zip(parts, positions, strict=True)
+        ]
+
+        def shifts(name: str) -> Sparse:
+            return sp.vstack([getattr(p, name) @ to for p, to in zip(parts, to_links, strict=True)], format="csr")
+
+        def places(name: str) -> Places:
+            each = [getattr(part, name) for part in parts]
+            return Places(np.concatenate([p.family for p in each]), np.concatenate([p.step for p in each]))
+
+        vectors = {name: np.concatenate([getattr(part.lp, name) for part in parts]) for name in _VECTORS}
+        return Block(
+            lp=Lp(matrix=sp.block_diag([part.lp.matrix for part in parts], format="csr"), **vectors),
+            links=self._links,
+            row_shift=shifts("row_shift"),
+            lower_shift=shifts("lower_shift"),
+            upper_shift=shifts("upper_shift"),
+            ties=self._ties(numbers, parts),
+            columns=places("columns"),
+            rows=places("rows"),
+        )
+
+    def _ties(self, numbers: Ints, parts: list[Block]) -> Ties:
+        """The blocks' budgets are added up, and their ties to boundary columns stay."""
+        matrix = sp.block_diag([part.ties.matrix for part in parts], format="csr")
+        identities = np.concatenate([part.links[part.ties.links] for part in parts])
+        equal = np.concatenate([part.ties.equal for part in parts])
+        owner = np.repeat(numbers, [len(part.ties.links) for part in parts])
+        adding = np.zeros((len(self._sums), len(owner)))
+        for row, coupling in zip(adding, self._sums, strict=True):
+            row[:] = (identities == -1 - coupling.sum) * coupling.weights[owner] / self._problem.weights[owner]
+        boundary = identities >= 0
+        return Ties(
+            matrix=sp.vstack([Sparse(adding) @ matrix, matrix[boundary]], format="csr"),
+            links=np.searchsorted(self._links, np.r_[-1 - np.arange(len(adding)), identities[boundary]]),
+            equal=np.r_[((adding != 0) & equal).any(axis=1), equal[boundary]],
+        )
+
+
+def _weigh_and_add(host: Host, number: int, argument: tuple[Ints, Floats]) -> Block:
+    """A block's part of a pooled block. Its steps are the clusters' labels."""
+    (labels, factors), block = argument, host.blocks[number]
+    _, row_steps, column_steps = local_steps(block)
+    rows, columns = np.flatnonzero(factors[row_steps]), np.flatnonzero(factors[column_steps])
+    row_factor, column_factor, lp = factors[row_steps[rows]], factors[column_steps[columns]], block.lp
+    pick_rows, pick_columns = selection(rows, lp.rows, row_factor), selection(columns, lp.columns, column_factor)
+    tie_factor = np.where(block.links[block.ties.links] < 0, 1, 1 / factors.max())
+    weighed = Block(
+        lp=Lp(
+            cost=lp.cost[columns],
+            lower=pick_columns @ lp.lower,
+            upper=pick_columns @ lp.upper,
+            integer=np.zeros(len(columns), bool),
+            matrix=lp.matrix[rows][:, columns],
+            row_lower=pick_rows @ lp.row_lower,
+            row_upper=pick_rows @ lp.row_upper,
+        ),
+        links=block.links,
+        row_shift=pick_rows @ block.row_shift,
+        lower_shift=pick_columns @ block.lower_shift,
+        upper_shift=pick_columns @ block.upper_shift,
+        ties=replace(block.ties, matrix=Sparse(sp.diags_array(tie_factor) @ block.ties.matrix[:, columns])),
+        columns=Places(block.columns.family[columns], column_steps[columns]),
+        rows=Places(block.rows.family[rows], row_steps[rows]),
+    )
+    added = aggregate(weighed, labels[weighed.rows.step])
+    return replace(
+        added,
+        columns=replace(added.columns, step=labels[added.columns.step]),
+        rows=replace(added.rows, step=labels[added.rows.step]),
+    )
