@@ -22,7 +22,7 @@ def tree_study(folder, nodes, technologies, sites=None, series=None, **config):
 
 
 def random_tree_study(folder, seed, limits=False, **config):
-    """A random system on seven nodes that differ in demand, prices and emission limit."""
+    """One region of a random system, on seven nodes that differ in demand, prices and emission limit."""
     random = np.random.default_rng(seed)
 
     def drawn(name, parent, year, probability):
@@ -38,7 +38,7 @@ def random_tree_study(folder, seed, limits=False, **config):
     nodes = [node("root", duration=int(random.choice([0, 5])))]
     nodes += [drawn("a", "root", 2025, 0.4), drawn("b", "root", 2025, 0.6)]
     nodes += [drawn(parent + child, parent, 2030, 0.5) for parent in "ab" for child in "12"]
-    overrides = {name: {"lead_time": 5} for name in ("gas", "wind")}
-    path = random_study(folder, seed, limits, tree="tree.csv", technologies=overrides, **config)
+    path = random_study(folder, seed, limits, tree="tree.csv", regions=["A"], carriers=["electricity"], **config)
+    path.write_text(path.read_text() + "technologies: {gas: {lead_time: 5}}\n")
     pd.DataFrame(nodes).to_csv(folder / "tree.csv", index=False)
     return path

@@ -44,7 +44,7 @@ def test_random_trees_agree_with_the_whole_lp(tmp_path, seed):
         with pytest.raises(InfeasibleError):
             solve_study(config, ADAPTIVE)
     else:
-        assert_brackets(solve_study(config, ADAPTIVE, f"solve.periods={1 + seed % 3}")[0], optimum)
+        assert_brackets(solve_study(config, ADAPTIVE, f"solve.periods={1 + seed % 3}", "solve.gap=0.01")[0], optimum)
 
 
 @pytest.mark.parametrize(
