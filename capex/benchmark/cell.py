@@ -3,11 +3,12 @@
 import hashlib
 import json
 from dataclasses import asdict, dataclass
-from functools import cached_property
+from functools import cache, cached_property
 from pathlib import Path
 from typing import Any
 
 from capex.examples.catalogue import DEFAULT_SEED
+from capex.planning.inputs import as_options
 from capex.study.config import Config
 from capex.study.messages import shown
 
@@ -70,6 +71,16 @@ def in_words(axes: dict[str, str]) -> str:
     bare = ("solve.method", "solve.regularizer.name", "config")
     short = {key: key.removeprefix("solve.").removeprefix("regularizer.") for key in axes}
     return ", ".join(text if key in bare else f"{short[key]} {text}" for key, text in axes.items())
+
+
+def options_of(values: dict[str, Any]) -> list[str]:
+    """As `--set` takes them."""
+    return [_option(key, json.dumps(value)) for key, value in values.items()]
+
+
+@cache  # writing YAML is slow, and a large grid has few distinct values
+def _option(key: str, as_json: str) -> str:
+    return as_options({key: json.loads(as_json)})[0]
 
 
 def short_digest(value: Any) -> str:

@@ -1,18 +1,19 @@
 """A grid file, and the cells that it stands for."""
 
 import itertools
+import math
 import os
 from collections.abc import Iterator, Sequence
+from functools import cache
 from pathlib import Path
 from typing import Annotated, Any, Self, get_args
 
 from pydantic import Field, ValidationError, model_validator
 
-from capex.benchmark.cell import Cell, ExampleSource
+from capex.benchmark.cell import Cell, ExampleSource, options_of
 from capex.errors import Fault, InputError
 from capex.examples.catalogue import EXAMPLES, bundled
 from capex.examples.writing import example_faults
-from capex.planning.inputs import as_options
 from capex.settings.base import Section
 from capex.settings.regularizers import AnyRegularizer
 from capex.study.loading import load_config
@@ -25,6 +26,7 @@ from capex.study.yaml_reader import MAX_YAML_BYTES, parse
 _MOST_CELLS = 20_000
 _REGULARIZER = "solve.regularizer."
 _PARAMETERS = {model().name: set(model.model_fields) for model in get_args(AnyRegularizer)}
+_example_faults = cache(example_faults)
 
 
 class Grid(Section):
@@ -56,7 +58,7 @@ def read_cells(name: str, overrides: Sequence[str] = ()) -> list[Cell]:
     for grid in _read_grids(path):
         for values in _combinations(grid, file):
             try:
-                cell = _cell(grid, path.parent, _flat(as_options(values)) | last)
+                cell = _cell(grid, path.parent, values | last)
                 cells.setdefault(cell.identity, cell)
             except InputError as error:
                 faults += [_located(fault, file, last) for fault in error.faults]
@@ -93,11 +95,15 @@ def _read_grids(path: Path) -> list[Grid]:
 
 
 def _combinations(grid: Grid, file: str) -> Iterator[dict[str, Any]]:
-    combinations = list(itertools.islice(itertools.product(*grid.grid.values()), _MOST_CELLS + 1))
-    if len(combinations) > _MOST_CELLS:
+    if math.prod(map(len, grid.grid.values())) > _MOST_CELLS:
         raise InputError(Fault(file, "grid", f"it has more than {_MOST_CELLS:,} cells", "List fewer values"))
-    for values in combinations:
-        yield grid.set | dict(zip(grid.grid, values, strict=True))
+    try:
+        fixed = _flat(options_of(grid.set))
+        axes = [[_flat(options_of({key: value})) for value in values] for key, values in grid.grid.items()]
+    except InputError as error:
+        raise InputError(_located(fault, file, {}) for fault in error.faults) from None
+    for choices in itertools.product(*axes):
+        yield fixed | {key: value for choice in choices for key, value in choice.items()}
 
 
 def _flat(options: Sequence[str]) -> dict[str, Any]:
@@ -117,26 +123,26 @@ def _cell(grid: Grid, folder: Path, values: dict[str, Any]) -> Cell:
     else:
         assert grid.example is not None
         source, config = _example(grid.example, values), bundled("configs") / f"{grid.example}.yaml"
-        stand_in = {"system": bundled("data")}  # the example's own is not written yet
+        stand_in = {"system": str(bundled("data"))}  # the example's own is not written yet
     values = _applicable(values, config, stand_in)
-    return Cell(source, values, load_config(config, as_options(stand_in | values)))
+    return Cell(source, values, load_config(config, options_of(stand_in | values)))
 
 
 def _example(name: str, values: dict[str, Any]) -> ExampleSource:
     """Take the example's own choices out of `values`. A list of regions is the config's key, and stays."""
     sizes = {key: values.pop(key) for key in ("regions", "years", "seed") if type(values.get(key)) is int}
     source = ExampleSource(name, **{"regions": EXAMPLES[name].regions, "years": EXAMPLES[name].years, **sizes})
-    if faults := example_faults(name, source.regions, source.years, source.seed):
+    if faults := _example_faults(name, source.regions, source.years, source.seed):
         raise InputError(faults)
     return source
 
 
-def _applicable(values: dict[str, Any], config: Path, stand_in: dict[str, Path]) -> dict[str, Any]:
+def _applicable(values: dict[str, Any], config: Path, stand_in: dict[str, str]) -> dict[str, Any]:
     """Without the parameters that belong only to other regularizers. A misspelt one stays, to be refused."""
     if not any(key.startswith(_REGULARIZER) for key in values):
         return values
     name = values.get(f"{_REGULARIZER}name")
-    if name is None and (in_file := load_config(config, as_options(stand_in)).solve.regularizer):
+    if name is None and (in_file := load_config(config, options_of(stand_in)).solve.regularizer):
         name = in_file.name
     others = set().union(*_PARAMETERS.values()) - _PARAMETERS.get(str(name), {"name"})
     foreign = {_REGULARIZER + parameter for parameter in others} if name else set()

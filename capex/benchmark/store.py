@@ -11,12 +11,11 @@ from dataclasses import asdict
 from pathlib import Path
 from typing import Any
 
-from capex.benchmark.cell import Cell, ExampleSource, short_digest
+from capex.benchmark.cell import Cell, ExampleSource, options_of, short_digest
 from capex.benchmark.process import last_words, measure, solve_command
 from capex.errors import Fault, InputError, StoppedEarly
 from capex.examples import write_example
 from capex.examples.writing import CONFIG
-from capex.planning.inputs import as_options
 from capex.results.folder import SUMMARY
 from capex.study.messages import shown
 
@@ -60,7 +59,7 @@ class Store:
     def run(self, cell: Cell) -> Record:
         """Run a cell from its start, in place of any earlier run of it."""
         config, place = self._config(cell.source), self.place(cell)
-        options = as_options({"output.report": False} | cell.values)
+        options = options_of({"output.report": False} | cell.values)
         shutil.rmtree(place, ignore_errors=True)
         with _appearing(place) as staging:
             measured = measure(solve_command(config, options, staging / RESULT), staging / _LOG)

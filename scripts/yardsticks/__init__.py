@@ -1,0 +1,1 @@
+"""What scripts/speed.py measures capex against."""

@@ -1,0 +1,51 @@
+"""capex against an independent program: the same study, translated to PyPSA."""
+
+import pytest
+from support.solving import assert_brackets, solve_study
+from support.systems import random_study
+
+from capex.errors import InputError
+from capex.examples import write_example
+from capex.study.assembly import load_study
+
+pytest.importorskip("pypsa")
+from yardsticks.peer import refuse_untranslated, solve_in_pypsa
+
+pytestmark = pytest.mark.filterwarnings("ignore::FutureWarning")
+
+
+def assert_same_optimum(config, *overrides):
+    peer = solve_in_pypsa(load_study(config, overrides), "simplex", 0, output_flag=False)
+    run, _ = solve_study(config, *overrides, "solve.method=monolithic")
+    assert_brackets(run, peer["objective"])
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_random_studies(tmp_path, seed):
+    assert_same_optimum(random_study(tmp_path, seed))
+
+
+@pytest.mark.parametrize("seed", range(3, 6))
+def test_random_studies_with_limits(tmp_path, seed):
+    assert_same_optimum(random_study(tmp_path, seed, limits=True), "limits.2=null")
+
+
+def test_a_study_in_which_no_surplus_pays(tmp_path):
+    """Here storage becomes PyPSA's storage units, which cannot spill what they were charged with."""
+    changes = ["technologies.coal=null", "technologies.wind.variable_cost=1", "technologies.tank.cycle_hours=6"]
+    assert_same_optimum(
+        random_study(tmp_path, 0, step_hours=2), *changes, "technologies.battery.cycle_hours=8", "foresight_hours=8"
+    )
+
+
+@pytest.mark.parametrize("name", ["power", "energy"])
+def test_examples(tmp_path, name):
+    config = write_example(tmp_path, name, regions=2, years=1)
+    assert_same_optimum(config, "horizon={start: 2000, hours: 30}", "technologies.battery.cycle_hours=12")
+
+
+def test_what_is_not_translated_is_refused_by_name(tmp_path):
+    study = load_study(random_study(tmp_path, 0, limits=True), ["technologies.gas.unit_size=10"])
+    with pytest.raises(InputError) as refusal:
+        refuse_untranslated(study)
+    assert [fault.place for fault in refusal.value.faults] == ["unit_size", "renewable_share"]

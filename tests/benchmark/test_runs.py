@@ -1,0 +1,131 @@
+"""Running cells, going on after a stop, and comparing the runs."""
+
+import json
+import shutil
+import sys
+
+import numpy as np
+import pandas as pd
+import psutil
+import pytest
+from click.testing import CliRunner
+from support.solving import solve_study
+from support.systems import random_study, write_study
+
+from capex.benchmark.process import measure
+from capex.cli import main
+from capex.methods.benders.evaluation import Evaluator
+
+GRID = """
+config: config.yaml
+set: {cluster.workers: 0, solve.periods: 2}
+grid: {solve.regularizer: [in-out, level]}
+"""
+
+
+def benchmark(folder, *options):
+    arguments = ["benchmark", "--grid", str(folder / "grid.yaml"), "--output", str(folder / "out"), *options]
+    return CliRunner().invoke(main, arguments, catch_exceptions=False)
+
+
+def records(folder):
+    return {path: path.read_text() for path in folder.glob("out/runs/*/run.json")}
+
+
+@pytest.fixture(scope="module")
+def finished(tmp_path_factory):
+    """Gas alone meets a peak of 8 MW: 8 * 1000 a year for capacity, and a mean of 5 MW at 10 a MWh."""
+    folder = tmp_path_factory.mktemp("grid")
+    gas = {"flows": {"electricity": 1}, "fixed_cost": 1000, "variable_cost": 10}
+    write_study(
+        folder, {"gas": gas}, [{"region": "A", "technology": "gas"}], {"demand_electricity": {"A": [2, 4, 6, 8]}}
+    )
+    (folder / "grid.yaml").write_text(GRID)
+    assert benchmark(folder, "--index", "1").exit_code == 0
+    by_index = records(folder)
+    return folder, by_index, benchmark(folder)
+
+
+def test_the_table_and_the_plot(finished):
+    folder, _, outcome = finished
+    assert outcome.exit_code == 0, outcome.output
+    assert "overlap" in outcome.output
+    runs = pd.read_csv(folder / "out/runs.csv")
+    assert list(runs.regularizer) == list(runs.name) == ["in-out", "level"]
+    assert list(runs.objective) == pytest.approx([8000 + 5 * 10 * 8760] * 2, rel=1e-3)
+    assert list(runs.capacity_variables) == [1, 1]
+    assert (runs[["cpu_seconds", "peak_memory_bytes", "seconds_blocks"]] > 0).all(axis=None)
+    assert len(pd.read_csv(folder / "out/convergence.csv")) == runs.iterations.sum()
+    assert (folder / "out/convergence-1.png").read_bytes().startswith(b"\x89PNG")
+
+
+def test_a_cell_that_has_run_is_kept(finished):
+    folder, by_index, _ = finished
+    assert len(by_index) == 1
+    assert by_index.items() < records(folder).items()
+
+
+def test_bounds_that_do_not_overlap_are_told(finished):
+    folder = finished[0]
+    path, text = next(iter(records(folder).items()))
+    record = json.loads(text)
+    record["summary"]["objective"] *= 0.9
+    path.write_text(json.dumps(record))
+    outcome = benchmark(folder, "--collect")
+    path.write_text(text)
+    assert outcome.exit_code == 1
+    assert "do not overlap" in outcome.output
+
+
+def test_runs_of_edited_data_do_not_count(finished):
+    folder = finished[0]
+    path = folder / "system/technologies.yaml"
+    text = path.read_text()
+    path.write_text(text.replace("1000", "2000"))
+    outcome = benchmark(folder, "--collect")
+    path.write_text(text)
+    assert outcome.output.count("not run") == 2
+
+
+def test_a_failed_run_is_recorded_and_the_next_one_runs(finished, tmp_path):
+    shutil.copytree(finished[0], tmp_path, dirs_exist_ok=True, ignore=shutil.ignore_patterns("out"))
+    (tmp_path / "grid.yaml").write_text("{config: config.yaml, set: {cluster.workers: 0}, grid: {regions: [[B], [C]]}}")
+    outcome = benchmark(tmp_path)
+    assert outcome.exit_code == 1
+    runs = pd.read_csv(tmp_path / "out/runs.csv")
+    assert list(runs.status) == ["failed", "failed"]
+    assert "'C'" in runs.error[1]
+    before = records(tmp_path)
+    assert benchmark(tmp_path, "--index", "0").exit_code == 1
+    assert records(tmp_path) == before
+    benchmark(tmp_path, "--index", "0", "--retry-failed")
+    assert records(tmp_path) != before
+    assert benchmark(tmp_path, "--index", "2").exit_code == 2
+
+
+def test_every_regularizer_gets_the_same_start(tmp_path, monkeypatch):
+    config, evaluate, points, starts = random_study(tmp_path, 1), Evaluator.evaluate, [], []
+
+    def watched(self, point, *others, **named):
+        points.append(point.copy())
+        return evaluate(self, point, *others, **named)
+
+    monkeypatch.setattr(Evaluator, "evaluate", watched)
+    for change in ("regularizer: in-out", "regularizer: dip-direct, gap: 0.1, coarse_steps: [2]"):
+        points.clear()
+        solve_study(config, f"solve={{method: benders, periods: 3, max_iterations: 1, {change}}}")
+        starts.append(points[0])
+    assert starts[0].any()
+    assert np.array_equal(*starts)
+
+
+def test_a_cut_off_ends_the_descendants_too(tmp_path):
+    sleeper = "[sys.executable, '-c', 'import time; time.sleep(600)']"
+    code = f"import subprocess, sys; child = subprocess.Popen({sleeper}); print(child.pid, flush=True); child.wait()"
+    assert measure([sys.executable, "-c", code], tmp_path / "log", cutoff=3).exit_status is None
+    try:
+        child = psutil.Process(int((tmp_path / "log").read_text()))
+        if psutil.wait_procs([child], timeout=2)[1]:
+            assert child.status() == psutil.STATUS_ZOMBIE
+    except psutil.NoSuchProcess:
+        pass
