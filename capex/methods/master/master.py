@@ -14,7 +14,7 @@ from capex.methods.master.shape import shape_of
 from capex.problem.diagnosis import infeasibility
 from capex.problem.highs import Answer, Solver, Status
 from capex.problem.linked import LinkedProblem
-from capex.problem.lp import Floats, Lp, Sparse, least
+from capex.problem.lp import Floats, Lp, Sparse, least, typical
 
 logger = logging.getLogger(__name__)
 
@@ -53,9 +53,9 @@ class Master:
         sample = slice(None, None, len(piece) // 500 + 1)
         newest = self.cuts.slopes[piece[sample], slot[sample]]
         on_ties = self.cuts.columns[piece[sample]] >= self.linked.decisions.stop
-        of_decisions = _typical(self.worth[self.linked.decisions], _typical(np.abs(newest), 1.0))
+        of_decisions = typical(self.worth[self.linked.decisions], typical(np.abs(newest), 1.0))
         self.worth[self.linked.decisions] = np.where(self.worth > 0, self.worth, of_decisions)[self.linked.decisions]
-        self.worth[self.linked.decisions.stop :] = _typical(np.abs(newest[on_ties]), of_decisions)
+        self.worth[self.linked.decisions.stop :] = typical(np.abs(newest[on_ties]), of_decisions)
         # Next to no cost, as under a tiny probability, would make a column's unit swamp the solvers' tolerances.
         if largest := np.abs(centre).max(initial=0):
             self.worth = np.maximum(self.worth, _LEAST_WORTH * min(self.size / largest, self.worth.max()))
@@ -104,7 +104,11 @@ class Master:
         return self._by_highs(integer=False)
 
     def minimise_over_integers(self, accuracy: float, start: Floats | None) -> Minimum:
-        return self._by_highs(True, start, mip_rel_gap=0.0, mip_abs_gap=max(accuracy, 0) / self._money)
+        minimum = self._by_highs(True, start, mip_rel_gap=0.0, mip_abs_gap=max(accuracy, 0) / self._money)
+        # HiGHS may hand a suggested point back as optimal, with a bound that is further off than was asked for.
+        if start is not None and minimum.proven and self.value(minimum.point) - minimum.bound > 2 * accuracy > 0:
+            return self.minimise_over_integers(accuracy, None)
+        return minimum
 
     def programme(self, boxed: bool, integer: bool = False) -> tuple[Lp, Floats, Floats]:
         """The master over (x, the pieces' costs), scaled; the unit of each column; and the factor on each row."""
@@ -184,8 +188,3 @@ class Master:
         weights[self.cuts.alive] = multipliers[self.lp.rows :]
         self.cuts.note_use(weights)
         return Minimum(point, bound, proven, multipliers[: self.lp.rows])
-
-
-def _typical(sizes: Floats, otherwise: float) -> float:
-    sizes = sizes[sizes > 1e-9 * sizes.max(initial=0)]
-    return float(np.median(sizes)) if len(sizes) else otherwise
