@@ -3,6 +3,8 @@
 import hashlib
 import json
 from collections.abc import Iterator, Mapping
+from contextlib import suppress
+from importlib.metadata import PackageNotFoundError, version
 from pathlib import Path
 
 import numpy as np
@@ -69,6 +71,8 @@ def _columns(table: pd.DataFrame, owner: str) -> Iterator[tuple[str, str]]:
 def _network_parts(config: Config) -> Iterator[tuple[str, str]]:
     assert config.pypsa is not None
     network: Path = config.pypsa
+    with suppress(PackageNotFoundError):  # another release may order the model's columns otherwise
+        yield "the version of PyPSA", version("pypsa")
     for path in sorted(network.glob("*.csv")) if network.is_dir() else [network]:
         with path.open("rb") as file:
             digest = _DIGEST + hashlib.file_digest(file, "sha256").hexdigest()[:24]
