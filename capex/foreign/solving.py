@@ -12,7 +12,7 @@ from capex.foreign.writing import forget_solution, write_back
 from capex.methods.driver import Run
 from capex.planning.run import solve_problem
 from capex.planning.session import Session
-from capex.settings.regularizers import DipIndirect
+from capex.settings import regularizers
 from capex.settings.solve import SolveSettings
 
 _METHODS = ("benders", "monolithic")
@@ -67,6 +67,6 @@ def _choose(given: SolveSettings, split: Split, reading: Reading, axes: Axes) ->
     periods = given.periods or (1 if method == "monolithic" else round(wanted))
     chosen: dict[str, object] = {"method": method, "periods": min(periods, axes.steps)}
     if method == "benders":
-        chosen["regularizer"] = given.regularizer or DipIndirect()
+        chosen["regularizer"] = given.regularizer or regularizers.DEFAULT
         chosen["coarse_steps"] = given.coarse_steps or ()
     return given.model_copy(update=chosen)

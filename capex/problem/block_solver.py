@@ -70,6 +70,7 @@ class BlockSolver:
         self.block = block
         self._families = families
         self._lp, self._row_shift = _with_ties(block)
+        self._to_links = sp.vstack([self._row_shift, block.lower_shift, block.upper_shift], format="csr").T.tocsr()
         self._unit = 0.0
         self._solver: Solver | None = None
         self._basis: Any = None
@@ -162,8 +163,7 @@ class BlockSolver:
     def _gradient(self, duals: Floats, reduced_costs: Floats) -> Floats:
         # By sign, not by position: where the bounds meet, a positive reduced cost belongs to the lower one.
         reduced = reduced_costs[: self.block.lp.columns]
-        from_bounds = np.maximum(reduced, 0) @ self.block.lower_shift + np.minimum(reduced, 0) @ self.block.upper_shift
-        return duals @ self._row_shift + from_bounds
+        return self._to_links @ np.concatenate([duals, np.maximum(reduced, 0), np.minimum(reduced, 0)])
 
     def _feasibility_cut(self, lp: Lp) -> Outcome:
         """Minimise by how much the rows are missed. That is a convex function of the links, and must be 0."""

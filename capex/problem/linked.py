@@ -11,6 +11,8 @@ from capex.problem.lp import Flags, Floats, Ints, Lp, Sparse, selection, widen
 from capex.problem.outline import Outline
 from capex.problem.problem import Coupling, Problem
 
+_ROW_TOLERANCE = 1e-8
+
 
 @dataclass(frozen=True)
 class Piece:
@@ -62,6 +64,14 @@ class LinkedProblem:
     def row_names(self) -> dict[int, str]:
         names = enumerate((coupling.name for coupling in self.problem.couplings), self.coupling_rows.start)
         return self.problem.row_names | dict(names)
+
+    def admits(self, point: Floats) -> bool:
+        """Whether a point meets the decisions' rows and the couplings. The blocks see to their own reach."""
+        return self._own_rows.violation(point) <= _ROW_TOLERANCE
+
+    @cached_property
+    def _own_rows(self) -> Lp:
+        return self.master.keep_rows(np.arange(self.coupling_rows.stop))
 
     def links(self, point: Floats) -> list[Floats]:
         """The link values of each piece."""

@@ -108,3 +108,9 @@ def least(slopes: Floats, lower: Floats, upper: Floats) -> float:
     """The minimum of a linear function over a box."""
     rising, falling = slopes > 0, slopes < 0
     return float(slopes[rising] @ lower[rising] + slopes[falling] @ upper[falling])
+
+
+def typical(sizes: Floats, otherwise: float) -> float:
+    """The median of the sizes that are not negligible."""
+    sizes = sizes[sizes > 1e-9 * sizes.max(initial=0)]
+    return float(np.median(sizes)) if len(sizes) else otherwise

@@ -89,3 +89,6 @@ def _name_as_mapping(value: Any) -> Any:
 
 AnyRegularizer = Unregularized | InOut | TrustRegion | Proximal | Level | InteriorLevel | DipDirect | DipIndirect
 RegularizerSettings = Annotated[AnyRegularizer, Field(discriminator="name"), BeforeValidator(_name_as_mapping)]
+
+DEFAULT = DipIndirect(beta=0.5, tolerance=1.0)
+"""What Benders uses when the config names no regularizer."""

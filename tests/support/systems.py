@@ -72,7 +72,13 @@ def random_study(folder, seed, limits=False, **config):
         {"line": a + b, "carrier": "electricity", "from": a, "to": b, "existing": 10, "efficiency": 0.95, **built(1e5, 5e5)}
         for a, b in zip(regions, regions[1:], strict=False)  # noqa: RUF007
     ]  # fmt: skip
-    ranges = {"demand_electricity": (40, 120), "demand_heat": (0, 40), "wind": (0, 1), "inflow": (0, 15), "cop": (0.2, 0.5)}
+    ranges = {
+        "demand_electricity": (40, 120),
+        "demand_heat": (0, 40),
+        "wind": (0, 1),
+        "inflow": (0, 15),
+        "cop": (0.2, 0.5),
+    }
     scenarios = {"dry": 0.3, "wet": 0.7} if random.random() < 0.6 else {"only": 1.0}
     series = {
         f"{scenario}/{name}": {region: random.uniform(*span, hours).round(3) for region in regions}

@@ -8,7 +8,7 @@ import numpy as np
 
 from capex.cluster.executor import Executor
 from capex.errors import InfeasibleError, SolverError
-from capex.methods.benders.evaluation import ROW_TOLERANCE, Evaluator, Trial
+from capex.methods.benders.evaluation import Evaluator, Trial
 from capex.methods.benders.presolve import presolve
 from capex.methods.benders.rays import cut_off_rays
 from capex.methods.linking import link_on
@@ -239,7 +239,7 @@ class Benders(Method):
         if not self._whole_numbers and self._merged == 1 and self._closed(minimum, max(self._target, 1e-4)):
             self._whole_numbers, self._reference = True, None
             self._new_regularizer()
-            return self.master.minimise_over_integers(0.2 * self._target * self.master.size, None).point
+            return self._rounded(reference.point)
         if not minimum.proven and np.isfinite(reference.value):
             self._look_beyond_box(minimum, improved)
             reference = self._reference
@@ -258,12 +258,22 @@ class Benders(Method):
         try:
             point = self._regularizer.propose(situation) if upper > lower else minimum.point
             # A point that misses the master's rows has no value, and would be proposed again and again.
-            return point if master.lp.violation(point) <= ROW_TOLERANCE else minimum.point
+            return point if self.linked.admits(point) else minimum.point
         except (BarrierFailed, SolverError):
             logger.info(
                 "The solve of the regularizer %s failed; taking an in-out step", self._regularizer.settings.name
             )
             return InOut(regularizers.InOut()).propose(situation) if master is self.master else minimum.point
+
+    def _rounded(self, point: Floats) -> Floats:
+        """Whole numbers near the relaxation's best point. The cuts say little of points far from it."""
+        lp = self.master.lp
+        # A unit too few tends to cost more than one too many.
+        for rounded in (np.ceil(point - 0.3), np.ceil(point - 1e-6)):
+            near = np.where(lp.integer, rounded + 0.0, point)
+            if lp.violation(near) <= 1e-8 and np.all((lp.lower <= near) & (near <= lp.upper)):
+                return near
+        return self.master.minimise_over_integers(0.2 * self._target * self.master.size, None).point
 
     def _look_beyond_box(self, minimum: Minimum, improved: bool) -> None:
         """The master is unbounded. The box may be too small, missing a tie too cheap, or the problem unbounded."""

@@ -17,7 +17,6 @@ from capex.problem.block_solver import Operation, Outcome, Request
 from capex.problem.linked import LinkedProblem
 from capex.problem.lp import Flags, Floats
 
-ROW_TOLERANCE = 1e-8
 _RAISE, _MOST_RAISES = 4.0, 8
 
 
@@ -74,7 +73,7 @@ class Evaluator:
     def revalue(self, trial: Trial) -> Trial:
         """Work out a trial's value at today's prices."""
         linked = self._linked
-        if not all(o.feasible for o in trial.outcomes) or linked.master.violation(trial.point) > ROW_TOLERANCE:
+        if not all(o.feasible for o in trial.outcomes) or not linked.admits(trial.point):
             return replace(trial, value=np.inf)
         value = 0.0
         for piece, outcome in zip(linked.pieces, trial.outcomes, strict=True):
@@ -134,7 +133,7 @@ class Evaluator:
             used[piece.ties] = outcome.achieved
             totals[piece.case, problem.groups[piece.block]] += outcome.totals
         used = linked.with_least_excess(used)
-        if linked.master.keep_rows(np.arange(linked.coupling_rows.stop)).violation(used) > ROW_TOLERANCE:
+        if not linked.admits(used):
             return None
         return Plan(used[linked.decisions], self._cost(used, trial), totals), used
 

@@ -62,12 +62,14 @@ class Barrier:
         uppers, lowers = np.flatnonzero(np.isfinite(lp.row_upper)), np.flatnonzero(np.isfinite(lp.row_lower) & ~equal)
         rows = np.r_[uppers, lowers]
         order = np.argsort(shape.long_rows[rows], kind="stable")
-        self._sides = selection(rows[order], lp.rows, np.r_[np.ones(len(uppers)), -np.ones(len(lowers))][order])
+        sides = selection(rows[order], lp.rows, np.r_[np.ones(len(uppers)), -np.ones(len(lowers))][order])
+        self._to_rows = sides.T.tocsr()
         limits = np.r_[lp.row_upper[uppers], -lp.row_lower[lowers]][order]
         short = int((~shape.long_rows[rows]).sum())
-        matrix = Sparse(self._sides @ lp.matrix)
+        matrix = Sparse(sides @ lp.matrix)
         self._short, self._short_limits = matrix[:short], limits[:short]
         self._long, self._long_limits, self._long_equal = matrix[short:], limits[short:], equal[rows[order]][short:]
+        self._short_transposed = self._short.T.tocsr()
         self._equations = NormalEquations(shape, cuts, self._short)
 
     def path(
@@ -105,7 +107,7 @@ class Barrier:
                 feasible=feasible,
                 centred=feasible and near and dual_left < 1e-3 and min(primal, dual) > 0.5,
                 cut_multipliers=system.on_cuts(z),
-                row_multipliers=system.on_rows(z) @ self._sides,
+                row_multipliers=self._to_rows @ system.on_rows(z),
             )
         raise BarrierFailed
 
@@ -203,7 +205,7 @@ class _System:
 
     def _transposed(self, z: Floats) -> Floats:
         on_cuts = self.on_cuts(z)
-        x = self._cuts.scatter(self._cuts.mix(on_cuts)) + z[self._short] @ self._barrier._short
+        x = self._cuts.scatter(self._cuts.mix(on_cuts)) + self._barrier._short_transposed @ z[self._short]
         x[self._free] += z[self._high] - z[self._low]
         return np.concatenate([x, -(on_cuts * self._cuts.on_cost).sum(axis=1)]) + self._long_columns @ z[self._last]
 
@@ -215,7 +217,9 @@ def _best_step(
     inverse_s, inverse_z = (np.divide(-1, values, out=np.zeros(len(s)), where=plain) for values in (s, z))
 
     def lengths(step: Step) -> tuple[float, float]:
-        return _STEP / max(float(np.max(step[1] * inverse_s)), _STEP), _STEP / max(float(np.max(step[2] * inverse_z)), _STEP)
+        return _STEP / max(float(np.max(step[1] * inverse_s)), _STEP), _STEP / max(
+            float(np.max(step[2] * inverse_z)), _STEP
+        )
 
     def products(step: Step, primal: float, dual: float) -> Floats:
         return (s + primal * step[1]) * (z + dual * step[2])

@@ -40,13 +40,16 @@ class Master:
         shape = shape_of(piece_columns(linked), self.lp.matrix, equalities, linked.decisions.stop)
         self.cuts = Cuts(linked, shape.border)
         self._barrier = Barrier(self.lp, shape, self.cuts) if shape.work < _MOST_BARRIER_WORK else None
+        self._largest_size = 1.0
         self.reach = 10.0
         """Columns without bounds are kept in a box, which reaches this many times the objective's size."""
         self.rescale(np.zeros(self.lp.columns), 1.0)
 
     def rescale(self, centre: Floats, size: float) -> None:
         """Take the point round which to work, and the size of the objective, as the units of all solves."""
-        self._centre, self.size = centre, max(size, 1e-6)
+        # An objective that falls towards 0 must not take the units with it: the cuts keep their sizes.
+        self._largest_size = max(self._largest_size, size)
+        self._centre, self.size = centre, max(size, 1e-6 * self._largest_size)
         self.worth = np.abs(self.lp.cost)
         """The rough cost of a unit of each column."""
         piece, slot = np.nonzero(self.cuts.alive & self.cuts.on_cost & (self.cuts.idle <= 1))

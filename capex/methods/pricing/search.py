@@ -26,7 +26,7 @@ from capex.settings.solve import SolveSettings
 logger = logging.getLogger(__name__)
 
 _LOOSEST_SOLVE = 0.03
-_SHARE_OF_GAP, _SHARE_OF_TARGET = 0.1, 0.3
+_SHARE_OF_GAP = 0.1
 _RAISES_BEFORE_DOUBT, _ROUNDS_BEFORE_DOUBT = 3, 40
 _STALLED_ROUNDS = 50
 _LAST_ITERATIONS = 30
@@ -140,15 +140,16 @@ class PriceSearch(Method):
             return self._target
         if not np.isfinite(ceiling - lower):
             return _LOOSEST_SOLVE
-        of_gap = min(_SHARE_OF_GAP * (ceiling - lower), _LOOSEST_SOLVE * abs(estimate))
-        of_target = _SHARE_OF_TARGET * self._target * min(abs(ceiling), abs(estimate))
-        return max(of_gap, of_target, _SHARE_OF_GAP * (lower - estimate)) / abs(estimate)
+        left = max(ceiling - lower, self._target * abs(ceiling))
+        # Prices that are already known to be worse than the best need less.
+        of_gap, of_loss = _SHARE_OF_GAP * np.array([left, lower - estimate]) / abs(estimate)
+        return float(max(min(of_gap, _LOOSEST_SOLVE), of_loss))
 
     def _start(self) -> Floats | None:
         if len(self.proposals):
             return self.proposals.best_point(self.prices)
-        point = presolve(self.relaxation.original, self.executor)
-        return None if point is None else point[self.relaxation.origin]
+        start = presolve(self.relaxation.original, self.executor)
+        return None if start is None else start.point[self.relaxation.origin]
 
     def _mix(self) -> Mix | None:
         """Mix the proposals, keep the plan if it is the best, and raise the caps that hold the search back."""
@@ -159,7 +160,7 @@ class PriceSearch(Method):
         strict = self.proposals.mix(np.full(len(self.prices), np.inf)) if mix.missed.any() else mix
         if strict is not None:
             self._offer(*self.proposals.plan(strict))
-        paid = self.range.caps @ mix.missed
+        paid = float(self.range.caps @ mix.missed)
         if paid > 0 and mix.value - self.lower <= max(paid / 2, self._target * abs(mix.value) / 2):
             self.range.raises += mix.missed > 0
             return self.proposals.mix(self.range.caps)

@@ -40,7 +40,7 @@ def _stopped_early(situation: Situation, beta: float, tolerance: float) -> Float
 
 class Level(Regularizer[settings.Level]):
     def propose(self, situation: Situation) -> Floats:
-        return _stopped_early(situation, self.settings.beta, 1e-5)
+        return _stopped_early(situation, self.settings.beta, 1e-7)
 
 
 class InteriorLevel(Regularizer[settings.InteriorLevel]):

@@ -10,6 +10,7 @@ from capex.problem.lp import Floats, selection
 from capex.settings import regularizers as settings
 
 _FAILURES_BEFORE_SHRINKING = 4
+_MARGIN = 1e-6
 
 
 class TrustRegion(Regularizer[settings.TrustRegion]):
@@ -39,6 +40,9 @@ def _minimum_in_ball(situation: Situation, radius: float) -> Floats:
     rows = sp.vstack([lp.matrix, sp.eye_array(lp.columns)], format="csr")
     lower, upper = np.r_[lp.row_lower, lp.lower], np.r_[lp.row_upper, lp.upper]
     equal = lower == upper
+    # Clarabel may miss a row by its tolerance, and such a point could never be a plan.
+    margin = np.where((np.arange(len(lower)) < master.linked.coupling_rows.stop) & ~equal, _MARGIN, 0)
+    lower, upper = lower + margin, upper - margin
     above, below = np.isfinite(upper) & ~equal, np.isfinite(lower) & ~equal
     measured = np.flatnonzero(master.norm_weights)
     weights = master.norm_weights[measured] / radius

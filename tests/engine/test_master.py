@@ -1,0 +1,146 @@
+"""The master's barrier method and each regularizer's defining property, on the cuts of a real run."""
+
+import itertools
+import logging
+from dataclasses import replace
+
+import numpy as np
+import pytest
+
+from capex.cluster.executor import InProcess
+from capex.methods.benders.benders import Benders
+from capex.methods.master import shape
+from capex.methods.master.barrier import BarrierFailed
+from capex.methods.regularizers import REGULARIZERS
+from capex.methods.regularizers.interface import Situation
+from capex.methods.regularizers.trust_region import _minimum_in_ball
+from capex.model.formulation import formulate
+from capex.problem.highs import Solver
+from capex.settings.solve import SolveSettings
+from capex.study.assembly import load_study
+from support.solving import assert_brackets, solve_study
+from support.systems import random_study
+
+
+@pytest.fixture(scope="module", params=["dense", "chain"])
+def situation(request, tmp_path_factory):
+    study = load_study(random_study(tmp_path_factory.mktemp("study"), 4, limits=True))
+    with pytest.MonkeyPatch.context() as patch:
+        if request.param == "chain":
+            patch.setattr(shape, "_ALL_DENSE", 0)
+            patch.setattr(shape, "_SMALLEST_CHUNK", 1)
+        method = Benders(formulate(study, 10).problem, InProcess(), SolveSettings())
+    list(itertools.islice(method.iterate(), 20))
+    master, reference = method.master, method._reference
+    lp, units, _ = master.programme(boxed=False)
+    minimum = master.tidy(Solver(lp).solve().primal * units)
+    return Situation(master, reference.point, minimum, master.value(minimum), reference.value, 1e-3, True, True)
+
+
+def regularizer(name, **parameters):
+    return REGULARIZERS[name](SolveSettings(regularizer={"name": name, **parameters}).regularizer)
+
+
+def distance(situation, point):
+    return situation.master.distance(point, situation.reference)
+
+
+def assert_strictly_inside(situation, point, beta):
+    lp = situation.master.lp
+    free = lp.upper > lp.lower
+    assert np.all((point > lp.lower)[free] & (point < lp.upper)[free])
+    assert np.all(lp.matrix @ point < lp.row_upper)
+    assert situation.master.value(point) < situation.level(beta)
+
+
+@pytest.mark.parametrize("share", [0.1, 1e-4])
+def test_the_barrier_bound_is_under_the_simplex_minimum_and_near_it(situation, share):
+    minimum = situation.master._by_barrier(situation.room, share * situation.room)
+    assert minimum.proven
+    assert situation.lower - share * situation.room <= minimum.bound <= situation.lower + 1e-9 * situation.master.size
+
+
+def test_none_and_in_out(situation):
+    assert np.array_equal(regularizer("none").propose(situation), situation.minimum)
+    in_out = regularizer("in-out", step=0.25)
+    assert in_out.propose(situation) == pytest.approx(0.75 * situation.reference + 0.25 * situation.minimum)
+    assert in_out.propose(replace(situation, improved=False, separated=False)) == pytest.approx(situation.minimum)
+
+
+def test_level_is_the_nearest_point_that_reaches_the_level(situation):
+    point = regularizer("level", beta=0.5).propose(situation)
+    assert_strictly_inside(situation, point, 0.5)
+    halfway = (situation.reference + situation.minimum) / 2
+    others = [halfway, *(regularizer(name, beta=0.5).propose(situation) for name in ("interior-level", "dip-direct"))]
+    assert all(distance(situation, point) < distance(situation, other) for other in others)
+    nearer = _minimum_in_ball(situation, 0.9 * distance(situation, point))
+    assert situation.master.value(nearer) > situation.level(0.5)
+
+
+def test_interior_level_is_strictly_interior(situation):
+    assert_strictly_inside(situation, regularizer("interior-level", beta=0.4).propose(situation), 0.4)
+
+
+def test_dip_indirect_moves_from_level_to_interior_level(situation):
+    nearest, centre = (regularizer(name, beta=0.3).propose(situation) for name in ("level", "interior-level"))
+    points = [regularizer("dip-indirect", beta=0.3, tolerance=t).propose(situation) for t in (1e-6, 0.1, 1, 1e4)]
+    for point in points:
+        assert_strictly_inside(situation, point, 0.3)
+    distances, span = [distance(situation, point) for point in points], situation.master.distance(nearest, centre)
+    assert distances == sorted(distances)
+    assert situation.master.distance(points[0], nearest) < 0.05 * span
+    assert situation.master.distance(points[-1], centre) < 0.2 * span
+
+
+@pytest.mark.parametrize("interpolation", ["lin", "exp", "log"])
+def test_dip_direct_is_interior_and_inside_its_ball(situation, interpolation):
+    nearest, centre = (regularizer(name, beta=0.3).propose(situation) for name in ("level", "interior-level"))
+    radius = np.sqrt(distance(situation, nearest) * distance(situation, centre))
+    share = radius / situation.invested
+    dip = regularizer("dip-direct", beta=0.3, interpolation=interpolation, first_radius=share, last_radius=share)
+    point = dip.propose(situation)
+    assert_strictly_inside(situation, point, 0.3)
+    assert distance(situation, nearest) < distance(situation, point) < radius
+
+
+@pytest.mark.parametrize(("interpolation", "at_a_tenth"), [("lin", 0.014414), ("exp", 0.006728), ("log", 0.068333)])
+def test_dip_direct_radius(situation, interpolation, at_a_tenth):
+    dip = regularizer("dip-direct", interpolation=interpolation)
+    shares = [dip.radius(replace(situation, lower=1 - gap, upper=1.0)) / situation.invested for gap in (1, 0.1, 1e-3)]
+    assert shares == pytest.approx([0.1, at_a_tenth, 0.005], rel=1e-3)
+
+
+def test_trust_region_is_the_least_point_of_its_ball(situation):
+    region = regularizer("trust-region", radius=0.2 * distance(situation, situation.minimum) / situation.invested)
+    point = region.propose(situation)
+    radius = region.share * situation.invested
+    assert distance(situation, point) <= radius * (1 + 1e-6)
+    along = min(radius / distance(situation, situation.minimum), 1)
+    on_the_way = situation.reference + along * (situation.minimum - situation.reference)
+    assert situation.master.value(point) <= situation.master.value(on_the_way) + 1e-6 * situation.master.size
+
+
+def test_proximal_minimises_the_model_plus_the_squared_distance(situation):
+    proximal = regularizer("proximal")
+    point = proximal.propose(situation)
+
+    def penalised(x):
+        return situation.master.value(x) + proximal.weight * distance(situation, x) ** 2 / situation.master.size
+
+    others = [point + along * (end - point) for end in (situation.reference, situation.minimum) for along in (0.3, 1)]
+    assert all(penalised(point) <= penalised(other) + 0.01 * situation.room for other in others)
+    weight = proximal.weight
+    proximal.propose(situation)
+    assert proximal.weight < weight
+
+
+def test_a_failed_regularizer_falls_back_and_says_so(tmp_path, monkeypatch, caplog):
+    def fail(self, situation):
+        raise BarrierFailed
+
+    config = random_study(tmp_path, 3)
+    monkeypatch.setattr(REGULARIZERS["level"], "propose", fail)
+    with caplog.at_level(logging.INFO, "capex"):
+        run, _ = solve_study(config, "solve={periods: 2, regularizer: level}")
+    assert "level failed" in caplog.text
+    assert_brackets(run, solve_study(config, "solve.method=monolithic")[0].objective)

@@ -1,0 +1,77 @@
+"""However a random system is split, merged or regularized, its bounds hold for the whole problem."""
+
+import numpy as np
+import pytest
+
+from capex.cluster.executor import InProcess
+from capex.methods.regularizers import REGULARIZERS
+from capex.model.formulation import formulate
+from capex.problem.block import merge_steps
+from capex.problem.block_solver import BlockSolver, Request
+from capex.study.assembly import load_study
+from support.solving import assert_brackets, solve_study
+from support.systems import random_study
+
+
+def optimum(config):
+    return solve_study(config, "solve.method=monolithic")[0].objective
+
+
+@pytest.mark.parametrize("limits", [False, True])
+@pytest.mark.parametrize("seed", range(8))
+def test_benders_equals_monolithic(tmp_path, seed, limits):
+    config = random_study(tmp_path, seed + 100 * limits, limits)
+    regularizer = list(REGULARIZERS)[(seed + limits) % len(REGULARIZERS)]
+    settings = f"{{periods: {1 + seed % 5}, regularizer: {regularizer}, gap: 0.0001, coarse_steps: {[3] * (seed % 2)}}}"
+    assert_brackets(solve_study(config, f"solve={settings}")[0], optimum(config))
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_joining_the_periods_again_changes_nothing(tmp_path, seed):
+    config = random_study(tmp_path, seed + 20, limits=True)
+    split, _ = solve_study(config, "solve={method: monolithic, periods: 7}")
+    assert split.objective == pytest.approx(optimum(config), rel=1e-7)
+
+
+def test_a_gap_of_zero_is_met_to_solver_tolerance(tmp_path):
+    config = random_study(tmp_path, 11)
+    run, _ = solve_study(config, "solve={periods: 2, gap: 0}")
+    assert_brackets(run, optimum(config))
+    assert run.gap <= 1e-8
+
+
+def test_blocks_that_keep_only_their_basis_reach_the_same_optimum(tmp_path):
+    config = random_study(tmp_path, 12)
+    assert_brackets(solve_study(config, "solve.periods=3", executor=InProcess(solver_bytes=0))[0], optimum(config))
+
+
+@pytest.mark.parametrize("seed", range(4))
+def test_a_stop_among_merged_steps_still_gives_a_proven_plan(tmp_path, seed):
+    config = random_study(tmp_path, seed + 30)
+    run, _ = solve_study(config, "solve={periods: 3, coarse_steps: [2], max_iterations: 2}")
+    assert run.status == "iteration_limit"
+    assert run.solution.lower_bound <= optimum(config) <= run.objective < np.inf
+
+
+@pytest.mark.parametrize("seed", range(5))
+def test_every_cut_stays_under_the_cost_at_full_detail(tmp_path, seed):
+    """Standing losses, flow profiles, ramps and cycles that end inside a merged step included."""
+    formulation = formulate(load_study(random_study(tmp_path, seed + 40, limits=True)), 2)
+    problem, random = formulation.problem, np.random.default_rng(seed)
+    _, block = next(problem.source.build([1]))
+    prices = np.full(len(block.ties.links), 3000.0)
+
+    def cut(solver):
+        is_capacity = (block.links >= 0) & (block.links < formulation.catalog.demand_scale)
+        links = np.where(is_capacity, random.uniform(30, 120, len(block.links)), random.uniform(0, 3, len(block.links)))
+        links[block.links == formulation.catalog.demand_scale] = 1
+        return links, solver.solve(Request(links, prices * block.ties.equal, prices))
+
+    exact = [cut(BlockSolver(block, problem.source.families)) for _ in range(6)]
+    assert all(outcome.feasible for _, outcome in exact)
+    for merged in (1, 2, 3, 24):
+        coarse = merge_steps(block, merged)
+        assert merged == 1 or coarse.lp.columns < block.lp.columns
+        for _ in range(4):
+            at, outcome = cut(BlockSolver(coarse, problem.source.families))
+            assert all(outcome.value + outcome.gradient @ (links - at) <= true.value + 1e-4 for links, true in exact)
