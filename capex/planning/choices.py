@@ -13,7 +13,9 @@ from capex.study.study import Study
 
 _WHOLE_COLUMNS = 20_000
 _BLOCK_STEPS = 120
+_GRID_BLOCK_STEPS = 48
 _LEAST_PERIODS = 4
+_LEAST_PERIODS_WITH_UNITS = 12
 
 
 def columns_a_step(study: Study) -> int:
@@ -46,14 +48,33 @@ def _method(study: Study) -> MethodName:
     splits = study.config.solve.periods or study.config.solve.regularizer
     if columns <= _WHOLE_COLUMNS and not splits:
         return "monolithic"
+    if _suits_clusters(study):
+        return "two-phase"
     return "adaptive" if suits_oracles(study, operated_nodes(study), columns_a_step(study)) else "benders"
+
+
+def _suits_clusters(study: Study) -> bool:
+    """Whole-number investments over independent hours, where a few clusters give a good first bound and plan."""
+    counts_hours = any(limit.quantity == "loss_of_load_hours" for limit in study.config.limits)
+    plain = study.tree is None and not counts_hours and (study.flows.profile == "").all()
+    return bool(plain and _has_units(study) and not linking_cycles(study).size)
+
+
+def _has_units(study: Study) -> bool:
+    return bool(study.sites.unit_size.notna().any() or study.lines.unit_size.notna().any())
 
 
 def _periods(study: Study, method: MethodName) -> int:
     """About five days a block. Where it can, a block ends with the cycles, which spares the master their levels."""
     if method == "monolithic":
         return 1
-    wanted = max(study.steps / _BLOCK_STEPS, _LEAST_PERIODS / len(study.probabilities), 1)
+    steps, least = _BLOCK_STEPS, _LEAST_PERIODS
+    if not linking_cycles(study).size:
+        # Independent hours lose nothing by being split. Short blocks pivot faster on a grid, and more cuts an
+        # iteration spare searches over whole numbers.
+        steps = _GRID_BLOCK_STEPS if study.lines.reactance.notna().any() else steps
+        least = _LEAST_PERIODS_WITH_UNITS if _has_units(study) else least
+    wanted = max(study.steps / steps, least / len(study.probabilities), 1)
     runs = [study.steps // cycle for cycle in linking_cycles(study) if study.steps % cycle == 0]
     multiple = int(np.lcm.reduce([1, *runs]))
     return round(wanted / multiple) * multiple if multiple <= 1.5 * wanted else round(wanted)

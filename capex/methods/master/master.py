@@ -21,6 +21,13 @@ logger = logging.getLogger(__name__)
 _SIMPLEX_ENTRIES = 20_000
 _MOST_BARRIER_WORK = 1e12
 _DUAL_TOLERANCE = 1e-7
+BRANCHING: dict[str, float] = {
+    **{f"mip_heuristic_run_{name}": False for name in ("feasibility_jump", "rins", "rens", "root_reduced_cost")},
+    "mip_allow_restart": False,
+    "mip_allow_cut_separation_at_nodes": False,
+    "mip_pscost_minreliable": 0,
+}
+"""A master's whole-number points are easy to find, so HiGHS's heuristics and strong branching only cost time."""
 _LEAST_WORTH = 1e-4
 
 
@@ -107,7 +114,7 @@ class Master:
         return self._by_highs(integer=False)
 
     def minimise_over_integers(self, accuracy: float, start: Floats | None) -> Minimum:
-        minimum = self._by_highs(True, start, mip_rel_gap=0.0, mip_abs_gap=max(accuracy, 0) / self._money)
+        minimum = self._by_highs(True, start, mip_rel_gap=0.0, mip_abs_gap=max(accuracy, 0) / self._money, **BRANCHING)
         # HiGHS may hand a suggested point back as optimal, with a bound that is further off than was asked for.
         if start is not None and minimum.proven and self.value(minimum.point) - minimum.bound > 2 * accuracy > 0:
             return self.minimise_over_integers(accuracy, None)

@@ -1,9 +1,8 @@
 """A master that holds the clustered operation, as a second floor under the pieces' costs."""
 
-
 import numpy as np
 
-from capex.methods.master.master import Master, Minimum
+from capex.methods.master.master import BRANCHING, Master, Minimum
 from capex.methods.two_phase.clustered import Clustered
 from capex.problem.block_solver import unit_of
 from capex.problem.highs import Solver, Status
@@ -34,7 +33,10 @@ class FlooredMaster(Master):
         plain, units, factors = self.programme(boxed=False, integer=integer)
         money = units[-1]
         solver = Solver(
-            self._with_floor(plain, units, self.floor), mip_rel_gap=0.0, mip_abs_gap=max(accuracy, 0) / money
+            self._with_floor(plain, units, self.floor),
+            mip_rel_gap=0.0,
+            mip_abs_gap=max(accuracy, 0) / money,
+            **BRANCHING,
         )
         if start is not None:
             solver.suggest((start / units[: len(start)])[self.linked.decisions])
