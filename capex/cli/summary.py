@@ -7,7 +7,7 @@ import click
 
 from capex.cli.columns import show_table
 from capex.results.folder import REPORT
-from capex.results.wording import cost_label, figure, money, verdict
+from capex.results.wording import cost_label, figure, money, stochastic_value, verdict
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -25,6 +25,8 @@ def show_summary(result: "Result") -> None:
     click.echo(verdict(summary))
     if len(result.nodes):
         _show_first_decisions(result)
+        if sentence := stochastic_value(summary):
+            click.echo(f"\n{sentence}")
     elif len(result.capacities):
         _show_capacities(result)
         _show_limits(result.limits, result.summary["prices_are_estimates"])

@@ -1,7 +1,7 @@
 """The way into a run. It loads no solver until the input is known to be good."""
 
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from contextlib import ExitStack
 from os import PathLike
 from pathlib import Path
@@ -38,7 +38,7 @@ def solve(
     if overrides and not isinstance(study, str | PathLike):
         raise InputError(Fault("", "overrides", "a loaded study cannot be changed", "Give them to `capex.load`"))
     folder = None if output is None else Path(output)
-    subscribers: list[Subscriber] = [] if progress is None else [lambda _, iterations: progress(iterations[-1])]
+    subscribers = [] if progress is None else [_subscriber(progress)]
     with ExitStack() as resources:
         if isinstance(study, str | PathLike):
             resources.enter_context(workers_warming_up(Path(study), overrides))
@@ -55,3 +55,10 @@ def solve(
 
             loaded = prepare(loaded, session, resume)
         return plan(loaded, session)
+
+
+def _subscriber(progress: "Callable[[Iteration], object]") -> "Subscriber":
+    def tell(_: object, iterations: "Sequence[Iteration]") -> None:
+        progress(iterations[-1])
+
+    return tell

@@ -57,7 +57,8 @@ class Session:
             from capex.cluster.start import start
 
             room = self.config.solve.solver_memory
-            cluster = ClusterSettings(workers=0) if method == "monolithic" else self.config.cluster
+            in_process = ClusterSettings.model_validate({"workers": 0})
+            cluster = in_process if method == "monolithic" else self.config.cluster
             with self.phase("start"):
                 started = start(cluster, None if room is None else room * _GIB)
                 self.started_executor = self.resources.enter_context(started)

@@ -8,7 +8,7 @@ from capex.results.wording import figure
 from capex.study.messages import listed
 
 _DECISIONS = {"new": "Build, MW", "new_energy": "Build, MWh", "retired": "Close, MW"}
-_MOST_PLACES = 5
+_MOST_PLACES = 3
 _HEADERS = {
     "existing": "Existing, MW",
     "new": "New, MW",
@@ -17,7 +17,7 @@ _HEADERS = {
     "total_energy": "Storage, MWh",
 }
 _NOTHING = 1e-3
-_TRACE = 1e-5
+_TRACE = 2e-4
 
 Rows = tuple[list[str], list[list[str]]]
 """A header, and the rows under it."""
@@ -45,7 +45,7 @@ def first_decisions(result: Result) -> Rows:
     for technology, group in sorted(amounts.groupby("technology"), key=lambda item: tuple(-item[1].sum())):
         shares = group.loc[:, group.any()].iloc[:, 0].sort_values(ascending=False, kind="stable")
         places = [
-            f"{place} {figure(share)}" if len(group) > 1 else place for (_, place), share in shares.items() if share
+            f"{place} ({figure(share)})" if len(group) > 1 else place for (_, place), share in shares.items() if share
         ]
         rows.append([str(technology), listed(places, _MOST_PLACES), *map(_amount, group.sum())])
     return ["Technology", "Where", *(_DECISIONS[column] for column in amounts)], rows

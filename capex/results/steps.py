@@ -26,8 +26,8 @@ class Steps:
     @classmethod
     def of(cls, formulation: Formulation, case: int, scenario: int, operations: Iterable[Operation]) -> "Steps":
         study, catalog = formulation.study, formulation.catalog
-        values = np.zeros((study.steps, catalog.family_count), order="F")
-        prices = np.full((study.steps, len(catalog.balances)), np.nan, order="F")
+        values = np.zeros((study.steps, catalog.family_count))
+        prices = np.full((study.steps, len(catalog.balances)), np.nan)
         for operation in operations:
             values[operation.columns.step, operation.columns.family] = operation.values
             balances = operation.rows.family < len(catalog.balances)
@@ -64,7 +64,7 @@ class Steps:
     def _series(self, names: Sequence[str], regions: Sequence[str], absent: float) -> Floats:
         study = self.formulation.study
         columns, wanted = study.series.indexes["region"].get_indexer(regions), np.array(names, object)
-        values = np.full((study.steps, len(names)), absent, float, order="F")
+        values = np.full((study.steps, len(names)), absent, float)
         for name in set(names) & set(study.series.data_vars):
             values[:, wanted == name] = study.series[name].values[self.scenario][:, columns[wanted == name]]
         return values

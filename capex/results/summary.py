@@ -38,15 +38,15 @@ def iteration_table(run: Run) -> pd.DataFrame:
 
 def plain(value: Any) -> Any:
     """As JSON holds it: Python's own types, and None for a number that is not finite."""
+    if isinstance(value, float):
+        return float(value) if math.isfinite(value) else None
     if isinstance(value, Mapping):
         return {str(key): plain(item) for key, item in value.items()}
     if isinstance(value, np.ndarray | np.generic):
-        if value.dtype.kind == "f" and np.isfinite(value).all():
-            return value.tolist()
         return plain(value.tolist())
     if isinstance(value, list | tuple):
         return [plain(item) for item in value]
-    return None if isinstance(value, float) and not math.isfinite(value) else value
+    return value
 
 
 def to_json(value: Any, indent: int | None = None) -> str:

@@ -46,7 +46,7 @@ class Survey:
         everywhere = dispatch is not None or self.short_hours_of_limits
         try:
             with ExitStack() as stack:
-                also = []
+                also: list[Callable[[Steps], None]] = []
                 if dispatch is not None:
                     from capex.results.dispatch import DispatchFile
 
@@ -80,8 +80,8 @@ class Survey:
         short = shortages(steps, self._balances)
         self.short_hours[at], self.peak_unserved[at] = hours_a_year(steps, short), short.max(axis=0)
         for total, hours in self.short_hours_of_limits.items():
-            anywhere = shortages(steps, electricity_balances(self._formulation, total.regions)).any(axis=1)
-            hours[at] = hours_a_year(steps, anywhere)
+            together = shortages(steps, electricity_balances(self._formulation, total.regions)).sum(axis=1)
+            hours[at] = hours_a_year(steps, together)
 
 
 def shown_cases(formulation: Formulation) -> list[int]:

@@ -42,6 +42,20 @@ def cost_label(summary: Mapping[str, Any]) -> str:
     return "Expected discounted cost" if summary["study"]["nodes"] else "Annual cost"
 
 
+def stochastic_value(summary: Mapping[str, Any]) -> str:
+    """The value of the stochastic solution in a sentence, if it was worked out."""
+    value, start = summary.get("value_of_stochastic_solution"), "Deciding now as if the mean future were certain would"
+    if not value:
+        return ""
+    if value["status"] == "infeasible":
+        return f"{start} leave some future without a feasible plan."
+    least = money(value["lower_bound"] or 0)
+    amount = (
+        f"at least {least}" if value["upper_bound"] is None else f"between {least} and {money(value['upper_bound'])}"
+    )
+    return f"{start} cost {amount} more. That is the value of the stochastic solution."
+
+
 def verdict(summary: Mapping[str, Any]) -> str:
     """What is proven of the plan, and why the run ended if not at its gap."""
     objective, lower, gap = summary["objective"], summary["lower_bound"], summary["gap"]

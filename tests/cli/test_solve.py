@@ -46,8 +46,10 @@ def test_a_stop_at_a_limit_writes_the_best_plan(tmp_path):
 
 def test_a_tree_ends_with_what_to_build_now(tmp_path):
     (tmp_path / "tree.csv").write_text("node,parent,probability,year,duration\nnow,,1,2025,5\nlater,now,1,2030,5\n")
-    run = capex("solve", town(tmp_path, tree="../tree.csv"), "-o", tmp_path / "out", "--quiet")
-    assert "What to build now, in 2025: Technology Where Build, MW gas A 100 Wrote" in " ".join(run.stdout.split())
+    config = town(tmp_path, tree="../tree.csv", value_of_stochastic_solution=True)
+    run = capex("solve", config, "-o", tmp_path / "out", "--quiet")
+    assert "What to build now, in 2025: Technology Where Build, MW gas A 100 Deciding" in " ".join(run.stdout.split())
+    assert "would cost between 0 and 0 more" in run.stdout
     assert not run.stderr
 
 

@@ -68,6 +68,15 @@ def test_missed_limits_pay_their_penalty(tmp_path, method):
     assert list(penalties) == approx([0.75 * 7 * 26_600, 3 * 32.5 * 8760])
 
 
+@either_method
+def test_a_plant_is_not_closed_only_to_be_built_again(tmp_path, method):
+    sites = [{"region": "A", "technology": "old", "existing": 100, "maximum": 100}]
+    technologies = {"old": {"flows": POWER, "fixed_cost": 5, "retirable": True}}
+    config = write_study(tmp_path, technologies, sites, {"demand_electricity": {"A": [70, 70]}}, cluster={"workers": 0})
+    row = capex.solve(config, method).capacities.iloc[0]
+    assert [row.new, row.retired, row.total] == approx([0, 30, 70], abs=1e-3)
+
+
 def test_a_reserve_margin_is_priced_at_the_plant_that_meets_it(tmp_path):
     row = capex.solve(town(tmp_path, reserve_margins=[{"margin": 0.2}])).limits.iloc[0]
     assert [row.allowed, row.amount, row.price] == approx([120, 120, 100_000])

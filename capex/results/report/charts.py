@@ -74,7 +74,7 @@ def stacked_bars(
         "showlegend": True,
         f"{along}axis": axis(type="category", showgrid=False, **({"autorange": "reversed"} if lying else {})),
         f"{across}axis": axis(f"{unit} {suffix}".strip(), showgrid=True),
-        "height": max(100 + 24 * len(table), 180) if lying else 420,
+        "height": max(100 + 24 * len(table), 100 + 20 * len(data), 180) if lying else 420,
     }
     if not lying and len(table) == 1:
         layout["xaxis"] = axis(type="category", range=[-0.5, 0.5])

@@ -95,7 +95,8 @@ def _dispatch(source: Source, week: dict[str, Any]) -> Figure:
                 data.append(curve(str(name), values / divisor, colour, *clock, width=0) | area)
                 in_legend = True
     data.append(curve("demand", np.array(week["demand"]) / divisor, INK, *clock, width=2))
-    return {"data": data, "layout": {"xaxis": axis("hour", dtick=24), "yaxis": axis(unit), "height": 460}}
+    hours = axis("hour", dtick=24) if len(table) * clock[1] > 72 else axis("hour")
+    return {"data": data, "layout": {"xaxis": hours, "yaxis": axis(unit), "height": 460}}
 
 
 def prices(source: Source) -> Section:

@@ -10,7 +10,7 @@ from capex.results.report.charts import ENERGY, MONEY, POWER, stacked_bars
 from capex.results.report.colours import ACCENT, GREY, INK, WARM
 from capex.results.report.parts import Section, Table, View
 from capex.results.report.source import Source
-from capex.results.wording import figure
+from capex.results.wording import figure, stochastic_value
 
 _UNITS = {
     "emissions": "tonnes a year",
@@ -31,7 +31,8 @@ def build_now(source: Source) -> Section:
         views.append(
             View(figure=chart, table=Table(header, rows, 2)) if rows else View(caption="Nothing: it pays to wait.")
         )
-    introduction = "These decisions are taken at the root of the tree. All later ones wait to see which future comes."
+    introduction = "These decisions are taken at the root of the tree. All later ones wait to see which future comes. "
+    introduction += stochastic_value(source.result.summary)
     return Section("build-now", "What to build now", introduction, views)
 
 
@@ -82,9 +83,12 @@ def limits(source: Source) -> Section:
             name = f"{row.limit} ({row.scenario})" if row.scenario and len(source.study["scenarios"]) > 1 else row.limit
             rows.append([name, _UNITS.get(row.quantity, "MWh a year"), bound, amount, figure(row.price)])
         header = ["Limit", "Unit", "Allowed", "In the plan", "Price"]
+        if table.price.isna().all():
+            header, rows = header[:-1], [row[:-1] for row in rows]
         views.append(View(node, table=Table(header, rows, 2, f"All {len(rows)} limits" if len(rows) > 20 else "")))
     introduction = "A limit's price is what one more tonne, MWh or MW of room would save. " + price_caveat(source)
-    return Section("limits", "Limits", introduction, views)
+    priced = bool(views) and source.result.limits.price.notna().any()
+    return Section("limits", "Limits", introduction if priced else "Where the plan stands against each limit.", views)
 
 
 def price_caveat(source: Source) -> str:
