@@ -24,8 +24,7 @@ ulimit -n "$(ulimit -Hn)" || true
 
 dask scheduler --port 0 --scheduler-file "$scratch/scheduler.json" "${network[@]}" &
 scheduler=$!
-# The workers close with their scheduler. Slurm ends any that have not after a few seconds.
-trap 'kill "$scheduler" 2>/dev/null && sleep 5; rm -rf "$scratch"' EXIT
+trap 'rm -rf "$scratch"' EXIT
 until address=$(grep -m1 -Eo '(tcp|tls)://[^"]+' "$scratch/scheduler.json" 2>/dev/null); do
     kill -0 "$scheduler"
     sleep 1
@@ -34,6 +33,7 @@ done
 # The loss of a worker or of another node does not end the step. Slurm, not dask, limits the memory.
 OMP_NUM_THREADS=1 srun --no-kill --kill-on-bad-exit=0 --wait=0 \
     dask worker "$address" --nthreads 1 --no-nanny --memory-limit 0 "${network[@]}" &
+workers=$!
 
 capex solve "$config" --output "$output" \
     --set "cluster.scheduler=$address" --set "cluster.workers=$SLURM_NTASKS" "${@:3}" &
@@ -41,4 +41,10 @@ solve=$!
 trap 'kill -TERM "$solve"' TERM
 
 # A signal ends the first wait while capex is still writing its best plan.
-wait "$solve" || wait "$solve"
+status=0
+wait "$solve" || wait "$solve" || status=$?
+
+# Slurm would end the workers too, but with errors in the log.
+timeout 30 python -c 'import sys, distributed; distributed.Client(sys.argv[1]).shutdown()' "$address" || true
+timeout 30 tail --pid "$workers" --follow /dev/null || true
+exit "$status"

@@ -4,7 +4,6 @@ import sys
 import numpy as np
 import psutil
 import pytest
-
 from support.solving import solve_study
 from support.systems import write_study
 

@@ -6,6 +6,8 @@ import threading
 
 import psutil
 import pytest
+from support import probes
+from support.solving import assert_agrees, assert_brackets, shared_case, solve_study
 
 from capex.cluster import jobs, worker
 from capex.cluster.host import Call
@@ -14,8 +16,6 @@ from capex.cluster.start import start
 from capex.errors import CapexError, InputError
 from capex.problem import stopping
 from capex.settings.cluster import ClusterSettings
-from support import probes
-from support.solving import assert_agrees, assert_brackets, shared_case, solve_study
 
 
 @pytest.fixture(scope="module")
@@ -102,12 +102,14 @@ def test_a_stop_reaches_the_workers_and_leaves_their_blocks(executor, tmp_path):
 
 
 def solve_with_mishap(small, executor, monkeypatch, mishap):
-    """`mishap` takes the place of the third round of solves."""
+    """`mishap` takes the place of the third round in which all six blocks are solved."""
     run, rounds = executor.run, []
 
     def run_or_suffer(job, calls):
-        rounds.extend([job] if job is jobs.solve else [])
-        return mishap(run, calls) if job is jobs.solve and len(rounds) == 3 else run(job, calls)
+        if job is not jobs.solve or len(calls) < 6:
+            return run(job, calls)
+        rounds.append(calls)
+        return mishap(run, calls) if len(rounds) == 3 else run(job, calls)
 
     monkeypatch.setattr(executor, "run", run_or_suffer)
     assert_brackets(solve_study(small[0], executor=executor)[0], small[1])

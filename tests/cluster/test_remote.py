@@ -13,6 +13,7 @@ from pathlib import Path
 import psutil
 import pytest
 from distributed import Client
+from support import probes
 
 from capex.cluster import batch, worker
 from capex.cluster.host import Call
@@ -21,7 +22,6 @@ from capex.errors import CapexError, InputError
 from capex.planning.entry import solve
 from capex.settings.cluster import ClusterSettings
 from capex.study.assembly import load_study
-from support import probes
 
 LOOPBACK = ["--host", "127.0.0.1", "--no-dashboard", "--dashboard-address", "127.0.0.1:0"]
 INTERFACE = next(name for name, each in psutil.net_if_addrs().items() if any(a.address == "127.0.0.1" for a in each))

@@ -9,12 +9,12 @@ import zipfile
 
 import numpy as np
 import pytest
+from support.solving import TOLERANCE
 
 from capex.errors import InputError
 from capex.methods import registry
 from capex.planning.entry import solve
 from capex.results.checkpoint import read_checkpoint
-from support.solving import TOLERANCE
 
 HERE = ["cluster.workers=0", "output.report=false"]
 
@@ -41,6 +41,7 @@ def stopped(four_iterations, tmp_path):
     return shutil.copytree(four_iterations, tmp_path / "stopped")
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("method", sorted(registry._METHODS.keys() - {"monolithic"}))
 def test_every_iterative_method_goes_on_after_a_limit(small, tmp_path, method):
     config, optimum = small

@@ -6,11 +6,11 @@ import re
 import signal
 
 import pytest
+from support.probes import ended, eventually
+from support.solving import TOLERANCE
 
 from capex.planning.entry import solve
 from capex.results.checkpoint import read_checkpoint
-from support.probes import ended, eventually
-from support.solving import TOLERANCE
 
 # The command, without a __main__ guard, held after its fifth iteration until something happens to it.
 HELD = """
