@@ -52,7 +52,7 @@ def solve_network(
         with session.phase("build"):
             _create_model(network, "the network", model_options or {})
             if extra_functionality is not None:
-                extra_functionality(network, network.model.parameters.indexes["snapshot"])
+                extra_functionality(network, network.optimize._window.model_index)  # as PyPSA calls it
         return _plan(network, "the network", session)
 
 
