@@ -26,7 +26,7 @@ def draw(comparison: Comparison, folder: Path) -> list[Path]:
 
 def _figure(runs: pd.DataFrame, history: pd.DataFrame, title: str) -> Figure:
     figure = Figure(figsize=(13, 7.5), layout="constrained")
-    panels = figure.subplots(2, 2, sharex="col", sharey="row")
+    panels = figure.subplots(2, 2, sharex="col", sharey="row", subplot_kw={"yscale": "log"})
     # The upper bound may be proven only near the end, so the lower bound's progress is shown by itself too.
     best = runs.objective.min() if runs.objective.notna().any() else history.lower_bound.max()
     distance = (best - history.lower_bound) / (abs(best) or 1)
@@ -41,8 +41,9 @@ def _figure(runs: pd.DataFrame, history: pd.DataFrame, title: str) -> Figure:
                 label = _literal(f"{run.cell}: {run.name}") if named and panel is panels[0, 0] else None
                 panel.plot(history[across][own], 100 * values, ".-", color=colour, label=label, zorder=2 + named)
     for row, name in zip(panels, shares, strict=True):
-        row[0].set(ylabel=f"{name} (%)", yscale="log")
+        row[0].set_ylabel(f"{name} (%)")
     panels[1, 0].set_xlabel("Iteration")
+    panels[1, 0].locator_params(axis="x", integer=True)
     panels[1, 1].set_xlabel("Wall seconds")
     figure.legend(loc="outside right center", title="Fastest first", fontsize="small")
     figure.suptitle(_literal(title), wrap=True)

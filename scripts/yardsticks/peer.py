@@ -14,6 +14,13 @@ from capex.study.assembly import load_study
 from capex.study.study import Study
 
 ALGORITHMS = ("hipo", "ipx", "simplex")
+# With the first alone, HiGHS's own check of the answer keeps HiPO going far past the gap.
+_TOLERANCES = (
+    "ipm_optimality_tolerance",
+    "optimality_tolerance",
+    "dual_feasibility_tolerance",
+    "dual_residual_tolerance",
+)
 
 
 def refuse_untranslated(study: Study) -> None:
@@ -47,9 +54,7 @@ def solve_in_pypsa(study: Study, algorithm: str, gap: float, **options: Any) -> 
     model = network.optimize.create_model(include_objective_constant=False, consistency_check=False)
     add_constraints(model, parts)
     if algorithm != "simplex":
-        # The second option is for HiGHS's own check of the answer, which would otherwise reject it.
-        tolerance = max(gap, 1e-9)
-        options |= {"run_crossover": "off", "ipm_optimality_tolerance": tolerance, "optimality_tolerance": tolerance}
+        options |= {"run_crossover": "off"} | dict.fromkeys(_TOLERANCES, max(gap, 1e-7))
     started = time.monotonic()
     _, condition = network.optimize.solve_model(io_api="direct", solver_options={"solver": algorithm, **options})
     return {

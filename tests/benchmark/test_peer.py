@@ -14,18 +14,23 @@ from yardsticks.peer import refuse_untranslated, solve_in_pypsa
 pytestmark = pytest.mark.filterwarnings("ignore::FutureWarning")
 
 
+def slow(*seeds):
+    """PyPSA takes seconds to build even a tiny model."""
+    return [pytest.param(seed, marks=pytest.mark.slow) for seed in seeds]
+
+
 def assert_same_optimum(config, *overrides):
     peer = solve_in_pypsa(load_study(config, overrides), "simplex", 0, output_flag=False)
     run, _ = solve_study(config, *overrides, "solve.method=monolithic")
     assert_brackets(run, peer["objective"])
 
 
-@pytest.mark.parametrize("seed", range(3))
+@pytest.mark.parametrize("seed", [0, *slow(1, 2)])
 def test_random_studies(tmp_path, seed):
     assert_same_optimum(random_study(tmp_path, seed))
 
 
-@pytest.mark.parametrize("seed", range(3, 6))
+@pytest.mark.parametrize("seed", [3, *slow(4, 5)])
 def test_random_studies_with_limits(tmp_path, seed):
     assert_same_optimum(random_study(tmp_path, seed, limits=True), "limits.2=null")
 
@@ -42,6 +47,13 @@ def test_a_study_in_which_no_surplus_pays(tmp_path):
 def test_examples(tmp_path, name):
     config = write_example(tmp_path, name, regions=2, years=1)
     assert_same_optimum(config, "horizon={start: 2000, hours: 30}", "technologies.battery.cycle_hours=12")
+
+
+def test_the_peer_ends_within_the_gap_that_it_is_allowed(tmp_path):
+    config = random_study(tmp_path, 0)
+    optimum = solve_study(config, "solve.method=monolithic")[0].objective
+    peer = solve_in_pypsa(load_study(config), "hipo", 0.01, output_flag=False)
+    assert -2e-6 <= (peer["objective"] - optimum) / abs(optimum) <= 0.01
 
 
 def test_what_is_not_translated_is_refused_by_name(tmp_path):
