@@ -100,8 +100,8 @@ def test_results_by_node(tmp_path, method):
 @pytest.mark.parametrize("seed", [1, 2])
 def test_dispatch_obeys_the_model_and_costs_the_objective(tmp_path, seed, method):
     config = random_study(tmp_path, seed, limits=seed % 2, cluster={"workers": 0}, output={"dispatch": True})
-    # Benders stops early, so that its last point need not be its best.
-    study = capex.load(config, method | {"solve.gap": 1e-7, "solve.max_iterations": 9})
+    # At a loose gap, the last point of Benders need not be its best.
+    study = capex.load(config, method | {"solve.gap": 0.1})
     result, sites = capex.solve(study), study.sites.set_index(["region", "technology"])
     dispatch = result.dispatch
     assert "unallocated" not in set(result.costs.kind)
