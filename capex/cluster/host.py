@@ -49,11 +49,12 @@ class Host:
             for held in (self.blocks, self._solvers, self._alive):
                 held.pop(number, None)
 
-    def solver(self, number: int, merged: int = 1) -> BlockSolver:
-        """A block's solver at one level of detail. It replaces the one at any other."""
-        if number not in self._solvers or self._solvers[number][0] != merged:
+    def solver(self, number: int, merged: int = 1, kind: type[BlockSolver] = BlockSolver) -> BlockSolver:
+        """A block's solver at one level of detail. It replaces the one at any other, or of another kind."""
+        held = self._solvers.get(number)
+        if held is None or held[0] != merged or type(held[1]) is not kind:
             block = self.blocks[number]
-            solver = BlockSolver(merge_steps(block, merged) if merged > 1 else block, self._families)
+            solver = kind(merge_steps(block, merged) if merged > 1 else block, self._families)
             # A cold start pivots in every free column, such as a grid's angles, which takes many times as long.
             if self._newest is not None and np.isinf(block.lp.lower).any():
                 solver.adopt_basis(self._newest)

@@ -1,7 +1,7 @@
 """Solve one block again and again, at changing links, and read a cut from each solve."""
 
 from dataclasses import dataclass, replace
-from typing import Any
+from typing import Any, ClassVar
 
 import numpy as np
 import scipy.sparse as sp
@@ -66,6 +66,8 @@ class Operation:
 
 
 class BlockSolver:
+    options: ClassVar[dict[str, Any]] = {"solver": "simplex", "presolve": "off", "simplex_dual_edge_weight_strategy": 2}
+
     def __init__(self, block: Block, families: int) -> None:
         self.block = block
         self._families = families
@@ -141,7 +143,7 @@ class BlockSolver:
 
     def _run(self, lp: Lp) -> Answer:
         if self._solver is None:
-            self._solver = Solver(lp, solver="simplex", presolve="off", simplex_dual_edge_weight_strategy=2)
+            self._solver = Solver(lp, **self.options)
             if self._basis is not None:
                 self._solver.start_from(self._basis)
                 self._basis = None
