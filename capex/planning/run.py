@@ -19,6 +19,7 @@ from capex.results.describe import describe
 from capex.results.result import Result
 from capex.settings.solve import SolveSettings
 from capex.study.config import Config
+from capex.study.doubts import doubts
 from capex.study.study import Study
 
 logger = logging.getLogger(__name__)
@@ -29,6 +30,8 @@ def plan(loaded: Study | Config, session: Session) -> Result:
         # By name, as a method is: it builds on this package, and needs an extra.
         result: Result = import_module("capex.foreign.network").plan_network(loaded, session)
         return result
+    for doubt in doubts(loaded):
+        logger.warning(doubt)
     settings = choose(loaded)
     mean = mean_path(loaded) if loaded.config.value_of_stochastic_solution else None
     formulation, run = solve_study(loaded, settings, session)

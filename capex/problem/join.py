@@ -24,7 +24,7 @@ class Whole:
     columns: dict[int, slice]
     """Where each piece's columns are."""
     rows: dict[int, slice]
-    """Where each piece's own rows are."""
+    """Where each piece's own rows are. Those of its ties follow them."""
 
 
 def join(linked: LinkedProblem, blocks: Mapping[int, Block]) -> Whole:

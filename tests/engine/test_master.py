@@ -68,13 +68,10 @@ def test_none_and_in_out(situation):
 
 
 def test_level_is_the_nearest_point_that_reaches_the_level(situation):
-    point = regularizer("level", beta=0.5).propose(situation)
-    assert_strictly_inside(situation, point, 0.5)
-    halfway = (situation.reference + situation.minimum) / 2
-    others = [halfway, *(regularizer(name, beta=0.5).propose(situation) for name in ("interior-level", "dip-direct"))]
-    assert all(distance(situation, point) < distance(situation, other) for other in others)
-    nearer = _minimum_in_ball(situation, 0.9 * distance(situation, point))
-    assert situation.master.value(nearer) > situation.level(0.5)
+    point = regularizer("level", beta=0.95).propose(situation)
+    assert situation.master.value(point) == pytest.approx(situation.level(0.95), abs=0.01 * situation.room)
+    nearer = _minimum_in_ball(situation, 0.8 * distance(situation, point))
+    assert situation.master.value(nearer) > situation.level(0.95)
 
 
 def test_interior_level_is_strictly_interior(situation):

@@ -31,7 +31,7 @@ import os
 _COARSE_GAP = float(os.environ.get("CG", 0.005))
 _WIDEST_LEVEL_AFTER_SWITCH = float(os.environ.get("WL", 0.01))
 _MENDING_ROUNDS = 12
-_MOST_PAID_SHARE = 0.7
+_MOST_PAID_GAPS = 1.5
 _ROUNDS_BETWEEN_MENDS = 5
 _IDLE_CUT_ROUNDS = 20
 _STALLED_ROUNDS = 100
@@ -65,6 +65,7 @@ class Benders(Method):
         self._boxed = False
         """Whether only the box held the last master."""
         self._best: tuple[Plan, Floats] | None = None
+        self._best_trial: Trial | None = None
         self._new_regularizer()
 
     def start_from(self, plan: Plan, point: Floats) -> None:
@@ -101,9 +102,10 @@ class Benders(Method):
         lp = self.linked.master
         emptied = point.copy()
         emptied[self.linked.boundaries] = np.clip(0, lp.lower, lp.upper)[self.linked.boundaries]
-        for attempt in (point, emptied):
+        for attempt, firm in ((point, False), (point, True), (emptied, True)):
             if self._best is None:
-                self._offer(self._evaluator.mend(self._evaluator.evaluate(attempt, 1), 4 * _MENDING_ROUNDS))
+                with self._evaluator.firm_ties(firm):
+                    self._offer(self._evaluator.mend(self._evaluator.evaluate(attempt, 1), _MENDING_ROUNDS))
         self.subproblem_solves += self._evaluator.solves - solves
 
     def solution(self) -> Solution:
@@ -152,7 +154,7 @@ class Benders(Method):
         self._evaluator.add_floors()
         if (start := presolve(self.linked, self.executor)) is None:
             return self.master.minimise(np.inf, 0).point
-        self._evaluator.start_prices_above(start.price)
+        self._evaluator.start_prices_above(start.prices)
         return start.point
 
     def _try(self, point: Floats) -> bool:
@@ -169,7 +171,7 @@ class Benders(Method):
     def _offer(self, trial: Trial) -> None:
         proven = self._evaluator.plan(trial) if self._whole_numbers else None
         if proven is not None and proven[0].cost < self._upper:
-            self._best = proven
+            self._best, self._best_trial = proven, trial
 
     def _bound(self) -> Minimum:
         assert self._reference is not None
@@ -199,12 +201,15 @@ class Benders(Method):
         return gap(self._floor(minimum), self._reference.value) <= target
 
     def _raise_cheap_prices(self) -> None:
-        """A reference that pays more for missed ties than most of the gap is finding that cheaper than meeting them."""
+        """A reference can pay more than the gap for missed ties only if their price is close to their worth."""
         evaluator, reference = self._evaluator, self._reference
         assert reference is not None
-        if reference.paid > _MOST_PAID_SHARE * (reference.value - self._lower) > 0:
+        if reference.paid > _MOST_PAID_GAPS * (reference.value - self._lower) > 0:
             evaluator.raise_prices(evaluator.missed(reference))
-            self._reference = evaluator.revalue(reference)
+            self._reference = self._cheapest(reference, self._best_trial)
+
+    def _cheapest(self, *trials: Trial | None) -> Trial:
+        return min((self._evaluator.revalue(trial) for trial in trials if trial), key=lambda trial: trial.value)
 
     def _prove(self, closed: bool) -> None:
         """Mend the reference's missed ties: at the end, and whenever the proven plan has fallen far behind it."""
@@ -222,7 +227,7 @@ class Benders(Method):
         self._offer(mended)
         if closed and gap(self._lower, self._upper) > self._target:
             evaluator.raise_prices(evaluator.missed(self._reference) | evaluator.missed(mended))
-        better = min(map(evaluator.revalue, (self._reference, mended)), key=lambda trial: trial.value)
+        better = self._cheapest(self._reference, mended, self._best_trial)
         if closed or better.value < self._reference.value:
             self._reference = better
 

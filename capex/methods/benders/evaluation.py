@@ -4,6 +4,8 @@ Pieces may miss their ties at a price, so that nearly every point gives a cut un
 steers the search, but only a point at which all ties are met gives an upper bound.
 """
 
+from collections.abc import Iterator
+from contextlib import contextmanager
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -98,10 +100,20 @@ class Evaluator:
         columns[self._linked.budgets] |= (couplings @ columns[self._linked.budgets]) @ couplings > 0
         self.raises[columns] += 1
 
-    def start_prices_above(self, price: float) -> None:
+    def start_prices_above(self, worth: Floats) -> None:
         """Ties that are cheap to miss give flat cuts, which say more far from their point than steep ones."""
-        if price > 0:
-            self.raises[:] = np.clip(np.round(np.log(price / self._first_price) / np.log(_RAISE)) + 1, -_MOST_RAISES, 0)
+        ratio = np.where(worth > 0, worth / self._first_price, 1)
+        self.raises[:] = np.clip(np.round(np.log(ratio) / np.log(_RAISE)) + 1, -_MOST_RAISES, 0)
+
+    @contextmanager
+    def firm_ties(self, firm: bool) -> Iterator[None]:
+        """Charge the highest finite price for a while. Not inf: the solver's tolerance may be what meets a tie."""
+        raises = self.raises
+        self.raises = np.full(len(raises), _MOST_RAISES - 1) if firm else raises
+        try:
+            yield
+        finally:
+            self.raises = raises
 
     def mend(self, trial: Trial, rounds: int) -> Trial:
         """Move missed boundaries to what was achieved, and solve again the pieces that read them."""
@@ -146,7 +158,8 @@ class Evaluator:
         # Priced ties give the more telling duals, so they are made firm only where they are missed.
         for firm in (False, True):
             pending = [number for number in numbers if number not in operations]
-            results = self._executor.run(jobs.operate, [self._call(n, links[n], 1, firm) for n in pending])
+            with self.firm_ties(firm):
+                results = self._executor.run(jobs.operate, [self._call(n, links[n], 1) for n in pending])
             for number, (outcome, operation) in zip(pending, results, strict=True):
                 piece = linked.pieces[number]
                 above = outcome.achieved - point[piece.ties]
@@ -162,12 +175,9 @@ class Evaluator:
         raises = self.raises[columns]
         return np.where(raises < _MOST_RAISES, self._first_price * _RAISE**raises, np.inf)
 
-    def _call(self, number: int, links: Floats, merged: int, firm: bool = False) -> Call:
+    def _call(self, number: int, links: Floats, merged: int) -> Call:
         piece = self._linked.pieces[number]
         prices = self._prices(piece.ties)
-        if firm:
-            # Not inf: the solver's own tolerance may have been what met the tie before.
-            prices = np.full(len(prices), self._first_price * _RAISE**_MOST_RAISES)
         surcharges = self._linked.problem.cases[piece.case].surcharges
         return Call(
             piece.block, Request(links, np.where(piece.tie_equal, prices, 0), prices, surcharges, merged), piece.case

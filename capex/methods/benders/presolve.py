@@ -24,8 +24,8 @@ _MOST_COLUMNS = 150_000
 @dataclass(frozen=True)
 class Start:
     point: Floats
-    price: float
-    """A typical dual of the blocks' rows, or 0 if they have none."""
+    prices: Floats
+    """What each tie's column was worth, and at least a typical dual of the blocks' rows. 0 if they have none."""
 
 
 def presolve(linked: LinkedProblem, executor: Executor) -> Start | None:
@@ -47,19 +47,20 @@ def presolve(linked: LinkedProblem, executor: Executor) -> Start | None:
     if answer.status is not Status.OPTIMAL:
         return None
 
-    point = np.zeros(linked.master.columns)
+    weights = np.where(reduced.weights > 0, reduced.weights, np.inf)
+    duals = np.concatenate([np.abs(answer.duals[rows]) / weights[piece] for piece, rows in whole.rows.items()])
+    point, prices = np.zeros(linked.master.columns), np.full(linked.master.columns, typical(duals, 0.0))
     point[linked.decisions] = answer.primal[linked.decisions]
     rank = np.zeros(problem.blocks, int)
     for group in np.unique(problem.groups):
         rank[problem.groups == group] = np.arange(np.sum(problem.groups == group)) % len(chosen)
     for piece in linked.pieces:
-        twin = reduced.pieces[piece.case * len(chosen) + rank[piece.block]]
-        if len(twin.ties) == len(piece.ties):
-            point[piece.ties] = answer.primal[twin.ties]
-    point = linked.with_least_excess(np.clip(point, linked.master.lower, linked.master.upper))
-    weights = np.where(reduced.weights > 0, reduced.weights, np.inf)
-    duals = np.concatenate([np.abs(answer.duals[rows]) / weights[piece] for piece, rows in whole.rows.items()])
-    return Start(point, typical(duals, 0.0))
+        twin = piece.case * len(chosen) + rank[piece.block]
+        if len(reduced.pieces[twin].ties) == len(piece.ties):
+            point[piece.ties] = answer.primal[reduced.pieces[twin].ties]
+            tie_duals = answer.duals[whole.rows[twin].stop :][: len(piece.ties)]
+            prices[piece.ties] = np.maximum(prices[piece.ties], np.abs(tie_duals) / weights[twin])
+    return Start(linked.with_least_excess(np.clip(point, linked.master.lower, linked.master.upper)), prices)
 
 
 def _only(problem: Problem, blocks: Ints) -> Problem:

@@ -9,6 +9,7 @@ from collections.abc import Callable, Iterator
 import numpy as np
 
 from capex.methods.master.barrier import Goal, Iterate
+from capex.methods.master.master import Master
 from capex.methods.regularizers.interface import Regularizer, Situation
 from capex.problem.lp import Floats
 from capex.settings import regularizers as settings
@@ -22,25 +23,34 @@ def _path(situation: Situation, beta: float, pull: float, mu: Callable[[Floats],
 
 def _centred(situation: Situation, iterates: Iterator[Iterate]) -> Floats:
     iterate = next(iterate for iterate in iterates if iterate.centred)
-    weights = iterate.cut_multipliers
-    situation.master.cuts.note_use(0.02 * weights / weights.max(axis=1, keepdims=True))
+    _note_use(situation.master, iterate)
     return iterate.x
+
+
+def _note_use(master: Master, iterate: Iterate) -> None:
+    weights = iterate.cut_multipliers
+    master.cuts.note_use(0.02 * weights / weights.max(axis=1, keepdims=True))
+
+
+def _squared_step(situation: Situation, x: Floats) -> float:
+    """Never 0, though the boundary levels alone may be enough to reach the level."""
+    return max(situation.master.distance(x, situation.reference), situation.room) ** 2
 
 
 def _stopped_early(situation: Situation, beta: float, tolerance: float) -> Floats:
     """The point of the path whose duality gap, counted over the decisions, is `tolerance` times its objective."""
-    master = situation.master
-    decisions = max(master.linked.decisions.stop, 1)
-
-    def mu(x: Floats) -> float:
-        return tolerance * max(master.distance(x, situation.reference), situation.room) ** 2 / (2 * decisions)
-
-    return _centred(situation, _path(situation, beta, 1.0, mu))
+    share = tolerance / (2 * max(situation.master.linked.decisions.stop, 1))
+    return _centred(situation, _path(situation, beta, 1.0, lambda x: share * _squared_step(situation, x)))
 
 
 class Level(Regularizer[settings.Level]):
     def propose(self, situation: Situation) -> Floats:
-        return _stopped_early(situation, self.settings.beta, 1e-7)
+        master = situation.master
+        for iterate in _path(situation, self.settings.beta, 1.0, lambda x: 1e-6 * _squared_step(situation, x) / len(x)):
+            if iterate.feasible and iterate.duality_gap < 1e-3 * _squared_step(situation, iterate.x):
+                break
+        _note_use(master, iterate)
+        return iterate.x
 
 
 class InteriorLevel(Regularizer[settings.InteriorLevel]):

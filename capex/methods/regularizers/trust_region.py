@@ -24,6 +24,8 @@ class TrustRegion(Regularizer[settings.TrustRegion]):
         self._failures = 0 if situation.improved else self._failures + 1
         if not self._was_binding or self._failures == _FAILURES_BEFORE_SHRINKING:
             self.share, self._failures = self.share * self.settings.shrink, 0
+        # Steps also fail through the boundary levels, which no ball holds. That must not shrink it to nothing.
+        self.share = max(self.share, min(situation.room / situation.invested, self.settings.radius))
         while True:
             radius = self.share * situation.invested
             point = _minimum_in_ball(situation, radius)
