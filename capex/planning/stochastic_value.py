@@ -16,6 +16,7 @@ from capex.problem.lp import Flags, Floats
 from capex.problem.problem import Problem
 from capex.problem.stopping import Stopped
 from capex.results.findings import Findings
+from capex.results.wording import money
 
 logger = logging.getLogger(__name__)
 
@@ -35,6 +36,7 @@ def with_stochastic_value(
     if run.status == "optimal":
         try:
             value = _value(formulation, run, path, solve)
+            logger.info("Value of the stochastic solution: %s", _in_words(value))
             return replace(findings, summary={**findings.summary, "value_of_stochastic_solution": value})
         except Stopped:
             reason = "its solves were stopped"
@@ -66,6 +68,13 @@ def _value(formulation: Formulation, run: Run, path: pd.DataFrame, solve: Solve)
         "fixed_root_lower_bound": lower,
         "fixed_root_objective": upper,
     }
+
+
+def _in_words(value: dict[str, Any]) -> str:
+    if value["status"] == "infeasible":
+        return "unlimited, since the mean path's first decisions leave some node without a feasible plan"
+    ends = [money(end) if math.isfinite(end) else "unknown" for end in (value["lower_bound"], value["upper_bound"])]
+    return f"between {ends[0]} and {ends[1]}"
 
 
 def _at_root(formulation: Formulation) -> Flags:

@@ -73,7 +73,7 @@ def test_nodes_solved_at_once_are_distinct_and_spread_over_lanes(solved):
         workers = 4
 
         def run(self, job, calls):
-            if job.__name__ == "solve":
+            if job.__name__ == "solve_priced":
                 batches.append([call for call in calls if call.block == 0])
             return super().run(job, calls)
 

@@ -198,8 +198,13 @@ class Adaptive(Method):
 
     def _blend_in(self, mixes: Mixes, expected: float) -> None:
         self._blend.offer(mixes)
-        blended = self._blend.solve(mixes.shares.shape[1], 0.1 * self._target)
-        found = np.inf if blended is None else self._consider(*blended).value
+        solve = partial(self._blend.solve, mixes.shares.shape[1], 0.1 * self._target)
+        found, blended = np.inf, solve(allow_fines=True)
+        if blended is not None:
+            candidate = self._consider(*blended)
+            found = candidate.value
+            if self._merged == 1 and candidate.mixes.fines.any() and (blended := solve(allow_fines=False)):
+                self._consider(*blended)
         # Capacity was too cheap if buying it made the point look much better than any plan turns out to be.
         if expected < (found + max(self._search.lower_bound, self._lower_value)) / 2:
             self._markup = min(1.5 * self._markup, _LAST_MARKUP)

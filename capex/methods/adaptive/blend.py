@@ -58,9 +58,11 @@ class Blend:
     def forget_fined(self) -> None:
         self._options = [option for option in self._options if not option.fined]
 
-    def solve(self, samples: int, gap: float) -> tuple[Floats, Floats] | None:
+    def solve(self, samples: int, gap: float, allow_fines: bool) -> tuple[Floats, Floats] | None:
         """The decisions, and each node's shares of the samples. None if no decisions provide what is needed."""
         lp, unit = self._programme()
+        barred = np.r_[np.zeros(self._decisions.columns, bool), [o.fined and not allow_fines for o in self._options]]
+        lp = replace(lp, upper=np.where(barred, 0, lp.upper))
         answer = solve_scaled(lp, mip_rel_gap=gap, primal_feasibility_tolerance=1e-9)
         if answer.status not in (Status.OPTIMAL, Status.UNFINISHED):
             return None

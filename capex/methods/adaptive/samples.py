@@ -12,11 +12,11 @@ import numpy as np
 from capex.cluster import jobs
 from capex.cluster.executor import Executor
 from capex.cluster.host import Call
-from capex.errors import InfeasibleError
 from capex.methods.adaptive.nodes import Nodes, refuse
+from capex.methods.adaptive.priced import solve_priced
 from capex.methods.adaptive.survey import Survey
 from capex.methods.method import State
-from capex.problem.block_solver import Operation, Outcome, Request
+from capex.problem.block_solver import Operation, Outcome, Request, UnboundedBlock
 from capex.problem.lp import Flags, Floats, Ints
 from capex.problem.problem import Problem
 
@@ -97,8 +97,8 @@ class Sampler:
                 request = Request(self._links(block, order.inputs), -prices, prices, order.surcharges, merged)
                 calls.append(Call(block, request, number % self._lanes))
         try:
-            outcomes = self._executor.run(jobs.solve, calls)
-        except InfeasibleError:
+            outcomes = self._executor.run(solve_priced, calls)
+        except UnboundedBlock:
             if self._nodes.limits.size or np.ptp(self._nodes.surcharges, axis=0).any():
                 refuse("at the least prices, and with the limits merely priced, operation can earn without limit")
             raise
