@@ -68,7 +68,7 @@ class ShortSteps:
     def allow(self, seen: Shortages) -> Flags:
         """As many steps as the limits have room for: the deepest shortages, and then the dearest other steps."""
         allowed = np.zeros(seen.depths.shape, bool)
-        for group in range(allowed.shape[2]):
+        for group in range(len(self._balances)):
             # All nodes have the same limits, and get the same steps.
             limits = [one for one in self.limits.values() if self._group(one) == group and one.coupling.case == 0]
             hours = np.array([self._hours_a_step(limit) for limit in limits])
@@ -76,7 +76,7 @@ class ShortSteps:
             allowed[~hours.any(axis=0), :, group] = True
             order = np.lexsort((-seen.prices[..., group].ravel(), -seen.depths[..., group].ravel()))
             fits = hours.any(axis=0) & np.all(hours <= room[:, None], axis=0)
-            for scenario, step in zip(*np.divmod(order, allowed.shape[1]), strict=True):
+            for scenario, step in zip(*np.divmod(order, self._formulation.study.steps), strict=True):
                 if fits[scenario]:
                     allowed[scenario, step, group] = True
                     room -= hours[:, scenario]

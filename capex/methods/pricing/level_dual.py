@@ -22,7 +22,7 @@ class LevelDual(PriceSearch):
         # The mix's prices are in the level set, so the step is no longer than the way to them.
         far = float(np.linalg.norm((mix.prices - self.prices) / units))
         if far == 0 or room.min() >= 0:
-            return self.prices
+            return mix.prices
         rows = np.r_[-subgradients * units * far, np.eye(count), -np.eye(count)]
         limits = np.r_[
             room, np.r_[self.range.upper - self.prices, self.prices - self.range.lower] / np.tile(units, 2) / far

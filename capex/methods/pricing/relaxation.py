@@ -119,7 +119,7 @@ class Relaxation:
     def _priced_rows(self, harmless: Flags) -> PricedRows:
         couplings = self.original.master.keep_rows(np.arange(self.original.master.rows)[self.original.coupling_rows])
         tied = np.flatnonzero(self.tied)
-        on_own = couplings.matrix @ selection(self.origin, couplings.columns, ~self.tied * 1.0).T
+        on_own = couplings.matrix @ selection(self.origin, couplings.columns, (~self.tied).astype(float)).T
         on_originals = selection(np.searchsorted(self.held, self.origin[tied]), len(self.held), -1.0)
         return PricedRows(
             on_copies=sp.vstack([on_own, selection(tied, len(self.origin))], format="csr"),
