@@ -25,7 +25,7 @@ class Iteration:
     note: str = ""
 
 
-Subscriber = Callable[[Method, Sequence[Iteration]], None]
+Subscriber = Callable[[Method, Sequence[Iteration]], object]
 """Called after each iteration, with all of them so far."""
 
 

@@ -1,5 +1,7 @@
 """Supply meets demand in each region, carrier and step, or demand goes unserved."""
 
+from collections.abc import Sequence
+
 import linopy
 import numpy as np
 import pandas as pd
@@ -22,7 +24,7 @@ def add_balance(window: Window) -> None:
     window.model.add_constraints(grouped_sum(supplies) == 0, name="balance")
 
 
-def grouped_sum(terms: list[tuple[Expression, Ints]]) -> Expression:
+def grouped_sum(terms: Sequence[tuple[Expression, Ints]]) -> Expression:
     """Add up items by their group. The model is sparse, so a hub does not pad the other groups."""
     starts = np.cumsum([0, *(len(groups) for _, groups in terms)])
     parts = [

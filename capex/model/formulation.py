@@ -47,7 +47,7 @@ def formulate(study: Study, periods: int) -> Formulation:
         source=blocks,
         weights=study.horizons_a_year * study.probabilities.to_numpy()[scenario_of_block],
         groups=scenario_of_block,
-        cases=[_case(investment, node, extra) for node, extra in zip(rows, surcharges, strict=True)],
+        cases=[_case(investment, node, extra) for node, extra in zip(rows.tolist(), surcharges, strict=True)],
         couplings=[limit.coupling for limit in limits],
     )
     return Formulation(study, catalog, investment, operated, limits, blocks, problem)

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -11,6 +12,8 @@ from capex.problem.lp import Floats
 from capex.problem.problem import Coupling
 from capex.study.config import Limit
 from capex.study.study import Study
+
+_ALL_EMISSIONS = Limit(quantity="emissions", maximum=0)
 
 
 @dataclass(frozen=True)
@@ -39,7 +42,7 @@ def sums(study: Study) -> list[Sum]:
     """The distinct sums that the study's limits need."""
     limits = list(study.config.limits)
     if study.tree is not None and np.isfinite(study.tree.emission_limit).any():
-        limits.append(Limit(quantity="emissions", maximum=0))
+        limits.append(_ALL_EMISSIONS)
     capped = study.sites[np.isfinite(study.sites.maximum_activity)]
     return [
         *dict.fromkeys(_sum_of(study, limit) for limit in limits),
@@ -71,27 +74,32 @@ def enforced(study: Study, operated: pd.DataFrame, scenario_of_block: np.ndarray
                 yield Enforced(name, str(node.Index), scenario, total, coupling, weight)
 
 
-def _limits_at(study: Study, emission_limit: float) -> Iterator[tuple[str, Sum, Limit]]:
+class _Terms(NamedTuple):
+    """What a limit asks of its sum."""
+
+    maximum: float | None
+    minimum: float | None = None
+    over: str = "expectation"
+    penalty: float | None = None
+
+
+def _limits_at(study: Study, emission_limit: float) -> Iterator[tuple[str, Sum, _Terms]]:
     for limit in study.config.limits:
         where = f" in {', '.join(limit.regions)}" if limit.regions else ""
-        yield limit.name or f"{limit.quantity}{where}", _sum_of(study, limit), limit
+        terms = _Terms(limit.maximum, limit.minimum, limit.over, limit.penalty)
+        yield limit.name or f"{limit.quantity}{where}", _sum_of(study, limit), terms
     if np.isfinite(emission_limit):
-        limit = Limit(quantity="emissions", maximum=emission_limit)
-        yield "emission_limit", _sum_of(study, limit), limit
+        yield "emission_limit", _sum_of(study, _ALL_EMISSIONS), _Terms(emission_limit)
     for site in study.sites[np.isfinite(study.sites.maximum_activity)].itertuples():
-        limit = Limit.model_construct(quantity="activity", maximum=site.maximum_activity, over="each_scenario")
-        yield (
-            f"maximum_activity of {site.technology} in {site.region}",
-            Sum("activity", (site.region,), site.Index),
-            limit,
-        )
+        name = f"maximum_activity of {site.technology} in {site.region}"
+        yield name, Sum("activity", (site.region,), site.Index), _Terms(site.maximum_activity, over="each_scenario")
 
 
 def _sum_of(study: Study, limit: Limit) -> Sum:
     return Sum(limit.quantity, tuple(sorted(limit.regions or study.regions.index)))
 
 
-def _bound(study: Study, limit: Limit, total: Sum, shares: Floats, demand_scale: float) -> float:
+def _bound(study: Study, limit: _Terms, total: Sum, shares: Floats, demand_scale: float) -> float:
     if limit.maximum is not None:
         return limit.maximum
     if not limit.minimum or "demand_electricity" not in study.series:

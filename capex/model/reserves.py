@@ -20,7 +20,7 @@ def with_reserve_margins(study: Study, investment: Investment) -> tuple[Lp, dict
             continue
         need = (1 + reserve.margin) * _peak_demand(study, regions)
         name = reserve.name or "reserve margin" + (f" in {', '.join(regions)}" if reserve.regions else "")
-        for node in np.flatnonzero(investment.nodes.duration > 0):
+        for node in np.flatnonzero(investment.nodes.duration > 0).tolist():
             capacities, existing = (part[: len(shares)] for part in investment.in_service(node))
             rows.append(Sparse(-shares[None]) @ capacities)
             needs.append(need * investment.nodes.demand_scale.iloc[node] - shares @ existing)

@@ -118,7 +118,7 @@ class BlockSolver:
                 gradient=self._gradient(answer.duals, answer.reduced_costs),
                 cost=float(lp.cost[: len(values)] @ values),
                 achieved=request.links[self.block.ties.links] + self._missed(answer.primal),
-                totals=np.bincount(self.block.columns.family, values, self._families),
+                totals=np.bincount(self.block.columns.family, values, self._families).astype(float),
             )
         return outcome, operation
 

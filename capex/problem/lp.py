@@ -1,15 +1,16 @@
 """A linear or mixed-integer programme as arrays."""
 
 from dataclasses import dataclass, replace
+from typing import TypeAlias
 
 import numpy as np
 import scipy.sparse as sp
-from numpy.typing import NDArray
+from numpy.typing import ArrayLike, NDArray
 
 Floats = NDArray[np.float64]
 Ints = NDArray[np.integer]
 Flags = NDArray[np.bool_]
-Sparse = sp.csr_array
+Sparse: TypeAlias = sp.csr_array
 
 
 @dataclass(frozen=True)
@@ -93,7 +94,7 @@ def widen(matrix: Sparse, columns: int) -> Sparse:
     return Sparse((matrix.data, matrix.indices, matrix.indptr), shape=(matrix.shape[0], columns))
 
 
-def selection(positions: Ints, columns: int, values: Floats | float = 1.0) -> Sparse:
+def selection(positions: Ints, columns: int, values: ArrayLike = 1.0) -> Sparse:
     """The matrix whose row i holds one value, in column `positions[i]`."""
     count = len(positions)
     data = np.broadcast_to(np.asarray(values, float), count).copy()

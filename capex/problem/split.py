@@ -52,7 +52,7 @@ def split(lp: Lp, layout: Layout, wanted: Iterable[int]) -> Iterator[Block]:
         tied = np.flatnonzero(linked[columns])
         budgets = sums[:, columns].tocsr()
         used = np.flatnonzero(np.diff(budgets.indptr))
-        tie_identities = np.r_[-1 - layout.sum_numbers[used], layout.identities[columns[tied]]]
+        tie_identities: Ints = np.r_[-1 - layout.sum_numbers[used], layout.identities[columns[tied]]]
         links = np.unique(np.r_[tie_identities, read])
         equal_sums = lp.row_lower[layout.sum_rows[used]] == lp.row_upper[layout.sum_rows[used]]
         no_shift = Sparse((len(columns), len(links)))

@@ -20,6 +20,7 @@ from capex.study.messages import shown
 
 CHECKPOINT = "checkpoint.npz"
 FORMAT = 1
+"""It covers the order of the master's columns too: cuts on the wrong columns would give a false bound."""
 
 _HEADER, _ARRAY = "header.json", ".npy"
 _VERSION = version("capex")
@@ -93,8 +94,7 @@ def read_checkpoint(path: Path) -> Checkpoint:
 
 
 def _check_origin(written_format: object, written_by: object, path: Path) -> None:
-    # Another release may order its columns otherwise, and cuts on the wrong columns would give a false bound.
-    if (written_format, written_by) != (FORMAT, _VERSION):
+    if written_format != FORMAT:
         problem = (
             f"it is in format {written_format} from capex {written_by}, and this is format {FORMAT} of capex {_VERSION}"
         )

@@ -32,9 +32,9 @@ def presolve(linked: LinkedProblem, executor: Executor) -> Start | None:
     """None if even one step a block is too large to solve quickly, or if the reduced problem has no optimum."""
     problem = linked.problem
     chosen = np.flatnonzero(problem.groups == np.bincount(problem.groups, problem.weights).argmax())
-    outlines = [linked.outlines[block] for block in chosen]
+    outlines = [linked.outlines[block] for block in chosen.tolist()]
     merged = int(np.ceil(len(problem.cases) * sum(outline.size for outline in outlines) / _WANTED_SIZE))
-    blocks = executor.run(jobs.fetch, [Call(block, merged) for block in chosen])
+    blocks = executor.run(jobs.fetch, [Call(block, merged) for block in chosen.tolist()])
     if len(problem.cases) * sum(block.lp.columns for block in blocks) > _MOST_COLUMNS:
         return None
     reduced = link(_only(problem, chosen), outlines)

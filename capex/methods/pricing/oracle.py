@@ -99,8 +99,8 @@ class Proposer(Evaluator):
             self.raise_prices(missed)
         return self.proposals[-1] if self.plan(self.mend(trial, _FIRMING_ROUNDS)) else None
 
-    def _call(self, number: int, links: Floats, merged: int, firm: bool = False) -> Call:
-        call, piece = super()._call(number, links, merged, firm), self._linked.pieces[number]
+    def _call(self, number: int, links: Floats, merged: int) -> Call:
+        call, piece = super()._call(number, links, merged), self._linked.pieces[number]
         chosen = self._chosen[piece.ties]
         if not chosen.any():
             return call
