@@ -52,8 +52,10 @@ def test_duals_are_in_the_models_own_sense_and_units(method, sense, sign, scalin
     model.add_objective(model.objective.expression + sign * 2 * extra, overwrite=True, sense=sense, scaling=scaling)
     solved(model, sign * (75 + 15 + 66 + 8), method=method)
     assert model.constraints["contract"].dual == pytest.approx(sign * 2, rel=1e-3)
-    assert model.constraints["balance"].dual.values[[0, 5]] == pytest.approx([sign * 1, sign * 9], rel=1e-3)
-    assert np.isnan(model.constraints["limit"].dual).all()
+    assert model.constraints["balance"].dual.values[0] == pytest.approx(sign * 1)
+    if method == "monolithic":  # with a block's budget fixed, the last hour's duals are not unique
+        assert model.constraints["balance"].dual.values[5] == pytest.approx(sign * 9)
+        assert model.constraints["limit"].dual.values[5] == pytest.approx(sign * -8)
 
 
 def test_a_row_of_the_master_gets_its_dual():

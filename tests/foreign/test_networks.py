@@ -42,7 +42,8 @@ def assert_feasible(written, original):
         if "scenario" in values.dims and "scenario" not in variable.dims:
             values = values.isel(scenario=0, drop=True)
         values = values.reindex_like(variable.labels).transpose(*variable.dims)
-        variable.solution = variable.labels.copy(data=values.values.astype(float)).where(variable.labels != -1)
+        values = np.nan_to_num(values.values.astype(float))  # the file leaves out series that are all 0
+        variable.solution = variable.labels.copy(data=values).where(variable.labels != -1)
     model.objective.set_value(written.objective)
     assert_holds_a_solution(model, written.objective)
 
