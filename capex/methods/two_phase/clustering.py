@@ -46,7 +46,8 @@ def _scatter(points: Floats, weights: Floats) -> float:
 
 
 def _spread_centres(points: Floats, weights: Floats, count: int, random: np.random.Generator) -> Floats:
-    chosen, nearest, odds = [], np.full(len(points), np.inf), weights
+    chosen: list[int] = []
+    nearest, odds = np.full(len(points), np.inf), weights
     while len(chosen) < count and odds.any():
         chosen.append(random.choice(len(points), p=odds / odds.sum()))
         nearest = np.minimum(nearest, np.square(points - points[chosen[-1]]).sum(axis=1))

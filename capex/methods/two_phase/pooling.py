@@ -7,6 +7,7 @@ column whose coefficients differ from step to step stays apart, so the result is
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
 import scipy.sparse as sp
@@ -91,7 +92,9 @@ class Pool:
             each = [getattr(part, name) for part in parts]
             return Places(np.concatenate([p.family for p in each]), np.concatenate([p.step for p in each]))
 
-        vectors = {name: np.concatenate([getattr(part.lp, name) for part in parts]) for name in _VECTORS}
+        vectors: dict[str, Any] = {
+            name: np.concatenate([getattr(part.lp, name) for part in parts]) for name in _VECTORS
+        }
         return Block(
             lp=Lp(matrix=sp.block_diag([part.lp.matrix for part in parts], format="csr"), **vectors),
             links=self._links,
@@ -115,7 +118,7 @@ class Pool:
         boundary = identities >= 0
         return Ties(
             matrix=sp.vstack([Sparse(adding) @ matrix, matrix[boundary]], format="csr"),
-            links=np.searchsorted(self._links, np.r_[-1 - np.arange(len(adding)), identities[boundary]]),
+            links=np.searchsorted(self._links, np.concatenate([-1 - np.arange(len(adding)), identities[boundary]])),
             equal=np.r_[((adding != 0) & equal).any(axis=1), equal[boundary]],
         )
 

@@ -21,7 +21,7 @@ from capex.settings.solve import SolveSettings
 
 _FIRST_CLUSTERS = 4
 # Doubling the clusters pays while it leaves at most this share of the gap. Benders, if it follows, gains faster.
-_PAYING = {"both": 0.5, "bounding": 0.9}
+_PAYING, _PAYING_ALONE = 0.5, 0.9
 _LOOSEST_MILP_GAP = 0.02
 _ROUND = ("clusters", "lower_bound", "cost", "estimate", "estimate_low", "estimate_high")
 
@@ -124,13 +124,13 @@ class TwoPhase(Method):
         if self._options.clusters is not None:
             wanted = next((count for count in self._options.clusters if count > last), None)
             return None if wanted is None or last >= most else min(wanted, most)
-        gaps = self._gaps()
-        stuck = len(gaps) > 1 and not gaps[-1] < _PAYING[self._options.phases] * gaps[-2]
-        return (
-            None
-            if last >= most or stuck or (gaps and gaps[-1] <= self._target)
-            else min(max(2 * last, _FIRST_CLUSTERS), most)
-        )
+        if not self._rounds:
+            return min(_FIRST_CLUSTERS, most)
+        gaps, alone = self._gaps(), self._options.phases == "bounding"
+        pays = len(gaps) == 1 or gaps[-1] < (_PAYING_ALONE if alone else _PAYING) * gaps[-2]
+        # With a cluster for every other step, the MILP is as slow as the whole problem.
+        has_room = last < most if alone else 4 * last <= most
+        return min(2 * last, most) if pays and has_room and gaps[-1] > self._target else None
 
     def _round(self, count: int) -> str:
         """Solve the clustered problem, no more exactly than the gap so far deserves, and cost its plan."""
