@@ -70,10 +70,11 @@ class Adaptive(Method):
             self._point = self._pool.begin(self._merged)
             self.subproblem_solves += (self._pool.exact_solves + self._pool.coarse_solves) * self._apart.blocks
         self._pool.cut(self._point)
-        stalled, level = 0, self._move()
+        stalled, level, trial = 0, self._move(), None
         while stalled < _STALLED_ROUNDS:
             before, lower_before = (self._search.lower_bound, self._guess), self._lower_value
-            self._examine(self._point)
+            trial = Trial(self._nodes, self._point, trial if stalled else None)
+            self._examine(self._point, trial)
             if self._options.omega is not None and np.isfinite(lower_before):
                 self._gamma = next_gamma(self._gamma, self._options.omega, lower_before, level, self._lower_value)
             examined, level = self._point, self._move()
@@ -90,7 +91,7 @@ class Adaptive(Method):
             self._change_detail(1)
             for _ in range(_WRAP_UP_ROUNDS):
                 if self._best is None:
-                    self._examine(point)
+                    self._examine(point, Trial(self._nodes, point, None))
 
     def solution(self) -> Solution:
         pool, lower = self._pool, min(self._search.lower_bound, self._upper)
@@ -162,11 +163,11 @@ class Adaptive(Method):
                 break
         return level
 
-    def _examine(self, point: Floats) -> None:
+    def _examine(self, point: Floats, trial: Trial) -> None:
         """Solve nodes exactly until the oracles agree well enough at a point, and make a plan of what they found."""
         pool, search = self._pool, self._search
         count = (self._options.nodes_at_once or self.executor.workers) if self._options.stabilised else 1
-        oracle, trial, lower = self._oracle(point), Trial(self._nodes, point), pool.cut(point)
+        oracle, lower = self._oracle(point), pool.cut(point)
         first = search.cost(point, lower.values)
         if not len(pool.at(self._merged)) and not self._solve([trial.first_order(lower)]):
             return

@@ -15,9 +15,11 @@ _CLOSED = 1e-10
 
 
 class Trial:
-    def __init__(self, nodes: Nodes, point: Floats) -> None:
+    def __init__(self, nodes: Nodes, point: Floats, fruitless: "Trial | None") -> None:
+        """After a trial that moved neither bound, the search for each node's prices goes on where that one ended."""
         self._nodes, self._inputs = nodes, nodes.inputs(point)
         self._tried: defaultdict[int, list[Floats]] = defaultdict(list)
+        self._latest: dict[int, Floats] = {} if fruitless is None else fruitless._latest
 
     def first_order(self, lower: Lower) -> Order:
         """The weightiest node, while the upper oracle has no sample to go by."""
@@ -49,12 +51,13 @@ class Trial:
 
     def _order(self, node: int, prices: Floats) -> Order:
         self._tried[node].append(prices)
+        self._latest[node] = prices
         return Order(self._inputs[self._nodes.clan[node]], self._nodes.surcharges[node], prices)
 
     def _new_prices(self, node: int, lower: Lower, upper: Upper) -> Floats | None:
         """The upper oracle's prices, as in column generation, but rising by steps: extreme ones teach little."""
         tried, known = self._tried[node], lower.prices[node]
-        reach = _PRICE_GROWTH * np.max([known, self._nodes.typical_prices, *tried], axis=0)
+        reach = _PRICE_GROWTH * np.max([known, self._nodes.typical_prices, self._latest.get(node, known), *tried], axis=0)
         prices = np.minimum(upper.prices[node], reach)
-        prices = np.minimum(prices if tried else np.maximum(prices, known), self._nodes.penalties[node])
+        prices = np.minimum(prices if node in self._latest else np.maximum(prices, known), self._nodes.penalties[node])
         return None if any(np.allclose(prices, old, rtol=1e-9, atol=0) for old in tried) else prices
