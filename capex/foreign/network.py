@@ -21,7 +21,7 @@ from capex.study.messages import shown
 if TYPE_CHECKING:
     import pypsa
 
-_WHOLE_COLUMNS = 20_000
+_WHOLE_COLUMNS = 50_000
 
 Extension = Callable[[Any, Any], object]
 
