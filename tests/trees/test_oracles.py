@@ -56,25 +56,32 @@ def test_the_exact_cost_lies_between_the_oracles(tmp_path, seed):
     def inputs(low, high):
         return nodes.inputs(random.uniform(low, high, problem.decisions.columns).clip(None, problem.decisions.upper))
 
-    orders = [Order(nodes.offsets.min(axis=0), lower_oracle.least_surcharges, np.zeros(limits))]
-    for node in [*range(nodes.count)] * 5:
-        prices = random.choice([0, 30, 1000, 20000], limits)
-        orders.append(Order(inputs(0, 60)[nodes.clan[node]], nodes.surcharges[node], prices))
-    samples = Samples.joined(Sampler(apart, executor, nodes, surveys).solve(orders))
+    sampler, nothing_for_sale = Sampler(apart, executor, nodes, surveys), np.full((1, len(nodes.capacities)), np.inf)
+
+    def upper(at):
+        return UpperOracle(nodes, at, nothing_for_sale.repeat(len(at), axis=0), 1e3).ask(samples)
+
+    [samples] = sampler.solve([Order(nodes.offsets.min(axis=0), lower_oracle.least_surcharges, np.zeros(limits))])
+    for _ in range(6):
+        # At the upper oracle's own prices, so that some mixes come to meet the firm limits.
+        at, prices = inputs(30, 100), np.minimum(upper(inputs(100, 160)).prices, 5000)
+        orders = map(Order, at[nodes.clan], nodes.surcharges, prices)
+        samples = Samples.joined([samples, *sampler.solve(list(orders))])
 
     proven = 0
-    for _ in range(3):
-        at, elsewhere = inputs(30, 100), inputs(0, 100)
+    for _ in range(2):
+        at, elsewhere = inputs(80, 160), inputs(0, 160)
         lower = lower_oracle.ask(samples, at)
-        nothing_for_sale = np.full((len(at), len(nodes.capacities)), np.inf)
-        mixes = UpperOracle(nodes, at, nothing_for_sale, 1e3).ask(samples).mixes
+        mixes = upper(at).mixes
         for node, clan in enumerate(nodes.clan):
             cost, slack = exact(node, at[clan]), 1e-7 * abs(lower.values[node])
             assert lower.values[node] <= cost + slack
             cut = lower.values[node] + lower.gradients[node] @ (elsewhere[clan] - at[clan])
             assert cut <= exact(node, elsewhere[clan]) + slack
-            if mixes.fines[node] == 0 and np.all(mixes.needs[node] <= at[clan, nodes.capacities] + 1e-9):
-                assert cost <= mixes.costs[node] + slack
+            if mixes.fines[node] == 0:
+                enough = at[clan].copy()
+                enough[nodes.capacities] = np.maximum(enough[nodes.capacities], mixes.needs[node])
+                assert (cost if np.all(enough == at[clan]) else exact(node, enough)) <= mixes.costs[node] + slack
                 proven += 1
     assert proven >= nodes.count
 
