@@ -1,6 +1,7 @@
 """Which step comes before which."""
 
 import numpy as np
+import pandas as pd
 
 from capex.problem.lp import Floats, Ints
 from capex.study.study import Study
@@ -19,8 +20,33 @@ def neighbour(steps: Ints, cycle: Ints | int, horizon: int, by: int) -> Ints:
 def linking_cycles(study: Study) -> Ints:
     """The distinct cycle lengths, in steps, of the sites that tie one step to the next."""
     sites = study.sites
-    linking = (sites.stores != "") | sites.ramp_limit.notna()
-    return np.unique(cycle_steps(study, sites.cycle_hours[linking].to_numpy(float)))
+    return np.unique(cycle_steps(study, sites.cycle_hours[_linking(sites)].to_numpy(float)))
+
+
+def commonest_cycle(study: Study) -> int:
+    """The cycle, in steps, of the most sites that tie steps together; the horizon only if no other is in use."""
+    sites = study.sites
+    cycles = cycle_steps(study, sites.cycle_hours[_linking(sites)].to_numpy(float))
+    lengths, counts = np.unique(cycles[cycles < study.steps], return_counts=True)
+    return int(lengths[counts.argmax()]) if len(lengths) else study.steps
+
+
+def period_starts(study: Study, periods: int) -> Ints:
+    """Periods of about equal length that end with the commonest cycle, which spares the master its levels."""
+    cycle = commonest_cycle(study)
+    runs = np.arange(0, study.steps, cycle)
+    if periods <= len(runs):
+        return runs[np.arange(periods) * len(runs) // periods]
+    lengths, counts = np.diff(runs, append=study.steps), np.ones(len(runs), int)
+    for _ in range(periods - len(runs)):
+        counts[np.argmax(lengths / counts)] += 1
+    return np.concatenate(
+        [run + np.arange(n) * length // n for run, length, n in zip(runs, lengths, counts, strict=True)]
+    )
+
+
+def _linking(sites: pd.DataFrame) -> pd.Series:
+    return (sites.stores != "") | sites.ramp_limit.notna()
 
 
 def foresight_steps(study: Study) -> Ints:

@@ -7,6 +7,7 @@ import pandas as pd
 import scipy.sparse as sp
 
 from capex.model.catalog import Catalog
+from capex.model.cycles import period_starts
 from capex.model.investment import Investment
 from capex.model.limits import Enforced, enforced
 from capex.model.nodes import by_node
@@ -33,7 +34,7 @@ class Formulation:
 def formulate(study: Study, periods: int) -> Formulation:
     catalog, investment = Catalog(study), Investment(study)
     periods = min(periods, study.steps)
-    starts = np.round(np.arange(periods) * study.steps / periods)
+    starts = period_starts(study, periods)
     blocks = StudyBlocks(study, catalog, np.searchsorted(starts, np.arange(study.steps), side="right") - 1)
     scenario_of_block = np.repeat(np.arange(len(study.probabilities)), periods)
     rows = np.flatnonzero(investment.nodes.duration > 0)

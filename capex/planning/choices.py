@@ -1,9 +1,9 @@
 """Fill in what `solve:` leaves open, from the study's shape."""
 
-import numpy as np
+import math
 
 from capex.model.catalog import Catalog
-from capex.model.cycles import linking_cycles
+from capex.model.cycles import commonest_cycle, linking_cycles
 from capex.model.nodes import nodes
 from capex.planning.tree_choices import oracle_choices, suits_oracles
 from capex.settings import regularizers
@@ -65,7 +65,7 @@ def _has_units(study: Study) -> bool:
 
 
 def _periods(study: Study, method: MethodName) -> int:
-    """About five days a block. Where it can, a block ends with the cycles, which spares the master their levels."""
+    """About five days a block, and the same number of blocks in each run of the commonest cycle."""
     if method == "monolithic":
         return 1
     steps, least = _BLOCK_STEPS, _LEAST_PERIODS
@@ -75,9 +75,9 @@ def _periods(study: Study, method: MethodName) -> int:
         steps = _GRID_BLOCK_STEPS if study.lines.reactance.notna().any() else steps
         least = _LEAST_PERIODS_WITH_UNITS if _has_units(study) else least
     wanted = max(study.steps / steps, least / len(study.probabilities), 1)
-    runs = [study.steps // cycle for cycle in linking_cycles(study) if study.steps % cycle == 0]
-    multiple = int(np.lcm.reduce([1, *runs]))
-    return round(wanted / multiple) * multiple if multiple <= 1.5 * wanted else round(wanted)
+    whole_runs, rest = divmod(study.steps, commonest_cycle(study))
+    a_run = round(wanted * commonest_cycle(study) / study.steps)
+    return whole_runs * a_run + math.ceil(a_run * rest / commonest_cycle(study)) if a_run else round(wanted)
 
 
 def _coarse_steps(study: Study, periods: int) -> tuple[int, ...]:

@@ -26,10 +26,9 @@ from capex.settings.solve import SolveSettings
 
 logger = logging.getLogger(__name__)
 
-import os
-
-_COARSE_GAP = float(os.environ.get("CG", 0.005))
-_WIDEST_LEVEL_AFTER_SWITCH = float(os.environ.get("WL", 0.01))
+_COARSE_GAP = 0.005
+_COARSEST_GAP = 0.02
+_WIDEST_LEVEL_AFTER_SWITCH = 0.01
 _MENDING_ROUNDS = 12
 _MOST_PAID_GAPS = 1.5
 _ROUNDS_BETWEEN_MENDS = 5
@@ -234,8 +233,9 @@ class Benders(Method):
     def _next(self, minimum: Minimum, improved: bool, separated: bool) -> Floats:
         assert self._reference is not None
         reference, lower = self._reference, self._floor(minimum)
-        if self._merged > 1 and self._closed(minimum, max(self._target, _COARSE_GAP)):
-            self._merged = max((n for n in self.settings.coarse_steps or () if n < self._merged), default=1)
+        finer = max((n for n in self.settings.coarse_steps or () if n < self._merged), default=1)
+        if self._merged > 1 and self._closed(minimum, max(self._target, _COARSEST_GAP if finer > 1 else _COARSE_GAP)):
+            self._merged = finer
             # A coarse plan is short of capacity at finer steps. Its cost there would make the level set huge.
             self._widest = max(_WIDEST_LEVEL_AFTER_SWITCH * self.master.size, reference.value - lower)
             self._reference = None

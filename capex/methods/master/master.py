@@ -4,9 +4,11 @@ import copy
 import logging
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
+from functools import cache
 
 import numpy as np
 import scipy.sparse as sp
+from threadpoolctl import ThreadpoolController
 
 from capex.methods.master.barrier import Barrier, BarrierFailed, Goal, Iterate
 from capex.methods.master.cuts import Cuts, piece_columns
@@ -20,6 +22,7 @@ logger = logging.getLogger(__name__)
 
 _SIMPLEX_ENTRIES = 20_000
 _MOST_BARRIER_WORK = 1e12
+_THREADED_BORDER = 400
 _DUAL_TOLERANCE = 1e-7
 BRANCHING: dict[str, float] = {
     **{f"mip_heuristic_run_{name}": False for name in ("feasibility_jump", "rins", "rens", "root_reduced_cost")},
@@ -29,6 +32,8 @@ BRANCHING: dict[str, float] = {
 }
 """A master's whole-number points are easy to find, so HiGHS's heuristics and strong branching only cost time."""
 _LEAST_WORTH = 1e-4
+
+_blas = cache(ThreadpoolController)
 
 
 @dataclass(frozen=True)
@@ -47,6 +52,8 @@ class Master:
         shape = shape_of(piece_columns(linked), self.lp.matrix, equalities, linked.decisions.stop)
         self.cuts = Cuts(linked, shape.border)
         self._barrier = Barrier(self.lp, shape, self.cuts) if shape.work < _MOST_BARRIER_WORK else None
+        # On small matrices, threads spend longer waiting for each other than they save.
+        self._threads = 1 if len(shape.border) < _THREADED_BORDER else None
         self._largest_size = 1.0
         self.reach = 10.0
         """Columns without bounds are kept in a box, which reaches this many times the objective's size."""
@@ -99,7 +106,7 @@ class Master:
         each = max(room, 1e-9 * self.size) / (len(self.linked.pieces) + self.lp.columns)
         iterates = self._barrier.path(goal, lower, upper, self.worth, each, least_mu)
         while True:
-            with np.errstate(all="ignore"):
+            with np.errstate(all="ignore"), _blas().limit(limits=self._threads):
                 iterate = next(iterates)
             yield iterate
 
