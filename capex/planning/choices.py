@@ -48,16 +48,7 @@ def _method(study: Study) -> MethodName:
     splits = study.config.solve.periods or study.config.solve.regularizer
     if columns <= _WHOLE_COLUMNS and not splits:
         return "monolithic"
-    if _suits_clusters(study):
-        return "two-phase"
     return "adaptive" if suits_oracles(study, operated_nodes(study), columns_a_step(study)) else "benders"
-
-
-def _suits_clusters(study: Study) -> bool:
-    """Whole-number investments over independent hours, where a few clusters give a good first bound and plan."""
-    counts_hours = any(limit.quantity == "loss_of_load_hours" for limit in study.config.limits)
-    plain = study.tree is None and not counts_hours and (study.flows.profile == "").all()
-    return bool(plain and _has_units(study) and not linking_cycles(study).size)
 
 
 def _has_units(study: Study) -> bool:

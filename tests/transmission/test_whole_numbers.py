@@ -42,12 +42,10 @@ def test_a_run_stopped_in_the_relaxation_still_writes_whole_numbers(tmp_path):
     assert solve_study(config, *WHOLE)[0].objective * (1 - 1e-6) <= run.objective < np.inf
 
 
-@pytest.mark.parametrize(
-    ("overrides", "method"),
-    [((), "two-phase"), (("technologies.gas.ramp_limit=0.5",), "benders"), (("horizon.hours=4",), "monolithic")],
-)
-def test_the_default_method_follows_the_shape_of_the_study(tmp_path, overrides, method):
-    assert choose(load_study(random_grid(tmp_path, 0, hours=1000), overrides)).method == method
+@pytest.mark.parametrize(("hours", "method", "periods"), [(960, "benders", 20), (4, "monolithic", 1)])
+def test_a_large_grid_is_split_into_short_blocks(tmp_path, hours, method, periods):
+    settings = choose(load_study(random_grid(tmp_path, 0, hours=hours), ()))
+    assert (settings.method, settings.periods) == (method, periods)
 
 
 @pytest.mark.slow
