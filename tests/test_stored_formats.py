@@ -7,10 +7,10 @@ import shutil
 from pathlib import Path
 
 import pytest
+from support.solving import TOLERANCE, solve_study
 
 import capex
 from capex.results.report.remake import remake_report
-from support.solving import TOLERANCE, solve_study
 
 
 @pytest.fixture(params=sorted((Path(__file__).parent / "stored").iterdir()), ids=lambda path: path.name)

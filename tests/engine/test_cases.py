@@ -1,9 +1,9 @@
 """Real systems, against optima from an independent implementation."""
 
 import pytest
+from support.solving import assert_agrees, shared_case, solve_study
 
 from capex.methods.regularizers import REGULARIZERS
-from support.solving import assert_agrees, shared_case, solve_study
 
 slow = pytest.mark.slow
 

@@ -6,6 +6,8 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
+from support.solving import assert_brackets, solve_study
+from support.systems import random_study
 
 from capex.cluster.executor import InProcess
 from capex.methods.benders.benders import Benders
@@ -18,8 +20,6 @@ from capex.model.formulation import formulate
 from capex.problem.highs import Solver
 from capex.settings.solve import SolveSettings
 from capex.study.assembly import load_study
-from support.solving import assert_brackets, solve_study
-from support.systems import random_study
 
 
 @pytest.fixture(scope="module", params=["dense", "chain"])

@@ -2,6 +2,8 @@
 
 import numpy as np
 import pytest
+from support.solving import assert_brackets, solve_study
+from support.systems import random_study
 
 from capex.cluster.executor import InProcess
 from capex.methods.regularizers import REGULARIZERS
@@ -9,8 +11,6 @@ from capex.model.formulation import formulate
 from capex.problem.block import merge_steps
 from capex.problem.block_solver import BlockSolver, Request
 from capex.study.assembly import load_study
-from support.solving import assert_brackets, solve_study
-from support.systems import random_study
 
 
 def optimum(config):

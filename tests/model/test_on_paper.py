@@ -1,10 +1,10 @@
 """One small study for each family of constraints, with its optimum worked out by hand."""
 
 import pytest
-
-from capex.errors import InfeasibleError
 from support.solving import assert_brackets, solve_study
 from support.systems import write_study
+
+from capex.errors import InfeasibleError
 
 POWER = {"electricity": 1}
 METHODS = ["solve.method=monolithic", "solve={method: benders, periods: 2, gap: 1.0e-6}"]

@@ -2,13 +2,14 @@
 
 import csv
 
+from support.shared_files import shared
+
 from capex.cluster.executor import InProcess
 from capex.methods.driver import drive
 from capex.model.formulation import formulate
 from capex.planning.choices import choose
 from capex.planning.loss_of_load import method_for
 from capex.study.assembly import load_study
-from support.shared_files import shared
 
 TOLERANCE = 2e-6
 

@@ -64,7 +64,9 @@ class Joined:
         shift, free = sp.vstack(shifts, format="csr"), np.full(shared, np.inf)
         vectors = ("cost", "lower", "upper", "integer", "row_lower", "row_upper")
         own = sp.block_diag([lp.matrix for lp in lps], format="csr")
-        lp = Lp(matrix=own, **{name: np.concatenate([getattr(lp, name) for lp in lps]) for name in vectors})
+        lp = Lp(
+            matrix=own, constant=0.0, **{name: np.concatenate([getattr(lp, name) for lp in lps]) for name in vectors}
+        )
         lp = lp.with_columns(np.zeros(shared), -free, free)
         lp = replace(lp, matrix=sp.hstack([own, -shift[:, inputs:]], format="csr"))
         count = len(self.sums)

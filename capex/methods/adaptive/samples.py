@@ -123,7 +123,7 @@ class Sampler:
 
     def _links(self, block: int, inputs: Floats) -> Floats:
         links = self._surveys[block].links
-        return np.r_[np.zeros(np.sum(links < 0)), inputs[links[links >= 0]]]
+        return np.r_[np.zeros(np.count_nonzero(links < 0)), inputs[links[links >= 0]]]
 
     def _in_inputs(self, gradients: Sequence[Floats]) -> Floats:
         spread = np.zeros((len(gradients), self._nodes.width))

@@ -57,7 +57,9 @@ class Trial:
     def _new_prices(self, node: int, lower: Lower, upper: Upper) -> Floats | None:
         """The upper oracle's prices, as in column generation, but rising by steps: extreme ones teach little."""
         tried, known = self._tried[node], lower.prices[node]
-        reach = _PRICE_GROWTH * np.max([known, self._nodes.typical_prices, self._latest.get(node, known), *tried], axis=0)
+        reach = _PRICE_GROWTH * np.max(
+            [known, self._nodes.typical_prices, self._latest.get(node, known), *tried], axis=0
+        )
         prices = np.minimum(upper.prices[node], reach)
         prices = np.minimum(prices if node in self._latest else np.maximum(prices, known), self._nodes.penalties[node])
         return None if any(np.allclose(prices, old, rtol=1e-9, atol=0) for old in tried) else prices
