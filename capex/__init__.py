@@ -9,10 +9,10 @@ from typing import TYPE_CHECKING, Any
 from capex.errors import CapexError, InfeasibleError, InputError, SolverError
 
 if TYPE_CHECKING:
+    from capex.entry import solve
     from capex.foreign.decomposition import decompose
     from capex.foreign.network import solve_network
     from capex.methods.driver import Iteration
-    from capex.planning.entry import solve
     from capex.planning.inputs import load
     from capex.results.result import Result, read_result
     from capex.study.study import Study
@@ -39,7 +39,7 @@ _HOMES = {
     "decompose": "foreign.decomposition",
     "load": "planning.inputs",
     "read_result": "results.result",
-    "solve": "planning.entry",
+    "solve": "entry",
     "solve_network": "foreign.network",
 }
 

@@ -12,7 +12,7 @@ import capex
 PACKAGE = Path(capex.__file__).parent
 LAYERS = [
     "errors", "settings", "study", "problem", "model", "cluster", "methods", "results", "planning",
-    "importing", "examples", "foreign", "benchmark", "cli",
+    "importing", "examples", "foreign", "entry", "benchmark", "cli",
 ]  # fmt: skip
 ENGINE = {"problem", "cluster", "methods"}
 
@@ -29,11 +29,10 @@ def test_every_package_has_a_layer():
     assert {path.parent.name for path in PACKAGE.glob("*/__init__.py")} <= set(LAYERS)
 
 
-@pytest.mark.parametrize("layer", LAYERS[1:])
+@pytest.mark.parametrize("layer", LAYERS)
 def test_imports_run_one_way(layer):
     allowed = set(LAYERS[: LAYERS.index(layer) + 1]) - ({"study", "model"} if layer in ENGINE else set())
-    files = list((PACKAGE / layer).rglob("*.py"))
-    assert files
+    files = list((PACKAGE / layer).rglob("*.py")) or [PACKAGE / f"{layer}.py"]
     assert not {(path.name, name) for path in files for name in imported_layers(path) if name not in allowed}
 
 

@@ -31,10 +31,10 @@ def solve(config: Path, overrides: Sequence[str], output: Path, resume: bool, qu
     Exit status: 0 the gap was met; 2 bad input; 3 stopped at a limit, with the best plan written; 4 infeasible or
     unbounded; 1 anything else.
     """
+    from capex import entry
     from capex.cli.progress import showing_progress
     from capex.cli.signals import stopping_on_signals
     from capex.cli.summary import show_summary
-    from capex.planning import entry
 
     with stopping_on_signals(), showing_progress(verbose, quiet) as progress:
         result = entry.solve(config, overrides, output=output, progress=progress, resume=resume)

@@ -2,7 +2,6 @@
 
 import logging
 from functools import partial
-from importlib import import_module
 
 from capex.methods.driver import Run, drive
 from capex.model.formulation import Formulation, formulate
@@ -18,18 +17,13 @@ from capex.problem.stopping import Stopped
 from capex.results.describe import describe
 from capex.results.result import Result
 from capex.settings.solve import SolveSettings
-from capex.study.config import Config
 from capex.study.doubts import doubts
 from capex.study.study import Study
 
 logger = logging.getLogger(__name__)
 
 
-def plan(loaded: Study | Config, session: Session) -> Result:
-    if isinstance(loaded, Config):
-        # By name, as a method is: it builds on this package, and needs an extra.
-        result: Result = import_module("capex.foreign.network").plan_network(loaded, session)
-        return result
+def plan_study(loaded: Study, session: Session) -> Result:
     for doubt in doubts(loaded):
         logger.warning(doubt)
     settings = choose(loaded)

@@ -101,14 +101,6 @@ class Solver:
         if basis.valid:
             self._highs.setBasis(basis)
 
-    @property
-    def pivots(self) -> int:
-        return int(self._highs.getInfoValue("simplex_iteration_count")[1])
-
-    def dual_ray(self) -> Floats | None:
-        _, found, ray = self._highs.getDualRay()
-        return np.asarray(ray) if found else None
-
     def solve(self, seconds: float = np.inf) -> Answer:
         """Solve. Any verdict but "optimal" counts only when a fresh solve repeats it."""
         if self._empty is not None:

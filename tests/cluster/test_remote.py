@@ -18,8 +18,8 @@ from support import probes
 from capex.cluster import batch, worker
 from capex.cluster.host import Call
 from capex.cluster.start import start
+from capex.entry import solve
 from capex.errors import CapexError, InputError
-from capex.planning.entry import solve
 from capex.settings.cluster import ClusterSettings
 from capex.study.assembly import load_study
 

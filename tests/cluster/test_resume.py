@@ -11,9 +11,9 @@ import numpy as np
 import pytest
 from support.solving import TOLERANCE
 
+from capex.entry import solve
 from capex.errors import InputError
 from capex.methods import registry
-from capex.planning.entry import solve
 from capex.results.checkpoint import read_checkpoint
 
 HERE = ["cluster.workers=0", "output.report=false"]

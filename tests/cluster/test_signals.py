@@ -9,7 +9,7 @@ import pytest
 from support.probes import ended, eventually
 from support.solving import TOLERANCE
 
-from capex.planning.entry import solve
+from capex.entry import solve
 from capex.results.checkpoint import read_checkpoint
 
 # The command, without a __main__ guard, held after its fifth iteration until something happens to it.

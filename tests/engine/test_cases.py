@@ -10,8 +10,13 @@ slow = pytest.mark.slow
 
 @pytest.mark.parametrize(
     "name",
-    ["power3-week", "power3-foresight", pytest.param("nordic5-week", marks=slow), pytest.param("power5-small", marks=slow)],
-)  # fmt: skip
+    [
+        "power3-week",
+        "power3-foresight",
+        pytest.param("nordic5-week", marks=slow),
+        pytest.param("power5-small", marks=slow),
+    ],
+)
 def test_monolithic(name):
     assert_agrees(name, solve_study(shared_case(name), "solve.method=monolithic")[0])
 

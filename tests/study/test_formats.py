@@ -106,7 +106,7 @@ def test_accents_match_however_they_are_stored(sample):
         (b"\xd0\xcf\x11\xe0", ["old or encrypted"]),
         (b"PK\x03\x04 cut short", ["workbook"]),
         (b"PAR1 cut short", ["Parquet"]),
-        (gzip.compress(b"region,technology\nNO,gas\n")[:-9], ["gzip"]),
+        (gzip.compress(b"region,technology\nNO,gas\n", mtime=0)[:-9], ["gzip"]),
     ],
 )
 def test_what_is_ambiguous_is_refused_by_cause(sample, content, parts):

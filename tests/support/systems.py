@@ -40,21 +40,47 @@ def random_study(folder, seed, limits=False, **config):
 
     power = {"electricity": 1}
     technologies = {
-        "wind": {"flows": power, "profile": "wind", "renewable": True, "variable_cost": between(-15, 5), **built(9e5, 2e6)},
+        "wind": {
+            "flows": power,
+            "profile": "wind",
+            "renewable": True,
+            "variable_cost": between(-15, 5),
+            **built(9e5, 2e6),
+        },
         "gas": {"flows": power, "variable_cost": between(40, 90), "emissions": 0.4, **built(4e5, 9e5)},
         "coal": {
-            "flows": power, "variable_cost": between(20, 50), "emissions": 0.9, "fixed_cost": between(2e4, 2e5),
-            "retirable": True, "ramp_limit": between(0.1, 0.5), "availability": 0.9, **cycle(),
+            "flows": power,
+            "variable_cost": between(20, 50),
+            "emissions": 0.9,
+            "fixed_cost": between(2e4, 2e5),
+            "retirable": True,
+            "ramp_limit": between(0.1, 0.5),
+            "availability": 0.9,
+            **cycle(),
         },
         "battery": {
-            "stores": "electricity", "energy_capital_cost": between(1e4, 2e5), "charge_efficiency": 0.9,
-            "standing_loss": between(0, 0.05), "variable_cost": between(0, 2), **built(5e4, 2e5), **cycle(),
+            "stores": "electricity",
+            "energy_capital_cost": between(1e4, 2e5),
+            "charge_efficiency": 0.9,
+            "standing_loss": between(0, 0.05),
+            "variable_cost": between(0, 2),
+            **built(5e4, 2e5),
+            **cycle(),
         },
         "reservoir": {"stores": "electricity", "inflow": "inflow", "charge_ratio": 0, "discharge_efficiency": 0.95},
-        "heat_pump": {"flows": {"heat": 1, "electricity": -1}, "flow_profiles": {"electricity": "cop"}, **built(2e5, 5e5)},
+        "heat_pump": {
+            "flows": {"heat": 1, "electricity": -1},
+            "flow_profiles": {"electricity": "cop"},
+            **built(2e5, 5e5),
+        },
         "tank": {"stores": "heat", "duration": 6, "standing_loss": between(0, 0.1), **built(1e4, 5e4)},
-        "capture": {"flows": {"electricity": -1}, "emissions": -1.5, "variable_cost": between(5, 30), **built(1e6, 3e6)},
-    }  # fmt: skip
+        "capture": {
+            "flows": {"electricity": -1},
+            "emissions": -1.5,
+            "variable_cost": between(5, 30),
+            **built(1e6, 3e6),
+        },
+    }
     columns = {
         "wind": {"maximum": between(100, 400)},
         "gas": {"maximum_activity": between(1e5, 6e5)} if limits and random.random() < 0.5 else {},
@@ -69,9 +95,17 @@ def random_study(folder, seed, limits=False, **config):
         if name in ("wind", "gas") or random.random() < 0.7
     ]
     lines = [
-        {"line": a + b, "carrier": "electricity", "from": a, "to": b, "existing": 10, "efficiency": 0.95, **built(1e5, 5e5)}
+        {
+            "line": a + b,
+            "carrier": "electricity",
+            "from": a,
+            "to": b,
+            "existing": 10,
+            "efficiency": 0.95,
+            **built(1e5, 5e5),
+        }
         for a, b in zip(regions, regions[1:], strict=False)  # noqa: RUF007
-    ]  # fmt: skip
+    ]
     ranges = {
         "demand_electricity": (40, 120),
         "demand_heat": (0, 40),
@@ -91,9 +125,13 @@ def random_study(folder, seed, limits=False, **config):
     if limits:
         chosen["value_of_lost_load"] = between(0, 150)
         chosen["limits"] = [
-            {"quantity": "emissions", "maximum": between(5e4, 2e5), "over": str(random.choice(["expectation", "each_scenario"])),
-             "penalty": between(20, 400) if random.random() < 0.7 else 5000},
+            {
+                "quantity": "emissions",
+                "maximum": between(5e4, 2e5),
+                "over": str(random.choice(["expectation", "each_scenario"])),
+                "penalty": between(20, 400) if random.random() < 0.7 else 5000,
+            },
             {"quantity": "unserved_energy", "regions": ["A"], "maximum": between(2e5, 4e5)},
             {"quantity": "renewable_share", "minimum": between(0.2, 0.8), "penalty": between(10, 200)},
-        ]  # fmt: skip
+        ]
     return write_study(folder, technologies, sites, series, lines, **(chosen | config))

@@ -87,7 +87,9 @@ class Barrier:
         start keeps clear of each constraint.
         """
         system = _System(self, goal, lower, upper)
-        v, s, z = system.start(worth, room, max(least_mu(goal.centre), room if goal.on_model else 0))
+        # From a mu that is too small for the objective, the steps creep along the constraints.
+        first_mu = room if goal.on_model else room**2 * len(lower) * goal.pull.any()
+        v, s, z = system.start(worth, room, max(least_mu(goal.centre), first_mu))
         plain, width = system.inequalities, len(lower)
         primal_left = dual_left = 1.0
         for _ in range(_MOST_ITERATIONS):

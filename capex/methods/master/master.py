@@ -3,6 +3,7 @@
 import copy
 import logging
 from collections.abc import Callable, Iterator
+from contextlib import suppress
 from dataclasses import dataclass, replace
 from functools import cache
 
@@ -161,13 +162,26 @@ class Master:
 
     def _by_barrier(self, room: float, accuracy: float) -> Minimum:
         goal = Goal(self._centre, 1.0, np.zeros(self.lp.columns))
-        for iterate in self.path(goal, room, lambda _: 0.0):
-            if iterate.feasible and iterate.duality_gap < 4 * accuracy:
+        rough: Minimum | None = None
+        with suppress(BarrierFailed):
+            for iterate in self.path(goal, room, lambda _: 0.0):
+                if not iterate.feasible or iterate.duality_gap > 10 * accuracy:
+                    continue
                 bound, proven = self._dual_bound(iterate)
-                if self.value(iterate.x) - bound <= accuracy and (proven or iterate.duality_gap < 1e-3 * accuracy):
+                minimum, error = (
+                    Minimum(iterate.x, bound, proven, iterate.row_multipliers),
+                    self.value(iterate.x) - bound,
+                )
+                if error <= accuracy and (proven or iterate.duality_gap < 1e-3 * accuracy):
                     self.cuts.note_use(iterate.cut_multipliers)
-                    return Minimum(iterate.x, bound, proven, iterate.row_multipliers)
-        raise BarrierFailed
+                    return minimum
+                if proven and error <= 6 * accuracy and (rough is None or bound > rough.bound):
+                    rough = minimum
+        if rough is None:
+            raise BarrierFailed
+        # A slightly weaker bound is a bound too, and on a large master HiGHS would take far longer.
+        self.cuts.note_use(self.cuts.alive * 1.0)
+        return rough
 
     def _dual_bound(self, iterate: Iterate) -> tuple[float, bool]:
         """The Lagrangian bound of an iterate's multipliers. It holds however far from optimal they are."""

@@ -51,10 +51,14 @@ def solve(
         session.seconds["read"] = time.monotonic() - started
         session.name = "/".join(Path(study).absolute().parts[-2:]) if isinstance(study, str | PathLike) else ""
         with session.phase("start"):
-            from capex.planning.run import plan
+            from capex.planning.run import plan_study
 
             loaded = prepare(loaded, session, resume)
-        return plan(loaded, session)
+        if isinstance(loaded, Config):
+            from capex.foreign.network import plan_network
+
+            return plan_network(loaded, session)
+        return plan_study(loaded, session)
 
 
 def _subscriber(progress: "Callable[[Iteration], object]") -> "Subscriber":
