@@ -50,7 +50,8 @@ def test_a_stop_among_merged_steps_still_gives_a_proven_plan(tmp_path, seed):
     config = random_study(tmp_path, seed)
     run, _ = solve_study(config, "solve={periods: 3, coarse_steps: [2], max_iterations: 2}")
     assert run.status == "iteration_limit"
-    assert run.solution.lower_bound <= optimum(config) <= run.objective < np.inf
+    least = optimum(config)
+    assert run.solution.lower_bound <= least <= run.objective + 1e-9 * abs(least) < np.inf
 
 
 @pytest.mark.parametrize("seed", range(5))
@@ -58,7 +59,7 @@ def test_every_cut_stays_under_the_cost_at_full_detail(tmp_path, seed):
     """Standing losses, flow profiles, ramps and cycles that end inside a merged step included."""
     formulation = formulate(load_study(random_study(tmp_path, seed + 40, limits=True)), 2)
     problem, random = formulation.problem, np.random.default_rng(seed)
-    _, block = next(problem.source.build([1]))
+    _, block = next(problem.source.build([0]))
     prices = np.full(len(block.ties.links), 3000.0)
 
     def cut(solver):

@@ -168,10 +168,8 @@ class Master:
                 if not iterate.feasible or iterate.duality_gap > 10 * accuracy:
                     continue
                 bound, proven = self._dual_bound(iterate)
-                minimum, error = (
-                    Minimum(iterate.x, bound, proven, iterate.row_multipliers),
-                    self.value(iterate.x) - bound,
-                )
+                minimum = Minimum(iterate.x, bound, proven, iterate.row_multipliers)
+                error = self.value(iterate.x) - bound
                 if error <= accuracy and (proven or iterate.duality_gap < 1e-3 * accuracy):
                     self.cuts.note_use(iterate.cut_multipliers)
                     return minimum
