@@ -236,6 +236,8 @@ class Benders(Method):
         finer = max((n for n in self.settings.coarse_steps or () if n < self._merged), default=1)
         if self._merged > 1 and self._closed(minimum, max(self._target, _COARSEST_GAP if finer > 1 else _COARSE_GAP)):
             self._merged = finer
+            if finer == 1:
+                self._evaluator.end_low_prices()
             # A coarse plan is short of capacity at finer steps. Its cost there would make the level set huge.
             self._widest = max(_WIDEST_LEVEL_AFTER_SWITCH * self.master.size, reference.value - lower)
             self._reference = None

@@ -105,6 +105,10 @@ class Evaluator:
         ratio = np.where(worth > 0, worth / self._first_price, 1)
         self.raises[:] = np.clip(np.round(np.log(ratio) / np.log(_RAISE)) + 1, -_MOST_RAISES, 0)
 
+    def end_low_prices(self) -> None:
+        """For when plans are wanted: a shortfall that is cheap passes from block to block, and cannot be mended."""
+        self.raises = np.maximum(self.raises, 0)
+
     @contextmanager
     def firm_ties(self, firm: bool) -> Iterator[None]:
         """Charge the highest finite price for a while. Not inf: the solver's tolerance may be what meets a tie."""
