@@ -41,7 +41,7 @@ def main(command: str = "", *options: str) -> None:
     if command == "example":
         install("")
         if not Path("example/config.yaml").exists():
-            run("capex", "init", "example", folder=Path.cwd())
+            run("capex", "init", "example", "--regions=3", "--years=1", folder=Path.cwd())
         run("capex", "solve", "example/config.yaml", "--output", "example/results", *options, folder=Path.cwd())
     elif command == "test":
         install("[dev]")
