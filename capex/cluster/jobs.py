@@ -16,7 +16,7 @@ def floor(host: Host, number: int, surcharges: Floats | None) -> tuple[float, Fl
     return block.floor(block.cost(surcharges))
 
 
-def fetch(host: Host, number: int, merged: int) -> Block:
+def fetch(host: Host, number: int, merged: float) -> Block:
     return merge_steps(host.blocks[number], merged) if merged > 1 else host.blocks[number]
 
 

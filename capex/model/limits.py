@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 from dataclasses import dataclass
+from functools import cache
 from typing import NamedTuple
 
 import numpy as np
@@ -54,8 +55,9 @@ def enforced(study: Study, operated: pd.DataFrame, scenario_of_block: np.ndarray
     """Every limit at every operated node. A renewable share is held as `-made <= -share * demand`."""
     numbers = {total: number for number, total in enumerate(sums(study))}
     probabilities, one_scenario = study.probabilities.to_numpy(), np.eye(len(study.probabilities))
+    limits_at = cache(lambda emission_limit: list(_limits_at(study, emission_limit)))
     for case, node in enumerate(operated.itertuples()):
-        for name, total, limit in _limits_at(study, node.emission_limit):
+        for name, total, limit in limits_at(node.emission_limit):
             apart = limit.over == "each_scenario"
             unit = budget_of_an_hour(study, total.regions) if total.quantity == QUANTITY else 1
             for position, shares in enumerate(one_scenario if apart else [probabilities]):

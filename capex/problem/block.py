@@ -1,5 +1,6 @@
 """A subproblem, whose bounds move with a few values that the master sets: its links."""
 
+import math
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -92,10 +93,10 @@ def fold(block: Block) -> Block:
     )
 
 
-def merge_steps(block: Block, count: int) -> Block:
+def merge_steps(block: Block, count: float) -> Block:
     """A relaxation in which runs of about `count` consecutive steps are merged."""
     steps = np.unique(block.rows.step)
-    groups = np.arange(len(steps)) * -(-len(steps) // count) // max(len(steps), 1)
+    groups = np.arange(len(steps)) * math.ceil(len(steps) / count - 1e-9) // max(len(steps), 1)
     return aggregate(block, groups[np.searchsorted(steps, block.rows.step)])
 
 

@@ -76,10 +76,7 @@ class BlockSolver:
         self._unit = 0.0
         self._solver: Solver | None = None
         self._basis: Any = None
-        self._cost = self._lp.cost
-        moves = np.diff(block.lower_shift.indptr) + np.diff(block.upper_shift.indptr) > 0
-        self._moving_columns = np.r_[np.flatnonzero(moves), block.lp.columns : self._lp.columns].astype(np.int32)
-        self._moving_rows = np.flatnonzero(np.diff(self._row_shift.indptr)).astype(np.int32)
+        self._last = self._lp
 
     @property
     def size(self) -> int:
@@ -88,7 +85,7 @@ class BlockSolver:
     def release(self) -> None:
         """Free the solver's memory, and keep its basis."""
         if self._solver is not None:
-            self._basis, self._solver = self._solver.basis(), None
+            self._basis, self._solver, self._last = self._solver.basis(), None, self._lp
 
     def adopt_basis(self, other: "BlockSolver") -> None:
         """Start a first solve from the basis of a block of the same shape."""
@@ -144,17 +141,17 @@ class BlockSolver:
     def _run(self, lp: Lp) -> Answer:
         if self._solver is None:
             self._solver = Solver(lp, **self.options)
-            if self._basis is not None:
-                self._solver.start_from(self._basis)
-                self._basis = None
         else:
-            columns, rows = self._moving_columns, self._moving_rows
+            last = self._last
+            columns = _changed((lp.lower, last.lower), (lp.upper, last.upper))
+            rows = _changed((lp.row_lower, last.row_lower), (lp.row_upper, last.row_upper))
             self._solver.set_bounds(columns, lp.lower[columns], lp.upper[columns])
             self._solver.set_row_bounds(rows, lp.row_lower[rows], lp.row_upper[rows])
-            changed: Ints = np.flatnonzero(lp.cost != self._cost).astype(np.int32)
-            if len(changed):
+            if len(changed := _changed((lp.cost, last.cost))):
                 self._solver.set_costs(changed, lp.cost[changed])
-        self._cost = lp.cost
+        if self._basis is not None:
+            self._solver.start_from(self._basis)
+        self._last, self._basis = lp, None
         return self._solver.solve()
 
     def _missed(self, primal: Floats) -> Floats:
@@ -188,6 +185,10 @@ class BlockSolver:
     def _infeasible(self, missed: float, gradient: Floats) -> Outcome:
         ties = len(self.block.ties.links)
         return Outcome(False, missed * self._unit, gradient, np.inf, np.full(ties, np.nan), np.zeros(self._families))
+
+
+def _changed(*pairs: tuple[Floats, Floats]) -> Ints:
+    return np.flatnonzero(np.any([new != old for new, old in pairs], axis=0)).astype(np.int32)
 
 
 def _with_firm_ties(request: Request) -> Request:

@@ -155,9 +155,10 @@ class Solver:
             Status.OPTIMAL if status == _Highs.kOptimal else Status.UNFINISHED,
             objective,
             min(bound, objective),
-            np.array(solution.col_value, float),
-            np.array(solution.col_dual, float),
-            np.array(solution.row_dual, float),
+            *(
+                np.fromiter(part, float, len(part))
+                for part in (solution.col_value, solution.col_dual, solution.row_dual)
+            ),
         )
 
 

@@ -7,11 +7,9 @@ from functools import cached_property
 import numpy as np
 import scipy.sparse as sp
 
-from capex.problem.lp import Flags, Floats, Ints, Lp, Sparse, selection, widen
+from capex.problem.lp import ROW_TOLERANCE, Flags, Floats, Ints, Lp, Sparse, selection, widen
 from capex.problem.outline import Outline
 from capex.problem.problem import Coupling, Problem
-
-_ROW_TOLERANCE = 1e-8
 
 
 @dataclass(frozen=True)
@@ -67,7 +65,7 @@ class LinkedProblem:
 
     def admits(self, point: Floats) -> bool:
         """Whether a point meets the decisions' rows and the couplings. The blocks see to their own reach."""
-        return self._own_rows.violation(point) <= _ROW_TOLERANCE
+        return self._own_rows.violation(point) <= ROW_TOLERANCE
 
     @cached_property
     def _own_rows(self) -> Lp:

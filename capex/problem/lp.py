@@ -12,6 +12,9 @@ Ints = NDArray[np.integer]
 Flags = NDArray[np.bool_]
 Sparse: TypeAlias = sp.csr_array
 
+ROW_TOLERANCE = 1e-8
+"""The `violation` of the master's rows up to which a point counts as a plan."""
+
 
 @dataclass(frozen=True)
 class Lp:

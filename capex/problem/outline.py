@@ -18,6 +18,7 @@ class Outline:
     """Bounds and rows on the links that keep each tie within what the block's own bounds allow."""
     largest_cost: float
     size: int
+    steps: int = 1
 
 
 def outline(block: Block) -> Outline:
@@ -41,7 +42,8 @@ def outline(block: Block) -> Outline:
         np.r_[-lowest[low_rows], highest[high_rows]],
     )
     largest_cost = float(np.abs(block.lp.cost).max(initial=0))
-    return Outline(block.links, ties.links, ties.equal, reach, largest_cost, block.lp.columns + block.lp.rows)
+    size, steps = block.lp.columns + block.lp.rows, max(len(np.unique(block.rows.step)), 1)
+    return Outline(block.links, ties.links, ties.equal, reach, largest_cost, size, steps)
 
 
 def _moves(shift: Sparse, constant: Floats) -> Flags:

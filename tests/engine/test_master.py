@@ -31,7 +31,7 @@ def situation(request, tmp_path_factory):
             patch.setattr(shape, "_SMALLEST_CHUNK", 1)
         method = Benders(formulate(study, 10).problem, InProcess(), SolveSettings())
     list(itertools.islice(method.iterate(), 20))
-    master, reference = method.master, method._reference
+    master, reference = method.master, method.incumbents.reference
     lp, units, _ = master.programme(boxed=False)
     minimum = master.tidy(Solver(lp).solve().primal * units)
     return Situation(master, reference.point, minimum, master.value(minimum), reference.value, 1e-3, True, True)

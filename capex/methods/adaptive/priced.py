@@ -1,5 +1,6 @@
 """Solve a block whose ties are all merely priced."""
 
+from collections import deque
 from dataclasses import replace
 from typing import Any, ClassVar
 
@@ -8,7 +9,11 @@ import numpy as np
 from capex.cluster.host import Host
 from capex.problem.block import Block, Ties
 from capex.problem.block_solver import BlockSolver, Outcome, Request
-from capex.problem.lp import Lp
+from capex.problem.highs import Answer, Status
+from capex.problem.lp import Floats, Lp
+
+_BASES_KEPT = 100
+_SKETCH = 400
 
 
 class PricedSolver(BlockSolver):
@@ -21,6 +26,7 @@ class PricedSolver(BlockSolver):
         ties = block.ties
         super().__init__(replace(block, ties=Ties(ties.matrix[:0], ties.links[:0], ties.equal[:0])), families)
         self._sums = ties.matrix
+        self._earlier: deque[tuple[Floats, Any]] = deque(maxlen=_BASES_KEPT)
 
     def solve(self, request: Request) -> Outcome:
         """Each tie costs `request.over` for each unit, from 0."""
@@ -33,6 +39,27 @@ class PricedSolver(BlockSolver):
     def _at(self, request: Request) -> Lp:
         lp = super()._at(replace(request, under=np.zeros(0), over=np.zeros(0)))
         return replace(lp, cost=lp.cost + request.over @ self._sums)
+
+    def _run(self, lp: Lp) -> Answer:
+        """Start from the most like of the last solves: the order of the solves jumps between unlike nodes."""
+        sketch = _sketch(lp)
+        if self._earlier:
+            sketches = np.array([earlier for earlier, _ in self._earlier])
+            nearest = int(
+                np.sum(np.abs(sketches - sketch) / (np.abs(sketches) + np.abs(sketch) + 1e-9), axis=1).argmin()
+            )
+            self._basis = self._basis if nearest == len(sketches) - 1 else self._earlier[nearest][1]
+        answer = super()._run(lp)
+        if self._solver is not None and answer.status is Status.OPTIMAL:
+            self._earlier.append((sketch, self._solver.basis()))
+        return answer
+
+
+def _sketch(lp: Lp) -> Floats:
+    """A few hundred of a problem's costs and bounds, always the same ones."""
+    random = np.random.default_rng(0)
+    parts = [random.choice(part, min(len(part), _SKETCH)) for part in (lp.cost, lp.upper, lp.row_upper) if len(part)]
+    return np.nan_to_num(np.concatenate([np.zeros(1), *parts]), posinf=0)
 
 
 def solve_priced(host: Host, number: int, request: Request) -> Outcome:

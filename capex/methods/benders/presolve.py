@@ -13,11 +13,13 @@ from capex.problem.highs import Status
 from capex.problem.join import join, solve_scaled
 from capex.problem.linked import LinkedProblem, link
 from capex.problem.lp import Floats, Ints, typical
+from capex.problem.outline import Outline
 from capex.problem.problem import Problem
 
 logger = logging.getLogger(__name__)
 
 _WANTED_SIZE = 4_000
+_LARGEST_IN_TWELFTHS = 25_000
 _MOST_COLUMNS = 150_000
 
 
@@ -33,7 +35,7 @@ def presolve(linked: LinkedProblem, executor: Executor) -> Start | None:
     problem = linked.problem
     chosen = np.flatnonzero(problem.groups == np.bincount(problem.groups, problem.weights).argmax())
     outlines = [linked.outlines[block] for block in chosen.tolist()]
-    merged = int(np.ceil(len(problem.cases) * sum(outline.size for outline in outlines) / _WANTED_SIZE))
+    merged = _steps_to_merge(outlines, len(problem.cases))
     blocks = executor.run(jobs.fetch, [Call(block, merged) for block in chosen.tolist()])
     if len(problem.cases) * sum(block.lp.columns for block in blocks) > _MOST_COLUMNS:
         return None
@@ -61,6 +63,14 @@ def presolve(linked: LinkedProblem, executor: Executor) -> Start | None:
             tie_duals = answer.duals[whole.rows[twin].stop :][: len(piece.ties)]
             prices[piece.ties] = np.maximum(prices[piece.ties], np.abs(tie_duals) / weights[twin])
     return Start(linked.with_least_excess(np.clip(point, linked.master.lower, linked.master.upper)), prices)
+
+
+def _steps_to_merge(outlines: list[Outline], cases: int) -> float:
+    """If it can, leave a multiple of 12 steps: then 1, 2, 3, 4, 6 and 12 equal periods give the same problem."""
+    steps = sum(outline.steps for outline in outlines)
+    a_step = cases * sum(outline.size for outline in outlines) / steps
+    wanted = _WANTED_SIZE / max(a_step, 1)
+    return steps / (12 * max(round(wanted / 12), 1) if 12 * a_step <= _LARGEST_IN_TWELFTHS else wanted)
 
 
 def _only(problem: Problem, blocks: Ints) -> Problem:

@@ -14,10 +14,9 @@ from capex.errors import SolverError
 from capex.methods.method import Plan, State
 from capex.methods.pricing.relaxation import Relaxation
 from capex.problem.highs import Solver, Status
-from capex.problem.lp import Floats, Lp, Sparse, selection
+from capex.problem.lp import ROW_TOLERANCE, Floats, Lp, Sparse, selection
 
 _SHORT_LEASE, _LONG_LEASE = 3, 50
-_ROW_TOLERANCE = 1e-8
 _ARRAYS = ("points", "operating", "totals", "leases")
 
 
@@ -153,7 +152,7 @@ def as_plan(relaxation: Relaxation, proposal: Proposal, held: Floats) -> tuple[P
     point = original.with_least_excess(point)
     above = rows.on_copies @ proposal.point + rows.on_held @ point[relaxation.held] - rows.limits
     sizes = 1 + abs(rows.on_copies) @ np.abs(proposal.point) + abs(rows.on_held) @ np.abs(point[relaxation.held])
-    if np.any(np.where(rows.equal, np.abs(above), above) > _ROW_TOLERANCE * sizes):
+    if np.any(np.where(rows.equal, np.abs(above), above) > ROW_TOLERANCE * sizes):
         return Plan(point[original.decisions], np.inf), point
     cost = original.master.constant + original.master.cost @ point + proposal.operating.sum()
     return Plan(point[original.decisions], float(cost), proposal.totals), point

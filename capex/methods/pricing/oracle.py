@@ -5,6 +5,7 @@ levels and budgets, so it holds at every price.
 """
 
 from collections import deque
+from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
 
 import numpy as np
@@ -15,10 +16,11 @@ from capex.errors import InfeasibleError
 from capex.methods.benders.benders import Benders
 from capex.methods.benders.evaluation import Evaluator, Trial
 from capex.methods.master.cuts import Cuts
+from capex.methods.master.master import Master
 from capex.methods.method import Plan
 from capex.methods.pricing.mix import Proposal
 from capex.methods.pricing.relaxation import Relaxation
-from capex.problem.linked import LinkedProblem
+from capex.problem.linked import LinkedProblem, Piece
 from capex.problem.lp import Floats
 from capex.settings.solve import SolveSettings
 
@@ -43,19 +45,19 @@ class Proposer(Evaluator):
     ) -> None:
         super().__init__(linked, executor, cuts)
         self._relaxation, self._inherited = relaxation, lessons.cuts
-        self.raises += lessons.raises
+        self.prices.raises += lessons.raises
         self.proposals: deque[Proposal] = deque(maxlen=_PROPOSALS_A_SOLVE)
         self._chosen = np.zeros(linked.master.columns, bool)
         """The budgets that pieces choose for themselves."""
 
     def let_pieces_choose_budgets(self) -> None:
-        linked, weights = self._linked, np.zeros(self._linked.master.columns)
+        linked, weights = self.linked, np.zeros(self.linked.master.columns)
         for piece in linked.pieces:
             weights[piece.ties] = piece.weight
         self._chosen[linked.budgets] = weights[linked.budgets] > 0
         dearest = np.abs(linked.master.cost[self._chosen] / weights[self._chosen]).max(initial=0)
         # Missing a boundary must not be the cheap way round a price.
-        self._first_price = max(self._first_price, 2 * dearest)
+        self.prices.first = max(self.prices.first, 2 * dearest)
 
     def evaluate(self, point: Floats, merged: int, known: Trial | None = None) -> Trial:
         try:
@@ -67,15 +69,15 @@ class Proposer(Evaluator):
             self._chosen[:] = False
             trial = super().evaluate(point, merged)
         # Only now, or the first cuts at the new prices would be turned away wherever an old one is as high.
-        own = self._cuts.state()
+        own = self.cuts.state()
         if self._inherited:
-            self._cuts.restore({key: np.concatenate([old, own[key]], axis=1) for key, old in self._inherited.items()})
+            self.cuts.restore({key: np.concatenate([old, own[key]], axis=1) for key, old in self._inherited.items()})
         self._inherited = {}
         return trial
 
     def revalue(self, trial: Trial) -> Trial:
         point = trial.point.copy()
-        for piece, outcome in zip(self._linked.pieces, trial.outcomes, strict=True):
+        for piece, outcome in zip(self.linked.pieces, trial.outcomes, strict=True):
             chosen = self._chosen[piece.ties] & outcome.feasible
             point[piece.ties[chosen]] = outcome.achieved[chosen]
         return super().revalue(replace(trial, point=point))
@@ -85,7 +87,7 @@ class Proposer(Evaluator):
         if proven is not None:
             plan, point = proven
             assert plan.totals is not None
-            costs = self._linked.weights * [outcome.cost for outcome in trial.outcomes]
+            costs = self.linked.weights * [outcome.cost for outcome in trial.outcomes]
             operating = np.bincount(self._relaxation.part_of_piece, costs).astype(float)
             self.proposals.append(Proposal(point, operating, plan.totals))
         return proven
@@ -96,15 +98,18 @@ class Proposer(Evaluator):
             trial = self.evaluate(point, 1)
             if not (missed := self.missed(trial)).any():
                 break
-            self.raise_prices(missed)
+            self.prices.raise_at(missed)
         return self.proposals[-1] if self.plan(self.mend(trial, _FIRMING_ROUNDS)) else None
 
-    def _call(self, number: int, links: Floats, merged: int) -> Call:
-        call, piece = super()._call(number, links, merged), self._linked.pieces[number]
+    def calls(self, numbers: Sequence[int], links: list[Floats], merged: int) -> list[Call]:
+        pieces = [self.linked.pieces[number] for number in numbers]
+        return list(map(self._with_chosen_budgets, super().calls(numbers, links, merged), pieces))
+
+    def _with_chosen_budgets(self, call: Call, piece: Piece) -> Call:
         chosen = self._chosen[piece.ties]
         if not chosen.any():
             return call
-        prices, request = self._linked.master.cost[piece.ties] / piece.weight, call.argument
+        prices, request = self.linked.master.cost[piece.ties] / piece.weight, call.argument
         under, over = np.where(chosen, -prices, request.under), np.where(chosen, prices, request.over)
         return replace(call, argument=replace(request, under=under, over=over))
 
@@ -122,28 +127,29 @@ class PricedBenders(Benders):
         start: Floats | None,
         lessons: Lessons,
     ) -> None:
-        super().__init__(relaxation.original.problem, executor, settings, priced)
-        self._evaluator = self.proposer = Proposer(relaxation, priced, executor, self.master.cuts, lessons)
+        master = Master(priced)
+        self.proposer = Proposer(relaxation, priced, executor, master.cuts, lessons)
         self.proposer.let_pieces_choose_budgets()
+        super().__init__(relaxation.original.problem, executor, settings, priced, master, self.proposer)
         self._given_start = start
         self._least_size = np.inf
 
     @property
     def estimate(self) -> float:
         """The value of the best point so far, whether or not it is proven."""
-        return min(self._upper, np.inf if self._reference is None else self._reference.value)
+        return min(self.incumbents.upper, self.incumbents.estimate)
 
     def has_run_away(self) -> bool:
         """Whether the cost seems to fall without limit. Ask after each iteration."""
         self._least_size = min(self._least_size, self.master.size)
-        return bool(np.isinf(self._lower)) and (self.master.size > _FAR * self._least_size or self.master.reach > 1e4)
+        return bool(np.isinf(self.lower)) and (self.master.size > _FAR * self._least_size or self.master.reach > 1e4)
 
     def aim_at(self, gap: float) -> None:
-        self._target = max(gap, 1e-9)
+        self.target = max(gap, 1e-9)
 
     def lessons(self) -> Lessons:
-        return Lessons(self.master.cuts.state(), self.proposer.raises)
+        return Lessons(self.master.cuts.state(), self.proposer.prices.raises)
 
-    def _first_point(self) -> Floats:
+    def first_point(self) -> Floats:
         self.proposer.add_floors()
         return self.master.minimise(np.inf, 0).point if self._given_start is None else self._given_start
