@@ -11,8 +11,11 @@ from networks import ring
 
 import capex
 
+SOLVER_SECONDS = 600.0
+
 
 def whole(network, **options):
+    options["time_limit"] = SOLVER_SECONDS
     network.optimize(include_objective_constant=True, log_to_console=False, io_api="direct", threads=1, **options)
     return network.model.termination_condition
 
@@ -39,6 +42,6 @@ if __name__ == "__main__":
             ending = WAYS[way](network)
             seconds, size = time.process_time() - started, network.model.nvars
             print(
-                f"{hours} hours, {size} variables, {way}: {seconds:.1f} s, {network.objective:.6e}, {ending}",
+                f"{hours} hours, {size} variables, {way}: {seconds:.1f} s, {network.objective}, {ending}",
                 flush=True,
             )
