@@ -14,7 +14,13 @@ from support.systems import random_study, write_study
 
 from capex.benchmark.process import measure
 from capex.cli import main
+from capex.cluster.executor import InProcess
+from capex.methods.benders import presolve
+from capex.methods.benders.benders import Benders
 from capex.methods.benders.evaluation import Evaluator
+from capex.model.formulation import formulate
+from capex.settings.solve import SolveSettings
+from capex.study.assembly import load_study
 
 GRID = """
 config: config.yaml
@@ -117,6 +123,24 @@ def test_every_regularizer_gets_the_same_start(tmp_path, monkeypatch):
         starts.append(points[0])
     assert starts[0].any()
     assert np.array_equal(*starts)
+
+
+def test_every_count_of_periods_that_divides_twelve_gets_the_same_capacities(tmp_path, monkeypatch):
+    monkeypatch.setattr(presolve, "_WANTED_SIZE", 1)
+    hours = np.arange(48)
+    series = {"demand_electricity": {"A": 80 + 30 * np.sin(hours / 3)}, "wind": {"A": (hours * 7 % 23) / 23}}
+    technologies = {
+        "wind": {"flows": {"electricity": 1}, "profile": "wind", "fixed_cost": 1e5},
+        "gas": {"flows": {"electricity": 1}, "variable_cost": 90, "fixed_cost": 5e4},
+        "battery": {"stores": "electricity", "duration": 8, "charge_efficiency": 0.9, "fixed_cost": 4e4},
+    }
+    sites = [{"region": "A", "technology": name} for name in technologies]
+    study, starts = load_study(write_study(tmp_path, technologies, sites, series)), []
+    for periods in (1, 2, 6, 12):
+        method = Benders(formulate(study, periods).problem, InProcess(), SolveSettings())
+        starts.append(method.first_point()[method.linked.decisions])
+    assert starts[0].any()
+    assert np.array(starts) == pytest.approx(np.tile(starts[0], (4, 1)), abs=1e-3)
 
 
 def test_a_cut_off_ends_the_descendants_too(tmp_path):

@@ -122,6 +122,18 @@ def test_the_operation_shown_keeps_the_limits_and_costs_no_more(tmp_path):
     assert np.all(emitted <= formulation.operated.emission_limit * (1 + 1e-6))
 
 
+def test_a_limit_whose_price_is_above_the_first_fine_is_kept(tmp_path):
+    """Once the dirty plant is off, a tonne less takes 100 MWh of lost load, and costs 99,000."""
+    technologies = {
+        "dirty": GAS | {"emissions": 1},
+        "also_dirty": GAS | {"emissions": 1},
+        "clean": GAS | {"emissions": 0.01},
+    }
+    nodes = [node("root", duration=0), node("child", "root", 2025, 1, emission_limit=4380)]
+    run, _ = solve_study(tree_study(tmp_path, nodes, technologies), ADAPTIVE)
+    assert_brackets(run, 50 * 1e6 / 20 + 50 * 8760 * (10 + 1000))
+
+
 def test_a_limit_out_of_reach_is_named(tmp_path):
     nodes = [node("now"), node("later", "now", 2025, emission_limit=1000)]
     limits = [{"quantity": "unserved_energy", "maximum": 0}]

@@ -30,6 +30,7 @@ _DECISIVE = 0.4
 _FIRST_MARKUP, _LAST_MARKUP = 2.0, 1e6
 _WRAP_UP_ROUNDS = 8
 _STRICTER, _STRICTEST = 10.0, 1e4
+_MOST_FINED_GAPS = 1.0
 _STALLED_ROUNDS = 30
 
 
@@ -222,17 +223,27 @@ class Adaptive(Method):
 
     def _advance(self) -> bool:
         """Once the leader is near the bound, make the problem that it solves more like the true one."""
-        leader = self._leader
-        if leader is None or gap(self._search.lower_bound, leader.value) > max(self._target, _COARSE_GAP):
+        leader, lower = self._leader, self._search.lower_bound
+        if leader is None:
+            return False
+        # A leader can pay more than the gap in fines only if they are too low to keep it to the limits.
+        fines = self._nodes.weights @ leader.mixes.fines
+        if self._strictness < _STRICTEST and fines > _MOST_FINED_GAPS * (leader.value - lower) > 0:
+            self._raise_fines()
+            return False
+        if gap(lower, leader.value) > max(self._target, _COARSE_GAP):
             return False
         if self._merged > 1:
             self._change_detail(max((n for n in self.settings.coarse_steps or () if n < self._merged), default=1))
             return True
-        if leader.mixes.fines.any() and gap(self._search.lower_bound, leader.value) <= max(self._target, 1e-3):
+        if leader.mixes.fines.any() and gap(lower, leader.value) <= max(self._target, 1e-3):
             self._give_up_on_missed_limits(leader.mixes.misses)
-            self._strictness, self._leader = self._strictness * _STRICTER, self._best
-            self._blend.forget_fined()
+            self._raise_fines()
         return False
+
+    def _raise_fines(self) -> None:
+        self._strictness, self._leader = self._strictness * _STRICTER, self._best
+        self._blend.forget_fined()
 
     def _change_detail(self, merged: int) -> None:
         if merged != self._merged:

@@ -12,10 +12,9 @@ import numpy as np
 import scipy.sparse as sp
 from scipy.sparse.csgraph import connected_components, dijkstra
 
-from capex.problem.lp import Flags, Ints, Sparse
+from capex.problem.lp import Flags, Floats, Ints, Sparse, selection
 
 _SMALLEST_CHUNK = 48
-_LARGEST_LEAF = 150
 _ALL_DENSE = 300
 _SHORT_ROW = 8
 _SHARED = 0.3
@@ -47,7 +46,9 @@ def shape_of(pieces: Sparse, rows: Sparse, equalities: Flags, decisions: int) ->
     uses = np.bincount(pieces.indices, minlength=columns)
     everywhere = uses > max(4, _SHARED * pieces.shape[0])
     widely = (uses > 4) | ((uses > 0) & (np.arange(columns) < decisions))
-    ways = ((everywhere, _chain), (widely, _chain), (everywhere, _tree))
+    ways = [(everywhere, _chain), (widely, _chain)]
+    if np.sum(~everywhere[:decisions]) > _ALL_DENSE:
+        ways.append((everywhere, _tree))
     return min((_with_border(pieces, rows, equalities, *way) for way in ways), key=lambda shape: shape.work)
 
 
@@ -73,23 +74,52 @@ def _chain(cliques: Sparse, _: int) -> Chunks:
 
 
 def _tree(cliques: Sparse, pieces: int) -> Chunks:
-    """Take out of each component the columns that many of its pieces share, and go on with what that leaves."""
-    by_column, chunks, ancestors = cliques.tocsc(), list[Ints](), list[list[int]]()
-    pending: list[tuple[Ints, list[int]]] = [(np.arange(cliques.shape[1]), [])]
-    while pending:
-        columns, path = pending.pop()
-        for part in _packed(_components(by_column[:, columns])[1], _SMALLEST_CHUNK):
-            used = by_column[:pieces, columns[part]]
-            shared = np.diff(used.indptr) > _SHARED * len(np.unique(used.indices))
-            if len(part) > _LARGEST_LEAF and shared.any() and not shared.all():
-                pending.append((columns[part[~shared]], [len(chunks), *path]))
-                part = part[shared]
-            chunks.append(columns[part])
-            ancestors.append(path)
-    return chunks[::-1], [[len(chunks) - 1 - number for number in path] for path in ancestors[::-1]]
+    """Group the columns that the same pieces use, and eliminate the groups by least degree."""
+    signature = np.random.default_rng(0).random(pieces) @ (cliques[:pieces] != 0)
+    groups = _packed(signature, 1)
+    group_of = np.unique(signature, return_inverse=True)[1]
+    order, met = _least_degree_first(cliques @ selection(group_of, len(groups)), [len(group) for group in groups])
+    parents = [min(later, default=-1) for later in met]
+    # Small leaves under one parent share a chunk, since each chunk costs several calls.
+    filling, inner = dict[int, int](), set(parents)
+    columns = {rank: groups[group] for rank, group in enumerate(order)}
+    for rank, parent in enumerate(parents):
+        if rank in inner:
+            continue
+        home = filling.get(parent)
+        if home is None or len(columns[home]) >= _SMALLEST_CHUNK:
+            filling[parent] = rank
+        else:
+            columns[home] = np.r_[columns[home], columns.pop(rank)]
+            met[home] |= met[rank]
+    numbers, above = {rank: number for number, rank in enumerate(columns)}, []
+    for rank in columns:
+        path, last, at = [], max(met[rank], default=-1), rank
+        while at < last:
+            path.append(numbers[at := parents[at]])
+        above.append(path)
+    return list(columns.values()), above
 
 
-def _packed(labels: Ints, least: int) -> list[Ints]:
+def _least_degree_first(cliques: Sparse, sizes: list[int]) -> tuple[list[int], list[set[int]]]:
+    """The order of elimination, and for each place in it the later places that it meets, fill included."""
+    graph = Sparse(cliques.T @ cliques)
+    neighbours = [set(row.tolist()) - {own} for own, row in enumerate(np.split(graph.indices, graph.indptr[1:-1]))]
+    degrees = np.array([sum(sizes[other] for other in near) for near in neighbours], float)
+    order = []
+    for _ in sizes:
+        order.append(group := int(degrees.argmin()))
+        degrees[group] = np.inf
+        for other in neighbours[group]:
+            new = neighbours[group] - neighbours[other] - {other}
+            neighbours[other] |= new
+            neighbours[other].remove(group)
+            degrees[other] += sum(sizes[one] for one in new) - sizes[group]
+    places = np.argsort(order).tolist()
+    return order, [{places[other] for other in neighbours[group]} for group in order]
+
+
+def _packed(labels: Ints | Floats, least: int) -> list[Ints]:
     """Positions in the order of their labels, in runs of at least `least` that part no label."""
     order, starts = np.argsort(labels, kind="stable"), [0]
     for end in np.flatnonzero(np.diff(labels[order])) + 1:
@@ -98,15 +128,10 @@ def _packed(labels: Ints, least: int) -> list[Ints]:
     return np.split(order, starts[1:])
 
 
-def _components(cliques: Sparse) -> tuple[Sparse, Ints]:
-    """The graph of the columns and then the cliques, and each column's component."""
-    graph = sp.block_array([[None, cliques.T], [cliques, None]], format="csr")
-    return graph, connected_components(graph, directed=False)[1][: cliques.shape[1]]
-
-
 def _layers(cliques: Sparse) -> Ints:
     """Number the columns by component, then by distance from one end of it."""
-    columns, (graph, component) = cliques.shape[1], _components(cliques)
+    columns, graph = cliques.shape[1], sp.block_array([[None, cliques.T], [cliques, None]], format="csr")
+    component = connected_components(graph, directed=False)[1][:columns]
     distance = np.zeros(columns)
     for _ in range(2):
         farthest_first = np.lexsort((-distance, component))
