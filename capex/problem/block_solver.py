@@ -113,7 +113,7 @@ class BlockSolver:
                 feasible=True,
                 value=answer.objective * self._unit,
                 gradient=self._gradient(answer.duals, answer.reduced_costs),
-                cost=float(lp.cost[: len(values)] @ values),
+                cost=float(np.sum(lp.cost[: len(values)] * values)),  # `@` would wake BLAS's threads
                 achieved=request.links[self.block.ties.links] + self._missed(answer.primal),
                 totals=np.bincount(self.block.columns.family, values, self._families).astype(float),
             )
