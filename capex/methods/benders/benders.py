@@ -163,8 +163,8 @@ class Benders(Method):
     def _reprice(self, minimum: Minimum) -> None:
         prices = minimum.row_prices if minimum.proven else None
         self.incumbents.reprice(self.lower, None if prices is None else prices[self.linked.coupling_rows])
-        if self._merged == 1 and self._closed(minimum, _COARSEST_GAP):
-            self.incumbents.end_low_prices()
+        if self._merged == 1 and self._closed(minimum, _COARSE_GAP):
+            self.incumbents.raise_low_prices()
 
     def _next_stage(self, minimum: Minimum) -> Floats | None:
         """Once a stage is done, begin the next and return its first point."""
@@ -175,7 +175,7 @@ class Benders(Method):
             self._widest = max(_WIDEST_LEVEL_AFTER_SWITCH * master.size, reference.value - self._floor(minimum))
             self._merged, incumbents.reference, point = finer, None, reference.point
             if finer == 1:
-                incumbents.end_low_prices()
+                incumbents.raise_low_prices()
         elif not incumbents.whole_numbers and self._merged == 1 and self._closed(minimum, 1e-4):
             incumbents.whole_numbers, incumbents.reference = True, None
             point = rounded(master, reference.point, 0.2 * self.target * master.size)

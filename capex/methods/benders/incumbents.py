@@ -52,8 +52,8 @@ class Incumbents:
             prices.raise_at(evaluator.missed(self.reference))
             self.reference = self._cheapest()
 
-    def end_low_prices(self) -> None:
-        if self.evaluator.prices.end_low_prices() and self.reference is not None:
+    def raise_low_prices(self) -> None:
+        if self.evaluator.prices.raise_low_prices() and self.reference is not None:
             self.reference = self._cheapest()
 
     def raise_missed_prices(self) -> bool:

@@ -85,9 +85,13 @@ class TiePrices:
         ratio = np.where(worth > 0, worth / self.first, 1)
         self.raises[:] = np.clip(np.round(np.log(ratio) / np.log(_RAISE)) + 1, -_MOST_RAISES, 0)
 
-    def end_low_prices(self) -> bool:
-        """Say whether there were any. A shortfall that is cheap passes from block to block, and cannot be mended."""
-        low, self.raises = self.raises < 0, np.maximum(self.raises, 0)
+    def raise_low_prices(self) -> bool:
+        """Say whether there were any. A shortfall that is cheap passes from block to block, and cannot be mended.
+
+        They rise by one step: all at once, they would make the best point so dear that the search starts afresh.
+        """
+        low = self.raises < 0
+        self.raises = self.raises + low
         return bool(low.any())
 
     @contextmanager
