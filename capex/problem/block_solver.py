@@ -192,14 +192,14 @@ def _changed(*pairs: tuple[Floats, Floats]) -> Ints:
 
 
 def _with_firm_ties(request: Request) -> Request:
-    """For a block that is unbounded, which it may be only because missing a tie costs less than it earns."""
+    """For a block that is unbounded, which it may be only because of what it pays or earns for missing a tie."""
     elastic = (request.under + request.over > 0) & np.isfinite(request.over)
     if not elastic.any():
         raise UnboundedBlock(
             "The problem is unbounded, if it is feasible at all: operation can earn without limit. "
             "Look for a negative cost on something that has no capacity limit."
         )
-    under = np.where(elastic & (request.under > 0), np.inf, request.under)
+    under = np.where(elastic, np.where(request.under > 0, np.inf, 0), request.under)
     return replace(request, under=under, over=np.where(elastic, np.inf, request.over))
 
 

@@ -2,8 +2,10 @@
 
 import itertools
 
+import numpy as np
 import pytest
-from support.adequacy import eens, peaker_cost, peaker_study
+from support.adequacy import POWER, eens, peaker_cost, peaker_study
+from support.systems import write_study
 
 from capex.cluster.executor import InProcess
 from capex.methods.benders.benders import Benders
@@ -46,3 +48,19 @@ def test_a_band_far_from_the_price_spoils_no_bound(problem, factor):
     assert run.objective == pytest.approx(OPTIMUM, rel=1e-6)
     assert max(row.lower_bound for row in run.iterations) <= OPTIMUM * (1 + 1e-7)
     assert min(row.upper_bound for row in run.iterations) >= OPTIMUM * (1 - 1e-7)
+
+
+@pytest.mark.parametrize(("penalty", "a_tonne"), [({}, 100), ({"penalty": 60}, 60)])
+def test_a_reward_above_the_cost_of_unlimited_removal_is_not_taken_for_unboundedness(tmp_path, penalty, a_tonne):
+    technologies = {
+        "gas": {"flows": POWER, "fixed_cost": 1000, "emissions": 1},
+        "removal": {"flows": {"electricity": 1e-9}, "variable_cost": 100, "emissions": -1},
+    }
+    sites = [{"region": "A", "technology": "gas"}, {"region": "A", "technology": "removal", "existing": np.inf}]
+    limits = [{"quantity": "emissions", "maximum": 0, **penalty}]
+    config = write_study(tmp_path, technologies, sites, {"demand_electricity": {"A": [10, 10]}}, limits=limits)
+    problem = formulate(load_study(config), 2).problem
+    first, resumed = benders(problem), benders(problem)
+    next(first.iterate())
+    resumed.restore(first.state() | {"band_centres": np.array([1e4])})
+    assert drive(resumed).objective == pytest.approx(10 * 1000 + 10 * 8760 * a_tonne, rel=1e-6)

@@ -121,4 +121,4 @@ class TiePrices:
         first_budget = self._couplings.indices[self._couplings.indptr[:-1]]
         spread = _SPREAD * _RAISE ** self.raises[self._linked.budgets][first_budget]
         high = np.minimum(np.maximum(self.centres, self._latest) * spread, self._penalties)
-        return np.minimum(self.centres, self._latest) / spread, high
+        return np.min([self.centres, self._latest, self._penalties], axis=0) / spread, high
