@@ -7,7 +7,7 @@ from foreign.random_models import random_model
 import capex
 
 # The first seeds, and those that once found a fault.
-QUICK = (0, 1, 2, 5, 29, 54, 90, 113)
+QUICK = (0, 1, 2, 5, 29, 54, 90, 113, 140)
 
 
 @pytest.mark.parametrize(

@@ -91,7 +91,13 @@ class Benders(Method):
             unchanged = before == (self.lower, incumbents.upper) and not improved and np.isfinite(incumbents.estimate)
             stalled = stalled + 1 if unchanged and minimum.proven else 0
             next_stage = self._next_stage(minimum)
-            point = self._next_point(minimum, improved, separated) if next_stage is None else next_stage
+            if next_stage is not None:
+                point = next_stage
+            elif stalled > _STALLED_ROUNDS / 2:
+                # Interior points only ever approach a feasible set that has no interior. Vertices reach it.
+                point = minimum.point
+            else:
+                point = self._next_point(minimum, improved, separated)
 
     def wrap_up(self) -> None:
         incumbents = self.incumbents
