@@ -68,7 +68,7 @@ def _with_border(
     return Shape(border, inner, np.r_[0, np.cumsum(sizes)], above, long_rows, float(work))
 
 
-def _chain(cliques: Sparse, _: int) -> Chunks:
+def _chain(cliques: Sparse, pieces: int) -> Chunks:
     chunks = _packed(_layers(cliques), _SMALLEST_CHUNK)
     return chunks, [[number] for number in range(1, len(chunks))] + [[]]
 
