@@ -23,6 +23,8 @@ class Usage:
 class Executor(ABC):
     def __init__(self) -> None:
         self.usage = Usage()
+        self.pinned = False
+        """While set, blocks stay on their workers, which hold something that cannot be built again."""
 
     @property
     @abstractmethod

@@ -10,7 +10,9 @@ import numpy as np
 from capex.problem import stopping
 from capex.problem.block import Block, merge_steps
 from capex.problem.block_solver import BlockSolver
+from capex.problem.lp import Floats
 from capex.problem.problem import BlockSource
+from capex.problem.sharing import shared_with
 
 SOLVER_BYTES_A_VARIABLE = 450
 
@@ -32,8 +34,13 @@ Job = Callable[["Host", int, Any], Any]
 class Host:
     def __init__(self, solver_bytes: float) -> None:
         self.blocks: dict[int, Block] = {}
+        self.iterates: dict[int, dict[int, Any]] = {}
+        """What a method keeps with a block, for each case."""
+        self.tally: Floats | None = None
+        """A sum to which the calls of one round can add."""
         self._families = 0
         self._solvers: dict[int, tuple[int, BlockSolver]] = {}
+        self._likenesses: dict[tuple[int, int], Block] = {}
         self._newest: BlockSolver | None = None
         self._alive: dict[int, int] = {}
         self._room = solver_bytes / SOLVER_BYTES_A_VARIABLE
@@ -41,12 +48,12 @@ class Host:
     def build(self, source: BlockSource, numbers: Sequence[int]) -> None:
         self._families = source.families
         for number, block in source.build(numbers):
-            self.blocks[number] = block
+            self.blocks[number] = shared_with(block, self._likenesses.setdefault(block.lp.matrix.shape, block))
             stopping.check()
 
     def drop(self, numbers: Iterable[int]) -> None:
         for number in numbers:
-            for held in (self.blocks, self._solvers, self._alive):
+            for held in (self.blocks, self.iterates, self._solvers, self._alive):
                 held.pop(number, None)
 
     def solver(self, number: int, merged: int = 1, kind: type[BlockSolver] = BlockSolver) -> BlockSolver:
@@ -64,7 +71,7 @@ class Host:
 
     def run(self, job: Job, calls: Sequence[Call]) -> list[tuple[Any, float]]:
         """Each call's result, and the seconds that it took."""
-        results = []
+        results, self.tally = [], None
         for call in calls:
             stopping.check()
             started = time.perf_counter()
@@ -77,7 +84,7 @@ class Host:
         # Blocks are visited in a cycle, where evicting the oldest would evict every one: the first to fit stay.
         if number in self._solvers and number not in self._alive:
             solver = self._solvers[number][1]
-            if sum(self._alive.values()) + solver.size <= self._room:
+            if number not in self.iterates and sum(self._alive.values()) + solver.size <= self._room:
                 self._alive[number] = solver.size
             else:
                 solver.release()

@@ -75,7 +75,7 @@ class OnDask(Executor):
         stopping.check()
         started, workers, placement = time.perf_counter(), self._roll(), self._placement
         placement.set_workers(workers)
-        if moved := placement.rebalance():
+        if not self.pinned and (moved := placement.rebalance()):
             logger.debug("Moving %d subproblems to even out %d workers", moved, len(workers))
         seats = dict(zip(calls, placement.seats(list(calls.values())), strict=True))
         shares = defaultdict(list)

@@ -6,6 +6,7 @@ from capex.methods.method import Method
 
 _METHODS = {
     "benders": "benders.benders:Benders",
+    "interior-point": "interior.interior_point:InteriorPoint",
     "adaptive": "adaptive.adaptive:Adaptive",
     "monolithic": "monolithic:Monolithic",
     "two-phase": "two_phase.two_phase:TwoPhase",

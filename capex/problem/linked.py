@@ -65,10 +65,11 @@ class LinkedProblem:
 
     def admits(self, point: Floats) -> bool:
         """Whether a point meets the decisions' rows and the couplings. The blocks see to their own reach."""
-        return self._own_rows.violation(point) <= ROW_TOLERANCE
+        return self.own_rows.violation(point) <= ROW_TOLERANCE
 
     @cached_property
-    def _own_rows(self) -> Lp:
+    def own_rows(self) -> Lp:
+        """The master without the rows of the blocks' reach."""
         return self.master.keep_rows(np.arange(self.coupling_rows.stop))
 
     def links(self, point: Floats) -> list[Floats]:

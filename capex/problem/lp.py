@@ -108,6 +108,15 @@ def row_of_entries(matrix: Sparse) -> Ints:
     return np.repeat(np.arange(matrix.shape[0], dtype=np.int32), np.diff(matrix.indptr))
 
 
+def entry_pairs(matrix: Sparse) -> tuple[Ints, Ints, Ints]:
+    """Every ordered pair of entries that share a row: that row, and their two positions in the matrix's data."""
+    row = row_of_entries(matrix)
+    lengths = np.diff(matrix.indptr)[row]
+    first = np.repeat(np.arange(matrix.nnz), lengths)
+    second = matrix.indptr[row[first]] + np.arange(len(first)) - np.repeat(np.cumsum(lengths) - lengths, lengths)
+    return row[first], first, second
+
+
 def least(slopes: Floats, lower: Floats, upper: Floats) -> float:
     """The minimum of a linear function over a box."""
     rising, falling = slopes > 0, slopes < 0

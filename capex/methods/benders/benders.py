@@ -46,7 +46,7 @@ class Benders(Method):
         self.linked = linked or link_on(executor, problem)
         self.master = master or Master(self.linked)
         self.evaluator = evaluator or Evaluator(self.linked, executor, self.master.cuts)
-        self.incumbents = Incumbents(self.linked, self.evaluator)
+        self.incumbents = Incumbents(self.evaluator)
         self.target = target_gap(settings)
         self.lower = -np.inf
         self._merged = max(settings.coarse_steps or [1])
@@ -59,8 +59,12 @@ class Benders(Method):
 
     def start_from(self, plan: Plan, point: Floats) -> None:
         """Begin at a proven plan that was found elsewhere."""
+        self.start_at(point)
+        self.incumbents.best = plan, point
+
+    def start_at(self, point: Floats) -> None:
         self.evaluator.add_floors()
-        self.incumbents.best, self._start = (plan, point), point
+        self._start = point
 
     def first_point(self) -> Floats:
         self.evaluator.add_floors()

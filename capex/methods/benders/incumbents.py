@@ -4,7 +4,6 @@ import numpy as np
 
 from capex.methods.benders.evaluation import Evaluator, Trial
 from capex.methods.method import Plan, State, gap
-from capex.problem.linked import LinkedProblem
 from capex.problem.lp import Floats
 
 _MENDING_ROUNDS = 12
@@ -13,9 +12,9 @@ _ROUNDS_BETWEEN_MENDS = 5
 
 
 class Incumbents:
-    def __init__(self, linked: LinkedProblem, evaluator: Evaluator) -> None:
-        self._linked, self.evaluator = linked, evaluator
-        self.whole_numbers = not linked.master.integer.any()
+    def __init__(self, evaluator: Evaluator) -> None:
+        self.evaluator = evaluator
+        self.whole_numbers = not evaluator.linked.master.integer.any()
         """Whether points are whole numbers where they must be. The LP relaxation comes first."""
         self.reference: Trial | None = None
         """The trial of least value, which may have missed ties."""
@@ -39,6 +38,11 @@ class Incumbents:
             return False
         self.reference = trial
         return bool(np.isfinite(trial.value))
+
+    def try_afresh(self, point: Floats) -> None:
+        """Make a point from elsewhere the reference, and a plan if its missed ties can be mended."""
+        self.reference = self.evaluator.mend(self.evaluator.evaluate(point, 1), _MENDING_ROUNDS)
+        self._offer(self.reference)
 
     def reprice(self, lower: float, coupling_prices: Floats | None) -> None:
         """Bring the ties' prices up to date with the master's."""
@@ -85,7 +89,8 @@ class Incumbents:
 
     def prove_anyhow(self, point: Floats) -> None:
         """Find some proven plan with a point's decisions, however dear."""
-        lp, boundaries, evaluator = self._linked.master, self._linked.boundaries, self.evaluator
+        evaluator = self.evaluator
+        lp, boundaries = evaluator.linked.master, evaluator.linked.boundaries
         emptied = point.copy()
         emptied[boundaries] = np.clip(0, lp.lower, lp.upper)[boundaries]
         for attempt, firmly in ((point, False), (point, True), (emptied, True)):
@@ -105,8 +110,8 @@ class Incumbents:
         """All but the reference, which has to be tried again."""
         self.evaluator.prices.restore(state)
         if "best_point" in state:
-            point = state["best_point"]
-            self.best = Plan(point[self._linked.decisions], float(state["best_cost"]), state["best_totals"]), point
+            point, decisions = state["best_point"], self.evaluator.linked.decisions
+            self.best = Plan(point[decisions], float(state["best_cost"]), state["best_totals"]), point
 
     def _offer(self, trial: Trial) -> None:
         proven = self.evaluator.plan(trial) if self.whole_numbers else None

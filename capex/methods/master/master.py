@@ -5,15 +5,14 @@ import logging
 from collections.abc import Callable, Iterator
 from contextlib import suppress
 from dataclasses import dataclass, replace
-from functools import cache
 
 import numpy as np
 import scipy.sparse as sp
-from threadpoolctl import ThreadpoolController
 
 from capex.methods.master.barrier import Barrier, BarrierFailed, Goal, Iterate
 from capex.methods.master.cuts import Cuts, piece_columns
 from capex.methods.master.shape import shape_of
+from capex.methods.master.threads import blas_threads
 from capex.problem.diagnosis import infeasibility
 from capex.problem.highs import Answer, Solver, Status
 from capex.problem.linked import LinkedProblem
@@ -34,8 +33,6 @@ BRANCHING: dict[str, float] = {
 """A master's whole-number points are easy to find, so HiGHS's heuristics and strong branching only cost time."""
 _LEAST_WORTH = 1e-4
 
-_blas = cache(ThreadpoolController)
-
 
 @dataclass(frozen=True)
 class Minimum:
@@ -53,7 +50,6 @@ class Master:
         shape = shape_of(piece_columns(linked), self.lp.matrix, equalities, linked.decisions.stop)
         self.cuts = Cuts(linked, shape.border)
         self._barrier = Barrier(self.lp, shape, self.cuts) if shape.work < _MOST_BARRIER_WORK else None
-        # On small matrices, threads spend longer waiting for each other than they save.
         self._threads = 1 if len(shape.border) < _THREADED_BORDER else None
         self._largest_size = 1.0
         self.reach = 10.0
@@ -107,7 +103,7 @@ class Master:
         each = max(room, 1e-9 * self.size) / (len(self.linked.pieces) + self.lp.columns)
         iterates = self._barrier.path(goal, lower, upper, self.worth, each, least_mu)
         while True:
-            with np.errstate(all="ignore"), _blas().limit(limits=self._threads):
+            with np.errstate(all="ignore"), blas_threads(self._threads):
                 iterate = next(iterates)
             yield iterate
 

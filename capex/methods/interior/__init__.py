@@ -1,0 +1,1 @@
+"""An interior-point method on the whole problem, whose linear algebra is split by block."""

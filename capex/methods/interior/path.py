@@ -1,0 +1,120 @@
+"""Follow the central path of the whole problem: predictor, correctors and step, each a round over the pieces."""
+
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass
+from itertools import repeat
+from typing import Any
+
+import numpy as np
+
+from capex.cluster.executor import Executor
+from capex.cluster.host import Call, Job
+from capex.methods.interior import jobs
+from capex.methods.interior.hub import Hub
+from capex.methods.interior.pairs import Aim, Move
+from capex.methods.interior.piece import PieceIterate, Reading
+from capex.methods.interior.standard_form import Unsuitable
+from capex.methods.interior.starting import first_point
+from capex.methods.method import State
+from capex.problem.linked import LinkedProblem
+from capex.problem.lp import Floats
+
+_STEP = 0.95
+_LEAST_CENTRING, _MOST_CENTRING = 0.02, 0.3
+_CORRECTORS = 3
+_PACKED = ("places", "products", "duals")
+
+
+@dataclass(frozen=True)
+class Standing:
+    cost: float
+    """Of the iterate, which may still miss rows."""
+    bound: float
+    products: float
+    """Their sum, which is the duality gap once no row is missed."""
+
+
+class Path:
+    def __init__(self, linked: LinkedProblem, executor: Executor) -> None:
+        self._linked, self._executor = linked, executor
+        self.hub = Hub(linked)
+        self.readings: Sequence[Reading] = ()
+        self._round, self._mu = 0, 0.0
+
+    def begin(self, saved: State | None) -> Standing:
+        """Put the iterate on the workers, from where its blocks must not move: the first one, or one that was saved."""
+        hub = self.hub
+        self._executor.pinned = False
+        surveys: list[jobs.Survey] = self._run(jobs.attach, map(hub.attachment, range(len(self._linked.pieces))))
+        self._executor.pinned = True
+        self._lengths = np.array([survey.lengths for survey in surveys])
+        if saved is None:
+            x, clearance, quantity, mu = first_point(self._linked, hub.layout, surveys)
+            tied = self._ask(PieceIterate.start, hub.layout.gather(x), repeat(quantity), repeat(mu))
+            for piece, values in zip(self._linked.pieces, tied, strict=True):
+                x[piece.ties] = values
+            hub.start(x, clearance, mu)
+        else:
+            hub.restore(saved)
+            ends = np.cumsum(self._lengths, axis=0)[:-1].T
+            packed = zip(*(np.split(saved[name], at) for name, at in zip(_PACKED, ends, strict=True)), strict=True)
+            self._ask(PieceIterate.unpack, hub.layout.gather(hub.x), repeat(float(saved["mu"])), packed)
+        return self._read(None)
+
+    def step(self) -> Standing:
+        primal, dual = self._direction(Aim(), [reading.gradient for reading in self.readings])
+        mu = self._mu * min(max((1 - min(primal, dual)) ** 2, _LEAST_CENTRING), _MOST_CENTRING)
+        move = Move(*self._direction(Aim(1, mu, primal, dual)), -1)
+        for number in range(2, 2 + _CORRECTORS):
+            if min(move.primal, move.dual) > 0.8:
+                break
+            ahead = (min(1.0, 1.5 * length + 0.2) for length in (move.primal, move.dual))
+            primal, dual = self._direction(Aim(number, mu, *ahead))
+            if primal * dual < 1.02 * move.primal * move.dual:
+                move = Move(move.primal, move.dual, -2)
+                break
+            move = Move(primal, dual, -1)
+        self.hub.move(move)
+        return self._read(move)
+
+    def save(self) -> State:
+        packed = zip(*self._ask(PieceIterate.pack, repeat(self._mu)), strict=True)
+        of_pieces = {name: np.concatenate(parts) for name, parts in zip(_PACKED, packed, strict=True)}
+        return {"mu": np.array(self._mu), **self.hub.state(), **of_pieces}
+
+    def leave(self) -> None:
+        self._executor.run(jobs.detach, [Call(piece.block, None, piece.case) for piece in self._linked.pieces])
+        self._executor.pinned = False
+
+    def _read(self, move: Move | None) -> Standing:
+        hub = self.hub
+        answers = self._run(jobs.move_and_read, repeat(move), hub.layout.gather(hub.x), repeat(len(hub.shape.border)))
+        self.readings, corners, own = zip(*answers, strict=True)
+        hub.factor(sum(corner for corner in corners if corner is not None), np.array(own))
+        products = sum(reading.products for reading in self.readings) + hub.pairs.slacks @ hub.pairs.multipliers
+        cost = hub.lp.constant + hub.lp.cost @ hub.x + sum(reading.cost for reading in self.readings)
+        self._mu = float(products / max(self._lengths[:, 1].sum() + len(hub.pairs.slacks), 1))
+        if not (np.isfinite(cost) and 0 < self._mu < np.inf):
+            raise Unsuitable("its numbers have overflowed")
+        return Standing(float(cost), hub.bound(self.readings), float(products))
+
+    def _direction(self, aim: Aim, gradients: Sequence[Floats] | None = None) -> tuple[float, float]:
+        """The primal and the dual step that it allows."""
+        in_x, own = self.hub.direction(aim, gradients or self._ask(PieceIterate.begin, repeat(aim)))
+        falls = np.max([own, *self._ask(PieceIterate.finish, self.hub.layout.gather(in_x))], axis=0)
+        if not np.isfinite(falls).all():
+            raise Unsuitable("its numbers have overflowed")
+        primal, dual = (_STEP / np.maximum(falls, _STEP)).tolist()
+        return primal, dual
+
+    def _ask(self, method: Any, *arguments: Iterable[Any]) -> list[Any]:
+        return self._run(jobs.ask, repeat(method), *arguments)
+
+    def _run(self, job: Job, *arguments: Iterable[Any]) -> list[Any]:
+        """Each of the `arguments` has one value for each piece."""
+        self._round += 1
+        calls = [
+            Call(piece.block, jobs.Turn(piece.case, self._round, tuple(own)), piece.case)
+            for piece, *own in zip(self._linked.pieces, *arguments, strict=False)
+        ]
+        return self._executor.run(job, calls)

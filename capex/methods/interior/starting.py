@@ -1,0 +1,25 @@
+"""The master's first point, and the sizes from which the pieces make theirs."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from capex.methods.interior.jobs import Survey
+from capex.methods.master.cuts import Cuts
+from capex.problem.linked import LinkedProblem
+from capex.problem.lp import Floats, typical
+
+
+def first_point(linked: LinkedProblem, layout: Cuts, surveys: Sequence[Survey]) -> tuple[Floats, Floats, float, float]:
+    """The point, its distance from its bounds, a typical quantity, and the first product of slack and multiplier.
+
+    Every capacity starts at the size of a typical demand, and the product is what that costs for one step.
+    """
+    lp = linked.master
+    quantity = sum(survey.right_sum for survey in surveys) / max(sum(survey.right_count for survey in surveys), 1) or 1.0
+    moved = layout.scatter(np.array([survey.bounds_moved for survey in surveys]))
+    running = typical(np.array([survey.typical_cost for survey in surveys]), 1.0)
+    price = typical(np.abs(lp.cost[moved > 0]) / moved[moved > 0], running)
+    clearance = np.minimum(quantity, (lp.upper - lp.lower) / 2)
+    x = np.where(np.isfinite(lp.lower), lp.lower + clearance, np.where(np.isfinite(lp.upper), lp.upper - clearance, 0))
+    return x, clearance, quantity, quantity * price

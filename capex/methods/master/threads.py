@@ -1,0 +1,15 @@
+"""How many threads BLAS may use. On small matrices they spend longer waiting for each other than they save."""
+
+from contextlib import AbstractContextManager
+from functools import cache
+from typing import Any
+
+from threadpoolctl import ThreadpoolController
+
+_controller = cache(ThreadpoolController)
+
+
+def blas_threads(count: int | None) -> AbstractContextManager[Any]:
+    """None leaves them as they are."""
+    limited: AbstractContextManager[Any] = _controller().limit(limits=count)
+    return limited
