@@ -5,7 +5,9 @@ from collections.abc import Sequence
 import numpy as np
 import scipy.sparse as sp
 
-from capex.methods.interior.pairs import Aim, Falls, Move, Pairs
+from capex.methods.interior.falls import Falls
+from capex.methods.interior.lagrangian import Lagrangian
+from capex.methods.interior.pairs import Aim, Move, Pairs
 from capex.methods.interior.piece import Reading
 from capex.methods.interior.standard_form import Attachment, Unsuitable
 from capex.methods.master.bordered import BorderedEquations
@@ -16,7 +18,6 @@ from capex.problem.linked import LinkedProblem
 from capex.problem.lp import Floats, Sparse, least, selection
 
 _PINNED = 1e100
-_DUAL_TOLERANCE = 1e-7
 
 
 class Hub:
@@ -45,6 +46,7 @@ class Hub:
         self.x, self.pairs = np.zeros(lp.columns), Pairs(np.zeros(0), np.zeros(0))
         self.duals = np.zeros(len(self._limits) - self._unequal)
         """Of the equalities."""
+        self._lagrangian = Lagrangian(lp.lower, lp.upper)
         self._steps: list[tuple[Floats, Floats]] = []
 
     def attachment(self, number: int) -> Attachment:
@@ -61,10 +63,12 @@ class Hub:
         self.pairs, self.duals = Pairs(slacks, mu / slacks), 0 * self.duals
 
     def state(self) -> State:
-        return {"x": self.x, "pairs": np.array([self.pairs.slacks, self.pairs.multipliers]), "equalities": self.duals}
+        pairs = np.array([self.pairs.slacks, self.pairs.multipliers, self.pairs.weights])
+        return {"x": self.x, "pairs": pairs, "equalities": self.duals}
 
     def restore(self, state: State) -> None:
-        self.x, self.pairs, self.duals = state["x"], Pairs(*state["pairs"].copy()), state["equalities"]
+        self.x, self.pairs, self.duals = state["x"], Pairs(*state["pairs"][:2].copy()), state["equalities"]
+        self.pairs.weights[:] = state["pairs"][2]
 
     @property
     def row_prices(self) -> Floats:
@@ -74,15 +78,11 @@ class Hub:
         """The Lagrangian bound of the iterate's multipliers, or -inf while they prove nothing."""
         lp, prices = self.lp, self.row_prices
         by_piece = np.array([reading.slopes for reading in readings])
+        in_rows = least(-prices, lp.row_lower, lp.row_upper)
+        constant = lp.constant + sum(reading.intercept for reading in readings) + in_rows
         slopes = lp.cost + self.layout.scatter(by_piece) + prices @ lp.matrix
         sizes = np.abs(lp.cost) + self.layout.scatter(np.abs(by_piece)) + np.abs(prices) @ abs(lp.matrix)
-        unbounded = np.isinf(np.where(slopes > 0, lp.lower, lp.upper))
-        if np.any(np.abs(slopes[unbounded]) > _DUAL_TOLERANCE * sizes[unbounded]):
-            return -np.inf
-        reach = 10 * np.abs(self.x)
-        in_x = least(slopes, np.where(unbounded, -reach, lp.lower), np.where(unbounded, reach, lp.upper))
-        in_rows = least(-prices, lp.row_lower, lp.row_upper)
-        return float(lp.constant + sum(reading.intercept for reading in readings) + in_rows + in_x)
+        return self._lagrangian.bound(constant, slopes, sizes, self.x)
 
     def factor(self, corner: Floats, own: Floats) -> None:
         """Take the pieces' curvatures, as `BorderedEquations.factor` does."""
@@ -102,7 +102,7 @@ class Hub:
         except np.linalg.LinAlgError as error:
             raise Unsuitable("rounding has spoilt the master's equations") from error
 
-    def direction(self, aim: Aim, gradients: Sequence[Floats]) -> tuple[Floats, Falls]:
+    def direction(self, aim: Aim, gradients: Sequence[Floats]) -> tuple[Floats, tuple[Falls, Falls]]:
         """The step in x, and how the master's own pairs fall."""
         short, unequal, slacks, multipliers = self._short, self._unequal, self.pairs.slacks, self.pairs.multipliers
         wanted = self.pairs.wanted(aim)

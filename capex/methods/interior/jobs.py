@@ -62,12 +62,12 @@ def move_and_read(host: Host, number: int, turn: Turn) -> tuple[Reading, Floats 
     Only the sum of the former is needed, and it is large. So the host's first piece returns that of all its pieces.
     """
     move: Move | None
-    move, x, border = turn.arguments
+    move, x, daring, border = turn.arguments
     iterate = _iterate(host, number, turn)
     with np.errstate(all="ignore"):
         if move is not None:
             iterate.move(move)
-        reading, curvature = iterate.read(x)
+        reading, curvature = iterate.read(x, daring)
         first = host.tally is None
         if host.tally is None:
             host.tally = np.zeros((border, border))

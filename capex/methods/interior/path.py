@@ -10,6 +10,7 @@ import numpy as np
 from capex.cluster.executor import Executor
 from capex.cluster.host import Call, Job
 from capex.methods.interior import jobs
+from capex.methods.interior.falls import step_length
 from capex.methods.interior.hub import Hub
 from capex.methods.interior.pairs import Aim, Move
 from capex.methods.interior.piece import PieceIterate, Reading
@@ -19,10 +20,12 @@ from capex.methods.method import State
 from capex.problem.linked import LinkedProblem
 from capex.problem.lp import Floats
 
-_STEP = 0.95
+_STOPPING_SHORT = 5e-4
+"""The share of the pairs for which a step may be too long."""
 _LEAST_CENTRING, _MOST_CENTRING = 0.02, 0.3
 _CORRECTORS = 3
-_PACKED = ("places", "products", "duals")
+_MOST_DARING, _WARY_GAP = 2000.0, 3e-3
+_PACKED = ("places", "logarithms", "duals")
 
 
 @dataclass(frozen=True)
@@ -39,7 +42,7 @@ class Path:
         self._linked, self._executor = linked, executor
         self.hub = Hub(linked)
         self.readings: Sequence[Reading] = ()
-        self._round, self._mu = 0, 0.0
+        self._round, self._mu, self._daring = 0, 0.0, _MOST_DARING
 
     def begin(self, saved: State | None) -> Standing:
         """Put the iterate on the workers, from where its blocks must not move: the first one, or one that was saved."""
@@ -88,23 +91,29 @@ class Path:
 
     def _read(self, move: Move | None) -> Standing:
         hub = self.hub
-        answers = self._run(jobs.move_and_read, repeat(move), hub.layout.gather(hub.x), repeat(len(hub.shape.border)))
+        x, border = hub.layout.gather(hub.x), len(hub.shape.border)
+        answers = self._run(jobs.move_and_read, repeat(move), x, repeat(self._daring), repeat(border))
         self.readings, corners, own = zip(*answers, strict=True)
         hub.factor(sum(corner for corner in corners if corner is not None), np.array(own))
         products = sum(reading.products for reading in self.readings) + hub.pairs.slacks @ hub.pairs.multipliers
         cost = hub.lp.constant + hub.lp.cost @ hub.x + sum(reading.cost for reading in self.readings)
-        self._mu = float(products / max(self._lengths[:, 1].sum() + len(hub.pairs.slacks), 1))
+        weights = sum(reading.weights for reading in self.readings) + hub.pairs.weights.sum()
+        self._mu = float(products / max(weights, 1))
         if not (np.isfinite(cost) and 0 < self._mu < np.inf):
             raise Unsuitable("its numbers have overflowed")
-        return Standing(float(cost), hub.bound(self.readings), float(products))
+        bound = hub.bound(self.readings)
+        if products < _WARY_GAP * abs(cost) and cost - bound > 2 * products:
+            self._daring /= 3
+        return Standing(float(cost), bound, float(products))
 
     def _direction(self, aim: Aim, gradients: Sequence[Floats] | None = None) -> tuple[float, float]:
         """The primal and the dual step that it allows."""
         in_x, own = self.hub.direction(aim, gradients or self._ask(PieceIterate.begin, repeat(aim)))
-        falls = np.max([own, *self._ask(PieceIterate.finish, self.hub.layout.gather(in_x))], axis=0)
-        if not np.isfinite(falls).all():
+        falls = zip(own, *self._ask(PieceIterate.finish, self.hub.layout.gather(in_x)), strict=True)
+        few = int(_STOPPING_SHORT * self._lengths[:, 1].sum())
+        primal, dual = (step_length(side, few) for side in falls)
+        if not (primal > 0 and dual > 0):
             raise Unsuitable("its numbers have overflowed")
-        primal, dual = (_STEP / np.maximum(falls, _STEP)).tolist()
         return primal, dual
 
     def _ask(self, method: Any, *arguments: Iterable[Any]) -> list[Any]:

@@ -5,7 +5,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from capex.methods.interior.banded import BandedEquations
-from capex.methods.interior.pairs import Aim, Falls, Move, Pairs
+from capex.methods.interior.falls import Falls
+from capex.methods.interior.pairs import Aim, Move, Pairs
 from capex.methods.interior.standard_form import StandardForm, Unsuitable
 from capex.problem.lp import Floats, Sparse, row_of_entries
 
@@ -13,7 +14,7 @@ _DUAL_TOLERANCE = 1e-11
 """Of the largest cost or dual. With lost load at 10,000 that is HiGHS's 1e-7."""
 
 Packed = tuple[np.ndarray, np.ndarray, np.ndarray]
-"""A piece's iterate in few bytes: where its columns stand, the logarithms of its products, and its duals."""
+"""A piece's iterate in few bytes: where its columns stand, the logarithms of its products and weights, and its duals."""
 
 
 @dataclass(frozen=True)
@@ -22,6 +23,8 @@ class Reading:
 
     cost: float
     products: float
+    weights: float
+    """These two are sums over its pairs."""
     intercept: float
     slopes: Floats
     """With the intercept, a cut under the piece's weighted cost. The intercept is -inf if the duals prove none."""
@@ -53,20 +56,23 @@ class PieceIterate:
     def pack(self, mu: float) -> Packed:
         slacks = self._pairs.slacks
         places = slacks[: self._columns] / np.r_[slacks[self._columns :], np.ones(self._columns - self._boxed)]
-        products = np.log(slacks * self._pairs.multipliers / mu)
-        return places.astype(np.float32), products.astype(np.float16), self._duals.copy()
+        logarithms = np.log(np.c_[slacks * self._pairs.multipliers / mu, self._pairs.weights])
+        return places.astype(np.float32), logarithms.astype(np.float16), self._duals.copy()
 
     def unpack(self, x: Floats, mu: float, packed: Packed) -> None:
-        places, products, self._duals = (part.astype(float) for part in packed)
+        places, logarithms, self._duals = (part.astype(float) for part in packed)
+        products, weights = np.exp(logarithms.T)
         above = self._width(x) / (1 + places[: self._boxed])
         slacks = np.r_[places[: self._boxed] * above, places[self._boxed :], above]
-        self._pairs = Pairs(slacks, mu * np.exp(products) / slacks, np.float32)
+        self._pairs = Pairs(slacks, mu * products / slacks, np.float32)
+        self._pairs.weights[:] = weights
 
-    def read(self, x: Floats) -> tuple[Reading, Floats]:
+    def read(self, x: Floats, daring: float) -> tuple[Reading, Floats]:
         """Factor at the iterate and begin the predictor. Also returns how the gradient changes with the step in x."""
         form, boxed, columns = self.form, self._boxed, self._columns
         slacks, multipliers = self._pairs.slacks, self._pairs.multipliers
-        fit = self._width(x) / (slacks[:boxed] + slacks[columns:])
+        width = self._width(x)
+        fit = width / (slacks[:boxed] + slacks[columns:])
         slacks[:boxed] *= fit
         slacks[columns:] *= fit
         self._missed = form.right + form.row_shift @ x - form.matrix @ slacks[:columns]
@@ -76,6 +82,7 @@ class PieceIterate:
         from_rows = form.slopes + self._row_shift_transposed @ self._duals
         self._gradient = from_rows - self._width_shift_transposed @ multipliers[columns:]
         curvature = self._factor(multipliers / slacks)
+        self._pairs.loosen(np.concatenate([width, np.full(columns - boxed, np.inf), width]), daring)
 
         gains = np.minimum(reduced[:boxed], 0)
         size = max(np.abs(form.cost).max(initial=0), np.abs(self._duals).max(initial=0))
@@ -83,6 +90,7 @@ class PieceIterate:
         return Reading(
             cost=float(form.constant + form.slopes @ x + form.cost @ slacks[:columns]),
             products=float(slacks @ multipliers),
+            weights=float(self._pairs.weights.sum()),
             intercept=float(form.constant + form.right @ self._duals + form.width @ gains) if proven else -np.inf,
             slopes=from_rows + self._width_shift_transposed @ gains,
             gradient=self.begin(Aim()),
@@ -102,7 +110,7 @@ class PieceIterate:
         through_bounds = self._width_shift_transposed @ (pushes[columns:] + self._following * push[:boxed])
         return np.asarray(self._gradient - through_rows - through_bounds)
 
-    def finish(self, in_x: Floats) -> Falls:
+    def finish(self, in_x: Floats) -> tuple[Falls, Falls]:
         """Complete the direction, given the step in x."""
         boxed, columns = self._boxed, self._columns
         self._in_duals.append(self._equations.solve(self._right - self._sides @ in_x))

@@ -9,11 +9,14 @@ from capex.methods.master.cuts import Cuts
 from capex.problem.linked import LinkedProblem
 from capex.problem.lp import Floats, typical
 
+_ROOM = 100
+
 
 def first_point(linked: LinkedProblem, layout: Cuts, surveys: Sequence[Survey]) -> tuple[Floats, Floats, float, float]:
     """The point, its distance from its bounds, a typical quantity, and the first product of slack and multiplier.
 
-    Every capacity starts at the size of a typical demand, and the product is what that costs for one step.
+    Every capacity starts at the size of a typical demand, and the product is a multiple of what that costs for
+    one step. With a smaller product the iterate takes far longer to meet its rows.
     """
     lp = linked.master
     quantity = sum(survey.right_sum for survey in surveys) / max(sum(survey.right_count for survey in surveys), 1) or 1.0
@@ -22,4 +25,4 @@ def first_point(linked: LinkedProblem, layout: Cuts, surveys: Sequence[Survey]) 
     price = typical(np.abs(lp.cost[moved > 0]) / moved[moved > 0], running)
     clearance = np.minimum(quantity, (lp.upper - lp.lower) / 2)
     x = np.where(np.isfinite(lp.lower), lp.lower + clearance, np.where(np.isfinite(lp.upper), lp.upper - clearance, 0))
-    return x, clearance, quantity, quantity * price
+    return x, clearance, quantity, _ROOM * quantity * price

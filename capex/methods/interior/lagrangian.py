@@ -1,0 +1,40 @@
+"""Lower bounds from planes that lie under the cost of every plan."""
+
+import numpy as np
+
+from capex.problem.lp import Flags, Floats, least
+
+_DUAL_TOLERANCE = 1e-7
+
+
+class Lagrangian:
+    """A plane proves nothing if it falls along a column without a bound. Mixed with an earlier one, it may."""
+
+    def __init__(self, lower: Floats, upper: Floats) -> None:
+        self._lower, self._upper = lower, upper
+        self._sound: tuple[float, Floats] | None = None
+
+    def bound(self, constant: float, slopes: Floats, sizes: Floats, x: Floats) -> float:
+        """The `sizes` are of the terms that were summed into each slope, and so of its rounding error."""
+        if not np.isfinite(constant):
+            return -np.inf
+        falling = self._falling(slopes, sizes)
+        if not falling.any():
+            self._sound = constant, slopes
+        elif self._sound is not None:
+            sound_constant, sound_slopes = self._sound
+            against = np.maximum(-np.sign(slopes) * sound_slopes, 0)[falling]
+            share = float(np.min(against / (against + np.abs(slopes[falling]))))
+            constant = share * constant + (1 - share) * sound_constant
+            slopes = share * slopes + (1 - share) * sound_slopes
+        if self._falling(slopes, sizes).any():
+            return -np.inf
+        unbounded, reach = self._unbounded(slopes), 10 * np.abs(x)
+        ends = np.where(unbounded, -reach, self._lower), np.where(unbounded, reach, self._upper)
+        return float(constant + least(slopes, *ends))
+
+    def _falling(self, slopes: Floats, sizes: Floats) -> Flags:
+        return np.asarray(self._unbounded(slopes) & (np.abs(slopes) > _DUAL_TOLERANCE * sizes))
+
+    def _unbounded(self, slopes: Floats) -> Flags:
+        return np.asarray(np.isinf(np.where(slopes > 0, self._lower, self._upper)))
