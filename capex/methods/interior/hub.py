@@ -8,7 +8,7 @@ import scipy.sparse as sp
 from capex.methods.interior.falls import Falls
 from capex.methods.interior.lagrangian import Lagrangian
 from capex.methods.interior.pairs import Aim, Move, Pairs
-from capex.methods.interior.piece import Reading
+from capex.methods.interior.piece import Cut
 from capex.methods.interior.standard_form import Attachment, Unsuitable
 from capex.methods.master.bordered import BorderedEquations
 from capex.methods.master.cuts import Cuts, piece_columns
@@ -74,12 +74,19 @@ class Hub:
     def row_prices(self) -> Floats:
         return np.asarray(self._to_rows @ np.r_[self.pairs.multipliers, self.duals])
 
-    def bound(self, readings: Sequence[Reading]) -> float:
-        """The Lagrangian bound of the iterate's multipliers, or -inf while they prove nothing."""
-        lp, prices = self.lp, self.row_prices
-        by_piece = np.array([reading.slopes for reading in readings])
+    def tie_duals(self) -> list[Floats]:
+        """For each piece, the range of its ties' duals within which the bound does not fall along a budget for ever."""
+        lp, budgets = self.lp, self._linked.budgets
+        level = -(lp.cost + self.row_prices @ lp.matrix)
+        ranges = np.full((2, lp.columns), [[-np.inf], [np.inf]])
+        ranges[:, budgets] = np.where(np.isinf([lp.upper, lp.lower]), level, ranges)[:, budgets]
+        return [ranges[:, piece.ties] for piece in self._linked.pieces]
+
+    def bound(self, cuts: Sequence[Cut], prices: Floats) -> float:
+        """The Lagrangian bound of one cut a piece and prices of the master's rows, or -inf if they prove nothing."""
+        lp, by_piece = self.lp, np.array([cut.slopes for cut in cuts])
         in_rows = least(-prices, lp.row_lower, lp.row_upper)
-        constant = lp.constant + sum(reading.intercept for reading in readings) + in_rows
+        constant = lp.constant + sum(cut.intercept for cut in cuts) + in_rows
         slopes = lp.cost + self.layout.scatter(by_piece) + prices @ lp.matrix
         sizes = np.abs(lp.cost) + self.layout.scatter(np.abs(by_piece)) + np.abs(prices) @ abs(lp.matrix)
         return self._lagrangian.bound(constant, slopes, sizes, self.x)

@@ -103,7 +103,7 @@ class InteriorPoint(Method):
             benders.lower = max(benders.lower, standing.bound)
             # An iterate that still misses rows can cost less than the bound.
             estimate = gap(benders.lower, max(standing.cost, benders.lower + standing.products / 2))
-            self._near = estimate < _NEAR_GAP
+            self._near = standing.products < _NEAR_GAP * abs(standing.cost)
             if (due := estimate <= prove_at) and whole and not self._done:
                 self._prove()
                 prove_at = estimate / 2

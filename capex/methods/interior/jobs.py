@@ -7,7 +7,7 @@ import numpy as np
 
 from capex.cluster.host import Host
 from capex.methods.interior.pairs import Move
-from capex.methods.interior.piece import PieceIterate, Reading
+from capex.methods.interior.piece import Cut, PieceIterate, Reading
 from capex.methods.interior.standard_form import Attachment, standard_form
 from capex.problem.lp import Floats, typical
 
@@ -27,6 +27,7 @@ class Survey:
     typical_cost: float
     bounds_moved: Floats
     """By each column of x."""
+    floor: Cut
 
 
 @dataclass(frozen=True)
@@ -39,13 +40,15 @@ class Turn:
 def attach(host: Host, number: int, turn: Turn) -> Survey:
     attachment: Attachment = turn.arguments[0]
     form = standard_form(host.blocks[number], attachment)
-    host.iterates.setdefault(number, {})[turn.case] = turn.round, PieceIterate(form)
+    iterate = PieceIterate(form)
+    host.iterates.setdefault(number, {})[turn.case] = turn.round, iterate
     return Survey(
         lengths=(len(form.cost), len(form.cost) + len(form.width), len(form.right)),
         right_sum=float(np.abs(form.right).sum()),
         right_count=int(np.count_nonzero(form.right)),
         typical_cost=typical(np.abs(form.cost), 0.0),
         bounds_moved=np.bincount(form.width_shift.indices, minlength=len(form.slopes)).astype(float),
+        floor=iterate.floor(),
     )
 
 
@@ -62,12 +65,12 @@ def move_and_read(host: Host, number: int, turn: Turn) -> tuple[Reading, Floats 
     Only the sum of the former is needed, and it is large. So the host's first piece returns that of all its pieces.
     """
     move: Move | None
-    move, x, daring, border = turn.arguments
+    move, x, tie_duals, daring, border = turn.arguments
     iterate = _iterate(host, number, turn)
     with np.errstate(all="ignore"):
         if move is not None:
             iterate.move(move)
-        reading, curvature = iterate.read(x, daring)
+        reading, curvature = iterate.read(x, tie_duals, daring)
         first = host.tally is None
         if host.tally is None:
             host.tally = np.zeros((border, border))

@@ -12,7 +12,8 @@ class Lagrangian:
 
     def __init__(self, lower: Floats, upper: Floats) -> None:
         self._lower, self._upper = lower, upper
-        self._sound: tuple[float, Floats] | None = None
+        self._sound: list[tuple[float, Floats]] = []
+        """The first and the latest plane that proved a bound by itself."""
 
     def bound(self, constant: float, slopes: Floats, sizes: Floats, x: Floats) -> float:
         """The `sizes` are of the terms that were summed into each slope, and so of its rounding error."""
@@ -20,13 +21,17 @@ class Lagrangian:
             return -np.inf
         falling = self._falling(slopes, sizes)
         if not falling.any():
-            self._sound = constant, slopes
-        elif self._sound is not None:
-            sound_constant, sound_slopes = self._sound
+            self._sound[1:] = [(constant, slopes)]
+            return self._least(constant, slopes, sizes, x)
+        best = -np.inf
+        for sound_constant, sound_slopes in self._sound:
             against = np.maximum(-np.sign(slopes) * sound_slopes, 0)[falling]
             share = float(np.min(against / (against + np.abs(slopes[falling]))))
-            constant = share * constant + (1 - share) * sound_constant
-            slopes = share * slopes + (1 - share) * sound_slopes
+            mixed = share * constant + (1 - share) * sound_constant, share * slopes + (1 - share) * sound_slopes
+            best = max(best, self._least(*mixed, sizes, x))
+        return best
+
+    def _least(self, constant: float, slopes: Floats, sizes: Floats, x: Floats) -> float:
         if self._falling(slopes, sizes).any():
             return -np.inf
         unbounded, reach = self._unbounded(slopes), 10 * np.abs(x)

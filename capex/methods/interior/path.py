@@ -51,6 +51,7 @@ class Path:
         surveys: list[jobs.Survey] = self._run(jobs.attach, map(hub.attachment, range(len(self._linked.pieces))))
         self._executor.pinned = True
         self._lengths = np.array([survey.lengths for survey in surveys])
+        hub.bound([survey.floor for survey in surveys], np.zeros(hub.lp.rows))
         if saved is None:
             x, clearance, quantity, mu = first_point(self._linked, hub.layout, surveys)
             tied = self._ask(PieceIterate.start, hub.layout.gather(x), repeat(quantity), repeat(mu))
@@ -92,7 +93,7 @@ class Path:
     def _read(self, move: Move | None) -> Standing:
         hub = self.hub
         x, border = hub.layout.gather(hub.x), len(hub.shape.border)
-        answers = self._run(jobs.move_and_read, repeat(move), x, repeat(self._daring), repeat(border))
+        answers = self._run(jobs.move_and_read, repeat(move), x, hub.tie_duals(), repeat(self._daring), repeat(border))
         self.readings, corners, own = zip(*answers, strict=True)
         hub.factor(sum(corner for corner in corners if corner is not None), np.array(own))
         products = sum(reading.products for reading in self.readings) + hub.pairs.slacks @ hub.pairs.multipliers
@@ -101,7 +102,7 @@ class Path:
         self._mu = float(products / max(weights, 1))
         if not (np.isfinite(cost) and 0 < self._mu < np.inf):
             raise Unsuitable("its numbers have overflowed")
-        bound = hub.bound(self.readings)
+        bound = hub.bound([reading.cut for reading in self.readings], hub.row_prices)
         if products < _WARY_GAP * abs(cost) and cost - bound > 2 * products:
             self._daring /= 3
         return Standing(float(cost), bound, float(products))

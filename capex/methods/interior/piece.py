@@ -12,9 +12,18 @@ from capex.problem.lp import Floats, Sparse, row_of_entries
 
 _DUAL_TOLERANCE = 1e-11
 """Of the largest cost or dual. With lost load at 10,000 that is HiGHS's 1e-7."""
+_DRIFT = 1e-4
 
 Packed = tuple[np.ndarray, np.ndarray, np.ndarray]
 """A piece's iterate in few bytes: where its columns stand, the logarithms of its products and weights, and its duals."""
+
+
+@dataclass(frozen=True)
+class Cut:
+    """A plane under a piece's weighted cost. The intercept is -inf if the duals prove none."""
+
+    intercept: float
+    slopes: Floats
 
 
 @dataclass(frozen=True)
@@ -25,9 +34,7 @@ class Reading:
     products: float
     weights: float
     """These two are sums over its pairs."""
-    intercept: float
-    slopes: Floats
-    """With the intercept, a cut under the piece's weighted cost. The intercept is -inf if the duals prove none."""
+    cut: Cut
     gradient: Floats
     """As `begin` gives it for the predictor."""
 
@@ -67,9 +74,16 @@ class PieceIterate:
         self._pairs = Pairs(slacks, mu * products / slacks, np.float32)
         self._pairs.weights[:] = weights
 
-    def read(self, x: Floats, daring: float) -> tuple[Reading, Floats]:
-        """Factor at the iterate and begin the predictor. Also returns how the gradient changes with the step in x."""
+    def read(self, x: Floats, tie_duals: Floats, daring: float) -> tuple[Reading, Floats]:
+        """Factor at the iterate and begin the predictor. Also returns how the gradient changes with the step in x.
+
+        `tie_duals` are the least and the greatest dual of each tie that the master's prices allow. A dual that
+        rounding has taken out of its range is put back.
+        """
         form, boxed, columns = self.form, self._boxed, self._columns
+        rows = form.tie_rows[form.tie_rows >= 0]
+        allowed = np.clip(self._duals[rows], *tie_duals[:, form.tie_rows >= 0])
+        self._duals[rows] = np.where(np.isclose(allowed, self._duals[rows], _DRIFT, 0), allowed, self._duals[rows])
         slacks, multipliers = self._pairs.slacks, self._pairs.multipliers
         width = self._width(x)
         fit = width / (slacks[:boxed] + slacks[columns:])
@@ -84,17 +98,13 @@ class PieceIterate:
         curvature = self._factor(multipliers / slacks)
         self._pairs.loosen(np.concatenate([width, np.full(columns - boxed, np.inf), width]), daring)
 
-        gains = np.minimum(reduced[:boxed], 0)
-        size = max(np.abs(form.cost).max(initial=0), np.abs(self._duals).max(initial=0))
-        proven = reduced[boxed:].min(initial=0) >= -_DUAL_TOLERANCE * size
-        return Reading(
-            cost=float(form.constant + form.slopes @ x + form.cost @ slacks[:columns]),
-            products=float(slacks @ multipliers),
-            weights=float(self._pairs.weights.sum()),
-            intercept=float(form.constant + form.right @ self._duals + form.width @ gains) if proven else -np.inf,
-            slopes=from_rows + self._width_shift_transposed @ gains,
-            gradient=self.begin(Aim()),
-        ), curvature
+        cost = float(form.constant + form.slopes @ x + form.cost @ slacks[:columns])
+        products, weights = float(slacks @ multipliers), float(self._pairs.weights.sum())
+        return Reading(cost, products, weights, self._cut(reduced, from_rows), self.begin(Aim())), curvature
+
+    def floor(self) -> Cut:
+        """The cut of a new iterate, whose duals are 0."""
+        return self._cut(self.form.cost, self.form.slopes)
 
     def begin(self, aim: Aim) -> Floats:
         """The Lagrangian's gradient in x, after a Newton step in which x stays."""
@@ -127,6 +137,13 @@ class PieceIterate:
     def move(self, move: Move) -> None:
         self._duals += move.dual * self._in_duals[move.direction]
         self._pairs.move(move)
+
+    def _cut(self, reduced: Floats, from_rows: Floats) -> Cut:
+        form, gains = self.form, np.minimum(reduced[: self._boxed], 0)
+        size = max(np.abs(form.cost).max(initial=0), np.abs(self._duals).max(initial=0))
+        proven = reduced[self._boxed :].min(initial=0) >= -_DUAL_TOLERANCE * size
+        intercept = float(form.constant + form.right @ self._duals + form.width @ gains) if proven else -np.inf
+        return Cut(intercept, from_rows + self._width_shift_transposed @ gains)
 
     def _factor(self, weights: Floats) -> Floats:
         form, boxed, columns = self.form, self._boxed, self._columns
