@@ -5,6 +5,7 @@ import math
 from capex.model.catalog import Catalog
 from capex.model.cycles import commonest_cycle, linking_cycles
 from capex.model.nodes import nodes
+from capex.planning.interior_choices import suits_interior_point
 from capex.planning.tree_choices import oracle_choices, suits_oracles
 from capex.settings import regularizers
 from capex.settings.pricing import PRICING_METHODS
@@ -48,6 +49,8 @@ def _method(study: Study) -> MethodName:
     splits = study.config.solve.periods or study.config.solve.regularizer
     if columns <= _WHOLE_COLUMNS and not splits:
         return "monolithic"
+    if columns > _WHOLE_COLUMNS and not _has_units(study) and suits_interior_point(study):
+        return "interior-point"
     return "adaptive" if suits_oracles(study, operated_nodes(study), columns_a_step(study)) else "benders"
 
 

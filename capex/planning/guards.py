@@ -50,7 +50,7 @@ def check_room(folder: Path) -> None:
 
 
 def _remedy(size: Size) -> str:
-    if size.method == "monolithic":
+    if size.method in ("monolithic", "interior-point"):
         return "Set solve.method to benders, which holds far less at once, or study fewer scenarios, regions or hours"
     return (
         "Raise solve.periods, study fewer scenarios, regions or hours, "

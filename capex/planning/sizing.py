@@ -5,6 +5,7 @@ from dataclasses import dataclass
 from capex.cluster.host import SOLVER_BYTES_A_VARIABLE
 from capex.model.investment import Investment
 from capex.planning.choices import choose, columns_a_step, operated_nodes
+from capex.planning.interior_choices import iterate_bytes
 from capex.study.study import Study
 
 _GIB = 2**30
@@ -34,4 +35,6 @@ def estimate(study: Study, processes: int = 3) -> Size:
     else:
         solving = _PROCESS_BYTES + SOLVER_BYTES_A_VARIABLE * a_node / blocks
         needed = processes * solving + _BLOCK_BYTES_A_COLUMN * a_node + 2 * study.series.nbytes
+    if settings.method == "interior-point":
+        needed += iterate_bytes(study) * node_count
     return Size(a_node * node_count, blocks * node_count, capacities, settings.method, needed / _GIB)

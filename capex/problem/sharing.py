@@ -13,7 +13,9 @@ Part = TypeVar("Part")
 def shared_with(part: Part, other: Any) -> Part:
     """A dataclass of arrays, with each one that equals the other's replaced by that."""
     if is_dataclass(part) and not isinstance(part, type):
-        return replace(part, **{f.name: shared_with(getattr(part, f.name), getattr(other, f.name)) for f in fields(part)})
+        return replace(
+            part, **{f.name: shared_with(getattr(part, f.name), getattr(other, f.name)) for f in fields(part)}
+        )
     if isinstance(part, Sparse):
         same = part.shape == other.shape and all(
             np.array_equal(getattr(part, name), getattr(other, name)) for name in ("indptr", "indices", "data")

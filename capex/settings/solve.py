@@ -11,7 +11,15 @@ from capex.settings.regularizers import RegularizerSettings
 from capex.settings.two_phase import TwoPhaseSettings
 
 MethodName = Literal[
-    "benders", "interior-point", "monolithic", "adaptive", "subgradient", "level-dual", "dantzig-wolfe", "dantzig-wolfe-nac", "two-phase"
+    "benders",
+    "interior-point",
+    "monolithic",
+    "adaptive",
+    "subgradient",
+    "level-dual",
+    "dantzig-wolfe",
+    "dantzig-wolfe-nac",
+    "two-phase",
 ]
 
 

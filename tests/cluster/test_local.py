@@ -139,6 +139,20 @@ def test_all_workers_replaced_cost_nothing(small, executor, monkeypatch):
     solve_with_mishap(small, executor, monkeypatch, kill_all)
 
 
+def test_the_interior_point_method_goes_back_when_a_worker_dies(small, executor, monkeypatch, caplog):
+    run, rounds = executor.run, []
+
+    def run_or_kill(job, calls):
+        rounds.append(job)
+        if len(rounds) == 30:
+            os.kill(run(probes.process, calls)[0], signal.SIGKILL)
+        return run(job, calls)
+
+    monkeypatch.setattr(executor, "run", run_or_kill)
+    assert_brackets(solve_study(small[0], "solve.method=interior-point", executor=executor)[0], small[1])
+    assert caplog.text.count("going back") == 1
+
+
 def test_a_solve_that_fails_once_costs_nothing(small, executor, monkeypatch):
     solve_with_mishap(small, executor, monkeypatch, lambda run, calls: run(probes.solve_after_a_failure, calls))
 

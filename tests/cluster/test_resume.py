@@ -56,6 +56,16 @@ def test_every_iterative_method_goes_on_after_a_limit(small, tmp_path, method):
     assert_optimal(second, optimum)
 
 
+def test_the_interior_point_method_goes_on_from_its_iterate(small, tmp_path):
+    method, seen = "solve.method=interior-point", []
+    whole = run(small[0], tmp_path / "whole", method)
+    first = run(small[0], tmp_path, method, "solve.max_iterations=7")
+    second = run(small[0], tmp_path, resume=True, progress=seen.append)
+    assert (first.status, seen[0].iteration) == ("iteration_limit", 8)
+    assert second.summary["iterations"] <= whole.summary["iterations"] + 2
+    assert_optimal(second, small[1])
+
+
 def test_a_finished_run_goes_on_to_a_tighter_gap(small, tmp_path):
     loose, seen = run(small[0], tmp_path, "solve.gap=0.05"), []
     tight = run(small[0], tmp_path, resume=True, progress=seen.append)

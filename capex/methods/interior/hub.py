@@ -59,7 +59,9 @@ class Hub:
 
     def start(self, x: Floats, clearance: Floats, mu: float) -> None:
         self.x = np.clip(x, self.lp.lower + clearance, self.lp.upper - clearance)
-        slacks = np.maximum(np.abs(self._limits - self._matrix @ self.x), abs(self._matrix) @ clearance)[: self._unequal]
+        slacks = np.maximum(np.abs(self._limits - self._matrix @ self.x), abs(self._matrix) @ clearance)[
+            : self._unequal
+        ]
         self.pairs, self.duals = Pairs(slacks, mu / slacks), 0 * self.duals
 
     def state(self) -> State:

@@ -119,7 +119,7 @@ class InteriorPoint(Method):
 
     def _standings(self) -> Iterator[Standing]:
         """The iterates. The workers hold them, so after a loss the path goes on from the last one that was saved."""
-        workers, losses = 0, 0
+        workers = losses = count = 0
         while losses < _MOST_LOSSES:
             try:
                 with blas_threads(1), np.errstate(all="ignore"):
@@ -128,7 +128,9 @@ class InteriorPoint(Method):
                     else:
                         standing = self._path.step()
                     self._unsaved += 1
-                    if self._unsaved >= _SAVE_ITERATIONS or time.monotonic() - self._saved_at > _SAVE_SECONDS:
+                    count += 1
+                    overdue = self._unsaved >= _SAVE_ITERATIONS or time.monotonic() - self._saved_at > _SAVE_SECONDS
+                    if overdue or count in (1, self.settings.max_iterations):
                         self._save()
                         losses = 0
             except IterateLost:

@@ -8,7 +8,8 @@ from capex.methods.interior.falls import STEP, Falls
 from capex.problem.lp import Floats
 
 _LOWEST, _HIGHEST = 0.1, 10.0
-_LEAST_LEFT = 0.5
+_SHORT_SLACK, _SHORT_MULTIPLIER, _TOO_NEAR = 0.5, 0.3, 0.04
+"""Shares of what they were."""
 _WEIGHT_KEPT, _MOST_WEIGHT_GAINED, _MOST_WEIGHT = 0.95, 4.0, 1e5
 
 
@@ -85,9 +86,9 @@ class Pairs:
         self.weights = np.minimum(self.weights**_WEIGHT_KEPT * fall, _MOST_WEIGHT)
         left_of_slacks, left_of_multipliers = 1 + move.primal * in_slacks, 1 + move.dual * in_multipliers
         if self._loose:
-            np.maximum(left_of_slacks, _LEAST_LEFT, out=left_of_slacks)
-            low = np.flatnonzero(left_of_multipliers < _LEAST_LEFT)
-            left_of_multipliers[low[~self._firm[low]]] = _LEAST_LEFT
+            np.maximum(left_of_slacks, _SHORT_SLACK, out=left_of_slacks)
+            low = np.flatnonzero(left_of_multipliers < _TOO_NEAR)
+            left_of_multipliers[low[~self._firm[low]]] = _SHORT_MULTIPLIER
         self.slacks *= left_of_slacks
         self.multipliers *= left_of_multipliers
         self._directions = []

@@ -99,7 +99,9 @@ def _in_order_of_time(block: Block, rows: Ints) -> tuple[Ints, int]:
     steps = np.unique(block.columns.step, return_inverse=True)[1][matrix.indices]
     first, last = np.zeros((2, len(rows)), int)
     filled = np.diff(matrix.indptr) > 0
-    first[filled], last[filled] = (ends.reduceat(steps, matrix.indptr[:-1][filled]) for ends in (np.minimum, np.maximum))
+    first[filled], last[filled] = (
+        ends.reduceat(steps, matrix.indptr[:-1][filled]) for ends in (np.minimum, np.maximum)
+    )
     long = last - first > 1
     return rows[np.lexsort((last, long))], int((~long).sum())
 

@@ -19,7 +19,9 @@ def first_point(linked: LinkedProblem, layout: Cuts, surveys: Sequence[Survey]) 
     one step. With a smaller product the iterate takes far longer to meet its rows.
     """
     lp = linked.master
-    quantity = sum(survey.right_sum for survey in surveys) / max(sum(survey.right_count for survey in surveys), 1) or 1.0
+    quantity = (
+        sum(survey.right_sum for survey in surveys) / max(sum(survey.right_count for survey in surveys), 1) or 1.0
+    )
     moved = layout.scatter(np.array([survey.bounds_moved for survey in surveys]))
     running = typical(np.array([survey.typical_cost for survey in surveys]), 1.0)
     price = typical(np.abs(lp.cost[moved > 0]) / moved[moved > 0], running)
