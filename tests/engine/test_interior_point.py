@@ -1,4 +1,4 @@
-"""The interior-point method: its parts against dense algebra and paper, and the whole against the monolithic optimum."""
+"""The interior-point method: its parts against dense algebra and paper, and the whole against monolithic."""
 
 import logging
 

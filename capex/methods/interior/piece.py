@@ -15,7 +15,7 @@ _DUAL_TOLERANCE = 1e-11
 _DRIFT = 1e-4
 
 Packed = tuple[np.ndarray, np.ndarray, np.ndarray]
-"""A piece's iterate in few bytes: where its columns stand, the logarithms of its products and weights, and its duals."""
+"""A piece's iterate in few bytes: where its columns stand, the logarithms of products and weights, and its duals."""
 
 
 @dataclass(frozen=True)
