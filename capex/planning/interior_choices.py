@@ -3,7 +3,6 @@
 from capex.cluster.resources import GIB
 from capex.cluster.start import local_memory
 from capex.model.catalog import Catalog
-from capex.model.loss_of_load import limits_hours
 from capex.study.study import Study
 
 _BYTES_A_COLUMN = 290
@@ -20,11 +19,12 @@ def iterate_bytes(study: Study) -> float:
 
 
 def suits_interior_point(study: Study) -> bool:
-    """Benders keeps trees, grids, hours counted by binaries, and any study that sets something of its own."""
+    """Benders keeps trees, grids, limits on lost load, and any study that sets something of its own."""
     given, cluster = study.config.solve, study.config.cluster
     if given.regularizer or given.coarse_steps is not None or given.idle_cut_rounds:
         return False
-    if study.tree is not None or study.lines.reactance.notna().any() or limits_hours(study):
+    adequacy = any(limit.quantity in ("unserved_energy", "loss_of_load_hours") for limit in study.config.limits)
+    if study.tree is not None or study.lines.reactance.notna().any() or adequacy:
         return False
     here = cluster.local or cluster.workers == 0
     room = local_memory(cluster) if here else _REMOTE_WORKER_BYTES * (cluster.workers or 1)

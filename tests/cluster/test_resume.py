@@ -63,6 +63,7 @@ def test_the_interior_point_method_goes_on_from_its_iterate(small, tmp_path):
     second = run(small[0], tmp_path, resume=True, progress=seen.append)
     assert (first.status, seen[0].iteration) == ("iteration_limit", 8)
     assert second.summary["iterations"] <= whole.summary["iterations"] + 2
+    assert read_checkpoint(tmp_path / "checkpoint.npz").state["best_cost"] == second.objective
     assert_optimal(second, small[1])
 
 

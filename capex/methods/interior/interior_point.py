@@ -75,7 +75,7 @@ class InteriorPoint(Method):
     def state(self) -> State | None:
         if not self._on_path:
             return self._benders.state()
-        if self._saved is None or self._unsaved:
+        if self._saved is None or (self._unsaved and not self._done):
             return None
         proven = {} if self._incumbents.reference is None else self._incumbents.state()
         on_path = {_PREFIX + name: array for name, array in self._saved.items()}
