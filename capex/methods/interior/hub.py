@@ -18,6 +18,8 @@ from capex.problem.linked import LinkedProblem
 from capex.problem.lp import Floats, Sparse, least, selection
 
 _PINNED = 1e100
+_WEIGHT = 200.0
+"""Of the master's pairs, each of which stands against whole blocks."""
 
 
 class Hub:
@@ -62,14 +64,18 @@ class Hub:
         slacks = np.maximum(np.abs(self._limits - self._matrix @ self.x), abs(self._matrix) @ clearance)[
             : self._unequal
         ]
-        self.pairs, self.duals = Pairs(slacks, mu / slacks), 0 * self.duals
+        self.pairs, self.duals = Pairs(slacks, _WEIGHT * mu / slacks, weight=_WEIGHT), 0 * self.duals
 
     def state(self) -> State:
         pairs = np.array([self.pairs.slacks, self.pairs.multipliers, self.pairs.weights])
         return {"x": self.x, "pairs": pairs, "equalities": self.duals}
 
     def restore(self, state: State) -> None:
-        self.x, self.pairs, self.duals = state["x"], Pairs(*state["pairs"][:2].copy()), state["equalities"]
+        self.x, self.pairs, self.duals = (
+            state["x"],
+            Pairs(*state["pairs"][:2].copy(), weight=_WEIGHT),
+            state["equalities"],
+        )
         self.pairs.weights[:] = state["pairs"][2]
 
     @property

@@ -39,9 +39,10 @@ class Move:
 class Pairs:
     """Directions are relative changes. What a lower `precision` loses of one, the next iteration's residuals hold."""
 
-    def __init__(self, slacks: Floats, multipliers: Floats, precision: type = np.float64) -> None:
+    def __init__(self, slacks: Floats, multipliers: Floats, precision: type = np.float64, weight: float = 1.0) -> None:
         self.slacks, self.multipliers, self._precision = slacks, multipliers, precision
-        self.weights: Floats = np.ones(len(slacks), precision)
+        self.weights: Floats = np.full(len(slacks), weight, precision)
+        self._least_weight = weight
         self._loose, self._firm = False, np.ones(len(slacks), bool)
         self._directions: list[tuple[Floats, Floats]] = []
 
@@ -83,7 +84,7 @@ class Pairs:
         in_slacks, in_multipliers = self._directions[move.direction]
         # A pair that holds the step back is aimed at a larger product, which keeps it further from its bounds.
         fall = np.clip(-np.minimum(in_slacks, in_multipliers), 1, _MOST_WEIGHT_GAINED)
-        self.weights = np.minimum(self.weights**_WEIGHT_KEPT * fall, _MOST_WEIGHT)
+        self.weights = np.clip(self.weights**_WEIGHT_KEPT * fall, self._least_weight, _MOST_WEIGHT)
         left_of_slacks, left_of_multipliers = 1 + move.primal * in_slacks, 1 + move.dual * in_multipliers
         if self._loose:
             np.maximum(left_of_slacks, _SHORT_SLACK, out=left_of_slacks)

@@ -24,7 +24,7 @@ _STOPPING_SHORT = 5e-4
 """The share of the pairs for which a step may be too long."""
 _LEAST_CENTRING, _MOST_CENTRING = 0.02, 0.3
 _CORRECTORS = 3
-_MOST_DARING, _WARY_GAP = 2000.0, 3e-3
+_DARING_A_PAIR, _FIRST_DARING, _WARY_GAP = 0.2, 1000.0, 3e-3
 _PACKED = ("places", "logarithms", "duals")
 
 
@@ -42,7 +42,7 @@ class Path:
         self._linked, self._executor = linked, executor
         self.hub = Hub(linked)
         self.readings: Sequence[Reading] = ()
-        self._round, self._mu, self._daring = 0, 0.0, _MOST_DARING
+        self._round, self._mu, self._daring = 0, 0.0, 0.0
 
     def begin(self, saved: State | None) -> Standing:
         """Put the iterate on the workers, from where its blocks must not move: the first one, or one that was saved."""
@@ -51,6 +51,9 @@ class Path:
         surveys: list[jobs.Survey] = self._run(jobs.attach, map(hub.attachment, range(len(self._linked.pieces))))
         self._executor.pinned = True
         self._lengths = np.array([survey.lengths for survey in surveys])
+        # What a pair costs the bound counts against one capacity, so the more pairs that has, the less it matters.
+        pairs_a_capacity = self._lengths[:, 1].sum() / max(self._linked.decisions.stop, 1)
+        self._daring = max(_DARING_A_PAIR * pairs_a_capacity, _FIRST_DARING)
         hub.bound([survey.floor for survey in surveys], np.zeros(hub.lp.rows))
         if saved is None:
             x, clearance, quantity, mu = first_point(self._linked, hub.layout, surveys)
