@@ -5,8 +5,8 @@ from capex.cluster.start import local_memory
 from capex.model.catalog import Catalog
 from capex.study.study import Study
 
-_BYTES_A_COLUMN = 290
-_SHARE_OF_MEMORY = 0.6
+_BYTES_A_COLUMN = 230
+_SHARE_OF_MEMORY = 0.5
 _REMOTE_WORKER_BYTES = 4 * GIB
 
 
