@@ -100,3 +100,9 @@ def test_real_cases(name):
 )
 def test_when_it_is_the_default(name, overrides, method):
     assert choose(load_study(shared_case(name), overrides)).method == method
+
+
+def test_the_bound_rises_while_the_planes_still_fall_along_the_levels():
+    study = "solve.periods=12", "solve.max_iterations=5"
+    run, _ = solve_study(shared_case("power5-small"), METHOD, *study)
+    assert 10 * run.iterations[0].lower_bound < run.solution.lower_bound < 105083650700

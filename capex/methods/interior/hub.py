@@ -6,7 +6,7 @@ import numpy as np
 import scipy.sparse as sp
 
 from capex.methods.interior.falls import Falls
-from capex.methods.interior.lagrangian import Lagrangian
+from capex.methods.interior.lagrangian import Ceilings, Lagrangian
 from capex.methods.interior.pairs import Aim, Move, Pairs
 from capex.methods.interior.piece import Cut
 from capex.methods.interior.standard_form import Attachment, Unsuitable
@@ -49,6 +49,7 @@ class Hub:
         self.duals = np.zeros(len(self._limits) - self._unequal)
         """Of the equalities."""
         self._lagrangian = Lagrangian(lp.lower, lp.upper)
+        self._ceilings = Ceilings(linked)
         self._steps: list[tuple[Floats, Floats]] = []
 
     def attachment(self, number: int) -> Attachment:
@@ -97,7 +98,7 @@ class Hub:
         constant = lp.constant + sum(cut.intercept for cut in cuts) + in_rows
         slopes = lp.cost + self.layout.scatter(by_piece) + prices @ lp.matrix
         sizes = np.abs(lp.cost) + self.layout.scatter(np.abs(by_piece)) + np.abs(prices) @ abs(lp.matrix)
-        return self._lagrangian.bound(constant, slopes, sizes, self.x)
+        return self._lagrangian.bound(*self._ceilings.lift(constant, slopes), sizes, self.x)
 
     def factor(self, corner: Floats, own: Floats) -> None:
         """Take the pieces' curvatures, as `BorderedEquations.factor` does."""

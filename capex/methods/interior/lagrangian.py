@@ -2,9 +2,28 @@
 
 import numpy as np
 
+from capex.problem.linked import LinkedProblem
 from capex.problem.lp import Flags, Floats, least
 
 _DUAL_TOLERANCE = 1e-7
+
+
+class Ceilings:
+    """A storage level has no bound of its own, but a row of its block's reach keeps it under the capacity."""
+
+    def __init__(self, linked: LinkedProblem) -> None:
+        master, first_row, first_level = linked.master, linked.coupling_rows.stop, linked.boundaries.start
+        entries = master.matrix[first_row:, linked.boundaries].tocoo()
+        above = np.flatnonzero((entries.data > 0) & np.isinf(master.upper[first_level + entries.col]))
+        chosen = above[np.unique(entries.col[above], return_index=True)[1]]
+        rows = first_row + entries.row[chosen]
+        self._levels, self._coefficients = first_level + entries.col[chosen], entries.data[chosen]
+        self._matrix, self._limits = master.matrix[rows], master.row_upper[rows]
+
+    def lift(self, constant: float, slopes: Floats) -> tuple[float, Floats]:
+        """Price those rows so that the plane falls along no level. The capacities' slopes pay for it."""
+        prices = np.maximum(-slopes[self._levels], 0) / self._coefficients
+        return float(constant - prices @ self._limits), slopes + prices @ self._matrix
 
 
 class Lagrangian:
