@@ -54,6 +54,12 @@ def test_a_plane_that_falls_for_ever_proves_only_its_mix_with_a_sound_one():
     assert lagrangian.bound(100, np.array([-1.0, -4]), ones, ones) == pytest.approx(0.75 * (100 - 8) + 0.25 * 20)
 
 
+def test_a_plane_that_falls_towards_a_far_bound_is_mixed_too():
+    lagrangian, ones = Lagrangian(np.zeros(1), np.array([1e4])), np.ones(1)
+    assert lagrangian.bound(20, np.array([3.0]), ones, ones) == pytest.approx(20)
+    assert lagrangian.bound(100, np.array([-1.0]), ones, ones) == pytest.approx(0.75 * 100 + 0.25 * 20, rel=1e-4)
+
+
 @pytest.mark.parametrize("limits", [False, True])
 @pytest.mark.parametrize("seed", range(6))
 def test_it_equals_monolithic_without_help_from_benders(tmp_path, caplog, seed, limits):

@@ -1,11 +1,15 @@
 """Lower bounds from planes that lie under the cost of every plan."""
 
 import numpy as np
+from scipy.optimize import minimize_scalar
 
 from capex.problem.linked import LinkedProblem
 from capex.problem.lp import Flags, Floats, least
 
 _DUAL_TOLERANCE = 1e-7
+
+Plane = tuple[float, Floats]
+"""A constant and slopes."""
 
 
 class Ceilings:
@@ -27,28 +31,35 @@ class Ceilings:
 
 
 class Lagrangian:
-    """A plane proves nothing if it falls along a column without a bound. Mixed with an earlier one, it may."""
+    """A plane proves little if it falls along a column whose bound is far off. Mixed with an earlier one, it may."""
 
     def __init__(self, lower: Floats, upper: Floats) -> None:
         self._lower, self._upper = lower, upper
-        self._sound: list[tuple[float, Floats]] = []
+        self._sound: list[Plane] = []
         """The first and the latest plane that proved a bound by itself."""
 
     def bound(self, constant: float, slopes: Floats, sizes: Floats, x: Floats) -> float:
         """The `sizes` are of the terms that were summed into each slope, and so of its rounding error."""
         if not np.isfinite(constant):
             return -np.inf
-        falling = self._falling(slopes, sizes)
-        if not falling.any():
-            self._sound[1:] = [(constant, slopes)]
-            return self._least(constant, slopes, sizes, x)
-        best = -np.inf
-        for sound_constant, sound_slopes in self._sound:
-            against = np.maximum(-np.sign(slopes) * sound_slopes, 0)[falling]
-            share = float(np.min(against / (against + np.abs(slopes[falling]))))
-            mixed = share * constant + (1 - share) * sound_constant, share * slopes + (1 - share) * sound_slopes
-            best = max(best, self._least(*mixed, sizes, x))
+        plane, alone = (constant, slopes), self._least(constant, slopes, sizes, x)
+        best = max([alone, *(self._best_mix(plane, sound, sizes, x) for sound in self._sound)])
+        if np.isfinite(alone):
+            self._sound[1:] = [plane]
         return best
+
+    def _best_mix(self, plane: Plane, sound: Plane, sizes: Floats, x: Floats) -> float:
+        def mixed(share: float) -> float:
+            constant, slopes = (share * new + (1 - share) * old for new, old in zip(plane, sound, strict=True))
+            return self._least(float(constant), np.asarray(slopes), sizes, x)
+
+        slopes = plane[1]
+        falling = self._falling(slopes, sizes)
+        against = np.maximum(-np.sign(slopes) * sound[1], 0)[falling]
+        most = float(np.min(against / (against + np.abs(slopes[falling])), initial=1))
+        # The bound is concave in the share.
+        within = minimize_scalar(lambda share: -mixed(share), bounds=(0, most), options={"xatol": 1e-7}).x
+        return max(mixed(most), mixed(within))
 
     def _least(self, constant: float, slopes: Floats, sizes: Floats, x: Floats) -> float:
         if self._falling(slopes, sizes).any():

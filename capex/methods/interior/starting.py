@@ -15,8 +15,9 @@ _ROOM = 100
 def first_point(linked: LinkedProblem, layout: Cuts, surveys: Sequence[Survey]) -> tuple[Floats, Floats, float, float]:
     """The point, its distance from its bounds, a typical quantity, and the first product of slack and multiplier.
 
-    Every capacity starts at the size of a typical demand, and the product is a multiple of what that costs for
-    one step. With a smaller product the iterate takes far longer to meet its rows.
+    A capacity starts at the size of a typical demand, and the product is a multiple of what that costs for one step.
+    With a smaller product the iterate takes far longer to meet its rows. A cheap capacity, such as a cavern's, starts
+    larger in proportion, or its barrier would outweigh its cost for many iterations.
     """
     lp = linked.master
     quantity = (
@@ -25,6 +26,7 @@ def first_point(linked: LinkedProblem, layout: Cuts, surveys: Sequence[Survey]) 
     moved = layout.scatter(np.array([survey.bounds_moved for survey in surveys]))
     running = typical(np.array([survey.typical_cost for survey in surveys]), 1.0)
     price = typical(np.abs(lp.cost[moved > 0]) / moved[moved > 0], running)
-    clearance = np.minimum(quantity, (lp.upper - lp.lower) / 2)
+    cheapness = np.divide(price * moved, lp.cost, out=np.ones(lp.columns), where=lp.cost > 0)
+    clearance = np.minimum(quantity * np.maximum(cheapness, 1), (lp.upper - lp.lower) / 2)
     x = np.where(np.isfinite(lp.lower), lp.lower + clearance, np.where(np.isfinite(lp.upper), lp.upper - clearance, 0))
     return x, clearance, quantity, _ROOM * quantity * price
