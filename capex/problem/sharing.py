@@ -4,8 +4,7 @@ from dataclasses import fields, is_dataclass, replace
 from typing import Any, TypeVar
 
 import numpy as np
-
-from capex.problem.lp import Sparse
+import scipy.sparse as sp
 
 Part = TypeVar("Part")
 
@@ -16,7 +15,7 @@ def shared_with(part: Part, other: Any) -> Part:
         return replace(
             part, **{f.name: shared_with(getattr(part, f.name), getattr(other, f.name)) for f in fields(part)}
         )
-    if isinstance(part, Sparse):
+    if isinstance(part, sp.csr_array):
         same = part.shape == other.shape and all(
             np.array_equal(getattr(part, name), getattr(other, name)) for name in ("indptr", "indices", "data")
         )

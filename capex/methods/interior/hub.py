@@ -72,12 +72,9 @@ class Hub:
         return {"x": self.x, "pairs": pairs, "equalities": self.duals}
 
     def restore(self, state: State) -> None:
-        self.x, self.pairs, self.duals = (
-            state["x"],
-            Pairs(*state["pairs"][:2].copy(), weight=_WEIGHT),
-            state["equalities"],
-        )
-        self.pairs.weights[:] = state["pairs"][2]
+        slacks, multipliers, weights = state["pairs"].copy()
+        self.x, self.duals, self.pairs = state["x"], state["equalities"], Pairs(slacks, multipliers, weight=_WEIGHT)
+        self.pairs.weights[:] = weights
 
     @property
     def row_prices(self) -> Floats:

@@ -50,10 +50,10 @@ class Lagrangian:
 
     def _best_mix(self, plane: Plane, sound: Plane, sizes: Floats, x: Floats) -> float:
         def mixed(share: float) -> float:
-            constant, slopes = (share * new + (1 - share) * old for new, old in zip(plane, sound, strict=True))
-            return self._least(float(constant), np.asarray(slopes), sizes, x)
+            rest = 1 - share
+            return self._least(share * constant + rest * sound[0], share * slopes + rest * sound[1], sizes, x)
 
-        slopes = plane[1]
+        constant, slopes = plane
         falling = self._falling(slopes, sizes)
         against = np.maximum(-np.sign(slopes) * sound[1], 0)[falling]
         most = float(np.min(against / (against + np.abs(slopes[falling])), initial=1))

@@ -98,7 +98,7 @@ class Path:
         x, border = hub.layout.gather(hub.x), len(hub.shape.border)
         answers = self._run(jobs.move_and_read, repeat(move), x, hub.tie_duals(), repeat(self._daring), repeat(border))
         self.readings, corners, own = zip(*answers, strict=True)
-        hub.factor(sum(corner for corner in corners if corner is not None), np.array(own))
+        hub.factor(np.asarray(sum(corner for corner in corners if corner is not None)), np.array(own))
         products = sum(reading.products for reading in self.readings) + hub.pairs.slacks @ hub.pairs.multipliers
         cost = hub.lp.constant + hub.lp.cost @ hub.x + sum(reading.cost for reading in self.readings)
         weights = sum(reading.weights for reading in self.readings) + hub.pairs.weights.sum()
