@@ -3,26 +3,34 @@
 import os
 import signal
 import time
-from dataclasses import dataclass
+from dataclasses import astuple, dataclass
 from pathlib import Path
 
+import numpy as np
 import psutil
 import threadpoolctl
 
 from capex.cluster import jobs
 from capex.errors import Fault, InputError
 from capex.problem import highs, stopping
+from capex.problem.lp import Lp
+
+
+@dataclass(frozen=True)
+class EmptyBlock:
+    built_at: int
+    numbers: tuple
+    """Those that its recipe was cut down to."""
+    lp = Lp.of_columns(*np.zeros((3, 0)))
 
 
 @dataclass(frozen=True)
 class Empty:
-    """Each block is the time of its build, and the numbers that its recipe was cut down to."""
-
     numbers: tuple = ()
     families = 0
 
     def build(self, numbers):
-        return ((number, (time.time_ns(), self.numbers)) for number in numbers)
+        return ((number, EmptyBlock(time.time_ns(), self.numbers)) for number in numbers)
 
     def subset(self, numbers):
         return Empty(tuple(numbers))
@@ -30,7 +38,7 @@ class Empty:
 
 def whereabouts(host, number, seconds):
     time.sleep(seconds or 0)
-    return os.getpid(), *host.blocks[number]
+    return os.getpid(), *astuple(host.blocks[number])
 
 
 def refuse(host, number, _):
