@@ -51,7 +51,9 @@ def test_every_iterative_method_goes_on_after_a_limit(small, tmp_path, method):
     assert (first.status, len(saved.iterations), seen[0].iteration) == ("iteration_limit", 2, 3)
     assert seen[0].lower_bound >= saved.iterations[-1].lower_bound
     assert seen[0].upper_bound <= saved.iterations[-1].upper_bound
-    assert second.summary["subproblem_solves"] > saved.subproblem_solves > 0
+    assert second.summary["subproblem_solves"] > saved.subproblem_solves
+    # The path solves no subproblem before the pass that proves its plan.
+    assert (saved.subproblem_solves == 0) == (method == "interior-point")
     assert read_checkpoint(tmp_path / "checkpoint.npz").method == method
     assert_optimal(second, optimum)
 
