@@ -26,7 +26,7 @@ from capex.settings.solve import SolveSettings
 _COARSE_GAP = 0.005
 _COARSEST_GAP = 0.02
 _WIDEST_LEVEL_AFTER_SWITCH = 0.01
-_IDLE_CUT_ROUNDS = 20
+_LEAST_IDLE_CUT_ROUNDS = 20
 _STALLED_ROUNDS = 100
 
 
@@ -161,8 +161,12 @@ class Benders(Method):
         self._boxed = not minimum.proven
         if minimum.proven and minimum.bound > self.lower:
             self.lower = minimum.bound
-            master.cuts.drop_idle(self.settings.idle_cut_rounds or _IDLE_CUT_ROUNDS)
+            master.cuts.drop_idle(self.settings.idle_cut_rounds or self._idle_cut_rounds())
         return minimum
+
+    def _idle_cut_rounds(self) -> int:
+        """It takes as many cuts as columns to hold the master in all directions, and a round gives one a piece."""
+        return max(_LEAST_IDLE_CUT_ROUNDS, self.master.lp.columns // max(len(self.linked.pieces), 1))
 
     def _floor(self, minimum: Minimum) -> float:
         return self.lower if minimum.proven else max(minimum.bound, self.lower)

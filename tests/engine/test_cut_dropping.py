@@ -1,0 +1,38 @@
+"""Which cuts Benders keeps."""
+
+import itertools
+
+import pytest
+from support.solving import assert_agrees, shared_case, solve_study
+
+from capex.cluster.executor import InProcess
+from capex.methods.benders.benders import Benders
+from capex.model.formulation import formulate
+from capex.settings.solve import SolveSettings
+from capex.study.assembly import load_study
+
+ROUNDS = 60
+
+
+@pytest.fixture(scope="module")
+def one_block_with_many_capacities():
+    return formulate(load_study(shared_case("power15-month"), ["horizon.hours=6"]), 1).problem
+
+
+def cuts_kept(problem, **settings):
+    method = Benders(problem, InProcess(), SolveSettings(regularizer="none", gap=1e-6, **settings))
+    assert len(list(itertools.islice(method.iterate(), ROUNDS))) == ROUNDS
+    return method.master.cuts.alive.sum()
+
+
+def test_no_cut_is_dropped_while_there_are_fewer_than_columns(one_block_with_many_capacities):
+    assert cuts_kept(one_block_with_many_capacities) >= ROUNDS
+
+
+def test_idle_cut_rounds_drops_them_sooner(one_block_with_many_capacities):
+    assert cuts_kept(one_block_with_many_capacities, idle_cut_rounds=20) < ROUNDS
+
+
+def test_dropping_cuts_early_keeps_the_bounds_valid():
+    run, _ = solve_study(shared_case("power3-week"), "solve.idle_cut_rounds=5")
+    assert_agrees("power3-week", run)
