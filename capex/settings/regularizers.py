@@ -7,6 +7,7 @@ from pydantic import BeforeValidator, Field
 from capex.settings.base import Section
 
 Share = Annotated[float, Field(gt=0, lt=1)]
+BoundWeight = Annotated[float, Field(ge=0.001, le=1)]
 
 
 class Unregularized(Section):
@@ -57,6 +58,8 @@ class InteriorLevel(Section):
     name: Literal["interior-level"] = "interior-level"
     beta: Share = 0.375
     """The level is beta * lower bound + (1 - beta) * upper bound."""
+    bound_weight: BoundWeight = 1.0
+    """How hard the bounds on capacities and levels push the point inwards, where a cut counts 1."""
 
 
 class DipDirect(Section):
@@ -81,6 +84,10 @@ class DipIndirect(Section):
     """The level is beta * lower bound + (1 - beta) * upper bound."""
     tolerance: float = Field(0.5, gt=0)
     """How early to stop: near 0 gives the point of `level`, a large value that of `interior-level`."""
+    relative_to: Literal["step", "gap"] = "step"
+    """What the tolerance is measured against: the squared step, or the gap times the squared annual capacity cost."""
+    bound_weight: BoundWeight = 1.0
+    """How hard the bounds on capacities and levels push the point inwards, where a cut counts 1."""
 
 
 def _name_as_mapping(value: Any) -> Any:

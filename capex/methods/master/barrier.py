@@ -14,7 +14,7 @@ from capex.methods.master.cuts import Cuts
 from capex.methods.master.normal_equations import NormalEquations
 from capex.methods.master.shape import Shape
 from capex.problem import stopping
-from capex.problem.lp import Flags, Floats, Lp, Sparse, selection
+from capex.problem.lp import Floats, Lp, Sparse, selection
 
 _MOST_ITERATIONS = 80
 _STEP = 0.95
@@ -37,13 +37,15 @@ class Goal:
     on_model: float
     pull: Floats
     level: float = np.inf
+    bound_weight: float = 1.0
+    """How hard the bounds and short rows repel the path, where a cut counts 1."""
 
 
 @dataclass(frozen=True)
 class Iterate:
     x: Floats
     mu: float
-    """The mean product of slack and multiplier."""
+    """The mean product of slack and multiplier, each over its constraint's repulsion."""
     duality_gap: float
     feasible: bool
     centred: bool
@@ -94,18 +96,18 @@ class Barrier:
         primal_left = dual_left = 1.0
         for _ in range(_MOST_ITERATIONS):
             stopping.check()
-            (dv, ds, dz), primal, dual = _best_step(system.linearise(v, s, z), s, z, plain, least_mu(v[:width]))
+            (dv, ds, dz), primal, dual = _best_step(system, v, s, z, least_mu(v[:width]))
             if not np.isfinite(dv).all() or max(primal, dual) < 1e-8:
                 break
             v, s, z = v + primal * dv, s + primal * ds, z + dual * dz
             primal_left, dual_left = primal_left * (1 - primal), dual_left * (1 - dual)
-            products, floor = (s * z)[plain], least_mu(v[:width])
+            products, floor = (s * z / system.repulsion)[plain], least_mu(v[:width])
             feasible = primal_left < 1e-9
             near = floor > 0 and abs(np.log(products.mean() / floor)) < 0.4 and products.min() > 0.05 * floor
             yield Iterate(
                 x=np.clip(v[:width], lower, upper),
                 mu=float(products.mean()),
-                duality_gap=float(products.sum()),
+                duality_gap=float(s @ z),
                 feasible=feasible,
                 centred=feasible and near and dual_left < 1e-3 and min(primal, dual) > 0.5,
                 cut_multipliers=system.on_cuts(z),
@@ -141,6 +143,8 @@ class _System:
         ends = np.cumsum([0, *map(len, parts)])
         self._low, self._high, self._short, self._cut, self._last = map(slice, ends[:-1], ends[1:])
         self.inequalities = np.r_[np.ones(ends[-2], bool), ~equal]
+        self.repulsion = np.r_[np.full(ends[3], goal.bound_weight), np.ones(ends[-1] - ends[3])]
+        """On the central path, `s * z = mu * repulsion`."""
 
     def start(self, worth: Floats, room: float, mu: float) -> tuple[Floats, Floats, Floats]:
         margin = np.minimum(room / worth, (self._upper - self._lower) / 4)
@@ -156,7 +160,7 @@ class _System:
             clearance[self._cut] = np.where(off_cost, reach[:, :, 0], room)[self._cuts.alive]
         slack = self._limits - self._times(v)
         s = np.maximum(np.abs(slack), np.where(clearance > 0, clearance, 1.0)) * self.inequalities
-        return v, s, np.divide(mu, s, out=np.zeros(len(s)), where=self.inequalities)
+        return v, s, np.divide(mu * self.repulsion, s, out=np.zeros(len(s)), where=self.inequalities)
 
     def linearise(self, v: Floats, s: Floats, z: Floats) -> Callable[[Floats], Step]:
         """Factor at an iterate. The function returned maps the wanted change in `s * z` to Newton's step."""
@@ -212,10 +216,9 @@ class _System:
         return np.concatenate([x, -(on_cuts * self._cuts.on_cost).sum(axis=1)]) + self._long_columns @ z[self._last]
 
 
-def _best_step(
-    newton: Callable[[Floats], Step], s: Floats, z: Floats, plain: Flags, least_mu: float
-) -> tuple[Step, float, float]:
+def _best_step(system: _System, v: Floats, s: Floats, z: Floats, least_mu: float) -> tuple[Step, float, float]:
     """Mehrotra's step while mu is to fall, then Gondzio's corrections while they lengthen it."""
+    newton, plain, repulsion = system.linearise(v, s, z), system.inequalities, system.repulsion
     inverse_s, inverse_z = (np.divide(-1, values, out=np.zeros(len(s)), where=plain) for values in (s, z))
 
     def lengths(step: Step) -> tuple[float, float]:
@@ -224,22 +227,22 @@ def _best_step(
         )
 
     def products(step: Step, primal: float, dual: float) -> Floats:
-        return (s + primal * step[1]) * (z + dual * step[2])
+        return (s + primal * step[1]) * (z + dual * step[2]) / repulsion
 
-    mu, target = float(s @ z / plain.sum()), least_mu
-    change = target - s * z
+    mu, target = float(s @ (z / repulsion) / plain.sum()), least_mu
+    change = target * repulsion - s * z
     step = newton(change)
     if mu > 2 * least_mu:
         primal, dual = lengths(step)
         target = max(mu * min(products(step, primal, dual).sum() / plain.sum() / mu, 1.0) ** 2, least_mu)
-        change = target - s * z - step[1] * step[2] * min(1.0, 4 * primal * dual)
+        change = target * repulsion - s * z - step[1] * step[2] * min(1.0, 4 * primal * dual)
         step = newton(change)
     primal, dual = lengths(step)
     for _ in range(_CORRECTIONS):
         if min(primal, dual) > 0.8:
             break
         ahead = products(step, min(1.0, 1.5 * primal + 0.2), min(1.0, 1.5 * dual + 0.2))
-        change = change + np.maximum(np.clip(ahead, 0.2 * target, 5 * target) - ahead, -5 * target)
+        change = change + repulsion * np.maximum(np.clip(ahead, 0.2 * target, 5 * target) - ahead, -5 * target)
         corrected = newton(change)
         if np.prod(lengths(corrected)) < 1.02 * primal * dual:
             break

@@ -15,9 +15,11 @@ from capex.problem.lp import Floats
 from capex.settings import regularizers as settings
 
 
-def _path(situation: Situation, beta: float, pull: float, mu: Callable[[Floats], float]) -> Iterator[Iterate]:
+def _path(
+    situation: Situation, beta: float, pull: float, mu: Callable[[Floats], float], bound_weight: float = 1.0
+) -> Iterator[Iterate]:
     master = situation.master
-    goal = Goal(situation.reference, 0.0, pull * master.norm_weights**2, situation.level(beta))
+    goal = Goal(situation.reference, 0.0, pull * master.norm_weights**2, situation.level(beta), bound_weight)
     return master.path(goal, situation.room, mu)
 
 
@@ -37,10 +39,9 @@ def _squared_step(situation: Situation, x: Floats) -> float:
     return max(situation.master.distance(x, situation.reference), situation.room) ** 2
 
 
-def _stopped_early(situation: Situation, beta: float, tolerance: float) -> Floats:
-    """The point of the path whose duality gap, counted over the decisions, is `tolerance` times its objective."""
-    share = tolerance / (2 * max(situation.master.linked.decisions.stop, 1))
-    return _centred(situation, _path(situation, beta, 1.0, lambda x: share * _squared_step(situation, x)))
+def _squared_reach(situation: Situation) -> float:
+    """Near the optimum, cost rises about with the square of the distance. So the gap tells how far off it may lie."""
+    return situation.room / max(abs(situation.upper), situation.master.size) * situation.invested**2
 
 
 class Level(Regularizer[settings.Level]):
@@ -55,12 +56,20 @@ class Level(Regularizer[settings.Level]):
 
 class InteriorLevel(Regularizer[settings.InteriorLevel]):
     def propose(self, situation: Situation) -> Floats:
-        return _centred(situation, _path(situation, self.settings.beta, 0.0, lambda _: 1.0))
+        return _centred(situation, _path(situation, self.settings.beta, 0.0, lambda _: 1.0, self.settings.bound_weight))
 
 
 class DipIndirect(Regularizer[settings.DipIndirect]):
+    """The point of the path whose duality gap, counted over the decisions, is `tolerance` times half a squared length."""
+
     def propose(self, situation: Situation) -> Floats:
-        return _stopped_early(situation, self.settings.beta, self.settings.tolerance)
+        share = self.settings.tolerance / (2 * max(situation.master.linked.decisions.stop, 1))
+        reach = _squared_reach(situation)
+
+        def mu(x: Floats) -> float:
+            return share * (reach if self.settings.relative_to == "gap" else _squared_step(situation, x))
+
+        return _centred(situation, _path(situation, self.settings.beta, 1.0, mu, self.settings.bound_weight))
 
 
 class DipDirect(Regularizer[settings.DipDirect]):
