@@ -78,15 +78,35 @@ def test_interior_level_is_strictly_interior(situation):
     assert_strictly_inside(situation, regularizer("interior-level", beta=0.4).propose(situation), 0.4)
 
 
-def test_dip_indirect_moves_from_level_to_interior_level(situation):
-    nearest, centre = (regularizer(name, beta=0.3).propose(situation) for name in ("level", "interior-level"))
-    points = [regularizer("dip-indirect", beta=0.3, tolerance=t).propose(situation) for t in (1e-6, 0.1, 1, 1e4)]
+@pytest.mark.parametrize("name", ["interior-level", "dip-indirect"])
+def test_a_lower_bound_weight_gives_up_distance_from_the_bounds_for_depth_under_the_level(situation, name):
+    lp = situation.master.lp
+    equal, light = (regularizer(name, beta=0.3, bound_weight=weight).propose(situation) for weight in (1, 0.01))
+    assert_strictly_inside(situation, light, 0.3)
+    bounded = (lp.upper > lp.lower) & np.isfinite(lp.lower)
+    assert np.log((light - lp.lower)[bounded]).sum() < np.log((equal - lp.lower)[bounded]).sum()
+    assert situation.master.value(light) < situation.master.value(equal)
+
+
+@pytest.mark.parametrize(("relative_to", "bound_weight"), [("step", 1), ("gap", 1), ("gap", 0.1)])
+def test_dip_indirect_moves_from_level_to_interior_level(situation, relative_to, bound_weight):
+    nearest = regularizer("level", beta=0.3).propose(situation)
+    centre = regularizer("interior-level", beta=0.3, bound_weight=bound_weight).propose(situation)
+    shared = {"beta": 0.3, "relative_to": relative_to, "bound_weight": bound_weight}
+    points = [regularizer("dip-indirect", tolerance=t, **shared).propose(situation) for t in (1e-6, 0.1, 1, 1e4)]
     for point in points:
         assert_strictly_inside(situation, point, 0.3)
     distances, span = [distance(situation, point) for point in points], situation.master.distance(nearest, centre)
     assert distances == sorted(distances)
     assert situation.master.distance(points[0], nearest) < 0.05 * span
     assert situation.master.distance(points[-1], centre) < 0.2 * span
+
+
+def test_a_tolerance_relative_to_the_gap_gives_a_shorter_step_to_the_same_level_as_the_gap_closes(situation):
+    quarter = replace(situation, lower=situation.level(0.5) - situation.room / 8, upper=situation.level(0.375))
+    assert quarter.level(0.5) == pytest.approx(situation.level(0.5))
+    dip = regularizer("dip-indirect", beta=0.5, tolerance=0.5, relative_to="gap")
+    assert distance(situation, dip.propose(quarter)) < 0.8 * distance(situation, dip.propose(situation))
 
 
 @pytest.mark.parametrize("interpolation", ["lin", "exp", "log"])
