@@ -20,8 +20,9 @@ def test_a_parameter_multiplies_only_the_regularizers_that_have_it(tmp_path):
       solve.regularizer: [in-out, level, {name: dip-indirect, tolerance: 0.1}]
       solve.regularizer.beta: [0.3, 0.6]
     """
-    assert [tuple(cell.config.solve.regularizer.model_dump().values()) for cell in cells_of(tmp_path, text)] == [
-        ("in-out", 0.3),
+    chosen = [cell.config.solve.regularizer.model_dump(exclude_unset=True) for cell in cells_of(tmp_path, text)]
+    assert [tuple(settings.values()) for settings in chosen] == [
+        ("in-out",),
         ("level", 0.3),
         ("level", 0.6),
         ("dip-indirect", 0.3, 0.1),
