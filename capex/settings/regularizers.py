@@ -97,5 +97,5 @@ def _name_as_mapping(value: Any) -> Any:
 AnyRegularizer = Unregularized | InOut | TrustRegion | Proximal | Level | InteriorLevel | DipDirect | DipIndirect
 RegularizerSettings = Annotated[AnyRegularizer, Field(discriminator="name"), BeforeValidator(_name_as_mapping)]
 
-DEFAULT = DipIndirect(beta=0.5, tolerance=1.0)
+DEFAULT = DipIndirect(beta=0.5, tolerance=3.0, relative_to="gap", bound_weight=0.1)
 """What Benders uses when the config names no regularizer."""
