@@ -60,7 +60,7 @@ class InteriorLevel(Regularizer[settings.InteriorLevel]):
 
 
 class DipIndirect(Regularizer[settings.DipIndirect]):
-    """The point of the path whose duality gap, counted over the decisions, is `tolerance` times half a squared length."""
+    """The point of the path whose duality gap, over the decisions, is `tolerance` times half a squared length."""
 
     def propose(self, situation: Situation) -> Floats:
         share = self.settings.tolerance / (2 * max(situation.master.linked.decisions.stop, 1))
