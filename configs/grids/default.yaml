@@ -8,4 +8,12 @@ set:
   solve.periods: 4
   solve.max_iterations: 300
 grid:
-  solve.regularizer: [in-out, trust-region, proximal, level, interior-level, dip-direct, dip-indirect]
+  solve.regularizer:
+    - in-out
+    - trust-region
+    - proximal
+    - level
+    - interior-level
+    - dip-direct
+    - dip-indirect
+    - {name: dip-indirect, beta: 0.5, tolerance: 3, relative_to: gap, bound_weight: 0.1}   # Benders' default
