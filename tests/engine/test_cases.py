@@ -1,6 +1,7 @@
 """Real systems, against optima from an independent implementation."""
 
 import pytest
+from marks import quick_among
 from support.solving import assert_agrees, shared_case, solve_study
 
 from capex.methods.regularizers import REGULARIZERS
@@ -12,7 +13,7 @@ slow = pytest.mark.slow
     "name",
     [
         "power3-week",
-        "power3-foresight",
+        pytest.param("power3-foresight", marks=slow),
         pytest.param("nordic5-week", marks=slow),
         pytest.param("power5-small", marks=slow),
     ],
@@ -21,7 +22,7 @@ def test_monolithic(name):
     assert_agrees(name, solve_study(shared_case(name), "solve.method=monolithic")[0])
 
 
-@pytest.mark.parametrize("periods", [1, 4, 5])
+@pytest.mark.parametrize("periods", quick_among([1, 4, 5], [1, 5]))
 @pytest.mark.parametrize(
     "name", ["power3-week", pytest.param("nordic5-week", marks=slow), pytest.param("power5-small", marks=slow)]
 )
@@ -29,7 +30,7 @@ def test_benders(name, periods):
     assert_agrees(name, solve_study(shared_case(name), "solve.method=benders", f"solve.periods={periods}")[0])
 
 
-@pytest.mark.parametrize("name", [pytest.param(name, marks=[slow] * (name == "none")) for name in REGULARIZERS])
+@pytest.mark.parametrize("name", quick_among(REGULARIZERS, ["in-out", "interior-level", "dip-indirect"]))
 def test_every_regularizer(name):
     run, _ = solve_study(shared_case("power3-week"), f"solve={{periods: 4, regularizer: {name}}}")
     assert_agrees("power3-week", run)

@@ -1,9 +1,11 @@
 """The interior-point method: its parts against dense algebra and paper, and the whole against monolithic."""
 
 import logging
+from itertools import product
 
 import numpy as np
 import pytest
+from marks import quick_among
 from support.solving import assert_agrees, assert_brackets, shared_case, solve_study
 from support.systems import random_study
 
@@ -60,8 +62,9 @@ def test_a_plane_that_falls_towards_a_far_bound_is_mixed_too():
     assert lagrangian.bound(100, np.array([-1.0]), ones, ones) == pytest.approx(0.75 * 100 + 0.25 * 20, rel=1e-4)
 
 
-@pytest.mark.parametrize("limits", [False, True])
-@pytest.mark.parametrize("seed", range(6))
+@pytest.mark.parametrize(
+    ("seed", "limits"), quick_among(product(range(6), [False, True]), [(0, False), (1, True), (3, False), (4, True)])
+)
 def test_it_equals_monolithic_without_help_from_benders(tmp_path, caplog, seed, limits):
     caplog.set_level(logging.INFO)
     config = random_study(tmp_path, seed + 100 * limits, limits)

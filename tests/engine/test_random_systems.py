@@ -1,7 +1,10 @@
 """However a random system is split, merged or regularized, its bounds hold for the whole problem."""
 
+from itertools import product
+
 import numpy as np
 import pytest
+from marks import quick_among
 from support.solving import assert_brackets, solve_study
 from support.systems import random_study
 
@@ -17,8 +20,10 @@ def optimum(config):
     return solve_study(config, "solve.method=monolithic")[0].objective
 
 
-@pytest.mark.parametrize("limits", [False, True])
-@pytest.mark.parametrize("seed", range(8))
+ONE_FOR_EACH_REGULARIZER = [*product([0, 1, 4, 5], [False]), *product([1, 2, 5, 6], [True])]
+
+
+@pytest.mark.parametrize(("seed", "limits"), quick_among(product(range(8), [False, True]), ONE_FOR_EACH_REGULARIZER))
 def test_benders_equals_monolithic(tmp_path, seed, limits):
     config = random_study(tmp_path, seed + 100 * limits, limits)
     regularizer = list(REGULARIZERS)[(seed + limits) % len(REGULARIZERS)]
@@ -26,7 +31,7 @@ def test_benders_equals_monolithic(tmp_path, seed, limits):
     assert_brackets(solve_study(config, f"solve={settings}")[0], optimum(config))
 
 
-@pytest.mark.parametrize("seed", range(3))
+@pytest.mark.parametrize("seed", quick_among(range(3), [1]))
 def test_joining_the_periods_again_changes_nothing(tmp_path, seed):
     config = random_study(tmp_path, seed + 20, limits=True)
     split, _ = solve_study(config, "solve={method: monolithic, periods: 7}")

@@ -5,6 +5,7 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 import pytest
+from marks import quick_among
 from support.grids import POWER, candidate, fixed
 from support.solving import assert_brackets, shared_case, solve_study
 from support.systems import write_study
@@ -97,7 +98,7 @@ def test_big_m_on_paper():
     assert open_angles(ends, spans, is_candidate).tolist() == [5, 5 + 20 + 1, 5 + 10 + 1, 0]
 
 
-@pytest.mark.parametrize("seed", range(3))
+@pytest.mark.parametrize("seed", quick_among(range(3), [1]))
 def test_every_choice_of_candidates_costs_what_it_does_as_fixed_lines(tmp_path, seed):
     random, demand = np.random.default_rng(seed), {"B": 30, "C": 80, "D": 50, "E": 60}
     pairs = random.permutation(list(itertools.combinations("ABCDE", 2))).tolist()

@@ -2,6 +2,7 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
+from marks import quick_among
 from support.grids import POWER, random_grid
 from support.solving import assert_brackets, solve_study
 from support.systems import random_study, write_study
@@ -49,7 +50,7 @@ def test_one_cluster_is_the_weighted_mean_hour(tmp_path):
     assert clustered.lp.columns < 6
 
 
-@pytest.mark.parametrize("seed", range(4))
+@pytest.mark.parametrize("seed", quick_among(range(4), [0, 1]))
 def test_the_clustered_bound_rises_to_the_optimum_under_nested_splits(tmp_path, seed):
     config = random_grid(tmp_path, seed)
     optimum, (linked, executor) = solve_study(config, *WHOLE)[0].objective, linked_problem(config)
@@ -62,9 +63,7 @@ def test_the_clustered_bound_rises_to_the_optimum_under_nested_splits(tmp_path, 
     assert bounds[0] < by_k_means.clustered(5).solve(0).bound <= optimum * (1 + 1e-6)
 
 
-@pytest.mark.parametrize(
-    "seed", [0, 1, pytest.param(2, marks=pytest.mark.slow), pytest.param(3, marks=pytest.mark.slow)]
-)
+@pytest.mark.parametrize("seed", quick_among(range(4), [1]))
 def test_the_bound_holds_with_storage_ramps_and_flow_profiles(tmp_path, seed):
     config = random_study(tmp_path, seed, limits=seed % 2 == 1)
     optimum = solve_study(config, *WHOLE)[0].objective

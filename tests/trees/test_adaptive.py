@@ -1,5 +1,6 @@
 import numpy as np
 import pytest
+from marks import quick_among
 from support.solving import assert_agrees, assert_brackets, shared_case, solve_study
 from support.trees import GAS, node, random_tree_study, tree_study
 
@@ -35,7 +36,7 @@ def cost_of_totals(formulation, plan):
     return problem.decisions.constant + problem.decisions.cost @ plan.decisions + operating
 
 
-@pytest.mark.parametrize("seed", [0, 1, 3, 5, *(pytest.param(seed, marks=pytest.mark.slow) for seed in range(6, 24))])
+@pytest.mark.parametrize("seed", quick_among([0, 1, 3, *range(5, 24)], [0, 1]))
 def test_random_trees_agree_with_the_whole_lp(tmp_path, seed):
     config = random_tree_study(tmp_path, seed, limits=seed % 2)
     try:

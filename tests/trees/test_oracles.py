@@ -2,6 +2,7 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
+from marks import quick_among
 from scipy.optimize import linprog
 from support.trees import random_tree_study
 
@@ -43,7 +44,7 @@ def exact_costs(problem, executor):
     return cost
 
 
-@pytest.mark.parametrize("seed", range(4))
+@pytest.mark.parametrize("seed", quick_among(range(4), [0, 1]))
 def test_the_exact_cost_lies_between_the_oracles(tmp_path, seed):
     random, executor = np.random.default_rng(seed), InProcess()
     problem = formulate(load_study(random_tree_study(tmp_path, seed, limits=seed % 2), []), 2).problem
