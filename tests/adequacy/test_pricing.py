@@ -1,6 +1,7 @@
 import numpy as np
 import pytest
 from support.adequacy import HOURS_A_STEP, POWER, eens, lole, peaker_cost, peaker_study
+from support.marks import quick_among
 from support.solving import assert_agrees, assert_brackets, shared_case, solve_study
 from support.systems import random_study, write_study
 
@@ -67,7 +68,7 @@ def random_limited_study(folder, seed):
     return write_study(folder, technologies, sites, series, **keys, **({"foresight_hours": 3} if seed % 2 else {}))
 
 
-@pytest.mark.parametrize("seed", [0, *(pytest.param(seed, marks=pytest.mark.slow) for seed in range(1, 12))])
+@pytest.mark.parametrize("seed", quick_among(range(12), [0]))
 def test_random_limits_are_met_at_the_monolithic_optimum(tmp_path, seed):
     Bench(random_limited_study(tmp_path, seed), periods=1).assert_all_reach_the_monolithic_optimum(1e-3, 0.01)
 

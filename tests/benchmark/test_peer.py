@@ -1,6 +1,7 @@
 """capex against an independent program: the same study, translated to PyPSA."""
 
 import pytest
+from support.marks import quick_among
 from support.solving import assert_brackets, solve_study
 from support.systems import random_study
 
@@ -14,23 +15,19 @@ from yardsticks.peer import refuse_untranslated, solve_in_pypsa
 pytestmark = pytest.mark.filterwarnings("ignore::FutureWarning")
 
 
-def slow(*seeds):
-    """PyPSA takes seconds to build even a tiny model."""
-    return [pytest.param(seed, marks=pytest.mark.slow) for seed in seeds]
-
-
 def assert_same_optimum(config, *overrides):
     peer = solve_in_pypsa(load_study(config, overrides), "simplex", 0, output_flag=False)
     run, _ = solve_study(config, *overrides, "solve.method=monolithic")
     assert_brackets(run, peer["objective"])
 
 
-@pytest.mark.parametrize("seed", [0, *slow(1, 2)])
+# Few seeds are quick: PyPSA takes seconds to build even a tiny model.
+@pytest.mark.parametrize("seed", quick_among(range(3), [0]))
 def test_random_studies(tmp_path, seed):
     assert_same_optimum(random_study(tmp_path, seed))
 
 
-@pytest.mark.parametrize("seed", [3, *slow(4, 5)])
+@pytest.mark.parametrize("seed", quick_among(range(3, 6), [3]))
 def test_random_studies_with_limits(tmp_path, seed):
     assert_same_optimum(random_study(tmp_path, seed, limits=True), "limits.2=null")
 

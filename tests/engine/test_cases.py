@@ -1,7 +1,7 @@
 """Real systems, against optima from an independent implementation."""
 
 import pytest
-from marks import quick_among
+from support.marks import quick_among
 from support.solving import assert_agrees, shared_case, solve_study
 
 from capex.methods.regularizers import REGULARIZERS

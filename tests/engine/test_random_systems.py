@@ -4,7 +4,7 @@ from itertools import product
 
 import numpy as np
 import pytest
-from marks import quick_among
+from support.marks import quick_among
 from support.solving import assert_brackets, solve_study
 from support.systems import random_study
 

@@ -3,6 +3,7 @@
 import pytest
 from foreign.checks import assert_brackets, assert_holds_a_solution
 from foreign.random_models import random_model
+from support.marks import quick_among
 
 import capex
 
@@ -10,9 +11,7 @@ import capex
 QUICK = (0, 1, 2, 5, 29, 54, 90, 113, 140)
 
 
-@pytest.mark.parametrize(
-    "seed", [seed if seed in QUICK else pytest.param(seed, marks=pytest.mark.slow) for seed in range(200)]
-)
+@pytest.mark.parametrize("seed", quick_among(range(200), QUICK))
 def test_a_random_model_agrees_with_solving_it_whole(seed):
     model, whole = random_model(seed), random_model(seed)
     _, condition = whole.solve("highs", io_api="direct", output_flag=False, mip_rel_gap=0)

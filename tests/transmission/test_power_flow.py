@@ -5,8 +5,8 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 import pytest
-from marks import quick_among
 from support.grids import POWER, candidate, fixed
+from support.marks import quick_among
 from support.solving import assert_brackets, shared_case, solve_study
 from support.systems import write_study
 

@@ -2,8 +2,8 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
-from marks import quick_among
 from support.grids import POWER, random_grid
+from support.marks import quick_among
 from support.solving import assert_brackets, solve_study
 from support.systems import random_study, write_study
 

@@ -1,6 +1,6 @@
 import numpy as np
 import pytest
-from marks import quick_among
+from support.marks import quick_among
 from support.solving import assert_agrees, assert_brackets, shared_case, solve_study
 from support.trees import GAS, node, random_tree_study, tree_study
 

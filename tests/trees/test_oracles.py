@@ -2,8 +2,8 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
-from marks import quick_among
 from scipy.optimize import linprog
+from support.marks import quick_among
 from support.trees import random_tree_study
 
 from capex.cluster import jobs
