@@ -10,8 +10,8 @@ from capex.errors import CapexError, InfeasibleError, InputError, SolverError
 
 if TYPE_CHECKING:
     from capex.entry import solve
-    from capex.foreign.decomposition import decompose
-    from capex.foreign.network import solve_network
+    from capex.interop.decomposition import decompose
+    from capex.interop.network import solve_network
     from capex.methods.driver import Iteration
     from capex.planning.inputs import load
     from capex.results.result import Result, read_result
@@ -36,11 +36,11 @@ _HOMES = {
     "Iteration": "methods.driver",
     "Result": "results.result",
     "Study": "study.study",
-    "decompose": "foreign.decomposition",
+    "decompose": "interop.decomposition",
     "load": "planning.inputs",
     "read_result": "results.result",
     "solve": "entry",
-    "solve_network": "foreign.network",
+    "solve_network": "interop.network",
 }
 
 

@@ -51,11 +51,11 @@ def solve(
         session.seconds["read"] = time.monotonic() - started
         session.name = "/".join(Path(study).absolute().parts[-2:]) if isinstance(study, str | PathLike) else ""
         with session.phase("start"):
-            from capex.planning.run import plan_study
+            from capex.analyses.plan import plan_study
 
             loaded = prepare(loaded, session, resume)
         if isinstance(loaded, Config):
-            from capex.foreign.network import plan_network
+            from capex.interop.network import plan_network
 
             return plan_network(loaded, session)
         return plan_study(loaded, session)

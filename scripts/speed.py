@@ -1,4 +1,4 @@
-"""Time capex against its two yardsticks, a cold pass and PyPSA, on the same cores. See docs/benchmark.md."""
+"""Time capex against its two baselines, a cold pass and PyPSA, on the same cores. See docs/benchmark.md."""
 
 import logging
 import math
@@ -14,8 +14,8 @@ from tempfile import TemporaryDirectory
 from typing import Any
 
 import click
-from yardsticks.peer import ALGORITHMS, refuse_untranslated
-from yardsticks.race import FINISHED, NOT_FINISHED, Race
+from baselines.peer import ALGORITHMS, refuse_untranslated
+from baselines.race import FINISHED, NOT_FINISHED, Race
 
 from capex.cli.columns import show_table
 from capex.cli.options import set_option
@@ -73,11 +73,11 @@ def main(config: Path | None, example: str | None, regions: int | None, years: i
 
 
 def _prepare_process() -> None:
-    # The peer's process and the cold pass's workers import `yardsticks` too.
+    # The peer's process and the cold pass's workers import `baselines` too.
     paths = [str(Path(__file__).resolve().parent), os.environ.get("PYTHONPATH")]
     os.environ["PYTHONPATH"] = os.pathsep.join(filter(None, paths))
     signal.signal(signal.SIGTERM, signal.default_int_handler)
-    logger = logging.getLogger("yardsticks")
+    logger = logging.getLogger("baselines")
     logger.addHandler(logging.StreamHandler())
     logger.setLevel(logging.INFO)
 
@@ -153,7 +153,7 @@ def _rows(figures: Figures) -> Iterator[list[str]]:
     yield ["", "outcome", "seconds", "CPU s", "GiB", "objective"]
     yield row("capex", ours["status"], f"{ours['wall_seconds']:.1f}", ours)
     for timed in figures.get("cold_pass", {}).get("tried", []):
-        yield row(f"cold pass, presolve {timed['presolve']}", FINISHED, f"{timed['seconds']:.2f}", timed)
+        yield row(f"cold pass, presolve {timed['warm_start']}", FINISHED, f"{timed['seconds']:.2f}", timed)
     for attempt in figures.get("peer", []):
         seconds = f"{'> ' * (attempt['outcome'] == NOT_FINISHED)}{attempt['wall_seconds']:.1f}"
         yield row(f"PyPSA, {attempt['algorithm']}", attempt["outcome"], seconds, attempt)

@@ -11,10 +11,10 @@ import capex
 
 PACKAGE = Path(capex.__file__).parent
 LAYERS = [
-    "errors", "settings", "study", "problem", "model", "cluster", "methods", "results", "planning",
-    "importing", "examples", "foreign", "entry", "benchmark", "cli",
+    "errors", "settings", "study", "problem", "linalg", "model", "cluster", "methods", "results",
+    "planning", "analyses", "importing", "examples", "interop", "entry", "benchmark", "cli",
 ]  # fmt: skip
-ENGINE = {"problem", "cluster", "methods"}
+ENGINE = {"problem", "linalg", "cluster", "methods"}
 
 
 def imported_layers(path):

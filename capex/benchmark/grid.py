@@ -19,9 +19,9 @@ from capex.settings.regularizers import AnyRegularizer
 from capex.study.loading import load_config
 from capex.study.messages import digest, listed, quoted, shown, suggestion
 from capex.study.overrides import OPTION, assignments_of
-from capex.study.text import decode, read_bytes
+from capex.study.readers.text import decode, read_bytes
+from capex.study.readers.yaml_reader import MAX_YAML_BYTES, parse
 from capex.study.validation import explain, keys_of
-from capex.study.yaml_reader import MAX_YAML_BYTES, parse
 
 _MOST_CELLS = 20_000
 _REGULARIZER = "solve.regularizer."

@@ -26,12 +26,12 @@ def check(config: Path, overrides: Sequence[str]) -> None:
         click.echo("The config is valid. Its PyPSA network is read when it is solved.")
         return
 
-    from capex.study.doubts import doubts
+    from capex.study.input_warnings import input_warnings
 
     _show_contents(study)
     _show_series(study)
     _show_size(study)
-    warnings = doubts(study)
+    warnings = input_warnings(study)
     click.echo()
     for warning in warnings:
         click.echo(f"{click.style('Warning:', fg='yellow')} {warning}")

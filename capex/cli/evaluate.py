@@ -50,7 +50,7 @@ def evaluate(config: Path, plan: Path, overrides: Sequence[str], output: Path, g
 
     with stopping_on_signals(), showing_progress(quiet=quiet) as progress, ExitStack() as resources:
         study = load_study(config, overrides)
-        from capex.planning import evaluation
+        from capex.analyses import evaluation
         from capex.planning.session import Session
         from capex.results.evaluation import check_evaluation_output
 

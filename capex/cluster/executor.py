@@ -7,6 +7,7 @@ from dataclasses import dataclass
 from typing import Any
 
 from capex.cluster.host import Call, Host, Job
+from capex.problem.lp import Floats
 from capex.problem.problem import BlockSource
 
 
@@ -41,6 +42,18 @@ class Executor(ABC):
     @abstractmethod
     def run(self, job: Job, calls: Sequence[Call]) -> list[Any]:
         """Run each call where its block lives, building the block first if need be. Results are in call order."""
+
+    def run_summing(self, job: Job, calls: Sequence[Call]) -> tuple[list[Any], dict[Any, Floats]]:
+        """As `run`, for a job that returns a result and a dict of arrays. The arrays are summed by key over the calls.
+
+        The job gives its arrays away, so they may be added to in place.
+        """
+        results, sums = [], dict[Any, Floats]()
+        for result, arrays in self.run(job, calls):
+            results.append(result)
+            for key, array in arrays.items():
+                sums[key] = sums[key] + array if key in sums else array
+        return results, sums
 
 
 class InProcess(Executor):

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from capex.problem import stopping
-from capex.problem.block import Block, merge_steps
+from capex.problem.block import Block, aggregate_steps
 from capex.problem.block_solver import BlockSolver
 from capex.problem.lp import Floats
 from capex.problem.problem import BlockSource
@@ -34,6 +34,8 @@ Job = Callable[["Host", int, Any], Any]
 class Host:
     def __init__(self, solver_bytes: float) -> None:
         self.blocks: dict[int, Block] = {}
+        self.storage: dict[str, Any] = {}
+        """What a method keeps here between calls. It is lost with the worker."""
         self.iterates: dict[int, dict[int, Any]] = {}
         """What a method keeps with a block, for each case."""
         self.tally: Floats | None = None
@@ -61,7 +63,7 @@ class Host:
         held = self._solvers.get(number)
         if held is None or held[0] != merged or type(held[1]) is not kind:
             block = self.blocks[number]
-            solver = kind(merge_steps(block, merged) if merged > 1 else block, self._families)
+            solver = kind(aggregate_steps(block, merged) if merged > 1 else block, self._families)
             # A cold start pivots in every free column, such as a grid's angles, which takes many times as long.
             if self._newest is not None and np.isinf(block.lp.lower).any():
                 solver.adopt_basis(self._newest)

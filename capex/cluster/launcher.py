@@ -19,7 +19,7 @@ class Launcher:
         environment = os.environ | dict.fromkeys(_ONE_THREAD, "1")
         environment["PYTHONPATH"] = os.pathsep.join(str(entry) for entry in sys.path if entry)
         self._process = subprocess.Popen(
-            [sys.executable, "-P", "-m", "capex.cluster.nursery", *modules],
+            [sys.executable, "-P", "-m", "capex.cluster.fork_server", *modules],
             stdin=subprocess.PIPE,
             stdout=subprocess.DEVNULL,
             env=environment,

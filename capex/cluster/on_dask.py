@@ -82,10 +82,10 @@ class OnDask(Executor):
         for index, seat in seats.items():
             shares[placement.homes[seat]].append(index)
         self._rounds += 1
-        tenant, kept = worker.Tenant(self._connection.cluster.client.id, self._loads), placement.blocks()
+        tenant, kept = worker.WorkerSession(self._connection.cluster.client.id, self._loads), placement.blocks()
         futures = {}
         for address, share in shares.items():
-            parcel = worker.Parcel(job, [calls[index] for index in share], kept[address])
+            parcel = worker.Batch(job, [calls[index] for index in share], kept[address])
             room = self._solver_bytes(max(len(workers), self._connection.cluster.expected), workers[address])
             futures[self._connection.submit(self._send(address, tenant, self._rounds, parcel, room))] = address
         receipts = self._collect(futures, tenant)
@@ -102,7 +102,7 @@ class OnDask(Executor):
         return results
 
     async def _send(
-        self, address: str, tenant: worker.Tenant, number: int, parcel: worker.Parcel, room: float
+        self, address: str, tenant: worker.WorkerSession, number: int, parcel: worker.Batch, room: float
     ) -> bytes:
         assert self._source is not None
         sent = self._sent.setdefault(address, set())
@@ -114,7 +114,9 @@ class OnDask(Executor):
         answer: bytes = await self._connection.call(address, worker.work, tenant, number, dumps(parcel))
         return answer
 
-    def _collect(self, futures: dict[Future[bytes], str], tenant: worker.Tenant) -> dict[str, worker.Receipt]:
+    def _collect(
+        self, futures: dict[Future[bytes], str], tenant: worker.WorkerSession
+    ) -> dict[str, worker.BatchResult]:
         receipts, waiting = {}, dict(futures)
         try:
             while waiting:
@@ -132,7 +134,7 @@ class OnDask(Executor):
                 self._connection.submit(self._connection.call(address, worker.halt, tenant, self._rounds))
         return receipts
 
-    def _open(self, future: Future[bytes], address: str) -> worker.Receipt | None:
+    def _open(self, future: Future[bytes], address: str) -> worker.BatchResult | None:
         """A worker's receipt, or None if it is lost. What a job raised is raised here."""
         try:
             answer = None if future.cancel() else pickle.loads(future.result())
@@ -142,7 +144,7 @@ class OnDask(Executor):
             raise CapexError(
                 f"The worker at {address} cannot run capex ({error}). Install the same version of capex there."
             ) from error
-        if isinstance(answer, worker.Receipt):
+        if isinstance(answer, worker.BatchResult):
             return answer
         if isinstance(answer, MemoryError):
             raise CapexError("A worker ran out of memory. Lower solve.solver_memory, or raise solve.periods.")

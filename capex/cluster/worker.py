@@ -23,7 +23,7 @@ _VERSION = version("capex")
 
 
 @dataclass(frozen=True)
-class Tenant:
+class WorkerSession:
     """One source of blocks, loaded by one client."""
 
     client: str
@@ -33,7 +33,7 @@ class Tenant:
 
 
 @dataclass(frozen=True)
-class Parcel:
+class Batch:
     """One worker's share of a round."""
 
     job: Job
@@ -43,7 +43,7 @@ class Parcel:
 
 
 @dataclass(frozen=True)
-class Receipt:
+class BatchResult:
     results: list[tuple[Any, float]]
     build_seconds: float
 
@@ -70,14 +70,14 @@ def _use_one_core() -> None:
 
 
 _solving = ThreadPoolExecutor(1, "capex-blocks", _use_one_core)
-_lodgings: dict[Tenant, _Lodging] = {}
-_running: list[tuple[Tenant, int]] = []
+_lodgings: dict[WorkerSession, _Lodging] = {}
+_running: list[tuple[WorkerSession, int]] = []
 _turn = threading.Lock()
 # dask would log a line for each round.
 logging.getLogger("distributed.worker").addFilter(lambda record: record.args != ("work",))
 
 
-def deliver(tenant: Tenant, recipe: bytes, numbers: Sequence[int], solver_bytes: float) -> None:
+def deliver(tenant: WorkerSession, recipe: bytes, numbers: Sequence[int], solver_bytes: float) -> None:
     """Take a pickled source, from which the next round builds these blocks."""
     if tenant.version != _VERSION:
         raise ImportError(f"it has version {_VERSION}, and this run has {tenant.version}")
@@ -86,12 +86,12 @@ def deliver(tenant: Tenant, recipe: bytes, numbers: Sequence[int], solver_bytes:
     _lodgings.setdefault(tenant, _Lodging(Host(solver_bytes))).recipes.append((recipe, numbers))
 
 
-async def work(tenant: Tenant, round_number: int, parcel: bytes) -> bytes:
+async def work(tenant: WorkerSession, round_number: int, parcel: bytes) -> bytes:
     """A pickled `Receipt`, or the exception. Bytes pass the scheduler unopened, so it needs no capex."""
     return await asyncio.get_running_loop().run_in_executor(_solving, _answer, tenant, round_number, parcel)
 
 
-def halt(tenant: Tenant, round_number: int) -> None:
+def halt(tenant: WorkerSession, round_number: int) -> None:
     with _turn:
         if tenant in _lodgings:
             _lodgings[tenant].halted = max(round_number, _lodgings[tenant].halted)
@@ -112,7 +112,7 @@ def evict(gone: Collection[str]) -> None:
             stopping.request()
 
 
-def _answer(tenant: Tenant, round_number: int, parcel: bytes) -> bytes:
+def _answer(tenant: WorkerSession, round_number: int, parcel: bytes) -> bytes:
     try:
         with _turn:
             if (lodging := _lodgings.get(tenant)) is None:
@@ -129,7 +129,7 @@ def _answer(tenant: Tenant, round_number: int, parcel: bytes) -> bytes:
             stopping.clear()
 
 
-def _serve(lodging: _Lodging, parcel: Parcel) -> Receipt:
+def _serve(lodging: _Lodging, parcel: Batch) -> BatchResult:
     host, keep, build_seconds = lodging.host, set(parcel.keep), 0.0
     host.drop(host.blocks.keys() - keep)
     while lodging.recipes:
@@ -139,7 +139,7 @@ def _serve(lodging: _Lodging, parcel: Parcel) -> Receipt:
         build_seconds += time.perf_counter() - started
     if any(call.block not in host.blocks for call in parcel.calls):
         raise BlocksMissing
-    return Receipt(host.run(parcel.job, parcel.calls), build_seconds)
+    return BatchResult(host.run(parcel.job, parcel.calls), build_seconds)
 
 
 def _pickled(error: Exception) -> bytes:

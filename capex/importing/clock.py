@@ -6,9 +6,9 @@ import numpy as np
 
 from capex.errors import Fault, InputError
 from capex.study.messages import quoted
-from capex.study.sheets import Sheet, fold
-from capex.study.stamps import Times, clock_hours, day_hours, parse_times
-from capex.study.timeline import TIME_NAMES
+from capex.study.readers.sheets import Sheet, fold
+from capex.study.readers.stamps import Times, clock_hours, day_hours, parse_times
+from capex.study.readers.timeline import TIME_NAMES
 
 # In order of preference: UTC has no repeated hour.
 _STAMPS = ("utc_timestamp", "time_utc", "datetime_utc", *sorted(TIME_NAMES - {"date", "hour"}))

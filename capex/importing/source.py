@@ -11,12 +11,12 @@ from capex.errors import Fault, InputError
 from capex.importing.clock import TIME_COLUMNS, read_times
 from capex.importing.options import ImportOptions
 from capex.study.messages import listed, quoted, shown, suggestion
-from capex.study.numbers import NumberReader, looks_numeric
-from capex.study.series_file import MAX_SERIES_BYTES, read_values
-from capex.study.sheets import Layout, Sheet, fold, read_sheet
-from capex.study.stamps import Times
+from capex.study.readers.numbers import NumberReader, looks_numeric
+from capex.study.readers.series_file import MAX_SERIES_BYTES, read_values
+from capex.study.readers.sheets import Layout, Sheet, fold, read_sheet
+from capex.study.readers.stamps import Times
+from capex.study.readers.text import read_bytes
 from capex.study.tables import is_units_row, twice_fault, units_row_fault
-from capex.study.text import read_bytes
 
 _SCENARIO_COLUMNS = ("climatic_year", "climate_year", "weather_year", "scenario")
 _REGION_COLUMNS = ("region", "zone", "country", "area")

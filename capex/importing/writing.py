@@ -11,10 +11,10 @@ from capex.errors import CapexError, Fault, InputError
 from capex.importing.options import ImportOptions
 from capex.study.folders import Folder
 from capex.study.messages import listed, shown
-from capex.study.series_file import MAX_SERIES_BYTES, Request, read_series
-from capex.study.sheets import fold
-from capex.study.text import decode, read_bytes
-from capex.study.timeline import is_spaced
+from capex.study.readers.series_file import MAX_SERIES_BYTES, Request, read_series
+from capex.study.readers.sheets import fold
+from capex.study.readers.text import decode, read_bytes
+from capex.study.readers.timeline import is_spaced
 
 
 def compose(

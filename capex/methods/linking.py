@@ -3,7 +3,7 @@
 from capex.cluster import jobs
 from capex.cluster.executor import Executor
 from capex.cluster.host import Call
-from capex.problem.linked import LinkedProblem, link
+from capex.problem.linking import LinkedProblem, link
 from capex.problem.problem import Problem
 
 

@@ -48,6 +48,10 @@ class Solution:
     """Figures of the method's own, for the summary."""
     decision_prices: Floats | None = None
     """As `coupling_prices`, for the rows of the decisions."""
+    reduced_costs: Floats | None = None
+    """Of the decisions, in the whole problem: positive at a lower bound that binds, negative at an upper one."""
+    input_prices: Floats | None = None
+    """Over (tree node, input): by how much the objective would rise for each unit more of that input."""
 
 
 def gap(lower_bound: float, upper_bound: float) -> float:
@@ -69,7 +73,7 @@ class Method(ABC):
     def __init__(self, problem: Problem, executor: Executor, settings: SolveSettings) -> None:
         self.problem, self.executor, self.settings = problem, executor, settings
         self.subproblem_solves = 0
-        executor.load(problem.source, problem.blocks, problem.groups.tolist())
+        executor.load(problem.source, problem.blocks, problem.scenarios.tolist())
 
     @abstractmethod
     def iterate(self) -> Iterator[Progress]:

@@ -1,4 +1,4 @@
-"""Join all the pieces, and solve them as one programme."""
+"""Join all the subproblems, and solve them as one programme."""
 
 from collections.abc import Iterator
 
@@ -14,7 +14,7 @@ from capex.problem.block import Block
 from capex.problem.block_solver import Operation
 from capex.problem.diagnosis import infeasibility
 from capex.problem.highs import Answer, Status
-from capex.problem.join import join, solve_scaled
+from capex.problem.monolith import join, solve_scaled
 from capex.problem.problem import Problem
 from capex.settings.solve import SolveSettings
 
@@ -43,23 +43,23 @@ class Monolithic(Method):
         answer, problem = self._answer, self.problem
         if answer is None:
             return Solution(-np.inf, None)
-        totals = np.zeros((len(problem.cases), problem.groups.max() + 1, problem.source.families))
-        for number, piece in enumerate(self._linked.pieces):
-            values, family = answer.primal[self._whole.columns[number]], self._blocks[piece.block].columns.family
-            totals[piece.case, problem.groups[piece.block]] += np.bincount(family, values, totals.shape[2])
+        totals = np.zeros((len(problem.nodes), problem.scenarios.max() + 1, problem.source.families))
+        for number, subproblem in enumerate(self._linked.subproblems):
+            values, family = answer.primal[self._whole.columns[number]], self._blocks[subproblem.block].columns.family
+            totals[subproblem.node, problem.scenarios[subproblem.block]] += np.bincount(family, values, totals.shape[2])
         plan = Plan(answer.primal[self._linked.decisions], answer.objective, totals)
         prices = None if self._whole.lp.integer.any() else -answer.duals[self._linked.coupling_rows]
         own_prices = None if prices is None else -answer.duals[: problem.decisions.rows]
         return Solution(answer.bound, plan, prices, self._operations, decision_prices=own_prices)
 
-    def _operations(self, case: int, group: int) -> list[Operation]:
+    def _operations(self, node: int, group: int) -> list[Operation]:
         assert self._answer is not None
         has_duals, operations = not self._whole.lp.integer.any(), []
-        for number, piece in enumerate(self._linked.pieces):
-            if piece.case == case and self.problem.groups[piece.block] == group:
-                block, values = self._blocks[piece.block], self._answer.primal[self._whole.columns[number]]
+        for number, subproblem in enumerate(self._linked.subproblems):
+            if subproblem.node == node and self.problem.scenarios[subproblem.block] == group:
+                block, values = self._blocks[subproblem.block], self._answer.primal[self._whole.columns[number]]
                 duals = np.full(block.lp.rows, np.nan)
-                if has_duals and piece.weight > 0:
-                    duals = self._answer.duals[self._whole.rows[number]] / piece.weight
+                if has_duals and subproblem.weight > 0:
+                    duals = self._answer.duals[self._whole.rows[number]] / subproblem.weight
                 operations.append(Operation(block.columns, values, block.rows, duals))
         return operations

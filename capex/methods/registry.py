@@ -6,14 +6,14 @@ from capex.methods.method import Method
 
 _METHODS = {
     "benders": "benders.benders:Benders",
-    "interior-point": "interior.interior_point:InteriorPoint",
+    "interior-point": "interior_point.interior_point:InteriorPoint",
     "adaptive": "adaptive.adaptive:Adaptive",
     "monolithic": "monolithic:Monolithic",
     "two-phase": "two_phase.two_phase:TwoPhase",
-    "subgradient": "pricing.subgradient:Subgradient",
-    "level-dual": "pricing.level_dual:LevelDual",
-    "dantzig-wolfe": "pricing.dantzig_wolfe:DantzigWolfe",
-    "dantzig-wolfe-nac": "pricing.dantzig_wolfe:DantzigWolfeNac",
+    "subgradient": "lagrangian.subgradient:Subgradient",
+    "level-dual": "lagrangian.level_dual:LevelDual",
+    "dantzig-wolfe": "lagrangian.dantzig_wolfe:DantzigWolfe",
+    "dantzig-wolfe-nac": "lagrangian.dantzig_wolfe:DantzigWolfeNac",
 }
 
 

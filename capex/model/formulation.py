@@ -14,7 +14,7 @@ from capex.model.nodes import by_node
 from capex.model.reserves import with_reserve_margins
 from capex.model.source import StudyBlocks
 from capex.problem.lp import Floats, Sparse
-from capex.problem.problem import Case, Problem
+from capex.problem.problem import Problem, TreeNode
 from capex.study.study import Study
 
 
@@ -40,15 +40,15 @@ def formulate(study: Study, periods: int) -> Formulation:
     rows = np.flatnonzero(investment.nodes.duration > 0)
     operated = investment.nodes.iloc[rows]
     limits = list(enforced(study, operated, scenario_of_block))
-    surcharges = _surcharges(study, catalog, operated)
+    cost_offsets = _cost_offsets(study, catalog, operated)
     decisions, row_names = with_reserve_margins(study, investment)
     problem = Problem(
         decisions=decisions,
         row_names=row_names,
         source=blocks,
         weights=study.horizons_a_year * study.probabilities.to_numpy()[scenario_of_block],
-        groups=scenario_of_block,
-        cases=[_case(investment, node, extra) for node, extra in zip(rows.tolist(), surcharges, strict=True)],
+        scenarios=scenario_of_block,
+        nodes=[_case(investment, node, extra) for node, extra in zip(rows.tolist(), cost_offsets, strict=True)],
         couplings=[limit.coupling for limit in limits],
     )
     return Formulation(study, catalog, investment, operated, limits, blocks, problem)
@@ -60,18 +60,18 @@ def running_prices(study: Study, operated: pd.DataFrame) -> tuple[Floats, Floats
     return by_node(operated, "variable_cost", study.sites), emission_cost
 
 
-def _case(investment: Investment, node: int, surcharges: Floats) -> Case:
+def _case(investment: Investment, node: int, cost_offsets: Floats) -> TreeNode:
     capacities, offset = investment.in_service(node)
     inputs = sp.vstack([capacities, Sparse((1, capacities.shape[1]))], format="csr")
     row = investment.nodes.iloc[node]
-    return Case(row.weight, inputs, np.r_[offset, row.demand_scale], surcharges if surcharges.any() else None)
+    return TreeNode(row.weight, inputs, np.r_[offset, row.demand_scale], cost_offsets if cost_offsets.any() else None)
 
 
-def _surcharges(study: Study, catalog: Catalog, operated: pd.DataFrame) -> Floats:
+def _cost_offsets(study: Study, catalog: Catalog, operated: pd.DataFrame) -> Floats:
     """By how much each node's prices differ from those in the blocks."""
     in_blocks = running_prices(study, pd.DataFrame({"emission_price": [study.config.emission_price]}))
     extra = (np.add(*running_prices(study, operated)) - np.add(*in_blocks)) * study.step_hours
-    surcharges = np.zeros((len(operated), catalog.family_count))
+    cost_offsets = np.zeros((len(operated), catalog.family_count))
     for name in ("activity", "discharge"):
-        surcharges[:, catalog.families[name]] = extra[:, catalog.items(name)]
-    return surcharges
+        cost_offsets[:, catalog.families[name]] = extra[:, catalog.items(name)]
+    return cost_offsets

@@ -67,7 +67,7 @@ def enforced(study: Study, operated: pd.DataFrame, scenario_of_block: np.ndarray
                 places += [f" in scenario {scenario}"] if apart and len(probabilities) > 1 else []
                 coupling = Coupling(
                     name=name + "".join(places),
-                    case=case,
+                    node=case,
                     sum=numbers[total],
                     weights=study.horizons_a_year * shares[scenario_of_block] / unit,
                     limit=_bound(study, limit, total, shares, node.demand_scale),

@@ -32,8 +32,8 @@ def workers_warming_up(path: Path, overrides: Sequence[str]) -> Iterator[None]:
 
 def prepare(loaded: "Study | Config", session: Session, resume: bool) -> "Study | Config":
     """Check the disk, the checkpoint and the memory. Returns the input to solve, and fits the session to it."""
+    from capex.planning.checkpoints import Checkpoints
     from capex.planning.guards import check_room, fit_cluster
-    from capex.planning.resuming import Checkpoints
 
     if session.output is not None:
         check_room(session.output)

@@ -15,7 +15,7 @@ from capex.study.config import Config
 if TYPE_CHECKING:
     from capex.cluster.executor import Executor
     from capex.methods.driver import Subscriber
-    from capex.planning.resuming import Checkpoints
+    from capex.planning.checkpoints import Checkpoints
 
 _GIB = 2**30
 

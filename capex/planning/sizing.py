@@ -4,8 +4,8 @@ from dataclasses import dataclass
 
 from capex.cluster.host import SOLVER_BYTES_A_VARIABLE
 from capex.model.investment import Investment
-from capex.planning.choices import choose, columns_a_step, operated_nodes
-from capex.planning.interior_choices import iterate_bytes
+from capex.planning.defaults import choose, columns_a_step, operated_nodes
+from capex.planning.interior_point_defaults import iterate_bytes
 from capex.study.study import Study
 
 _GIB = 2**30

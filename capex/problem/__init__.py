@@ -1,1 +1,1 @@
-"""Linear problems in linked pieces, and the solvers for them. Nothing here knows of energy."""
+"""Linear problems in linked subproblems, and the solvers for them. Nothing here knows of energy."""

@@ -21,11 +21,11 @@ class Places:
 
 
 @dataclass(frozen=True)
-class Ties:
+class LinkingConstraints:
     """Links that the block must live up to: `matrix @ y` equals, or stays under, the link's value."""
 
     matrix: Sparse
-    links: Ints
+    linking_variables: Ints
     """Positions in the block's links."""
     equal: Flags
 
@@ -35,18 +35,18 @@ class Block:
     """With link values z, `row_shift @ z` is added to both bounds of the rows, and likewise for the columns' bounds."""
 
     lp: Lp
-    links: Ints
+    linking_variables: Ints
     """Sorted identities: `-1 - k` for its budget of sum k, then the problem's inputs, then boundary columns."""
     row_shift: Sparse
     lower_shift: Sparse
     upper_shift: Sparse
-    ties: Ties
+    linking_constraints: LinkingConstraints
     columns: Places
     rows: Places
 
-    def cost(self, surcharges: Floats | None) -> Floats:
+    def cost(self, cost_offsets: Floats | None) -> Floats:
         """The columns' costs under a surcharge for each family."""
-        return self.lp.cost if surcharges is None else self.lp.cost + surcharges[self.columns.family]
+        return self.lp.cost if cost_offsets is None else self.lp.cost + cost_offsets[self.columns.family]
 
     def floor(self, slopes: Floats) -> tuple[float, Floats]:
         """A constant and a gradient in the links that `slopes @ y` cannot go under, from the bounds of y alone."""
@@ -93,7 +93,7 @@ def fold(block: Block) -> Block:
     )
 
 
-def merge_steps(block: Block, count: float) -> Block:
+def aggregate_steps(block: Block, count: float) -> Block:
     """A relaxation in which runs of about `count` consecutive steps are merged."""
     steps = np.unique(block.rows.step)
     groups = np.arange(len(steps)) * math.ceil(len(steps) / count - 1e-9) // max(len(steps), 1)
@@ -116,7 +116,9 @@ def aggregate(block: Block, row_groups: Ints) -> Block:
     add_rows = sp.csr_array((np.ones(len(kept)), (new_row, kept)), shape=(len(first_row), lp.rows))
     matrix = add_rows @ lp.matrix
 
-    first, new_column = _identical_columns(sp.vstack([matrix, block.ties.matrix]), lp.cost, block.columns.family)
+    first, new_column = _identical_columns(
+        sp.vstack([matrix, block.linking_constraints.matrix]), lp.cost, block.columns.family
+    )
     add_columns = selection(new_column, len(first)).T.tocsr()
     return Block(
         lp=Lp(
@@ -128,11 +130,11 @@ def aggregate(block: Block, row_groups: Ints) -> Block:
             row_lower=add_rows @ lp.row_lower,
             row_upper=add_rows @ lp.row_upper,
         ),
-        links=block.links,
+        linking_variables=block.linking_variables,
         row_shift=add_rows @ block.row_shift,
         lower_shift=add_columns @ block.lower_shift,
         upper_shift=add_columns @ block.upper_shift,
-        ties=replace(block.ties, matrix=block.ties.matrix[:, first]),
+        linking_constraints=replace(block.linking_constraints, matrix=block.linking_constraints.matrix[:, first]),
         columns=block.columns[first],
         rows=block.rows[kept[first_row]],
     )

@@ -27,16 +27,16 @@ class Request:
     `under = -over` the tie is merely priced, and its link's value does not matter.
     """
 
-    links: Floats
+    linking_variables: Floats
     under: Floats
     over: Floats
-    surcharges: Floats | None = None
+    cost_offsets: Floats | None = None
     merged: int = 1
     """How many steps to merge into one."""
 
     @classmethod
-    def strict(cls, links: Floats, equal_ties: np.ndarray, surcharges: Floats | None = None) -> "Request":
-        return cls(links, np.where(equal_ties, np.inf, 0.0), np.full(len(equal_ties), np.inf), surcharges)
+    def strict(cls, linking_variables: Floats, equal_ties: np.ndarray, cost_offsets: Floats | None = None) -> "Request":
+        return cls(linking_variables, np.where(equal_ties, np.inf, 0.0), np.full(len(equal_ties), np.inf), cost_offsets)
 
 
 @dataclass(frozen=True)
@@ -114,24 +114,27 @@ class BlockSolver:
                 value=answer.objective * self._unit,
                 gradient=self._gradient(answer.duals, answer.reduced_costs),
                 cost=float(np.sum(lp.cost[: len(values)] * values)),  # `@` would wake BLAS's threads
-                achieved=request.links[self.block.ties.links] + self._missed(answer.primal),
+                achieved=request.linking_variables[self.block.linking_constraints.linking_variables]
+                + self._missed(answer.primal),
                 totals=np.bincount(self.block.columns.family, values, self._families).astype(float),
             )
         return outcome, operation
 
     def _at(self, request: Request) -> Lp:
         """The block at the requested links, in the solver's unit."""
-        block, links = self.block, request.links
-        shift = self._row_shift @ links
+        block, linking_variables = self.block, request.linking_variables
+        shift = self._row_shift @ linking_variables
         row_lower, row_upper = self._lp.row_lower + shift, self._lp.row_upper + shift
         self._unit = self._unit or unit_of(np.r_[row_lower[: block.lp.rows], row_upper[: block.lp.rows]])
         prices = np.r_[request.under, request.over]
         forbidden = np.isinf(prices)
-        lower = np.r_[block.lp.lower + block.lower_shift @ links, np.zeros(len(prices))] / self._unit
-        upper = np.r_[block.lp.upper + block.upper_shift @ links, np.where(forbidden, 0, np.inf)] / self._unit
+        lower = np.r_[block.lp.lower + block.lower_shift @ linking_variables, np.zeros(len(prices))] / self._unit
+        upper = (
+            np.r_[block.lp.upper + block.upper_shift @ linking_variables, np.where(forbidden, 0, np.inf)] / self._unit
+        )
         return replace(
             self._lp,
-            cost=np.r_[block.cost(request.surcharges), np.where(forbidden, 0, prices)],
+            cost=np.r_[block.cost(request.cost_offsets), np.where(forbidden, 0, prices)],
             lower=lower,
             upper=np.where(lower - upper < _TOLERANCE, np.maximum(lower, upper), upper),
             row_lower=row_lower / self._unit,
@@ -183,8 +186,10 @@ class BlockSolver:
         return self._infeasible(float(np.sum(lp.lower[crossed] - lp.upper[crossed])), gradient)
 
     def _infeasible(self, missed: float, gradient: Floats) -> Outcome:
-        ties = len(self.block.ties.links)
-        return Outcome(False, missed * self._unit, gradient, np.inf, np.full(ties, np.nan), np.zeros(self._families))
+        linking_constraints = len(self.block.linking_constraints.linking_variables)
+        return Outcome(
+            False, missed * self._unit, gradient, np.inf, np.full(linking_constraints, np.nan), np.zeros(self._families)
+        )
 
 
 def _changed(*pairs: tuple[Floats, Floats]) -> Ints:
@@ -211,9 +216,12 @@ def unit_of(right_sides: Floats) -> float:
 
 def _with_ties(block: Block) -> tuple[Lp, sp.csr_array]:
     """Append `tie @ y + under - over = link` for each tie."""
-    count = len(block.ties.links)
+    count = len(block.linking_constraints.linking_variables)
     slack, zeros = sp.eye_array(count, format="csr"), np.zeros(count)
     lp = block.lp.relaxed().with_columns(np.zeros(2 * count), np.zeros(2 * count), np.zeros(2 * count))
-    lp = lp.with_rows(sp.hstack([block.ties.matrix, slack, -slack], format="csr"), zeros, zeros)
-    to_links = sp.csr_array((np.ones(count), (np.arange(count), block.ties.links)), shape=(count, len(block.links)))
+    lp = lp.with_rows(sp.hstack([block.linking_constraints.matrix, slack, -slack], format="csr"), zeros, zeros)
+    to_links = sp.csr_array(
+        (np.ones(count), (np.arange(count), block.linking_constraints.linking_variables)),
+        shape=(count, len(block.linking_variables)),
+    )
     return lp, sp.vstack([block.row_shift, to_links], format="csr")

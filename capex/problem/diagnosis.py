@@ -7,8 +7,8 @@ import scipy.sparse as sp
 
 from capex.errors import InfeasibleError
 from capex.problem.highs import Status
-from capex.problem.join import solve_scaled
 from capex.problem.lp import Lp, selection
+from capex.problem.monolith import solve_scaled
 
 _MOST_NAMES = 6
 

@@ -25,14 +25,14 @@ class BlockSource(Protocol):
 
 
 @dataclass(frozen=True)
-class Case:
+class TreeNode:
     """One setting in which all the blocks are operated, such as a node of a tree."""
 
     weight: float
     inputs: Sparse
     """The blocks' inputs are `inputs @ decisions + offset`."""
     offset: Floats
-    surcharges: Floats | None = None
+    cost_offsets: Floats | None = None
     """What this case adds to the cost of each column family."""
 
 
@@ -41,7 +41,7 @@ class Coupling:
     """A row over all the blocks of a case: `weights @ (each block's part of a sum) + terms @ decisions <= limit`."""
 
     name: str
-    case: int
+    node: int
     sum: int
     weights: Floats
     limit: float
@@ -59,9 +59,9 @@ class Problem:
     source: BlockSource
     weights: Floats
     """One a block."""
-    groups: Ints
+    scenarios: Ints
     """One a block. Blocks of different groups, such as scenarios, meet in few columns or none."""
-    cases: Sequence[Case]
+    nodes: Sequence[TreeNode]
     couplings: Sequence[Coupling] = ()
     row_names: dict[int, str] = field(default_factory=dict)
     """Rows of the decisions that users would know, to name when the problem is infeasible."""

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 import scipy.sparse as sp
 
-from capex.problem.block import Block, Places, Ties, fold
+from capex.problem.block import Block, LinkingConstraints, Places, fold
 from capex.problem.lp import Flags, Ints, Lp, Sparse, row_of_entries, selection
 
 OUTSIDE = -1
@@ -50,12 +50,12 @@ def split(lp: Lp, layout: Layout, wanted: Iterable[int]) -> Iterator[Block]:
         own = layout.column_block[entries.indices] == number
         read = layout.identities[entries.indices[~own]]
         tied = np.flatnonzero(linked[columns])
-        budgets = sums[:, columns].tocsr()
-        used = np.flatnonzero(np.diff(budgets.indptr))
+        allocations = sums[:, columns].tocsr()
+        used = np.flatnonzero(np.diff(allocations.indptr))
         tie_identities: Ints = np.r_[-1 - layout.sum_numbers[used], layout.identities[columns[tied]]]
-        links = np.unique(np.r_[tie_identities, read])
+        linking_variables = np.unique(np.r_[tie_identities, read])
         equal_sums = lp.row_lower[layout.sum_rows[used]] == lp.row_upper[layout.sum_rows[used]]
-        no_shift = Sparse((len(columns), len(links)))
+        no_shift = Sparse((len(columns), len(linking_variables)))
         block = Block(
             lp=Lp(
                 cost=lp.cost[columns],
@@ -66,13 +66,13 @@ def split(lp: Lp, layout: Layout, wanted: Iterable[int]) -> Iterator[Block]:
                 row_lower=lp.row_lower[rows],
                 row_upper=lp.row_upper[rows],
             ),
-            links=links,
-            row_shift=-_part(entries, ~own, np.searchsorted(links, read), len(links)),
+            linking_variables=linking_variables,
+            row_shift=-_part(entries, ~own, np.searchsorted(linking_variables, read), len(linking_variables)),
             lower_shift=no_shift,
             upper_shift=no_shift,
-            ties=Ties(
-                matrix=sp.vstack([budgets[used], selection(tied, len(columns))], format="csr"),
-                links=np.searchsorted(links, tie_identities),
+            linking_constraints=LinkingConstraints(
+                matrix=sp.vstack([allocations[used], selection(tied, len(columns))], format="csr"),
+                linking_variables=np.searchsorted(linking_variables, tie_identities),
                 equal=np.r_[equal_sums, np.ones(len(tied), bool)],
             ),
             columns=layout.columns[columns],

@@ -63,7 +63,7 @@ def _implied_values(formulation: Formulation, regions: pd.Index, prices: Floats)
     for limit, price in zip(formulation.limits, prices, strict=True):
         share = 1 if limit.scenario is None else study.probabilities[limit.scenario]
         if limit.sum.quantity == "unserved_energy" and share:
-            values[limit.coupling.case, regions.isin(limit.sum.regions)] += share * price
+            values[limit.coupling.node, regions.isin(limit.sum.regions)] += share * price
         elif limit.sum.quantity == "loss_of_load_hours":  # no price per MWh stands for such a limit
-            values[limit.coupling.case, regions.isin(limit.sum.regions)] = np.nan
+            values[limit.coupling.node, regions.isin(limit.sum.regions)] = np.nan
     return values

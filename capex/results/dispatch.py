@@ -73,7 +73,7 @@ class DispatchFile:
             return
         if name not in self._file.variables:
             self._create(name, [*self._leading, *items.columns])
-        at = (steps.case, steps.scenario)[1 - len(self._leading) :]
+        at = (steps.node, steps.scenario)[1 - len(self._leading) :]
         places = zip(*(self._labels[column].get_indexer(items[column]) for column in items), strict=True)
         for place, series in zip(places, values.T, strict=True):
             self._file[name][(*at, slice(None), *place)] = series

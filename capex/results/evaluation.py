@@ -32,8 +32,8 @@ class _FullSurvey(Survey):
     def shortage_table(self, operations: Operations) -> pd.DataFrame:
         """Count every scenario at every node, and list the shortages, worst first."""
         found = []
-        for case, scenario in np.ndindex(self.yearly.totals.shape[:2]):
-            steps = Steps.of(self._formulation, case, scenario, operations(case, scenario))
+        for node, scenario in np.ndindex(self.yearly.totals.shape[:2]):
+            steps = Steps.of(self._formulation, node, scenario, operations(node, scenario))
             self._count(steps)
             found += _shortages_in(steps)
         table = pd.DataFrame(found, columns=_SHORTAGE).astype(dict.fromkeys(_SHORTAGE[3:], float))
@@ -80,7 +80,7 @@ def _shortages_in(steps: Steps) -> list[tuple[Any, ...]]:
     """Each run of consecutive short steps in one region. Its energy is as it happens, not scaled to a year."""
     formulation, study = steps.formulation, steps.formulation.study
     balances, found = electricity_balances(formulation), []
-    where = (formulation.operated.index[steps.case], study.probabilities.index[steps.scenario])
+    where = (formulation.operated.index[steps.node], study.probabilities.index[steps.scenario])
     for region, short in zip(formulation.catalog.balances.region[balances], shortages(steps, balances).T, strict=True):
         for start, end in np.flatnonzero(np.diff(np.r_[False, short > 0, False])).reshape(-1, 2):
             first_hour, hours = study.config.horizon.start + start * study.step_hours, (end - start) * study.step_hours

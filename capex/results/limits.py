@@ -41,7 +41,7 @@ def reserve_table(formulation: Formulation, decisions: Floats, prices: Floats | 
         shares = np.where(study.sites.region.isin(reserve.regions or study.regions.index), per_megawatt, 0)
         if np.isinf(study.sites.existing[shares > 0]).any():
             continue  # met by any plan, so the model has no row for it
-        for node, case, (row, name) in zip(formulation.operated.index, problem.cases, named, strict=False):
+        for node, case, (row, name) in zip(formulation.operated.index, problem.nodes, named, strict=False):
             firm = shares @ (case.inputs @ decisions + case.offset)[: len(shares)]
             price = np.nan if prices is None or not case.weight else max(prices[row], 0) / case.weight
             names = (
@@ -58,12 +58,12 @@ def reserve_table(formulation: Formulation, decisions: Floats, prices: Floats | 
 def _row(yearly: Yearly, limit: Enforced, amounts: Floats, demand: Floats) -> tuple[object, ...]:
     study, balances = yearly.formulation.study, yearly.formulation.catalog.balances
     shares = study.probabilities.to_numpy() if limit.scenario is None else study.probabilities.index == limit.scenario
-    allowed, amount = limit.coupling.limit, float(amounts[limit.coupling.case] @ shares)
+    allowed, amount = limit.coupling.limit, float(amounts[limit.coupling.node] @ shares)
     missed = 0.0 if amount - allowed <= _MET * (1 + abs(allowed)) else amount - allowed
     is_share = limit.sum.quantity == "renewable_share"
     if is_share:
         chosen = ((balances.carrier == "electricity") & balances.region.isin(limit.sum.regions)).to_numpy()
-        whole = -float(shares @ demand[limit.coupling.case] @ chosen) or np.nan
+        whole = -float(shares @ demand[limit.coupling.node] @ chosen) or np.nan
         allowed, amount = allowed / whole, amount / whole
     regions = "" if len(limit.sum.regions) == len(study.regions) else ", ".join(limit.sum.regions)
     names = (limit.node, limit.name, limit.sum.quantity, regions, limit.scenario or "")

@@ -16,7 +16,7 @@ class Steps:
     """Every array has one row a step."""
 
     formulation: Formulation
-    case: int
+    node: int
     scenario: int
     values: Floats
     """One column a family of the catalog."""
@@ -24,7 +24,7 @@ class Steps:
     """Per MWh, with one column a balance. NaN where the method has no duals."""
 
     @classmethod
-    def of(cls, formulation: Formulation, case: int, scenario: int, operations: Iterable[Operation]) -> "Steps":
+    def of(cls, formulation: Formulation, node: int, scenario: int, operations: Iterable[Operation]) -> "Steps":
         study, catalog = formulation.study, formulation.catalog
         values = np.zeros((study.steps, catalog.family_count))
         prices = np.full((study.steps, len(catalog.balances)), np.nan)
@@ -33,7 +33,7 @@ class Steps:
             balances = operation.rows.family < len(catalog.balances)
             rows = operation.rows[balances]
             prices[rows.step, rows.family] = operation.duals[balances] / study.step_hours + 0.0
-        return cls(formulation, case, scenario, values, prices)
+        return cls(formulation, node, scenario, values, prices)
 
     def variable(self, name: str) -> Floats:
         """One column for each of the catalog's items of that name."""
@@ -42,7 +42,7 @@ class Steps:
     @cached_property
     def demand(self) -> Floats:
         """MW, with one column a balance."""
-        balances, scale = self.formulation.catalog.balances, self.formulation.operated.demand_scale.iloc[self.case]
+        balances, scale = self.formulation.catalog.balances, self.formulation.operated.demand_scale.iloc[self.node]
         return scale * self._series([f"demand_{carrier}" for carrier in balances.carrier], list(balances.region), 0)
 
     @cached_property

@@ -53,28 +53,28 @@ class Survey:
                     file = DispatchFile(self._formulation, dispatch)
                     stack.callback(file.close)
                     also.append(file.add)
-                for case in range(len(self._formulation.operated)) if everywhere else shown:
-                    self._take_node(operations, case, also, case in shown)
+                for node in range(len(self._formulation.operated)) if everywhere else shown:
+                    self._take_node(operations, node, also, node in shown)
         except (stopping.Stopped, CapexError) as error:
             logger.warning("The plan is written without its operation step by step: %s", str(error) or "interrupted")
             if dispatch is not None:
                 dispatch.unlink(missing_ok=True)
 
-    def _take_node(self, operations: Operations, case: int, also: list[Callable[[Steps], None]], shown: bool) -> None:
+    def _take_node(self, operations: Operations, node: int, also: list[Callable[[Steps], None]], shown: bool) -> None:
         formulation = self._formulation
-        prices, levels, week = Prices(formulation, case), Levels(formulation), HardestWeek(formulation)
+        prices, levels, week = Prices(formulation, node), Levels(formulation), HardestWeek(formulation)
         readers = [self._count, prices.add, *([levels.add, week.add] if shown else []), *also]
         for scenario in range(len(formulation.study.probabilities)):
-            steps = Steps.of(formulation, case, scenario, operations(case, scenario))
+            steps = Steps.of(formulation, node, scenario, operations(node, scenario))
             for read in readers:
                 read(steps)
         self.prices.append(prices.table())
         if shown:
             profiles = {"levels": levels.details(), "hardest_week": week.details, "price_curves": prices.curves()}
-            self.profiles[formulation.operated.index[case]] = profiles
+            self.profiles[formulation.operated.index[node]] = profiles
 
     def _count(self, steps: Steps) -> None:
-        study, at = self._formulation.study, (steps.case, steps.scenario)
+        study, at = self._formulation.study, (steps.node, steps.scenario)
         self.yearly.totals[at] = steps.values.sum(axis=0) * study.step_hours * study.horizons_a_year
         self.yearly.flows[at] = steps.flows.sum(axis=0) * study.step_hours * study.horizons_a_year
         short = shortages(steps, self._balances)

@@ -5,13 +5,13 @@ from pathlib import Path
 from typing import TYPE_CHECKING
 
 from capex.errors import Fault, InputError
-from capex.study.catalogue import read_catalogue
 from capex.study.config import Config
 from capex.study.folders import Folder
 from capex.study.loading import Draft, draft_config
 from capex.study.messages import digest, shown
 from capex.study.selection import select
 from capex.study.series import gather_series
+from capex.study.series_index import read_catalogue
 from capex.study.system import attempt, read_system
 from capex.study.tree import read_tree
 

@@ -5,7 +5,7 @@ from pathlib import Path
 
 from capex.errors import Fault, InputError
 from capex.study.messages import listed, nearest, shown
-from capex.study.text import plain
+from capex.study.readers.text import plain
 
 TABLE_SUFFIXES = (".csv", ".csv.gz", ".tsv", ".tsv.gz", ".xlsx", ".parquet")
 YAML_SUFFIXES = (".yaml", ".yml")

@@ -13,8 +13,8 @@ from capex.study.config import Config
 from capex.study.fields import is_whole_steps
 from capex.study.messages import digest, shown
 from capex.study.overrides import OPTION, Keys, apply_overrides
+from capex.study.readers.yaml_reader import read_mapping
 from capex.study.validation import explain, keys_of, sections_in, without_echoes
-from capex.study.yaml_reader import read_mapping
 
 _KEYS_WITH_PYPSA = {"pypsa", "solve", "cluster", "output"}
 _SECTIONS = {"horizon", "technologies", "limits", "reserve_margins", "output", "solve", "cluster"}

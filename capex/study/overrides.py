@@ -5,7 +5,7 @@ from typing import Any
 
 from capex.errors import Fault, InputError
 from capex.study.messages import quoted
-from capex.study.yaml_reader import MAX_DEPTH, parse
+from capex.study.readers.yaml_reader import MAX_DEPTH, parse
 
 Keys = tuple[str, ...]
 

@@ -3,7 +3,7 @@
 import pandas as pd
 import xarray as xr
 
-from capex.study.catalogue import DEMAND
+from capex.study.series_index import DEMAND
 from capex.study.study import HOURS_A_YEAR, Study
 
 

@@ -9,13 +9,13 @@ from pathlib import Path
 import numpy as np
 
 from capex.errors import Fault, InputError
-from capex.study.catalogue import DEMAND, Catalogue
 from capex.study.loading import Draft
 from capex.study.messages import shown
+from capex.study.readers.series_file import Request, SeriesFile, read_series
+from capex.study.readers.timeline import is_spaced
 from capex.study.selection import Selection
-from capex.study.series_file import Request, SeriesFile, read_series
+from capex.study.series_index import DEMAND, SeriesIndex
 from capex.study.technologies import Process
-from capex.study.timeline import is_spaced
 
 logger = logging.getLogger(__name__)
 
@@ -35,7 +35,7 @@ class _Use:
 
 
 def gather_series(
-    catalogue: Catalogue, selection: Selection, regions: Collection[str], draft: Draft, faults: list[Fault]
+    catalogue: SeriesIndex, selection: Selection, regions: Collection[str], draft: Draft, faults: list[Fault]
 ) -> dict[str, np.ndarray]:
     """Each series in use, over (scenario, time, region). Empty if there are faults."""
     uses = _uses(selection)
@@ -82,7 +82,7 @@ def _uses(selection: Selection) -> dict[str, _Use]:
 
 
 def _read(
-    name: str, use: _Use, catalogue: Catalogue, regions: Collection[str], faults: list[Fault]
+    name: str, use: _Use, catalogue: SeriesIndex, regions: Collection[str], faults: list[Fault]
 ) -> dict[str, SeriesFile]:
     """The sound files of a series by scenario. A shared file is read once."""
     files: dict[Path, SeriesFile | None] = {}

@@ -10,9 +10,9 @@ from typing import Any
 from capex.errors import Fault, InputError
 from capex.study.columns import Column, Schema
 from capex.study.messages import listed, nearest, quoted, shown, suggestion
-from capex.study.numbers import CellError, NumberReader, looks_numeric
-from capex.study.sheets import Layout, Sheet, fold, read_sheet
-from capex.study.text import MIB, read_bytes
+from capex.study.readers.numbers import CellError, NumberReader, looks_numeric
+from capex.study.readers.sheets import Layout, Sheet, fold, read_sheet
+from capex.study.readers.text import MIB, read_bytes
 
 logger = logging.getLogger(__name__)
 

@@ -22,8 +22,8 @@ from capex.study.fields import (
 )
 from capex.study.loading import Draft
 from capex.study.messages import quoted, shown, suggestion
+from capex.study.readers.yaml_reader import read_mapping
 from capex.study.validation import explain, keys_of, without_echoes
-from capex.study.yaml_reader import read_mapping
 
 
 class Technology(Section):

@@ -11,7 +11,7 @@ from capex.study.columns import TREE
 from capex.study.fields import sums_to_one
 from capex.study.loading import Draft
 from capex.study.messages import listed, quoted, shown, suggestion
-from capex.study.sheets import fold
+from capex.study.readers.sheets import fold
 from capex.study.stages import Stage, StagedTree
 from capex.study.tables import Row, read_table, twice_fault
 from capex.study.technologies import Technologies

@@ -10,7 +10,7 @@ from capex.examples import write_example
 from capex.study.assembly import load_study
 
 pytest.importorskip("pypsa")
-from yardsticks.peer import refuse_untranslated, solve_in_pypsa
+from baselines.peer import refuse_untranslated, solve_in_pypsa
 
 pytestmark = pytest.mark.filterwarnings("ignore::FutureWarning")
 

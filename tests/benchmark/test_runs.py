@@ -15,9 +15,9 @@ from support.systems import random_study, write_study
 from capex.benchmark.process import measure
 from capex.cli import main
 from capex.cluster.executor import InProcess
-from capex.methods.benders import presolve
+from capex.methods.benders import warm_start
 from capex.methods.benders.benders import Benders
-from capex.methods.benders.evaluation import Evaluator
+from capex.methods.recourse.evaluation import Evaluator
 from capex.model.formulation import formulate
 from capex.settings.solve import SolveSettings
 from capex.study.assembly import load_study
@@ -126,7 +126,7 @@ def test_every_regularizer_gets_the_same_start(tmp_path, monkeypatch):
 
 
 def test_every_count_of_periods_that_divides_twelve_gets_the_same_capacities(tmp_path, monkeypatch):
-    monkeypatch.setattr(presolve, "_WANTED_SIZE", 1)
+    monkeypatch.setattr(warm_start, "_WANTED_SIZE", 1)
     hours = np.arange(48)
     series = {"demand_electricity": {"A": 80 + 30 * np.sin(hours / 3)}, "wind": {"A": (hours * 7 % 23) / 23}}
     technologies = {

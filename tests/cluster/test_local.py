@@ -83,7 +83,7 @@ def test_an_error_on_a_worker_arrives_as_itself(executor):
 
 
 def test_a_worker_with_another_version_is_refused(executor, monkeypatch):
-    monkeypatch.setattr(worker.Tenant.__init__, "__defaults__", ("0.0.0",))
+    monkeypatch.setattr(worker.WorkerSession.__init__, "__defaults__", ("0.0.0",))
     executor.load(probes.Empty(), 1)
     with pytest.raises(CapexError, match=r"this run has 0\.0\.0.*Install the same version"):
         where(executor, 1)

@@ -9,10 +9,10 @@ from support.marks import quick_among
 from support.solving import assert_agrees, assert_brackets, shared_case, solve_study
 from support.systems import random_study
 
-from capex.methods.interior.banded import BandedEquations
-from capex.methods.interior.falls import STEP, Falls, step_length
-from capex.methods.interior.lagrangian import Lagrangian
-from capex.planning.choices import choose
+from capex.methods.interior_point.banded import BandedEquations
+from capex.methods.interior_point.falls import STEP, Falls, step_length
+from capex.methods.interior_point.lagrangian import Lagrangian
+from capex.planning.defaults import choose
 from capex.problem.lp import Sparse
 from capex.study.assembly import load_study
 

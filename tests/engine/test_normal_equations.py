@@ -8,7 +8,7 @@ from support.trees import random_tree_study
 from capex.cluster.executor import InProcess
 from capex.methods.benders.benders import Benders
 from capex.methods.master import shape
-from capex.methods.master.cuts import Cuts, piece_columns
+from capex.methods.master.cut_pool import CutPool, subproblem_columns
 from capex.methods.master.normal_equations import NormalEquations
 from capex.model.formulation import formulate
 from capex.settings.solve import SolveSettings
@@ -25,22 +25,28 @@ def linked(tmp_path_factory):
 @pytest.mark.parametrize(("smallest_chunk", "border"), [(1, 0), (1, 3), (8, 3)])
 def test_each_ordering_solves_the_equations(linked, monkeypatch, arrange, smallest_chunk, border):
     monkeypatch.setattr(shape, "_SMALLEST_CHUNK", smallest_chunk)
-    random, lp, pieces = np.random.default_rng(0), linked.master, np.arange(len(linked.pieces))
+    random, lp, subproblems = np.random.default_rng(0), linked.master, np.arange(len(linked.subproblems))
     in_border = np.arange(lp.columns) < border
-    ordered = shape._with_border(piece_columns(linked), lp.matrix, lp.row_lower == lp.row_upper, in_border, arrange)
+    ordered = shape._with_border(
+        subproblem_columns(linked), lp.matrix, lp.row_lower == lp.row_upper, in_border, arrange
+    )
     assert len(ordered.above) > 2
-    cuts, origin = Cuts(linked, ordered.border), np.zeros(lp.columns)
+    cuts, origin = CutPool(linked, ordered.border), np.zeros(lp.columns)
     for _ in range(3):
-        gradients = [random.normal(size=len(links)) for links in linked.links(origin)]
+        gradients = [
+            random.normal(size=len(linking_variables)) for linking_variables in linked.linking_variables(origin)
+        ]
         gradients = [gradient / weight for gradient, weight in zip(gradients, linked.weights, strict=True)]
-        cuts.add(pieces, np.zeros(len(pieces)), gradients, np.ones(len(pieces), bool), origin, anyway=True)
+        cuts.add(
+            subproblems, np.zeros(len(subproblems)), gradients, np.ones(len(subproblems), bool), origin, anyway=True
+        )
     rows = lp.matrix[~ordered.long_rows]
     diagonal, on_rows = random.uniform(1, 2, lp.columns), random.uniform(1, 2, rows.shape[0])
     on_cuts = random.uniform(1, 2, cuts.alive.shape) * cuts.alive
 
     equations = NormalEquations(ordered, cuts, rows)
     equations.factor(diagonal, on_rows, on_cuts)
-    right_sides = random.normal(size=(lp.columns + len(pieces), 2))
+    right_sides = random.normal(size=(lp.columns + len(subproblems), 2))
 
     width = len(right_sides)
     matrix = sp.vstack([sp.eye_array(lp.columns, width), rows @ sp.eye_array(lp.columns, width), cuts.as_rows()[0]])

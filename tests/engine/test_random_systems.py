@@ -9,9 +9,9 @@ from support.solving import assert_brackets, solve_study
 from support.systems import random_study
 
 from capex.cluster.executor import InProcess
-from capex.methods.regularizers import REGULARIZERS
+from capex.methods.master.regularizers import REGULARIZERS
 from capex.model.formulation import formulate
-from capex.problem.block import merge_steps
+from capex.problem.block import aggregate_steps
 from capex.problem.block_solver import BlockSolver, Request
 from capex.study.assembly import load_study
 
@@ -65,19 +65,28 @@ def test_every_cut_stays_under_the_cost_at_full_detail(tmp_path, seed):
     formulation = formulate(load_study(random_study(tmp_path, seed + 40, limits=True)), 2)
     problem, random = formulation.problem, np.random.default_rng(seed)
     _, block = next(problem.source.build([0]))
-    prices = np.full(len(block.ties.links), 3000.0)
+    prices = np.full(len(block.linking_constraints.linking_variables), 3000.0)
 
     def cut(solver):
-        is_capacity = (block.links >= 0) & (block.links < formulation.catalog.demand_scale)
-        links = np.where(is_capacity, random.uniform(30, 120, len(block.links)), random.uniform(0, 3, len(block.links)))
-        links[block.links == formulation.catalog.demand_scale] = 1
-        return links, solver.solve(Request(links, prices * block.ties.equal, prices))
+        is_capacity = (block.linking_variables >= 0) & (block.linking_variables < formulation.catalog.demand_scale)
+        linking_variables = np.where(
+            is_capacity,
+            random.uniform(30, 120, len(block.linking_variables)),
+            random.uniform(0, 3, len(block.linking_variables)),
+        )
+        linking_variables[block.linking_variables == formulation.catalog.demand_scale] = 1
+        return linking_variables, solver.solve(
+            Request(linking_variables, prices * block.linking_constraints.equal, prices)
+        )
 
     exact = [cut(BlockSolver(block, problem.source.families)) for _ in range(6)]
     assert all(outcome.feasible for _, outcome in exact)
     for merged in (1, 2, 3, 24):
-        coarse = merge_steps(block, merged)
+        coarse = aggregate_steps(block, merged)
         assert merged == 1 or coarse.lp.columns < block.lp.columns
         for _ in range(4):
             at, outcome = cut(BlockSolver(coarse, problem.source.families))
-            assert all(outcome.value + outcome.gradient @ (links - at) <= true.value + 1e-4 for links, true in exact)
+            assert all(
+                outcome.value + outcome.gradient @ (linking_variables - at) <= true.value + 1e-4
+                for linking_variables, true in exact
+            )

@@ -24,8 +24,8 @@ def study(config):
 
 
 def islands(regions, lines):
-    links = pd.crosstab(lines["from"], lines["to"]).reindex(index=regions, columns=regions, fill_value=0)
-    return connected_components(links.to_numpy(), directed=False)[0]
+    linking_variables = pd.crosstab(lines["from"], lines["to"]).reindex(index=regions, columns=regions, fill_value=0)
+    return connected_components(linking_variables.to_numpy(), directed=False)[0]
 
 
 def existing_supply(study):

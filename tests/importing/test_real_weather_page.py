@@ -10,7 +10,7 @@ from click.testing import CliRunner
 
 from capex.cli.importing import import_series
 from capex.study.assembly import load_study
-from capex.study.doubts import doubts
+from capex.study.input_warnings import input_warnings
 
 PAGE = (Path(__file__).parents[2] / "docs" / "real-weather.md").read_text(encoding="utf-8")
 
@@ -43,7 +43,7 @@ def test_the_page_leads_to_a_sound_study(tmp_path, monkeypatch):
     for command in re.findall(r"^capex import (.*)", PAGE.replace("\\\n", ""), re.MULTILINE):
         assert CliRunner().invoke(import_series, shlex.split(command), catch_exceptions=False).exit_code == 0
     study = load_study("config.yaml")
-    assert (list(study.probabilities.index), study.steps, doubts(study)) == (["2015", "2016", "2017"], 8760, [])
+    assert (list(study.probabilities.index), study.steps, input_warnings(study)) == (["2015", "2016", "2017"], 8760, [])
     assert study.series.sel(scenario="2016", region="FR", time=59 * 24).to_array().to_numpy().tolist() == [
         15000,
         0.15,

@@ -12,7 +12,7 @@ from hypothesis import strategies as st
 from study.sample import assert_same, assert_says, stamps
 
 from capex.study import tables
-from capex.study.numbers import CellError, NumberReader
+from capex.study.readers.numbers import CellError, NumberReader
 
 
 def german(text):

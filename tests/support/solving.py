@@ -4,11 +4,11 @@ import csv
 
 from support.shared_files import shared
 
+from capex.analyses.loss_of_load import method_for
 from capex.cluster.executor import InProcess
 from capex.methods.driver import drive
 from capex.model.formulation import formulate
-from capex.planning.choices import choose
-from capex.planning.loss_of_load import method_for
+from capex.planning.defaults import choose
 from capex.study.assembly import load_study
 
 TOLERANCE = 2e-6

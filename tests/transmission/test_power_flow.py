@@ -114,10 +114,10 @@ def test_every_choice_of_candidates_costs_what_it_does_as_fixed_lines(tmp_path, 
 
 def operated_block(study):
     problem = formulate(study, 1).problem
-    (_, block), case = next(problem.source.build([0])), problem.cases[0]
+    (_, block), case = next(problem.source.build([0])), problem.nodes[0]
     solver, no_ties = BlockSolver(block, problem.source.families), np.zeros(0, bool)
     return lambda decisions: (
-        solver.solve(Request.strict((case.inputs @ decisions + case.offset)[block.links], no_ties)).cost
+        solver.solve(Request.strict((case.inputs @ decisions + case.offset)[block.linking_variables], no_ties)).cost
     )
 
 

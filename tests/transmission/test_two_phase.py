@@ -15,7 +15,7 @@ from capex.methods.two_phase.clustered import Reductions
 from capex.methods.two_phase.clustering import k_means, nested_splits
 from capex.methods.two_phase.two_phase import TwoPhase
 from capex.model.formulation import formulate
-from capex.planning.choices import choose
+from capex.planning.defaults import choose
 from capex.settings.two_phase import TwoPhaseSettings
 from capex.study.assembly import load_study
 

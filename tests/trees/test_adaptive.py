@@ -9,7 +9,7 @@ from capex.errors import InfeasibleError, InputError
 from capex.methods.adaptive.adaptive import Adaptive
 from capex.methods.driver import drive
 from capex.model.formulation import formulate
-from capex.planning.choices import choose
+from capex.planning.defaults import choose
 from capex.study.assembly import load_study
 
 ADAPTIVE = "solve.method=adaptive"
@@ -30,8 +30,8 @@ def cost_of_totals(formulation, plan):
     prices[block.columns.family] = block.lp.cost
     weights = formulation.study.horizons_a_year * formulation.study.probabilities.to_numpy()
     operating = sum(
-        case.weight * weights @ totals @ (prices if case.surcharges is None else prices + case.surcharges)
-        for case, totals in zip(problem.cases, plan.totals, strict=True)
+        case.weight * weights @ totals @ (prices if case.cost_offsets is None else prices + case.cost_offsets)
+        for case, totals in zip(problem.nodes, plan.totals, strict=True)
     )
     return problem.decisions.constant + problem.decisions.cost @ plan.decisions + operating
 
@@ -80,7 +80,10 @@ def test_nodes_solved_at_once_are_distinct_and_spread_over_lanes(solved):
 
     solve_study(solved[0], ADAPTIVE, "solve.max_iterations=3", executor=FourWorkers())
     fullest = max(batches, key=len)
-    assert len({np.r_[c.argument.links, c.argument.over, c.argument.surcharges].tobytes() for c in fullest}) == 4
+    assert (
+        len({np.r_[c.argument.linking_variables, c.argument.over, c.argument.cost_offsets].tobytes() for c in fullest})
+        == 4
+    )
     assert len({call.lane for call in fullest}) > 1
 
 

@@ -18,28 +18,28 @@ from capex.methods.adaptive.simplex import minimise
 from capex.methods.adaptive.upper_oracle import UpperOracle
 from capex.methods.linking import link_on
 from capex.model.formulation import formulate
-from capex.problem.join import join, solve_scaled
-from capex.problem.linked import link
+from capex.problem.linking import link
 from capex.problem.lp import Lp, Sparse
+from capex.problem.monolith import join, solve_scaled
 from capex.study.assembly import load_study
 
 
 def exact_costs(problem, executor):
     """A node's operating cost at any inputs, from one LP with its limits enforced."""
-    outlines = link_on(executor, problem).outlines
+    metadata = link_on(executor, problem).metadata
     blocks = dict(enumerate(executor.run(jobs.fetch, [Call(block, 1) for block in range(problem.blocks)])))
 
     def cost(node, inputs):
-        case = problem.cases[node]
+        case = problem.nodes[node]
         alone = replace(
             problem,
             decisions=Lp.of_columns(np.zeros(1), np.zeros(1), np.zeros(1)),
             cases=[replace(case, weight=1.0, inputs=Sparse((len(inputs), 1)), offset=inputs)],
             couplings=[
-                replace(c, case=0, penalty=c.penalty / case.weight) for c in problem.couplings if c.case == node
+                replace(c, case=0, penalty=c.penalty / case.weight) for c in problem.couplings if c.node == node
             ],
         )
-        return solve_scaled(join(link(alone, outlines), blocks).lp).objective
+        return solve_scaled(join(link(alone, metadata), blocks).lp).objective
 
     return cost
 
@@ -62,11 +62,11 @@ def test_the_exact_cost_lies_between_the_oracles(tmp_path, seed):
     def upper(at):
         return UpperOracle(nodes, at, nothing_for_sale.repeat(len(at), axis=0), 1e3).ask(samples)
 
-    [samples] = sampler.solve([Order(nodes.offsets.min(axis=0), lower_oracle.least_surcharges, np.zeros(limits))])
+    [samples] = sampler.solve([Order(nodes.offsets.min(axis=0), lower_oracle.least_cost_offsets, np.zeros(limits))])
     for _ in range(6):
         # At the upper oracle's own prices, so that some mixes come to meet the firm limits.
         at, prices = inputs(30, 100), np.minimum(upper(inputs(100, 160)).prices, 5000)
-        orders = map(Order, at[nodes.clan], nodes.surcharges, prices)
+        orders = map(Order, at[nodes.clan], nodes.cost_offsets, prices)
         samples = Samples.joined([samples, *sampler.solve(list(orders))])
 
     proven = 0

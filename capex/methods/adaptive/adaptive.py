@@ -106,7 +106,7 @@ class Adaptive(Method):
             return Solution(lower, Plan(self._point, np.inf) if np.isfinite(self._lower_value) else None, facts=facts)
         problem, shares = self.problem, self._best.mixes.shares
         totals = np.tensordot(shares, pool.at(1).totals[: shares.shape[1]], 1).reshape(len(shares), -1)
-        shape = (len(shares), problem.groups.max() + 1, problem.source.families)
+        shape = (len(shares), problem.scenarios.max() + 1, problem.source.families)
         plan = Plan(self._best.decisions, self._best.value, totals[:, : shape[1] * shape[2]].reshape(shape))
         return Solution(lower, plan, self._search.coupling_prices(), partial(self._operations, self._best), facts)
 
@@ -261,14 +261,14 @@ class Adaptive(Method):
                 f"price of {price:.0e} for each unit missed. Loosen it, give it a penalty, or allow more to be built."
             )
 
-    def _operations(self, best: _Candidate, case: int, group: int) -> list[Operation]:
+    def _operations(self, best: _Candidate, node: int, group: int) -> list[Operation]:
         """The node solved at the plan, with each block kept to what the mix gives it of each limit."""
-        shares, source = best.mixes.shares[case], self._apart.source
-        budgets = shares @ self._pool.at(1).achieved[: len(shares)]
-        inputs = self._nodes.inputs(best.decisions)[self._nodes.clan[case]]
-        operate = partial(self._sampler.operate, case, inputs, budgets, markup=_STRICTER * self._strictness)
+        shares, source = best.mixes.shares[node], self._apart.source
+        allocations = shares @ self._pool.at(1).achieved[: len(shares)]
+        inputs = self._nodes.inputs(best.decisions)[self._nodes.clan[node]]
+        operate = partial(self._sampler.operate, node, inputs, allocations, markup=_STRICTER * self._strictness)
         if not isinstance(source, Joined):
-            return operate(np.flatnonzero(self.problem.groups == group))
+            return operate(np.flatnonzero(self.problem.scenarios == group))
         bundles = np.flatnonzero([group in source.groups[members] for members in source.bundles])
         return [source.of_group(operation, group) for operation in operate(bundles)]
 

@@ -8,8 +8,8 @@ import scipy.sparse as sp
 from capex.methods.adaptive.nodes import Nodes
 from capex.methods.adaptive.upper_oracle import Mixes
 from capex.problem.highs import Status
-from capex.problem.join import solve_scaled
 from capex.problem.lp import Floats, Lp, Sparse, selection
+from capex.problem.monolith import solve_scaled
 
 _IDLE_ROUNDS = 6
 _TOLERANCE = 1e-8

@@ -10,10 +10,10 @@ from scipy.sparse.csgraph import connected_components
 from capex.cluster.executor import Executor
 from capex.cluster.host import Call
 from capex.methods.adaptive.survey import Survey, survey
-from capex.problem.block import Block, Places, Ties, fold
+from capex.problem.block import Block, LinkingConstraints, Places, fold
 from capex.problem.block_solver import Operation
-from capex.problem.join import unfold
 from capex.problem.lp import Floats, Ints, Lp, Sparse, selection
+from capex.problem.monolith import unfold
 from capex.problem.problem import BlockSource, Problem
 
 
@@ -58,7 +58,9 @@ class Joined:
         )
 
     def _join(self, blocks: dict[int, Block]) -> Block:
-        identities = np.unique(np.concatenate([block.links[block.links >= 0] for block in blocks.values()]))
+        identities = np.unique(
+            np.concatenate([block.linking_variables[block.linking_variables >= 0] for block in blocks.values()])
+        )
         inputs, shared = int(np.sum(identities < self.inputs)), int(np.sum(identities >= self.inputs))
         lps, shifts, sums, columns, rows = zip(*(self._part(n, b, identities) for n, b in blocks.items()), strict=True)
         shift, free = sp.vstack(shifts, format="csr"), np.full(shared, np.inf)
@@ -70,23 +72,40 @@ class Joined:
         lp = lp.with_columns(np.zeros(shared), -free, free)
         lp = replace(lp, matrix=sp.hstack([own, -shift[:, inputs:]], format="csr"))
         count = len(self.sums)
-        ties = Ties(
+        linking_constraints = LinkingConstraints(
             sp.hstack([*sums, Sparse((count, shared))], format="csr"), np.arange(count)[::-1], np.zeros(count, bool)
         )
-        boundaries = Places(np.full(shared, self.families - 1), np.full(shared, -1))
-        links, still = np.r_[-count:0, identities[:inputs]], Sparse((lp.columns, count + inputs))
+        states = Places(np.full(shared, self.families - 1), np.full(shared, -1))
+        linking_variables, still = np.r_[-count:0, identities[:inputs]], Sparse((lp.columns, count + inputs))
         row_shift = sp.hstack([Sparse((lp.rows, count)), shift[:, :inputs]], format="csr")
-        return fold(Block(lp, links, row_shift, still, still, ties, _chain([*columns, boundaries]), _chain(rows)))
+        return fold(
+            Block(
+                lp,
+                linking_variables,
+                row_shift,
+                still,
+                still,
+                linking_constraints,
+                _chain([*columns, states]),
+                _chain(rows),
+            )
+        )
 
     def _part(self, number: int, block: Block, identities: Ints) -> tuple[Lp, Sparse, Sparse, Places, Places]:
         """A block with all that moves as rows; those rows' shift; its part of each sum; and its places."""
-        tied, group = block.links[block.ties.links], self.groups[number]
+        tied, group = block.linking_variables[block.linking_constraints.linking_variables], self.groups[number]
         boundary = np.flatnonzero(tied >= 0)
-        ties = Ties(block.ties.matrix[boundary], block.ties.links[boundary], block.ties.equal[boundary])
-        lp, shift = unfold(replace(block, ties=ties))
-        shift = shift @ selection(np.searchsorted(identities, block.links), len(identities), block.links >= 0)
+        linking_constraints = LinkingConstraints(
+            block.linking_constraints.matrix[boundary],
+            block.linking_constraints.linking_variables[boundary],
+            block.linking_constraints.equal[boundary],
+        )
+        lp, shift = unfold(replace(block, linking_constraints=linking_constraints))
+        shift = shift @ selection(
+            np.searchsorted(identities, block.linking_variables), len(identities), block.linking_variables >= 0
+        )
         shares = np.array([weights[number] * (tied == -1 - total) for total, weights in self.sums])
-        sums = Sparse(shares.reshape(len(self.sums), len(tied))) @ block.ties.matrix
+        sums = Sparse(shares.reshape(len(self.sums), len(tied))) @ block.linking_constraints.matrix
         columns = Places(group * self.source.families + block.columns.family, block.columns.step)
         added = np.full(lp.rows - block.lp.rows, -1)
         rows = Places(np.r_[block.rows.family * (self.groups.max() + 1) + group, added], np.r_[block.rows.step, added])
@@ -104,34 +123,45 @@ def with_blocks_apart(problem: Problem, executor: Executor) -> tuple[Problem, li
         return executor.run(survey, [Call(block, problem.source.families) for block in range(problem.blocks)])
 
     surveys = surveys_of(problem)
-    if problem.weights.all() and not any(np.any(block.links >= len(problem.cases[0].offset)) for block in surveys):
+    if problem.weights.all() and not any(
+        np.any(block.linking_variables >= len(problem.nodes[0].offset)) for block in surveys
+    ):
         return problem, surveys
-    joined = _joined(problem, [block.links for block in surveys])
+    joined = _joined(problem, [block.linking_variables for block in surveys])
     executor.load(joined.source, joined.blocks)
     return joined, surveys_of(joined)
 
 
-def _joined(problem: Problem, links: Sequence[Ints]) -> Problem:
+def _joined(problem: Problem, linking_variables: Sequence[Ints]) -> Problem:
     """The same problem over bundles of weight 1 in one group, given each block's links."""
-    inputs = len(problem.cases[0].offset)
+    inputs = len(problem.nodes[0].offset)
     kinds = {(c.sum, c.weights.tobytes()): (c.sum, c.weights) for c in problem.couplings}
-    source = Joined(problem.source, _bundles(links, inputs), problem.weights, problem.groups, inputs, [*kinds.values()])
+    source = Joined(
+        problem.source,
+        _bundles(linking_variables, inputs),
+        problem.weights,
+        problem.scenarios,
+        inputs,
+        [*kinds.values()],
+    )
     ones, numbers = np.ones(len(source.bundles)), {kind: number for number, kind in enumerate(kinds)}
-    of_group = np.zeros(problem.groups.max() + 1)
-    of_group[problem.groups] = problem.weights
-    cases = [
-        case if case.surcharges is None else replace(case, surcharges=np.r_[np.kron(of_group, case.surcharges), 0])
-        for case in problem.cases
+    of_group = np.zeros(problem.scenarios.max() + 1)
+    of_group[problem.scenarios] = problem.weights
+    nodes = [
+        node
+        if node.cost_offsets is None
+        else replace(node, cost_offsets=np.r_[np.kron(of_group, node.cost_offsets), 0])
+        for node in problem.nodes
     ]
     couplings = [replace(c, sum=numbers[c.sum, c.weights.tobytes()], weights=ones) for c in problem.couplings]
     groups = np.zeros(len(ones), int)
-    return replace(problem, source=source, weights=ones, groups=groups, cases=cases, couplings=couplings)
+    return replace(problem, source=source, weights=ones, scenarios=groups, nodes=nodes, couplings=couplings)
 
 
-def _bundles(links: Sequence[Ints], inputs: int) -> list[Ints]:
-    boundaries = [identities[identities >= inputs] for identities in links]
-    distinct, column = np.unique(np.concatenate(boundaries), return_inverse=True)
-    block = np.repeat(np.arange(len(links)), [len(part) for part in boundaries])
-    uses = Sparse((np.ones(len(block)), (block, column)), shape=(len(links), len(distinct)))
+def _bundles(linking_variables: Sequence[Ints], inputs: int) -> list[Ints]:
+    states = [identities[identities >= inputs] for identities in linking_variables]
+    distinct, column = np.unique(np.concatenate(states), return_inverse=True)
+    block = np.repeat(np.arange(len(linking_variables)), [len(part) for part in states])
+    uses = Sparse((np.ones(len(block)), (block, column)), shape=(len(linking_variables), len(distinct)))
     count, bundle = connected_components(uses @ uses.T, directed=False)
     return [np.flatnonzero(bundle == number) for number in range(count)]

@@ -32,11 +32,11 @@ class LowerOracle:
 
     def __init__(self, nodes: Nodes) -> None:
         self._nodes = nodes
-        self.least_surcharges = nodes.surcharges.min(axis=0)
-        above = nodes.surcharges - self.least_surcharges
+        self.least_cost_offsets = nodes.cost_offsets.min(axis=0)
+        above = nodes.cost_offsets - self.least_cost_offsets
         self._families = _distinct_directions(np.r_[above, nodes.rates])
         count = nodes.limits.shape[1]
-        apart, capped = np.eye(count)[~nodes.like_surcharge], ~nodes.firm.all(axis=0)
+        apart, capped = np.eye(count)[~nodes.like_cost_offset], ~nodes.firm.all(axis=0)
         # The rows: each family's price; both sides of each price that is no surcharge; each penalty.
         self._of_samples = np.r_[nodes.rates[:, self._families].T, apart, -apart, np.zeros((capped.sum(), count))]
         self._of_node = np.r_[-self._of_samples[: len(self._of_samples) - capped.sum()], np.eye(count)[capped]]
@@ -49,7 +49,7 @@ class LowerOracle:
         at_origin = samples.values - np.vecdot(samples.gradients, samples.inputs)
         cuts = (at_origin + inputs @ samples.gradients.T)[nodes.clan]
         points = self._of_samples @ samples.prices.T
-        points[: len(self._families)] += (samples.surcharges - self.least_surcharges)[:, self._families].T
+        points[: len(self._families)] += (samples.cost_offsets - self.least_cost_offsets)[:, self._families].T
         # A firm limit's price needs no ceiling, and this one is out of reach.
         ceilings = np.where(nodes.firm, 1e3 * (samples.prices.max(axis=0) + nodes.high_prices), nodes.penalties)
         room = np.c_[self._fixed_room, ceilings[:, self._capped]]

@@ -20,11 +20,11 @@ class Nodes:
     """
 
     def __init__(self, problem: Problem, surveys: Sequence[Survey]) -> None:
-        cases = problem.cases
-        self.count, self.width = len(cases), len(cases[0].offset)
-        self.weights = np.array([case.weight for case in cases], float)
+        nodes = problem.nodes
+        self.count, self.width = len(nodes), len(nodes[0].offset)
+        self.weights = np.array([node.weight for node in nodes], float)
         nothing = np.zeros(problem.source.families)
-        self.surcharges = np.array([nothing if case.surcharges is None else case.surcharges for case in cases])
+        self.cost_offsets = np.array([nothing if node.cost_offsets is None else node.cost_offsets for node in nodes])
         self._form_clans(problem)
         self._gather_limits(problem)
         self._read_inputs(surveys)
@@ -42,13 +42,13 @@ class Nodes:
     def _form_clans(self, problem: Problem) -> None:
         numbers: dict[tuple[bytes, ...], int] = {}
         clans = []
-        for case in problem.cases:
-            parts = (case.inputs.indptr, case.inputs.indices, case.inputs.data, case.offset)
+        for node in problem.nodes:
+            parts = (node.inputs.indptr, node.inputs.indices, node.inputs.data, node.offset)
             clans.append(numbers.setdefault(tuple(part.tobytes() for part in parts), len(numbers)))
         self.clan: Ints = np.array(clans)
         self.members = [np.flatnonzero(self.clan == number) for number in range(len(numbers))]
-        self.input_map = Sparse(sp.vstack([problem.cases[members[0]].inputs for members in self.members]))
-        self.offsets = np.array([problem.cases[members[0]].offset for members in self.members])
+        self.input_map = Sparse(sp.vstack([problem.nodes[members[0]].inputs for members in self.members]))
+        self.offsets = np.array([problem.nodes[members[0]].offset for members in self.members])
         self._weighted_members = Sparse((self.weights, (self.clan, np.arange(self.count))))
 
     def _gather_limits(self, problem: Problem) -> None:
@@ -57,8 +57,8 @@ class Nodes:
         cells = []
         for coupling in problem.couplings:
             kind = coupling.sum, coupling.weights.tobytes()
-            repeats[coupling.case, *kind] += 1
-            cells.append((coupling.case, numbers.setdefault((*kind, repeats[coupling.case, *kind]), len(numbers))))
+            repeats[coupling.node, *kind] += 1
+            cells.append((coupling.node, numbers.setdefault((*kind, repeats[coupling.node, *kind]), len(numbers))))
         self.cells = tuple(np.array(cells, int).reshape(-1, 2).T)
         """The node and limit of each coupling."""
         self.limits, self.penalties = np.zeros((2, self.count, len(numbers)))
@@ -71,8 +71,8 @@ class Nodes:
     def _read_inputs(self, surveys: Sequence[Survey]) -> None:
         used, tightening = np.zeros((2, self.width), bool)
         for block in surveys:
-            used[block.links[block.links >= 0]] = True
-            tightening[block.links[(block.links >= 0) & ~block.loosening]] = True
+            used[block.linking_variables[block.linking_variables >= 0]] = True
+            tightening[block.linking_variables[(block.linking_variables >= 0) & ~block.loosening]] = True
         self.decided: Flags = (np.diff(self.input_map.indptr) > 0).reshape(self.offsets.shape).any(axis=0)
         varying = used & (self.decided | (np.ptp(self.offsets, axis=0) > 0))
         self.capacities: Ints = np.flatnonzero(varying & ~tightening)
@@ -82,8 +82,8 @@ class Nodes:
 
     def _read_prices(self, problem: Problem, surveys: Sequence[Survey]) -> None:
         self.shares = [
-            np.array([[c.weights[number] * (-1 - c.sum == link) for link in block.links[block.tie_links]]
-                      for c in self._examples]).reshape(len(self._examples), len(block.tie_links))
+            np.array([[c.weights[number] * (-1 - c.sum == link) for link in block.linking_variables[block.constrained_variables]]
+                      for c in self._examples]).reshape(len(self._examples), len(block.constrained_variables))
             for number, block in enumerate(surveys)
         ]  # fmt: skip
         """For each block, over (limit, tie): what a unit of the tie adds to the limited amount."""
@@ -98,9 +98,9 @@ class Nodes:
         lowest = np.min(rates, axis=0, where=present, initial=np.inf)
         highest, lowest = (np.where(present.any(axis=0), ends, 0) for ends in (highest, lowest))
         alike = np.isclose(highest, lowest, rtol=1e-12, atol=0) & ~(self.signed & (highest != 0))
-        self.like_surcharge: Flags = alike.all(axis=1)
+        self.like_cost_offset: Flags = alike.all(axis=1)
         """The limits whose price acts just as a surcharge does, as an emission limit's is an emission price."""
-        self.rates = np.where(self.like_surcharge[:, None], highest, 0)
+        self.rates = np.where(self.like_cost_offset[:, None], highest, 0)
         """Over (limit, family): that surcharge at a price of 1."""
         size = np.max(sizes, axis=0)
         size = np.where(size > 0, size, 1)
@@ -112,12 +112,12 @@ class Nodes:
             refuse("the operation has whole-number variables, so its cost is not convex")
         if self.decided[self.held].any():
             refuse("more of some capacity can raise the operating cost")
-        if np.ptp(self.surcharges[:, self.signed], axis=0).any():
+        if np.ptp(self.cost_offsets[:, self.signed], axis=0).any():
             refuse("a price that differs between nodes multiplies a quantity of either sign")
         for coupling in problem.couplings:
             if coupling.equal or coupling.terms is not None:
                 refuse(f"{coupling.name} is not a plain ceiling on the operation")
-            if np.isinf(coupling.penalty) and self.weights[coupling.case] == 0:
+            if np.isinf(coupling.penalty) and self.weights[coupling.node] == 0:
                 refuse(f"{coupling.name} is firm at a node of probability 0, where it has no price")
 
 

@@ -8,7 +8,7 @@ import numpy as np
 
 from capex.methods.adaptive.lower_oracle import Lower, LowerOracle
 from capex.methods.adaptive.nodes import Nodes
-from capex.methods.adaptive.samples import Barred, Order, Sampler, Samples
+from capex.methods.adaptive.samples import FeasibilityCuts, Order, Sampler, Samples
 from capex.methods.adaptive.search import Search
 from capex.methods.adaptive.upper_oracle import Upper, UpperOracle
 from capex.problem.lp import Floats
@@ -29,7 +29,7 @@ class Pool:
 
     def begin(self, merged: int) -> Floats:
         """Solve at the least prices, and at the least inputs if they can be operated. Return a first point."""
-        nodes, master, least = self._nodes, self._search.master, self._lower.least_surcharges
+        nodes, master, least = self._nodes, self._search.master, self._lower.least_cost_offsets
         point = np.clip(0, master.lp.lower, master.lp.upper)
         tries = nodes.inputs(point).min(axis=0, keepdims=True)
         while not any(self.solve([Order(at, least, np.zeros(nodes.limits.shape[1]))], merged) for at in tries):
@@ -39,7 +39,7 @@ class Pool:
 
     def add_floor(self) -> None:
         """A cut from the blocks' bounds alone, which keeps the first masters bounded."""
-        nodes, (constant, gradient) = self._nodes, self._sampler.floor(self._lower.least_surcharges)
+        nodes, (constant, gradient) = self._nodes, self._sampler.floor(self._lower.least_cost_offsets)
         if np.isfinite(constant):
             floor = Lower(np.full(nodes.count, constant), np.tile(gradient, (nodes.count, 1)), 0 * nodes.limits)
             self._search.add(floor, 0 * nodes.offsets, np.zeros(self._search.master.lp.columns))
@@ -53,7 +53,7 @@ class Pool:
         if found:
             self.samples = Samples.joined(found if self.samples is None else [self.samples, *found])
         for result in results:
-            if isinstance(result, Barred):
+            if isinstance(result, FeasibilityCuts):
                 self._search.bar(result)
         return len(found) == len(results)
 

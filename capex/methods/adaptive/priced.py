@@ -7,7 +7,7 @@ from typing import Any, ClassVar
 import numpy as np
 
 from capex.cluster.host import Host
-from capex.problem.block import Block, Ties
+from capex.problem.block import Block, LinkingConstraints
 from capex.problem.block_solver import BlockSolver, Outcome, Request
 from capex.problem.highs import Answer, Status
 from capex.problem.lp import Floats, Lp
@@ -23,9 +23,19 @@ class PricedSolver(BlockSolver):
     options: ClassVar[dict[str, Any]] = BlockSolver.options | {"simplex_dual_edge_weight_strategy": 1}
 
     def __init__(self, block: Block, families: int) -> None:
-        ties = block.ties
-        super().__init__(replace(block, ties=Ties(ties.matrix[:0], ties.links[:0], ties.equal[:0])), families)
-        self._sums = ties.matrix
+        linking_constraints = block.linking_constraints
+        super().__init__(
+            replace(
+                block,
+                linking_constraints=LinkingConstraints(
+                    linking_constraints.matrix[:0],
+                    linking_constraints.linking_variables[:0],
+                    linking_constraints.equal[:0],
+                ),
+            ),
+            families,
+        )
+        self._sums = linking_constraints.matrix
         self._earlier: deque[tuple[Floats, Any]] = deque(maxlen=_BASES_KEPT)
 
     def solve(self, request: Request) -> Outcome:

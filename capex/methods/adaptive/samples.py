@@ -26,7 +26,7 @@ class Order:
     """Where to solve."""
 
     inputs: Floats
-    surcharges: Floats
+    cost_offsets: Floats
     prices: Floats
     """One for each limit."""
 
@@ -38,7 +38,7 @@ class Samples:
     merged: Ints
     """A solve with merged steps is a relaxation: it serves the lower oracle, but proves no upper bound."""
     inputs: Floats
-    surcharges: Floats
+    cost_offsets: Floats
     prices: Floats
     values: Floats
     """The least cost, with the surcharges and the limits' prices."""
@@ -74,7 +74,7 @@ class Samples:
 
 
 @dataclass(frozen=True)
-class Barred:
+class FeasibilityCuts:
     """Inputs x can be operated only if `shortfall + gradient @ (x - inputs) <= 0`."""
 
     inputs: Floats
@@ -88,64 +88,69 @@ class Sampler:
         # Copies of a block cost memory, so there are only as many as it takes to occupy the workers.
         self._lanes = -(-executor.workers // problem.blocks)
 
-    def solve(self, orders: Sequence[Order], merged: int = 1) -> list[Samples | Barred]:
+    def solve(self, orders: Sequence[Order], merged: int = 1) -> list[Samples | FeasibilityCuts]:
         """Solve all the blocks for each order, all at once."""
         blocks, calls = self._problem.blocks, []
         for number, order in enumerate(orders):
             for block, weight in enumerate(self._problem.weights):
                 prices = order.prices @ self._nodes.shares[block] / weight
-                request = Request(self._links(block, order.inputs), -prices, prices, order.surcharges, merged)
+                request = Request(self._links(block, order.inputs), -prices, prices, order.cost_offsets, merged)
                 calls.append(Call(block, request, number % self._lanes))
         try:
             outcomes = self._executor.run(solve_priced, calls)
         except UnboundedBlock:
-            if self._nodes.limits.size or np.ptp(self._nodes.surcharges, axis=0).any():
+            if self._nodes.limits.size or np.ptp(self._nodes.cost_offsets, axis=0).any():
                 refuse("at the least prices, and with the limits merely priced, operation can earn without limit")
             raise
         return [self._read(order, merged, outcomes[n * blocks : (n + 1) * blocks]) for n, order in enumerate(orders)]
 
-    def operate(self, node: int, inputs: Floats, budgets: Floats, blocks: Ints, markup: float) -> list[Operation]:
+    def operate(self, node: int, inputs: Floats, allocations: Floats, blocks: Ints, markup: float) -> list[Operation]:
         """The blocks' operation at a node, each within its part of `budgets`, which is laid out like `achieved`."""
         nodes, calls = self._nodes, []
-        parts = np.split(budgets, np.cumsum([len(survey.tie_links) for survey in self._surveys]))
+        parts = np.split(allocations, np.cumsum([len(survey.constrained_variables) for survey in self._surveys]))
         prices = np.minimum(nodes.penalties[node], markup * nodes.high_prices)
         for block in blocks.tolist():
-            links, over = self._links(block, inputs), prices @ nodes.shares[block] / self._problem.weights[block]
-            links[self._surveys[block].tie_links] = parts[block]
-            calls.append(Call(block, Request(links, np.zeros(len(over)), over, nodes.surcharges[node])))
+            linking_variables, over = (
+                self._links(block, inputs),
+                prices @ nodes.shares[block] / self._problem.weights[block],
+            )
+            linking_variables[self._surveys[block].constrained_variables] = parts[block]
+            calls.append(Call(block, Request(linking_variables, np.zeros(len(over)), over, nodes.cost_offsets[node])))
         return [operation for _, operation in self._executor.run(jobs.operate, calls)]
 
-    def floor(self, surcharges: Floats) -> tuple[float, Floats]:
+    def floor(self, cost_offsets: Floats) -> tuple[float, Floats]:
         """A constant and a gradient in the inputs under the cost, from the blocks' bounds alone."""
-        floors = self._executor.run(jobs.floor, [Call(block, surcharges) for block in range(self._problem.blocks)])
+        floors = self._executor.run(jobs.floor, [Call(block, cost_offsets) for block in range(self._problem.blocks)])
         constants, gradients = zip(*floors, strict=True)
         return float(self._problem.weights @ constants), self._problem.weights @ self._in_inputs(gradients)
 
     def _links(self, block: int, inputs: Floats) -> Floats:
-        links = self._surveys[block].links
-        return np.r_[np.zeros(np.count_nonzero(links < 0)), inputs[links[links >= 0]]]
+        linking_variables = self._surveys[block].linking_variables
+        return np.r_[
+            np.zeros(np.count_nonzero(linking_variables < 0)), inputs[linking_variables[linking_variables >= 0]]
+        ]
 
     def _in_inputs(self, gradients: Sequence[Floats]) -> Floats:
         spread = np.zeros((len(gradients), self._nodes.width))
         for row, survey, gradient in zip(spread, self._surveys, gradients, strict=True):
-            row[survey.links[survey.links >= 0]] = gradient[survey.links >= 0]
+            row[survey.linking_variables[survey.linking_variables >= 0]] = gradient[survey.linking_variables >= 0]
         return spread
 
-    def _read(self, order: Order, merged: int, outcomes: Sequence[Outcome]) -> Samples | Barred:
+    def _read(self, order: Order, merged: int, outcomes: Sequence[Outcome]) -> Samples | FeasibilityCuts:
         problem, gradients = self._problem, self._in_inputs([outcome.gradient for outcome in outcomes])
         values, failed = np.array([o.value for o in outcomes]), np.array([not o.feasible for o in outcomes])
         if failed.any():
-            return Barred(order.inputs, float(values[failed].sum()), gradients[failed].sum(axis=0))
+            return FeasibilityCuts(order.inputs, float(values[failed].sum()), gradients[failed].sum(axis=0))
         by_block = np.array([outcome.totals for outcome in outcomes])
-        totals, usage = np.zeros((problem.groups.max() + 1, by_block.shape[1])), problem.weights @ by_block
-        np.add.at(totals, problem.groups, by_block)
+        totals, usage = np.zeros((problem.scenarios.max() + 1, by_block.shape[1])), problem.weights @ by_block
+        np.add.at(totals, problem.scenarios, by_block)
         achieved = np.concatenate([outcome.achieved for outcome in outcomes])
         row = {
             "merged": merged,
             **vars(order),
             "values": problem.weights @ values,
             "gradients": problem.weights @ gradients,
-            "plain_costs": problem.weights @ [outcome.cost for outcome in outcomes] - order.surcharges @ usage,
+            "plain_costs": problem.weights @ [outcome.cost for outcome in outcomes] - order.cost_offsets @ usage,
             "usage": usage,
             "amounts": np.hstack(self._nodes.shares) @ achieved,
             "totals": totals,

@@ -8,15 +8,15 @@ import numpy as np
 from capex.errors import InfeasibleError
 from capex.methods.adaptive.lower_oracle import Lower
 from capex.methods.adaptive.nodes import Nodes
-from capex.methods.adaptive.samples import Barred
+from capex.methods.adaptive.samples import FeasibilityCuts
 from capex.methods.master.barrier import BarrierFailed, Goal
 from capex.methods.master.master import Master, Minimum
 from capex.methods.method import State
 from capex.problem.highs import Solver, Status
-from capex.problem.linked import link
+from capex.problem.linking import link
 from capex.problem.lp import Floats, Lp
-from capex.problem.outline import Outline
-from capex.problem.problem import Case, Problem
+from capex.problem.metadata import BlockMetadata
+from capex.problem.problem import Problem, TreeNode
 
 logger = logging.getLogger(__name__)
 
@@ -28,11 +28,11 @@ class Search:
     def __init__(self, problem: Problem, nodes: Nodes) -> None:
         self._nodes, self._decisions = nodes, problem.decisions
         self._clans = np.arange(len(nodes.members))
-        cases = [Case(1.0, problem.cases[m[0]].inputs, problem.cases[m[0]].offset) for m in nodes.members]
+        cases = [TreeNode(1.0, problem.nodes[m[0]].inputs, problem.nodes[m[0]].offset) for m in nodes.members]
         free, none = np.full(nodes.width, np.inf), np.zeros(0, int)
         reach = Lp.of_columns(np.zeros(nodes.width), -free, free)
-        whole_node = Outline(np.arange(nodes.width), none, np.zeros(0, bool), reach, 0.0, 0)
-        by_clan = replace(problem, weights=np.ones(1), groups=np.zeros(1, int), cases=cases, couplings=())
+        whole_node = BlockMetadata(np.arange(nodes.width), none, np.zeros(0, bool), reach, 0.0, 0)
+        by_clan = replace(problem, weights=np.ones(1), scenarios=np.zeros(1, int), nodes=cases, couplings=())
         self.master = Master(link(by_clan, [whole_node]))
         self.lower_bound = -np.inf
         self._prices: list[dict[float, Floats]] = [{} for _ in self._clans]
@@ -52,7 +52,7 @@ class Search:
             known, intercepts = self._prices[clan], cuts.intercepts[clan, cuts.alive[clan]].tolist()
             self._prices[clan] = {key: known.get(key, lower.prices[members]) for key in intercepts}
 
-    def bar(self, barred: Barred) -> None:
+    def bar(self, barred: FeasibilityCuts) -> None:
         origin = np.zeros(self._decisions.columns)
         values = barred.shortfall + (self._nodes.inputs(origin) - barred.inputs) @ barred.gradient
         self.master.cuts.add(self._clans, values, [barred.gradient] * len(values), np.zeros(len(values), bool), origin)

@@ -12,8 +12,8 @@ from capex.problem.lp import Flags, Floats, Ints, row_of_entries
 class Survey:
     """One block."""
 
-    links: Ints
-    tie_links: Ints
+    linking_variables: Ints
+    constrained_variables: Ints
     loosening: Flags
     """The links of which more only ever widens the block's choices."""
     signed: Flags
@@ -32,26 +32,28 @@ class Survey:
 def survey(host: Host, number: int, families: int) -> Survey:
     block = host.blocks[number]
     lp, family, shift = block.lp, block.columns.family, block.row_shift
-    tightening = np.zeros(len(block.links), bool)
+    tightening = np.zeros(len(block.linking_variables), bool)
     tightening[block.upper_shift.indices[block.upper_shift.data < 0]] = True
     tightening[block.lower_shift.indices[block.lower_shift.data > 0]] = True
     row = row_of_entries(shift)
     pushed = np.where(shift.data > 0, lp.row_lower[row], lp.row_upper[row])
     tightening[shift.indices[np.isfinite(pushed) & (shift.data != 0)]] = True
 
-    ties = block.ties.matrix[np.flatnonzero(block.links[block.ties.links] < 0)].toarray()
-    rates = np.zeros((len(ties), families))
-    rates[:, family] = ties
-    tie, column = np.nonzero(rates[:, family] != ties)
+    linking_constraints = block.linking_constraints.matrix[
+        np.flatnonzero(block.linking_variables[block.linking_constraints.linking_variables] < 0)
+    ].toarray()
+    rates = np.zeros((len(linking_constraints), families))
+    rates[:, family] = linking_constraints
+    tie, column = np.nonzero(rates[:, family] != linking_constraints)
     rates[tie, family[column]] = np.nan
     negative = (lp.lower < 0) | (np.diff(block.lower_shift.indptr) > 0)
     return Survey(
-        links=block.links,
-        tie_links=block.ties.links,
+        linking_variables=block.linking_variables,
+        constrained_variables=block.linking_constraints.linking_variables,
         loosening=~tightening,
         signed=np.bincount(family, negative, families) > 0,
         rates=rates,
-        tie_sizes=np.array([_typical(coefficients) for coefficients in ties]),
+        tie_sizes=np.array([_typical(coefficients) for coefficients in linking_constraints]),
         present=np.bincount(family, minlength=families) > 0,
         typical_cost=_typical(lp.cost),
         largest_cost=float(np.abs(lp.cost).max(initial=1.0)),

@@ -44,7 +44,9 @@ class Trial:
             gaps[node] = 0
             if (prices := self._new_prices(node, lower, upper)) is not None:
                 order = self._order(node, prices)
-                in_effect = np.r_[order.inputs, order.surcharges + prices @ nodes.rates, prices * ~nodes.like_surcharge]
+                in_effect = np.r_[
+                    order.inputs, order.cost_offsets + prices @ nodes.rates, prices * ~nodes.like_cost_offset
+                ]
                 orders[in_effect.tobytes()] = order
                 turns[clan] += 1
         return list(orders.values())
@@ -52,7 +54,7 @@ class Trial:
     def _order(self, node: int, prices: Floats) -> Order:
         self._tried[node].append(prices)
         self._latest[node] = prices
-        return Order(self._inputs[self._nodes.clan[node]], self._nodes.surcharges[node], prices)
+        return Order(self._inputs[self._nodes.clan[node]], self._nodes.cost_offsets[node], prices)
 
     def _new_prices(self, node: int, lower: Lower, upper: Upper) -> Floats | None:
         """The upper oracle's prices, as in column generation, but rising by steps: extreme ones teach little."""

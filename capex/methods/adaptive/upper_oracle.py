@@ -55,7 +55,7 @@ class UpperOracle:
 
     def ask(self, samples: Samples) -> Upper:
         nodes = self._nodes
-        costs = samples.plain_costs + nodes.surcharges @ samples.usage.T
+        costs = samples.plain_costs + nodes.cost_offsets @ samples.usage.T
         points = np.c_[_sides(nodes, samples.inputs), samples.amounts]
         shares, duals = self._best_mixes(points, costs, self._prices(samples))
         mixes = self.assess(samples, shares)
@@ -72,7 +72,7 @@ class UpperOracle:
         above[above <= _TOLERANCE * (1 + shares @ np.abs(points))[:, first:]] = 0
         soft = np.c_[np.zeros((nodes.count, 2 * len(nodes.held)), bool), ~nodes.firm]
         paid = above * self._prices(samples)[:, first:]
-        costs = shares @ samples.plain_costs + np.vecdot(nodes.surcharges, shares @ samples.usage)
+        costs = shares @ samples.plain_costs + np.vecdot(nodes.cost_offsets, shares @ samples.usage)
         misses = above[:, 2 * len(nodes.held) :] * nodes.firm
         return Mixes(shares, shares @ points[:, :first], costs + np.vecdot(paid, soft), misses, np.vecdot(paid, ~soft))
 

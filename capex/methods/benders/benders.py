@@ -7,17 +7,17 @@ import numpy as np
 
 from capex.cluster.executor import Executor
 from capex.errors import InfeasibleError
-from capex.methods.benders.evaluation import Evaluator, Trial
-from capex.methods.benders.incumbents import Incumbents
-from capex.methods.benders.presolve import presolve
 from capex.methods.benders.proposing import regularized, rounded
 from capex.methods.benders.rays import cut_off_rays
+from capex.methods.benders.warm_start import warm_start
 from capex.methods.linking import link_on
 from capex.methods.master.master import Master, Minimum
+from capex.methods.master.regularizers import REGULARIZERS
+from capex.methods.master.regularizers.interface import Situation
 from capex.methods.method import Method, Plan, Progress, Solution, State, gap, target_gap
-from capex.methods.regularizers import REGULARIZERS
-from capex.methods.regularizers.interface import Situation
-from capex.problem.linked import LinkedProblem
+from capex.methods.recourse.evaluation import Evaluator, Trial
+from capex.methods.recourse.incumbents import Incumbents
+from capex.problem.linking import LinkedProblem
 from capex.problem.lp import Floats
 from capex.problem.problem import Problem
 from capex.settings import regularizers
@@ -63,12 +63,12 @@ class Benders(Method):
         self.incumbents.best = plan, point
 
     def start_at(self, point: Floats) -> None:
-        self.evaluator.add_floors()
+        self.evaluator.add_initial_cuts()
         self._start = point
 
     def first_point(self) -> Floats:
-        self.evaluator.add_floors()
-        if (start := presolve(self.linked, self.executor)) is None:
+        self.evaluator.add_initial_cuts()
+        if (start := warm_start(self.linked, self.executor)) is None:
             return self.master.minimise(np.inf, 0).point
         self.evaluator.prices.start_above(start.prices)
         return start.point
@@ -108,8 +108,8 @@ class Benders(Method):
         if incumbents.best is not None or incumbents.reference is None:
             return
         point = incumbents.reference.point
-        if not incumbents.whole_numbers:
-            incumbents.whole_numbers = True
+        if not incumbents.integral:
+            incumbents.integral = True
             point = self.master.minimise_over_integers(0.01 * self.master.size, None).point
         incumbents.prove_anyhow(point)
         self.subproblem_solves = self.evaluator.solves
@@ -119,24 +119,24 @@ class Benders(Method):
         prices = None if self._row_prices is None else self._row_prices[linked.coupling_rows]
         facts = {
             "capacity_variables": linked.decisions.stop,
-            "level_variables": linked.boundaries.stop - linked.decisions.stop,
+            "level_variables": linked.states.stop - linked.decisions.stop,
         }
         if incumbents.best is not None:
             plan, point = incumbents.best
             own_prices = None if self._row_prices is None else self._row_prices[: linked.coupling_rows.start]
             operations = partial(self.evaluator.operations, point)
             return Solution(min(self.lower, plan.cost), plan, prices, operations, facts, own_prices)
-        if incumbents.reference is None or not incumbents.whole_numbers:
+        if incumbents.reference is None or not incumbents.integral:
             return Solution(self.lower, None, facts=facts)
         return Solution(self.lower, Plan(incumbents.reference.point[linked.decisions], np.inf), facts=facts)
 
     def state(self) -> State:
-        scalars = [self.lower, self._merged, self.incumbents.whole_numbers, self._widest, self.master.reach]
+        scalars = [self.lower, self._merged, self.incumbents.integral, self._widest, self.master.reach]
         return {**self.master.cuts.state(), **self.incumbents.state(), "scalars": np.array(scalars, float)}
 
     def restore(self, state: State) -> None:
-        self.lower, merged, whole_numbers, self._widest, self.master.reach = map(float, state["scalars"])
-        self._merged, self.incumbents.whole_numbers, self._start = int(merged), bool(whole_numbers), state["reference"]
+        self.lower, merged, integral, self._widest, self.master.reach = map(float, state["scalars"])
+        self._merged, self.incumbents.integral, self._start = int(merged), bool(integral), state["reference"]
         self.master.cuts.restore(dict(state))
         self.incumbents.restore(state)
 
@@ -153,7 +153,7 @@ class Benders(Method):
         if np.isfinite(reference.value) or not self._boxed:
             master.rescale(reference.point, size or 1.0)
         room = min(reference.value - self.lower, self._widest, master.size)
-        if self.incumbents.whole_numbers and master.lp.integer.any():
+        if self.incumbents.integral and master.lp.integer.any():
             minimum = master.minimise_over_integers(0.2 * room, None if best is None else best[1])
         else:
             minimum = master.minimise(room, 0.05 * room)
@@ -165,8 +165,8 @@ class Benders(Method):
         return minimum
 
     def _idle_cut_rounds(self) -> int:
-        """It takes as many cuts as columns to hold the master in all directions, and a round gives one a piece."""
-        return max(_LEAST_IDLE_CUT_ROUNDS, self.master.lp.columns // max(len(self.linked.pieces), 1))
+        """It takes as many cuts as columns to hold the master in all directions, and a round gives one a subproblem."""
+        return max(_LEAST_IDLE_CUT_ROUNDS, self.master.lp.columns // max(len(self.linked.subproblems), 1))
 
     def _floor(self, minimum: Minimum) -> float:
         return self.lower if minimum.proven else max(minimum.bound, self.lower)
@@ -190,8 +190,8 @@ class Benders(Method):
             self._merged, incumbents.reference, point = finer, None, reference.point
             if finer == 1:
                 incumbents.raise_low_prices()
-        elif not incumbents.whole_numbers and self._merged == 1 and self._closed(minimum, 1e-4):
-            incumbents.whole_numbers, incumbents.reference = True, None
+        elif not incumbents.integral and self._merged == 1 and self._closed(minimum, 1e-4):
+            incumbents.integral, incumbents.reference = True, None
             point = rounded(master, reference.point, 0.2 * self.target * master.size)
         else:
             return None
@@ -207,7 +207,7 @@ class Benders(Method):
         upper = min(incumbents.estimate, incumbents.upper, lower + min(self._widest, 10 * self.master.size))
         centre = self._reference.point
         situation = Situation(self.master, centre, minimum.point, lower, upper, self.target, improved, separated)
-        return regularized(self._regularizer, situation, incumbents.whole_numbers)
+        return regularized(self._regularizer, situation, incumbents.integral)
 
     def _look_beyond_box(self, minimum: Minimum, improved: bool) -> None:
         """The master is unbounded. The box may be too small, missing a tie too cheap, or the problem unbounded."""
@@ -227,7 +227,7 @@ class Benders(Method):
 
     def _note(self) -> str:
         incumbents, estimate = self.incumbents, gap(self.lower, self.incumbents.estimate)
-        stage = "" if incumbents.whole_numbers else "LP relaxation"
+        stage = "" if incumbents.integral else "LP relaxation"
         stage = f"{self._merged} steps merged" if self._merged > 1 else stage
         if not stage and incumbents.upper <= incumbents.estimate:
             return ""

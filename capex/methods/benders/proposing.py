@@ -8,22 +8,22 @@ import numpy as np
 from capex.errors import SolverError
 from capex.methods.master.barrier import BarrierFailed
 from capex.methods.master.master import Master
-from capex.methods.regularizers.interface import Regularizer, Situation
-from capex.methods.regularizers.plain import InOut
+from capex.methods.master.regularizers.interface import Regularizer, Situation
+from capex.methods.master.regularizers.plain import InOut
 from capex.problem.lp import ROW_TOLERANCE, Floats
 from capex.settings import regularizers
 
 logger = logging.getLogger(__name__)
 
 
-def regularized(regularizer: Regularizer, situation: Situation, whole_numbers: bool) -> Floats:
+def regularized(regularizer: Regularizer, situation: Situation, integral: bool) -> Floats:
     """The regularizer's point, with any whole numbers as at the minimum. Where it fails, a simpler one."""
     master, minimum = situation.master, situation.minimum
     if situation.room <= 1e-7 * master.size:
         return minimum
-    if fixed := whole_numbers and master.lp.integer.any():
+    if fixed := integral and master.lp.integer.any():
         situation = replace(situation, master=master.with_integers_of(minimum), lower=master.value(minimum))
-        if np.any((situation.reference != minimum) & master.lp.integer) and not regularizer.takes_any_reference:
+        if np.any((situation.reference != minimum) & master.lp.integer) and not regularizer.takes_any_centre:
             situation = replace(situation, reference=minimum)
     try:
         point = regularizer.propose(situation) if situation.room > 0 else minimum

@@ -29,11 +29,13 @@ def cut_off_rays(master: Master, executor: Executor) -> int:
     for _ in range(_MOST_RAYS):
         if (ray := _falling_ray(master)) is None:
             break
-        along, calls = linked.link_map @ ray, []
-        for piece in linked.pieces:
-            surcharges = linked.problem.cases[piece.case].surcharges
-            request = Request.strict(np.r_[along[piece.links], 0], piece.tie_equal, surcharges)
-            calls.append(Call(piece.block, request, piece.case))
+        along, calls = linked.linking_map @ ray, []
+        for subproblem in linked.subproblems:
+            cost_offsets = linked.problem.nodes[subproblem.node].cost_offsets
+            request = Request.strict(
+                np.r_[along[subproblem.linking_variables], 0], subproblem.linking_equal, cost_offsets
+            )
+            calls.append(Call(subproblem.block, request, subproblem.node))
         outcomes: list[Outcome] = executor.run(solve_far_out, calls)
         solves += len(outcomes)
         feasible = np.array([outcome.feasible for outcome in outcomes])
@@ -44,7 +46,7 @@ def cut_off_rays(master: Master, executor: Executor) -> int:
                 "Give what earns money a maximum."
             )
         gradients = [outcome.gradient[:-1] for outcome in outcomes]
-        values = [o.gradient @ np.r_[at, 1] for o, at in zip(outcomes, linked.links(origin), strict=True)]
+        values = [o.gradient @ np.r_[at, 1] for o, at in zip(outcomes, linked.linking_variables(origin), strict=True)]
         master.cuts.add(np.arange(len(outcomes)), np.array(values), gradients, feasible, origin, anyway=True)
     return solves
 
@@ -85,7 +87,7 @@ def _with_constants_as_a_link(block: Block) -> Block:
     return replace(
         block,
         lp=_cone(lp),
-        links=np.r_[block.links, block.links.max(initial=0) + 1],
+        linking_variables=np.r_[block.linking_variables, block.linking_variables.max(initial=0) + 1],
         row_shift=beside(block.row_shift[rows], np.where(np.isfinite(lp.row_upper), lp.row_upper, lp.row_lower)),
         lower_shift=beside(block.lower_shift, lp.lower),
         upper_shift=beside(block.upper_shift, lp.upper),

@@ -10,9 +10,9 @@ from dataclasses import dataclass
 import numpy as np
 import scipy.sparse as sp
 
-from capex.methods.master.cuts import Cuts
+from capex.linalg.arrowhead_shape import Shape
+from capex.methods.master.cut_pool import CutPool
 from capex.methods.master.normal_equations import NormalEquations
-from capex.methods.master.shape import Shape
 from capex.problem import stopping
 from capex.problem.lp import Floats, Lp, Sparse, selection
 
@@ -58,7 +58,7 @@ class Iterate:
 class Barrier:
     """Inequalities are held in one order: bounds, short rows, cuts, long rows."""
 
-    def __init__(self, lp: Lp, shape: Shape, cuts: Cuts) -> None:
+    def __init__(self, lp: Lp, shape: Shape, cuts: CutPool) -> None:
         self._cuts, self._cost, self._constant = cuts, lp.cost, lp.constant
         equal = lp.row_lower == lp.row_upper
         uppers, lowers = np.flatnonzero(np.isfinite(lp.row_upper)), np.flatnonzero(np.isfinite(lp.row_lower) & ~equal)
@@ -117,15 +117,15 @@ class Barrier:
 
 
 class _System:
-    """The constraints `A v + s = h` of one solve, over v = (x, the pieces' costs)."""
+    """The constraints `A v + s = h` of one solve, over v = (x, the subproblems' costs)."""
 
     def __init__(self, barrier: Barrier, goal: Goal, lower: Floats, upper: Floats) -> None:
         self._barrier, self._goal, self._cuts = barrier, goal, barrier._cuts
         self._lower, self._upper = lower, upper
-        self._width, pieces = len(lower), len(self._cuts.columns)
+        self._width, subproblems = len(lower), len(self._cuts.columns)
         self._free = np.flatnonzero(upper > lower)
-        self._model = np.r_[barrier._cost, np.ones(pieces)]
-        self._long = sp.hstack([barrier._long, Sparse((barrier._long.shape[0], pieces))], format="csr")
+        self._model = np.r_[barrier._cost, np.ones(subproblems)]
+        self._long = sp.hstack([barrier._long, Sparse((barrier._long.shape[0], subproblems))], format="csr")
         long_limits, equal = barrier._long_limits, barrier._long_equal
         if np.isfinite(goal.level):
             self._long = sp.vstack([self._long, Sparse(self._model[None])], format="csr")

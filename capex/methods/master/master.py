@@ -9,13 +9,13 @@ from dataclasses import dataclass, replace
 import numpy as np
 import scipy.sparse as sp
 
+from capex.linalg.arrowhead_shape import shape_of
+from capex.linalg.threads import blas_threads
 from capex.methods.master.barrier import Barrier, BarrierFailed, Goal, Iterate
-from capex.methods.master.cuts import Cuts, piece_columns
-from capex.methods.master.shape import shape_of
-from capex.methods.master.threads import blas_threads
+from capex.methods.master.cut_pool import CutPool, subproblem_columns
 from capex.problem.diagnosis import infeasibility
 from capex.problem.highs import Answer, Solver, Status
-from capex.problem.linked import LinkedProblem
+from capex.problem.linking import LinkedProblem
 from capex.problem.lp import Floats, Lp, Sparse, least, typical
 
 logger = logging.getLogger(__name__)
@@ -47,8 +47,8 @@ class Master:
     def __init__(self, linked: LinkedProblem) -> None:
         self.linked, self.lp = linked, linked.master
         equalities = self.lp.row_lower == self.lp.row_upper
-        shape = shape_of(piece_columns(linked), self.lp.matrix, equalities, linked.decisions.stop)
-        self.cuts = Cuts(linked, shape.border)
+        shape = shape_of(subproblem_columns(linked), self.lp.matrix, equalities, linked.decisions.stop)
+        self.cuts = CutPool(linked, shape.border)
         self._barrier = Barrier(self.lp, shape, self.cuts) if shape.work < _MOST_BARRIER_WORK else None
         self._threads = 1 if len(shape.border) < _THREADED_BORDER else None
         self._largest_size = 1.0
@@ -63,10 +63,10 @@ class Master:
         self._centre, self.size = centre, max(size, 1e-6 * self._largest_size)
         self.worth = np.abs(self.lp.cost)
         """The rough cost of a unit of each column."""
-        piece, slot = np.nonzero(self.cuts.alive & self.cuts.on_cost & (self.cuts.idle <= 1))
-        sample = slice(None, None, len(piece) // 500 + 1)
-        newest = self.cuts.slopes[piece[sample], slot[sample]]
-        on_ties = self.cuts.columns[piece[sample]] >= self.linked.decisions.stop
+        subproblem, slot = np.nonzero(self.cuts.alive & self.cuts.on_cost & (self.cuts.idle <= 1))
+        sample = slice(None, None, len(subproblem) // 500 + 1)
+        newest = self.cuts.slopes[subproblem[sample], slot[sample]]
+        on_ties = self.cuts.columns[subproblem[sample]] >= self.linked.decisions.stop
         of_decisions = typical(self.worth[self.linked.decisions], typical(np.abs(newest), 1.0))
         self.worth[self.linked.decisions] = np.where(self.worth > 0, self.worth, of_decisions)[self.linked.decisions]
         self.worth[self.linked.decisions.stop :] = typical(np.abs(newest[on_ties]), of_decisions)
@@ -100,7 +100,7 @@ class Master:
         lower, upper = self.box()
         if self._barrier is None or not self.cuts.bounded.all() or np.any(lower > upper):
             raise BarrierFailed
-        each = max(room, 1e-9 * self.size) / (len(self.linked.pieces) + self.lp.columns)
+        each = max(room, 1e-9 * self.size) / (len(self.linked.subproblems) + self.lp.columns)
         iterates = self._barrier.path(goal, lower, upper, self.worth, each, least_mu)
         while True:
             with np.errstate(all="ignore"), blas_threads(self._threads):
@@ -125,7 +125,7 @@ class Master:
         return minimum
 
     def programme(self, boxed: bool, integer: bool = False) -> tuple[Lp, Floats, Floats]:
-        """The master over (x, the pieces' costs), scaled; the unit of each column; and the factor on each row."""
+        """The master over (x, the subproblems' costs), scaled; the unit of each column; and the factor on each row."""
         lower, upper = self.box() if boxed else (self.lp.lower, self.lp.upper)
         free = np.where(self.cuts.bounded, np.inf, 0)
         rows, limits = self.cuts.as_rows()

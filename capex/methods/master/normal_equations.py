@@ -2,20 +2,20 @@
 
 import numpy as np
 
-from capex.methods.master.bordered import BorderedEquations
-from capex.methods.master.cuts import Cuts
-from capex.methods.master.shape import Shape
+from capex.linalg.arrowhead import ArrowheadEquations
+from capex.linalg.arrowhead_shape import Shape
+from capex.methods.master.cut_pool import CutPool
 from capex.problem.lp import Floats, Sparse
 
 _PIECES_AT_ONCE_BYTES = 4e6
 
 
 class NormalEquations:
-    """The matrix `diagonal + rows' D rows + cuts' D cuts` over (x, the pieces' costs)."""
+    """The matrix `diagonal + rows' D rows + cuts' D cuts` over (x, the subproblems' costs)."""
 
-    def __init__(self, shape: Shape, cuts: Cuts, rows: Sparse) -> None:
+    def __init__(self, shape: Shape, cuts: CutPool, rows: Sparse) -> None:
         self._cuts, self._border = cuts, len(shape.border)
-        self._in_x = BorderedEquations(shape, cuts.columns, rows)
+        self._in_x = ArrowheadEquations(shape, cuts.columns, rows)
 
     def factor(self, diagonal: Floats, row_weights: Floats, cut_weights: Floats) -> None:
         """Raises LinAlgError where rounding has left the matrix indefinite."""
@@ -24,12 +24,12 @@ class NormalEquations:
         self._cost_weight = on_cost.sum(axis=1)
         self._mean_slopes = cuts.mix(on_cost / self._cost_weight[:, None])
 
-        # Eliminating a piece's cost leaves the weighted covariance of its slopes.
-        pieces, slots, columns = cuts.slopes.shape
-        corner, own = np.zeros((border, border)), np.empty((pieces, columns - border, columns))
+        # Eliminating a subproblem's cost leaves the weighted covariance of its slopes.
+        subproblems, slots, columns = cuts.slopes.shape
+        corner, own = np.zeros((border, border)), np.empty((subproblems, columns - border, columns))
         roots, batch = np.sqrt(cut_weights), max(int(_PIECES_AT_ONCE_BYTES / (8 * slots * max(columns, 1))), 1)
         all_on_cost = cuts.on_cost[cuts.alive].all()
-        for start in range(0, pieces, batch):
+        for start in range(0, subproblems, batch):
             part = slice(start, start + batch)
             means = self._mean_slopes[part, None, :]
             centred = cuts.slopes[part] - (means if all_on_cost else means * cuts.on_cost[part, :, None])
@@ -40,7 +40,7 @@ class NormalEquations:
         self._in_x.factor(diagonal, row_weights, corner, own)
 
     def solve(self, right_sides: Floats) -> Floats:
-        """Each column of `right_sides` is over (x, the pieces' costs)."""
+        """Each column of `right_sides` is over (x, the subproblems' costs)."""
         cuts = self._cuts
         in_x, in_costs = right_sides[: cuts.width], right_sides[cuts.width :]
         loaded = np.flatnonzero(in_costs.any(axis=0))

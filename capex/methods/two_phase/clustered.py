@@ -13,10 +13,10 @@ from capex.methods.two_phase.steps import features, steps_of
 from capex.problem.block import Block
 from capex.problem.diagnosis import infeasibility
 from capex.problem.highs import Answer, Status
-from capex.problem.join import join, solve_scaled
-from capex.problem.linked import LinkedProblem, link
+from capex.problem.linking import LinkedProblem, link
 from capex.problem.lp import Floats, Ints, Lp
-from capex.problem.outline import outline
+from capex.problem.metadata import block_metadata
+from capex.problem.monolith import join, solve_scaled
 from capex.problem.problem import Problem
 from capex.settings.two_phase import TwoPhaseSettings
 
@@ -112,5 +112,5 @@ class Reductions:
         return features(self._linked, self._executor, np.clip(point, master.lower, master.upper))
 
     def _joined(self, block: Block, count: int) -> Clustered:
-        linked = link(self._pool.problem([block], count), [outline(block)])
+        linked = link(self._pool.problem([block], count), [block_metadata(block)])
         return Clustered(count, linked, join(linked, {0: block}).lp)

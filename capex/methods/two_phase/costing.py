@@ -7,16 +7,16 @@ import numpy as np
 from capex.cluster import jobs
 from capex.cluster.executor import Executor
 from capex.cluster.host import Call
-from capex.methods.benders.evaluation import Evaluator, Trial
-from capex.methods.master.cuts import Cuts
+from capex.methods.master.cut_pool import CutPool
 from capex.methods.method import Plan
+from capex.methods.recourse.evaluation import Evaluator, Trial
 from capex.problem.block_solver import Outcome, Request
-from capex.problem.join import solve_scaled
-from capex.problem.linked import LinkedProblem
+from capex.problem.linking import LinkedProblem
 from capex.problem.lp import Floats, Lp, Sparse
+from capex.problem.monolith import solve_scaled
 
 _MOST_PASSES = 8
-_MENDING_ROUNDS = 24
+_REPAIR_ROUNDS = 24
 
 
 class Costing:
@@ -25,15 +25,15 @@ class Costing:
     Every solve also leaves its cut in the pool.
     """
 
-    def __init__(self, linked: LinkedProblem, executor: Executor, cuts: Cuts) -> None:
+    def __init__(self, linked: LinkedProblem, executor: Executor, cuts: CutPool) -> None:
         self._linked, self._executor, self._cuts = linked, executor, cuts
         self.evaluator = Evaluator(linked, executor, cuts)
         self._rows = linked.master.matrix[linked.coupling_rows]
         self._limits = linked.master.row_upper[linked.coupling_rows]
-        self._high = 2 * max(max(outline.largest_cost for outline in linked.outlines), 1e-3)
+        self._high = 2 * max(max(block_metadata.largest_cost for block_metadata in linked.metadata), 1e-3)
         couplings = linked.problem.couplings
-        cases, weights = linked.problem.cases, linked.problem.weights
-        usual = [self._high * cases[c.case].weight * weights.sum() / max(c.weights.sum(), 1e-300) for c in couplings]
+        nodes, weights = linked.problem.nodes, linked.problem.weights
+        usual = [self._high * nodes[c.node].weight * weights.sum() / max(c.weights.sum(), 1e-300) for c in couplings]
         self._penalties = np.array(
             [c.penalty if np.isfinite(c.penalty) else u for c, u in zip(couplings, usual, strict=True)]
         )
@@ -57,27 +57,36 @@ class Costing:
         trial = passes[int(shares.argmax())]
         if shares.max() < 1 - 1e-9:
             trial = self.evaluator.evaluate(shares @ np.array([each.point for each in passes]), 1)
-        return self.evaluator.plan(self.evaluator.mend(trial, _MENDING_ROUNDS))
+        return self.evaluator.plan(self.evaluator.repair(trial, _REPAIR_ROUNDS))
 
     def _priced(self, point: Floats, prices: Floats) -> Trial:
         """A pass, at the point whose budgets are what the blocks used. Its value leaves the couplings out."""
         linked, by_column, calls = self._linked, prices @ self._rows, []
-        for piece, links in zip(linked.pieces, linked.links(point), strict=True):
-            budget, price = piece.ties >= linked.budgets.start, by_column[piece.ties] / max(piece.weight, 1e-300)
+        for subproblem, linking_variables in zip(linked.subproblems, linked.linking_variables(point), strict=True):
+            budget, price = (
+                subproblem.linking_constraints >= linked.allocations.start,
+                by_column[subproblem.linking_constraints] / max(subproblem.weight, 1e-300),
+            )
             price = np.minimum(price, 1e3 * self._high)
             under, over = np.where(budget, -price, self._high), np.where(budget, price, self._high)
             calls.append(
-                Call(piece.block, Request(links, under, over, linked.problem.cases[piece.case].surcharges), piece.case)
+                Call(
+                    subproblem.block,
+                    Request(linking_variables, under, over, linked.problem.nodes[subproblem.node].cost_offsets),
+                    subproblem.node,
+                )
             )
         solved: list[Outcome] = self._executor.run(jobs.solve, calls)
         self.evaluator.solves += len(solved)
         used, outcomes = point.copy(), []
         used[linked.excesses] = 0
-        for piece, outcome, call in zip(linked.pieces, solved, calls, strict=True):
+        for subproblem, outcome, call in zip(linked.subproblems, solved, calls, strict=True):
             if outcome.feasible:
-                budget = piece.ties >= linked.budgets.start
-                used[piece.ties[budget]] = outcome.achieved[budget]
-                outcome = replace(outcome, value=outcome.value - call.argument.over @ (used - point)[piece.ties])
+                budget = subproblem.linking_constraints >= linked.allocations.start
+                used[subproblem.linking_constraints[budget]] = outcome.achieved[budget]
+                outcome = replace(
+                    outcome, value=outcome.value - call.argument.over @ (used - point)[subproblem.linking_constraints]
+                )
             outcomes.append(outcome)
         values, feasible = np.array([o.value for o in outcomes]), np.array([o.feasible for o in outcomes])
         self._cuts.add(np.arange(len(values)), values, [o.gradient for o in outcomes], feasible, used)

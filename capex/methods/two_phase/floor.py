@@ -1,4 +1,4 @@
-"""A master that holds the clustered operation, as a second floor under the pieces' costs."""
+"""A master that holds the clustered operation, as a second floor under the subproblems' costs."""
 
 import numpy as np
 
@@ -6,7 +6,7 @@ from capex.methods.master.master import BRANCHING, Master, Minimum
 from capex.methods.two_phase.clustered import Clustered
 from capex.problem.block_solver import unit_of
 from capex.problem.highs import Solver, Status
-from capex.problem.linked import LinkedProblem
+from capex.problem.linking import LinkedProblem
 from capex.problem.lp import Floats, Lp, Sparse, selection
 
 _IDLE_ROUNDS = 3
@@ -57,7 +57,7 @@ class FlooredMaster(Master):
         lp, money = floor.lp, units[-1]
         unit = unit_of(np.r_[lp.row_lower, lp.row_upper])
         position = np.full(lp.columns, -1)
-        position[: self.linked.boundaries.stop] = np.arange(self.linked.boundaries.stop)
+        position[: self.linked.states.stop] = np.arange(self.linked.states.stop)
         position[floor.linked.excesses] = np.arange(self.lp.columns)[self.linked.excesses]
         own = position < 0
         position[own] = plain.columns + np.arange(own.sum())

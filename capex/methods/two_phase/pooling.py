@@ -15,8 +15,8 @@ import scipy.sparse as sp
 from capex.cluster.executor import Executor
 from capex.cluster.host import Call, Host
 from capex.methods.two_phase.steps import Steps, local_steps
-from capex.problem.block import Block, Places, Ties, aggregate
-from capex.problem.linked import LinkedProblem
+from capex.problem.block import Block, LinkingConstraints, Places, aggregate
+from capex.problem.linking import LinkedProblem
 from capex.problem.lp import Floats, Ints, Lp, Sparse, selection
 from capex.problem.problem import Coupling, Problem
 
@@ -47,7 +47,7 @@ class Pool:
         self._sum_of = [numbers.setdefault((c.sum, c.weights.tobytes()), len(numbers)) for c in couplings]
         """A pooled block has one sum for each way in which couplings weigh the blocks' sums."""
         self._sums = [couplings[self._sum_of.index(number)] for number in range(len(numbers))]
-        identities = np.concatenate([outline.links for outline in linked.outlines])
+        identities = np.concatenate([block_metadata.linking_variables for block_metadata in linked.metadata])
         self._links = np.r_[np.arange(-len(numbers), 0), np.unique(identities[identities >= 0])]
 
     def block(self, labels: Ints, weights: Floats) -> Block:
@@ -71,7 +71,7 @@ class Pool:
             problem,
             source=BuiltBlocks(blocks, problem.source.families),
             weights=weights,
-            groups=np.arange(len(blocks)),
+            scenarios=np.arange(len(blocks)),
             couplings=list(map(pooled, problem.couplings, self._sum_of)),
         )
 
@@ -80,9 +80,10 @@ class Pool:
         return float(self._steps.weights.sum()) / clusters
 
     def _side_by_side(self, numbers: Ints, parts: list[Block]) -> Block:
-        positions = [np.searchsorted(self._links, part.links) for part in parts]
+        positions = [np.searchsorted(self._links, part.linking_variables) for part in parts]
         to_links = [
-            selection(at, len(self._links), (p.links >= 0) * 1.0) for p, at in zip(parts, positions, strict=True)
+            selection(at, len(self._links), (p.linking_variables >= 0) * 1.0)
+            for p, at in zip(parts, positions, strict=True)
         ]
 
         def shifts(name: str) -> Sparse:
@@ -97,28 +98,32 @@ class Pool:
         }
         return Block(
             lp=Lp(matrix=sp.block_diag([part.lp.matrix for part in parts], format="csr"), **vectors),
-            links=self._links,
+            linking_variables=self._links,
             row_shift=shifts("row_shift"),
             lower_shift=shifts("lower_shift"),
             upper_shift=shifts("upper_shift"),
-            ties=self._ties(numbers, parts),
+            linking_constraints=self._ties(numbers, parts),
             columns=places("columns"),
             rows=places("rows"),
         )
 
-    def _ties(self, numbers: Ints, parts: list[Block]) -> Ties:
+    def _ties(self, numbers: Ints, parts: list[Block]) -> LinkingConstraints:
         """The blocks' budgets are added up, and their ties to boundary columns stay."""
-        matrix = sp.block_diag([part.ties.matrix for part in parts], format="csr")
-        identities = np.concatenate([part.links[part.ties.links] for part in parts])
-        equal = np.concatenate([part.ties.equal for part in parts])
-        owner = np.repeat(numbers, [len(part.ties.links) for part in parts])
+        matrix = sp.block_diag([part.linking_constraints.matrix for part in parts], format="csr")
+        identities = np.concatenate(
+            [part.linking_variables[part.linking_constraints.linking_variables] for part in parts]
+        )
+        equal = np.concatenate([part.linking_constraints.equal for part in parts])
+        owner = np.repeat(numbers, [len(part.linking_constraints.linking_variables) for part in parts])
         adding = np.zeros((len(self._sums), len(owner)))
         for row, coupling in zip(adding, self._sums, strict=True):
             row[:] = (identities == -1 - coupling.sum) * coupling.weights[owner] / self._problem.weights[owner]
         boundary = identities >= 0
-        return Ties(
+        return LinkingConstraints(
             matrix=sp.vstack([Sparse(adding) @ matrix, matrix[boundary]], format="csr"),
-            links=np.searchsorted(self._links, np.concatenate([-1 - np.arange(len(adding)), identities[boundary]])),
+            linking_variables=np.searchsorted(
+                self._links, np.concatenate([-1 - np.arange(len(adding)), identities[boundary]])
+            ),
             equal=np.r_[((adding != 0) & equal).any(axis=1), equal[boundary]],
         )
 
@@ -130,7 +135,9 @@ def _weigh_and_add(host: Host, number: int, argument: tuple[Ints, Floats]) -> Bl
     rows, columns = np.flatnonzero(factors[row_steps]), np.flatnonzero(factors[column_steps])
     row_factor, column_factor, lp = factors[row_steps[rows]], factors[column_steps[columns]], block.lp
     pick_rows, pick_columns = selection(rows, lp.rows, row_factor), selection(columns, lp.columns, column_factor)
-    tie_factor = np.where(block.links[block.ties.links] < 0, 1, 1 / factors.max())
+    tie_factor = np.where(
+        block.linking_variables[block.linking_constraints.linking_variables] < 0, 1, 1 / factors.max()
+    )
     weighed = Block(
         lp=Lp(
             cost=lp.cost[columns],
@@ -141,11 +148,14 @@ def _weigh_and_add(host: Host, number: int, argument: tuple[Ints, Floats]) -> Bl
             row_lower=pick_rows @ lp.row_lower,
             row_upper=pick_rows @ lp.row_upper,
         ),
-        links=block.links,
+        linking_variables=block.linking_variables,
         row_shift=pick_rows @ block.row_shift,
         lower_shift=pick_columns @ block.lower_shift,
         upper_shift=pick_columns @ block.upper_shift,
-        ties=replace(block.ties, matrix=Sparse(sp.diags_array(tie_factor) @ block.ties.matrix[:, columns])),
+        linking_constraints=replace(
+            block.linking_constraints,
+            matrix=Sparse(sp.diags_array(tie_factor) @ block.linking_constraints.matrix[:, columns]),
+        ),
         columns=Places(block.columns.family[columns], column_steps[columns]),
         rows=Places(block.rows.family[rows], row_steps[rows]),
     )

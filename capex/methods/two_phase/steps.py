@@ -7,7 +7,7 @@ import numpy as np
 from capex.cluster.executor import Executor
 from capex.cluster.host import Call, Host
 from capex.problem.block import Block, Places
-from capex.problem.linked import LinkedProblem
+from capex.problem.linking import LinkedProblem
 from capex.problem.lp import Floats, Ints, Sparse, row_of_entries
 
 _ALIKE = 0.99
@@ -26,7 +26,7 @@ def steps_of(linked: LinkedProblem, executor: Executor) -> Steps:
     problem = linked.problem
     counts, separable = zip(*executor.run(_survey, [Call(block) for block in range(problem.blocks)]), strict=True)
     block = np.repeat(np.arange(problem.blocks), counts)
-    return Steps(block, problem.weights[block], all(separable) and linked.boundaries.start == linked.boundaries.stop)
+    return Steps(block, problem.weights[block], all(separable) and linked.states.start == linked.states.stop)
 
 
 def local_steps(block: Block) -> tuple[int, Ints, Ints]:
@@ -37,8 +37,8 @@ def local_steps(block: Block) -> tuple[int, Ints, Ints]:
 
 def features(linked: LinkedProblem, executor: Executor, point: Floats) -> Floats:
     """For each step, the right sides and bounds that change over time, as they are at a point of the master."""
-    links = linked.links(point)
-    tables = executor.run(_levels, [Call(block, links[block]) for block in range(linked.problem.blocks)])
+    linking_variables = linked.linking_variables(point)
+    tables = executor.run(_levels, [Call(block, linking_variables[block]) for block in range(linked.problem.blocks)])
     table = _stack([rows for rows, _ in tables]), _stack([columns for _, columns in tables])
     return _merge_alike(np.hstack([part[:, np.ptp(part, axis=0) > 0] for part in table]))
 
@@ -49,7 +49,7 @@ def _survey(host: Host, number: int, _: None) -> tuple[int, bool]:
     return count, bool(np.array_equal(rows[row_of_entries(block.lp.matrix)], columns[block.lp.matrix.indices]))
 
 
-def _levels(host: Host, number: int, links: Floats) -> tuple[Floats, Floats]:
+def _levels(host: Host, number: int, linking_variables: Floats) -> tuple[Floats, Floats]:
     block, lp = host.blocks[number], host.blocks[number].lp
     count, row_steps, column_steps = local_steps(block)
 
@@ -57,8 +57,8 @@ def _levels(host: Host, number: int, links: Floats) -> tuple[Floats, Floats]:
         finite = np.where(np.isfinite(values), values, 0).astype(np.float32)
         return Sparse((finite, (steps, places.family)), (count, places.family.max(initial=0) + 1)).toarray()
 
-    right_sides = np.where(np.isfinite(lp.row_upper), lp.row_upper, lp.row_lower) + block.row_shift @ links
-    upper = lp.upper + block.upper_shift @ links
+    right_sides = np.where(np.isfinite(lp.row_upper), lp.row_upper, lp.row_lower) + block.row_shift @ linking_variables
+    upper = lp.upper + block.upper_shift @ linking_variables
     return by_step(block.rows, row_steps, right_sides), by_step(block.columns, column_steps, upper)
 
 

@@ -158,7 +158,7 @@ class TwoPhase(Method):
 
     def _point_of(self, reduced: Floats) -> Floats:
         """The real master's point with the decisions and boundary columns of a reduced problem's."""
-        master, shared = self._linked.master, self._linked.boundaries.stop
+        master, shared = self._linked.master, self._linked.states.stop
         return np.clip(np.r_[reduced[:shared], np.zeros(master.columns - shared)], master.lower, master.upper)
 
     def _cost(self, point: Floats) -> float:

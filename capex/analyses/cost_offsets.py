@@ -1,0 +1,23 @@
+"""Steer a study's operation with prices that are no part of its cost."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from capex.model.formulation import Formulation
+from capex.problem.lp import Floats, Ints
+from capex.problem.problem import Problem
+
+
+def unserved_families(formulation: Formulation, balances: Ints) -> Ints:
+    catalog = formulation.catalog
+    return catalog.families["unserved"].start + np.searchsorted(catalog.items("unserved"), balances)
+
+
+def with_cost_offsets(formulation: Formulation, prices: Floats) -> Problem:
+    """The problem in which each column family costs this much more a MWh, at every node."""
+    problem, extra = formulation.problem, prices * formulation.study.step_hours
+    nodes = [
+        replace(c, cost_offsets=extra if c.cost_offsets is None else c.cost_offsets + extra) for c in problem.nodes
+    ]
+    return replace(problem, nodes=nodes)

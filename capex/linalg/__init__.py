@@ -1,0 +1,1 @@
+"""Factorisations and solves for the structured matrices of the interior-point methods."""

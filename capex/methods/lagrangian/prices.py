@@ -1,0 +1,57 @@
+"""The range in which each priced row's price is sought."""
+
+import numpy as np
+
+from capex.methods.lagrangian.relaxation import Relaxation
+from capex.problem.lp import Floats
+
+_RAISE = 10.0
+_ROUNDING = 1e-9
+
+
+class PriceRange:
+    """Caps keep the search finite until some mix meets the rows. One that holds the search back is raised."""
+
+    def __init__(self, relaxation: Relaxation, first_price: float) -> None:
+        original, rows = relaxation.original, relaxation.rows
+        count = len(original.problem.couplings)
+        dearest = max(max(block_metadata.largest_cost for block_metadata in original.metadata), first_price, 1.0)
+        self.units = _units(relaxation)
+        """The price of each row that comes to 1 in a block's own cost."""
+        self._penalties = np.r_[
+            [c.penalty for c in original.problem.couplings], np.full(len(rows.limits) - count, np.inf)
+        ]
+        self._equal = rows.equal
+
+        shares = np.bincount(relaxation.part_of_subproblem, original.weights) / original.weights.sum()
+        copy_costs = original.master.cost[relaxation.origin[relaxation.tied]]
+        self._first_caps = 2 * np.maximum(dearest * self.units, np.r_[np.zeros(count), np.abs(copy_costs)])
+        self.raises = np.zeros(len(rows.limits), int)
+        on_couplings = np.where(rows.equal, 0, first_price * self.units)[:count]
+        self.first = self.clip(np.r_[on_couplings, copy_costs * shares[relaxation.part[relaxation.tied]]])
+
+    @property
+    def caps(self) -> Floats:
+        return self._first_caps * _RAISE**self.raises
+
+    @property
+    def lower(self) -> Floats:
+        return np.where(self._equal, -self.caps, 0)
+
+    @property
+    def upper(self) -> Floats:
+        return np.minimum(self.caps, self._penalties)
+
+    def clip(self, prices: Floats) -> Floats:
+        """A price that is only rounding becomes 0: as a column's cost, it would wreck the master's scaling."""
+        return np.clip(np.where(np.abs(prices) > _ROUNDING * self._first_caps, prices, 0), self.lower, self.upper)
+
+
+def _units(relaxation: Relaxation) -> Floats:
+    linked = relaxation.linked
+    weights = np.zeros(linked.master.columns)
+    for subproblem in linked.subproblems:
+        weights[subproblem.linking_constraints] = subproblem.weight
+    entries = abs(relaxation.rows.on_copies)
+    carried, total = entries.sign() @ weights, entries @ np.ones(len(weights))
+    return np.divide(carried, total, out=np.full(len(total), linked.weights.max()), where=carried > 0)

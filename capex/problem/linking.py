@@ -1,0 +1,158 @@
+"""The master of a problem, and how each block hangs on it."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+import scipy.sparse as sp
+
+from capex.problem.lp import ROW_TOLERANCE, Flags, Floats, Ints, Lp, Sparse, selection, widen
+from capex.problem.metadata import BlockMetadata
+from capex.problem.problem import Coupling, Problem
+
+
+@dataclass(frozen=True)
+class Subproblem:
+    """One block in one case."""
+
+    node: int
+    block: int
+    weight: float
+    linking_variables: slice
+    """Its rows of the linked problem's `link_map`."""
+    linking_constraints: Ints
+    """The master column of each of its ties."""
+    linking_equal: Flags
+
+
+@dataclass(frozen=True)
+class LinkedProblem:
+    """The master's columns are the decisions, then the boundary columns, the budgets and each coupling's excess."""
+
+    problem: Problem
+    metadata: Sequence[BlockMetadata]
+    master: Lp
+    """Its rows are those of the decisions, one for each coupling, and the blocks' reach."""
+    subproblems: Sequence[Subproblem]
+    linking_map: Sparse
+    """The links of all subproblems are `link_map @ x + link_offset`."""
+    linking_offset: Floats
+    states: slice
+    allocations: slice
+
+    @property
+    def decisions(self) -> slice:
+        return slice(0, self.problem.decisions.columns)
+
+    @property
+    def excesses(self) -> slice:
+        return slice(self.allocations.stop, self.master.columns)
+
+    @property
+    def coupling_rows(self) -> slice:
+        start = self.problem.decisions.rows
+        return slice(start, start + len(self.problem.couplings))
+
+    @cached_property
+    def weights(self) -> Floats:
+        return np.array([subproblem.weight for subproblem in self.subproblems])
+
+    @cached_property
+    def row_names(self) -> dict[int, str]:
+        names = enumerate((coupling.name for coupling in self.problem.couplings), self.coupling_rows.start)
+        return self.problem.row_names | dict(names)
+
+    def admits(self, point: Floats) -> bool:
+        """Whether a point meets the decisions' rows and the couplings. The blocks see to their own reach."""
+        return self.own_rows.violation(point) <= ROW_TOLERANCE
+
+    @cached_property
+    def own_rows(self) -> Lp:
+        """The master without the rows of the blocks' reach."""
+        return self.master.keep_rows(np.arange(self.coupling_rows.stop))
+
+    def linking_variables(self, point: Floats) -> list[Floats]:
+        """The link values of each subproblem."""
+        values = self.linking_map @ point + self.linking_offset
+        return [values[subproblem.linking_variables] for subproblem in self.subproblems]
+
+    def with_least_excess(self, point: Floats) -> Floats:
+        """The point with each coupling's excess as small as its row and bounds allow."""
+        point = point.copy()
+        point[self.excesses] = 0
+        above = self.master.matrix[self.coupling_rows] @ point - self.master.row_upper[self.coupling_rows]
+        point[self.excesses] = np.clip(above, 0, self.master.upper[self.excesses])
+        return point
+
+
+def link(problem: Problem, metadata: Sequence[BlockMetadata]) -> LinkedProblem:
+    """Give each case its own boundary columns and budgets, and tie the blocks to them."""
+    decisions, nodes = problem.decisions.columns, len(problem.nodes)
+    identities = np.concatenate([block_metadata.linking_variables for block_metadata in metadata])
+    starts = np.r_[0, np.cumsum([len(block_metadata.linking_variables) for block_metadata in metadata])]
+    is_budget, is_boundary = identities < 0, identities >= len(problem.nodes[0].offset)
+    is_input = ~is_budget & ~is_boundary
+    distinct, boundary_number = np.unique(identities[is_boundary], return_inverse=True)
+    states = slice(decisions, decisions + nodes * len(distinct))
+    allocations = slice(states.stop, states.stop + nodes * int(is_budget.sum()))
+    width = allocations.stop + len(problem.couplings)
+
+    own_column = np.zeros((nodes, len(identities)), np.int64)
+    own_column[:, is_boundary] = np.arange(states.start, states.stop).reshape(nodes, -1)[:, boundary_number]
+    own_column[:, is_budget] = np.arange(allocations.start, allocations.stop).reshape(nodes, -1)
+    inputs = selection(np.where(is_input, identities, 0), max(len(problem.nodes[0].offset), 1), is_input * 1.0)
+    inputs = inputs[:, : len(problem.nodes[0].offset)]
+    linking_map = sp.vstack(
+        [
+            widen(inputs @ node.inputs, width) + selection(own_column[number], width, ~is_input * 1.0)
+            for number, node in enumerate(problem.nodes)
+        ],
+        format="csr",
+    )
+    linking_map.eliminate_zeros()
+    linking_offset = np.concatenate([inputs @ node.offset for node in problem.nodes])
+    subproblems = [
+        Subproblem(
+            node=number,
+            block=block,
+            weight=node.weight * problem.weights[block],
+            linking_variables=slice(number * starts[-1] + starts[block], number * starts[-1] + starts[block + 1]),
+            linking_constraints=own_column[number, starts[block] + block_metadata.constrained_variables],
+            linking_equal=block_metadata.linking_equal,
+        )
+        for number, node in enumerate(problem.nodes)
+        for block, block_metadata in enumerate(metadata)
+    ]
+
+    lower, upper = np.full(allocations.stop, -np.inf), np.full(allocations.stop, np.inf)
+    np.maximum.at(lower, own_column[:, ~is_input], np.concatenate([o.reach.lower for o in metadata])[~is_input][None])
+    np.minimum.at(upper, own_column[:, ~is_input], np.concatenate([o.reach.upper for o in metadata])[~is_input][None])
+    master = problem.decisions.with_columns(
+        np.zeros(allocations.stop - decisions), lower[decisions:], upper[decisions:]
+    )
+    block_of_link = np.repeat(np.arange(len(metadata)), np.diff(starts))[is_budget]
+    master = _with_couplings(
+        master, problem.couplings, -1 - identities[is_budget], block_of_link, own_column[:, is_budget]
+    )
+
+    reach = sp.block_diag([sp.block_diag([o.reach.matrix for o in metadata], format="csr")] * nodes, format="csr")
+    limits = np.tile(np.concatenate([o.reach.row_upper for o in metadata]), nodes) - reach @ linking_offset
+    master = master.with_limits(Sparse(reach @ linking_map), limits)
+    return LinkedProblem(problem, metadata, master, subproblems, linking_map, linking_offset, states, allocations)
+
+
+def _with_couplings(master: Lp, couplings: Sequence[Coupling], sums: Ints, blocks: Ints, columns: Ints) -> Lp:
+    penalties = np.array([coupling.penalty for coupling in couplings], float)
+    hard = np.isinf(penalties)
+    first_excess = master.columns
+    master = master.with_columns(np.where(hard, 0, penalties), np.zeros(len(hard)), np.where(hard, 0, np.inf))
+    rows = [Sparse((0, master.columns))]
+    for number, coupling in enumerate(couplings):
+        mine = np.flatnonzero((sums == coupling.sum) & (coupling.weights[blocks] != 0))
+        positions = np.r_[columns[coupling.node, mine], first_excess + number]
+        row = Sparse((np.r_[coupling.weights[blocks[mine]], -1], positions, [0, len(positions)]), (1, master.columns))
+        rows.append(row if coupling.terms is None else row + widen(coupling.terms, master.columns))
+    limits = np.array([coupling.limit for coupling in couplings], float)
+    equal = np.array([coupling.equal for coupling in couplings], bool)
+    return master.with_rows(sp.vstack(rows, format="csr"), np.where(equal, limits, -np.inf), limits)

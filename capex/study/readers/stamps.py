@@ -1,0 +1,154 @@
+"""A column of times, in any common spelling, as hours."""
+
+import re
+from collections.abc import Sequence
+from dataclasses import dataclass
+from datetime import date
+from functools import lru_cache
+from typing import Literal
+
+import numpy as np
+
+from capex.errors import Fault, InputError
+from capex.study.messages import quoted
+from capex.study.readers.numbers import CellError, NumberReader, looks_numeric
+
+_MONTHS = ("jan", "feb", "mar", "apr", "may", "jun", "jul", "aug", "sep", "oct", "nov", "dec")
+_ISO = re.compile(r"\d{4}-\d\d-\d\d[T ]\d\d:\d\d(:\d\d)?(?P<utc>Z|\+00:00)?", re.ASCII)
+_STAMP = re.compile(
+    r"(?P<date>\d{8}|\w{1,9}[-/. ]+\w{1,9}[-/., ]+\d{1,4})"
+    r"(?:[T ,:]+(?P<clock>\d{1,2}(?::?\d\d(?::?\d\d(?:\.\d+)?)?)? ?(?:[AP]M)?))?"
+    r" ?(?P<zone>Z|UTC|GMT|(?:UTC|GMT)?[-+]\d\d?(?::?\d\d)?)?",
+    re.IGNORECASE | re.ASCII,
+)
+_CLOCK = re.compile(r"(\d\d?)(?::?(\d\d)(?::?(\d\d(?:\.\d+)?))?)? ?([AP]M)?", re.IGNORECASE | re.ASCII)
+_EPOCH = date(1970, 1, 1).toordinal()
+_SPREADSHEET_EPOCH = date(1899, 12, 30).toordinal()
+
+
+@dataclass(frozen=True)
+class Times:
+    hours: np.ndarray
+    """The numbers as written, or else hours since 1970."""
+    kind: Literal["number", "local", "utc"]
+    """Stamps are `local` unless they carry an offset."""
+
+    @property
+    def moments(self) -> np.ndarray:
+        return np.round(self.hours * 60).astype("int64").astype("datetime64[m]")
+
+    def label(self, row: int) -> str:
+        return f"{self.hours[row]:g}" if self.kind == "number" else str(self.moments[row]).replace("T", " ")
+
+
+def parse_times(cells: Sequence[str], file: str, lines: Sequence[int]) -> Times:
+    if looks_numeric(cells[0]):
+        numbers = NumberReader(cells, comma_separated=True)
+        return numeric_times(np.array([_number(numbers, *row, file) for row in zip(cells, lines, strict=True)]))
+    return _iso_times(cells) or _spelt_times(cells, file, lines)
+
+
+def numeric_times(numbers: np.ndarray) -> Times:
+    """Hour numbers, unless their size and spacing show a spreadsheet's serial days, or seconds since 1970."""
+    distinct = np.unique(numbers)
+    spacing = np.median(np.diff(distinct)) if len(distinct) > 1 else 1
+    if 10_000 < distinct[0] < 1e5 and spacing < 0.2:
+        return Times(np.round((numbers + _SPREADSHEET_EPOCH - _EPOCH) * 24 * 60) / 60, "local")
+    if 1e8 < distinct[0] < 1e10 and spacing >= 60:
+        return Times(numbers / 3600, "utc")
+    return Times(numbers, "number")
+
+
+def clock_hours(text: str) -> float:
+    """Hours since midnight. Raises ValueError."""
+    match = _CLOCK.fullmatch(text)
+    if not match:
+        raise ValueError(text)
+    hour, minute, second = (float(part or 0) for part in match.groups()[:3])
+    if half := match[4]:
+        hour = hour % 12 + 12 * (half.upper() == "PM") if hour <= 12 else 99
+    hours = hour + minute / 60 + second / 3600
+    if hours > 24 or minute >= 60 or second >= 60:
+        raise ValueError(text)
+    return hours
+
+
+def day_hours(year: int, month: int, day: int) -> float:
+    """Hours from 1970 to the start of a day. Raises ValueError."""
+    return 24.0 * (date(year, month, day).toordinal() - _EPOCH)
+
+
+def _not_a_time(cell: str, line: int, file: str) -> InputError:
+    problem = f"{quoted(cell)} is not a time like those around it" if cell else "the time is missing"
+    remedy = "Write hour numbers, or stamps such as 2019-01-31 13:00, and remove rows that are not data"
+    return InputError(Fault(file, f"line {line}", problem, remedy))
+
+
+def _number(numbers: NumberReader, cell: str, line: int, file: str) -> float:
+    try:
+        value = numbers.read(cell)
+    except CellError:
+        value = np.inf
+    if abs(value) > 1e12:
+        raise _not_a_time(cell, line, file)
+    return value
+
+
+def _iso_times(cells: Sequence[str]) -> Times | None:
+    """The quick way, for stamps that all have one ISO form."""
+    first = _ISO.fullmatch(cells[0])
+    if not first:
+        return None
+    zone = first["utc"] or ""
+    end = first.end() - len(zone)
+    if not all(len(cell) == first.end() and cell.endswith(zone) and _ISO.fullmatch(cell) for cell in cells):
+        return None
+    try:
+        seconds = np.array([cell[:end] for cell in cells], dtype="datetime64[s]").astype("int64")
+    except ValueError:
+        return None
+    return Times(seconds / 3600, "utc" if zone else "local")
+
+
+def _spelt_times(cells: Sequence[str], file: str, lines: Sequence[int]) -> Times:
+    """Whether 01/02 is January or February is settled by the whole column: the wrong order fails, or jumps about."""
+    readings, failed = [], 0
+    matches = [_STAMP.fullmatch(cell) for cell in cells]
+    has_zone = bool(matches[0] and matches[0]["zone"])
+    for day_first in (True, False):
+        hours: list[float] = []
+        try:
+            hours.extend(_hours(match, day_first, has_zone) for match in matches)
+            readings.append(np.array(hours))
+        except ValueError:
+            failed = max(failed, len(hours))
+    if not readings:
+        raise _not_a_time(cells[failed], lines[failed], file)
+    return Times(min(readings, key=lambda hours: hours.max() - hours.min()), "utc" if has_zone else "local")
+
+
+def _hours(match: re.Match[str] | None, day_first: bool, has_zone: bool) -> float:
+    if not match or bool(match["zone"]) != has_zone:
+        raise ValueError
+    return _day(match["date"], day_first) + _clock_in_utc(match["clock"] or "0", match["zone"] or "")
+
+
+@lru_cache(maxsize=1024)
+def _clock_in_utc(clock: str, zone: str) -> float:
+    offset = zone.upper().lstrip("ZUTCGM") or "+0"
+    return clock_hours(clock.strip()) - clock_hours(offset[1:]) * (-1 if offset[0] == "-" else 1)
+
+
+@lru_cache(maxsize=1024)
+def _day(text: str, day_first: bool) -> float:
+    parts = [text[:4], text[4:6], text[6:]] if text.isdigit() else re.split(r"[-/., ]+", text)
+    if len(parts[0]) == 4 and parts[0].isdigit():
+        year, month, day = parts
+    elif parts[1].isalpha() or (day_first and not parts[0].isalpha()):
+        day, month, year = parts
+    else:
+        month, day, year = parts
+    century = 0 if len(year) > 2 else 1900 if int(year) >= 70 else 2000
+    return day_hours(
+        century + int(year), int(month) if month.isdigit() else _MONTHS.index(month[:3].lower()) + 1, int(day)
+    )

@@ -1,0 +1,83 @@
+"""A system's scenarios, and which file holds each series for each of them."""
+
+from dataclasses import dataclass
+from pathlib import Path
+
+from capex.errors import Fault, InputError
+from capex.study.folders import Folder
+from capex.study.loading import Draft
+from capex.study.messages import nearest, quoted, shown, suggestion
+from capex.study.readers.text import plain
+
+DEMAND = "demand_"
+ONLY_SCENARIO = "base"
+"""The name of the one scenario of a system without scenario folders."""
+
+
+@dataclass(frozen=True)
+class SeriesIndex:
+    shared: Folder
+    scenarios: dict[str, Folder]
+    """Those that the config chooses, by name."""
+    probabilities: dict[str, float]
+
+    @property
+    def folders(self) -> list[Folder]:
+        return list({folder.path: folder for folder in (self.shared, *self.scenarios.values())}.values())
+
+    @property
+    def names(self) -> set[str]:
+        return {stem for folder in self.folders for stem, _ in folder.stems()}
+
+    @property
+    def demanded(self) -> set[str]:
+        return {name[len(DEMAND) :] for name in self.names if name.casefold().startswith(DEMAND)}
+
+    def locate(self, name: str, scenario: str, user: str) -> Path:
+        """A scenario's own file, or else the shared one. `user` says what needs the series."""
+        folder = self.scenarios[scenario]
+        if path := folder.find(name) or self.shared.find(name):
+            return path
+        if other := next((path for folder in self.folders if (path := folder.find(name))), None):
+            problem = f"this file is missing, though scenario {other.parent.name} has one"
+            remedy = "Add it, or leave this scenario out with `scenarios`"
+            raise InputError(Fault(shown(folder.path / f"{name}.csv"), "", problem, remedy))
+        near = nearest(name, self.names)
+        remedy = f"Add {name}.csv here or for each scenario" + (
+            f", or write '{near}' if you meant that" if near else ""
+        )
+        raise InputError(
+            Fault(shown(self.shared.path), "", f"{user} names a series {quoted(name)} that is missing", remedy)
+        )
+
+
+def read_catalogue(system: Folder, draft: Draft, faults: list[Fault]) -> SeriesIndex:
+    path = next((path for path in system.folders if path.name.casefold() == "series"), None)
+    if path is None:
+        remedy = "Add it, with at least demand_electricity.csv"
+        raise InputError(Fault(shown(system.path / "series"), "", "this folder is missing", remedy))
+    shared = Folder.scan(path)
+    found = {plain(folder.name): folder for folder in shared.folders} or {ONLY_SCENARIO: path}
+    chosen = draft.config.scenarios or tuple(found)
+    weights = chosen if isinstance(chosen, dict) else dict.fromkeys(chosen, 1.0)
+    for name in weights:
+        if name not in found:
+            remedy = suggestion(name, found) if shared.folders else "Remove `scenarios`: there is only one"
+            faults.append(draft.origin.fault("scenarios", f"{shown(path)} has no folder {quoted(name)}", remedy))
+    probabilities = {name: weights[name] / sum(weights.values()) for name in sorted(weights) if name in found}
+    catalogue = SeriesIndex(shared, {name: Folder.scan(found[name]) for name in probabilities}, probabilities)
+    faults += _unread_demand_faults(catalogue)
+    return catalogue
+
+
+def _unread_demand_faults(catalogue: SeriesIndex) -> list[Fault]:
+    """No other file names a demand, so one in a format that is not read would go unnoticed."""
+    names = {name.casefold() for name in catalogue.names}
+    return [
+        Fault(shown(file), "", "it looks like a demand, but is not read", "Save it as demand_<carrier>.csv, or move it")
+        for folder in catalogue.folders
+        for file in folder.files
+        if (stem := plain(file.name).casefold().partition(".")[0]).startswith("demand")
+        and not any(name.startswith(DEMAND) and name.partition(".")[0] == stem for name in names)
+        and file.suffix.lower() != ".md"
+    ]

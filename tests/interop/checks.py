@@ -1,0 +1,44 @@
+"""What must hold of a solution on a linopy model, worked out from the model's own expressions."""
+
+import csv
+
+import numpy as np
+from support.shared_files import shared
+
+TOLERANCE = 2e-6
+
+
+def expected(folder, key, name):
+    with shared(f"interop/{folder}/expected.csv").open() as file:
+        return next(row for row in csv.DictReader(file) if row[key] == name)
+
+
+def assert_brackets(result, optimum):
+    """The gap was met, and no bound ever cut off the optimum."""
+    slack = TOLERANCE * abs(optimum) + 1e-7
+    assert result.status == "optimal"
+    assert max(result.lower_bound, *result.iterations.lower_bound) <= optimum + slack
+    assert min(result.iterations.upper_bound) >= optimum - slack
+
+
+def assert_holds_a_solution(model, objective):
+    assert model.status == "ok"
+    values = np.zeros(max(variable.range[1] for _, variable in model.variables.items()) + 1)
+    for name, variable in model.variables.items():
+        active = variable.labels.values != -1
+        solution = variable.solution.values[active]
+        assert np.isnan(variable.solution.values[~active]).all()
+        slack = 1e-9 * (1 + np.abs(solution))
+        assert np.all(variable.lower.values[active] - slack <= solution), name
+        assert np.all(solution <= variable.upper.values[active] + slack), name
+        if name in model.integers or name in model.binaries:
+            assert np.array_equal(solution, solution.round()), name
+        values[variable.labels.values[active]] = solution
+    for name, constraint in model.constraints.items():
+        terms = constraint.coeffs.fillna(0) * constraint.vars.copy(data=values[constraint.vars.values])
+        above = (terms.sum("_term") - constraint.rhs) / (1 + abs(terms).sum("_term"))
+        missed = above.where(constraint.sign == "<=", (-above).where(constraint.sign == ">=", abs(above)))
+        assert not (missed.where(constraint.labels != -1) > 1e-5).any(), name
+    terms = np.nan_to_num(model.objective.coeffs.values) * values[model.objective.vars.values]
+    assert abs(terms.sum() - objective) <= 1e-6 * np.abs(terms).sum() + 1e-9
+    assert np.isclose(model.objective.value, objective, rtol=1e-12)

@@ -1,0 +1,163 @@
+import json
+
+import numpy as np
+import pandas as pd
+import pytest
+from click.testing import CliRunner
+from interop.checks import TOLERANCE, assert_brackets, assert_holds_a_solution, expected
+from support.shared_files import shared
+
+import capex
+from capex.cli import main
+
+pytest.importorskip("pypsa")
+from interop.networks import ring
+
+pytestmark = [pytest.mark.usefixtures("pypsa"), pytest.mark.filterwarnings("ignore::FutureWarning")]
+
+
+def command(folder, network, *arguments):
+    config = folder / "config.yaml"
+    config.write_text(json.dumps({"pypsa": str(network), "cluster": {"workers": 0}, "output": {"report": False}}))
+    return CliRunner().invoke(main, ["solve", str(config), "-o", str(folder / "out"), *arguments])
+
+
+def optimum_of(network, **options):
+    whole = network.copy()
+    assert whole.optimize(include_objective_constant=True, log_to_console=False, **options)[1] == "optimal"
+    return whole
+
+
+def assert_feasible(written, original):
+    """Put the values in the written network into a model that PyPSA builds afresh from the original."""
+    model = original.optimize.create_model(include_objective_constant=True)
+    model.status = "ok"
+    for name, variable in model.variables.items():
+        if name == "objective_constant":
+            variable.solution = variable.lower
+            continue
+        component, attribute = name.split("-")
+        attribute = {"s": "p0"}.get(attribute, attribute) if "snapshot" in variable.dims else f"{attribute}_opt"
+        values = written.c[component].da[attribute]
+        if "scenario" in values.dims and "scenario" not in variable.dims:
+            values = values.isel(scenario=0, drop=True)
+        values = values.reindex_like(variable.labels).transpose(*variable.dims)
+        values = np.nan_to_num(values.values.astype(float))  # the file leaves out series that are all 0
+        variable.solution = variable.labels.copy(data=values).where(variable.labels != -1)
+    model.objective.set_value(written.objective)
+    assert_holds_a_solution(model, written.objective)
+
+
+LARGER = ("storage-hvdc", "model-energy", "stochastic-network", "scigrid-de")
+
+
+@pytest.mark.parametrize("periods", [pytest.param(1, marks=pytest.mark.slow), 4])
+@pytest.mark.parametrize("name", ["ac-dc-meshed", *(pytest.param(name, marks=pytest.mark.slow) for name in LARGER)])
+def test_an_example_agrees_with_pypsa_and_is_written_feasible(pypsa, tmp_path, name, periods):
+    path, optimum = shared(f"interop/pypsa/{name}.nc"), float(expected("pypsa", "file", f"{name}.nc")["objective"])
+    outcome = command(tmp_path, path, "--set", f"solve.periods={periods}")
+    assert outcome.exit_code == 0, outcome.output
+    result, written = capex.read_result(tmp_path / "out"), pypsa.Network(tmp_path / "out/network.nc")
+    assert result.summary["settings"]["method"] == "benders"
+    assert_brackets(result, optimum)
+    assert optimum - TOLERANCE * abs(optimum) <= written.objective == result.objective
+    assert_feasible(written, pypsa.Network(path))
+    assert written.statistics.supply().sum() > 0
+
+
+def test_a_small_network_is_solved_whole_with_pypsas_prices():
+    network = ring(3, 12)
+    whole, result = optimum_of(network), capex.solve_network(network, workers=0)
+    assert result.summary["settings"]["method"] == "monolithic"
+    assert network.objective == pytest.approx(whole.objective, rel=1e-7)
+    assert result.summary["objective_constant"] == whole.objective_constant == 3 * 200 * 20_000
+    assert pytest.approx(whole.global_constraints.mu.CO2, rel=1e-4) == network.global_constraints.mu.CO2
+    assert np.allclose(network.buses_t.marginal_price, whole.buses_t.marginal_price, atol=1e-2)
+
+
+def two_plants(pypsa, snapshots=range(4)):
+    network = pypsa.Network()
+    network.set_snapshots(snapshots)
+    network.add("Carrier", "AC")
+    network.add("Bus", "town")
+    network.add("Load", "town", bus="town", p_set=[5, 20, 8, 30])
+    network.add("Generator", ["cheap", "dear"], bus="town", p_nom=[10, 100], marginal_cost=[3, 40])
+    return network
+
+
+def test_prices_of_a_split_network_are_free_of_weights(pypsa):
+    network = two_plants(pypsa)
+    network.snapshot_weightings["objective"] = [1.0, 2, 3, 4]
+    capex.solve_network(network, periods=2, workers=0)
+    assert network.buses_t.marginal_price.town.tolist() == pytest.approx([3, 40, 3, 40])
+
+
+def test_extra_functionality_joins_the_model(pypsa):
+    def ration(network, snapshots):
+        network.model.add_constraints(network.model["Generator-p"].sel(name="cheap", snapshot=snapshots).sum() <= 13)
+
+    result = capex.solve_network(two_plants(pypsa), extra_functionality=ration, periods=4, gap=1e-6, workers=0)
+    assert result.objective == pytest.approx(13 * 3 + 50 * 40, rel=1e-5)
+
+
+@pytest.mark.parametrize("index", ["multiindex", pytest.param("flat", marks=pytest.mark.slow)])
+def test_investment_periods_are_planned_as_such(pypsa, index):
+    network = two_plants(pypsa, pd.MultiIndex.from_product([[2030, 2040], [0, 1]]))
+    network.investment_periods = [2030, 2040]
+    network.investment_period_weightings["objective"] = [10, 6]
+    network.add("Generator", "late", bus="town", build_year=2040, lifetime=30, p_nom_extendable=True, capital_cost=20)
+    network.add("StorageUnit", "store", bus="town", p_nom_extendable=True, capital_cost=2, max_hours=2)
+    with pypsa.option_context("optimization.model_snapshot_index", index):
+        whole = optimum_of(network, multi_investment_periods=True)
+        assert_brackets(capex.solve_network(network, periods=3, workers=0), whole.objective)
+    assert network.generators_t.p.late[2030].sum() == 0 < network.generators_t.p.late[2040].sum()
+
+
+@pytest.mark.slow
+def test_risk_aversion_sums_each_scenarios_periods(pypsa):
+    network = two_plants(pypsa)
+    network.add("Generator", "new", bus="town", p_nom_extendable=True, capital_cost=90)
+    network.set_scenarios({"calm": 0.8, "crisis": 0.2})
+    network.generators.loc[("crisis", "dear"), "marginal_cost"] = 200
+    network.set_risk_preference(alpha=0.9, omega=0.5)
+    whole = optimum_of(network)
+    assert_brackets(capex.solve_network(network, periods=2, workers=0), whole.objective)
+
+
+@pytest.mark.slow
+def test_a_stopped_run_resumes_and_a_changed_network_does_not(tmp_path):
+    network, path = ring(3, 12), tmp_path / "ring.nc"
+    network.export_to_netcdf(path)
+    assert command(tmp_path, path, "--set", "solve={periods: 2, max_iterations: 3}").exit_code == 3
+    assert command(tmp_path, path, "--resume", "--set", "solve.gap=0.01").exit_code == 0
+    result = capex.read_result(tmp_path / "out")
+    assert_brackets(result, optimum_of(network).objective)
+    assert result.summary["settings"]["periods"] == 2
+    network.generators.marginal_cost *= 2
+    network.export_to_netcdf(path)
+    refused = command(tmp_path, path, "--resume")
+    assert (refused.exit_code, "the network has changed" in refused.output) == (2, True)
+
+
+@pytest.mark.parametrize(
+    ("change", "status", "message"),
+    [
+        ({"committable": True}, 2, "variable Generator-status: it is a whole number inside a block"),
+        ({"marginal_cost_quadratic": 1.0}, 2, "variable Generator-p: it is in a quadratic term"),
+        ({"bus": "nowhere"}, 2, "PyPSA cannot build its model"),
+        ({"p_nom": 1.0}, 4, "infeasible"),
+    ],
+)
+def test_a_network_without_an_answer_is_explained(pypsa, tmp_path, change, status, message):
+    network = two_plants(pypsa)
+    network.generators.loc["dear", list(change)] = list(change.values())
+    network.export_to_netcdf(tmp_path / "network.nc")
+    outcome = command(tmp_path, tmp_path / "network.nc")
+    assert (outcome.exit_code, message in outcome.output) == (status, True), outcome.output
+
+
+@pytest.mark.parametrize(("name", "message"), [("a.nc", "PyPSA cannot read this"), ("a.h5", "must be a netCDF file")])
+def test_a_file_that_is_no_network_is_refused(tmp_path, name, message):
+    (tmp_path / name).write_text("hello")
+    outcome = command(tmp_path, tmp_path / name)
+    assert (outcome.exit_code, message in outcome.output) == (2, True), outcome.output
