@@ -6,6 +6,7 @@ from collections.abc import Iterator, Mapping
 from contextlib import suppress
 from importlib.metadata import PackageNotFoundError, version
 from pathlib import Path
+from typing import Literal
 
 import numpy as np
 import pandas as pd
@@ -17,6 +18,7 @@ _DIGEST = "#"
 # These either leave the problem as it is, or show in the tables and series that they select.
 _NOT_COMPARED = {"solve", "cluster", "output", "value_of_stochastic_solution"}
 _NOT_COMPARED |= {"system", "regions", "carriers", "scenarios", "horizon", "technologies", "tree", "pypsa"}
+_NOT_COMPARED |= {"extends", "variants", "title", "currency", "pypsa_options"}
 _LONGEST_VALUE = 120
 
 
@@ -37,6 +39,11 @@ def differences(saved: Mapping[str, str], now: Mapping[str, str]) -> list[str]:
             else:
                 values.append(f"{name} was {saved[name]} and is now {now[name]}")
     return values + contents + presence
+
+
+def still_valid(saved: Mapping[str, str], loaded: Study | Config) -> Literal["everything", "lower_bounds", "nothing"]:
+    """What still holds of a run whose fingerprint has no `differences` from this input's."""
+    return "everything"
 
 
 def _study_parts(study: Study) -> Iterator[tuple[str, str]]:
@@ -71,6 +78,8 @@ def _columns(table: pd.DataFrame, owner: str) -> Iterator[tuple[str, str]]:
 def _network_parts(config: Config) -> Iterator[tuple[str, str]]:
     assert config.pypsa is not None
     network: Path = config.pypsa
+    if config.pypsa_options:
+        yield "pypsa_options", json.dumps(config.pypsa_options, sort_keys=True, default=str)
     with suppress(PackageNotFoundError):  # another release may order the model's columns otherwise
         yield "the version of PyPSA", version("pypsa")
     for path in sorted(network.glob("*.csv")) if network.is_dir() else [network]:

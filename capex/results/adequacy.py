@@ -8,7 +8,7 @@ import pandas as pd
 from capex.model.formulation import Formulation
 from capex.problem.lp import Floats, Ints
 from capex.results.frames import at_each
-from capex.results.steps import Steps
+from capex.results.scenario_dispatch import ScenarioDispatch
 from capex.results.yearly import Yearly
 
 # Less than this share of the peak demand is the solver's tolerance, not a shortage.
@@ -21,13 +21,13 @@ def electricity_balances(formulation: Formulation, regions: Sequence[str] | None
     return np.flatnonzero(chosen if regions is None else chosen & balances.region.isin(regions))
 
 
-def shortages(steps: Steps, balances: Ints) -> Floats:
+def shortages(steps: ScenarioDispatch, balances: Ints) -> Floats:
     """The MW unserved in each step, with 0 for what is only noise."""
     unserved = steps.unserved[:, balances]
     return np.where(unserved > _NOISE * steps.demand[:, balances].max(axis=0), unserved, 0)
 
 
-def hours_a_year(steps: Steps, short: np.ndarray) -> Floats:
+def hours_a_year(steps: ScenarioDispatch, short: np.ndarray) -> Floats:
     study = steps.formulation.study
     return np.count_nonzero(short, axis=0) * study.step_hours * study.horizons_a_year
 

@@ -18,7 +18,7 @@ from capex.results.folder import DISPATCH
 from capex.results.frames import finished
 from capex.results.limits import limit_table, reserve_table
 from capex.results.profiles import main_carrier
-from capex.results.survey import Survey, shown_cases
+from capex.results.statistics import DispatchStatistics, shown_nodes
 from capex.results.yearly import Yearly
 from capex.study.study import Study
 
@@ -30,34 +30,37 @@ def describe(formulation: Formulation, solution: Solution, folder: Path) -> Find
     study, plan = formulation.study, solution.plan
     if plan is None:
         return Findings(summary={"study": _outline(study)})
-    survey, dispatch = Survey(formulation, plan.totals), folder / DISPATCH if study.config.output.dispatch else None
+    statistics, dispatch = (
+        DispatchStatistics(formulation, plan.totals),
+        folder / DISPATCH if study.config.output.dispatch else None,
+    )
     if solution.operations is not None:
-        survey.take(solution.operations, dispatch)
+        statistics.read(solution.operations, dispatch)
     elif dispatch is not None:
         logger.warning("%s is not written: no operation of this plan is known", DISPATCH)
 
     assets = formulation.investment.plan(plan.decisions)
-    limits = limit_table(survey.yearly, solution.coupling_prices, survey.short_hours_of_limits)
+    limits = limit_table(statistics.yearly, solution.coupling_prices, statistics.short_hours_of_limits)
     tables = {"capacities": capacity_table(formulation, assets), "lines": line_table(formulation, assets)}
-    costs = cost_table(survey.yearly, assets, limits, plan.cost)
+    costs = cost_table(statistics.yearly, assets, limits, plan.cost)
     if plan.totals is not None and (costs.kind == "unallocated").any():
         # The operation that was seen is cheaper or dearer than the one that proves the objective.
         proving = Yearly.of(formulation, plan.totals)
-        costs = cost_table(proving, assets, limit_table(proving, None, survey.short_hours_of_limits), plan.cost)
+        costs = cost_table(proving, assets, limit_table(proving, None, statistics.short_hours_of_limits), plan.cost)
     reserves = reserve_table(formulation, plan.decisions, solution.decision_prices)
     if_any = {
         "costs": costs,
-        "energy": energy_table(survey.yearly),
+        "energy": energy_table(statistics.yearly),
         "limits": pd.concat([table for table in (limits, reserves) if len(table)] or [limits]),
-        "prices": pd.concat(survey.prices) if survey.prices else pd.DataFrame(),
-        **adequacy_tables(survey.yearly, survey.short_hours, survey.peak_unserved, limits),
+        "prices": pd.concat(statistics.prices) if statistics.prices else pd.DataFrame(),
+        **adequacy_tables(statistics.yearly, statistics.short_hours, statistics.peak_unserved, limits),
     }
     tables |= {name: table for name, table in if_any.items() if len(table) or name == "costs"}
     if study.tree is not None:
-        tables["nodes"] = _node_table(survey.yearly, costs)
-    summary = {"study": _outline(study), **_totals(survey.yearly)}
+        tables["nodes"] = _node_table(statistics.yearly, costs)
+    summary = {"study": _outline(study), **_totals(statistics.yearly)}
     tables = {name: finished(formulation, table) for name, table in tables.items()}
-    return Findings(tables, summary, _details(formulation) | {"profiles": survey.profiles})
+    return Findings(tables, summary, _details(formulation) | {"profiles": statistics.profiles})
 
 
 def _outline(study: Study) -> dict[str, Any]:
@@ -104,6 +107,6 @@ def _details(formulation: Formulation) -> dict[str, Any]:
     return {
         "main_carrier": main_carrier(formulation),
         "carrier_of_technology": _carrier_of_technology(study),
-        "shown_nodes": list(formulation.operated.index[shown_cases(formulation)]),
+        "shown_nodes": list(formulation.operated.index[shown_nodes(formulation)]),
         "places": {region: (row.latitude, row.longitude) for region, row in study.regions.iterrows()},
     }

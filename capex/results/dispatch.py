@@ -9,7 +9,7 @@ import pandas as pd
 
 from capex.model.formulation import Formulation
 from capex.problem.lp import Floats
-from capex.results.steps import Steps
+from capex.results.scenario_dispatch import ScenarioDispatch
 from capex.results.summary import FORMAT_VERSION
 
 _MEANINGS = {
@@ -44,7 +44,7 @@ class DispatchFile:
             "line": pd.Index(study.lines.line),
         }
 
-    def add(self, steps: Steps) -> None:
+    def add(self, steps: ScenarioDispatch) -> None:
         study, catalog = self._formulation.study, self._formulation.catalog
         for name in ("activity", "discharge", "charge", "level", "spill"):
             self._write(
@@ -68,7 +68,7 @@ class DispatchFile:
     def close(self) -> None:
         self._file.close()
 
-    def _write(self, name: str, steps: Steps, items: pd.DataFrame, values: Floats) -> None:
+    def _write(self, name: str, steps: ScenarioDispatch, items: pd.DataFrame, values: Floats) -> None:
         if items.empty:
             return
         if name not in self._file.variables:

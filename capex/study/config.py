@@ -91,10 +91,18 @@ Tree = Annotated[Annotated[Path, Tag("<plain>")] | Annotated[StagedTree, Tag("<m
 class Config(Section):
     """Which part of a system to study, and how to solve it. Paths are relative to the config file."""
 
+    extends: Path | None = None
+    """Another config, which this one is laid over as `--set` would: mappings merge, and lists are replaced."""
+    title: Name | None = None
+    """What the report calls the study. The config's file name by default."""
+    currency: Name | None = None
+    """The unit of money, such as EUR, as the report shows it. Nothing is converted."""
     system: Path | None = None
     """The system's folder. A config has either this or `pypsa`."""
     pypsa: Path | None = None
-    """A PyPSA network to plan with PyPSA's own model. Only `solve`, `cluster` and `output` go with it."""
+    """A PyPSA network to plan with PyPSA's own model. No key that describes a system goes with it."""
+    pypsa_options: dict[str, Any] = Field(default_factory=dict)
+    """Keywords of PyPSA's `optimize.create_model`, such as transmission_losses or linearized_unit_commitment."""
     regions: Names | None = None
     """Regions to study. All by default. A line to a region left out is left out."""
     carriers: Names | None = None
@@ -123,9 +131,14 @@ class Config(Section):
     """Makes the study multi-horizon: the path of a tree's table, or a mapping with `stages`."""
     value_of_stochastic_solution: bool = False
     """Also work out what planning for the mean future would cost over planning for all of them."""
+    variants: dict[Name, dict[str, Any]] = Field(default_factory=dict)
+    """Named sets of overrides for `capex variants`. Under `sweep`, a key lists values, and each gives a variant."""
     output: Output = Output()
     """What to write."""
     solve: SolveSettings = SolveSettings.model_validate({})
     """How to solve. It never changes the optimum."""
     cluster: ClusterSettings = ClusterSettings.model_validate({})
     """Where to solve. It never changes the optimum."""
+
+    def lost_load_value(self, carrier: str) -> float:
+        return self.value_of_lost_load
