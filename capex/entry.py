@@ -1,7 +1,8 @@
 """The way into a run. It loads no solver until the input is known to be good."""
 
+import logging
 import time
-from collections.abc import Callable, Sequence
+from collections.abc import Callable
 from contextlib import ExitStack
 from os import PathLike
 from pathlib import Path
@@ -9,16 +10,17 @@ from typing import TYPE_CHECKING
 
 from capex.errors import Fault, InputError
 from capex.planning.inputs import Overrides, as_options
-from capex.planning.preparing import prepare, workers_warming_up
-from capex.planning.session import Session
-from capex.results.folder import check_output
+from capex.planning.preparing import workers_warming_up
+from capex.planning.session import Session, open_session
 from capex.study.assembly import load_input
 from capex.study.config import Config
 
 if TYPE_CHECKING:
-    from capex.methods.driver import Iteration, Subscriber
+    from capex.methods.driver import Iteration
     from capex.results.result import Result
     from capex.study.study import Study
+
+logger = logging.getLogger(__name__)
 
 
 def solve(
@@ -38,31 +40,27 @@ def solve(
     if overrides and not isinstance(study, str | PathLike):
         raise InputError(Fault("", "overrides", "a loaded study cannot be changed", "Give them to `capex.load`"))
     folder = None if output is None else Path(output)
-    subscribers = [] if progress is None else [_subscriber(progress)]
-    with ExitStack() as resources:
+    with ExitStack() as stack:
+        loaded: Study | Config
         if isinstance(study, str | PathLike):
-            resources.enter_context(workers_warming_up(Path(study), overrides))
-        loaded = load_input(Path(study), overrides) if isinstance(study, str | PathLike) else study
-        if folder is not None:
-            check_output(folder)
-        session = Session(
-            loaded if isinstance(loaded, Config) else loaded.config, folder, subscribers, resources, started
-        )
-        session.seconds["read"] = time.monotonic() - started
-        session.name = "/".join(Path(study).absolute().parts[-2:]) if isinstance(study, str | PathLike) else ""
-        with session.phase("start"):
-            from capex.analyses.plan import plan_study
-
-            loaded = prepare(loaded, session, resume)
-        if isinstance(loaded, Config):
-            from capex.interop.network import plan_network
-
-            return plan_network(loaded, session)
-        return plan_study(loaded, session)
+            stack.enter_context(workers_warming_up(Path(study), overrides))
+            loaded, name = load_input(Path(study), overrides), "/".join(Path(study).absolute().parts[-2:])
+        else:
+            loaded, name = study, ""
+        config = loaded if isinstance(loaded, Config) else loaded.config
+        if getattr(config, "variants", None):
+            logger.info("This config has variants. `capex variants` solves them all")
+        with open_session(config, folder, progress, name=name, overrides=overrides, started=started) as session:
+            return _plan(loaded, session, resume)
 
 
-def _subscriber(progress: "Callable[[Iteration], object]") -> "Subscriber":
-    def tell(_: object, iterations: "Sequence[Iteration]") -> None:
-        progress(iterations[-1])
+def _plan(loaded: "Study | Config", session: Session, resume: bool) -> "Result":
+    with session.phase("start"):
+        from capex.analyses.plan import plan_study
 
-    return tell
+        loaded = session.prepare(loaded, resume)
+    if isinstance(loaded, Config):
+        from capex.interop.network import plan_network
+
+        return plan_network(loaded, session)
+    return plan_study(loaded, session)

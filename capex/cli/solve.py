@@ -1,5 +1,6 @@
 """`capex solve`."""
 
+import os
 from collections.abc import Sequence
 from pathlib import Path
 
@@ -20,7 +21,7 @@ _STOPPED_AT_A_LIMIT = 3
     default="results",
     show_default=True,
     metavar="DIR",
-    help="Folder for the results. An earlier result there is replaced.",
+    help="Folder for the results. An earlier result there is replaced, unless this run stops short of it.",
 )
 @click.option("--resume", is_flag=True, help="Go on from the checkpoint in DIR.")
 @click.option("--quiet", "-q", is_flag=True, help="Show no progress.")
@@ -28,9 +29,13 @@ _STOPPED_AT_A_LIMIT = 3
 def solve(config: Path, overrides: Sequence[str], output: Path, resume: bool, quiet: bool, verbose: bool) -> None:
     """Plan the study in CONFIG, and write the plan, its proven gap and a report to DIR.
 
+    CONFIG may also be a PyPSA network: a .nc file, or a folder of CSV files.
+
     Exit status: 0 the gap was met; 2 bad input; 3 stopped at a limit, with the best plan written; 4 infeasible or
     unbounded; 1 anything else.
     """
+    # Results are written in a folder of their own, and NFS and Lustre may refuse the lock that HDF5 would ask for.
+    os.environ.setdefault("HDF5_USE_FILE_LOCKING", "FALSE")
     from capex import entry
     from capex.cli.progress import showing_progress
     from capex.cli.signals import stopping_on_signals

@@ -3,22 +3,12 @@
 import time
 from abc import ABC, abstractmethod
 from collections.abc import Sequence
-from dataclasses import dataclass
 from typing import Any
 
 from capex.cluster.host import Call, Host, Job
+from capex.cluster.usage import Usage
 from capex.problem.lp import Floats
 from capex.problem.problem import BlockSource
-
-
-@dataclass
-class Usage:
-    build: float = 0.0
-    """Wall seconds spent building blocks."""
-    blocks: float = 0.0
-    """Wall seconds spent on calls."""
-    busy: float = 0.0
-    """Seconds that calls took on the workers, summed over them."""
 
 
 class Executor(ABC):

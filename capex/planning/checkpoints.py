@@ -1,30 +1,33 @@
 """Keep a checkpoint as a run goes, and go on from one."""
 
-import contextlib
-import json
 import logging
 import math
+import threading
 import time
 from collections.abc import Sequence
-from concurrent.futures import Future, ThreadPoolExecutor
+from contextlib import nullcontext, suppress
 from dataclasses import replace
 from pathlib import Path
+from typing import Self
 
 import numpy as np
 
-from capex.errors import Fault, InputError
+from capex.errors import CapexError, Fault, InputError
 from capex.methods.driver import Iteration, Run, Subscriber, drive
 from capex.methods.method import Method
 from capex.planning.fingerprint import differences, fingerprint
+from capex.problem import stopping
 from capex.results.checkpoint import (
     CHECKPOINT,
     START_AFRESH,
     Checkpoint,
+    is_foreign,
     read_checkpoint,
+    read_header,
     remove_partial,
     write_checkpoint,
 )
-from capex.results.folder import SUMMARY
+from capex.results.folder import stored_summary
 from capex.study.config import Config
 from capex.study.messages import shown
 from capex.study.study import Study
@@ -33,33 +36,65 @@ logger = logging.getLogger(__name__)
 
 _PREVIOUS = "checkpoint.previous.npz"
 _DIFFERENCES_SHOWN = 6
+_SECONDS_TO_GATHER = 30
+"""After a signal, for a state that the workers hold."""
 
 
 class Checkpoints:
-    """Those of one problem in one output folder. A checkpoint that does not fit is refused at once."""
+    """Those of one problem in one output folder. A checkpoint that does not fit is refused at once.
+
+    They are written in a thread, for which the run never waits: a state that is overtaken before its turn is skipped.
+    The last one is on the disk when the context ends.
+    """
 
     def __init__(self, loaded: Study | Config, folder: Path, resume: bool) -> None:
-        self._path, self._fingerprint = folder / CHECKPOINT, fingerprint(loaded)
+        self._path, self.fingerprint = folder / CHECKPOINT, fingerprint(loaded)
+        for path in (self._path, folder / _PREVIOUS):
+            if is_foreign(path):
+                problem = f"the run would replace {path.name}, which capex did not write"
+                raise InputError(Fault(shown(folder), "", problem, "Choose another folder for the results"))
         self._saved = read_checkpoint(self._path) if resume else None
         self.loaded = loaded if self._saved is None else self._as_saved(loaded, self._saved)
         """The input, with the method and the periods of the run that it resumes."""
-        self._writing: Future[None] | None = None
-        self._unwritten: Checkpoint | None = None
-        self._last_write = -math.inf
+        self._earlier = read_header(self._path)
+        summary = stored_summary(folder) or {}
+        self._earlier_finished = self._earlier is not None and (
+            (summary.get("status"), summary.get("iterations")) == ("optimal", len(self._earlier.iterations))
+        )
         self._first_of_a_fresh_run, self._failing = not resume, False
+        self._unwritten: Checkpoint | None = None
+        self._due, self._closing, self._last_write = False, False, -math.inf
+        self._changed = threading.Condition()
+        self._writer = threading.Thread(target=self._keep_writing, name="capex-checkpoint", daemon=True)
+
+    def __enter__(self) -> Self:
+        self._writer.start()
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        with self._changed:
+            self._due = self._closing = True
+            self._changed.notify()
+        self._writer.join()
+
+    @property
+    def found_the_same_problem(self) -> bool:
+        """Whether the folder held a checkpoint of this problem when the run began."""
+        return self._earlier is not None and not differences(self._earlier.fingerprint, self.fingerprint)
 
     def drive(self, method: Method, subscribers: Sequence[Subscriber], started: float) -> Run:
         earlier = self._restore(method)
-        with ThreadPoolExecutor(1, "capex-checkpoint") as self._writer:
-            try:
-                # First, so that an iteration is shown only once the one before it is on the disk.
-                return drive(method, [self._record, *subscribers], started, earlier)
-            finally:
-                self._flush()
-                self._await_write()
+        run = drive(method, [self._record, *subscribers], started, earlier)
+        if len(run.iterations) > len(earlier):
+            # Once more, with the plan that wrapping up has proven, and the iterate if no save was due.
+            reprieve = stopping.reprieve(_SECONDS_TO_GATHER) if stopping.interrupted() else nullcontext()
+            with suppress(stopping.Stopped, CapexError), reprieve:
+                self._last_write = -math.inf
+                self._record(method, run.iterations)
+        return run
 
     def _as_saved(self, loaded: Study | Config, saved: Checkpoint) -> Study | Config:
-        found = differences(saved.fingerprint, self._fingerprint)
+        found = differences(saved.fingerprint, self.fingerprint)
         if found:
             more = [f"and {len(found) - _DIFFERENCES_SHOWN} more"] if len(found) > _DIFFERENCES_SHOWN else []
             problem = f"it is from another problem: {'; '.join(found[:_DIFFERENCES_SHOWN] + more)}"
@@ -94,24 +129,26 @@ class Checkpoints:
         if (state := method.state()) is None:
             return
         assert settings.method is not None
-        self._await_write()
-        copied = {name: np.array(array) for name, array in state.items()}  # the method goes on changing its own
-        self._unwritten = Checkpoint(
-            self._fingerprint, settings.method, settings.periods, tuple(iterations), method.subproblem_solves, copied
+        frozen = {name: _frozen(np.asarray(array)) for name, array in state.items()}
+        checkpoint = Checkpoint(
+            self.fingerprint, settings.method, settings.periods, tuple(iterations), method.subproblem_solves, frozen
         )
-        if time.monotonic() - self._last_write >= settings.checkpoint_seconds:
-            self._flush()
+        with self._changed:
+            self._unwritten = checkpoint
+            if time.monotonic() - self._last_write >= settings.checkpoint_seconds:
+                self._due, self._last_write = True, time.monotonic()
+                self._changed.notify()
 
-    def _flush(self) -> None:
-        if self._unwritten is not None:
-            self._await_write()
-            self._writing, self._unwritten = self._writer.submit(self._write, self._unwritten), None
-            self._last_write = time.monotonic()
-
-    def _await_write(self) -> None:
-        writing, self._writing = self._writing, None
-        if writing is not None:
-            writing.result()
+    def _keep_writing(self) -> None:
+        closing = False
+        while not closing:
+            with self._changed:
+                self._changed.wait_for(lambda: self._due)
+                checkpoint, closing = self._unwritten, self._closing
+                self._unwritten, self._due = None, False
+            if checkpoint is not None:
+                self._write(checkpoint)
+            del checkpoint  # it may be hundreds of megabytes
 
     def _write(self, checkpoint: Checkpoint) -> None:
         try:
@@ -121,20 +158,28 @@ class Checkpoints:
                 self._first_of_a_fresh_run = False
             write_checkpoint(checkpoint, self._path)
             self._failing = False
-        except OSError as error:
+        except (OSError, MemoryError) as error:
             if not self._failing:
                 message = "%s could not be written (%s). The run goes on, and any earlier checkpoint stands"
-                logger.warning(message, shown(self._path), error.strerror or error)
+                logger.warning(message, shown(self._path), getattr(error, "strerror", None) or repr(error))
             self._failing = True
 
     def _set_aside_unfinished(self) -> None:
-        """A forgotten --resume should not cost hours of work."""
-        if not self._path.exists():
+        """A forgotten --resume should not cost hours of work, nor should forgetting it twice."""
+        if not self._path.exists() or self._earlier_finished:
             return
-        summary = self._path.with_name(SUMMARY)
-        with contextlib.suppress(OSError, ValueError, KeyError, TypeError):
-            finished = json.loads(summary.read_bytes())["status"] == "optimal"
-            if finished and summary.stat().st_mtime >= self._path.stat().st_mtime:
-                return
-        self._path.replace(self._path.with_name(_PREVIOUS))
+        earlier, kept = self._earlier, read_header(self._path.with_name(_PREVIOUS))
+        if not (earlier and kept and kept.fingerprint == earlier.fingerprint and _lead(kept) > _lead(earlier)):
+            self._path.replace(self._path.with_name(_PREVIOUS))
         logger.warning("Started afresh, without --resume. An unfinished run's checkpoint is kept as %s", _PREVIOUS)
+
+
+def _lead(checkpoint: Checkpoint) -> tuple[float, float]:
+    """Greater for the run that had come further."""
+    last = checkpoint.iterations[-1]
+    return -last.gap, last.lower_bound
+
+
+def _frozen(array: np.ndarray) -> np.ndarray:
+    """A method goes on changing its arrays. It saves us the copy of a large one by marking it read-only."""
+    return array.copy() if array.flags.writeable else array

@@ -4,7 +4,6 @@ import time
 from contextlib import suppress
 from typing import Any
 
-from capex.cluster.executor import Usage
 from capex.errors import CapexError
 from capex.planning.session import Session
 from capex.problem.stopping import Stopped
@@ -12,8 +11,7 @@ from capex.problem.stopping import Stopped
 
 def effort(session: Session) -> dict[str, Any]:
     """Keys of the summary for the run so far. The phases add up to its wall time."""
-    executor, seconds = session.started_executor, session.seconds
-    usage, workers = Usage() if executor is None else executor.usage, 1
+    executor, seconds, usage, workers = session.executor, session.seconds, session.usage, 1
     if executor is not None and usage.busy:
         with suppress(Stopped, CapexError):  # all workers are gone
             workers = executor.workers

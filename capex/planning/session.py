@@ -1,43 +1,88 @@
-"""What lasts for one run, whatever it solves: its clock, its workers and where its result goes."""
+"""What lasts for one run, whatever it solves: its clock, its workers and its output folder.
 
+Importing this loads nothing heavy.
+"""
+
+import hashlib
+import json
 import time
 from collections import defaultdict
-from collections.abc import Iterator
+from collections.abc import Callable, Collection, Iterator, Sequence
 from contextlib import ExitStack, contextmanager
-from dataclasses import dataclass, field
 from pathlib import Path
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 from capex.cluster.peak_memory import PeakMemory
+from capex.cluster.usage import Usage
+from capex.errors import Fault, InputError
+from capex.results.folder import claimed, result_files, stored_summary
 from capex.settings.cluster import ClusterSettings
 from capex.study.config import Config
 
 if TYPE_CHECKING:
     from capex.cluster.executor import Executor
-    from capex.methods.driver import Subscriber
+    from capex.methods.driver import Iteration, Run, Subscriber
+    from capex.methods.method import Method
     from capex.planning.checkpoints import Checkpoints
+    from capex.study.study import Study
 
 _GIB = 2**30
 
+Progress = Callable[["Iteration"], object]
 
-@dataclass
+
 class Session:
-    config: Config
-    output: Path | None
-    subscribers: "list[Subscriber]"
-    resources: ExitStack
-    """Closed when the run ends, however it ends."""
-    started: float = field(default_factory=time.monotonic)
-    seconds: dict[str, float] = field(default_factory=lambda: defaultdict(float))
-    """Wall time by phase."""
-    checkpoints: "Checkpoints | None" = None
-    """They belong to the first problem solved. Any later one is a side calculation."""
-    name: str = ""
-    """What the report calls the study."""
-    started_executor: "Executor | None" = None
+    """It holds its output folder from the start, and refuses one that is in use or whose own files would be lost."""
 
-    def __post_init__(self) -> None:
-        self.memory = self.resources.enter_context(PeakMemory())
+    def __init__(
+        self,
+        config: Config,
+        output: Path | None,
+        subscribers: "Sequence[Subscriber]",
+        resources: ExitStack,
+        started: float | None = None,
+        *,
+        name: str = "",
+        overrides: Sequence[str] = (),
+        files: Collection[str] | None = None,
+        parent: "Session | None" = None,
+    ) -> None:
+        self.config, self.output, self.subscribers, self.overrides = config, output, list(subscribers), list(overrides)
+        self.name = name
+        """What the report calls the study."""
+        self.started = time.monotonic() if started is None else started
+        self.seconds: dict[str, float] = defaultdict(float, read=time.monotonic() - self.started)
+        """Wall time by phase."""
+        self.usage = Usage()
+        self.executor: Executor | None = None
+        """The one that was last asked for."""
+        self.checkpoints: Checkpoints | None = None
+        self.fingerprint: str | None = None
+        """A digest that is equal for runs of the same problem, once one is prepared for an output folder."""
+        self.earlier_summary: dict[str, Any] | None = None
+        """That of the result in the output folder, if it is of the same problem."""
+        self._cluster, self._resources, self._solves = config.cluster, resources, 0
+        self._root: Session = parent._root if parent else self
+        self._executors: dict[str, Executor] = {}
+        if output is not None:
+            resources.enter_context(claimed(output, result_files(config) if files is None else files))
+        self.memory = resources.enter_context(PeakMemory())
+
+    @contextmanager
+    def substudy(
+        self,
+        config: Config,
+        output: Path | None = None,
+        *,
+        name: str = "",
+        overrides: Sequence[str] = (),
+        files: Collection[str] | None = None,
+    ) -> Iterator["Session"]:
+        """A session with a clock, a folder and checkpoints of its own, on the workers of this one."""
+        with ExitStack() as stack:
+            yield Session(
+                config, output, self.subscribers, stack, name=name, overrides=overrides, files=files, parent=self
+            )
 
     @contextmanager
     def phase(self, name: str) -> Iterator[None]:
@@ -47,19 +92,77 @@ class Session:
         finally:
             self.seconds[name] += time.monotonic() - started
 
-    @property
-    def executor(self) -> "Executor":
-        return self.executor_for(self.config.solve.method)
+    def prepare(self, loaded: "Study | Config", resume: bool = False) -> "Study | Config":
+        """Check the disk, the checkpoint and the memory. Returns the input, with a resumed run's method and periods."""
+        from capex.planning.checkpoints import Checkpoints
+        from capex.planning.guards import check_room
+
+        if self.output is not None:
+            check_room(self.output)
+            self.checkpoints = self._resources.enter_context(Checkpoints(loaded, self.output, resume))
+            loaded, parts = self.checkpoints.loaded, json.dumps(self.checkpoints.fingerprint, sort_keys=True)
+            self.fingerprint = hashlib.sha256(parts.encode()).hexdigest()[:24]
+            if (summary := stored_summary(self.output)) is not None:
+                digest = summary.get("fingerprint")  # version 0.1.0 wrote none, but its checkpoint tells
+                same = self.checkpoints.found_the_same_problem if digest is None else digest == self.fingerprint
+                self.earlier_summary = summary if same else None
+        elif resume:
+            raise InputError(Fault("", "resume", "the checkpoint is in the output folder", "Give `output` too"))
+        if isinstance(loaded, Config):
+            self.config = loaded
+        else:
+            self.config = loaded.config
+            self.fit(loaded)
+        return loaded
+
+    def fit(self, study: "Study") -> None:
+        """Refuse a study that the memory will not hold, and start no more local workers than it has use for."""
+        from capex.planning.guards import fit_cluster
+
+        self._cluster = fit_cluster(study)
 
     def executor_for(self, method: str | None) -> "Executor":
-        """The first call starts it. One programme for the whole study has no use for workers."""
-        if self.started_executor is None:
-            from capex.cluster.start import start
+        """The first call for a kind of executor starts it. It then serves all substudies, whatever their `cluster:`."""
+        from capex.cluster.start import start
 
+        # One programme for the whole study has no use for workers.
+        cluster = ClusterSettings.model_validate({"workers": 0}) if method == "monolithic" else self._cluster
+        kind, executors = "in-process" if cluster.workers == 0 else "dask", self._root._executors
+        if kind not in executors:
             room = self.config.solve.solver_memory
-            in_process = ClusterSettings.model_validate({"workers": 0})
-            cluster = in_process if method == "monolithic" else self.config.cluster
             with self.phase("start"):
                 started = start(cluster, None if room is None else room * _GIB)
-                self.started_executor = self.resources.enter_context(started)
-        return self.started_executor
+                executors[kind] = self._root._resources.enter_context(started)
+        self.executor = executors[kind]
+        self.executor.usage = self.usage
+        return self.executor
+
+    def drive(self, method: "Method") -> "Run":
+        """The checkpoints belong to the first problem that is solved. Any later one is a side calculation."""
+        from capex.methods.driver import drive
+
+        self._solves += 1
+        if self.checkpoints is not None and self._solves == 1:
+            return self.checkpoints.drive(method, self.subscribers, self.started)
+        return drive(method, self.subscribers, self.started)
+
+
+@contextmanager
+def open_session(
+    config: Config,
+    output: Path | None = None,
+    progress: Progress | None = None,
+    *,
+    name: str = "",
+    overrides: Sequence[str] = (),
+    files: Collection[str] | None = None,
+    started: float | None = None,
+) -> Iterator[Session]:
+    """A session whose workers are stopped, and whose folder is released, however the block ends.
+
+    `files` are the names that will be written beside the summary, by default those of a solve. `started` is the
+    `time.monotonic()` at which reading the input began.
+    """
+    subscribers: list[Subscriber] = [] if progress is None else [lambda _, iterations: progress(iterations[-1])]
+    with ExitStack() as resources:
+        yield Session(config, output, subscribers, resources, started, name=name, overrides=overrides, files=files)

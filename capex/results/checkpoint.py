@@ -5,6 +5,7 @@ import os
 import zipfile
 import zlib
 from collections.abc import Mapping, Sequence
+from contextlib import suppress
 from dataclasses import astuple, dataclass
 from importlib.metadata import version
 from pathlib import Path
@@ -19,8 +20,10 @@ from capex.settings.solve import MethodName
 from capex.study.messages import shown
 
 CHECKPOINT = "checkpoint.npz"
-FORMAT = 1
+FORMAT = 2
 """It covers the order of the master's columns too: cuts on the wrong columns would give a false bound."""
+_READABLE_FORMATS = (1, 2)
+"""They differ only in the arrays of `interior-point`, which tells them apart by their names."""
 
 _HEADER, _ARRAY = "header.json", ".npy"
 _VERSION = version("capex")
@@ -72,7 +75,21 @@ def remove_partial(path: Path) -> None:
         partial.unlink(missing_ok=True)
 
 
-def read_checkpoint(path: Path) -> Checkpoint:
+def is_foreign(path: Path) -> bool:
+    """Whether something is there that capex cannot have written, such as a user's own arrays."""
+    with suppress(OSError, zipfile.BadZipFile), zipfile.ZipFile(path) as archive:
+        return _HEADER not in archive.namelist()
+    return path.is_dir()
+
+
+def read_header(path: Path) -> Checkpoint | None:
+    """A checkpoint without its arrays, or None if no sound one is there."""
+    with suppress(InputError):
+        return read_checkpoint(path, arrays=False)
+    return None
+
+
+def read_checkpoint(path: Path, arrays: bool = True) -> Checkpoint:
     if not path.exists():
         problem = "there is no checkpoint to resume from (one is written after each iteration, except by monolithic)"
         raise InputError(Fault(shown(path), "", problem, f"Give the earlier run's --output. {START_AFRESH}"))
@@ -83,7 +100,7 @@ def read_checkpoint(path: Path) -> Checkpoint:
             header = _Header.model_validate(document)
             state = {}
             for name in archive.namelist():
-                if name.endswith(_ARRAY):
+                if arrays and name.endswith(_ARRAY):
                     with archive.open(name) as member:
                         state[name.removesuffix(_ARRAY)] = np.lib.format.read_array(member, allow_pickle=False)
     except (OSError, ValueError, KeyError, TypeError, EOFError, RuntimeError, zipfile.BadZipFile, zlib.error) as error:
@@ -94,7 +111,7 @@ def read_checkpoint(path: Path) -> Checkpoint:
 
 
 def _check_origin(written_format: object, written_by: object, path: Path) -> None:
-    if written_format != FORMAT:
+    if written_format not in _READABLE_FORMATS:
         problem = (
             f"it is in format {written_format} from capex {written_by}, and this is format {FORMAT} of capex {_VERSION}"
         )

@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING, Any
 import pandas as pd
 
 from capex.errors import Fault, InputError
-from capex.results.folder import DETAILS, DISPATCH, SUMMARY, TABLES, finish_replacing
+from capex.results.folder import DETAILS, DISPATCH, SUMMARY, await_replacing
 from capex.results.summary import FORMAT_VERSION
 from capex.results.tables import read_table
 from capex.study.messages import shown
@@ -86,6 +86,18 @@ class Result:
         return self._table("prices")
 
     @property
+    def economics(self) -> pd.DataFrame:
+        return self._table("economics")
+
+    @property
+    def congestion(self) -> pd.DataFrame:
+        return self._table("congestion")
+
+    @property
+    def emissions(self) -> pd.DataFrame:
+        return self._table("emissions")
+
+    @property
     def nodes(self) -> pd.DataFrame:
         return self._table("nodes")
 
@@ -108,29 +120,32 @@ def read_result(folder: Path | str) -> Result:
     folder = Path(folder)
     path = folder / SUMMARY
     try:
-        finish_replacing(folder)
+        await_replacing(folder)
         summary = json.loads(path.read_bytes())
         _check_format(summary, path)
         tables, details = {}, {}
-        for name in TABLES:
-            if (path := folder / f"{name}.csv").name in summary["files"]:
-                tables[name] = read_table(path)
+        for name in summary["files"]:
+            if (path := folder / Path(name).name).suffix == ".csv":
+                tables[path.stem] = read_table(path)
         if DETAILS in summary["files"]:
             details = json.loads((path := folder / DETAILS).read_bytes())
-        dispatch = open_dispatch(path) if (path := folder / DISPATCH).exists() else None
+        dispatch = None
+        if DISPATCH in summary["files"] and (path := folder / DISPATCH).exists():  # it is large, and may be left behind
+            dispatch = open_dispatch(path)
     except (FileNotFoundError, NotADirectoryError) as error:
         raise InputError(
             Fault(shown(path), "", "there is no such file", "Give a folder as `capex solve` wrote it")
         ) from error
-    except (OSError, ValueError, KeyError, RecursionError) as error:
+    except (OSError, ValueError, KeyError, TypeError, RuntimeError) as error:
         raise damaged(path, error) from error
     return Result(summary, tables, details, folder, dispatch)
 
 
 def open_dispatch(path: Path) -> "xr.Dataset":
+    """The compressed bytes are held in memory, so the file is neither kept open nor locked."""
     import xarray as xr
 
-    return xr.open_dataset(path, engine="netcdf4", decode_timedelta=False)
+    return xr.open_dataset(path.read_bytes(), engine="netcdf4", decode_timedelta=False)
 
 
 def damaged(path: Path, error: Exception) -> InputError:

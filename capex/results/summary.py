@@ -2,7 +2,7 @@
 
 import json
 import math
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import astuple, fields
 from importlib.metadata import version
 from typing import Any
@@ -12,6 +12,7 @@ import pandas as pd
 
 from capex.methods.driver import Iteration, Run
 from capex.settings.solve import SolveSettings
+from capex.study.config import Config
 
 FORMAT_VERSION = 1
 
@@ -26,10 +27,27 @@ def summarise(run: Run, settings: SolveSettings) -> dict[str, Any]:
         "gap": run.gap,
         "iterations": len(run.iterations),
         "subproblem_solves": run.subproblem_solves,
-        "prices_are_estimates": settings.method != "monolithic",
+        "prices_are_estimates": False,
+        "prices_missing": run.solution.facts.get("prices_missing") or None,
         "settings": settings.model_dump(mode="json"),
         "facts": run.solution.facts,
     }
+
+
+def provenance(config: Config, overrides: Sequence[str]) -> dict[str, Any]:
+    """The keys of a summary that say what was asked: the whole config as it was solved, and the `--set` options."""
+    return {"config": _as_written(config.model_dump(by_alias=True)), "overrides": list(overrides)}
+
+
+def _as_written(value: Any) -> Any:
+    """In JSON's types. An infinity is spelt out, as null would mean that the key is not set."""
+    if isinstance(value, Mapping):
+        return {str(key): _as_written(item) for key, item in value.items()}
+    if isinstance(value, list | tuple):
+        return [_as_written(item) for item in value]
+    if isinstance(value, float) and not math.isfinite(value):
+        return str(value)
+    return value if isinstance(value, str | int | float | None) else str(value)
 
 
 def iteration_table(run: Run) -> pd.DataFrame:

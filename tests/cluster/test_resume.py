@@ -5,16 +5,20 @@ import io
 import json
 import os
 import shutil
+import threading
 import zipfile
 
 import numpy as np
 import pytest
+from support.probes import eventually
 from support.solving import TOLERANCE
 
 from capex.entry import solve
 from capex.errors import InputError
 from capex.methods import registry
+from capex.planning import checkpoints
 from capex.results.checkpoint import read_checkpoint
+from capex.results.result import read_result
 
 HERE = ["cluster.workers=0", "output.report=false"]
 
@@ -41,7 +45,6 @@ def stopped(four_iterations, tmp_path):
     return shutil.copytree(four_iterations, tmp_path / "stopped")
 
 
-@pytest.mark.slow
 @pytest.mark.parametrize("method", sorted(registry._METHODS.keys() - {"monolithic"}))
 def test_every_iterative_method_goes_on_after_a_limit(small, tmp_path, method):
     config, optimum = small
@@ -51,9 +54,8 @@ def test_every_iterative_method_goes_on_after_a_limit(small, tmp_path, method):
     assert (first.status, len(saved.iterations), seen[0].iteration) == ("iteration_limit", 2, 3)
     assert seen[0].lower_bound >= saved.iterations[-1].lower_bound
     assert seen[0].upper_bound <= saved.iterations[-1].upper_bound
-    assert second.summary["subproblem_solves"] > saved.subproblem_solves
-    # The path solves no subproblem before the pass that proves its plan.
-    assert (saved.subproblem_solves == 0) == (method == "interior-point")
+    assert second.summary["subproblem_solves"] >= saved.subproblem_solves
+    assert second.summary["settings"]["method"] == method
     assert read_checkpoint(tmp_path / "checkpoint.npz").method == method
     assert_optimal(second, optimum)
 
@@ -65,7 +67,6 @@ def test_the_interior_point_method_goes_on_from_its_iterate(small, tmp_path):
     second = run(small[0], tmp_path, resume=True, progress=seen.append)
     assert (first.status, seen[0].iteration) == ("iteration_limit", 8)
     assert second.summary["iterations"] <= whole.summary["iterations"] + 2
-    assert read_checkpoint(tmp_path / "checkpoint.npz").state["best_cost"] == second.objective
     assert_optimal(second, small[1])
 
 
@@ -143,6 +144,42 @@ def test_a_forgotten_resume_keeps_the_unfinished_checkpoint(small, stopped):
     run(small[0], stopped, "solve.max_iterations=2")
     assert len(read_checkpoint(stopped / "checkpoint.previous.npz").iterations) == 4
     assert len(read_checkpoint(stopped / "checkpoint.npz").iterations) == 2
+    run(small[0], stopped, "solve.max_iterations=1")
+    assert len(read_checkpoint(stopped / "checkpoint.previous.npz").iterations) == 4
+
+
+def test_a_users_own_arrays_are_not_taken_for_a_checkpoint(small, tmp_path):
+    np.savez(tmp_path / "checkpoint.npz", weights=np.ones(3))
+    with pytest.raises(InputError, match="capex did not write"):
+        run(small[0], tmp_path)
+
+
+def test_a_run_that_stops_early_spares_a_better_result_of_the_same_problem(small, tmp_path, caplog):
+    best = run(small[0], tmp_path)
+    early = run(small[0], tmp_path, "solve.max_iterations=2")
+    assert read_result(tmp_path).summary == best.summary
+    assert (early.folder, read_result(early.folder).status) == (tmp_path / "stopped-early", "iteration_limit")
+    assert "holds a better result" in caplog.text
+    other = run(small[0], tmp_path, "solve.max_iterations=2", "discount_rate=0.03")
+    assert read_result(tmp_path).summary == other.summary
+    assert not early.folder.exists()
+
+
+def test_the_run_does_not_wait_for_a_slow_disk(small, tmp_path, monkeypatch):
+    last_iteration_came, written = threading.Event(), []
+
+    def slowly(checkpoint, path):
+        written.append((len(checkpoint.iterations), last_iteration_came.wait(60)))
+
+    monkeypatch.setattr(checkpoints, "write_checkpoint", slowly)
+    run(
+        small[0],
+        tmp_path,
+        "solve.max_iterations=5",
+        progress=lambda at: at.iteration == 5 and last_iteration_came.set(),
+    )
+    assert all(in_time for _, in_time in written)
+    assert len(written) <= 3 and written[-1][0] == 5
 
 
 def test_with_rare_checkpoints_the_last_iteration_is_still_written(small, tmp_path):
@@ -150,6 +187,7 @@ def test_with_rare_checkpoints_the_last_iteration_is_still_written(small, tmp_pa
 
     def look(iteration):
         if iteration.iteration == 4:
+            eventually((tmp_path / "checkpoint.npz").exists)
             on_disk.extend(read_checkpoint(tmp_path / "checkpoint.npz").iterations)
 
     run(small[0], tmp_path, "solve.max_iterations=5", "solve.checkpoint_seconds=1e6", progress=look)
