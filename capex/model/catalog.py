@@ -8,7 +8,7 @@ import pandas as pd
 from capex.model.grid import grid_of
 from capex.model.limits import sums
 from capex.model.loss_of_load import QUANTITY, budget_of_an_hour
-from capex.problem.lp import Ints
+from capex.problem.lp import Floats, Ints
 from capex.study.study import Study
 
 
@@ -18,7 +18,7 @@ class Variable:
 
     items: Ints
     """Rows of the study's sites or lines, or of the catalog's balances, or numbers of sums."""
-    lower: float = 0.0
+    lower: Floats | float = 0.0
     upper: float = np.inf
     integer: bool = False
 
@@ -28,6 +28,8 @@ class Catalog:
         sites, lines = study.sites, study.lines
         self.balances = _balances(study)
         """Columns region, carrier and `served` (whether there is demand to leave unserved)."""
+        pairs = zip(self.balances.region.tolist(), self.balances.carrier.tolist(), strict=True)
+        self._balance_rows = {pair: row for row, pair in enumerate(pairs)}
         storing = sites.stores != ""
         storages = np.flatnonzero(storing)
         transport = np.flatnonzero(lines.reactance.isna())
@@ -62,8 +64,10 @@ class Catalog:
         return self.variables[name].items
 
     def balance_of(self, regions: pd.Series, carriers: pd.Series) -> Ints:
-        known = pd.MultiIndex.from_frame(self.balances[["region", "carrier"]])
-        return known.get_indexer(pd.MultiIndex.from_arrays([np.asarray(regions), np.asarray(carriers)]))
+        """The row of each region and carrier in `balances`, or -1."""
+        return np.array(
+            [self._balance_rows.get(pair, -1) for pair in zip(regions.tolist(), carriers.tolist(), strict=True)], int
+        )
 
 
 def _balances(study: Study) -> pd.DataFrame:

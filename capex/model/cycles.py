@@ -23,6 +23,17 @@ def linking_cycles(study: Study) -> Ints:
     return np.unique(cycle_steps(study, sites.cycle_hours[_linking(sites)].to_numpy(float)))
 
 
+def reach_steps(study: Study) -> Ints:
+    """For each site, the most steps back that any of its constraints reads."""
+    return _linking(study.sites).to_numpy(int)
+
+
+def reach_of_cycles(study: Study) -> dict[int, int]:
+    """For each cycle length in use, the most steps back that a constraint reads."""
+    cycles, reach = cycle_steps(study, study.sites.cycle_hours.to_numpy(float)), reach_steps(study)
+    return {int(cycle): int(min(reach[cycles == cycle].max(), cycle)) for cycle in np.unique(cycles[reach > 0])}
+
+
 def commonest_cycle(study: Study) -> int:
     """The cycle, in steps, of the most sites that tie steps together; the horizon only if no other is in use."""
     sites = study.sites

@@ -1,80 +1,90 @@
-"""Write the operation of some periods of one scenario in linopy, and cut it into blocks."""
+"""Write the operation of some blocks in linopy, as one model, and split that into the blocks."""
 
-from collections.abc import Iterator, Sequence
+import threading
+from collections.abc import Iterator
 
 import linopy
 import numpy as np
-import xarray as xr
 
 from capex.model.balance import add_balance
 from capex.model.catalog import Catalog
-from capex.model.cycles import cycle_steps, foresight_steps, linking_cycles, neighbour
+from capex.model.cycles import cycle_steps, foresight_steps, neighbour, reach_of_cycles
 from capex.model.power_flow import add_power_flow
 from capex.model.processes import add_processes
 from capex.model.storage import add_storage
-from capex.model.sums import add_sums
+from capex.model.sums import add_costs, add_sums
 from capex.model.transport import add_transport
 from capex.model.window import Window
 from capex.problem.block import Block, Places
 from capex.problem.from_linopy import column_places, row_places, to_lp
-from capex.problem.lp import Flags, Ints, Lp
+from capex.problem.lp import Flags, Ints
 from capex.problem.split import OUTSIDE, Layout, split
 from capex.study.study import Study
 
+_LINOPY_OPTIONS = threading.Lock()
+"""They are global, and leaving the context restores them for all threads."""
 
-def build_blocks(
-    study: Study, catalog: Catalog, series: xr.Dataset, scenario: int, period_of_step: Ints, periods: Sequence[int]
-) -> Iterator[Block]:
-    """Row families number the catalog's balances first, so a block's first duals are prices."""
-    steps = _with_neighbours(study, np.flatnonzero(np.isin(period_of_step, periods)))
-    with linopy.options as options:
+
+def build_blocks(study: Study, catalog: Catalog, period_of_step: Ints, numbers: Ints) -> Iterator[Block]:
+    """Yield the blocks of these sorted numbers. Row families number the balances first, so the first duals are prices."""
+    moments, blocks = _moments(study, period_of_step, numbers)
+    with _LINOPY_OPTIONS, linopy.options as options:
         options(semantics="v1")
-        window = Window(study, catalog, series, steps)
+        window = Window(study, catalog, moments, np.isin(blocks, numbers))
         add_processes(window)
         add_storage(window)
         add_transport(window)
         add_power_flow(window)
         add_balance(window)
         sum_numbers = add_sums(window)
-        window.model.add_objective(linopy.merge(window.costs))
-        lp, layout = _lay_out(window, scenario, period_of_step, sum_numbers)
+        add_costs(window)
+        lp, layout = to_lp(window.model), _lay_out(window, blocks, sum_numbers)
     del window
-    return split(lp, layout, periods)
+    return split(lp, layout, numbers.tolist())
 
 
-def _with_neighbours(study: Study, steps: Ints) -> Ints:
-    """The splitter must see every row that joins these steps to others."""
-    around = [neighbour(steps, cycle, study.steps, by) for cycle in linking_cycles(study) for by in (-1, 1)]
-    return np.unique(np.concatenate([steps, *around]))
+def _moments(study: Study, period_of_step: Ints, numbers: Ints) -> tuple[Ints, Ints]:
+    """The `scenario * steps + step` of the blocks and of all steps that a row joins to them, and the block of each."""
+    periods = int(period_of_step[-1]) + 1
+    scenarios, position = np.unique(numbers // periods, return_inverse=True)
+    wanted = np.zeros((len(scenarios), periods), bool)
+    wanted[position, numbers % periods] = True
+    kept = wanted[:, period_of_step]
+    needed, steps = kept.copy(), np.arange(study.steps)
+    for cycle, reach in reach_of_cycles(study).items():
+        for by in range(-reach, reach + 1):
+            needed |= kept[:, neighbour(steps, cycle, study.steps, by)]
+    row, step = np.nonzero(needed)
+    return scenarios[row] * study.steps + step, scenarios[row] * periods + period_of_step[step]
 
 
-def _lay_out(window: Window, scenario: int, period_of_step: Ints, sum_numbers: dict[int, int]) -> tuple[Lp, Layout]:
-    study, model = window.study, window.model
-    in_study = np.r_[window.steps, -1].astype(np.int32)
-    block_of_step = np.r_[period_of_step, OUTSIDE].astype(np.int32)
+def _lay_out(window: Window, blocks: Ints, sum_numbers: dict[int, int]) -> Layout:
+    study, model, families = window.study, window.model, window.catalog.family_count
+    # The last entry of each is for what has no place in time: the inputs and the sums.
+    step, block = np.r_[window.steps, -1].astype(np.int32), np.r_[blocks, OUTSIDE].astype(np.int32)
     columns = column_places(model.variables, ["time"])
     rows = row_places(model.constraints, ["time"], first="balance")
-    columns, rows = Places(columns.family, in_study[columns.step]), Places(rows.family, in_study[rows.step])
-    shared = _shared_levels(study, window.catalog, columns)
+    shared = _long_term_levels(study, window.catalog)[columns.family]
+    shared &= np.isin(step, foresight_steps(study))[columns.step]
     # A shared level has one identity for all scenarios, so the master holds it once.
-    moment = np.where(shared, 0, scenario + 1).astype(np.int64) * study.steps + columns.step + 1
-    labels = model.constraints.label_index.clabels
-    sum_rows = np.flatnonzero(np.isin(labels, list(sum_numbers)))
-    layout = Layout(
-        columns=columns,
-        rows=rows,
-        column_block=block_of_step[columns.step],
-        row_block=block_of_step[rows.step],
-        identities=np.where(columns.step < 0, 0, moment) * window.catalog.family_count + columns.family,
+    moment = np.r_[(window.scenarios + 1) * study.steps + window.steps + 1, 0].astype(np.int64)[columns.step]
+    moment[shared] = step[columns.step[shared]] + 1
+    sum_rows = np.searchsorted(model.constraints.label_index.clabels, np.array(list(sum_numbers), int))
+    return Layout(
+        columns=Places(columns.family, step[columns.step]),
+        rows=Places(rows.family, step[rows.step]),
+        column_block=block[columns.step],
+        row_block=block[rows.step],
+        identities=moment * families + columns.family,
         pinned=shared,
         sum_rows=sum_rows,
-        sum_numbers=np.array([sum_numbers[label] for label in labels[sum_rows]], int),
+        sum_numbers=np.array(list(sum_numbers.values()), int),
     )
-    return to_lp(model), layout
 
 
-def _shared_levels(study: Study, catalog: Catalog, columns: Places) -> Flags:
+def _long_term_levels(study: Study, catalog: Catalog) -> Flags:
+    """The column families of the levels that cycle over the whole horizon."""
     cycles = cycle_steps(study, study.sites.cycle_hours.to_numpy(float)[catalog.items("level")])
     long_term = np.zeros(catalog.family_count, bool)
     long_term[catalog.families["level"]] = cycles == study.steps
-    return long_term[columns.family] & np.isin(columns.step, foresight_steps(study))
+    return long_term

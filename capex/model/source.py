@@ -1,11 +1,13 @@
 """The recipe from which workers build a study's blocks."""
 
+import math
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
 
 from capex.model.catalog import Catalog
+from capex.problem import stopping
 from capex.problem.block import Block
 from capex.problem.lp import Ints
 from capex.study.study import Study
@@ -34,15 +36,14 @@ class StudyBlocks:
     def build(self, numbers: Sequence[int]) -> Iterator[tuple[int, Block]]:
         from capex.model.operation import build_blocks  # only processes that build need linopy
 
-        scenarios, periods = np.divmod(np.asarray(numbers, int), self.periods)
+        wanted = np.unique(np.asarray(numbers, int))
         block_columns = self.study.steps / self.periods * (self.families - self.catalog.inputs)
-        for scenario in np.unique(scenarios):
-            series = self.study.series.sel(scenario=self.study.probabilities.index[scenario])
-            wanted = np.unique(periods[scenarios == scenario])
-            builds = min(int(np.ceil(len(wanted) * block_columns / _COLUMNS_A_BUILD)), len(wanted))
-            for part in np.array_split(wanted, builds):
-                blocks = build_blocks(self.study, self.catalog, series, scenario, self.period_of_step, part.tolist())
-                yield from zip((scenario * self.periods + part).tolist(), blocks, strict=True)
+        builds = min(math.ceil(len(wanted) * block_columns / _COLUMNS_A_BUILD), len(wanted))
+        for part in np.array_split(wanted, max(builds, 1)) if len(wanted) else ():
+            stopping.check()
+            yield from zip(
+                part.tolist(), build_blocks(self.study, self.catalog, self.period_of_step, part), strict=True
+            )
 
     def subset(self, numbers: Sequence[int]) -> "StudyBlocks":
         scenarios = self.study.probabilities.index[np.unique(np.asarray(numbers, int) // self.periods)]

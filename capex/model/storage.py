@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from capex.model.window import Window
+from capex.model.window import Term, Window
 
 
 def add_storage(window: Window) -> None:
@@ -22,18 +22,12 @@ def add_storage(window: Window) -> None:
 
     hours, numbers = study.step_hours, sites.index.to_numpy()
     terms = [
-        (1, window.variable("level")),
-        (-((1 - sites.standing_loss) ** hours), window.before("level", numbers)),
-        (hours / sites.discharge_efficiency, window.variable("discharge")),
-        (hours, window.variable("spill")),
+        Term(1, window.variable("level")),
+        Term(-((1 - sites.standing_loss) ** hours), window.earlier("level", numbers)),
+        Term(hours / sites.discharge_efficiency, window.variable("discharge")),
+        Term(hours, window.variable("spill")),
+        Term(-hours * charging.charge_efficiency, window.variable("charge"), np.searchsorted(numbers, charging.index)),
     ]
-    if len(charging):
-        charges = sites.index.isin(charging.index)
-        # A storage that cannot charge borrows another's variable, with a coefficient of 0.
-        charge = window.variable("charge", np.where(charges, numbers, charging.index[0]))
-        terms.append((-hours * sites.charge_efficiency * charges, charge))
-        window.supplies.append((-window.variable("charge"), catalog.balance_of(charging.region, charging.stores)))
-    inflow = hours * window.series(sites.inflow, sites.region, absent=0)
-    window.model.add_constraints(window.combine(*terms) == window.array(inflow, len(sites)), name="level")
-    window.supplies.append((window.variable("discharge"), catalog.balance_of(sites.region, sites.stores)))
-    window.charge_for("discharge", sites.variable_cost)
+    window.constrain("level", terms, "=", hours * window.hourly.series(sites.inflow, sites.region, absent=0))
+    window.supplies.append(Term(-1, window.variable("charge"), catalog.balance_of(charging.region, charging.stores)))
+    window.supplies.append(Term(1, window.variable("discharge"), catalog.balance_of(sites.region, sites.stores)))

@@ -1,91 +1,150 @@
-"""The linopy model of some steps of one scenario, while it is being written."""
+"""The linopy model of some steps of some scenarios, while it is being written.
 
-from collections.abc import Iterable
-from typing import Any
+Each call into xarray costs milliseconds however small its arrays are. So terms stay numpy arrays of coefficients and
+variable labels, and each constraint family reaches linopy in one call, in the sparse form in which linopy stores it.
+"""
+
+from collections.abc import Sequence
+from typing import Literal, NamedTuple
 
 import linopy
 import numpy as np
 import pandas as pd
 import xarray as xr
+from linopy.csr import Grid
+from numpy.typing import ArrayLike
 
 from capex.model.catalog import Catalog
 from capex.model.cycles import cycle_steps, neighbour
-from capex.problem.lp import Floats, Ints
+from capex.model.hourly import Hourly
+from capex.problem.lp import Flags, Ints, Sparse
 from capex.study.study import Study
 
-Expression = Any
-"""A linopy variable or linear expression. Most are over `time` and `item`, both counted from 0."""
+
+class Term(NamedTuple):
+    """Coefficients times variables, over (step, item)."""
+
+    coefficients: ArrayLike
+    """A number, one for each item, or one for each step and item."""
+    variables: Ints
+    """Labels of linopy variables."""
+    rows: Ints | None = None
+    """The row of a step's constraints to which each item is added. By default item i is in row i."""
 
 
 class Window:
-    def __init__(self, study: Study, catalog: Catalog, series: xr.Dataset, steps: Ints) -> None:
-        self.study, self.catalog, self.steps = study, catalog, steps
-        self._series = series
-        self._region_column = pd.Index(series.region.values)
+    """Its `time` dimension runs over `moments`: the sorted values of `scenario * study.steps + step`.
+
+    Only the rows of the `kept` moments end up in blocks. The others are there for the rows and columns that join the
+    kept moments to the rest of the horizon.
+    """
+
+    def __init__(self, study: Study, catalog: Catalog, moments: Ints, kept: Flags) -> None:
+        self.study, self.catalog, self._moments, self._kept = study, catalog, moments, kept
+        self.scenarios, self.steps = np.divmod(moments, study.steps)
+        self.hourly = Hourly(study, self.scenarios, self.steps)
         self.model = linopy.Model(sparse=True)
-        self._inputs = self.model.add_variables(coords=[pd.RangeIndex(catalog.inputs, name="item")], name="inputs")
+        self._time = pd.RangeIndex(len(moments), name="time")
+        self._inputs = self.model.add_variables(coords=[_items(catalog.inputs)], name="inputs").labels.values
+        self._labels: dict[str, Ints] = {}
+        self._width = catalog.inputs + len(moments) * (catalog.family_count - catalog.inputs)
         for name, variable in catalog.variables.items():
+            self._labels[name] = np.zeros((len(moments), 0), np.int32)
             if len(variable.items):
-                coords = [pd.RangeIndex(len(steps), name="time"), pd.RangeIndex(len(variable.items), name="item")]
-                self.model.add_variables(variable.lower, variable.upper, coords, name, integer=variable.integer)
-        self.supplies: list[tuple[Expression, Ints]] = []
-        """Terms of the balances, each with the balance that its items belong to."""
-        self.costs: list[Expression] = []
+                coords = [self._time, _items(len(variable.items))]
+                lower = xr.DataArray(variable.lower, coords[1:]) if np.ndim(variable.lower) else variable.lower
+                added = self.model.add_variables(lower, variable.upper, coords, name, integer=variable.integer)
+                self._labels[name] = added.labels.values
+        self.supplies: list[Term] = []
+        """Terms of the balances. Their rows are the catalog's balances."""
 
-    def variable(self, name: str, items: Ints | None = None, at: Ints | None = None) -> Expression:
-        """A variable at some of its items, which may repeat, and at other positions in time if `at` gives them."""
-        known = self.catalog.items(name)
-        columns = np.arange(len(known)) if items is None else np.searchsorted(known, items)
-        rows = np.arange(len(self.steps))[:, None] if at is None else at
-        return self._pick(self.model.variables[name].labels.values[rows, columns])
+    def variable(self, name: str, items: Ints | None = None) -> Ints:
+        """A variable's labels at some of its items, which may repeat."""
+        labels = self._labels[name]
+        return labels if items is None else labels[:, np.searchsorted(self.catalog.items(name), items)]
 
-    def before(self, name: str, sites: Ints) -> Expression:
-        """A variable one step earlier, going round within each site's cycle."""
-        cycle = cycle_steps(self.study, self.study.sites.cycle_hours.to_numpy(float)[sites])
-        earlier = neighbour(self.steps[:, None], cycle, self.study.steps, -1)
-        positions = np.minimum(np.searchsorted(self.steps, earlier), len(self.steps) - 1)
-        # Steps at the window's edge have no step before them. Their rows are in no block that is kept.
-        return self.variable(name, sites, np.where(self.steps[positions] == earlier, positions, self._own_positions))
+    def earlier(self, name: str, sites: Ints, lag: int = 1) -> Ints:
+        """A variable `lag` steps earlier, going round within each site's cycle."""
+        cycles = cycle_steps(self.study, self.study.sites.cycle_hours.to_numpy(float)[sites])
+        labels = self.variable(name, sites)
+        for cycle in np.unique(cycles):
+            self._positions(name, cycle, lag)  # the later rows that read the kept steps must be here too
+            labels[:, cycles == cycle] = labels[:, cycles == cycle][self._positions(name, cycle, -lag)]
+        return labels
 
-    def input(self, numbers: Ints) -> Expression:
-        """Capacities, or the demand scale, repeated over time."""
-        return self._pick(np.broadcast_to(self._inputs.labels.values[numbers], (len(self.steps), len(numbers))))
+    def input(self, numbers: Ints) -> Ints:
+        """Capacities or demand scales, the same in every step."""
+        return np.broadcast_to(self._inputs[numbers], (len(self.steps), len(numbers)))
 
-    def series(self, names: Iterable[str], regions: Iterable[str], absent: float) -> Floats:
-        """One column for each name and region, filled with `absent` where the study has no such series."""
-        columns = self._region_column.get_indexer(list(regions))
-        values = np.full((len(self.steps), len(columns)), absent, float)
-        wanted = np.array(list(names), object)
-        for name in set(wanted) & set(self._series.data_vars):
-            values[:, wanted == name] = self._series[name].values[np.ix_(self.steps, columns[wanted == name])]
-        return values
+    def constrain(
+        self,
+        name: str,
+        terms: Sequence[Term],
+        sign: Literal["<=", "=", ">="],
+        right_side: ArrayLike = 0.0,
+        where: Flags | None = None,
+    ) -> None:
+        """Add a constraint family over (step, row), or only its rows `where` that is true."""
+        rows = np.concatenate([np.arange(t.variables.shape[1]) if t.rows is None else t.rows for t in terms])
+        if not len(rows):
+            return
+        shape = (len(self.steps), int(rows.max()) + 1)
+        coefficients = np.hstack([np.broadcast_to(np.asarray(t.coefficients, float), t.variables.shape) for t in terms])
+        labels, by_row = np.hstack([term.variables for term in terms]), np.argsort(rows, kind="stable")
+        starts = np.r_[0, np.cumsum(np.tile(np.bincount(rows), shape[0]))].astype(np.int32)
+        entries = (coefficients.take(by_row, axis=1).ravel(), labels.take(by_row, axis=1).ravel(), starts)
+        matrix, active = Sparse(entries, shape=(len(starts) - 1, self._width)), np.arange(len(starts) - 1)
+        sides = np.broadcast_to(np.asarray(right_side, float), shape).ravel()
+        if where is not None:
+            active = np.flatnonzero(np.broadcast_to(where, shape))
+            matrix, sides = matrix[active], sides[active]
+        if len(active):
+            grid = Grid.from_coords([self._time, _items(shape[1])])
+            self.model.add_constraints(linopy.CSRConstraint(matrix, active, sides, sign, grid, self.model), name=name)
 
-    def array(self, values: Any, items: int) -> xr.DataArray:
-        shape = (len(self.steps), items)
-        coords = {"time": pd.RangeIndex(shape[0]), "item": pd.RangeIndex(shape[1])}
-        return xr.DataArray(np.broadcast_to(np.asarray(values, float), shape), coords, ("time", "item"))
+    def cap(self, name: str, items: Ints, factor: ArrayLike, inputs: Ints) -> None:
+        """Hold a variable under `factor` times an input. The split turns such a row into a bound."""
+        terms = [Term(1, self.variable(name, items)), Term(-np.asarray(factor, float), self.input(inputs))]
+        self.constrain(f"{name}_upper", terms, "<=")
 
-    def combine(self, *terms: tuple[Any, Expression]) -> Expression:
-        """The sum of coefficient * variable, where a coefficient is a number, one an item, or one a step and item."""
-        scaled = [part * self.array(factor, part.sizes["item"]) for factor, part in terms]
-        return linopy.merge(scaled) if len(scaled) > 1 else scaled[0]
+    def add_sum(self, name: str, terms: Sequence[Term]) -> int | None:
+        """Add the row `sum over all steps and items <= 0`, and return its label, unless it would be empty."""
+        coefficients, labels = _flattened(terms)
+        if not len(labels):
+            return None
+        matrix = Sparse((coefficients, labels, np.array([0, len(labels)], np.int32)), shape=(1, self._width))
+        row = linopy.CSRConstraint(matrix, np.arange(1), np.zeros(1), "<=", Grid.from_coords([_items(1)]), self.model)
+        return int(self.model.add_constraints(row, name=name).range[0])
 
-    def cap(self, name: str, items: Ints, factor: Any, inputs: Ints) -> None:
-        """Hold a variable under `factor` times an input."""
-        if len(items):
-            excess = self.combine((1, self.variable(name, items)), (-np.asarray(factor), self.input(inputs)))
-            self.model.add_constraints(excess <= 0)
+    def minimise(self, terms: Sequence[Term]) -> None:
+        coefficients, labels = _flattened(terms)
+        if not len(labels):  # linopy takes no empty objective
+            coefficients, labels = np.zeros(1), self._inputs[:1]
+        data = xr.Dataset({"coeffs": ("_term", coefficients), "vars": ("_term", labels)})
+        self.model.add_objective(linopy.LinearExpression(data, self.model))
 
-    def charge_for(self, name: str, price: Any) -> None:
-        """Add a price per MWh of a variable to the cost."""
-        self.costs.append(self.combine((np.asarray(price) * self.study.step_hours, self.variable(name))).sum())
+    def _positions(self, name: str, cycle: int, by: int) -> Ints:
+        """Where the step `by` after each one is. A moment that is not kept may get a wrong one: its rows are unused."""
+        wanted = self._moments - self.steps + neighbour(self.steps, cycle, self.study.steps, by)
+        positions = np.minimum(np.searchsorted(self._moments, wanted), len(wanted) - 1)
+        found = self._moments[positions] == wanted
+        if not found[self._kept].all():
+            raise RuntimeError(
+                f"A constraint reads `{name}` {abs(by)} steps back, which is beyond the steps that were built. "
+                "Declare its reach in capex.model.cycles.reach_steps."
+            )
+        return np.where(found, positions, np.arange(len(wanted)))
 
-    @property
-    def _own_positions(self) -> Ints:
-        return np.arange(len(self.steps))[:, None]
 
-    def _pick(self, labels: Ints) -> Expression:
-        coords = {"time": pd.RangeIndex(labels.shape[0]), "item": pd.RangeIndex(labels.shape[1])}
-        ones = np.ones(labels.shape)
-        data = xr.Dataset({"vars": (("time", "item"), labels), "coeffs": (("time", "item"), ones)}, coords)
-        return linopy.LinearExpression(data.expand_dims("_term", -1), self.model)
+def _items(count: int) -> pd.Index:
+    return pd.RangeIndex(count, name="item")
+
+
+def _flattened(terms: Sequence[Term]) -> tuple[np.ndarray, Ints]:
+    """The nonzero coefficients of all steps and items, and their variables."""
+    coefficients, labels = [np.zeros(0)], [np.zeros(0, np.int32)]
+    for term in terms:
+        values = np.broadcast_to(np.asarray(term.coefficients, float), term.variables.shape)
+        coefficients.append(values[values != 0])
+        labels.append(term.variables[values != 0])
+    return np.concatenate(coefficients), np.concatenate(labels)
