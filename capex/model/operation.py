@@ -26,7 +26,7 @@ _LINOPY_OPTIONS = threading.Lock()
 
 
 def build_blocks(study: Study, catalog: Catalog, period_of_step: Ints, numbers: Ints) -> Iterator[Block]:
-    """Yield the blocks of these sorted numbers. Row families number the balances first, so the first duals are prices."""
+    """Yield the blocks of these sorted numbers. The first row families are the balances, whose duals are prices."""
     moments, blocks = _moments(study, period_of_step, numbers)
     with _LINOPY_OPTIONS, linopy.options as options:
         options(semantics="v1")
