@@ -3,6 +3,7 @@
 import os
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -10,14 +11,16 @@ from pydantic import BaseModel, ValidationError
 
 from capex.errors import Fault, InputError
 from capex.study.config import Config
+from capex.study.extending import Layers, resolved, with_inherited
 from capex.study.fields import is_whole_steps
 from capex.study.messages import digest, shown
-from capex.study.overrides import OPTION, Keys, apply_overrides
+from capex.study.overrides import OPTION, Keys, apply_overrides, assignments_of
 from capex.study.readers.yaml_reader import read_mapping
 from capex.study.validation import explain, keys_of, sections_in, without_echoes
+from capex.study.variants import variant_faults
 
-_KEYS_WITH_PYPSA = {"pypsa", "solve", "cluster", "output"}
-_SECTIONS = {"horizon", "technologies", "limits", "reserve_margins", "output", "solve", "cluster"}
+_KEYS_WITH_PYPSA = {"pypsa", "pypsa_options", "solve", "cluster", "output", "title", "currency", "extends", "variants"}
+_SECTIONS = {"horizon", "technologies", "limits", "reserve_margins", "output", "solve", "cluster", "variants"}
 
 
 @dataclass(frozen=True)
@@ -26,10 +29,13 @@ class Origin:
 
     file: str
     overridden: frozenset[Keys]
+    layers: Layers = ()
 
     def of(self, keys: Keys) -> str:
-        is_set = any(keys[: len(other)] == other[: len(keys)] for other in self.overridden)
-        return OPTION if keys and is_set else self.file
+        for name, given in ((OPTION, self.overridden), *self.layers):
+            if keys and any(keys[: len(other)] == other[: len(keys)] for other in given):
+                return name
+        return self.file
 
     def fault(self, dotted: str, problem: str, remedy: str) -> Fault:
         return Fault(self.of(tuple(dotted.split("."))), dotted, problem, remedy)
@@ -55,8 +61,11 @@ def load_config(path: Path | str, overrides: Sequence[str] = ()) -> Config:
 
 
 def draft_config(path: Path, overrides: Sequence[str], faults: list[Fault]) -> Draft:
-    document = read_mapping(path, faults, _SECTIONS)
-    origin = Origin(shown(path), frozenset(apply_overrides(document, overrides, faults)))
+    read = partial(_read, faults=faults)
+    document = read(path)
+    document |= {keys[0]: value for keys, value in assignments_of(overrides, []) if keys == ("extends",)}
+    document, layers = with_inherited(document, (path,), read, faults)
+    origin = Origin(shown(path), frozenset(apply_overrides(document, overrides, faults)), layers)
     document = _without_nulls(document, [Config])
     faults += _source_faults(document, origin)
     refused = set()
@@ -71,9 +80,18 @@ def draft_config(path: Path, overrides: Sequence[str], faults: list[Fault]) -> D
     config = _with_absolute_paths(config, path.parent)
     faults += _missing_source_faults(config, origin)
     faults += _name_faults(config, origin)
+    if "variants" not in refused:
+        faults += [origin.fault(*fault) for fault in variant_faults(document.get("variants", {}))]
     if "step_hours" not in refused:
         faults += _step_faults(config, origin)
     return Draft(config, origin, frozenset(refused))
+
+
+def _read(path: Path, faults: list[Fault]) -> dict[str, Any]:
+    """A PyPSA network, as a file or as a folder, stands for a config that names it."""
+    if path.suffix == ".nc" or os.path.isfile(path / "network.csv"):  # noqa: PTH113 (pathlib's raises on a long name)
+        return {"pypsa": str(path.absolute())}
+    return read_mapping(path, faults, _SECTIONS)
 
 
 def _without_nulls(value: Any, sections: list[type[BaseModel]]) -> Any:
@@ -92,12 +110,10 @@ def _without_nulls(value: Any, sections: list[type[BaseModel]]) -> Any:
 
 def _with_absolute_paths(value: Any, folder: Path) -> Any:
     if isinstance(value, Path):
-        # A config written on Windows should work everywhere.
-        text = str(value).replace("\\", "/").replace("\0", "")
-        return Path(os.path.realpath(folder / os.path.expanduser(text)))  # noqa: PTH111 (pathlib's raises)
+        return resolved(folder, value)
     if isinstance(value, BaseModel):
-        resolved = {key: _with_absolute_paths(item, folder) for key, item in value}
-        return value.model_copy(update={key: item for key, item in resolved.items() if item != getattr(value, key)})
+        items = {key: _with_absolute_paths(item, folder) for key, item in value}
+        return value.model_copy(update={key: item for key, item in items.items() if item != getattr(value, key)})
     if isinstance(value, dict):
         return {key: _with_absolute_paths(item, folder) for key, item in value.items()}
     if isinstance(value, tuple | list):
@@ -111,6 +127,8 @@ def _source_faults(document: dict[str, Any], origin: Origin) -> Iterator[Fault]:
             if key in Config.model_fields and key not in _KEYS_WITH_PYPSA:
                 problem = f"`{key}` does not go with `pypsa`, where the network holds the whole model"
                 yield origin.fault(key, problem, "Remove one of the two")
+    elif "pypsa_options" in document:
+        yield origin.fault("pypsa_options", "it is for a PyPSA network", "Remove it, or name a network with `pypsa:`")
     elif "system" not in document:
         remedy = "Add `system:` with the path of a system's folder, or `pypsa:` with that of a network"
         yield Fault(origin.file, "", "it names nothing to plan", remedy)

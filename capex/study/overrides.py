@@ -1,6 +1,7 @@
 """`--set dotted.key=YAML`, laid over a config before it is validated."""
 
 from collections.abc import Iterator, Sequence
+from dataclasses import replace
 from typing import Any
 
 from capex.errors import Fault, InputError
@@ -10,26 +11,34 @@ from capex.study.readers.yaml_reader import MAX_DEPTH, parse
 Keys = tuple[str, ...]
 
 OPTION = "--set"
+_WHOLE = (("scenarios",), ("variants",))
 _REGULARIZER = ("solve", "regularizer")
 
 
 def apply_overrides(document: dict[str, Any], overrides: Sequence[str], faults: list[Fault]) -> set[Keys]:
     """Change `document` in place, later overrides winning, and return the keys that were set."""
     assignments = assignments_of(overrides, faults)
+    apply_assignments(document, assignments, OPTION, faults)
+    return {keys for keys, _ in assignments}
+
+
+def apply_assignments(
+    document: dict[str, Any], assignments: Sequence[tuple[Keys, Any]], file: str, faults: list[Fault]
+) -> None:
+    """Change `document` in place. `file` is where the assignments come from."""
     _prepare_regularizer(document, dict(assignments))
     for keys, value in assignments:
         try:
             _assign(document, keys, value)
         except InputError as error:
-            faults += error.faults
-    return {keys for keys, _ in assignments}
+            faults += [replace(fault, file=file) for fault in error.faults]
 
 
 def assignments_of(overrides: Sequence[str], faults: list[Fault]) -> list[tuple[Keys, Any]]:
     assignments: list[tuple[Keys, Any]] = []
     for override in overrides:
         try:
-            assignments += _assignments(*_split(override, faults))
+            assignments += flattened(*_split(override, faults))
         except InputError as error:
             faults += error.faults
     return assignments
@@ -44,15 +53,19 @@ def _split(override: str, faults: list[Fault]) -> tuple[Keys, Any]:
     return keys, parse(text, f"{OPTION} {dotted}", faults)
 
 
-def _assignments(keys: Keys, value: Any) -> Iterator[tuple[Keys, Any]]:
-    """A mapping as its dotted keys. The scenarios' probabilities only make sense together, so they stay whole."""
-    if isinstance(value, dict) and value and keys != ("scenarios",):
+def flattened(keys: Keys, value: Any) -> Iterator[tuple[Keys, Any]]:
+    """A mapping as its dotted keys. Scenarios, variants and values by year only make sense whole, and stay so."""
+    if isinstance(value, dict) and not (keys and (not value or keys in _WHOLE or _is_by_year(value))):
         for key, inner in value.items():
-            yield from _assignments((*keys, key), inner)
+            yield from flattened((*keys, key), inner)
     elif keys == _REGULARIZER and isinstance(value, str):
         yield (*keys, "name"), value
     else:
         yield keys, value
+
+
+def _is_by_year(value: dict[str, Any]) -> bool:
+    return all(len(key) == 4 and key.isdigit() and isinstance(item, int | float) for key, item in value.items())
 
 
 def _prepare_regularizer(document: dict[str, Any], assignments: dict[Keys, Any]) -> None:
