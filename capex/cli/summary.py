@@ -1,13 +1,12 @@
 """The few lines that end a run."""
 
-from collections.abc import Sequence
 from typing import TYPE_CHECKING
 
 import click
 
-from capex.cli.columns import show_table
+from capex.cli.columns import show_rows
 from capex.results.folder import REPORT
-from capex.results.wording import cost_label, figure, money, stochastic_value, verdict
+from capex.results.wording import cost_label, figure, in_currency, price_caveat, stochastic_value, verdict
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -18,53 +17,52 @@ _MOST_ROWS = 25
 
 
 def show_summary(result: "Result") -> None:
+    from capex.results.plan_rows import capacity_by_year, has_branches
+
     summary = result.summary
     click.echo()
     if summary["objective"] is not None:
-        click.secho(f"{cost_label(summary)}: {money(result.objective)}", bold=True)
+        click.secho(f"{cost_label(summary, has_branches(result))}: {in_currency(result.objective, summary)}", bold=True)
     click.echo(verdict(summary))
     if len(result.nodes):
         _show_first_decisions(result)
         if sentence := stochastic_value(summary):
             click.echo(f"\n{sentence}")
+        if has_branches(result):
+            click.echo("\nAs a mean over the futures:", nl=False)
+        show_rows(*capacity_by_year(result))
     elif len(result.capacities):
         _show_capacities(result)
-        _show_limits(result.limits, result.summary["prices_are_estimates"])
+        _show_limits(result.limits)
         _show_adequacy(result.adequacy)
+    if caveat := price_caveat(summary):
+        click.echo(f"\n{caveat}")
     assert result.folder is not None
     report = f" Open {result.folder / REPORT} for the report." if REPORT in summary["files"] else ""
     click.echo(f"\nWrote the results to {result.folder} after {summary['seconds']:.1f} s.{report}")
 
 
-def _show(header: Sequence[str], rows: Sequence[Sequence[str]], text_columns: int = 1) -> None:
-    if rows:
-        click.echo()
-        show_table([header, *rows[:_MOST_ROWS]], text_columns)
-    if len(rows) > _MOST_ROWS:
-        click.echo(f"and {len(rows) - _MOST_ROWS} more")
-
-
 def _show_first_decisions(result: "Result") -> None:
-    from capex.results.digest import first_decisions
+    from capex.results.plan_rows import first_decisions
 
     header, rows = first_decisions(result)
     click.secho(f"\nWhat to build now, in {result.nodes.year.iloc[0]:g}:{'' if rows else ' nothing.'}", bold=True)
-    _show(header, rows, text_columns=2)
+    show_rows(header, rows, text_columns=2)
 
 
 def _show_capacities(result: "Result") -> None:
-    from capex.results.digest import as_technologies, technology_rows
+    from capex.results.plan_rows import as_technologies, technology_rows
 
-    _show(*technology_rows(result.capacities, as_technologies(result.lines)))
+    show_rows(*technology_rows(result.capacities, as_technologies(result.lines)))
 
 
-def _show_limits(limits: "pd.DataFrame", estimated: bool) -> None:
+def _show_limits(limits: "pd.DataFrame") -> None:
     rows = [
         [row.limit + (f" ({row.scenario})" if row.scenario else ""), *map(figure, (row.allowed, row.amount, row.price))]
         for row in limits.itertuples()
-        if row.quantity != "activity"
+        if not row.limit.startswith("maximum_activity of ")
     ]
-    _show(["Limit", "Allowed", "In the plan", "Price, estimated" if estimated else "Price"], rows)
+    show_rows(["Limit", "Allowed", "In the plan", "Price"], rows, most=_MOST_ROWS)
 
 
 def _show_adequacy(adequacy: "pd.DataFrame") -> None:
@@ -73,4 +71,4 @@ def _show_adequacy(adequacy: "pd.DataFrame") -> None:
         for row in adequacy.itertuples()
         if row.eens > 1e-9 * abs(row.demand)
     ]
-    _show(["Region", "EENS, MWh a year", "LOLE, hours a year", "Implied value per MWh"], rows)
+    show_rows(["Region", "EENS, MWh a year", "LOLE, hours a year", "Implied value per MWh"], rows, most=_MOST_ROWS)

@@ -17,8 +17,8 @@ _KEPT_A_SCENARIO, _CURVE_POINTS = 1000, 250
 class Prices:
     """Gathers one node's prices, scenario by scenario."""
 
-    def __init__(self, formulation: Formulation, case: int) -> None:
-        self._formulation, self._case = formulation, case
+    def __init__(self, formulation: Formulation, node: int) -> None:
+        self._formulation, self._node = formulation, node
         self._charted = np.flatnonzero(formulation.catalog.balances.carrier == main_carrier(formulation))
         self._sums = np.zeros((3, len(formulation.catalog.balances)))
         self._samples: list[Floats] = []
@@ -35,9 +35,9 @@ class Prices:
 
     def table(self) -> pd.DataFrame:
         mean, paid, demand = self._sums
-        balances, node = self._formulation.catalog.balances, self._formulation.operated.index[[self._case]]
+        balances, node = self._formulation.catalog.balances, self._formulation.operated.index[[self._node]]
         weighted = paid / np.where(demand > 0, demand, np.nan)
-        return at_each(node, balances[["region", "carrier"]], mean=mean, demand_weighted=weighted).dropna(subset="mean")
+        return at_each(node, balances[["region", "carrier"]], mean=mean, demand_weighted=weighted)
 
     def curves(self) -> dict[str, Any]:
         """For each region, the main carrier's prices from the highest to the lowest, at even shares of the time."""

@@ -8,15 +8,15 @@ import pandas as pd
 from capex.results.report.charts import MONEY, axis, numbers, unit_for
 from capex.results.report.colours import ACCENT, GREY, WARM
 from capex.results.report.parts import Figure, Section, View
-from capex.results.report.source import Source
+from capex.results.report.report_data import ReportData
 
 
-def convergence(source: Source) -> Section:
-    table, views = source.result.iterations, []
+def convergence(report: ReportData) -> Section:
+    table, views = report.result.iterations, []
     if len(table) > 1 and np.isfinite(table[["lower_bound", "upper_bound"]]).any(axis=None):
         views.append(View(tab="bounds", figure=_bounds(table)))
         if (np.isfinite(table.gap) & (table.gap > 0)).sum() > 1:
-            views.append(View(tab="gap", figure=_gap(table, source.result.summary["settings"]["gap"])))
+            views.append(View(tab="gap", figure=_gap(table, report.result.summary["settings"]["gap"])))
     introduction = "The optimum always lies between the two bounds. A bound is drawn from the moment that it is proven."
     return Section("convergence", "Convergence", introduction, views)
 

@@ -9,22 +9,22 @@ from scipy.sparse.csgraph import shortest_path
 from capex.results.report.charts import numbers, text, texts
 from capex.results.report.colours import ACCENT, GREY, INK, WARM
 from capex.results.report.parts import Figure, Section, Table, View
-from capex.results.report.source import Source
+from capex.results.report.report_data import ReportData
 from capex.results.wording import figure
 
 _WIDEST, _WIDTH_CLASSES = 14, 12
 
 
-def network(source: Source) -> Section:
-    lines, views, note = source.result.lines, [], ""
+def network(report: ReportData) -> Section:
+    lines, views, note = report.result.lines, [], ""
     if len(lines):
-        places = pd.DataFrame(source.details["places"], ["y", "x"], dtype=float).T
+        places = pd.DataFrame(report.details["places"], ["y", "x"], dtype=float).T
         if places.isna().any(axis=None) or places.duplicated().any():
             places, note = _schematic(places.index, lines), " The layout is schematic, for lack of coordinates."
         else:
             places["x"] *= np.cos(np.radians(places.y.mean()))
-        for node, table in source.by_node(lines):
-            for carrier in source.main_first(table.carrier[table.total > 1e-3]):
+        for node, table in report.by_node(lines):
+            for carrier in report.main_first(table.carrier[table.total > 1e-3]):
                 rows = table[table.carrier == carrier]
                 views.append(View(node, carrier, figure=_map(places, rows), table=_table(rows)))
     return Section(

@@ -9,24 +9,23 @@ import pandas as pd
 from capex.results.report.charts import ENERGY, POWER, axis, curve, leading_columns, stacked_bars, unit_for
 from capex.results.report.colours import ACCENT, ALARM, GREY, INK, PALETTE
 from capex.results.report.parts import Figure, Section, Table, View
-from capex.results.report.plan import price_caveat
-from capex.results.report.source import Source
-from capex.results.wording import figure
+from capex.results.report.report_data import ReportData
+from capex.results.wording import figure, price_caveat
 
 _OTHER_COLOURS = {"demand": "#3d4a57", "unserved": ALARM, "net import": "#cfd6dc"}
 
 
-def energy_balance(source: Source) -> Section:
+def energy_balance(report: ReportData) -> Section:
     views = []
-    for node, table in source.by_node(source.result.energy):
+    for node, table in report.by_node(report.result.energy):
         table = table.assign(part=table.technology.where(table.technology != "", table.kind.str.replace("_", " ")))
-        for carrier in source.main_first(table.carrier[table.energy.abs() > 1e-6 * table.energy.abs().max()]):
+        for carrier in report.main_first(table.carrier[table.energy.abs() > 1e-6 * table.energy.abs().max()]):
             rows = table[table.carrier == carrier]
             if rows.energy.isna().any():  # a balance with a part missing would mislead
                 continue
             bars = rows.pivot_table("energy", "region", "part", "sum", sort=False)
             bars = bars[sorted(bars, key=lambda part: (part != "demand", part in _OTHER_COLOURS))]
-            chart = stacked_bars(bars, ENERGY, source.colours | _OTHER_COLOURS, "a year")
+            chart = stacked_bars(bars, ENERGY, report.colours | _OTHER_COLOURS, "a year")
             sums = bars.sum().sort_values(ascending=False)
             cells = [[str(part), figure(energy)] for part, energy in sums[sums.abs() > 1e-6 * sums.abs().max()].items()]
             views.append(
@@ -36,56 +35,56 @@ def energy_balance(source: Source) -> Section:
     return Section("energy", "Energy balance", introduction, views)
 
 
-def storage_levels(source: Source) -> Section:
+def storage_levels(report: ReportData) -> Section:
     views = []
-    for node, levels in source.profiles("levels"):
+    for node, levels in report.profiles("levels"):
         for technology, curves in sorted(
             levels["technologies"].items(), key=lambda item: -np.max(list(item[1].values()))
         ):
             divisor, unit = unit_for(list(curves.values()), ENERGY)
             step, many = levels["hours_a_point"] / 24, len(curves) > len(PALETTE)
-            first = source.study["first_hour"] / 24 + step / 2
+            first = report.study["first_hour"] / 24 + step / 2
             data = [
                 curve(scenario, np.array(values) / divisor, colour, first, step) | {"opacity": 0.4 if many else 1}
                 for (scenario, values), colour in zip(curves.items(), cycle([ACCENT] if many else PALETTE))
             ]
             layout = {"xaxis": axis("day"), "yaxis": axis(unit, rangemode="tozero"), "showlegend": not many}
             caption = (
-                f"Each point is the mean of {24 * step:g} hours." if 24 * step > source.study["step_hours"] else ""
+                f"Each point is the mean of {24 * step:g} hours." if 24 * step > report.study["step_hours"] else ""
             )
             views.append(View(node, technology, caption, {"data": data, "layout": layout}))
     return Section("storage", "Storage levels", "Stored energy over all regions, with one line a weather year.", views)
 
 
-def hardest_week(source: Source) -> Section:
+def hardest_week(report: ReportData) -> Section:
     views = []
-    for node, week in source.profiles("hardest_week"):
+    for node, week in report.profiles("hardest_week"):
         if not any(week["demand"]):
             continue
-        hours = len(week["demand"]) * source.study["step_hours"]
+        hours = len(week["demand"]) * report.study["step_hours"]
         reason = (
             "the most unserved energy"
             if any(week["unserved"])
             else "the most demand left over by wind, sun and the like"
         )
-        where = f" in weather year {week['scenario']}" if len(source.study["scenarios"]) > 1 else ""
+        where = f" in weather year {week['scenario']}" if len(report.study["scenarios"]) > 1 else ""
         caption = f"The {hours:g} hours from hour {week['first_hour']:g}{where} have {reason}."
-        caption = caption if hours < source.study["hours"] or where else "This is the whole horizon."
-        views.append(View(node, caption=caption, figure=_dispatch(source, week)))
+        caption = caption if hours < report.study["hours"] or where else "This is the whole horizon."
+        views.append(View(node, caption=caption, figure=_dispatch(report, week)))
     introduction = (
-        f"Supply and use of {source.main_carrier} over all regions. Charging and conversion are below the axis."
+        f"Supply and use of {report.main_carrier} over all regions. Charging and conversion are below the axis."
     )
     return Section("week", "The hardest week", introduction, views)
 
 
-def _dispatch(source: Source, week: dict[str, Any]) -> Figure:
+def _dispatch(report: ReportData, week: dict[str, Any]) -> Figure:
     table = pd.DataFrame(week["technologies"], index=range(len(week["demand"])), dtype=float)
     # The steadiest at the bottom, as in a merit order.
     table = leading_columns(table[(table.std() / table.abs().mean()).sort_values(kind="stable").index])
     if any(week["unserved"]):
         table = pd.concat([table, pd.Series(week["unserved"], name="unserved")], axis=1)
     divisor, unit = unit_for(week["demand"], POWER)
-    colours, clock = source.colours | _OTHER_COLOURS, (week["first_hour"], source.study["step_hours"])
+    colours, clock = report.colours | _OTHER_COLOURS, (week["first_hour"], report.study["step_hours"])
     data = []
     for name, power in table.items():
         colour, in_legend = colours.get(str(name), GREY), False
@@ -99,17 +98,17 @@ def _dispatch(source: Source, week: dict[str, Any]) -> Figure:
     return {"data": data, "layout": {"xaxis": hours, "yaxis": axis(unit), "height": 460}}
 
 
-def prices(source: Source) -> Section:
-    views, curves = [], dict(source.profiles("price_curves"))
-    for node, table in source.by_node(source.result.prices):
-        means = table.pivot_table("mean", "region", "carrier", sort=False)[source.main_first(table.carrier)]
+def prices(report: ReportData) -> Section:
+    views, curves = [], dict(report.profiles("price_curves"))
+    for node, table in report.by_node(report.result.prices):
+        means = table.pivot_table("mean", "region", "carrier", sort=False)[report.main_first(table.carrier)]
         rows = [[region, *map(figure, row)] for region, *row in means.itertuples()]
         figures = Table(["Mean price per MWh", *means.columns], rows, 1, "The figures" if len(rows) > 8 else "")
         views.append(View(node, figure=_duration_curves(curves[node]) if node in curves else None, table=figures))
     introduction = (
-        f"The cost of one more MWh of {source.main_carrier}, with the hours of all weather years sorted by it. "
+        f"The cost of one more MWh of {report.main_carrier}, with the hours of all weather years sorted by it. "
     )
-    return Section("prices", "Prices", introduction + price_caveat(source), views)
+    return Section("prices", "Prices", introduction + price_caveat(report.result.summary), views)
 
 
 def _duration_curves(curves: dict[str, list[float]]) -> Figure:
@@ -122,9 +121,9 @@ def _duration_curves(curves: dict[str, list[float]]) -> Figure:
     return {"data": data, "layout": {"xaxis": axis("% of the hours"), "yaxis": y_axis, "showlegend": True}}
 
 
-def adequacy(source: Source) -> Section:
-    views, by_scenario = [], dict(source.by_node(source.result.adequacy_by_scenario))
-    for node, table in source.by_node(source.result.adequacy):
+def adequacy(report: ReportData) -> Section:
+    views, by_scenario = [], dict(report.by_node(report.result.adequacy_by_scenario))
+    for node, table in report.by_node(report.result.adequacy):
         if (table.eens <= 1e-9 * table.demand.abs()).all():
             views.append(View(node, caption="All demand for electricity is met, in every region and weather year."))
             continue
@@ -132,7 +131,7 @@ def adequacy(source: Source) -> Section:
         header = ["Region", "EENS, MWh a year", "LOLE, hours a year", "Worst shortage, MW", "Implied value per MWh"]
         rows = [[region, *map(figure, row)] for region, *row in table[["region", *columns]].to_numpy()]
         chart = None
-        if len(source.study["scenarios"]) > 1:
+        if len(report.study["scenarios"]) > 1:
             bars = by_scenario[node].pivot_table("eens", "scenario", "region", "sum", sort=False)
             chart = stacked_bars(bars, ENERGY, dict(zip(bars.columns, cycle(PALETTE))), "unserved a year")
         views.append(View(node, figure=chart, table=Table(header, rows)))

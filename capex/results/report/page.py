@@ -7,7 +7,7 @@ import numpy as np
 
 from capex.results.report import convergence, network, operation, plan, tree
 from capex.results.report.charts import POWER, unit_for
-from capex.results.report.source import Source
+from capex.results.report.report_data import ReportData
 from capex.results.result import Result
 from capex.results.wording import cost_label, figure, money, percent, verdict
 from capex.study.messages import listed
@@ -29,8 +29,8 @@ _SECTIONS = (
 
 
 def render(result: Result) -> bytes:
-    source = Source(result)
-    sections = [section for make in _SECTIONS if (section := make(source)).views]
+    report = ReportData(result)
+    sections = [section for make in _SECTIONS if (section := make(report)).views]
     environment = jinja2.Environment(
         loader=jinja2.PackageLoader("capex.results.report", ""),
         autoescape=True,
@@ -40,9 +40,9 @@ def render(result: Result) -> bytes:
     )
     page = environment.get_template("page.html").render(
         summary=result.summary,
-        scope=_scope(source),
-        synthetic=any(name.startswith("synthetic") for name in source.study.get("scenarios", ())),
-        headlines=_headlines(source),
+        scope=_scope(report),
+        synthetic=any(name.startswith("synthetic") for name in report.study.get("scenarios", ())),
+        headlines=_headlines(report),
         verdict=verdict(result.summary),
         sections=sections,
     )
@@ -51,8 +51,8 @@ def render(result: Result) -> bytes:
     return page.encode().replace(b"<script></script>", b"<script>" + library + b"</script>", 1)
 
 
-def _scope(source: Source) -> str:
-    study = source.study
+def _scope(report: ReportData) -> str:
+    study = report.study
     if not study:
         return ""
     parts = [_counted(study["regions"], "region"), _counted(list(study["scenarios"]), "weather year")]
@@ -64,19 +64,19 @@ def _counted(names: list[str], noun: str) -> str:
     return f"{len(names)} {noun}{'' if len(names) == 1 else 's'}"
 
 
-def _headlines(source: Source) -> list[tuple[str, str]]:
-    result, summary = source.result, source.result.summary
+def _headlines(report: ReportData) -> list[tuple[str, str]]:
+    result, summary = report.result, report.result.summary
     headlines = [
         (cost_label(summary), "not proven" if summary["objective"] is None else money(result.objective)),
         ("Proven gap", "none yet" if summary["gap"] is None else percent(result.gap)),
     ]
     if len(table := result.capacities):
-        new = table.new[table.node == result.nodes.node.iloc[0]].sum() if source.has_tree else table.new.sum()
+        new = table.new[table.node == result.nodes.node.iloc[0]].sum() if report.has_tree else table.new.sum()
         divisor, unit = unit_for([new], POWER)
-        headlines.append(("To build now" if source.has_tree else "New capacity", f"{figure(new / divisor)} {unit}"))
+        headlines.append(("To build now" if report.has_tree else "New capacity", f"{figure(new / divisor)} {unit}"))
     if abs(emissions := summary.get("emissions") or 0) >= 1:
         divisor, unit = unit_for([emissions], ("t", "kt", "Mt"))
         headlines.append(("Emissions a year", f"{figure(emissions / divisor)} {unit}"))
-    if len(result.adequacy) and not source.has_tree and np.isfinite(worst := result.adequacy.lole.max()) and worst:
+    if len(result.adequacy) and not report.has_tree and np.isfinite(worst := result.adequacy.lole.max()) and worst:
         headlines.append(("Highest regional LOLE", f"{figure(worst)} h a year"))
     return headlines

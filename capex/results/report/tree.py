@@ -8,25 +8,25 @@ import pandas as pd
 from capex.results.report.charts import POWER, axis, numbers, stacked_bars, text
 from capex.results.report.colours import GREY
 from capex.results.report.parts import Figure, Section, View
-from capex.results.report.source import Source
+from capex.results.report.report_data import ReportData
 from capex.results.wording import figure, money
 
 _LABELLED_NODES, _BUILDS_NAMED = 40, 5
 
 
-def decisions(source: Source) -> Section:
+def decisions(report: ReportData) -> Section:
     views = []
-    if source.has_tree:
-        nodes, capacities = source.result.nodes.set_index("node"), source.result.capacities
+    if report.has_tree:
+        nodes, capacities = report.result.nodes.set_index("node"), report.result.capacities
         new = capacities.pivot_table("new", "node", "technology", "sum", sort=False).reindex(nodes.index).fillna(0)
         caption = "A node's size shows how much is built there, and its colour what most. Point at one for its figures."
-        views.append(View(tab="tree", caption=caption, figure=_diagram(nodes, new, source.colours)))
+        views.append(View(tab="tree", caption=caption, figure=_diagram(nodes, new, report.colours)))
         expected = new.mul(nodes.path_probability, axis=0).groupby(nodes.year.map("{:g}".format), sort=False).sum()
         if expected.to_numpy().max(initial=0) > 0:
-            views.append(View(tab="expected builds by year", figure=stacked_bars(expected, POWER, source.colours)))
+            views.append(View(tab="expected builds by year", figure=stacked_bars(expected, POWER, report.colours)))
         building = new[new.sum(axis=1) > 1e-4 * new.sum(axis=1).max()]
         if 0 < len(building) <= _LABELLED_NODES:
-            views.append(View(tab="builds by node", figure=stacked_bars(building, POWER, source.colours, lying=True)))
+            views.append(View(tab="builds by node", figure=stacked_bars(building, POWER, report.colours, lying=True)))
     introduction = "What the plan builds as the future unfolds. The sections below follow one branch."
     return Section("tree", "Decisions over time", introduction, views)
 

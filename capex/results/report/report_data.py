@@ -9,7 +9,7 @@ from capex.results.report.colours import assign_colours
 from capex.results.result import Result
 
 
-class Source:
+class ReportData:
     def __init__(self, result: Result) -> None:
         self.result, self.details = result, result.details
         self.study = result.summary.get("study", {})

@@ -1,0 +1,93 @@
+"""A plan as rows of text, for the terminal and the report. No amount is left out for being small beside another."""
+
+import numpy as np
+import pandas as pd
+
+from capex.results.result import Result
+from capex.results.wording import LEAST_SHOWN, figure
+from capex.study.messages import listed
+
+_DECISIONS = {"new": "Build, MW", "new_energy": "Build, MWh", "retired": "Close, MW"}
+_MOST_PLACES = 3
+_HEADERS = {
+    "existing": "Existing, MW",
+    "new": "New, MW",
+    "retired": "Closed, MW",
+    "total": "In service, MW",
+    "new_energy": "New, MWh",
+    "total_energy": "Storage, MWh",
+}
+
+Rows = tuple[list[str], list[list[str]]]
+"""A header, and the rows under it."""
+
+
+def technology_rows(*tables: pd.DataFrame) -> Rows:
+    """One row a technology, summed over the regions, with those that change first. `inf` capacity is not counted."""
+    capacities = pd.concat([table for table in tables if len(table)] or tables[:1])
+    table = _visible(capacities.set_index("technology")[list(_HEADERS)]).groupby("technology").sum()
+    table = table.assign(changes=table[list(_DECISIONS)].any(axis=1))
+    table = table.sort_values(["changes", "total"], ascending=False, kind="stable").drop(columns="changes")
+    table = table.loc[table.any(axis=1), table.any() | (table.columns == "total")]
+    header = ["Technology", *(_HEADERS[column] for column in table)]
+    return header, [[name, *map(_amount, row)] for name, *row in table.itertuples()]
+
+
+def first_decisions(result: Result) -> Rows:
+    """What the root of the tree builds, and closes by choice or by schedule, with one row a technology."""
+    root = result.nodes.node.iloc[0]
+    sites, lines = (table[table.node == root] for table in (result.capacities, result.lines))
+    amounts = pd.concat([table for table in (sites, as_technologies(lines)) if len(table)] or [sites])
+    amounts = _visible(amounts.set_index(["technology", "region"])[list(_DECISIONS)])
+    amounts = amounts.loc[amounts.any(axis=1), amounts.any()]
+    rows = []
+    for technology, group in sorted(amounts.groupby("technology"), key=lambda item: tuple(-item[1].sum())):
+        shares = group.loc[:, group.any()].iloc[:, 0].sort_values(ascending=False, kind="stable")
+        places = [
+            f"{place} ({figure(share)})" if len(group) > 1 else place for (_, place), share in shares.items() if share
+        ]
+        rows.append([str(technology), listed(places, _MOST_PLACES), *map(_amount, group.sum())])
+    return ["Technology", "Where", *(_DECISIONS[column] for column in amounts)], rows
+
+
+def capacity_by_year(result: Result) -> Rows:
+    """The expected MW in service of each technology, with one column for each year in which the tree operates."""
+    tables = [table for table in (result.capacities, as_technologies(result.lines)) if len(table)]
+    table = _visible(by_year(result, pd.concat(tables or [result.capacities]), "total").T)
+    table = table[table.any(axis=1)].sort_values(list(table.columns[::-1]), ascending=False, kind="stable")
+    header = ["In service, MW", *(f"{year:g}" for year in table)]
+    return header, [[name, *map(_amount, row)] for name, *row in table.itertuples()]
+
+
+def by_year(result: Result, table: pd.DataFrame, column: str, group: str = "technology") -> pd.DataFrame:
+    """A column's sums over (year, group), as a mean over the operated nodes of each year by their probability."""
+    shares = node_shares(result.nodes)
+    rows = table[table.node.isin(shares.index) & np.isfinite(table[column])]
+    weighted = rows[column].to_numpy() * shares.share[rows.node].to_numpy()
+    sums = pd.Series(weighted).groupby([shares.year[rows.node].to_numpy(), rows[group].to_numpy()], sort=False).sum()
+    return sums.unstack(fill_value=0.0).reindex(np.unique(shares.year), fill_value=0.0)
+
+
+def node_shares(nodes: pd.DataFrame) -> pd.DataFrame:
+    """For each operated node, its `year` and its `share` of the probability of that year's operated nodes."""
+    operated = nodes[nodes.duration > 0].set_index("node")
+    share = operated.path_probability / operated.groupby("year").path_probability.transform("sum")
+    return pd.DataFrame({"year": operated.year, "share": share.fillna(0)})
+
+
+def has_branches(result: Result) -> bool:
+    """Whether the tree has more than one future."""
+    return len(result.nodes) > 0 and bool(result.nodes.parent.duplicated().any())
+
+
+def as_technologies(lines: pd.DataFrame) -> pd.DataFrame:
+    """Lines with the columns that name a capacity."""
+    return lines.assign(technology=[f"{carrier} lines" for carrier in lines.carrier], region=lines.line)
+
+
+def _visible(amounts: pd.DataFrame) -> pd.DataFrame:
+    return amounts.where(np.isfinite(amounts) & (amounts >= LEAST_SHOWN), 0.0)
+
+
+def _amount(value: float) -> str:
+    return figure(value) if value else ""
