@@ -75,7 +75,7 @@ def _years(
 ) -> Iterator[tuple[str | None, np.ndarray]]:
     """Each complete calendar year, or the whole track if it holds none."""
     everything = np.arange(len(grid.values))
-    subproblems: dict[str | None, np.ndarray] = {track.scenario: everything}
+    rows_by_year: dict[str | None, np.ndarray] = {track.scenario: everything}
     if track.scenario is None and track.tells_year:
         years = grid.times.moments.astype("datetime64[Y]").astype(int) + 1970
         by_year = {str(year): np.flatnonzero(years == year) for year in np.unique(years)}
@@ -84,8 +84,8 @@ def _years(
             notes.append("The file holds no whole calendar year, so all of it is taken as one scenario.")
         elif partial := [year for year in by_year if year not in complete and not options.years]:
             notes.append(f"Left out {' and '.join(partial)}, which the file does not cover whole.")
-        subproblems = dict(complete.items()) or {str(years[len(years) // 2]): everything}
-    return ((year, rows) for year, rows in subproblems.items() if not options.years or year in options.years)
+        rows_by_year = dict(complete.items()) or {str(years[len(years) // 2]): everything}
+    return ((year, rows) for year, rows in rows_by_year.items() if not options.years or year in options.years)
 
 
 def _is_whole_year(grid: _Grid, rows: np.ndarray) -> bool:

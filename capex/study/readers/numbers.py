@@ -13,7 +13,7 @@ def _pattern(decimal: str, groups: str) -> re.Pattern[str]:
 
 
 _PATTERNS = {".": _pattern(".", ","), ",": _pattern(",", ".")}
-_TWO_WAYS = re.compile(r"[-+]?[1-9]\d{0,2}[.,]\d{3}")
+_AMBIGUOUS = re.compile(r"[-+]?[1-9]\d{0,2}[.,]\d{3}")
 _INFINITY = re.compile(r"[-+]?(\.?inf(inity)?|\u221e)", re.IGNORECASE)
 _MISSING = {"nan", "na", "n/a", "n/e", "null", "none", "-", "--", "?"}
 
@@ -28,10 +28,11 @@ class CellError(ValueError):
 
 def unambiguous(number: str) -> str:
     """The text of a number that was stored as a number, such that its point cannot be taken for a thousands mark."""
-    return number + "0" if _TWO_WAYS.fullmatch(number) else number
+    return number + "0" if _AMBIGUOUS.fullmatch(number) else number
 
 
 def looks_numeric(cell: str) -> bool:
+    """Whether the cell is a number with either decimal mark."""
     return any(pattern.fullmatch(cell) for pattern in (*_PATTERNS.values(), _INFINITY))
 
 
@@ -58,7 +59,7 @@ class NumberReader:
         if _INFINITY.fullmatch(text):
             return -math.inf if text.startswith("-") else math.inf
         mark = next(iter(self._examples), ".")
-        if _TWO_WAYS.fullmatch(text) and not self._examples and ("," in text or not self._comma_separated):
+        if _AMBIGUOUS.fullmatch(text) and not self._examples and ("," in text or not self._comma_separated):
             whole, fraction = re.sub("[.,]", "", text), text.replace(",", ".") + "0"
             raise CellError(f"{quoted(cell)} could have a decimal or a thousands mark", f"Write {fraction} or {whole}")
         if match := _PATTERNS[mark].fullmatch(text):
@@ -73,7 +74,7 @@ def _remedy(text: str) -> str:
     if is_missing(text):
         return "Write a number, or leave the cell empty if the column has a default"
     if text.startswith("#"):
-        return "Mend the spreadsheet's formula"
+        return "Correct the spreadsheet's formula"
     if text.startswith("="):
         return "Write the formula's value, or open and save the workbook so that it is computed"
     if text.endswith("%"):

@@ -1,4 +1,4 @@
-"""One series file as numbers in the order of time."""
+"""Reads one series file of a system into arrays, sorted by time."""
 
 from collections.abc import Collection, Sequence
 from dataclasses import dataclass
@@ -40,7 +40,7 @@ class SeriesFile:
 
 
 def read_series(path: Path, request: Request) -> SeriesFile:
-    """Raises InputError with the faults of this file."""
+    """The requested columns, sorted by time. Raises InputError with all the faults of this file."""
     file, data = shown(path), read_bytes(path, MAX_SERIES_BYTES)
     times, lines, columns = _read_clean(data, file, request) or _read_any(data, file, request)
     step = spacing(times)
@@ -53,7 +53,7 @@ Content = tuple[Times, Sequence[int], dict[str, np.ndarray]]
 
 
 def _read_clean(data: bytes, file: str, request: Request) -> Content | None:
-    """The quick way, for plain CSV with nothing to remark on. Anything else is left to `_read_any`."""
+    """Fast path: Arrow's CSV reader, for a plain file without faults. None leaves the file to `_read_any`."""
     import pyarrow as pa
     import pyarrow.csv
 

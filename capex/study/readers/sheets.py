@@ -1,4 +1,4 @@
-"""Any table file as cells of text: its format, separator and header row are found here."""
+"""Reads a CSV, Excel or Parquet table as cells of text, detecting its format, separator and header row."""
 
 import csv
 import itertools
@@ -76,7 +76,7 @@ def read_sheet(data: bytes, file: str, layout: Layout) -> Sheet:
 
 
 def _readers(data: bytes, file: str, layout: Layout) -> dict[str, Callable[[], Records]]:
-    """A way to go through the rows for each separator that the file might have. The content tells the format."""
+    """A row reader for each separator that the file might have. The format is detected from the content."""
     if data.startswith(b"\xd0\xcf\x11\xe0"):
         raise InputError(Fault(file, "", "it is an old or encrypted Excel workbook", "Save it as .xlsx or as CSV"))
     if data.startswith((b"PK\x03\x04", b"PAR1")):

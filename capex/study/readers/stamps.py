@@ -1,4 +1,4 @@
-"""A column of times, in any common spelling, as hours."""
+"""Parses a column of time stamps, in any common format, into hours."""
 
 import re
 from collections.abc import Sequence
@@ -95,7 +95,7 @@ def _number(numbers: NumberReader, cell: str, line: int, file: str) -> float:
 
 
 def _iso_times(cells: Sequence[str]) -> Times | None:
-    """The quick way, for stamps that all have one ISO form."""
+    """Fast path, for stamps that all have the same ISO 8601 form."""
     first = _ISO.fullmatch(cells[0])
     if not first:
         return None

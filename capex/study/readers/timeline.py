@@ -1,4 +1,4 @@
-"""Rows in the order of time, one step apart."""
+"""Sorts a series' rows by time, and checks that they are one step apart."""
 
 from collections.abc import Sequence
 from datetime import datetime, timedelta
@@ -17,7 +17,7 @@ _TOLERANCE = 0.005
 
 
 def spacing(times: Times) -> float | None:
-    """The usual distance between rows: hours for stamps, or the numbers' own unit."""
+    """The median distance between rows: hours for stamps, or the numbers' own unit."""
     gaps = np.diff(np.sort(times.hours))
     gaps = np.sort(gaps[gaps > _TOLERANCE])
     if not len(gaps):

@@ -1,4 +1,4 @@
-"""YAML as a planner means it: `NO` is a name, `1e6` is a number, and a key may appear once."""
+"""A strict YAML reader without the traps of YAML 1.1: `NO` is a name, `1e6` a number, and a repeated key a fault."""
 
 import re
 from collections.abc import Collection
