@@ -1,0 +1,171 @@
+"""Multifrontal partial Cholesky factorisation (Duff and Reid, 1983), with the Schur complement of the border.
+
+For the arrowhead matrix `[[N, B], [B', C]]` it computes, in place, U and V with
+
+    U'U = N        V = inverse(U') B        so that the Schur complement is  C - V'V.
+
+`forward` and `backward` are the two halves of a solve. Between them the caller solves for the border's unknowns.
+"""
+
+import numpy as np
+
+from capex.linalg.compiled import Matrix, Offsets, Pointer, Vector, at, kernel
+from capex.linalg.dense import gram_update, partial_cholesky
+from capex.linalg.symbolic import Analysis, Supernodes
+
+_LEAST_PIVOT = 1e-14
+"""Of the diagonal entry that it came from."""
+_BUFFERED_ROWS = 256
+_FLOPS_A_SCATTER = 60
+"""How many of BLAS's operations take as long as adding to one entry through an index."""
+
+
+def workspace_size(analysis: Analysis) -> int:
+    return analysis.workspace + analysis.widest + (_BUFFERED_ROWS + analysis.border) * analysis.border + 1
+
+
+def workspace(analysis: Analysis) -> Vector:
+    return np.empty(workspace_size(analysis))
+
+
+@kernel
+def _extend_add(tree: Supernodes, node: int, work: Vector, target: Pointer, to_panel: bool) -> None:
+    """Add the children's update matrices: their rows that are this node's pivots, or else their other rows."""
+    pivots = tree.first[node + 1] - tree.first[node]
+    skipped = 0 if to_panel else pivots
+    width = tree.column_starts[node + 1] - tree.column_starts[node] - skipped
+    for entry in range(tree.child_starts[node], tree.child_starts[node + 1]):
+        child = at(tree.children, entry)[0]
+        start = at(tree.column_starts, child)[0] + at(tree.first, child)[1] - at(tree.first, child)[0]
+        relative, length = at(tree.relative, start), at(tree.column_starts, child)[1] - start
+        for i in range(at(tree.updated, child)[0]):
+            if (relative[i] < pivots) == to_panel:
+                source = at(work, at(tree.update_starts, child)[0] + i * length)
+                row = at(target, (relative[i] - skipped) * width - skipped)
+                for j in range(i, length):
+                    row[relative[j]] += source[j]
+            elif to_panel:
+                break
+
+
+@kernel
+def factorise(tree: Supernodes, factor: Vector, gram: Matrix, work: Vector, updates: int) -> None:
+    """Factor the matrix that `factor` holds, and add V'V to the upper triangle of `gram`.
+
+    `updates` is the analysis' workspace. V'V goes straight to `gram`, and never through the update matrices: by way of
+    a buffer where V's rows are nearly full, and else entry by entry.
+    """
+    size, border, buffered = len(tree.of_pivot), len(gram), 0
+    buffer, product = at(work, updates), at(work, updates + _BUFFERED_ROWS * border)
+    least = at(product, border * border)
+    for node in range(len(tree.updated)):
+        pivots, width = tree.first[node + 1] - tree.first[node], tree.column_starts[node + 1] - tree.column_starts[node]
+        panel, updated = at(factor, tree.panel_starts[node]), tree.updated[node]
+        has_children = tree.child_starts[node] < tree.child_starts[node + 1]
+        for k in range(pivots):
+            least[k] = _LEAST_PIVOT * panel[k * width + k] + 1e-300
+        if has_children:
+            _extend_add(tree, node, work, panel, True)
+        partial_cholesky(panel, pivots, width, least)
+        if updated:
+            update = at(work, tree.update_starts[node])
+            gram_update(update, width - pivots, at(panel, pivots), width, updated, width - pivots, pivots, -1.0, False)
+            if has_children:
+                _extend_add(tree, node, work, update, False)
+
+        reached = width - pivots - updated
+        v, columns = at(panel, pivots + updated), at(tree.columns, tree.column_starts[node] + pivots + updated)
+        if pivots * border * border < (pivots + _FLOPS_A_SCATTER) * reached * reached:
+            for k in range(pivots):
+                row = at(buffer, buffered * border)
+                for j in range(border):
+                    row[j] = 0
+                for j in range(reached):
+                    row[columns[j] - size] = v[k * width + j]
+                buffered += 1
+                if buffered == _BUFFERED_ROWS:
+                    gram_update(at(gram, 0), border, buffer, border, border, border, buffered, 1.0, True)
+                    buffered = 0
+        elif pivots == 1:
+            for i in range(reached):
+                row, first = at(gram, (columns[i] - size) * border - size), v[i]
+                for j in range(i, reached):
+                    row[columns[j]] += first * v[j]
+        elif reached:
+            gram_update(product, reached, v, width, reached, reached, pivots, 1.0, False)
+            for i in range(reached):
+                row = at(gram, (columns[i] - size) * border - size)
+                for j in range(i, reached):
+                    row[columns[j]] += product[i * reached + j]
+    if buffered:
+        gram_update(at(gram, 0), border, buffer, border, border, border, buffered, 1.0, True)
+
+
+@kernel
+def forward(tree: Supernodes, factor: Vector, x: Vector, work: Vector) -> None:
+    """Replace `x = [r, s]` by `[u, s - V'u]`, where `U'u = r`."""
+    values, local = at(x, 0), at(work, 0)
+    for node in range(len(tree.updated)):
+        pivots, width = tree.first[node + 1] - tree.first[node], tree.column_starts[node + 1] - tree.column_starts[node]
+        panel, columns = at(factor, tree.panel_starts[node]), at(tree.columns, tree.column_starts[node])
+        if pivots == 1:
+            values[columns[0]] = u = values[columns[0]] * panel[0]
+            for j in range(1, width):
+                values[columns[j]] -= u * panel[j]
+            continue
+        for j in range(width):
+            local[j] = values[columns[j]]
+        for k in range(pivots):
+            row, rest = at(panel, k * width + k + 1), at(local, k + 1)
+            local[k] = u = local[k] * row[-1]
+            for j in range(width - k - 1):
+                rest[j] -= u * row[j]
+        for j in range(width):
+            values[columns[j]] = local[j]
+
+
+@kernel
+def backward(tree: Supernodes, factor: Vector, x: Vector, work: Vector) -> None:
+    """Replace `x = [u, z]` by `[y, z]`, where `U y = u - V z`."""
+    values, local = at(x, 0), at(work, 0)
+    for node in range(len(tree.updated) - 1, -1, -1):
+        pivots, width = tree.first[node + 1] - tree.first[node], tree.column_starts[node + 1] - tree.column_starts[node]
+        panel, columns = at(factor, tree.panel_starts[node]), at(tree.columns, tree.column_starts[node])
+        for j in range(width):
+            local[j] = values[columns[j]]
+        for k in range(pivots - 1, -1, -1):
+            row, rest, total = at(panel, k * width + k + 1), at(local, k + 1), 0.0
+            for j in range(width - k - 1):
+                total += row[j] * rest[j]
+            values[columns[k]] = local[k] = (local[k] - total) * row[-1]
+
+
+@kernel
+def add_element(
+    tree: Supernodes, factor: Vector, corner: Matrix, element: Matrix, local: Offsets, places: Offsets, weights: Vector
+) -> None:
+    """Add `P' E P` to the matrix, whose border part C is `corner`.
+
+    E is symmetric. `element` holds its upper triangle, and may leave out last rows where that is 0. P has the
+    `weights` at the rows `local` and the columns `places`, which are positions in ascending order.
+    """
+    size, count, height, stride = len(tree.of_pivot), len(local), element.shape[0], element.shape[1]
+    entries, last = at(element, 0), -1
+    for a in range(count):
+        last = a if local[a] < height else last
+    for a in range(last + 1):
+        place, i = places[a], local[a]
+        if place < size:
+            node = tree.of_pivot[place]
+            width, k = tree.column_starts[node + 1] - tree.column_starts[node], place - tree.first[node]
+            row = at(factor, tree.panel_starts[node] + k * width)
+        else:
+            node, k, row = 0, 0, at(corner, (place - size) * len(corner) - size)
+        for b in range(a, count):
+            j = local[b]
+            if min(i, j) < height:
+                value = weights[a] * weights[b] * entries[min(i, j) * stride + max(i, j)]
+                if place < size:
+                    while at(tree.columns, tree.column_starts[node])[k] != places[b]:
+                        k += 1
+                row[k if place < size else places[b]] += 2 * value if b > a and places[b] == place else value

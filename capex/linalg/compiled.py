@@ -1,0 +1,106 @@
+"""Compile kernels with numba, once for all processes, and keep the machine code on disk.
+
+A kernel's annotations are its signature, so it is compiled when its module is imported and never again. Kernels
+allocate nothing, release the GIL, and do not check their indices.
+"""
+
+import atexit
+import hashlib
+import os
+import shutil
+import tempfile
+from collections.abc import Callable
+from contextlib import ExitStack, suppress
+from functools import cache
+from pathlib import Path
+from typing import Annotated, Any, TypeVar, cast, get_type_hints
+
+import locket
+import numba
+import numpy as np
+from numba import types
+from numba.extending import intrinsic
+
+Vector = Annotated[np.ndarray, types.float64[::1]]
+Matrix = Annotated[np.ndarray, types.float64[:, ::1]]
+SingleVector = Annotated[np.ndarray, types.float32[::1]]
+SingleMatrix = Annotated[np.ndarray, types.float32[:, ::1]]
+Offsets = Annotated[np.ndarray, types.int64[::1]]
+Counts = Annotated[np.ndarray, types.int64[:, ::1]]
+Indices = Annotated[np.ndarray, types.uint32[::1]]
+"""Unsigned, which spares numba's test for a negative index."""
+Pointer = Annotated[Any, types.CPointer(types.float64)]
+
+Function = TypeVar("Function", bound=Callable[..., Any])
+
+_SCALARS = {int: types.int64, float: types.float64, bool: types.boolean}
+# Sums may be reordered, so that they vectorise. Infinities and NaN keep their meaning.
+_OPTIONS = {"nogil": True, "error_model": "numpy", "fastmath": {"reassoc", "contract", "nsz"}, "_nrt": False}
+
+
+def kernel(function: Function) -> Function:
+    hints = get_type_hints(function, include_extras=True)
+    signature = tuple(_numba_type(hint) for name, hint in hints.items() if name != "return")
+    folder, before = cache_folder(), numba.config.CACHE_DIR
+    with ExitStack() as stack:
+        with suppress(OSError):  # on a file system without locks, processes may compile side by side
+            stack.enter_context(locket.lock_file(str(folder / "lock")))
+        numba.config.CACHE_DIR = str(folder)
+        stack.callback(setattr, numba.config, "CACHE_DIR", before)
+        return cast(Function, numba.njit([signature], cache=True, no_cfunc_wrapper=True, **_OPTIONS)(function))
+
+
+@cache
+def cache_folder() -> Path:
+    """The first place that can be written. Its name holds a digest of this package's source.
+
+    numba notices a change in a kernel's own file, but not in that of a kernel which it calls.
+    """
+    here = Path(__file__).parent
+    name = "kernels-" + hashlib.sha256(b"".join(map(Path.read_bytes, sorted(here.glob("*.py"))))).hexdigest()[:12]
+    home = os.environ.get("XDG_CACHE_HOME") or os.path.expanduser("~/.cache")  # noqa: PTH111 (Path's may raise)
+    for parent in filter(None, [os.environ.get("NUMBA_CACHE_DIR"), here / "__pycache__", Path(home, "capex")]):
+        with suppress(OSError):
+            (folder := Path(parent, name)).mkdir(parents=True, exist_ok=True)
+            tempfile.TemporaryFile(dir=folder).close()
+            return folder
+    # Local workers inherit this. A folder that others could write in would let them plant code.
+    os.environ["NUMBA_CACHE_DIR"] = private = tempfile.mkdtemp(prefix="capex-")
+    atexit.register(shutil.rmtree, private, ignore_errors=True)
+    (folder := Path(private, name)).mkdir()
+    return folder
+
+
+def indices(values: np.ndarray) -> Indices:
+    return np.ascontiguousarray(values, np.uint32)
+
+
+def _numba_type(hint: Any) -> Any:
+    if hint in _SCALARS:
+        return _SCALARS[hint]
+    if hasattr(hint, "__metadata__"):
+        return hint.__metadata__[0]
+    fields = get_type_hints(hint, include_extras=True).values()
+    return types.BaseTuple.from_types([_numba_type(field) for field in fields], hint)
+
+
+def _at(_: Any, base: Any, offset: Any) -> Any:
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        is_array = isinstance(base, types.Array)
+        start = context.make_array(base)(context, builder, arguments[0]).data if is_array else arguments[0]
+        return builder.gep(start, [arguments[1]])
+
+    return types.CPointer(base.dtype)(base, types.int64), generate
+
+
+def _bits(_: Any, value: Any) -> Any:
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        return builder.bitcast(arguments[0], context.get_value_type(types.uint32))
+
+    return types.uint32(types.float32), generate
+
+
+at: Any = intrinsic(_at)
+"""In a kernel, `at(array, i)` points at entry i of an array or a pointer. Indexing through it costs no test."""
+bits: Any = intrinsic(_bits)
+"""In a kernel, the bits of a float32."""

@@ -1,0 +1,25 @@
+"""Fill-reducing orders for a Cholesky factorisation."""
+
+import numpy as np
+import pymetis
+
+from capex.problem.lp import Ints, Sparse
+
+_LEAST_TO_DISSECT = 16
+
+
+def nested_dissection(size: int, rows: Ints, columns: Ints) -> Ints:
+    """METIS's order (Karypis and Kumar, 1998) for a symmetric matrix with entries at these places.
+
+    Dense rows, such as a sum over all time steps, would lie in every separator. They are set aside, and come last.
+    """
+    off = rows != columns
+    graph = Sparse((np.ones(off.sum(), np.float32), (rows[off], columns[off])), shape=(size, size))
+    graph = Sparse(graph + graph.T)
+    degrees = np.diff(graph.indptr)
+    dense = degrees > max(10 * degrees.mean(), 60) if size else np.zeros(0, bool)
+    kept = np.flatnonzero(~dense)
+    graph = graph[kept][:, kept]
+    if len(kept) >= _LEAST_TO_DISSECT and graph.nnz:
+        kept = kept[np.asarray(pymetis.nested_dissection(pymetis.CSRAdjacency(graph.indptr, graph.indices))[0])]
+    return np.r_[kept, np.flatnonzero(dense)]
