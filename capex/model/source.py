@@ -13,7 +13,7 @@ from capex.problem.lp import Ints
 from capex.study.study import Study
 
 # A linopy build has a fixed cost, and needs several times the memory of the blocks that it yields.
-_COLUMNS_A_BUILD = 700_000
+_COLUMNS_A_BUILD = 350_000
 
 
 @dataclass(frozen=True)
