@@ -83,7 +83,7 @@ class Storage:
             ends = np.r_[self.cycle - 1 : steps : self.cycle, steps - 1]
             final = self.initial_level if np.isnan(self.final_level) else self.final_level
             lower[ends] = np.maximum(lower[ends], final * energy)
-        retention = max((1 - self.standing_loss) ** self.step_hours, 1e-12)
+        retention = max((1 - self.standing_loss) ** self.step_hours, 1e-14)
         value = best_value(
             np.column_stack(slopes),
             np.array(lengths, float),

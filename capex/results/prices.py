@@ -9,7 +9,7 @@ from capex.model.formulation import Formulation
 from capex.problem.lp import Floats
 from capex.results.frames import at_each
 from capex.results.profiles import main_carrier, rounded
-from capex.results.steps import Steps
+from capex.results.scenario_dispatch import ScenarioDispatch
 
 _KEPT_A_SCENARIO, _CURVE_POINTS = 1000, 250
 
@@ -23,15 +23,15 @@ class Prices:
         self._sums = np.zeros((3, len(formulation.catalog.balances)))
         self._samples: list[Floats] = []
 
-    def add(self, steps: Steps) -> None:
+    def add(self, dispatch: ScenarioDispatch) -> None:
         study = self._formulation.study
-        if probability := study.probabilities.iloc[steps.scenario]:
-            demand = np.maximum(steps.demand, 0)
+        if probability := study.probabilities.iloc[dispatch.scenario]:
+            demand = np.maximum(dispatch.demand, 0)
             self._sums += probability * np.array(
-                [x.mean(axis=0) for x in (steps.prices, steps.prices * demand, demand)]
+                [x.mean(axis=0) for x in (dispatch.prices, dispatch.prices * demand, demand)]
             )
             kept = (_middles(min(_KEPT_A_SCENARIO, study.steps)) * study.steps).astype(int)
-            self._samples.append(np.sort(steps.prices[:, self._charted], axis=0)[kept])
+            self._samples.append(np.sort(dispatch.prices[:, self._charted], axis=0)[kept])
 
     def table(self) -> pd.DataFrame:
         mean, paid, demand = self._sums

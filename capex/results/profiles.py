@@ -8,7 +8,7 @@ import pandas as pd
 from capex.model.formulation import Formulation
 from capex.problem.lp import Floats
 from capex.results.adequacy import shortages
-from capex.results.steps import Steps
+from capex.results.scenario_dispatch import ScenarioDispatch
 
 _WEEK_HOURS, _MOST_POINTS, _DIGITS = 168, 400, 5
 
@@ -36,9 +36,9 @@ class Levels:
         self._starts = np.arange(0, self._study.steps, self._steps_a_point())
         self._levels: dict[str, dict[str, list[float]]] = {}
 
-    def add(self, steps: Steps) -> None:
-        scenario, counts = self._study.probabilities.index[steps.scenario], np.diff([*self._starts, self._study.steps])
-        for technology, level in _by_name(steps.variable("level"), self._technologies).items():
+    def add(self, dispatch: ScenarioDispatch) -> None:
+        scenario, counts = self._study.probabilities.index[dispatch.scenario], np.diff([*self._starts, self._study.steps])
+        for technology, level in _by_name(dispatch.variable("level"), self._technologies).items():
             means = np.add.reduceat(level, self._starts) / counts
             self._levels.setdefault(technology, {})[scenario] = rounded(means)
 
@@ -65,10 +65,10 @@ class HardestWeek:
         self._hardness = (-np.inf, -np.inf)
         self.details: dict[str, Any] = {}
 
-    def add(self, steps: Steps) -> None:
+    def add(self, dispatch: ScenarioDispatch) -> None:
         study = self._formulation.study
-        flows, demand = steps.flows[:, self._flows], steps.demand[:, self._balances].sum(axis=1)
-        unserved = shortages(steps, self._balances).sum(axis=1)
+        flows, demand = dispatch.flows[:, self._flows], dispatch.demand[:, self._balances].sum(axis=1)
+        unserved = shortages(dispatch, self._balances).sum(axis=1)
         residual = demand - np.maximum(flows[:, (self._sites.profile != "").to_numpy()], 0).sum(axis=1)
         short, left = (np.convolve(values, np.ones(self._length), "valid") for values in (unserved, residual))
         start = int(np.argmax(np.where(short >= (1 - 1e-9) * short.max(), left, -np.inf)))
@@ -79,10 +79,10 @@ class HardestWeek:
         for name, sign in (("discharge", 1), ("charge", -1)):
             sites = study.sites.loc[self._formulation.catalog.items(name)]
             chosen = (sites.stores == self._carrier).to_numpy()
-            for technology, power in _by_name(steps.variable(name)[week][:, chosen], sites.technology[chosen]).items():
+            for technology, power in _by_name(dispatch.variable(name)[week][:, chosen], sites.technology[chosen]).items():
                 supplies[technology] = supplies.get(technology, 0) + sign * power
         self.details = {
-            "scenario": study.probabilities.index[steps.scenario],
+            "scenario": study.probabilities.index[dispatch.scenario],
             "first_hour": study.config.horizon.start + start * study.step_hours,
             "demand": rounded(demand[week]),
             "unserved": rounded(unserved[week]),

@@ -108,10 +108,15 @@ def _advance(
         slope[head + segment], length[head + segment] = first_slope[segment], first_length[segment]
         width += first_length[segment]
     # A segment's true length is `length * scale`, and its true slope `slope / scale + shift`.
-    scale, shift = 1.0, 0.0
+    scale, shift, tiny = 1.0, 0.0, 1e-11 * min(lengths.sum(), upper.max())
     for step in range(len(reward)):
         left, width = retention * left + least_change, retention * width
         scale, shift = scale * retention, shift / retention
+        # Losses shrink old segments without end, and their slopes would overflow.
+        while head < tail and slope[head] > 0 and length[head] * scale < tiny:
+            value, head = value + length[head] * (slope[head] + shift * scale), head + 1
+        while head < tail and slope[tail - 1] <= 0 and length[tail - 1] * scale < tiny:
+            tail -= 1
         if scale < 1e-100:
             for segment in range(head, tail):
                 slope[segment], length[segment] = slope[segment] / scale, length[segment] * scale
