@@ -1,1 +1,1 @@
-"""Decompose models that capex did not build: any linopy model, and PyPSA networks."""
+"""Solve models that capex did not build: any linopy model, and PyPSA networks."""

@@ -1,4 +1,4 @@
-"""Where the columns and rows of a model stand along the dimensions that it is split by."""
+"""Locate the columns and rows of a model along the scenario and time dimensions that it is split by."""
 
 import math
 from collections.abc import Iterable, Sequence
@@ -10,7 +10,7 @@ import pandas as pd
 import xarray as xr
 
 from capex.errors import Fault, InputError
-from capex.interop.reading import Array, Arrays, Reading
+from capex.interop.reading import Array, Arrays, LabelledLp
 from capex.problem.block import Places
 from capex.problem.lp import Flags, Ints
 from capex.problem.split import OUTSIDE
@@ -37,7 +37,7 @@ class Axis:
 
 @dataclass(frozen=True)
 class Position:
-    """Of each column, or of each row."""
+    """The family, time step and block of each column, or of each row."""
 
     places: Places
     block: Ints
@@ -52,7 +52,7 @@ class Axes:
     time: Axis | None
 
     @property
-    def groups(self) -> int:
+    def scenario_count(self) -> int:
         return math.prod(len(axis.labels) for axis in self.scenarios)
 
     @property
@@ -62,12 +62,16 @@ class Axes:
     def locate(self, arrays: Arrays, periods: int) -> Position:
         """Blocks are numbered scenario by scenario, and by period within each."""
         count = len(arrays.labels)
-        family, step, block = np.zeros(count, np.int32), np.full(count, -1, np.int32), np.zeros(count, np.int64)
-        complete, families = np.zeros(count, bool), 0
+        family, step, block = np.zeros(count, np.int32), np.full(count, -1, np.int32), np.zeros(count, np.int32)
+        complete, families = np.ones(count, bool), 0
         cuts = [(axis, len(axis.labels)) for axis in self.scenarios] + ([(self.time, periods)] if self.time else [])
         for array in arrays:
             span = array.span
             if not len(array.entries):
+                continue
+            own, size = _families(array, {axis.name_in(array.labels) for axis, _ in cuts})
+            family[span], families = families + own, families + size
+            if not cuts:
                 continue
             positions = [axis.positions(array) for axis, _ in cuts]
             known = np.array(positions) >= 0
@@ -78,25 +82,22 @@ class Axes:
             complete[span] = known.all(axis=0)
             if self.time:
                 step[span] = positions[-1]
-            own, size = _families(array, {axis.name_in(array.labels) for axis, _ in cuts})
-            family[span], families = families + own, families + size
         return Position(Places(family, step), block, complete)
 
 
-def find_axes(reading: Reading, scenarios: Sequence[str], time: Sequence[str]) -> Axes:
-    arrays = [array.labels for array in reading.variables]
+def find_axes(labelled: LabelledLp, scenarios: Sequence[str], time: Sequence[str]) -> Axes:
+    """The axes of the named dimensions. Without any, the model is one block."""
+    arrays = [array.labels for array in labelled.variables]
     known = sorted({str(name) for array in arrays for name in (*array.dims, *array.coords) if _has(array, str(name))})
     listing = f"The variables have {', '.join(known) or 'none'}"
     faults = []
-    if not scenarios and not time:
-        faults.append(Fault(reading.origin, "", "no dimension is named as `scenarios` or `time`", listing))
     named = [*scenarios, *time]
     for name in dict.fromkeys(named):
         if name not in known:
             nearest = "".join(f"Did you mean {match}? " for match in get_close_matches(str(name), known, 1))
-            faults.append(Fault(reading.origin, f"dimension {name}", "no variable has it", nearest + listing))
+            faults.append(Fault(labelled.origin, f"dimension {name}", "no variable has it", nearest + listing))
         elif named.count(name) > 1:
-            faults.append(Fault(reading.origin, f"dimension {name}", "it is named twice", "Name it once"))
+            faults.append(Fault(labelled.origin, f"dimension {name}", "it is named twice", "Name it once"))
     if faults:
         raise InputError(faults)
     return Axes(tuple(_axis(arrays, (name,)) for name in scenarios), _axis(arrays, tuple(time)) if time else None)
@@ -135,7 +136,7 @@ def _along(array: Array, dimension: str) -> Ints:
 
 
 def _families(array: Array, split: set[str | None]) -> tuple[Ints, int]:
-    """Number the positions along the dimensions that are not split."""
+    """Number the positions along the dimensions that are not split, and count them."""
     family, count = np.zeros(len(array.entries), np.int64), 1
     for dimension, size in array.labels.sizes.items():
         if dimension not in split:

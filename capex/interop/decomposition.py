@@ -1,4 +1,4 @@
-"""`capex.decompose`."""
+"""`capex.decompose`: solve any linear linopy model by decomposition."""
 
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
@@ -7,11 +7,14 @@ from typing import Any
 
 import linopy
 import pandas as pd
+import xarray as xr
 
 from capex.errors import Fault, InputError
-from capex.interop.options import session_for
-from capex.interop.solving import Split, solve_model
+from capex.interop.options import in_sense, names_of, session_for
+from capex.interop.reading import read
+from capex.interop.solving import Request, solve_model
 from capex.methods.driver import Iteration
+from capex.problem.lp import Floats
 from capex.results.summary import iteration_table
 
 
@@ -32,6 +35,10 @@ class Decomposition:
     seconds: float
     iterations: pd.DataFrame = field(repr=False)
     """The bounds after each iteration."""
+    solved_by: str = ""
+    """The method that produced the solution."""
+    reduced_costs: dict[str, xr.DataArray] = field(default_factory=dict, repr=False)
+    """The duals of each variable's own bounds, which linopy has no place for. Empty if the model got no duals."""
 
 
 def decompose(
@@ -48,7 +55,7 @@ def decompose(
 
     Each label of `scenarios` gets its own blocks; with several dimensions, each combination of labels does. `time`
     is cut into `periods` runs of consecutive labels; several names are taken as one dimension under different names.
-    Variables that lack these dimensions form the master.
+    Variables that lack these dimensions form the first stage. If neither is named, both are looked for.
 
     Other keywords, such as `gap`, `periods` and `time_limit`, are the keys of a config's `solve:` section, and
     `cluster` holds those of its `cluster:` section. `workers=0` solves in this process. `progress` is called after
@@ -59,29 +66,34 @@ def decompose(
     if not isinstance(model, linopy.Model):
         problem = f"it is a {type(model).__name__}, not a linopy model"
         raise InputError(Fault("decompose", "model", problem, "For a PyPSA network, call `capex.solve_network`"))
-
-    def in_own_sense(step: Iteration) -> Iteration:
-        if model.objective.sense == "min":
-            return step
-        return replace(step, lower_bound=-step.upper_bound, upper_bound=-step.lower_bound)
-
-    report = None if progress is None else lambda step: progress(in_own_sense(step))
-    with session_for("decompose", solve, workers, cluster, report) as session:
-        solved = solve_model(model, Split("the model", _names(scenarios), _names(time)), session)
+    sense = model.objective.sense
+    request = Request(names_of(scenarios), names_of(time), must_split=bool(scenarios or time))
+    with session_for("decompose", solve, workers, cluster, progress, sense=sense) as session:
+        solved = solve_model(read(model, "the model"), request, session)
     run = solved.run
-    last = in_own_sense(Iteration(0, run.solution.lower_bound, run.objective, run.gap, monotonic() - session.started))
+    last = in_sense(
+        Iteration(0, run.solution.lower_bound, run.objective, run.gap, monotonic() - session.started), sense
+    )
+    reduced_costs = None if solved.written is None else solved.written.reduced_costs
     return Decomposition(
         status=run.status,
-        objective=float(last.upper_bound if model.objective.sense == "min" else last.lower_bound),
+        objective=float(last.upper_bound if sense == "min" else last.lower_bound),
         lower_bound=float(last.lower_bound),
         upper_bound=float(last.upper_bound),
         gap=float(run.gap),
         blocks=solved.blocks,
         subproblem_solves=run.subproblem_solves,
         seconds=last.seconds,
-        iterations=iteration_table(replace(run, iterations=[in_own_sense(step) for step in run.iterations])),
+        iterations=iteration_table(replace(run, iterations=[in_sense(step, sense) for step in run.iterations])),
+        solved_by=str(solved.settings.method),
+        reduced_costs={} if reduced_costs is None else _by_variable(model, reduced_costs),
     )
 
 
-def _names(names: str | Sequence[str]) -> tuple[str, ...]:
-    return (names,) if isinstance(names, str) else tuple(names or ())
+def _by_variable(model: linopy.Model, reduced_costs: Floats) -> dict[str, xr.DataArray]:
+    """With each variable's coordinates, and without linopy's scaling factors."""
+    arrays = {}
+    for name, variable in model.variables.items():
+        values = reduced_costs[slice(*variable.range)].reshape(variable.shape) * variable.solver_scaling.values
+        arrays[name] = xr.DataArray(values, variable.coords, variable.dims, name)
+    return arrays

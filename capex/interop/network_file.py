@@ -35,8 +35,8 @@ def in_brief(error: Exception) -> str:
 
 
 @contextmanager
-def only_its_warnings() -> Iterator[None]:
-    """Where logging is not set up, PyPSA sets it up to show everything, and capex's own lines would show twice."""
+def only_pypsas_warnings() -> Iterator[None]:
+    """Keep PyPSA from configuring the root logger, which would show its every message, and each of capex's twice."""
     root, handler = logging.getLogger(), logging.StreamHandler()
     handler.addFilter(lambda record: not record.name.startswith("capex"))
     handler.setFormatter(logging.Formatter("Warning from %(name)s: %(message)s"))

@@ -1,4 +1,4 @@
-"""Cut a model into the problem that the methods solve."""
+"""Split a model into a first stage and one block for each scenario and period."""
 
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
@@ -8,14 +8,15 @@ import scipy.sparse as sp
 
 from capex.errors import Fault, InfeasibleError, InputError
 from capex.interop.axes import Axes, Position
-from capex.interop.reading import Reading
-from capex.interop.spanning import sort_rows
+from capex.interop.reading import LabelledLp
+from capex.interop.row_roles import classify_rows
 from capex.problem.block import Block, Places
 from capex.problem.lp import Floats, Ints, Lp, Sparse, row_of_entries
 from capex.problem.problem import Coupling, Problem, TreeNode
 from capex.problem.split import OUTSIDE, Layout, split
 
 _TYPICAL_COST = 32.0
+_DENSE_COLUMN_ENTRIES, _MOST_DENSE_COLUMNS = 100, 2000
 
 
 @dataclass(frozen=True)
@@ -36,7 +37,7 @@ class BuiltBlocks:
 class Partition:
     """A problem, and where its parts are in the model."""
 
-    reading: Reading
+    labelled: LabelledLp
     problem: Problem
     layout: Layout
     decisions: Ints
@@ -45,104 +46,140 @@ class Partition:
     """The model's row for each row of the problem's decisions."""
 
 
-def partition(reading: Reading, axes: Axes, periods: int, integers_in_blocks: bool) -> Partition:
-    lp = reading.lp
-    columns, rows = axes.locate(reading.variables, periods), axes.locate(reading.constraints, periods)
-    # A whole number that lacks one of the dimensions can be the master's, even where it meets only one block.
+def partition(labelled: LabelledLp, axes: Axes, periods: int, integers_in_blocks: bool) -> Partition:
+    """`integers_in_blocks` allows them, for a method that solves the problem whole."""
+    lp = labelled.lp
+    columns, rows = axes.locate(labelled.variables, periods), axes.locate(labelled.constraints, periods)
+    # An integer variable that lacks one of the dimensions can be in the first stage, even if it meets only one block.
     cell = np.where(lp.integer & ~columns.complete, OUTSIDE, columns.block)
-    _refuse_what_cannot_be_split(reading, cell, integers_in_blocks)
+    if not axes.scenarios and axes.time is None:
+        cell[_dense_columns(lp)] = OUTSIDE
+    _refuse_what_cannot_be_split(labelled, cell, integers_in_blocks)
     cells = np.unique(cell[cell != OUTSIDE])  # masks may leave some without a column
-    number = np.full(axes.groups * periods + 1, OUTSIDE)
+    number = np.full(axes.scenario_count * periods + 1, OUTSIDE, np.int32)
     number[cells] = np.arange(len(cells))
-    column_block, groups = number[cell], np.unique(cells // periods, return_inverse=True)[1]
-    roles = sort_rows(lp, column_block, replace(rows, block=number[rows.block]))
+    column_block, scenarios = number[cell], np.unique(cells // periods, return_inverse=True)[1]
+    roles = classify_rows(lp, column_block, replace(rows, block=number[rows.block]))
 
-    in_master = column_block == OUTSIDE
-    decisions = np.flatnonzero(in_master)
+    first_stage = column_block == OUTSIDE
+    decisions = np.flatnonzero(first_stage)
     layout = Layout(
         columns=_compact(columns, column_block),
-        rows=rows.places,
+        rows=_distinct(rows.places, roles.block),
         column_block=column_block,
         row_block=roles.block,
-        identities=np.where(in_master, np.cumsum(in_master) - 1, len(decisions) + np.arange(lp.columns)),
+        identities=np.where(first_stage, np.cumsum(first_stage) - 1, len(decisions) + np.arange(lp.columns)),
         pinned=np.zeros(lp.columns, bool),
-        sum_rows=roles.sums,
-        sum_numbers=np.arange(len(roles.sums)),
+        sum_rows=roles.coupling,
+        sum_numbers=np.arange(len(roles.coupling)),
     )
-    weights = _group_weights(lp.cost[~in_master], groups[column_block[~in_master]])[groups]
-    matrix, sum_weights = _with_unit_sums(lp.matrix, layout, len(cells))
+    weights = _scenario_weights(lp.cost[~first_stage], scenarios[column_block[~first_stage]])[scenarios]
+    matrix, sum_weights = _with_unit_allocations(lp.matrix, layout, len(cells))
     unweighted = replace(lp, cost=lp.cost / np.r_[weights, 1][column_block], matrix=matrix)
     blocks = dict(enumerate(split(unweighted, layout, range(len(cells)))))
-    master, decision_rows = _master(reading, decisions, roles.master)
+    decision_lp, decision_rows = _first_stage(labelled, decisions, roles.first_stage)
     problem = Problem(
-        decisions=master,
+        decisions=decision_lp,
         source=BuiltBlocks(blocks, int(layout.columns.family.max()) + 1),
         weights=weights,
-        scenarios=groups,
+        scenarios=scenarios,
         nodes=[TreeNode(1.0, sp.eye_array(len(decisions), format="csr"), np.zeros(len(decisions)))],
-        couplings=list(_couplings(reading, decisions, roles.sums, sum_weights)),
-        row_names={at: reading.constraints.name(row) for at, row in enumerate(decision_rows)},
+        couplings=list(_couplings(labelled, decisions, roles.coupling, sum_weights)),
+        row_names={at: labelled.constraints.name(row) for at, row in enumerate(decision_rows)},
     )
-    return Partition(reading, problem, layout, decisions, decision_rows)
+    return Partition(labelled, problem, layout, decisions, decision_rows)
 
 
-def _refuse_what_cannot_be_split(reading: Reading, cell: Ints, integers_in_blocks: bool) -> None:
+def _refuse_what_cannot_be_split(labelled: LabelledLp, cell: Ints, integers_in_blocks: bool) -> None:
     if np.all(cell == OUTSIDE):
         remedy = "Split along fewer dimensions, or along those that the operating variables have"
-        raise InputError(Fault(reading.origin, "", "no variable has all the dimensions to split along", remedy))
-    whole = reading.lp.integer & (cell != OUTSIDE) & (not integers_in_blocks)
-    problem = "it is a whole number inside a block, where cuts would prove nothing"
+        raise InputError(Fault(labelled.origin, "", "no variable has all the dimensions to split along", remedy))
+    integer = labelled.lp.integer & (cell != OUTSIDE) & (not integers_in_blocks)
+    problem = "it is an integer variable inside a block, where decomposition would prove no bound"
     remedy = "Make it continuous, split along dimensions that it lacks, or use the method `monolithic`"
-    names = [array.name for array in reading.variables if whole[array.span].any()]
+    names = [array.name for array in labelled.variables if integer[array.span].any()]
     if names:
-        raise InputError(Fault(reading.origin, f"variable {name}", problem, remedy) for name in names)
+        raise InputError(Fault(labelled.origin, f"variable {name}", problem, remedy) for name in names)
+
+
+def _dense_columns(lp: Lp) -> Ints:
+    """Columns in so many rows that they would fill a block's normal equations. At least half of the columns stay."""
+    entries = np.bincount(lp.matrix.indices, minlength=lp.columns)
+    densest = np.argsort(-entries, kind="stable")[: min(_MOST_DENSE_COLUMNS, lp.columns // 2)]
+    return densest[entries[densest] > _DENSE_COLUMN_ENTRIES]
+
+
+def place_keys(places: Places, steps: int) -> Ints:
+    """One number for each place. Steps run from -1 to below `steps`."""
+    return places.family.astype(np.int64) * (steps + 1) + places.step + 1
+
+
+def _distinct(rows: Places, row_block: Ints) -> Places:
+    """Give a family of its own to a row that shares its place with another of its block: duals are matched by place.
+
+    That happens where a row's coordinates are not those of its variables.
+    """
+    keys = place_keys(rows, int(rows.step.max(initial=0)) + 1) * (int(row_block.max(initial=0)) + 1) + row_block
+    keys = keys[row_block != OUTSIDE]
+    if np.diff(np.sort(keys)).all():
+        return rows
+    repeated = np.delete(np.flatnonzero(row_block != OUTSIDE), np.unique(keys, return_index=True)[1])
+    family = rows.family.copy()
+    family[repeated] = family.max() + 1 + np.arange(len(repeated))
+    return Places(family, rows.step)
 
 
 def _compact(columns: Position, column_block: Ints) -> Places:
-    """Count only the families that are in blocks: every solve returns a total for each."""
-    family, inside = np.zeros_like(columns.places.family), column_block != OUTSIDE
-    family[inside] = np.unique(columns.places.family[inside], return_inverse=True)[1]
-    return Places(family, columns.places.step)
+    """Renumber the families without those of the first stage, as every solve returns a total for each family."""
+    family, inside = columns.places.family, column_block != OUTSIDE
+    used = np.bincount(family[inside], minlength=family.max() + 1) > 0
+    return Places(np.where(inside, np.cumsum(used, dtype=np.int32)[family] - 1, 0), columns.places.step)
 
 
-def _group_weights(cost: Floats, group: Ints) -> Floats:
+def _scenario_weights(cost: Floats, scenario: Ints) -> Floats:
     """A factor to take out of each scenario's costs.
 
     Its probability is hidden in them, and a small one would put them under the solver's tolerance.
     """
-    count = int(group.max()) + 1
-    priced = np.bincount(group, cost != 0, count)
-    logs = np.bincount(group, np.log(np.abs(cost), out=np.zeros(len(cost)), where=cost != 0), count)
+    count = int(scenario.max()) + 1
+    priced = np.bincount(scenario, cost != 0, count)
+    logs = np.bincount(scenario, np.log(np.abs(cost), out=np.zeros(len(cost)), where=cost != 0), count)
     if not priced.any():
         return np.ones(count)
     weights = np.exp(logs / np.maximum(priced, 1)) / _TYPICAL_COST
     return np.where(priced > 0, weights, weights[priced > 0].max())
 
 
-def _with_unit_sums(matrix: Sparse, layout: Layout, blocks: int) -> tuple[Sparse, Floats]:
-    """Take the largest coefficient out of each block's part of each sum, so that a budget is in its columns' unit."""
-    sum_of_row = np.full(matrix.shape[0], -1)
+def _with_unit_allocations(matrix: Sparse, layout: Layout, blocks: int) -> tuple[Sparse, Floats]:
+    """Divide each block's part of each coupling constraint by its largest coefficient, and return those too.
+
+    A block's allocation is then in the unit of its columns.
+    """
+    largest = np.zeros((len(layout.sum_rows), blocks))
+    if not len(layout.sum_rows):
+        return matrix, largest
+    sum_of_row = np.full(matrix.shape[0], -1, np.int32)
     sum_of_row[layout.sum_rows] = layout.sum_numbers
     number, block = sum_of_row[row_of_entries(matrix)], layout.column_block[matrix.indices]
     entries = np.flatnonzero((number >= 0) & (block != OUTSIDE))
-    largest, where = np.zeros((len(layout.sum_rows), blocks)), (number[entries], block[entries])
+    where = (number[entries], block[entries])
     np.maximum.at(largest, where, np.abs(matrix.data[entries]))
     data = matrix.data.copy()
     data[entries] /= largest[where]
     return Sparse((data, matrix.indices, matrix.indptr), shape=matrix.shape), largest
 
 
-def ceiling_signs(lp: Lp, rows: Ints) -> Floats:
+def upper_limit_signs(lp: Lp, rows: Ints) -> Floats:
     """-1 for the rows that must be negated to have an upper limit."""
     return np.where(np.isinf(lp.row_upper[rows]), -1.0, 1.0)
 
 
-def _couplings(reading: Reading, decisions: Ints, rows: Ints, weights: Floats) -> Iterator[Coupling]:
-    lp = reading.lp
+def _couplings(labelled: LabelledLp, decisions: Ints, rows: Ints, weights: Floats) -> Iterator[Coupling]:
+    lp = labelled.lp
     terms = lp.matrix[rows][:, decisions]
-    for number, (row, sign) in enumerate(zip(rows, ceiling_signs(lp, rows), strict=True)):
+    for number, (row, sign) in enumerate(zip(rows, upper_limit_signs(lp, rows), strict=True)):
         yield Coupling(
-            name=reading.constraints.name(row),
+            name=labelled.constraints.name(row),
             node=0,
             sum=number,
             weights=weights[number],
@@ -152,9 +189,9 @@ def _couplings(reading: Reading, decisions: Ints, rows: Ints, weights: Floats) -
         )
 
 
-def _master(reading: Reading, decisions: Ints, rows: Ints) -> tuple[Lp, Ints]:
-    """The decisions, with their rows on a single column as bounds; and the rows that remain."""
-    lp = reading.lp
+def _first_stage(labelled: LabelledLp, decisions: Ints, rows: Ints) -> tuple[Lp, Ints]:
+    """The first-stage programme, with rows on a single column turned into bounds, and the model's rows that remain."""
+    lp = labelled.lp
     matrix = lp.matrix[rows][:, decisions]
     single = np.diff(matrix.indptr) == 1
     bare = replace(
@@ -168,7 +205,7 @@ def _master(reading: Reading, decisions: Ints, rows: Ints) -> tuple[Lp, Ints]:
     if crossed.any():
         at = int(crossed.argmax())
         raise InfeasibleError(
-            f"The problem is infeasible: {reading.variables.name(decisions[at])} must be at least "
+            f"The problem is infeasible: {labelled.variables.name(decisions[at])} must be at least "
             f"{bounded.lower[at]:g} and at most {bounded.upper[at]:g}."
         )
     bounded, rows = replace(bounded, upper=np.maximum(bounded.lower, bounded.upper)), rows[~single]

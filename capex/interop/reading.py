@@ -1,5 +1,6 @@
-"""A linopy model as a minimisation over arrays, with the names by which its author knows its columns and rows."""
+"""Read a linopy model as a minimisation in matrix form, keeping the name and coordinates of each column and row."""
 
+import zlib
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from functools import cached_property
@@ -11,19 +12,19 @@ import xarray as xr
 
 from capex.errors import Fault, InputError
 from capex.problem.from_linopy import to_lp
-from capex.problem.lp import Flags, Ints, Lp, row_of_entries
+from capex.problem.lp import Flags, Floats, Ints, Lp
 
 
 @dataclass(frozen=True)
 class Array:
-    """One variable or constraint."""
+    """One linopy variable or constraint, which is an array of columns or rows."""
 
     name: str
     labels: xr.DataArray
     entries: Ints
     """The flat positions in `labels` that are not masked."""
     span: slice
-    """The columns or rows that those are."""
+    """The positions of those entries among the columns or rows of the matrix."""
 
     @cached_property
     def _indexes(self) -> list[pd.Index]:
@@ -40,10 +41,10 @@ class Arrays:
 
     def __init__(self, container: Any) -> None:
         self._arrays: list[Array] = []
-        parts, start = [np.zeros(0, int)], 0
+        parts, start = [np.zeros(0, np.int32)], 0
         for name, item in container.items():
             labels = item.labels
-            entries = _active_entries(item, labels)
+            entries = _active_entries(item, labels).astype(np.int32 if labels.size < 2**31 else np.int64)
             parts.append(labels.values.ravel()[entries])
             self._arrays.append(Array(name, labels, entries, slice(start, start + len(entries))))
             start += len(entries)
@@ -58,6 +59,12 @@ class Arrays:
     def name(self, position: int) -> str:
         return self._arrays[int(np.searchsorted(self._ends, position, side="right"))].entry_name(position)
 
+    def by_label(self, values: Floats) -> Floats:
+        """Values of the columns or rows, indexed by linopy's labels. Masked entries are NaN."""
+        spread = np.full(self.label_count, np.nan)
+        spread[self.labels] = values
+        return spread
+
     def first_of_each(self, marked: Flags) -> list[str]:
         """The name of the first marked entry of each array that has one."""
         hit = (array for array in self if marked[array.span].any())
@@ -71,7 +78,7 @@ def _active_entries(item: Any, labels: xr.DataArray) -> Ints:
 
 
 @dataclass(frozen=True)
-class Reading:
+class LabelledLp:
     """Columns and rows are in the units of linopy's scaling factors, and the objective is in the author's."""
 
     model: Any
@@ -83,23 +90,31 @@ class Reading:
     variables: Arrays
     constraints: Arrays
 
+    def checksum(self) -> int:
+        """It changes with any number in the model."""
+        lp, matrix, value = self.lp, self.lp.matrix, 0
+        for part in (lp.cost, lp.lower, lp.upper, lp.integer, lp.row_lower, lp.row_upper, matrix.data, matrix.indices):
+            value = zlib.crc32(np.ascontiguousarray(part).data, value)
+        return value
 
-def read(model: Any, origin: str) -> Reading:
-    if faults := list(_unsupported(model, origin)):
+
+def read(model: Any, origin: str) -> LabelledLp:
+    if model.objective.expression.empty:
+        raise InputError(Fault(origin, "objective", "there is none", "Add one with `add_objective`"))
+    if faults := list(unsupported_parts(model, origin)):
         raise InputError(faults)
     sign = -1.0 if model.objective.sense == "max" else 1.0
     lp = to_lp(model)
     lp = replace(lp, cost=sign * lp.cost / model.objective.scaling)
-    reading = Reading(model, origin, lp, sign, Arrays(model.variables), Arrays(model.constraints))
-    if faults := list(_bad_numbers(reading)):
+    labelled = LabelledLp(model, origin, lp, sign, Arrays(model.variables), Arrays(model.constraints))
+    if faults := list(_bad_numbers(labelled)):
         raise InputError(faults)
-    return reading
+    return labelled
 
 
-def _unsupported(model: Any, origin: str) -> Iterator[Fault]:
-    if model.objective.expression.empty:
-        yield Fault(origin, "objective", "there is none", "Add one with `add_objective`")
-    elif model.objective.is_quadratic:
+def unsupported_parts(model: Any, origin: str) -> Iterator[Fault]:
+    """What makes the model more than a mixed-integer linear programme."""
+    if model.objective.is_quadratic:
         terms = model.objective.expression.flat
         products = terms[(terms.vars1 != -1) & (terms.vars2 != -1)]
         squared = np.union1d(products.vars1, products.vars2)
@@ -118,16 +133,17 @@ def _unsupported(model: Any, origin: str) -> Iterator[Fault]:
         yield Fault(origin, f"constraint {name}", "it is an indicator constraint, which cannot be split", remedy)
 
 
-def _bad_numbers(reading: Reading) -> Iterator[Fault]:
-    lp = reading.lp
-    bad_terms = np.bincount(row_of_entries(lp.matrix), ~np.isfinite(lp.matrix.data), lp.rows) > 0
+def _bad_numbers(labelled: LabelledLp) -> Iterator[Fault]:
+    lp = labelled.lp
+    bad_terms = np.zeros(lp.rows, bool)
+    bad_terms[np.searchsorted(lp.matrix.indptr, np.flatnonzero(~np.isfinite(lp.matrix.data)), side="right") - 1] = True
     checks = (
-        ("variable", reading.variables, ~np.isfinite(lp.cost), "its cost"),
-        ("variable", reading.variables, ~(lp.lower < np.inf) | ~(lp.upper > -np.inf), "a bound"),
-        ("constraint", reading.constraints, bad_terms, "a coefficient"),
-        ("constraint", reading.constraints, ~(lp.row_lower < np.inf) | ~(lp.row_upper > -np.inf), "its right side"),
+        ("variable", labelled.variables, ~np.isfinite(lp.cost), "its cost"),
+        ("variable", labelled.variables, ~(lp.lower < np.inf) | ~(lp.upper > -np.inf), "a bound"),
+        ("constraint", labelled.constraints, bad_terms, "a coefficient"),
+        ("constraint", labelled.constraints, ~(lp.row_lower < np.inf) | ~(lp.row_upper > -np.inf), "its right side"),
     )
     for kind, arrays, bad, what in checks:
         for name in arrays.first_of_each(bad):
             problem = f"{what} is NaN, or infinite where it cannot be"
-            yield Fault(reading.origin, f"{kind} {name}", problem, "Give it a number, or mask that entry")
+            yield Fault(labelled.origin, f"{kind} {name}", problem, "Give it a number, or mask that entry")

@@ -1,35 +1,40 @@
-"""Choose the open settings for a linopy model, solve it in a session, and write the solution back."""
+"""Solve a linopy model in a session, fall back on solving it whole, and write the solution onto it."""
 
+import logging
+import math
+import time
 from collections.abc import Sequence
-from dataclasses import dataclass
-from typing import Any
+from dataclasses import dataclass, replace
 
-from capex.errors import Fault, InputError
+import numpy as np
+
+from capex.errors import InfeasibleError, SolverError
 from capex.interop.axes import Axes, find_axes
+from capex.interop.conflicts import ConflictError, conflict_error, find_conflict
+from capex.interop.defaults import choose
+from capex.interop.dimensions import detect_axes
 from capex.interop.partition import partition
-from capex.interop.reading import Reading, read
-from capex.interop.writing import forget_solution, write_back
+from capex.interop.reading import LabelledLp
+from capex.interop.writing import Written, forget_solution, write_back
 from capex.methods.driver import Run
 from capex.planning.run import solve_problem
 from capex.planning.session import Session
-from capex.settings import regularizers
+from capex.problem.stopping import Stopped
 from capex.settings.solve import SolveSettings
 
-_METHODS = ("benders", "monolithic")
-_BLOCK_STEPS = 120
-_BLOCK_COLUMNS = 10_000
-_LEAST_BLOCKS = 4
+logger = logging.getLogger(__name__)
+
+_LEAST_SECONDS_FOR_A_CONFLICT = 60.0
 
 
 @dataclass(frozen=True)
-class Split:
-    """How to split a model, and what messages call it."""
+class Request:
+    """How to split a model. If no dimension is named, they are looked for."""
 
-    origin: str
-    scenarios: Sequence[str]
-    time: Sequence[str]
-    whole_below: int = 0
-    """A model with fewer variables is solved whole, unless the settings say how to decompose it."""
+    scenarios: Sequence[str] = ()
+    time: Sequence[str] = ()
+    must_split: bool = False
+    """Whether to split even where solving whole would be the default."""
 
 
 @dataclass(frozen=True)
@@ -37,36 +42,96 @@ class Solved:
     run: Run
     settings: SolveSettings
     blocks: int
-    written: bool
-    """Whether the model now holds a solution."""
+    written: Written | None
+    """None if the model holds no solution."""
 
 
-def solve_model(model: Any, split: Split, session: Session) -> Solved:
-    given = session.config.solve
+def solve_model(labelled: LabelledLp, request: Request, session: Session) -> Solved:
     with session.phase("build"):
-        reading = read(model, split.origin)
-        axes = find_axes(reading, split.scenarios, split.time)
-        settings = _choose(given, split, reading, axes)
-        assert settings.periods is not None
-        forget_solution(model)
-        parts = partition(reading, axes, settings.periods, integers_in_blocks=given.method == "monolithic")
-    run = solve_problem(parts.problem, settings, session)
-    return Solved(run, settings, parts.problem.blocks, write_back(parts, run))
+        named = request.scenarios or request.time
+        axes = find_axes(labelled, request.scenarios, request.time) if named else detect_axes(labelled)
+        settings = choose(session.config.solve, labelled, axes, request.must_split)
+        forget_solution(labelled.model)
+    if settings.method == "monolithic":
+        return _solve(labelled, axes, settings, session)
+    stalled = None
+    try:
+        solved = _solve(labelled, axes, settings, session)
+        if solved.run.status != "stalled":
+            return solved
+        stalled = solved
+        reason = f"stalled at a gap of {100 * solved.run.gap:.2g}%" if solved.written else "found no solution"
+    except (SolverError, ArithmeticError, np.linalg.LinAlgError) as error:
+        reason = f"failed ({str(error).rstrip('.')})"
+    logger.warning("The method %s %s. Solving the model whole instead", settings.method, reason)
+    return _solve_whole(labelled, axes, stalled, session)
 
 
-def _choose(given: SolveSettings, split: Split, reading: Reading, axes: Axes) -> SolveSettings:
-    small = reading.lp.columns < split.whole_below and not (given.periods or given.regularizer)
-    method = given.method or ("monolithic" if small else "benders")
-    if method not in _METHODS:
-        problem = f"{method} is for studies of capex's own model"
-        raise InputError(Fault(split.origin, "solve.method", problem, f"Use {' or '.join(_METHODS)}"))
-    if axes.time is None and (given.periods or 1) > 1:
-        problem = "there is no dimension to cut into periods"
-        raise InputError(Fault(split.origin, "solve.periods", problem, "Name one as `time`, or leave `periods` out"))
-    wanted = max(axes.steps / _BLOCK_STEPS, max(reading.lp.columns / _BLOCK_COLUMNS, _LEAST_BLOCKS) / axes.groups, 1)
-    periods = given.periods or (1 if method == "monolithic" else round(wanted))
-    chosen: dict[str, object] = {"method": method, "periods": min(periods, axes.steps)}
-    if method == "benders":
-        chosen["regularizer"] = given.regularizer or regularizers.DEFAULT
-        chosen["coarse_steps"] = given.coarse_steps or ()
-    return given.model_copy(update=chosen)
+def _solve_whole(labelled: LabelledLp, axes: Axes, stalled: Solved | None, session: Session) -> Solved:
+    """The solution of a stalled run stands unless this finds a better one."""
+    given = session.config.solve
+    update = {"method": "monolithic", "periods": 1, "regularizer": None, "coarse_steps": None}
+    settings = given.model_copy(update=update | {"time_limit": given.time_limit and _seconds_left(session)})
+    to_beat = stalled.run.objective if stalled and stalled.written else math.inf
+    try:
+        solved = _solve(labelled, axes, settings, session, to_beat)
+    except (SolverError, Stopped) as error:
+        if stalled is None or not stalled.written:
+            raise
+        logger.warning("Solving whole did not end either (%s), so the earlier solution stands", str(error) or "stopped")
+        return stalled
+    if stalled is None:
+        return solved
+    if stalled.written and not solved.written:
+        return stalled
+    earlier = list(stalled.run.iterations)
+    later = [replace(step, iteration=len(earlier) + step.iteration) for step in solved.run.iterations]
+    solves = stalled.run.subproblem_solves + solved.run.subproblem_solves
+    return replace(solved, run=replace(solved.run, iterations=earlier + later, subproblem_solves=solves))
+
+
+def _solve(
+    labelled: LabelledLp, axes: Axes, settings: SolveSettings, session: Session, to_beat: float = math.inf
+) -> Solved:
+    """One method's run. Its solution is written if it is optimal, or costs less than `to_beat`."""
+    assert settings.periods is not None
+    try:
+        with session.phase("build"):
+            parts = partition(labelled, axes, settings.periods, integers_in_blocks=settings.method == "monolithic")
+        run = solve_problem(parts.problem, settings, session)
+    except InfeasibleError as error:
+        raise _explained(error, labelled, axes, settings, session) from None
+    with session.phase("results"):
+        worse = run.status != "optimal" and math.isfinite(to_beat) and run.objective >= to_beat
+        written = None if worse else write_back(parts, run)
+    run = replace(run, solution=replace(run.solution, operations=None))  # they would keep the method's memory alive
+    return Solved(run, settings, parts.problem.blocks, written)
+
+
+def is_unbounded(error: InfeasibleError) -> bool:
+    return not isinstance(error, ConflictError) and str(error).startswith("The problem is unbounded")
+
+
+def _explained(
+    error: InfeasibleError, labelled: LabelledLp, axes: Axes, settings: SolveSettings, session: Session
+) -> Exception:
+    """The error to raise for a method's verdict, with the conflicting constraints if they can be found in time."""
+    if is_unbounded(error) and settings.method == "monolithic":  # other methods may not know that it is feasible
+        return error
+    logger.info("The model has no optimum. Looking for conflicting constraints")
+    seconds = min(max(time.monotonic() - session.started, _LEAST_SECONDS_FOR_A_CONFLICT), _seconds_left(session))
+    try:
+        conflict = find_conflict(labelled, axes, seconds)
+    except (Stopped, SolverError):
+        logger.warning("The search for conflicting constraints ended without a result")
+        return error
+    if conflict is not None:
+        return conflict_error(labelled, conflict)
+    if settings.method == "monolithic" or is_unbounded(error):
+        return error
+    return SolverError("it called the model infeasible, but no constraints conflict")
+
+
+def _seconds_left(session: Session) -> float:
+    """Of the time limit, but at least one."""
+    return max(session.started + (session.config.solve.time_limit or math.inf) - time.monotonic(), 1.0)

@@ -9,7 +9,7 @@ TOLERANCE = 2e-6
 
 
 def expected(folder, key, name):
-    with shared(f"interop/{folder}/expected.csv").open() as file:
+    with shared(f"foreign/{folder}/expected.csv").open() as file:
         return next(row for row in csv.DictReader(file) if row[key] == name)
 
 
@@ -42,3 +42,22 @@ def assert_holds_a_solution(model, objective):
     terms = np.nan_to_num(model.objective.coeffs.values) * values[model.objective.vars.values]
     assert abs(terms.sum() - objective) <= 1e-6 * np.abs(terms).sum() + 1e-9
     assert np.isclose(model.objective.value, objective, rtol=1e-12)
+
+
+def assert_duals_prove(model, tolerance=1e-6):
+    """The duals have the right signs, and their Lagrangian bound is within a relative tolerance of the objective."""
+    arrays, sign = model.matrices, 1 if model.objective.sense == "min" else -1
+    active = [(constraint, constraint.active_row_mask()) for _, constraint in model.constraints.items()]
+    scaling = np.concatenate([constraint.scaling.values.ravel()[mask] for constraint, mask in active])
+    duals, values = sign * arrays.dual * model.objective.scaling / scaling, arrays.sol * arrays.var_scaling
+    assert np.isfinite(duals).all()
+    cost = sign * arrays.c
+    noise = 1e-6 * max(np.abs(duals).max(), np.abs(cost).max())
+    assert np.all(duals[arrays.sense == "<"] <= noise) and np.all(duals[arrays.sense == ">"] >= -noise)
+    reduced = cost - duals @ arrays.A
+    bound = np.where(reduced > 0, arrays.lb, arrays.ub)
+    bound = np.where(np.isin(arrays.vtypes, ["B", "I"]), values, bound)
+    assert np.all(np.abs(reduced[np.isinf(bound)]) <= noise)
+    limited = np.isfinite(arrays.b)
+    proven = duals[limited] @ arrays.b[limited] + reduced @ np.where(np.isinf(bound), values, bound)
+    assert abs(cost @ values - proven) <= tolerance * np.abs(cost) @ np.abs(values) + 1e-9

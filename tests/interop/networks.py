@@ -45,3 +45,13 @@ def ring(buses, hours, seed=0):
         )  # fmt: skip
     n.add("GlobalConstraint", "CO2", carrier_attribute="co2_emissions", sense="<=", constant=buses * 150_000)
     return n
+
+
+def two_plants(snapshots=range(4)):
+    network = pypsa.Network()
+    network.set_snapshots(snapshots)
+    network.add("Carrier", "AC")
+    network.add("Bus", "town")
+    network.add("Load", "town", bus="town", p_set=[5, 20, 8, 30])
+    network.add("Generator", ["cheap", "peaker"], bus="town", p_nom=[10, 100], marginal_cost=[3, 40])
+    return network

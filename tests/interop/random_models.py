@@ -74,7 +74,7 @@ class _Builder:
             decisions.append(self.variable("units", [part], self.size, integer=True))
 
         def mix(coords):
-            """A random expression over these coordinates in the master's variables."""
+            """A random expression over these coordinates in the first-stage variables."""
             return sum((x * self.coefficients([*coords, part], 0.5)).sum("part") for x in decisions)
 
         def operation(coords):

@@ -4,34 +4,19 @@ import linopy
 import numpy as np
 import pandas as pd
 import pytest
-import xarray as xr
 from interop.checks import assert_brackets, assert_holds_a_solution
+from interop.small_models import DEMAND, HOURS, plant
 
 import capex
-
-HOURS = pd.RangeIndex(6, name="hour")
-DEMAND = xr.DataArray([1.0, 2, 3, 4, 5, 6], [HOURS])
 
 
 def solved(model, optimum, **options):
     result = capex.decompose(model, **{"time": "hour", "periods": 3, "gap": 1e-7, "workers": 0, **options})
     assert_brackets(result, optimum)
+    assert result.solved_by == options.get("method", "benders")
     assert result.objective == pytest.approx(optimum, rel=1e-6)
     assert_holds_a_solution(model, result.objective)
     return result
-
-
-def plant(sense="min", scaling=1, **kind):
-    """Capacity costs 25 and saves 10 in each hour that uses it. So 4 are built, and the cost is 100 + 18 + 33."""
-    model = linopy.Model()
-    capacity = model.add_variables(0, name="capacity", scaling=scaling)
-    made = model.add_variables(0, 100, [HOURS], name="made", **kind)
-    bought = model.add_variables(0, coords=[HOURS], name="bought", scaling=scaling)
-    model.add_constraints(made <= capacity, name="limit")
-    model.add_constraints(made + bought == DEMAND, name="balance", scaling=scaling)
-    cost = 25 * capacity + made.sum() + 11 * bought.sum()
-    model.add_objective(cost if sense == "min" else -cost, sense=sense, scaling=scaling)
-    return model
 
 
 def test_a_maximisation_achieves_its_lower_bound():
@@ -40,29 +25,6 @@ def test_a_maximisation_achieves_its_lower_bound():
     assert result.objective == result.lower_bound <= result.upper_bound
     assert [step.upper_bound for step in steps] == result.iterations.upper_bound.tolist()
     assert model["capacity"].solution == pytest.approx(4, abs=1e-4)
-
-
-@pytest.mark.parametrize("method", ["benders", "monolithic"])
-@pytest.mark.parametrize(("sense", "sign", "scaling"), [("min", 1, 1), ("max", -1, 8)])
-def test_duals_are_in_the_models_own_sense_and_units(method, sense, sign, scaling):
-    """Each unit bought spares a fine of 2, so it costs 9. Then 3 are built, 15 made, 6 bought and 4 fined."""
-    model = plant(sense, scaling)
-    extra = model.add_variables(0, name="extra")
-    model.add_constraints(model["bought"].sum() + extra >= 10, name="contract", scaling=scaling)
-    model.add_objective(model.objective.expression + sign * 2 * extra, overwrite=True, sense=sense, scaling=scaling)
-    solved(model, sign * (75 + 15 + 66 + 8), method=method)
-    assert model.constraints["contract"].dual == pytest.approx(sign * 2, rel=1e-3)
-    assert model.constraints["balance"].dual.values[0] == pytest.approx(sign * 1)
-    if method == "monolithic":  # with a block's budget fixed, the last hour's duals are not unique
-        assert model.constraints["balance"].dual.values[5] == pytest.approx(sign * 9)
-        assert model.constraints["limit"].dual.values[5] == pytest.approx(sign * -8)
-
-
-def test_a_row_of_the_master_gets_its_dual():
-    model = plant()
-    model.add_constraints(model["capacity"] + model.add_variables(0, name="spare") <= 3.5, name="land")
-    solved(model, 153.5)
-    assert model.constraints["land"].dual == pytest.approx(25 - 30, rel=1e-3)
 
 
 def test_time_may_be_cut_and_go_by_two_names():
@@ -91,8 +53,8 @@ def test_masks_may_empty_a_block():
     assert solved(model, 18).blocks == 2
 
 
-def test_a_block_that_only_a_sum_bounds_is_not_called_unbounded():
-    """A unit of the sum earns 1000, far more than any cost in the model suggests."""
+def test_a_block_that_only_a_coupling_constraint_bounds_is_not_called_unbounded():
+    """A unit of fuel earns 1000, far more than any cost in the model suggests."""
     model = linopy.Model()
     fuel, sold = (model.add_variables(0, coords=[HOURS], name=name) for name in ("fuel", "sold"))
     model.add_constraints(sold == 1000 * fuel)
@@ -101,7 +63,7 @@ def test_a_block_that_only_a_sum_bounds_is_not_called_unbounded():
     solved(model, 2000)
 
 
-def test_merged_steps_may_be_unbounded_where_the_block_is_not():
+def test_aggregated_steps_may_be_unbounded_where_the_block_is_not():
     model = linopy.Model()
     flow = model.add_variables(coords=[HOURS], name="flow")
     model.add_constraints(flow == DEMAND)
@@ -109,7 +71,7 @@ def test_merged_steps_may_be_unbounded_where_the_block_is_not():
     solved(model, 91, periods=2, coarse_steps=[3])
 
 
-def test_an_infeasible_sum_is_named_and_no_old_solution_stays():
+def test_an_infeasible_limit_is_named_and_no_old_solution_stays():
     model = plant()
     solved(model, 151)
     model.add_constraints((model["made"] + model["bought"]).sum() <= 20, name="ration")
@@ -130,8 +92,8 @@ def test_blocks_can_be_solved_on_workers():
     solved(plant(), 151, workers=2)
 
 
-def test_whole_numbers_in_blocks_are_solved_only_whole():
-    with pytest.raises(capex.InputError, match="variable made: it is a whole number inside a block"):
+def test_integers_in_blocks_are_solved_only_whole():
+    with pytest.raises(capex.InputError, match="variable made: it is an integer variable inside a block"):
         solved(plant(integer=True), 151)
     solved(plant(integer=True), 151, method="monolithic")
 
@@ -165,13 +127,12 @@ def test_what_cannot_be_split_is_refused_by_name(spoil, message):
 @pytest.mark.parametrize(
     ("options", "message"),
     [
-        ({}, "no dimension is named"),
         ({"time": "hours"}, "Did you mean hour"),
         ({"time": "hour", "scenarios": "hour"}, "named twice"),
         ({"scenarios": "hour", "periods": 2}, "no dimension to cut"),
         ({"time": "hour", "perods": 2}, "perods.*periods"),
         ({"time": "hour", "gap": -1}, "solve.gap"),
-        ({"time": "hour", "method": "adaptive"}, "Use benders or monolithic"),
+        ({"time": "hour", "method": "adaptive"}, "Use interior-point, benders or monolithic"),
     ],
 )
 def test_bad_arguments_are_explained(options, message):

@@ -1,4 +1,5 @@
 import json
+import warnings
 
 import numpy as np
 import pandas as pd
@@ -11,15 +12,14 @@ import capex
 from capex.cli import main
 
 pytest.importorskip("pypsa")
-from interop.networks import ring
+from interop.networks import ring, two_plants
 
 pytestmark = [pytest.mark.usefixtures("pypsa"), pytest.mark.filterwarnings("ignore::FutureWarning")]
 
 
 def command(folder, network, *arguments):
-    config = folder / "config.yaml"
-    config.write_text(json.dumps({"pypsa": str(network), "cluster": {"workers": 0}, "output": {"report": False}}))
-    return CliRunner().invoke(main, ["solve", str(config), "-o", str(folder / "out"), *arguments])
+    options = ["--set", "cluster.workers=0", "--set", "output.report=false", *arguments]
+    return CliRunner().invoke(main, ["solve", str(network), "-o", str(folder / "out"), *options])
 
 
 def optimum_of(network, **options):
@@ -54,7 +54,7 @@ LARGER = ("storage-hvdc", "model-energy", "stochastic-network", "scigrid-de")
 @pytest.mark.parametrize("periods", [pytest.param(1, marks=pytest.mark.slow), 4])
 @pytest.mark.parametrize("name", ["ac-dc-meshed", *(pytest.param(name, marks=pytest.mark.slow) for name in LARGER)])
 def test_an_example_agrees_with_pypsa_and_is_written_feasible(pypsa, tmp_path, name, periods):
-    path, optimum = shared(f"interop/pypsa/{name}.nc"), float(expected("pypsa", "file", f"{name}.nc")["objective"])
+    path, optimum = shared(f"foreign/pypsa/{name}.nc"), float(expected("pypsa", "file", f"{name}.nc")["objective"])
     outcome = command(tmp_path, path, "--set", f"solve.periods={periods}")
     assert outcome.exit_code == 0, outcome.output
     result, written = capex.read_result(tmp_path / "out"), pypsa.Network(tmp_path / "out/network.nc")
@@ -75,34 +75,24 @@ def test_a_small_network_is_solved_whole_with_pypsas_prices():
     assert np.allclose(network.buses_t.marginal_price, whole.buses_t.marginal_price, atol=1e-2)
 
 
-def two_plants(pypsa, snapshots=range(4)):
-    network = pypsa.Network()
-    network.set_snapshots(snapshots)
-    network.add("Carrier", "AC")
-    network.add("Bus", "town")
-    network.add("Load", "town", bus="town", p_set=[5, 20, 8, 30])
-    network.add("Generator", ["cheap", "dear"], bus="town", p_nom=[10, 100], marginal_cost=[3, 40])
-    return network
-
-
-def test_prices_of_a_split_network_are_free_of_weights(pypsa):
-    network = two_plants(pypsa)
+def test_prices_of_a_split_network_are_free_of_weights():
+    network = two_plants()
     network.snapshot_weightings["objective"] = [1.0, 2, 3, 4]
     capex.solve_network(network, periods=2, workers=0)
     assert network.buses_t.marginal_price.town.tolist() == pytest.approx([3, 40, 3, 40])
 
 
-def test_extra_functionality_joins_the_model(pypsa):
+def test_extra_functionality_joins_the_model():
     def ration(network, snapshots):
         network.model.add_constraints(network.model["Generator-p"].sel(name="cheap", snapshot=snapshots).sum() <= 13)
 
-    result = capex.solve_network(two_plants(pypsa), extra_functionality=ration, periods=4, gap=1e-6, workers=0)
+    result = capex.solve_network(two_plants(), extra_functionality=ration, periods=4, gap=1e-6, workers=0)
     assert result.objective == pytest.approx(13 * 3 + 50 * 40, rel=1e-5)
 
 
 @pytest.mark.parametrize("index", ["multiindex", pytest.param("flat", marks=pytest.mark.slow)])
 def test_investment_periods_are_planned_as_such(pypsa, index):
-    network = two_plants(pypsa, pd.MultiIndex.from_product([[2030, 2040], [0, 1]]))
+    network = two_plants(pd.MultiIndex.from_product([[2030, 2040], [0, 1]]))
     network.investment_periods = [2030, 2040]
     network.investment_period_weightings["objective"] = [10, 6]
     network.add("Generator", "late", bus="town", build_year=2040, lifetime=30, p_nom_extendable=True, capital_cost=20)
@@ -114,11 +104,11 @@ def test_investment_periods_are_planned_as_such(pypsa, index):
 
 
 @pytest.mark.slow
-def test_risk_aversion_sums_each_scenarios_periods(pypsa):
-    network = two_plants(pypsa)
+def test_risk_aversion_sums_each_scenarios_periods():
+    network = two_plants()
     network.add("Generator", "new", bus="town", p_nom_extendable=True, capital_cost=90)
     network.set_scenarios({"calm": 0.8, "crisis": 0.2})
-    network.generators.loc[("crisis", "dear"), "marginal_cost"] = 200
+    network.generators.loc[("crisis", "peaker"), "marginal_cost"] = 200
     network.set_risk_preference(alpha=0.9, omega=0.5)
     whole = optimum_of(network)
     assert_brackets(capex.solve_network(network, periods=2, workers=0), whole.objective)
@@ -142,15 +132,14 @@ def test_a_stopped_run_resumes_and_a_changed_network_does_not(tmp_path):
 @pytest.mark.parametrize(
     ("change", "status", "message"),
     [
-        ({"committable": True}, 2, "variable Generator-status: it is a whole number inside a block"),
         ({"marginal_cost_quadratic": 1.0}, 2, "variable Generator-p: it is in a quadratic term"),
         ({"bus": "nowhere"}, 2, "PyPSA cannot build its model"),
-        ({"p_nom": 1.0}, 4, "infeasible"),
+        ({"p_nom": 1.0}, 4, "Generator-fix-p-upper[3, peaker]"),
     ],
 )
 def test_a_network_without_an_answer_is_explained(pypsa, tmp_path, change, status, message):
-    network = two_plants(pypsa)
-    network.generators.loc["dear", list(change)] = list(change.values())
+    network = two_plants()
+    network.generators.loc["peaker", list(change)] = list(change.values())
     network.export_to_netcdf(tmp_path / "network.nc")
     outcome = command(tmp_path, tmp_path / "network.nc")
     assert (outcome.exit_code, message in outcome.output) == (status, True), outcome.output
@@ -159,5 +148,54 @@ def test_a_network_without_an_answer_is_explained(pypsa, tmp_path, change, statu
 @pytest.mark.parametrize(("name", "message"), [("a.nc", "PyPSA cannot read this"), ("a.h5", "must be a netCDF file")])
 def test_a_file_that_is_no_network_is_refused(tmp_path, name, message):
     (tmp_path / name).write_text("hello")
-    outcome = command(tmp_path, tmp_path / name)
+    (tmp_path / "config.yaml").write_text(json.dumps({"pypsa": name}))
+    outcome = command(tmp_path, tmp_path / "config.yaml")
     assert (outcome.exit_code, message in outcome.output) == (2, True), outcome.output
+
+
+def test_the_users_network_is_not_overwritten_by_the_solved_one(tmp_path):
+    (tmp_path / "out").mkdir()
+    (path := tmp_path / "out/network.nc").write_text("the only copy")
+    assert command(tmp_path, path).exit_code == 2
+    assert path.read_text() == "the only copy"
+
+
+def test_a_config_gives_pypsas_model_options(pypsa, tmp_path):
+    """The peaker runs at 50 or not at all, which no load allows. Relaxed, the cost is that without commitment."""
+    network = two_plants()
+    network.generators.loc["peaker", ["committable", "p_min_pu"]] = [True, 0.5]
+    network.export_to_netcdf(path := tmp_path / "network.nc")
+    refused = command(tmp_path, path, "--set", "pypsa_options.linearised_unit_commitment=true")
+    assert (refused.exit_code, "Did you mean linearized_unit_commitment?" in refused.output) == (2, True)
+    options = "pypsa_options={linearized_unit_commitment: true, assign_all_duals: true}"
+    assert command(tmp_path, path, "--set", options).exit_code == 0
+    written = pypsa.Network(tmp_path / "out/network.nc")
+    assert written.objective == pytest.approx(33 * 3 + 30 * 40)
+    assert written.generators_t.mu_upper.cheap.tolist() == pytest.approx([0, -37, 0, -37])
+
+
+def test_a_built_model_is_solved_on_request_and_never_dropped_in_silence():
+    network = two_plants()
+    with warnings.catch_warnings():
+        warnings.simplefilter("error", UserWarning)
+        capex.solve_network(network)
+        capex.solve_network(network)
+        network.model.add_constraints(network.model["Generator-p"].sel(name="cheap").sum() <= 13, name="ration")
+        assert capex.solve_network(network, use_built_model=True).objective == pytest.approx(13 * 3 + 50 * 40)
+    with pytest.warns(UserWarning, match="use_built_model=True"):
+        assert capex.solve_network(network).objective == pytest.approx(33 * 3 + 30 * 40)
+    with pytest.raises(capex.InputError, match="the network has no model"):
+        capex.solve_network(two_plants(), use_built_model=True)
+
+
+def test_a_network_that_is_solved_again_keeps_no_old_prices():
+    network = two_plants()
+    capex.solve_network(network, assign_all_duals=True)
+    assert network.generators_t.mu_upper.cheap.tolist() == pytest.approx([0, -37, 0, -37])
+    network.generators.loc["peaker", ["committable", "marginal_cost"]] = [True, 70]
+    with pytest.raises(capex.InputError, match="variable Generator-status: it is an integer variable inside a block"):
+        capex.solve_network(network, periods=2)
+    capex.solve_network(network)
+    assert network.objective == pytest.approx(33 * 3 + 30 * 70)
+    assert network.generators_t.mu_upper.empty
+    assert network.buses_t.marginal_price.empty

@@ -1,7 +1,7 @@
 """Random small models, against linopy's own solve."""
 
 import pytest
-from interop.checks import assert_brackets, assert_holds_a_solution
+from interop.checks import assert_brackets, assert_duals_prove, assert_holds_a_solution
 from interop.random_models import random_model
 from support.marks import quick_among
 
@@ -26,3 +26,6 @@ def test_a_random_model_agrees_with_solving_it_whole(seed):
         result = capex.decompose(model, method=method, max_iterations=300, **options)
         assert_brackets(result, whole.objective.value)
         assert_holds_a_solution(model, result.objective)
+        assert result.solved_by == method
+        if method == "monolithic" and result.reduced_costs:
+            assert_duals_prove(model, 1e-4)

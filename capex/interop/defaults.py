@@ -1,0 +1,54 @@
+"""Fill in what `solve:` leaves open, from a linopy model's shape."""
+
+import logging
+
+from capex.errors import Fault, InputError
+from capex.interop.axes import Axes
+from capex.interop.reading import LabelledLp
+from capex.settings import regularizers
+from capex.settings.solve import MethodName, SolveSettings
+
+logger = logging.getLogger(__name__)
+
+_METHODS = ("interior-point", "benders", "monolithic")
+_WHOLE_COLUMNS = 50_000
+_BLOCK_STEPS = 120
+_BLOCK_COLUMNS = 10_000
+_LEAST_BLOCKS = 4
+
+
+def choose(given: SolveSettings, labelled: LabelledLp, axes: Axes, must_split: bool) -> SolveSettings:
+    """The settings with the method and the periods given. `must_split` keeps even a small model from solving whole."""
+    method = given.method or _method(given, labelled, axes, must_split)
+    if method not in _METHODS:
+        problem, remedy = f"{method} is for studies of capex's own model", "Use interior-point, benders or monolithic"
+        raise InputError(Fault(labelled.origin, "solve.method", problem, remedy))
+    if axes.time is None and (given.periods or 1) > 1:
+        problem, remedy = "there is no dimension to cut into periods", "Name one as `time`, or leave `periods` out"
+        raise InputError(Fault(labelled.origin, "solve.periods", problem, remedy))
+    periods = given.periods or _periods(method, labelled, axes)
+    chosen: dict[str, object] = {"method": method, "periods": min(periods, axes.steps)}
+    if method == "benders":
+        chosen["regularizer"] = given.regularizer or regularizers.DEFAULT
+        chosen["coarse_steps"] = given.coarse_steps or ()
+    return given.model_copy(update=chosen)
+
+
+def _method(given: SolveSettings, labelled: LabelledLp, axes: Axes, must_split: bool) -> MethodName:
+    lp = labelled.lp
+    if given.regularizer or given.coarse_steps:
+        return "benders"
+    if not must_split and not given.periods:
+        if lp.columns < _WHOLE_COLUMNS:
+            return "monolithic"
+        if lp.integer.any() and (lp.integer & axes.locate(labelled.variables, 1).complete).any():
+            logger.info("The blocks would hold integer variables, so the model is solved whole")
+            return "monolithic"
+    return "benders"
+
+
+def _periods(method: MethodName, labelled: LabelledLp, axes: Axes) -> int:
+    if method == "monolithic":
+        return 1
+    blocks = max(labelled.lp.columns / _BLOCK_COLUMNS, _LEAST_BLOCKS)
+    return round(max(axes.steps / _BLOCK_STEPS, blocks / axes.scenario_count, 1))
