@@ -18,6 +18,6 @@ def with_cost_offsets(formulation: Formulation, prices: Floats) -> Problem:
     """The problem in which each column family costs this much more a MWh, at every node."""
     problem, extra = formulation.problem, prices * formulation.study.step_hours
     nodes = [
-        replace(c, cost_offsets=extra if c.cost_offsets is None else c.cost_offsets + extra) for c in problem.nodes
+        replace(n, cost_offsets=extra if n.cost_offsets is None else n.cost_offsets + extra) for n in problem.nodes
     ]
     return replace(problem, nodes=nodes)

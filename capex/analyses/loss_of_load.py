@@ -12,13 +12,14 @@ from itertools import islice
 
 import numpy as np
 
-from capex.analyses.loss_of_load_hours import Shortages, ShortSteps
+from capex.analyses.loss_of_load_hours import LossOfLoadSteps, Shortages
 from capex.cluster.executor import Executor
 from capex.errors import Fault, InfeasibleError, InputError
 from capex.methods.benders.benders import Benders
-from capex.methods.method import Method, Plan, Progress, Solution, State, gap, target_gap
+from capex.methods.method import Method, MethodFactory, Plan, Progress, Solution, State, gap, target_gap
 from capex.methods.registry import method_named
-from capex.model.formulation import formulate
+from capex.methods.scaled import Scaled, in_solver_units
+from capex.model.formulation import Formulation, formulate
 from capex.model.loss_of_load import QUANTITY, limits_hours
 from capex.model.source import StudyBlocks
 from capex.problem.block_solver import Operation
@@ -34,24 +35,32 @@ _LAST_RESORT = 100.0
 """Times the dearest cost in any block."""
 
 
-def method_for(problem: Problem, name: str) -> type[Method]:
-    """The method of this name, in a form that keeps the problem's hours whole."""
-    if name == "monolithic" or not (isinstance(problem.source, StudyBlocks) and limits_hours(problem.source.study)):
-        return method_named(name)
+def method_for(formulation: Formulation | Problem, name: str) -> MethodFactory:
+    """The method of this name for a formulation's problem, in a form that can keep a limit on hours with lost load."""
+    if isinstance(formulation, Problem):
+        source = formulation.source
+        if not (isinstance(source, StudyBlocks) and limits_hours(source.study)):
+            return in_solver_units(method_named(name))
+        formulation = formulate(source.study, source.periods)
+    if name == "monolithic" or not limits_hours(formulation.study):
+        return in_solver_units(method_named(name))
     if name != "benders":
         fault = f"{name} cannot prove a plan under a limit on {QUANTITY}, which needs a binary for each hour"
         raise InputError(Fault("", "solve.method", fault, "Use benders or monolithic, or limit unserved_energy"))
-    return LossOfLoadBenders
+    return partial(LossOfLoadBenders, formulation)
 
 
 class LossOfLoadBenders(Method):
-    def __init__(self, problem: Problem, executor: Executor, settings: SolveSettings) -> None:
+    scale_invariant = True
+    """Each stage is scaled."""
+
+    def __init__(self, formulation: Formulation, problem: Problem, executor: Executor, settings: SolveSettings) -> None:
         super().__init__(problem, executor, settings)
-        assert isinstance(problem.source, StudyBlocks)
-        formulation = replace(formulate(problem.source.study, problem.source.periods), problem=problem)
-        self._steps, self._short = ShortSteps(formulation), formulation.catalog.families["short"]
+        self._steps = LossOfLoadSteps(replace(formulation, problem=problem))
+        self._short = formulation.catalog.families["short"]
         self._stage_done = False
         self._stage = self._benders(problem, settings.gap / 2)
+        self.cost_tolerance = self._stage.cost_tolerance
         self._allowed: Flags | None = None
         """The steps that may be short in this stage. None in the first, which is the relaxation."""
         self._relaxation: State = {}
@@ -74,7 +83,7 @@ class LossOfLoadBenders(Method):
                 tried_last_resort = True
             else:
                 seen = self._review()
-                yield self._progress("counted the short hours")
+                yield self._progress("counted the hours with lost load")
             if seen is None or self._gap_met() or self._choices >= _MOST_CHOICES:
                 return
             allowed = self._steps.allow(seen)
@@ -85,7 +94,9 @@ class LossOfLoadBenders(Method):
     def wrap_up(self) -> None:
         if self._stage_done and (self._best is not None or self._allowed is not None):
             if self._best is None:
-                logger.warning("No plan fits the hours chosen to be short. solve.method=monolithic tries every choice")
+                logger.warning(
+                    "No plan fits the hours chosen for lost load. solve.method=monolithic tries every choice"
+                )
             return
         self._stage.wrap_up()
         seen = self._review()
@@ -109,8 +120,10 @@ class LossOfLoadBenders(Method):
         guess = self._stage.solution().plan
         return Solution(self._lower, None if guess is None else Plan(guess.decisions, np.inf), facts=facts)
 
-    def state(self) -> State:
-        state = {f"stage_{key}": value for key, value in self._stage.state().items()}
+    def state(self) -> State | None:
+        if (stage := self._stage.state()) is None:
+            return None
+        state = {f"stage_{key}": value for key, value in stage.items()}
         state |= {f"relaxation_{key}": value for key, value in self._relaxation.items()}
         state["scalars"] = np.array([self._lower, self._choices])
         return state if self._allowed is None else state | {"allowed": self._allowed}
@@ -131,13 +144,18 @@ class LossOfLoadBenders(Method):
         return np.inf if self._best is None or self._best.plan is None else self._best.plan.cost
 
     def _gap_met(self) -> bool:
-        return gap(self._lower, self._upper) <= target_gap(self.settings)
+        return gap(self._lower, self._upper, self.cost_tolerance) <= target_gap(self.settings)
 
     def _progress(self, *notes: str) -> Progress:
         return Progress(min(self._lower, self._upper), self._upper, ", ".join(filter(None, notes)))
 
-    def _benders(self, problem: Problem, target: float) -> Benders:
-        return Benders(problem, self.executor, self.settings.model_copy(update={"gap": target}))
+    def _benders(self, problem: Problem, target: float) -> Scaled:
+        return Scaled(
+            Benders,
+            replace(problem, relax_block_integers=True),
+            self.executor,
+            self.settings.model_copy(update={"gap": target}),
+        )
 
     def _run_stage(self) -> Iterator[Progress]:
         stage, counted = self._stage, self._stage.subproblem_solves
@@ -146,12 +164,16 @@ class LossOfLoadBenders(Method):
             counted = stage.subproblem_solves
             if self._allowed is None:
                 self._lower = max(self._lower, progress.lower_bound)
-            name = "short hours relaxed" if self._allowed is None else f"choice {self._choices} of short hours"
-            left = gap(progress.lower_bound, progress.upper_bound)
+            name = (
+                "loss-of-load binaries relaxed"
+                if self._allowed is None
+                else f"choice {self._choices} of loss-of-load hours"
+            )
+            left = gap(progress.lower_bound, progress.upper_bound, self.cost_tolerance)
             yield self._progress(name, progress.note or (f"its own gap {left:.2%}" if np.isfinite(left) else ""))
 
     def _restrict(self, allowed: Flags) -> None:
-        last = self._stage.state() if self._stage.solution().operations else self._relaxation
+        last = (self._stage.state() if self._stage.solution().operations else None) or self._relaxation
         if self._allowed is None:
             self._relaxation = {key: np.array(value) for key, value in last.items() if not key.startswith("best_")}
         self._allowed, self._choices, self._stage_done = allowed, self._choices + 1, False
@@ -163,7 +185,7 @@ class LossOfLoadBenders(Method):
         found = self._stage.solution()
         if found.plan is None or found.plan.totals is None or found.operations is None:
             return None
-        seen, totals = self._steps.survey(found.operations), found.plan.totals.copy()
+        seen, totals = self._steps.shortages_of(found.operations), found.plan.totals.copy()
         self._stage_done = True
         cost = found.plan.cost - self._steps.relaxed_penalties(totals[..., self._short])
         cost += self._steps.penalties(seen.counts)
@@ -176,18 +198,20 @@ class LossOfLoadBenders(Method):
             self._best = replace(found, plan=plan, coupling_prices=prices, operations=operations)
         return seen
 
-    def _operations(self, stage: Benders, node: int, group: int) -> list[Operation]:
-        problem, operations = stage.problem, stage.solution().operations
+    def _operations(self, stage: Scaled, node: int, scenario: int) -> list[Operation]:
+        problem, operations = stage.inner.problem, stage.solution().operations
         assert operations is not None
         self.executor.load(problem.source, problem.blocks, problem.scenarios.tolist())
-        return operations(node, group)
+        return self._steps.with_binaries(node, scenario, operations(node, scenario))
 
     def _as_last_resort(self) -> Shortages | None:
         """Where load is lost when that is very dear: in the steps that have to be short, not those where it pays."""
-        dearest = max(max(block_metadata.largest_cost for block_metadata in self._stage.linked.metadata), 1.0)
-        probe = self._benders(self._steps.as_last_resort(_LAST_RESORT * dearest), 0.01)
+        assert isinstance(self._stage.inner, Benders)
+        highest_cost = max(1.0, *(block.largest_cost for block in self._stage.inner.linked.metadata))
+        highest_cost *= self._stage.units.cost
+        probe = self._benders(self._steps.as_last_resort(_LAST_RESORT * highest_cost), 0.01)
         for _ in probe.iterate():
             pass
         self.subproblem_solves += probe.subproblem_solves
         operations = probe.solution().operations
-        return None if operations is None else self._steps.survey(operations)
+        return None if operations is None else self._steps.shortages_of(operations)

@@ -33,7 +33,7 @@ class Shortages:
     """Likewise, the highest price of electricity."""
 
 
-class ShortSteps:
+class LossOfLoadSteps:
     def __init__(self, formulation: Formulation) -> None:
         self._formulation, catalog = formulation, formulation.catalog
         self.limits = {n: limit for n, limit in enumerate(formulation.limits) if limit.sum.quantity == QUANTITY}
@@ -42,7 +42,7 @@ class ShortSteps:
         self._balances = [electricity_served(catalog.balances, regions[number]) for number in catalog.items("short")]
         self._families = [unserved_families(formulation, balances) for balances in self._balances]
 
-    def survey(self, operations: Callable[[int, int], list[Operation]]) -> Shortages:
+    def shortages_of(self, operations: Callable[[int, int], list[Operation]]) -> Shortages:
         formulation, study = self._formulation, self._formulation.study
         counts = np.zeros((len(formulation.operated), len(study.probabilities), len(self._balances)))
         depths, prices = np.zeros((2, len(study.probabilities), study.steps, len(self._balances)))
@@ -54,6 +54,18 @@ class ShortSteps:
                 depths[at] = np.maximum(depths[at], depth)
                 prices[at] = np.maximum(prices[at], steps.prices[:, balances].max(axis=1, initial=0))
         return Shortages(counts, depths, prices)
+
+    def with_binaries(self, node: int, scenario: int, operations: list[Operation]) -> list[Operation]:
+        """A relaxed operation, with each binary at 1 in the steps that lose load and at 0 in the others."""
+        steps, families = Steps.of(self._formulation, node, scenario, operations), self._formulation.catalog.families
+        lost = np.column_stack([shortages(steps, balances).any(axis=1) for balances in self._balances])
+        rounded = []
+        for operation in operations:
+            group, values = operation.columns.family - families["short"].start, operation.values.copy()
+            binary = (group >= 0) & (group < len(self._balances))
+            values[binary] = lost[operation.columns.step[binary], group[binary]]
+            rounded.append(replace(operation, values=values))
+        return rounded
 
     def penalties(self, counts: Floats) -> float:
         """What so many short steps pay for the limits that they miss: inf if one is firm."""
@@ -72,15 +84,15 @@ class ShortSteps:
             # All nodes have the same limits, and get the same steps.
             limits = [one for one in self.limits.values() if self._group(one) == group and one.coupling.node == 0]
             hours = np.array([self._hours_a_step(limit) for limit in limits])
-            room = np.array([limit.coupling.limit for limit in limits]) * (1 + _ROUNDING)
+            left = np.array([limit.coupling.limit for limit in limits]) * (1 + _ROUNDING)
             allowed[~hours.any(axis=0), :, group] = True
             order = np.lexsort((-seen.prices[..., group].ravel(), -seen.depths[..., group].ravel()))
-            fits = hours.any(axis=0) & np.all(hours <= room[:, None], axis=0)
+            fits = hours.any(axis=0) & np.all(hours <= left[:, None], axis=0)
             for scenario, step in zip(*np.divmod(order, self._formulation.study.steps), strict=True):
                 if fits[scenario]:
                     allowed[scenario, step, group] = True
-                    room -= hours[:, scenario]
-                    fits &= np.all(hours <= room[:, None], axis=0)
+                    left -= hours[:, scenario]
+                    fits &= np.all(hours <= left[:, None], axis=0)
         return allowed
 
     def restricted(self, allowed: Flags) -> Problem:
@@ -105,8 +117,8 @@ class ShortSteps:
     def _hours_a_step(self, limit: Enforced) -> Floats:
         """What a short step of each scenario adds to a limit's hours a year."""
         formulation = self._formulation
-        budget = formulation.study.step_hours * formulation.catalog.hour_budgets[limit.coupling.sum]
-        return budget * limit.coupling.weights[:: formulation.blocks.periods]
+        hours = formulation.study.step_hours * formulation.catalog.hour_budgets[limit.coupling.sum]
+        return hours * limit.coupling.weights[:: formulation.blocks.periods]
 
 
 @dataclass(frozen=True)
@@ -123,11 +135,14 @@ class RestrictedBlocks:
 
     def build(self, numbers: Sequence[int]) -> Iterator[tuple[int, Block]]:
         for number, block in self.blocks.build(numbers):
-            allowed, barred = self.allowed[number // self.blocks.periods], np.zeros(block.lp.columns, bool)
+            allowed, forbidden = self.allowed[number // self.blocks.periods], np.zeros(block.lp.columns, bool)
             for group, families in enumerate(self.unserved):
-                barred |= np.isin(block.columns.family, families) & ~allowed[block.columns.step, group]
-            lp = replace(block.lp, upper=np.where(barred, 0, block.lp.upper))
-            yield number, replace(block, lp=lp, upper_shift=Sparse(sp.diags_array(~barred * 1.0) @ block.upper_shift))
+                forbidden |= np.isin(block.columns.family, families) & ~allowed[block.columns.step, group]
+            lp = replace(block.lp, upper=np.where(forbidden, 0, block.lp.upper))
+            yield (
+                number,
+                replace(block, lp=lp, upper_shift=Sparse(sp.diags_array(~forbidden * 1.0) @ block.upper_shift)),
+            )
 
     def subset(self, numbers: Sequence[int]) -> "RestrictedBlocks":
         return replace(self, blocks=self.blocks.subset(numbers))

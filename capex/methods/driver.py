@@ -4,11 +4,12 @@ import contextlib
 import math
 import time
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Literal
 
 from capex.methods.method import Method, Progress, Solution, gap, target_gap
 from capex.problem import stopping
+from capex.problem.feasibility import Check
 
 Status = Literal["optimal", "time_limit", "iteration_limit", "interrupted", "stalled"]
 _SECONDS_TO_WRAP_UP = 3
@@ -35,6 +36,11 @@ class Run:
     solution: Solution
     iterations: Sequence[Iteration]
     subproblem_solves: int
+    solved_by: str | None = None
+    """The method that produced the plan."""
+    cost_tolerance: float = 0.0
+    check: Check | None = None
+    """Of the plan's operation. None if there is none, or if the run was interrupted."""
 
     @property
     def objective(self) -> float:
@@ -42,7 +48,7 @@ class Run:
 
     @property
     def gap(self) -> float:
-        return gap(self.solution.lower_bound, self.objective)
+        return gap(self.solution.lower_bound, self.objective, self.cost_tolerance)
 
 
 def drive(
@@ -58,7 +64,8 @@ def drive(
 
     def record(progress: Progress) -> None:
         lower, upper, seconds = progress.lower_bound, progress.upper_bound, seconds_before + time.monotonic() - started
-        iterations.append(Iteration(len(iterations) + 1, lower, upper, gap(lower, upper), seconds, progress.note))
+        left = gap(lower, upper, method.cost_tolerance)
+        iterations.append(Iteration(len(iterations) + 1, lower, upper, left, seconds, progress.note))
         for subscriber in subscribers:
             subscriber(method, iterations)
 
@@ -84,6 +91,6 @@ def drive(
             method.wrap_up()
 
     solution = method.solution()
-    if solution.plan is not None and gap(solution.lower_bound, solution.plan.cost) <= target_gap(settings):
-        status = "optimal"
-    return Run(status, solution, iterations, method.subproblem_solves)
+    solved_by = solution.facts.get("solved_by", settings.method)
+    run = Run(status, solution, iterations, method.subproblem_solves, solved_by, method.cost_tolerance)
+    return replace(run, status="optimal") if run.gap <= target_gap(settings) else run

@@ -1,11 +1,51 @@
-"""Build a problem's blocks where they live, and link them to a master."""
+"""Build a problem's blocks where they live, learn their properties, and link them to a master."""
+
+from dataclasses import replace
+
+import numpy as np
 
 from capex.cluster import jobs
 from capex.cluster.executor import Executor
-from capex.cluster.host import Call
+from capex.cluster.host import Call, Host
+from capex.errors import Fault, InputError
 from capex.problem.linking import LinkedProblem, link
+from capex.problem.lp import Flags, Floats
 from capex.problem.problem import Problem
+from capex.problem.properties import BlockProperties, block_properties, loosening
 
 
-def link_on(executor: Executor, problem: Problem) -> LinkedProblem:
-    return link(problem, executor.run(jobs.describe, [Call(block) for block in range(problem.blocks)]))
+def link_on(executor: Executor, problem: Problem, block_integers: bool = False) -> LinkedProblem:
+    """Refuses integer columns inside blocks, unless the caller deals with `block_integers` or the problem relaxes them."""
+    metadata = executor.run(jobs.describe, [Call(block) for block in range(problem.blocks)])
+    if problem.relax_block_integers:
+        metadata = [replace(block, integer=False) for block in metadata]
+    if not block_integers and any(block.integer for block in metadata):
+        fault = "the operation has integer variables, which a decomposition would relax and so prove the wrong cost"
+        raise InputError(Fault("", "solve.method", fault, "Use monolithic, or make them continuous"))
+    return link(problem, metadata)
+
+
+def properties_on(executor: Executor, problem: Problem) -> list[BlockProperties]:
+    return executor.run(_properties, [Call(block, problem.source.families) for block in range(problem.blocks)])
+
+
+def monotone_columns(executor: Executor, linked: LinkedProblem) -> Flags:
+    """The master columns of which more never raises a subproblem's cost."""
+    by_block = executor.run(_loosening, [Call(block) for block in range(linked.problem.blocks)])
+    loosens = np.concatenate([by_block[subproblem.block] for subproblem in linked.subproblems])
+    tightens = ~loosens @ abs(linked.linking_map) - linked.linking_map.minimum(0).sum(axis=0)
+    return np.asarray(tightens == 0)
+
+
+def initial_cut(host: Host, number: int, cost_offsets: Floats | None) -> tuple[float, Floats]:
+    """A job: see `Block.initial_cut`."""
+    block = host.blocks[number]
+    return block.initial_cut(block.cost(cost_offsets))
+
+
+def _properties(host: Host, number: int, families: int) -> BlockProperties:
+    return block_properties(host.blocks[number], families)
+
+
+def _loosening(host: Host, number: int, _: None) -> Flags:
+    return loosening(host.blocks[number])

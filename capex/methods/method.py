@@ -3,18 +3,21 @@
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass, field
-from typing import Any
+from typing import Any, ClassVar
 
 import numpy as np
 
 from capex.cluster.executor import Executor
 from capex.problem.block_solver import Operation
+from capex.problem.feasibility import ConvexCombination
 from capex.problem.lp import Floats
 from capex.problem.problem import Problem
 from capex.settings.solve import SolveSettings
 
 State = Mapping[str, np.ndarray]
 """Arrays of numbers, from which a method can go on."""
+SOLVER_TOLERANCE = 1e-7
+"""HiGHS's absolute tolerance."""
 
 
 @dataclass(frozen=True)
@@ -34,6 +37,8 @@ class Plan:
     """Proven to be achievable with these decisions, or inf where no feasible operation is known yet."""
     totals: Floats | None = None
     """Over (case, group, column family): the operation behind `cost`, summed over each group's blocks, unweighted."""
+    combination: ConvexCombination | None = None
+    """Where `totals` are those of a convex combination of earlier solves, and `operations` solves anew."""
 
 
 @dataclass(frozen=True)
@@ -54,25 +59,39 @@ class Solution:
     """Over (tree node, input): by how much the objective would rise for each unit more of that input."""
 
 
-def gap(lower_bound: float, upper_bound: float) -> float:
+class Cost(float):
+    """A figure among a method's facts that is in the unit of the objective."""
+
+
+def gap(lower_bound: float, upper_bound: float, tolerance: float = 0.0) -> float:
+    """The relative gap. Bounds that differ by at most `tolerance`, as they may at an optimum of 0, have none."""
     if not np.isfinite(upper_bound - lower_bound):
         return np.inf
-    difference = max(upper_bound - lower_bound, 0.0)
-    # Below the solvers' absolute tolerance, as at an optimum of 0, a ratio is noise.
-    return 0.0 if difference <= 1e-7 else difference / max(abs(upper_bound), 1e-7)
+    difference, size = upper_bound - lower_bound, max(abs(upper_bound), tolerance)
+    return 0.0 if difference <= tolerance else difference / size if size else np.inf
+
+
+def solver_gap(lower_bound: float, upper_bound: float) -> float:
+    """The gap between bounds that are in solver units."""
+    return gap(lower_bound, upper_bound, SOLVER_TOLERANCE)
 
 
 def target_gap(settings: SolveSettings) -> float:
-    """The gap to work for. The solvers' own tolerances put a floor under it."""
+    """The gap to work for. The solvers' tolerances allow none under 1e-8."""
     return max(settings.gap, 1e-8)
 
 
 class Method(ABC):
     """Whoever drives a method may stop after any iteration, and `stopping.Stopped` may end one midway."""
 
+    scale_invariant: ClassVar[bool] = False
+    """Whether it takes a problem in any units. Other methods are given it in solver units: see `scaled.Scaled`."""
+
     def __init__(self, problem: Problem, executor: Executor, settings: SolveSettings) -> None:
         self.problem, self.executor, self.settings = problem, executor, settings
         self.subproblem_solves = 0
+        self.cost_tolerance = 0.0 if self.scale_invariant else SOLVER_TOLERANCE
+        """The difference between the bounds that counts as none, in the unit of the objective."""
         executor.load(problem.source, problem.blocks, problem.scenarios.tolist())
 
     @abstractmethod
@@ -84,7 +103,7 @@ class Method(ABC):
         """The best that is known now. This is quick, and valid at any moment."""
 
     def wrap_up(self) -> None:  # noqa: B027
-        """After a stop at a limit, do what little it takes to have a plan with a proven cost."""
+        """After the last iteration, do what little it takes to have a plan with a proven cost."""
 
     def state(self) -> State | None:
         """What a checkpoint must hold after the last iteration, or None if the method cannot resume."""
@@ -92,3 +111,12 @@ class Method(ABC):
 
     def restore(self, state: State) -> None:  # noqa: B027
         """Take up a saved state. Called before `iterate`, with the same problem and periods."""
+
+    def restore_lower_bounds(self, state: State) -> None:  # noqa: B027
+        """Take up what still holds of a state that was saved for a relaxation with the same master columns.
+
+        Its cuts and lower bounds hold, and none of its plans. By default the method starts afresh.
+        """
+
+
+MethodFactory = Callable[[Problem, Executor, SolveSettings], Method]

@@ -10,6 +10,7 @@ from capex.errors import InfeasibleError, SolverError
 from capex.problem.block import Block, Places
 from capex.problem.highs import Answer, Solver, Status
 from capex.problem.lp import Floats, Ints, Lp
+from capex.problem.magnitudes import solver_unit
 
 _TOLERANCE = 1e-7
 
@@ -31,12 +32,16 @@ class Request:
     under: Floats
     over: Floats
     cost_offsets: Floats | None = None
-    merged: int = 1
+    aggregation: int = 1
     """How many steps to merge into one."""
 
+    @property
+    def merged(self) -> int:
+        return self.aggregation
+
     @classmethod
-    def strict(cls, linking_variables: Floats, equal_ties: np.ndarray, cost_offsets: Floats | None = None) -> "Request":
-        return cls(linking_variables, np.where(equal_ties, np.inf, 0.0), np.full(len(equal_ties), np.inf), cost_offsets)
+    def strict(cls, linking_variables: Floats, equal: np.ndarray, cost_offsets: Floats | None = None) -> "Request":
+        return cls(linking_variables, np.where(equal, np.inf, 0.0), np.full(len(equal), np.inf), cost_offsets)
 
 
 @dataclass(frozen=True)
@@ -52,6 +57,8 @@ class Outcome:
     """What that operation gives each tie."""
     totals: Floats
     """Its sum over each family of columns."""
+    violation: float = np.nan
+    """Its `feasibility.block_violation`, where the solver takes that."""
 
 
 @dataclass(frozen=True)
@@ -71,8 +78,8 @@ class BlockSolver:
     def __init__(self, block: Block, families: int) -> None:
         self.block = block
         self._families = families
-        self._lp, self._row_shift = _with_ties(block)
-        self._to_links = sp.vstack([self._row_shift, block.lower_shift, block.upper_shift], format="csr").T.tocsr()
+        self._lp, self._row_shift = _with_linking_constraints(block)
+        self._to_variables = sp.vstack([self._row_shift, block.lower_shift, block.upper_shift], format="csr").T.tocsr()
         self._unit = 0.0
         self._solver: Solver | None = None
         self._basis: Any = None
@@ -103,7 +110,7 @@ class BlockSolver:
         if answer is None:
             outcome = self._crossed_bounds_cut(lp)
         elif answer.status is Status.UNBOUNDED:
-            return self.operate(_with_firm_ties(request))
+            return self.operate(_with_hard_constraints(request))
         elif answer.status is Status.INFEASIBLE:
             outcome = self._feasibility_cut(lp)
         else:
@@ -125,7 +132,9 @@ class BlockSolver:
         block, linking_variables = self.block, request.linking_variables
         shift = self._row_shift @ linking_variables
         row_lower, row_upper = self._lp.row_lower + shift, self._lp.row_upper + shift
-        self._unit = self._unit or unit_of(np.r_[row_lower[: block.lp.rows], row_upper[: block.lp.rows]])
+        if not self._unit:
+            own = slice(block.lp.rows)
+            self._unit = solver_unit(row_lower[own], row_upper[own])
         prices = np.r_[request.under, request.over]
         forbidden = np.isinf(prices)
         lower = np.r_[block.lp.lower + block.lower_shift @ linking_variables, np.zeros(len(prices))] / self._unit
@@ -165,7 +174,7 @@ class BlockSolver:
     def _gradient(self, duals: Floats, reduced_costs: Floats) -> Floats:
         # By sign, not by position: where the bounds meet, a positive reduced cost belongs to the lower one.
         reduced = reduced_costs[: self.block.lp.columns]
-        return self._to_links @ np.concatenate([duals, np.maximum(reduced, 0), np.minimum(reduced, 0)])
+        return self._to_variables @ np.concatenate([duals, np.maximum(reduced, 0), np.minimum(reduced, 0)])
 
     def _feasibility_cut(self, lp: Lp) -> Outcome:
         """Minimise by how much the rows are missed. That is a convex function of the links, and must be 0."""
@@ -196,7 +205,7 @@ def _changed(*pairs: tuple[Floats, Floats]) -> Ints:
     return np.flatnonzero(np.any([new != old for new, old in pairs], axis=0)).astype(np.int32)
 
 
-def _with_firm_ties(request: Request) -> Request:
+def _with_hard_constraints(request: Request) -> Request:
     """For a block that is unbounded, which it may be only because of what it pays or earns for missing a tie."""
     elastic = (request.under + request.over > 0) & np.isfinite(request.over)
     if not elastic.any():
@@ -208,20 +217,18 @@ def _with_firm_ties(request: Request) -> Request:
     return replace(request, under=under, over=np.where(elastic, np.inf, request.over))
 
 
-def unit_of(right_sides: Floats) -> float:
-    """A power of two that brings a problem's quantities to where the solver's absolute tolerances suit them."""
-    sizes = np.abs(right_sides[np.isfinite(right_sides) & (right_sides != 0)])
-    return float(2.0 ** np.round(np.log2(max(np.median(sizes) / 16, 1.0)))) if len(sizes) else 1.0
+def unit_of(sides: Floats) -> float:
+    return solver_unit(*np.split(sides, 2))
 
 
-def _with_ties(block: Block) -> tuple[Lp, sp.csr_array]:
+def _with_linking_constraints(block: Block) -> tuple[Lp, sp.csr_array]:
     """Append `tie @ y + under - over = link` for each tie."""
     count = len(block.linking_constraints.linking_variables)
     slack, zeros = sp.eye_array(count, format="csr"), np.zeros(count)
     lp = block.lp.relaxed().with_columns(np.zeros(2 * count), np.zeros(2 * count), np.zeros(2 * count))
     lp = lp.with_rows(sp.hstack([block.linking_constraints.matrix, slack, -slack], format="csr"), zeros, zeros)
-    to_links = sp.csr_array(
+    to_variables = sp.csr_array(
         (np.ones(count), (np.arange(count), block.linking_constraints.linking_variables)),
         shape=(count, len(block.linking_variables)),
     )
-    return lp, sp.vstack([block.row_shift, to_links], format="csr")
+    return lp, sp.vstack([block.row_shift, to_variables], format="csr")

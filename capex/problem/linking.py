@@ -1,7 +1,7 @@
 """The master of a problem, and how each block hangs on it."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
@@ -72,6 +72,15 @@ class LinkedProblem:
         """The master without the rows of the blocks' reach."""
         return self.master.keep_rows(np.arange(self.coupling_rows.stop))
 
+    def without_reach(self) -> "LinkedProblem":
+        """The same columns, without the bounds and rows that only restate what the blocks' own bounds imply."""
+
+        def free(block: BlockMetadata) -> BlockMetadata:
+            far = np.full(block.reach.columns, np.inf)
+            return replace(block, reach=Lp.of_columns(block.reach.cost, -far, far))
+
+        return link(self.problem, list(map(free, self.metadata)))
+
     def linking_variables(self, point: Floats) -> list[Floats]:
         """The link values of each subproblem."""
         values = self.linking_map @ point + self.linking_offset
@@ -89,18 +98,18 @@ class LinkedProblem:
 def link(problem: Problem, metadata: Sequence[BlockMetadata]) -> LinkedProblem:
     """Give each case its own boundary columns and budgets, and tie the blocks to them."""
     decisions, nodes = problem.decisions.columns, len(problem.nodes)
-    identities = np.concatenate([block_metadata.linking_variables for block_metadata in metadata])
-    starts = np.r_[0, np.cumsum([len(block_metadata.linking_variables) for block_metadata in metadata])]
-    is_budget, is_boundary = identities < 0, identities >= len(problem.nodes[0].offset)
-    is_input = ~is_budget & ~is_boundary
-    distinct, boundary_number = np.unique(identities[is_boundary], return_inverse=True)
+    identities = np.concatenate([block_data.linking_variables for block_data in metadata])
+    starts = np.r_[0, np.cumsum([len(block_data.linking_variables) for block_data in metadata])]
+    is_allocation, is_state = identities < 0, identities >= len(problem.nodes[0].offset)
+    is_input = ~is_allocation & ~is_state
+    distinct, state_number = np.unique(identities[is_state], return_inverse=True)
     states = slice(decisions, decisions + nodes * len(distinct))
-    allocations = slice(states.stop, states.stop + nodes * int(is_budget.sum()))
+    allocations = slice(states.stop, states.stop + nodes * int(is_allocation.sum()))
     width = allocations.stop + len(problem.couplings)
 
     own_column = np.zeros((nodes, len(identities)), np.int64)
-    own_column[:, is_boundary] = np.arange(states.start, states.stop).reshape(nodes, -1)[:, boundary_number]
-    own_column[:, is_budget] = np.arange(allocations.start, allocations.stop).reshape(nodes, -1)
+    own_column[:, is_state] = np.arange(states.start, states.stop).reshape(nodes, -1)[:, state_number]
+    own_column[:, is_allocation] = np.arange(allocations.start, allocations.stop).reshape(nodes, -1)
     inputs = selection(np.where(is_input, identities, 0), max(len(problem.nodes[0].offset), 1), is_input * 1.0)
     inputs = inputs[:, : len(problem.nodes[0].offset)]
     linking_map = sp.vstack(
@@ -118,11 +127,11 @@ def link(problem: Problem, metadata: Sequence[BlockMetadata]) -> LinkedProblem:
             block=block,
             weight=node.weight * problem.weights[block],
             linking_variables=slice(number * starts[-1] + starts[block], number * starts[-1] + starts[block + 1]),
-            linking_constraints=own_column[number, starts[block] + block_metadata.constrained_variables],
-            linking_equal=block_metadata.linking_equal,
+            linking_constraints=own_column[number, starts[block] + block_data.constrained_variables],
+            linking_equal=block_data.linking_equal,
         )
         for number, node in enumerate(problem.nodes)
-        for block, block_metadata in enumerate(metadata)
+        for block, block_data in enumerate(metadata)
     ]
 
     lower, upper = np.full(allocations.stop, -np.inf), np.full(allocations.stop, np.inf)
@@ -131,9 +140,9 @@ def link(problem: Problem, metadata: Sequence[BlockMetadata]) -> LinkedProblem:
     master = problem.decisions.with_columns(
         np.zeros(allocations.stop - decisions), lower[decisions:], upper[decisions:]
     )
-    block_of_link = np.repeat(np.arange(len(metadata)), np.diff(starts))[is_budget]
+    block_of_allocation = np.repeat(np.arange(len(metadata)), np.diff(starts))[is_allocation]
     master = _with_couplings(
-        master, problem.couplings, -1 - identities[is_budget], block_of_link, own_column[:, is_budget]
+        master, problem.couplings, -1 - identities[is_allocation], block_of_allocation, own_column[:, is_allocation]
     )
 
     reach = sp.block_diag([sp.block_diag([o.reach.matrix for o in metadata], format="csr")] * nodes, format="csr")

@@ -108,6 +108,14 @@ def row_of_entries(matrix: Sparse) -> Ints:
     return np.repeat(np.arange(matrix.shape[0], dtype=np.int32), np.diff(matrix.indptr))
 
 
+def largest_in_rows(matrix: Sparse) -> Floats:
+    """The largest absolute coefficient of each row, or 0 for an empty one."""
+    largest, filled = np.zeros(matrix.shape[0]), np.diff(matrix.indptr) > 0
+    if filled.any():
+        largest[filled] = np.maximum.reduceat(np.abs(matrix.data[: matrix.indptr[-1]]), matrix.indptr[:-1][filled])
+    return largest
+
+
 def entry_pairs(matrix: Sparse) -> tuple[Ints, Ints, Ints]:
     """Every ordered pair of entries that share a row: that row, and their two positions in the matrix's data."""
     row = row_of_entries(matrix)

@@ -19,23 +19,24 @@ class BlockMetadata:
     largest_cost: float
     size: int
     steps: int = 1
+    integer: bool = False
 
 
 def block_metadata(block: Block) -> BlockMetadata:
-    linking_constraints, count = block.linking_constraints, len(block.linking_variables)
-    rising, falling = linking_constraints.matrix.maximum(0), linking_constraints.matrix.minimum(0)
+    constraints, count = block.linking_constraints, len(block.linking_variables)
+    rising, falling = constraints.matrix.maximum(0), constraints.matrix.minimum(0)
     for part in (rising, falling):
         part.eliminate_zeros()
-    own = selection(linking_constraints.linking_variables, count)
+    own = selection(constraints.linking_variables, count)
     lowest = rising @ block.lp.lower + falling @ block.lp.upper
-    highest = np.where(linking_constraints.equal, rising @ block.lp.upper + falling @ block.lp.lower, np.inf)
+    highest = np.where(constraints.equal, rising @ block.lp.upper + falling @ block.lp.lower, np.inf)
     lowest_shift = rising @ block.lower_shift + falling @ block.upper_shift
     highest_shift = rising @ block.upper_shift + falling @ block.lower_shift
 
     lower, upper = np.full(count, -np.inf), np.full(count, np.inf)
     low_rows, high_rows = _moves(lowest_shift, lowest), _moves(highest_shift, highest)
-    lower[linking_constraints.linking_variables[~low_rows]] = lowest[~low_rows]
-    upper[linking_constraints.linking_variables[~high_rows]] = highest[~high_rows]
+    lower[constraints.linking_variables[~low_rows]] = lowest[~low_rows]
+    upper[constraints.linking_variables[~high_rows]] = highest[~high_rows]
     reach = Lp.of_columns(np.zeros(count), lower, upper).with_rows(
         sp.vstack([(lowest_shift - own)[low_rows], (own - highest_shift)[high_rows]], format="csr"),
         np.full(low_rows.sum() + high_rows.sum(), -np.inf),
@@ -45,12 +46,13 @@ def block_metadata(block: Block) -> BlockMetadata:
     size, steps = block.lp.columns + block.lp.rows, max(len(np.unique(block.rows.step)), 1)
     return BlockMetadata(
         block.linking_variables,
-        linking_constraints.linking_variables,
-        linking_constraints.equal,
+        constraints.linking_variables,
+        constraints.equal,
         reach,
         largest_cost,
         size,
         steps,
+        bool(block.lp.integer.any()),
     )
 
 

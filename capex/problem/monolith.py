@@ -8,10 +8,10 @@ import numpy as np
 import scipy.sparse as sp
 
 from capex.problem.block import Block
-from capex.problem.block_solver import unit_of
 from capex.problem.highs import Answer, Solver
 from capex.problem.linking import LinkedProblem
 from capex.problem.lp import Floats, Lp, Sparse, selection
+from capex.problem.magnitudes import solver_unit
 
 _SIMPLEX_COLUMNS = 20_000
 
@@ -65,30 +65,33 @@ def unfold(block: Block) -> tuple[Lp, Sparse]:
         np.r_[np.where(linking_constraints.equal, 0, -np.inf), lp.lower[low], np.full(high.sum(), -np.inf)],
         np.r_[np.zeros(len(linking_constraints.linking_variables)), np.full(low.sum(), np.inf), lp.upper[high]],
     )
-    to_links = selection(linking_constraints.linking_variables, len(block.linking_variables))
-    shifts = [block.row_shift, to_links, block.lower_shift[low], block.upper_shift[high]]
+    to_variables = selection(linking_constraints.linking_variables, len(block.linking_variables))
+    shifts = [block.row_shift, to_variables, block.lower_shift[low], block.upper_shift[high]]
     return unfolded, sp.vstack(shifts, format="csr")
+
+
+def lp_algorithm(lp: Lp) -> dict[str, Any]:
+    """The options that pick HiGHS's algorithm for a programme that is solved once."""
+    return {} if lp.integer.any() else {"solver": "simplex" if lp.columns < _SIMPLEX_COLUMNS else "hipo"}
 
 
 def solve_scaled(lp: Lp, seconds: float = np.inf, start: Floats | None = None, **options: Any) -> Answer:
     """Solve once, in units that suit HiGHS, and answer in the problem's own."""
-    unit = unit_of(np.r_[lp.row_lower, lp.row_upper])
+    unit = solver_unit(lp.row_lower, lp.row_upper)
     units = np.where(lp.integer, 1.0, unit)
     costs = np.abs(lp.cost * units)
-    money = float(2.0 ** np.round(np.log2(np.median(costs[costs > 0]) / 16))) if costs.any() else 1.0
+    cost_unit = float(2.0 ** np.round(np.log2(np.median(costs[costs > 0]) / 16))) if costs.any() else 1.0
     scaled = replace(
         lp,
-        cost=lp.cost * units / money,
+        cost=lp.cost * units / cost_unit,
         lower=lp.lower / units,
         upper=lp.upper / units,
         matrix=Sparse(lp.matrix * (units / unit)),
         row_lower=lp.row_lower / unit,
         row_upper=lp.row_upper / unit,
-        constant=lp.constant / money,
+        constant=lp.constant / cost_unit,
     )
-    if not lp.integer.any():
-        options = {"solver": "simplex" if lp.columns < _SIMPLEX_COLUMNS else "hipo", **options}
-    solver = Solver(scaled, **options)
+    solver = Solver(scaled, **lp_algorithm(lp) | options)
     if start is not None:
         solver.suggest(start / units[: len(start)])
     answer = solver.solve(seconds)
@@ -97,9 +100,9 @@ def solve_scaled(lp: Lp, seconds: float = np.inf, start: Floats | None = None, *
     primal = np.clip(answer.primal * units, lp.lower, lp.upper)
     return replace(
         answer,
-        objective=answer.objective * money,
-        bound=answer.bound * money,
+        objective=answer.objective * cost_unit,
+        bound=answer.bound * cost_unit,
         primal=np.where(lp.integer, np.round(primal), primal),
-        reduced_costs=answer.reduced_costs * money / units,
-        duals=answer.duals * money / unit,
+        reduced_costs=answer.reduced_costs * cost_unit / units,
+        duals=answer.duals * cost_unit / unit,
     )

@@ -1,6 +1,6 @@
 """What a model hands to the methods."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Protocol
 
@@ -22,6 +22,20 @@ class BlockSource(Protocol):
 
     def subset(self, numbers: Sequence[int]) -> "BlockSource":
         """A recipe that may leave out the data that these blocks do not need."""
+
+
+@dataclass(frozen=True)
+class BuiltBlocks:
+    """A source whose blocks exist already. Each worker is sent only its own."""
+
+    blocks: Mapping[int, Block]
+    families: int
+
+    def build(self, numbers: Sequence[int]) -> Iterator[tuple[int, Block]]:
+        return ((number, self.blocks[number]) for number in numbers)
+
+    def subset(self, numbers: Sequence[int]) -> "BuiltBlocks":
+        return BuiltBlocks({number: self.blocks[number] for number in numbers}, self.families)
 
 
 @dataclass(frozen=True)
@@ -65,7 +79,15 @@ class Problem:
     couplings: Sequence[Coupling] = ()
     row_names: dict[int, str] = field(default_factory=dict)
     """Rows of the decisions that users would know, to name when the problem is infeasible."""
+    start: Floats | None = None
+    """The decisions of a similar problem, from which a method may start. They need not be feasible."""
+    relax_block_integers: bool = False
+    """Whether integer columns inside blocks count as continuous. If not, only `monolithic` takes such blocks."""
 
     @property
     def blocks(self) -> int:
         return len(self.weights)
+
+    @property
+    def scenario_count(self) -> int:
+        return int(self.scenarios.max()) + 1

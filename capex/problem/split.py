@@ -1,7 +1,7 @@
-"""Cut one programme into blocks."""
+"""Split one programme into blocks."""
 
 from collections.abc import Iterable, Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 import scipy.sparse as sp
@@ -15,7 +15,7 @@ OUTSIDE = -1
 
 @dataclass(frozen=True)
 class Layout:
-    """How a programme is to be cut."""
+    """How a programme is to be split."""
 
     columns: Places
     rows: Places
@@ -26,69 +26,149 @@ class Layout:
     pinned: Flags
     """Columns that the master sets even if no other block uses them."""
     sum_rows: Ints
-    """Rows that add up over blocks. Each block gets a budget for its terms, as an equality if the row is one."""
+    """Rows that add up over blocks. Each block gets an allocation for its terms, as an equality if the row is one."""
     sum_numbers: Ints
 
 
 def split(lp: Lp, layout: Layout, wanted: Iterable[int]) -> Iterator[Block]:
-    """Yield the wanted blocks.
+    """Yield the wanted blocks, which are distinct.
 
-    A column that is used by a row of another block becomes a link: that block reads its value, and its own block is
-    tied to it.
+    A column that a row of another block uses becomes a state variable: that block reads its value from the master,
+    and its own block gets a linking constraint that holds the column to that value.
     """
-    entry_block = layout.row_block[row_of_entries(lp.matrix)]
-    foreign = (entry_block != OUTSIDE) & (entry_block != layout.column_block[lp.matrix.indices])
-    linked = layout.pinned.copy()
-    linked[lp.matrix.indices[foreign]] = True
-    sums = _sums_as_upper_limits(lp, layout.sum_rows).tocsc()
-    columns_of, rows_of = Members(layout.column_block), Members(layout.row_block)
+    numbers = np.fromiter(wanted, int)
+    whole, owners = _side_by_side(lp, layout, numbers)
+    del lp, layout
+    starts = np.column_stack([np.searchsorted(owner, np.arange(len(numbers) + 1)) for owner in owners]).tolist()
+    for number in range(len(numbers)):
+        yield _diagonal_block(whole, *map(slice, starts[number], starts[number + 1]))
+
+
+def _side_by_side(lp: Lp, layout: Layout, numbers: Ints) -> tuple[Block, tuple[Ints, ...]]:
+    """All the blocks as one that is block-diagonal, because scipy's cost per call outweighs the work on a small block.
+
+    With it comes the position in `numbers` of the owner of each column, row, linking variable and linking constraint.
+    """
+    place = np.full(max(layout.column_block.max(initial=0), layout.row_block.max(initial=0), *numbers, 0) + 2, -1)
+    place[numbers] = np.arange(len(numbers))
+    place = place.astype(np.int16 if len(numbers) < 2**15 else np.int32)  # numpy sorts 16 bits in linear time
+    column_owner, row_owner = place[layout.column_block], place[layout.row_block]
+    columns, rows = _by_owner(column_owner), _by_owner(row_owner)
     position = np.zeros(lp.columns, np.int32)
-    for number in wanted:
-        columns, rows = columns_of[number], rows_of[number]
-        position[columns] = np.arange(len(columns))
-        entries = lp.matrix[rows]
-        own = layout.column_block[entries.indices] == number
-        read = layout.identities[entries.indices[~own]]
-        tied = np.flatnonzero(linked[columns])
-        allocations = sums[:, columns].tocsr()
-        used = np.flatnonzero(np.diff(allocations.indptr))
-        tie_identities: Ints = np.r_[-1 - layout.sum_numbers[used], layout.identities[columns[tied]]]
-        linking_variables = np.unique(np.r_[tie_identities, read])
-        equal_sums = lp.row_lower[layout.sum_rows[used]] == lp.row_upper[layout.sum_rows[used]]
-        no_shift = Sparse((len(columns), len(linking_variables)))
-        block = Block(
-            lp=Lp(
-                cost=lp.cost[columns],
-                lower=lp.lower[columns],
-                upper=lp.upper[columns],
-                integer=lp.integer[columns],
-                matrix=_part(entries, own, position[entries.indices[own]], len(columns)),
-                row_lower=lp.row_lower[rows],
-                row_upper=lp.row_upper[rows],
-            ),
-            linking_variables=linking_variables,
-            row_shift=-_part(entries, ~own, np.searchsorted(linking_variables, read), len(linking_variables)),
-            lower_shift=no_shift,
-            upper_shift=no_shift,
-            linking_constraints=LinkingConstraints(
-                matrix=sp.vstack([allocations[used], selection(tied, len(columns))], format="csr"),
-                linking_variables=np.searchsorted(linking_variables, tie_identities),
-                equal=np.r_[equal_sums, np.ones(len(tied), bool)],
-            ),
-            columns=layout.columns[columns],
-            rows=layout.rows[rows],
-        )
-        yield fold(block)
+    position[columns] = np.arange(len(columns))
+
+    entry_block = np.repeat(layout.row_block, np.diff(lp.matrix.indptr))
+    linked = layout.pinned.copy()
+    linked[lp.matrix.indices[(entry_block != OUTSIDE) & (entry_block != layout.column_block[lp.matrix.indices])]] = True
+    identities = np.unique(np.r_[-1 - layout.sum_numbers, layout.identities[linked]].astype(np.int64))
+    slot = np.zeros(lp.columns, np.int32)
+    slot[linked] = np.searchsorted(identities, layout.identities[linked])
+
+    # A linking variable's key is `owner * len(identities) + its slot among the identities`.
+    entries = lp.matrix[rows]
+    entry_owner = np.repeat(row_owner[rows], np.diff(entries.indptr))
+    own = column_owner[entries.indices] == entry_owner
+    read = entry_owner[~own].astype(np.int64) * len(identities) + slot[entries.indices[~own]]
+    sums, sum_owner, sum_of = _allocations(lp, layout, column_owner, position, len(columns))
+    states = columns[linked[columns]]
+    constraint_owner = np.r_[sum_owner, column_owner[states]].astype(np.int64)
+    slots = np.r_[np.searchsorted(identities, -1 - layout.sum_numbers[sum_of]), slot[states]]
+    order = np.argsort(constraint_owner, kind="stable")
+    constrained = (constraint_owner * len(identities) + slots)[order]
+    keys = np.unique(np.r_[constrained, read])
+    equal = np.r_[(lp.row_lower[layout.sum_rows] == lp.row_upper[layout.sum_rows])[sum_of], np.ones(len(states), bool)]
+
+    no_shift = Sparse((len(columns), len(keys)))
+    whole = Block(
+        lp=Lp(
+            cost=lp.cost[columns],
+            lower=lp.lower[columns],
+            upper=lp.upper[columns],
+            integer=lp.integer[columns],
+            matrix=_part(entries, own, position[entries.indices[own]], len(columns)),
+            row_lower=lp.row_lower[rows],
+            row_upper=lp.row_upper[rows],
+        ),
+        linking_variables=identities[keys % max(len(identities), 1)],
+        row_shift=-_part(entries, ~own, np.searchsorted(keys, read), len(keys)),
+        lower_shift=no_shift,
+        upper_shift=no_shift,
+        linking_constraints=LinkingConstraints(
+            matrix=sp.vstack([sums, selection(position[states], len(columns))], format="csr")[order],
+            linking_variables=np.searchsorted(keys, constrained),
+            equal=equal[order],
+        ),
+        columns=layout.columns[columns],
+        rows=Places(rows, rows),  # to tell which rows `fold` keeps
+    )
+    del entries
+    whole = fold(whole)
+    rows = whole.rows.family
+    owners = column_owner[columns], row_owner[rows], keys // max(len(identities), 1), constraint_owner[order]
+    return replace(whole, rows=layout.rows[rows]), owners
 
 
-def _sums_as_upper_limits(lp: Lp, rows: Ints) -> Sparse:
-    """A sum that has only a lower limit is negated, so that every budget is a ceiling."""
-    return selection(rows, lp.rows, np.where(np.isinf(lp.row_upper[rows]), -1.0, 1.0)) @ lp.matrix
+def _by_owner(owners: Ints) -> Ints:
+    """The positions that have an owner, owner after owner."""
+    return np.argsort(owners, kind="stable")[np.count_nonzero(owners < 0) :]
+
+
+def _allocations(lp: Lp, layout: Layout, owners: Ints, position: Ints, width: int) -> tuple[Sparse, Ints, Ints]:
+    """A row for each block and sum in which it has terms, with that block's place and that sum's.
+
+    A sum that has only a lower limit is negated, so that every allocation is an upper limit.
+    """
+    count, sums = max(len(layout.sum_rows), 1), lp.matrix[layout.sum_rows]
+    mine = (owners[sums.indices] >= 0) & (sums.data != 0)
+    number, column = row_of_entries(sums)[mine], sums.indices[mine]
+    values = sums.data[mine] * np.where(np.isinf(lp.row_upper[layout.sum_rows]), -1.0, 1.0)[number]
+    key = owners[column].astype(np.int64) * count + number
+    used = np.unique(key)
+    matrix = Sparse((values, (np.searchsorted(used, key).astype(np.int32), position[column])), (len(used), width))
+    return matrix, used // count, used % count
+
+
+def _diagonal_block(whole: Block, columns: slice, rows: slice, variables: slice, constraints: slice) -> Block:
+    """Its arrays are copies, so that it does not keep the whole alive."""
+    lp, linking = whole.lp, whole.linking_constraints
+    return Block(
+        lp=Lp(
+            cost=lp.cost[columns].copy(),
+            lower=lp.lower[columns].copy(),
+            upper=lp.upper[columns].copy(),
+            integer=lp.integer[columns].copy(),
+            matrix=_submatrix(lp.matrix, rows, columns),
+            row_lower=lp.row_lower[rows].copy(),
+            row_upper=lp.row_upper[rows].copy(),
+        ),
+        linking_variables=whole.linking_variables[variables].copy(),
+        row_shift=_submatrix(whole.row_shift, rows, variables),
+        lower_shift=_submatrix(whole.lower_shift, columns, variables),
+        upper_shift=_submatrix(whole.upper_shift, columns, variables),
+        linking_constraints=LinkingConstraints(
+            matrix=_submatrix(linking.matrix, constraints, columns),
+            linking_variables=linking.linking_variables[constraints] - variables.start,
+            equal=linking.equal[constraints].copy(),
+        ),
+        columns=Places(whole.columns.family[columns].copy(), whole.columns.step[columns].copy()),
+        rows=Places(whole.rows.family[rows].copy(), whole.rows.step[rows].copy()),
+    )
+
+
+def _submatrix(matrix: Sparse, rows: slice, columns: slice) -> Sparse:
+    """For rows that have no entry outside these columns."""
+    starts = matrix.indptr[rows.start : rows.stop + 1]
+    entries = slice(starts[0], starts[-1])
+    indices = (matrix.indices[entries] - columns.start).astype(np.int32, copy=False)
+    arrays = matrix.data[entries].copy(), indices, (starts - starts[0]).astype(np.int32, copy=False)
+    return Sparse(arrays, shape=(rows.stop - rows.start, columns.stop - columns.start))
 
 
 def _part(matrix: Sparse, entries: Flags, columns: Ints, width: int) -> Sparse:
-    starts = np.r_[0, np.cumsum(entries)][matrix.indptr].astype(np.int32)
-    return Sparse((matrix.data[entries], columns.astype(np.int32), starts), shape=(matrix.shape[0], width))
+    before = np.zeros(len(entries) + 1, np.int32)
+    np.cumsum(entries, dtype=np.int32, out=before[1:])
+    arrays = matrix.data[entries], columns.astype(np.int32, copy=False), before[matrix.indptr]
+    return Sparse(arrays, shape=(matrix.shape[0], width))
 
 
 class Members:

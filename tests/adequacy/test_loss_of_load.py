@@ -13,13 +13,13 @@ from capex.planning.defaults import choose
 DECOMPOSED = ("solve.method=benders", "solve.periods=2", "solve.gap=1e-4")
 
 
-def short_hours(run, formulation, region, case=0):
+def short_hours(run, formulation, region, node=0):
     """Expected hours a year with lost load, counted in the plan's own operation."""
     study, catalog = formulation.study, formulation.catalog
     served = catalog.balances.region[catalog.items("unserved")].tolist()
     family = catalog.families["unserved"].start + served.index(region)
     steps = [
-        sum(np.sum(part.values[part.columns.family == family] > 1e-4) for part in run.solution.operations(case, number))
+        sum(np.sum(part.values[part.columns.family == family] > 1e-4) for part in run.solution.operations(node, number))
         for number in range(len(study.probabilities))
     ]
     return study.probabilities.to_numpy() @ steps * study.step_hours * study.horizons_a_year
@@ -63,7 +63,7 @@ def test_the_big_m_covers_a_node_with_more_demand(tmp_path):
     assert_brackets(solve_study(config, "solve.gap=0")[0], optimum)
     run, formulation = solve_study(config, *DECOMPOSED)
     assert run.solution.lower_bound <= optimum <= run.objective * (1 + 1e-9) <= 1.001 * optimum
-    assert [short_hours(run, formulation, "A", case) for case in (0, 1)] == [HOURS_A_STEP] * 2
+    assert [short_hours(run, formulation, "A", node) for node in (0, 1)] == [HOURS_A_STEP] * 2
 
 
 def test_steps_without_demand_have_no_free_binary(tmp_path):
@@ -109,7 +109,7 @@ def test_an_early_stop_has_a_true_plan_and_can_go_on(tmp_path):
 
     problem, states = formulation.problem, []
     settings = choose(formulation.study).model_copy(update={"max_iterations": None})
-    first, second = (method_for(problem, "benders")(problem, InProcess(), settings) for _ in range(2))
+    first, second = (method_for(formulation, "benders")(problem, InProcess(), settings) for _ in range(2))
     whole = drive(first, [lambda method, _: states.append({k: np.array(v) for k, v in method.state().items()})])
     second.restore(states[-3])
     resumed = drive(second)

@@ -42,7 +42,7 @@ def random_limited_study(folder, seed):
     def between(low, high):
         return round(float(random.uniform(low, high)), 3)
 
-    def held():
+    def shared():
         over = str(random.choice(["expectation", "each_scenario"]))
         return {"over": over, **({"penalty": between(20, 300)} if random.random() < 0.4 else {})}
 
@@ -60,9 +60,9 @@ def random_limited_study(folder, seed):
         for name, span in {"demand_electricity": (40, 120), "wind": (0, 1)}.items()
     }
     limits = [
-        {"quantity": "unserved_energy", "maximum": between(1e4, 8e4), **held()},
-        {"quantity": "emissions", "maximum": between(1e5, 3e5), **held()},
-        {"quantity": "renewable_share", "minimum": between(0.1, 0.5), **held()},
+        {"quantity": "unserved_energy", "maximum": between(1e4, 8e4), **shared()},
+        {"quantity": "emissions", "maximum": between(1e5, 3e5), **shared()},
+        {"quantity": "renewable_share", "minimum": between(0.1, 0.5), **shared()},
     ]
     keys = {"scenarios": {"dry": 0.3, "wet": 0.7}, "value_of_lost_load": between(0, 60), "limits": limits}
     return write_study(folder, technologies, sites, series, **keys, **({"foresight_hours": 3} if seed % 2 else {}))

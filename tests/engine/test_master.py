@@ -31,10 +31,10 @@ def situation(request, tmp_path_factory):
             patch.setattr(shape, "_SMALLEST_CHUNK", 1)
         method = Benders(formulate(study, 10).problem, InProcess(), SolveSettings())
     list(itertools.islice(method.iterate(), 20))
-    master, reference = method.master, method.incumbents.reference
+    master, centre = method.master, method.incumbents.centre
     lp, units, _ = master.programme(boxed=False)
     minimum = master.tidy(Solver(lp).solve().primal * units)
-    return Situation(master, reference.point, minimum, master.value(minimum), reference.value, 1e-3, True, True)
+    return Situation(master, centre.point, minimum, master.value(minimum), centre.value, 1e-3, True, True)
 
 
 def regularizer(name, **parameters):
@@ -42,7 +42,7 @@ def regularizer(name, **parameters):
 
 
 def distance(situation, point):
-    return situation.master.distance(point, situation.reference)
+    return situation.master.distance(point, situation.centre)
 
 
 def assert_strictly_inside(situation, point, beta):
@@ -55,21 +55,25 @@ def assert_strictly_inside(situation, point, beta):
 
 @pytest.mark.parametrize("share", [0.1, 1e-4])
 def test_the_barrier_bound_is_under_the_simplex_minimum_and_near_it(situation, share):
-    minimum = situation.master._by_barrier(situation.room, share * situation.room)
+    minimum = situation.master._by_barrier(situation.absolute_gap, share * situation.absolute_gap)
     assert minimum.proven
-    assert situation.lower - share * situation.room <= minimum.bound <= situation.lower + 1e-9 * situation.master.size
+    assert (
+        situation.lower - share * situation.absolute_gap
+        <= minimum.bound
+        <= situation.lower + 1e-9 * situation.master.size
+    )
 
 
 def test_none_and_in_out(situation):
     assert np.array_equal(regularizer("none").propose(situation), situation.minimum)
     in_out = regularizer("in-out", step=0.25)
-    assert in_out.propose(situation) == pytest.approx(0.75 * situation.reference + 0.25 * situation.minimum)
+    assert in_out.propose(situation) == pytest.approx(0.75 * situation.centre + 0.25 * situation.minimum)
     assert in_out.propose(replace(situation, improved=False, separated=False)) == pytest.approx(situation.minimum)
 
 
 def test_level_is_the_nearest_point_that_reaches_the_level(situation):
     point = regularizer("level", beta=0.95).propose(situation)
-    assert situation.master.value(point) == pytest.approx(situation.level(0.95), abs=0.01 * situation.room)
+    assert situation.master.value(point) == pytest.approx(situation.level(0.95), abs=0.01 * situation.absolute_gap)
     nearer = _minimum_in_ball(situation, 0.8 * distance(situation, point))
     assert situation.master.value(nearer) > situation.level(0.95)
 
@@ -103,7 +107,7 @@ def test_dip_indirect_moves_from_level_to_interior_level(situation, relative_to,
 
 
 def test_a_tolerance_relative_to_the_gap_gives_a_shorter_step_to_the_same_level_as_the_gap_closes(situation):
-    quarter = replace(situation, lower=situation.level(0.5) - situation.room / 8, upper=situation.level(0.375))
+    quarter = replace(situation, lower=situation.level(0.5) - situation.absolute_gap / 8, upper=situation.level(0.375))
     assert quarter.level(0.5) == pytest.approx(situation.level(0.5))
     dip = regularizer("dip-indirect", beta=0.5, tolerance=0.5, relative_to="gap")
     assert distance(situation, dip.propose(quarter)) < 0.8 * distance(situation, dip.propose(situation))
@@ -133,7 +137,7 @@ def test_trust_region_is_the_least_point_of_its_ball(situation):
     radius = region.share * situation.invested
     assert distance(situation, point) <= radius * (1 + 1e-6)
     along = min(radius / distance(situation, situation.minimum), 1)
-    on_the_way = situation.reference + along * (situation.minimum - situation.reference)
+    on_the_way = situation.centre + along * (situation.minimum - situation.centre)
     assert situation.master.value(point) <= situation.master.value(on_the_way) + 1e-6 * situation.master.size
 
 
@@ -144,8 +148,8 @@ def test_proximal_minimises_the_model_plus_the_squared_distance(situation):
     def penalised(x):
         return situation.master.value(x) + proximal.weight * distance(situation, x) ** 2 / situation.master.size
 
-    others = [point + along * (end - point) for end in (situation.reference, situation.minimum) for along in (0.3, 1)]
-    assert all(penalised(point) <= penalised(other) + 0.01 * situation.room for other in others)
+    others = [point + along * (end - point) for end in (situation.centre, situation.minimum) for along in (0.3, 1)]
+    assert all(penalised(point) <= penalised(other) + 0.01 * situation.absolute_gap for other in others)
     weight = proximal.weight
     proximal.propose(situation)
     assert proximal.weight < weight

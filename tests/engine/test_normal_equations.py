@@ -6,8 +6,8 @@ import scipy.sparse as sp
 from support.trees import random_tree_study
 
 from capex.cluster.executor import InProcess
+from capex.linalg import arrowhead_shape as shape
 from capex.methods.benders.benders import Benders
-from capex.methods.master import shape
 from capex.methods.master.cut_pool import CutPool, subproblem_columns
 from capex.methods.master.normal_equations import NormalEquations
 from capex.model.formulation import formulate

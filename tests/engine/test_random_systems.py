@@ -11,7 +11,7 @@ from support.systems import random_study
 from capex.cluster.executor import InProcess
 from capex.methods.master.regularizers import REGULARIZERS
 from capex.model.formulation import formulate
-from capex.problem.block import aggregate_steps
+from capex.problem.aggregation import aggregate_steps
 from capex.problem.block_solver import BlockSolver, Request
 from capex.study.assembly import load_study
 
@@ -81,9 +81,9 @@ def test_every_cut_stays_under_the_cost_at_full_detail(tmp_path, seed):
 
     exact = [cut(BlockSolver(block, problem.source.families)) for _ in range(6)]
     assert all(outcome.feasible for _, outcome in exact)
-    for merged in (1, 2, 3, 24):
-        coarse = aggregate_steps(block, merged)
-        assert merged == 1 or coarse.lp.columns < block.lp.columns
+    for aggregation in (1, 2, 3, 24):
+        coarse = aggregate_steps(block, aggregation)
+        assert aggregation == 1 or coarse.lp.columns < block.lp.columns
         for _ in range(4):
             at, outcome = cut(BlockSolver(coarse, problem.source.families))
             assert all(

@@ -31,8 +31,11 @@ def benders(problem):
 def test_the_band_ends_round_the_price_of_the_limit(problem):
     method = benders(problem)
     assert drive(method).objective == pytest.approx(OPTIMUM, rel=1e-6)
-    prices = method.evaluator.prices
-    earned, paid = -prices.of_couplings(-1.0 * (prices.centres > 0)), prices.of_couplings(1.0 * (prices.centres > 0))
+    penalties = method.evaluator.penalties
+    earned, paid = (
+        -penalties.of_couplings(-1.0 * (penalties.centres > 0)),
+        penalties.of_couplings(1.0 * (penalties.centres > 0)),
+    )
     assert 0 < earned <= PRICE <= paid
 
 

@@ -9,6 +9,7 @@ from capex.cluster.executor import InProcess
 from capex.methods.driver import drive
 from capex.model.formulation import formulate
 from capex.planning.defaults import choose
+from capex.planning.run import with_check
 from capex.study.assembly import load_study
 
 TOLERANCE = 2e-6
@@ -19,12 +20,13 @@ def shared_case(name):
 
 
 def solve_study(config, *overrides, executor=None):
-    """Return the run, and the formulation that it solved."""
+    """Return the checked run, and the formulation that it solved."""
     study = load_study(config, overrides)
     settings = choose(study)
     formulation = formulate(study, settings.periods)
-    method = method_for(formulation.problem, settings.method)(formulation.problem, executor or InProcess(), settings)
-    return drive(method), formulation
+    executor = executor or InProcess()
+    run = drive(method_for(formulation, settings.method)(formulation.problem, executor, settings))
+    return with_check(formulation.problem, run, executor), formulation
 
 
 def assert_brackets(run, lowest, highest=None):

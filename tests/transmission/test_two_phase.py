@@ -113,8 +113,8 @@ def test_the_phases_agree_with_the_whole_problem(tmp_path, seed, options):
 
 def test_the_floor_gives_benders_the_clustered_bound_at_once(tmp_path):
     config = random_grid(tmp_path, 2)
-    floor = Reductions(*linked_problem(config, 2), TwoPhaseSettings()).clustered(6)
-    bound = replace(floor, lp=floor.lp.relaxed()).solve(0).bound
+    jensen = Reductions(*linked_problem(config, 2), TwoPhaseSettings()).clustered(6)
+    bound = replace(jensen, lp=jensen.lp.relaxed()).solve(0).bound
     plain, floored = (
         solve_study(config, two_phase(f"phases: benders, master_clusters: {count}", max_iterations=1))[0]
         for count in (0, 6)

@@ -30,8 +30,11 @@ def cost_of_totals(formulation, plan):
     prices[block.columns.family] = block.lp.cost
     weights = formulation.study.horizons_a_year * formulation.study.probabilities.to_numpy()
     operating = sum(
-        case.weight * weights @ totals @ (prices if case.cost_offsets is None else prices + case.cost_offsets)
-        for case, totals in zip(problem.nodes, plan.totals, strict=True)
+        tree_node.weight
+        * weights
+        @ totals
+        @ (prices if tree_node.cost_offsets is None else prices + tree_node.cost_offsets)
+        for tree_node, totals in zip(problem.nodes, plan.totals, strict=True)
     )
     return problem.decisions.constant + problem.decisions.cost @ plan.decisions + operating
 
@@ -116,9 +119,9 @@ def test_the_operation_shown_keeps_the_limits_and_costs_no_more(tmp_path):
     plan, study = run.solution.plan, formulation.study
     assert len(study.probabilities) == 2
     totals = np.zeros(plan.totals.shape)
-    for case, group in np.ndindex(totals.shape[:2]):
-        for operation in run.solution.operations(case, group):
-            totals[case, group] += np.bincount(operation.columns.family, operation.values, totals.shape[2])
+    for tree_node, scenario in np.ndindex(totals.shape[:2]):
+        for operation in run.solution.operations(tree_node, scenario):
+            totals[tree_node, scenario] += np.bincount(operation.columns.family, operation.values, totals.shape[2])
     shown = cost_of_totals(formulation, type(plan)(plan.decisions, plan.cost, totals))
     assert run.solution.lower_bound <= shown <= run.objective * (1 + 1e-7)
     activity = study.probabilities.to_numpy() @ totals[:, :, formulation.catalog.families["activity"]]

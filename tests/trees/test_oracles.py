@@ -9,11 +9,11 @@ from support.trees import random_tree_study
 from capex.cluster import jobs
 from capex.cluster.executor import InProcess
 from capex.cluster.host import Call
+from capex.methods.adaptive.bundles import with_independent_blocks
 from capex.methods.adaptive.gamma import next_gamma
-from capex.methods.adaptive.joining import with_blocks_apart
 from capex.methods.adaptive.lower_oracle import LowerOracle
 from capex.methods.adaptive.nodes import Nodes
-from capex.methods.adaptive.samples import Order, Sampler, Samples
+from capex.methods.adaptive.samples import Query, Sampler, Samples
 from capex.methods.adaptive.simplex import minimise
 from capex.methods.adaptive.upper_oracle import UpperOracle
 from capex.methods.linking import link_on
@@ -30,13 +30,13 @@ def exact_costs(problem, executor):
     blocks = dict(enumerate(executor.run(jobs.fetch, [Call(block, 1) for block in range(problem.blocks)])))
 
     def cost(node, inputs):
-        case = problem.nodes[node]
+        tree_node = problem.nodes[node]
         alone = replace(
             problem,
             decisions=Lp.of_columns(np.zeros(1), np.zeros(1), np.zeros(1)),
-            cases=[replace(case, weight=1.0, inputs=Sparse((len(inputs), 1)), offset=inputs)],
+            nodes=[replace(tree_node, weight=1.0, inputs=Sparse((len(inputs), 1)), offset=inputs)],
             couplings=[
-                replace(c, case=0, penalty=c.penalty / case.weight) for c in problem.couplings if c.node == node
+                replace(c, node=0, penalty=c.penalty / tree_node.weight) for c in problem.couplings if c.node == node
             ],
         )
         return solve_scaled(join(link(alone, metadata), blocks).lp).objective
@@ -50,39 +50,44 @@ def test_the_exact_cost_lies_between_the_oracles(tmp_path, seed):
     problem = formulate(load_study(random_tree_study(tmp_path, seed, limits=seed % 2), []), 2).problem
     executor.load(problem.source, problem.blocks)
     exact = exact_costs(problem, executor)
-    apart, surveys = with_blocks_apart(problem, executor)
-    nodes = Nodes(apart, surveys)
+    independent, properties = with_independent_blocks(problem, executor)
+    nodes = Nodes(independent, properties)
     lower_oracle, limits = LowerOracle(nodes), nodes.limits.shape[1]
 
     def inputs(low, high):
         return nodes.inputs(random.uniform(low, high, problem.decisions.columns).clip(None, problem.decisions.upper))
 
-    sampler, nothing_for_sale = Sampler(apart, executor, nodes, surveys), np.full((1, len(nodes.capacities)), np.inf)
+    sampler, nothing_for_sale = (
+        Sampler(independent, executor, nodes, properties),
+        np.full((1, len(nodes.capacities)), np.inf),
+    )
 
     def upper(at):
         return UpperOracle(nodes, at, nothing_for_sale.repeat(len(at), axis=0), 1e3).ask(samples)
 
-    [samples] = sampler.solve([Order(nodes.offsets.min(axis=0), lower_oracle.least_cost_offsets, np.zeros(limits))])
+    [samples] = sampler.solve([Query(nodes.offsets.min(axis=0), lower_oracle.least_cost_offsets, np.zeros(limits))])
     for _ in range(6):
         # At the upper oracle's own prices, so that some mixes come to meet the firm limits.
         at, prices = inputs(30, 100), np.minimum(upper(inputs(100, 160)).prices, 5000)
-        orders = map(Order, at[nodes.clan], nodes.cost_offsets, prices)
-        samples = Samples.joined([samples, *sampler.solve(list(orders))])
+        queries = map(Query, at[nodes.group], nodes.cost_offsets, prices)
+        samples = Samples.joined([samples, *sampler.solve(list(queries))])
 
     proven = 0
     for _ in range(2):
         at, elsewhere = inputs(80, 160), inputs(0, 160)
         lower = lower_oracle.ask(samples, at)
-        mixes = upper(at).mixes
-        for node, clan in enumerate(nodes.clan):
-            cost, slack = exact(node, at[clan]), 1e-7 * abs(lower.values[node])
+        combinations = upper(at).combinations
+        for node, group in enumerate(nodes.group):
+            cost, slack = exact(node, at[group]), 1e-7 * abs(lower.values[node])
             assert lower.values[node] <= cost + slack
-            cut = lower.values[node] + lower.gradients[node] @ (elsewhere[clan] - at[clan])
-            assert cut <= exact(node, elsewhere[clan]) + slack
-            if mixes.fines[node] == 0:
-                enough = at[clan].copy()
-                enough[nodes.capacities] = np.maximum(enough[nodes.capacities], mixes.needs[node])
-                assert (cost if np.all(enough == at[clan]) else exact(node, enough)) <= mixes.costs[node] + slack
+            cut = lower.values[node] + lower.gradients[node] @ (elsewhere[group] - at[group])
+            assert cut <= exact(node, elsewhere[group]) + slack
+            if combinations.slack_costs[node] == 0:
+                enough = at[group].copy()
+                enough[nodes.capacities] = np.maximum(enough[nodes.capacities], combinations.required[node])
+                assert (cost if np.all(enough == at[group]) else exact(node, enough)) <= combinations.costs[
+                    node
+                ] + slack
                 proven += 1
     assert proven >= nodes.count
 

@@ -36,27 +36,29 @@ class LowerOracle:
         above = nodes.cost_offsets - self.least_cost_offsets
         self._families = _distinct_directions(np.r_[above, nodes.rates])
         count = nodes.limits.shape[1]
-        apart, capped = np.eye(count)[~nodes.like_cost_offset], ~nodes.firm.all(axis=0)
+        own, capped = np.eye(count)[~nodes.like_cost_offset], ~nodes.hard.all(axis=0)
         # The rows: each family's price; both sides of each price that is no surcharge; each penalty.
-        self._of_samples = np.r_[nodes.rates[:, self._families].T, apart, -apart, np.zeros((capped.sum(), count))]
+        self._of_samples = np.r_[nodes.rates[:, self._families].T, own, -own, np.zeros((capped.sum(), count))]
         self._of_node = np.r_[-self._of_samples[: len(self._of_samples) - capped.sum()], np.eye(count)[capped]]
-        self._fixed_room = np.c_[above[:, self._families], np.zeros((nodes.count, 2 * len(apart)))]
+        self._fixed_sides = np.c_[above[:, self._families], np.zeros((nodes.count, 2 * len(own)))]
         self._capped = capped
 
     def ask(self, samples: Samples, inputs: Floats) -> Lower:
         """`inputs` has one row for each clan."""
         nodes = self._nodes
         at_origin = samples.values - np.vecdot(samples.gradients, samples.inputs)
-        cuts = (at_origin + inputs @ samples.gradients.T)[nodes.clan]
+        cuts = (at_origin + inputs @ samples.gradients.T)[nodes.group]
         points = self._of_samples @ samples.prices.T
         points[: len(self._families)] += (samples.cost_offsets - self.least_cost_offsets)[:, self._families].T
         # A firm limit's price needs no ceiling, and this one is out of reach.
-        ceilings = np.where(nodes.firm, 1e3 * (samples.prices.max(axis=0) + nodes.high_prices), nodes.penalties)
-        room = np.c_[self._fixed_room, ceilings[:, self._capped]]
-        mixes, prices = self._best_mixes(points, room, cuts)
-        return Lower(np.vecdot(mixes, cuts) - np.vecdot(prices, nodes.limits), mixes @ samples.gradients, prices)
+        ceilings = np.where(nodes.hard, 1e3 * (samples.prices.max(axis=0) + nodes.high_prices), nodes.penalties)
+        right_sides = np.c_[self._fixed_sides, ceilings[:, self._capped]]
+        combinations, prices = self._best_combinations(points, right_sides, cuts)
+        return Lower(
+            np.vecdot(combinations, cuts) - np.vecdot(prices, nodes.limits), combinations @ samples.gradients, prices
+        )
 
-    def _best_mixes(self, points: Floats, room: Floats, cuts: Floats) -> tuple[Floats, Floats]:
+    def _best_combinations(self, points: Floats, right_sides: Floats, cuts: Floats) -> tuple[Floats, Floats]:
         nodes, (rows, count) = self._nodes, points.shape
         of_node = self._of_node * nodes.typical_prices
         scale = np.abs(np.c_[of_node, self._fixed_size(rows)]).max(axis=1, initial=0)[:, None]
@@ -64,7 +66,7 @@ class LowerOracle:
         matrix = np.r_[np.c_[np.eye(rows), of_node / scale, points / scale], [np.arange(first + count) >= first]]
         costs = np.c_[np.zeros((nodes.count, rows)), nodes.limits * nodes.typical_prices, -cuts]
         costs /= np.maximum(np.abs(cuts.max(axis=1, keepdims=True)), 1e-9)
-        right_sides = np.c_[room / scale.T, np.ones(nodes.count)]
+        right_sides = np.c_[right_sides / scale.T, np.ones(nodes.count)]
         basis = np.tile(np.r_[:rows, first], (nodes.count, 1))
         found = minimise(matrix, costs, right_sides, basis, None).spread(first + count)[:, rows:]
         found /= found[:, -count:].sum(axis=1, keepdims=True)
@@ -74,7 +76,7 @@ class LowerOracle:
         return found[:, -count:], found[:, :-count] * nodes.typical_prices
 
     def _fixed_size(self, rows: int) -> Floats:
-        return np.pad(self._fixed_room.max(axis=0), (0, rows - self._fixed_room.shape[1]))
+        return np.pad(self._fixed_sides.max(axis=0), (0, rows - self._fixed_sides.shape[1]))
 
 
 def _distinct_directions(columns: Floats) -> Ints:

@@ -8,9 +8,9 @@ import numpy as np
 import scipy.sparse as sp
 
 from capex.errors import Fault, InputError
-from capex.methods.adaptive.survey import Survey
 from capex.problem.lp import Flags, Floats, Ints, Sparse
 from capex.problem.problem import Problem
+from capex.problem.properties import BlockProperties
 
 
 class Nodes:
@@ -19,37 +19,37 @@ class Nodes:
     Couplings that add up the same thing at different nodes are one limit. A node that lacks it has a penalty of 0.
     """
 
-    def __init__(self, problem: Problem, surveys: Sequence[Survey]) -> None:
+    def __init__(self, problem: Problem, properties: Sequence[BlockProperties]) -> None:
         nodes = problem.nodes
         self.count, self.width = len(nodes), len(nodes[0].offset)
         self.weights = np.array([node.weight for node in nodes], float)
         nothing = np.zeros(problem.source.families)
         self.cost_offsets = np.array([nothing if node.cost_offsets is None else node.cost_offsets for node in nodes])
-        self._form_clans(problem)
+        self._form_groups(problem)
         self._gather_limits(problem)
-        self._read_inputs(surveys)
-        self._read_prices(problem, surveys)
-        self._check(problem, surveys)
+        self._read_inputs(properties)
+        self._read_prices(problem, properties)
+        self._check(problem, properties)
 
     def inputs(self, decisions: Floats) -> Floats:
         """One row for each clan."""
         return (self.input_map @ decisions).reshape(self.offsets.shape) + self.offsets
 
-    def by_clan(self, values: Floats) -> Floats:
+    def by_group(self, values: Floats) -> Floats:
         """The weighted sum over each clan's nodes."""
         return self._weighted_members @ values
 
-    def _form_clans(self, problem: Problem) -> None:
+    def _form_groups(self, problem: Problem) -> None:
         numbers: dict[tuple[bytes, ...], int] = {}
-        clans = []
+        groups = []
         for node in problem.nodes:
             parts = (node.inputs.indptr, node.inputs.indices, node.inputs.data, node.offset)
-            clans.append(numbers.setdefault(tuple(part.tobytes() for part in parts), len(numbers)))
-        self.clan: Ints = np.array(clans)
-        self.members = [np.flatnonzero(self.clan == number) for number in range(len(numbers))]
+            groups.append(numbers.setdefault(tuple(part.tobytes() for part in parts), len(numbers)))
+        self.group: Ints = np.array(groups)
+        self.members = [np.flatnonzero(self.group == number) for number in range(len(numbers))]
         self.input_map = Sparse(sp.vstack([problem.nodes[members[0]].inputs for members in self.members]))
         self.offsets = np.array([problem.nodes[members[0]].offset for members in self.members])
-        self._weighted_members = Sparse((self.weights, (self.clan, np.arange(self.count))))
+        self._weighted_members = Sparse((self.weights, (self.group, np.arange(self.count))))
 
     def _gather_limits(self, problem: Problem) -> None:
         numbers: dict[tuple[int, bytes, int], int] = {}
@@ -65,35 +65,35 @@ class Nodes:
         self.limits[self.cells] = [coupling.limit for coupling in problem.couplings]
         self.penalties[self.cells] = [coupling.penalty for coupling in problem.couplings]
         self.penalties /= np.where(self.weights > 0, self.weights, 1)[:, None]
-        self.firm: Flags = np.isinf(self.penalties)
+        self.hard: Flags = np.isinf(self.penalties)
         self._examples = [problem.couplings[n] for n in np.unique(self.cells[1], return_index=True)[1]]
 
-    def _read_inputs(self, surveys: Sequence[Survey]) -> None:
+    def _read_inputs(self, properties: Sequence[BlockProperties]) -> None:
         used, tightening = np.zeros((2, self.width), bool)
-        for block in surveys:
+        for block in properties:
             used[block.linking_variables[block.linking_variables >= 0]] = True
             tightening[block.linking_variables[(block.linking_variables >= 0) & ~block.loosening]] = True
         self.decided: Flags = (np.diff(self.input_map.indptr) > 0).reshape(self.offsets.shape).any(axis=0)
         varying = used & (self.decided | (np.ptp(self.offsets, axis=0) > 0))
         self.capacities: Ints = np.flatnonzero(varying & ~tightening)
         """The inputs of which more never costs more."""
-        self.held: Ints = np.flatnonzero(varying & tightening)
+        self.matched: Ints = np.flatnonzero(varying & tightening)
         """Those of which that is not known, such as a scale on demand. A mix of solves has to match them."""
 
-    def _read_prices(self, problem: Problem, surveys: Sequence[Survey]) -> None:
+    def _read_prices(self, problem: Problem, properties: Sequence[BlockProperties]) -> None:
         self.shares = [
             np.array([[c.weights[number] * (-1 - c.sum == link) for link in block.linking_variables[block.constrained_variables]]
                       for c in self._examples]).reshape(len(self._examples), len(block.constrained_variables))
-            for number, block in enumerate(surveys)
+            for number, block in enumerate(properties)
         ]  # fmt: skip
         """For each block, over (limit, tie): what a unit of the tie adds to the limited amount."""
-        self.signed = np.any([block.signed for block in surveys], axis=0)
+        self.signed = np.any([block.signed for block in properties], axis=0)
         rates, sizes = [], []
-        for block, shares, weight in zip(surveys, self.shares, problem.weights, strict=True):
+        for block, shares, weight in zip(properties, self.shares, problem.weights, strict=True):
             unknown = (shares != 0) @ np.isnan(block.rates)
             rates.append(np.where(unknown, np.nan, shares @ np.nan_to_num(block.rates) / weight))
-            sizes.append(shares @ block.tie_sizes / weight)
-        present = np.array([block.present for block in surveys])[:, None, :]
+            sizes.append(shares @ block.constraint_sizes / weight)
+        present = np.array([block.present for block in properties])[:, None, :]
         highest = np.max(rates, axis=0, where=present, initial=-np.inf)
         lowest = np.min(rates, axis=0, where=present, initial=np.inf)
         highest, lowest = (np.where(present.any(axis=0), ends, 0) for ends in (highest, lowest))
@@ -104,21 +104,21 @@ class Nodes:
         """Over (limit, family): that surcharge at a price of 1."""
         size = np.max(sizes, axis=0)
         size = np.where(size > 0, size, 1)
-        self.typical_prices = float(np.median([block.typical_cost for block in surveys])) / size
-        self.high_prices = 2 * max(block.largest_cost for block in surveys) / size
+        self.typical_prices = float(np.median([block.typical_cost for block in properties])) / size
+        self.high_prices = 2 * max(block.largest_cost for block in properties) / size
 
-    def _check(self, problem: Problem, surveys: Sequence[Survey]) -> None:
-        if any(block.integer for block in surveys):
-            refuse("the operation has whole-number variables, so its cost is not convex")
-        if self.decided[self.held].any():
+    def _check(self, problem: Problem, properties: Sequence[BlockProperties]) -> None:
+        if any(block.integer for block in properties):
+            refuse("the operation has integer variables, so its cost is not convex")
+        if self.decided[self.matched].any():
             refuse("more of some capacity can raise the operating cost")
         if np.ptp(self.cost_offsets[:, self.signed], axis=0).any():
             refuse("a price that differs between nodes multiplies a quantity of either sign")
         for coupling in problem.couplings:
             if coupling.equal or coupling.terms is not None:
-                refuse(f"{coupling.name} is not a plain ceiling on the operation")
+                refuse(f"{coupling.name} is not an upper limit on the operation alone")
             if np.isinf(coupling.penalty) and self.weights[coupling.node] == 0:
-                refuse(f"{coupling.name} is firm at a node of probability 0, where it has no price")
+                refuse(f"{coupling.name} is a hard limit at a node of probability 0, where it has no price")
 
 
 def refuse(reason: str) -> NoReturn:

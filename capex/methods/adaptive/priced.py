@@ -9,6 +9,7 @@ import numpy as np
 from capex.cluster.host import Host
 from capex.problem.block import Block, LinkingConstraints
 from capex.problem.block_solver import BlockSolver, Outcome, Request
+from capex.problem.feasibility import block_violation
 from capex.problem.highs import Answer, Status
 from capex.problem.lp import Floats, Lp
 
@@ -44,7 +45,9 @@ class PricedSolver(BlockSolver):
         if operation is None:
             return outcome
         achieved = self._sums @ operation.values
-        return replace(outcome, cost=outcome.cost - float(request.over @ achieved), achieved=achieved)
+        cost = outcome.cost - float(request.over @ achieved)
+        violation = block_violation(self.block, operation.values, request.linking_variables).size
+        return replace(outcome, cost=cost, achieved=achieved, violation=violation)
 
     def _at(self, request: Request) -> Lp:
         lp = super()._at(replace(request, under=np.zeros(0), over=np.zeros(0)))
@@ -73,4 +76,4 @@ def _sketch(lp: Lp) -> Floats:
 
 
 def solve_priced(host: Host, number: int, request: Request) -> Outcome:
-    return host.solver(number, request.merged, PricedSolver).solve(request)
+    return host.solver(number, request.aggregation, PricedSolver).solve(request)

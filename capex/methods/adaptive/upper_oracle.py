@@ -19,24 +19,24 @@ _PROHIBITIVE = 100.0
 
 
 @dataclass(frozen=True)
-class Mixes:
+class Combinations:
     """One row for each node."""
 
     shares: Floats
     """Of each sample."""
-    needs: Floats
+    required: Floats
     """Of each of the capacities."""
     costs: Floats
     """With the penalties of limits that have one."""
-    misses: Floats
+    violations: Floats
     """Above each firm limit."""
-    fines: Floats
+    slack_costs: Floats
     """For those misses, and for not matching the held inputs. Only a mix without a fine proves its cost."""
 
 
 @dataclass(frozen=True)
 class Upper:
-    mixes: Mixes
+    combinations: Combinations
     values: Floats
     """The costs, fines and capacities bought: an estimate wherever either of the last two is not 0."""
     prices: Floats
@@ -46,75 +46,81 @@ class Upper:
 class UpperOracle:
     """The oracle at one point. It is asked again as samples are appended, and starts from its last answer."""
 
-    def __init__(self, nodes: Nodes, inputs: Floats, worth: Floats, strictness: float) -> None:
+    def __init__(self, nodes: Nodes, inputs: Floats, capacity_prices: Floats, penalty_factor: float) -> None:
         """For each clan: its inputs, and the price of one more unit of each capacity, which may be inf."""
-        self._nodes, self._inputs, self._worth = nodes, inputs[nodes.clan], worth[nodes.clan]
-        self._strictness = strictness
-        self._room = np.c_[_sides(nodes, self._inputs), nodes.limits]
+        self._nodes, self._inputs, self._capacity_prices = nodes, inputs[nodes.group], capacity_prices[nodes.group]
+        self._penalty_factor = penalty_factor
+        self._right_sides = np.c_[_sides(nodes, self._inputs), nodes.limits]
         self._last: tuple[Ints, Floats, float, Vertices] | None = None
 
     def ask(self, samples: Samples) -> Upper:
         nodes = self._nodes
         costs = samples.plain_costs + nodes.cost_offsets @ samples.usage.T
         points = np.c_[_sides(nodes, samples.inputs), samples.amounts]
-        shares, duals = self._best_mixes(points, costs, self._prices(samples))
-        mixes = self.assess(samples, shares)
-        short = np.maximum(mixes.needs - self._inputs[:, nodes.capacities], 0)
-        short[short <= _TOLERANCE * (1 + np.abs(mixes.needs))] = 0
+        shares, duals = self._best_combinations(points, costs, self._prices(samples))
+        combinations = self.assess(samples, shares)
+        short = np.maximum(combinations.required - self._inputs[:, nodes.capacities], 0)
+        short[short <= _TOLERANCE * (1 + np.abs(combinations.required))] = 0
         bought = np.vecdot(short, self._prices(samples)[:, : len(nodes.capacities)])
-        return Upper(mixes, mixes.costs + mixes.fines + bought, duals[:, points.shape[1] - nodes.limits.shape[1] :])
+        return Upper(
+            combinations,
+            combinations.costs + combinations.slack_costs + bought,
+            duals[:, points.shape[1] - nodes.limits.shape[1] :],
+        )
 
-    def assess(self, samples: Samples, shares: Floats) -> Mixes:
+    def assess(self, samples: Samples, shares: Floats) -> Combinations:
         """What any shares need and cost. Proofs rest on this alone, not on how the shares were found."""
         nodes, first = self._nodes, len(self._nodes.capacities)
         points = np.c_[_sides(nodes, samples.inputs), samples.amounts]
-        above = np.maximum(shares @ points - self._room, 0)[:, first:]
+        above = np.maximum(shares @ points - self._right_sides, 0)[:, first:]
         above[above <= _TOLERANCE * (1 + shares @ np.abs(points))[:, first:]] = 0
-        soft = np.c_[np.zeros((nodes.count, 2 * len(nodes.held)), bool), ~nodes.firm]
+        soft = np.c_[np.zeros((nodes.count, 2 * len(nodes.matched)), bool), ~nodes.hard]
         paid = above * self._prices(samples)[:, first:]
         costs = shares @ samples.plain_costs + np.vecdot(nodes.cost_offsets, shares @ samples.usage)
-        misses = above[:, 2 * len(nodes.held) :] * nodes.firm
-        return Mixes(shares, shares @ points[:, :first], costs + np.vecdot(paid, soft), misses, np.vecdot(paid, ~soft))
+        violations = above[:, 2 * len(nodes.matched) :] * nodes.hard
+        return Combinations(
+            shares, shares @ points[:, :first], costs + np.vecdot(paid, soft), violations, np.vecdot(paid, ~soft)
+        )
 
     def _prices(self, samples: Samples) -> Floats:
         """What each node pays for a unit above its room in each row."""
         nodes = self._nodes
-        dearest = np.abs(samples.plain_costs[0]) + np.abs(samples.values[0]) + 1
-        sizes = np.abs(self._room[:, : len(nodes.capacities) + 2 * len(nodes.held)]).max(axis=0)
-        prohibitive = self._strictness * _PROHIBITIVE * dearest / np.where(sizes > 0, sizes, 1)
-        offered = np.c_[self._worth, np.full((nodes.count, 2 * len(nodes.held)), np.inf)]
-        on_limits = np.where(nodes.firm, self._strictness * nodes.high_prices, nodes.penalties)
+        highest_cost = np.abs(samples.plain_costs[0]) + np.abs(samples.values[0]) + 1
+        sizes = np.abs(self._right_sides[:, : len(nodes.capacities) + 2 * len(nodes.matched)]).max(axis=0)
+        prohibitive = self._penalty_factor * _PROHIBITIVE * highest_cost / np.where(sizes > 0, sizes, 1)
+        offered = np.c_[self._capacity_prices, np.full((nodes.count, 2 * len(nodes.matched)), np.inf)]
+        on_limits = np.where(nodes.hard, self._penalty_factor * nodes.high_prices, nodes.penalties)
         return np.c_[np.where(np.isinf(offered), prohibitive, offered), on_limits]
 
-    def _best_mixes(self, points: Floats, costs: Floats, prices: Floats) -> tuple[Floats, Floats]:
-        nodes, room = self._nodes, self._room
-        money = max(float(np.abs(costs[:, 0]).max()), 1e-9)
+    def _best_combinations(self, points: Floats, costs: Floats, prices: Floats) -> tuple[Floats, Floats]:
+        nodes, right_sides = self._nodes, self._right_sides
+        cost_scale = max(float(np.abs(costs[:, 0]).max()), 1e-9)
         # Rows in which no sample could cost a node anything to speak of are left out.
-        rows = np.flatnonzero(((points.max(axis=0) - room) * prices).max(axis=0) > 1e-10 * money)
+        rows = np.flatnonzero(((points.max(axis=0) - right_sides) * prices).max(axis=0) > 1e-10 * cost_scale)
         known = None
         if self._last is not None and np.array_equal(self._last[0], rows):
-            _, scale, money, known = self._last
+            _, scale, cost_scale, known = self._last
         else:
-            scale = np.abs(np.r_[points, room][:, rows]).max(axis=0)
+            scale = np.abs(np.r_[points, right_sides][:, rows]).max(axis=0)
         count, each = len(rows), np.eye(len(rows))
-        placed, room, prices = points[:, rows] / scale, room[:, rows] / scale, prices[:, rows] * scale
+        placed, right_sides, prices = points[:, rows] / scale, right_sides[:, rows] / scale, prices[:, rows] * scale
         matrix = np.r_[np.c_[each, -each, placed.T], [np.arange(2 * count + len(points)) >= 2 * count]]
-        basis = _single_samples(placed, room, costs, prices) if known is None else known.basis
-        all_costs = np.c_[np.zeros(room.shape), prices, costs] / money
-        found = minimise(matrix, all_costs, np.c_[room, np.ones(nodes.count)], basis, known)
-        self._last = rows, scale, money, found
-        shares, duals = found.spread(matrix.shape[1])[:, 2 * count :], np.zeros(self._room.shape)
-        duals[:, rows] = np.maximum(-found.duals[:, :count], 0) * money / scale
+        basis = _single_samples(placed, right_sides, costs, prices) if known is None else known.basis
+        all_costs = np.c_[np.zeros(right_sides.shape), prices, costs] / cost_scale
+        found = minimise(matrix, all_costs, np.c_[right_sides, np.ones(nodes.count)], basis, known)
+        self._last = rows, scale, cost_scale, found
+        shares, duals = found.spread(matrix.shape[1])[:, 2 * count :], np.zeros(self._right_sides.shape)
+        duals[:, rows] = np.maximum(-found.duals[:, :count], 0) * cost_scale / scale
         return shares / shares.sum(axis=1, keepdims=True), duals
 
 
 def _sides(nodes: Nodes, inputs: Floats) -> Floats:
-    return np.c_[inputs[:, nodes.capacities], inputs[:, nodes.held], -inputs[:, nodes.held]]
+    return np.c_[inputs[:, nodes.capacities], inputs[:, nodes.matched], -inputs[:, nodes.matched]]
 
 
-def _single_samples(points: Floats, room: Floats, costs: Floats, prices: Floats) -> Ints:
+def _single_samples(points: Floats, right_sides: Floats, costs: Floats, prices: Floats) -> Ints:
     """A first basis for each node: its best single sample, with each row's slack or excess."""
-    rows = room.shape[1]
-    totals = np.array([np.vecdot(np.maximum(point - room, 0), prices) for point in points]).T + costs
+    rows = right_sides.shape[1]
+    totals = np.array([np.vecdot(np.maximum(point - right_sides, 0), prices) for point in points]).T + costs
     best = totals.argmin(axis=1)
-    return np.c_[np.arange(rows) + rows * (points[best] > room), 2 * rows + best]
+    return np.c_[np.arange(rows) + rows * (points[best] > right_sides), 2 * rows + best]

@@ -14,7 +14,7 @@ from capex.methods.linking import link_on
 from capex.methods.master.master import Master, Minimum
 from capex.methods.master.regularizers import REGULARIZERS
 from capex.methods.master.regularizers.interface import Situation
-from capex.methods.method import Method, Plan, Progress, Solution, State, gap, target_gap
+from capex.methods.method import Method, Plan, Progress, Solution, State, solver_gap, target_gap
 from capex.methods.recourse.evaluation import Evaluator, Trial
 from capex.methods.recourse.incumbents import Incumbents
 from capex.problem.linking import LinkedProblem
@@ -49,29 +49,48 @@ class Benders(Method):
         self.incumbents = Incumbents(self.evaluator)
         self.target = target_gap(settings)
         self.lower = -np.inf
-        self._merged = max(settings.coarse_steps or [1])
+        self._aggregation = max(settings.coarse_steps or [1])
         self._row_prices: Floats | None = None
         self._start: Floats | None = None
+        self._first_decisions = problem.start
         self._widest = np.inf
         self._boxed = False
         """Whether only the box held the last master."""
         self._new_regularizer()
 
-    def start_from(self, plan: Plan, point: Floats) -> None:
-        """Begin at a proven plan that was found elsewhere."""
-        self.start_at(point)
-        self.incumbents.best = plan, point
+    def start_from(self, point: Floats | None, lower_bound: float = -np.inf, plan: Plan | None = None) -> None:
+        """Go on from what another method found. Call this before `iterate`.
+
+        `point` becomes the first stability centre: the values of all the master's columns, or of the decisions alone.
+        `lower_bound` must be proven. `plan` must have totals, and a cost that the subproblems achieve at `point`,
+        which must then be complete: its operation is found by solving them there.
+        """
+        self.lower = max(self.lower, lower_bound)
+        if point is None:
+            return
+        if len(point) < self.master.lp.columns:
+            self._first_decisions = point
+            return
+        self.evaluator.add_initial_cuts()
+        self._start = self.master.tidy(point)
+        if plan is not None and plan.totals is not None and plan.cost < self.incumbents.upper:
+            self.incumbents.best = plan, point
 
     def start_at(self, point: Floats) -> None:
-        self.evaluator.add_initial_cuts()
-        self._start = point
+        self.start_from(point)
 
     def first_point(self) -> Floats:
         self.evaluator.add_initial_cuts()
         if (start := warm_start(self.linked, self.executor)) is None:
-            return self.master.minimise(np.inf, 0).point
-        self.evaluator.prices.start_above(start.prices)
-        return start.point
+            point = self.master.minimise(np.inf, 0).point
+        else:
+            self.evaluator.penalties.start_above(start.prices)
+            point = start.point
+        if self._first_decisions is None:
+            return point
+        given = self.master.tidy(np.r_[self._first_decisions, point[self.linked.decisions.stop :]])
+        given = self.linked.with_least_excess(given)
+        return given if self.linked.admits(given) else point
 
     def iterate(self) -> Iterator[Progress]:
         master, incumbents = self.master, self.incumbents
@@ -80,17 +99,17 @@ class Benders(Method):
         while stalled < _STALLED_ROUNDS:
             before = (self.lower, incumbents.upper)
             at_minimum = -np.inf if minimum is None else master.value(minimum.point)
-            improved = incumbents.try_point(point, self._merged)
+            improved = incumbents.try_point(point, self._aggregation)
             separated = minimum is None or master.value(minimum.point) > at_minimum + 1e-9 * master.size
             minimum = self._bound()
             if not minimum.proven and self.follows_rays and (solves := cut_off_rays(master, self.executor)):
                 self.evaluator.solves += solves
                 minimum = self._bound()
-            self._reprice(minimum)
+            self._update_penalties(minimum)
             incumbents.prove(self.lower, self.target, self._closed(minimum, self.target))
             self.subproblem_solves = self.evaluator.solves
             yield Progress(min(self.lower, incumbents.upper), incumbents.upper, self._note())
-            if gap(self.lower, incumbents.upper) <= self.target:
+            if solver_gap(self.lower, incumbents.upper) <= self.target:
                 return
             unchanged = before == (self.lower, incumbents.upper) and not improved and np.isfinite(incumbents.estimate)
             stalled = stalled + 1 if unchanged and minimum.proven else 0
@@ -105,9 +124,9 @@ class Benders(Method):
 
     def wrap_up(self) -> None:
         incumbents = self.incumbents
-        if incumbents.best is not None or incumbents.reference is None:
+        if incumbents.best is not None or incumbents.centre is None:
             return
-        point = incumbents.reference.point
+        point = incumbents.centre.point
         if not incumbents.integral:
             incumbents.integral = True
             point = self.master.minimise_over_integers(0.01 * self.master.size, None).point
@@ -126,37 +145,46 @@ class Benders(Method):
             own_prices = None if self._row_prices is None else self._row_prices[: linked.coupling_rows.start]
             operations = partial(self.evaluator.operations, point)
             return Solution(min(self.lower, plan.cost), plan, prices, operations, facts, own_prices)
-        if incumbents.reference is None or not incumbents.integral:
+        if incumbents.centre is None or not incumbents.integral:
             return Solution(self.lower, None, facts=facts)
-        return Solution(self.lower, Plan(incumbents.reference.point[linked.decisions], np.inf), facts=facts)
+        return Solution(self.lower, Plan(incumbents.centre.point[linked.decisions], np.inf), facts=facts)
 
-    def state(self) -> State:
-        scalars = [self.lower, self._merged, self.incumbents.integral, self._widest, self.master.reach]
+    def state(self) -> State | None:
+        centre, integer = self.incumbents.centre, self.master.lp.integer
+        if centre is None:
+            return None
+        # After `wrap_up`, the centre may still be the relaxation's.
+        integral = self.incumbents.integral and np.array_equal(centre.point[integer], centre.point[integer].round())
+        scalars = [self.lower, self._aggregation, integral, self._widest, self.master.box_radius]
         return {**self.master.cuts.state(), **self.incumbents.state(), "scalars": np.array(scalars, float)}
 
     def restore(self, state: State) -> None:
-        self.lower, merged, integral, self._widest, self.master.reach = map(float, state["scalars"])
-        self._merged, self.incumbents.integral, self._start = int(merged), bool(integral), state["reference"]
+        self.lower, aggregation, integral, self._widest, self.master.box_radius = map(float, state["scalars"])
+        self._aggregation, self.incumbents.integral, self._start = int(aggregation), bool(integral), state["reference"]
         self.master.cuts.restore(dict(state))
         self.incumbents.restore(state)
 
+    def restore_lower_bounds(self, state: State) -> None:
+        kept = {name: array for name, array in state.items() if not name.startswith("best_")}
+        self.restore(kept | {"reference": self.master.tidy(state["reference"])})
+
     @property
-    def _reference(self) -> Trial:
-        assert self.incumbents.reference is not None
-        return self.incumbents.reference
+    def _centre(self) -> Trial:
+        assert self.incumbents.centre is not None
+        return self.incumbents.centre
 
     def _bound(self) -> Minimum:
-        master, reference, best = self.master, self._reference, self.incumbents.best
-        operation = self.linked.weights @ [abs(o.cost) if o.feasible else 0 for o in reference.outcomes]
-        size = abs(master.lp.constant) + np.abs(master.lp.cost) @ np.abs(reference.point) + operation
+        master, centre, best = self.master, self._centre, self.incumbents.best
+        operation = self.linked.weights @ [abs(o.cost) if o.feasible else 0 for o in centre.outcomes]
+        size = abs(master.lp.constant) + np.abs(master.lp.cost) @ np.abs(centre.point) + operation
         # The box is laid round this point, and would run away if it followed infeasible points on its own edge.
-        if np.isfinite(reference.value) or not self._boxed:
-            master.rescale(reference.point, size or 1.0)
-        room = min(reference.value - self.lower, self._widest, master.size)
+        if np.isfinite(centre.value) or not self._boxed:
+            master.rescale(centre.point, size or 1.0)
+        absolute_gap = min(centre.value - self.lower, self._widest, master.size)
         if self.incumbents.integral and master.lp.integer.any():
-            minimum = master.minimise_over_integers(0.2 * room, None if best is None else best[1])
+            minimum = master.minimise_over_integers(0.2 * absolute_gap, None if best is None else best[1])
         else:
-            minimum = master.minimise(room, 0.05 * room)
+            minimum = master.minimise(absolute_gap, 0.05 * absolute_gap)
             self._row_prices = minimum.row_prices
         self._boxed = not minimum.proven
         if minimum.proven and minimum.bound > self.lower:
@@ -168,55 +196,55 @@ class Benders(Method):
         """It takes as many cuts as columns to hold the master in all directions, and a round gives one a subproblem."""
         return max(_LEAST_IDLE_CUT_ROUNDS, self.master.lp.columns // max(len(self.linked.subproblems), 1))
 
-    def _floor(self, minimum: Minimum) -> float:
+    def _lower_in_box(self, minimum: Minimum) -> float:
         return self.lower if minimum.proven else max(minimum.bound, self.lower)
 
     def _closed(self, minimum: Minimum, target: float) -> bool:
-        return gap(self._floor(minimum), self._reference.value) <= max(target, self.target)
+        return solver_gap(self._lower_in_box(minimum), self._centre.value) <= max(target, self.target)
 
-    def _reprice(self, minimum: Minimum) -> None:
+    def _update_penalties(self, minimum: Minimum) -> None:
         prices = minimum.row_prices if minimum.proven else None
-        self.incumbents.reprice(self.lower, None if prices is None else prices[self.linked.coupling_rows])
-        if self._merged == 1 and self._closed(minimum, _COARSE_GAP):
-            self.incumbents.raise_low_prices()
+        self.incumbents.update_penalties(self.lower, None if prices is None else prices[self.linked.coupling_rows])
+        if self._aggregation == 1 and self._closed(minimum, _COARSE_GAP):
+            self.incumbents.raise_low_penalties()
 
     def _next_stage(self, minimum: Minimum) -> Floats | None:
         """Once a stage is done, begin the next and return its first point."""
-        reference, incumbents, master = self._reference, self.incumbents, self.master
-        finer = max((n for n in self.settings.coarse_steps or () if n < self._merged), default=1)
-        if self._merged > 1 and self._closed(minimum, _COARSEST_GAP if finer > 1 else _COARSE_GAP):
+        centre, incumbents, master = self._centre, self.incumbents, self.master
+        finer = max((n for n in self.settings.coarse_steps or () if n < self._aggregation), default=1)
+        if self._aggregation > 1 and self._closed(minimum, _COARSEST_GAP if finer > 1 else _COARSE_GAP):
             # A coarse plan is short of capacity at finer steps. Its cost there would make the level set huge.
-            self._widest = max(_WIDEST_LEVEL_AFTER_SWITCH * master.size, reference.value - self._floor(minimum))
-            self._merged, incumbents.reference, point = finer, None, reference.point
+            self._widest = max(_WIDEST_LEVEL_AFTER_SWITCH * master.size, centre.value - self._lower_in_box(minimum))
+            self._aggregation, incumbents.centre, point = finer, None, centre.point
             if finer == 1:
-                incumbents.raise_low_prices()
-        elif not incumbents.integral and self._merged == 1 and self._closed(minimum, 1e-4):
-            incumbents.integral, incumbents.reference = True, None
-            point = rounded(master, reference.point, 0.2 * self.target * master.size)
+                incumbents.raise_low_penalties()
+        elif not incumbents.integral and self._aggregation == 1 and self._closed(minimum, 1e-4):
+            incumbents.integral, incumbents.centre = True, None
+            point = rounded(master, centre.point, 0.2 * self.target * master.size)
         else:
             return None
         self._new_regularizer()
         return point
 
     def _next_point(self, minimum: Minimum, improved: bool, separated: bool) -> Floats:
-        incumbents, lower = self.incumbents, self._floor(minimum)
+        incumbents, lower = self.incumbents, self._lower_in_box(minimum)
         if not minimum.proven and np.isfinite(incumbents.estimate):
             self._look_beyond_box(minimum, improved)
         if not np.isfinite(lower):
             return minimum.point
         upper = min(incumbents.estimate, incumbents.upper, lower + min(self._widest, 10 * self.master.size))
-        centre = self._reference.point
-        situation = Situation(self.master, centre, minimum.point, lower, upper, self.target, improved, separated)
+        point = self._centre.point
+        situation = Situation(self.master, point, minimum.point, lower, upper, self.target, improved, separated)
         return regularized(self._regularizer, situation, incumbents.integral)
 
     def _look_beyond_box(self, minimum: Minimum, improved: bool) -> None:
         """The master is unbounded. The box may be too small, missing a tie too cheap, or the problem unbounded."""
         closed = self._closed(minimum, _COARSE_GAP)
-        if (closed or improved) and self.incumbents.raise_missed_prices():
+        if (closed or improved) and self.incumbents.raise_violated_penalties():
             return
         if closed:
-            self.master.reach *= 100
-        if self.master.reach > 1e8 or np.abs(self._reference.point).max(initial=0) > 1e13:
+            self.master.box_radius *= 100
+        if self.master.box_radius > 1e8 or np.abs(self._centre.point).max(initial=0) > 1e13:
             raise InfeasibleError(
                 "The problem is unbounded: building more keeps lowering the cost. Give what earns money a maximum."
             )
@@ -226,9 +254,9 @@ class Benders(Method):
         self._regularizer = REGULARIZERS[settings.name](settings)
 
     def _note(self) -> str:
-        incumbents, estimate = self.incumbents, gap(self.lower, self.incumbents.estimate)
+        incumbents, estimate = self.incumbents, solver_gap(self.lower, self.incumbents.estimate)
         stage = "" if incumbents.integral else "LP relaxation"
-        stage = f"{self._merged} steps merged" if self._merged > 1 else stage
+        stage = f"{self._aggregation} steps aggregated" if self._aggregation > 1 else stage
         if not stage and incumbents.upper <= incumbents.estimate:
             return ""
         return ", ".join(filter(None, [stage, f"estimated gap {estimate:.2%}" if np.isfinite(estimate) else ""]))

@@ -19,14 +19,14 @@ logger = logging.getLogger(__name__)
 def regularized(regularizer: Regularizer, situation: Situation, integral: bool) -> Floats:
     """The regularizer's point, with any whole numbers as at the minimum. Where it fails, a simpler one."""
     master, minimum = situation.master, situation.minimum
-    if situation.room <= 1e-7 * master.size:
+    if situation.absolute_gap <= 1e-7 * master.size:
         return minimum
     if fixed := integral and master.lp.integer.any():
         situation = replace(situation, master=master.with_integers_of(minimum), lower=master.value(minimum))
-        if np.any((situation.reference != minimum) & master.lp.integer) and not regularizer.takes_any_centre:
-            situation = replace(situation, reference=minimum)
+        if np.any((situation.centre != minimum) & master.lp.integer) and not regularizer.takes_any_centre:
+            situation = replace(situation, centre=minimum)
     try:
-        point = regularizer.propose(situation) if situation.room > 0 else minimum
+        point = regularizer.propose(situation) if situation.absolute_gap > 0 else minimum
     except (BarrierFailed, SolverError):
         logger.info("The solve of the regularizer %s failed; taking an in-out step", regularizer.settings.name)
         return minimum if fixed else InOut(regularizers.InOut()).propose(situation)
@@ -38,8 +38,8 @@ def rounded(master: Master, point: Floats, accuracy: float) -> Floats:
     """Whole numbers near the relaxation's best point. The cuts say little of points far from it."""
     lp = master.lp
     # A unit too few tends to cost more than one too many.
-    for whole in (np.ceil(point - 0.3), np.ceil(point - 1e-6)):
-        near = np.where(lp.integer, whole + 0.0, point)
+    for integers in (np.ceil(point - 0.3), np.ceil(point - 1e-6)):
+        near = np.where(lp.integer, integers + 0.0, point)
         if lp.violation(near) <= ROW_TOLERANCE and np.all((lp.lower <= near) & (near <= lp.upper)):
             return near
     return master.minimise_over_integers(accuracy, None).point

@@ -36,11 +36,13 @@ def cut_off_rays(master: Master, executor: Executor) -> int:
                 np.r_[along[subproblem.linking_variables], 0], subproblem.linking_equal, cost_offsets
             )
             calls.append(Call(subproblem.block, request, subproblem.node))
-        outcomes: list[Outcome] = executor.run(solve_far_out, calls)
+        outcomes: list[Outcome] = executor.run(solve_along_ray, calls)
         solves += len(outcomes)
         feasible = np.array([outcome.feasible for outcome in outcomes])
         slopes = np.r_[master.lp.cost * ray, linked.weights * [outcome.value for outcome in outcomes]]
-        if feasible.all() and slopes.sum() < -_TOLERANCE * np.abs(slopes).sum() - 1e-9 * master.worth @ np.abs(ray):
+        if feasible.all() and slopes.sum() < -_TOLERANCE * np.abs(slopes).sum() - 1e-9 * master.column_scale @ np.abs(
+            ray
+        ):
             raise InfeasibleError(
                 "The problem is unbounded, if it is feasible at all: building more keeps lowering the cost. "
                 "Give what earns money a maximum."
@@ -51,8 +53,8 @@ def cut_off_rays(master: Master, executor: Executor) -> int:
     return solves
 
 
-def solve_far_out(host: Host, number: int, request: Request) -> Outcome:
-    block = _with_constants_as_a_link(host.blocks[number])
+def solve_along_ray(host: Host, number: int, request: Request) -> Outcome:
+    block = _homogenised(host.blocks[number])
     return BlockSolver(block, 0).solve(request)
 
 
@@ -72,7 +74,7 @@ def _cone(lp: Lp) -> Lp:
     return replace(lp, constant=0.0, **zeroed)
 
 
-def _with_constants_as_a_link(block: Block) -> Block:
+def _homogenised(block: Block) -> Block:
     lp = block.lp
     # Both sides of a row move together, so one with two different sides becomes two.
     ranged = np.isfinite(lp.row_lower) & np.isfinite(lp.row_upper) & (lp.row_lower < lp.row_upper)

@@ -24,55 +24,55 @@ _MOST_COLUMNS = 150_000
 
 
 @dataclass(frozen=True)
-class Start:
+class WarmStart:
     point: Floats
     prices: Floats
     """What each tie's column was worth, and at least a typical dual of the blocks' rows. 0 if they have none."""
 
 
-def warm_start(linked: LinkedProblem, executor: Executor) -> Start | None:
+def warm_start(linked: LinkedProblem, executor: Executor) -> WarmStart | None:
     """None if even one step a block is too large to solve quickly, or if the reduced problem has no optimum."""
     problem = linked.problem
     chosen = np.flatnonzero(problem.scenarios == np.bincount(problem.scenarios, problem.weights).argmax())
     metadata = [linked.metadata[block] for block in chosen.tolist()]
-    merged = _steps_to_merge(metadata, len(problem.nodes))
-    blocks = executor.run(jobs.fetch, [Call(block, merged) for block in chosen.tolist()])
+    aggregation = _steps_to_aggregate(metadata, len(problem.nodes))
+    blocks = executor.run(jobs.fetch, [Call(block, aggregation) for block in chosen.tolist()])
     if len(problem.nodes) * sum(block.lp.columns for block in blocks) > _MOST_COLUMNS:
         return None
     reduced = link(_only(problem, chosen), metadata)
     try:
-        whole = join(reduced, dict(enumerate(blocks)))
-        answer = solve_scaled(whole.lp.relaxed(), solver="hipo")
+        monolith = join(reduced, dict(enumerate(blocks)))
+        answer = solve_scaled(monolith.lp.relaxed(), solver="hipo")
     except SolverError as error:
-        logger.info("The presolve failed, so the first point comes from the master: %s", error)
+        logger.info("The warm start failed, so the first point comes from the master: %s", error)
         return None
     if answer.status is not Status.OPTIMAL:
         return None
 
     weights = np.where(reduced.weights > 0, reduced.weights, np.inf)
     duals = np.concatenate(
-        [np.abs(answer.duals[rows]) / weights[subproblem] for subproblem, rows in whole.rows.items()]
+        [np.abs(answer.duals[rows]) / weights[subproblem] for subproblem, rows in monolith.rows.items()]
     )
     point, prices = np.zeros(linked.master.columns), np.full(linked.master.columns, typical(duals, 0.0))
     point[linked.decisions] = answer.primal[linked.decisions]
     rank = np.zeros(problem.blocks, int)
-    for group in np.unique(problem.scenarios):
-        rank[problem.scenarios == group] = np.arange(np.sum(problem.scenarios == group)) % len(chosen)
+    for scenario in np.unique(problem.scenarios):
+        rank[problem.scenarios == scenario] = np.arange(np.sum(problem.scenarios == scenario)) % len(chosen)
     for subproblem in linked.subproblems:
         twin = subproblem.node * len(chosen) + rank[subproblem.block]
         if len(reduced.subproblems[twin].linking_constraints) == len(subproblem.linking_constraints):
             point[subproblem.linking_constraints] = answer.primal[reduced.subproblems[twin].linking_constraints]
-            tie_duals = answer.duals[whole.rows[twin].stop :][: len(subproblem.linking_constraints)]
+            linking_duals = answer.duals[monolith.rows[twin].stop :][: len(subproblem.linking_constraints)]
             prices[subproblem.linking_constraints] = np.maximum(
-                prices[subproblem.linking_constraints], np.abs(tie_duals) / weights[twin]
+                prices[subproblem.linking_constraints], np.abs(linking_duals) / weights[twin]
             )
-    return Start(linked.with_least_excess(np.clip(point, linked.master.lower, linked.master.upper)), prices)
+    return WarmStart(linked.with_least_excess(np.clip(point, linked.master.lower, linked.master.upper)), prices)
 
 
-def _steps_to_merge(metadata: list[BlockMetadata], nodes: int) -> float:
+def _steps_to_aggregate(metadata: list[BlockMetadata], nodes: int) -> float:
     """If it can, leave a multiple of 12 steps: then 1, 2, 3, 4, 6 and 12 equal periods give the same problem."""
-    steps = sum(block_metadata.steps for block_metadata in metadata)
-    a_step = nodes * sum(block_metadata.size for block_metadata in metadata) / steps
+    steps = sum(block.steps for block in metadata)
+    a_step = nodes * sum(block.size for block in metadata) / steps
     wanted = _WANTED_SIZE / max(a_step, 1)
     return steps / (12 * max(round(wanted / 12), 1) if 12 * a_step <= _LARGEST_IN_TWELFTHS else wanted)
 

@@ -6,31 +6,31 @@ import clarabel
 import numpy as np
 import scipy.sparse as sp
 
-from capex.methods.lagrangian.mix import Mix
-from capex.methods.lagrangian.search import PriceSearch
+from capex.methods.lagrangian.dual_method import DualMethod
+from capex.methods.master.restricted_master import Combination
 from capex.problem.lp import Floats
 
 logger = logging.getLogger(__name__)
 
 
-class LevelDual(PriceSearch):
-    def next_prices(self, mix: Mix) -> Floats:
+class LevelDual(DualMethod):
+    def next_prices(self, combination: Combination) -> Floats:
         """The prices nearest the last ones at which every cut reaches the level."""
         beta, units, count = self.settings.pricing.beta, self.range.units, len(self.prices)
         costs, subgradients = self.proposals.cuts()
-        room = costs + subgradients @ self.prices - (beta * self.lower + (1 - beta) * mix.value)
+        margins = costs + subgradients @ self.prices - (beta * self.lower + (1 - beta) * combination.value)
         # The mix's prices are in the level set, so the step is no longer than the way to them.
-        far = float(np.linalg.norm((mix.prices - self.prices) / units))
-        if far == 0 or room.min() >= 0:
-            return mix.prices
+        far = float(np.linalg.norm((combination.prices - self.prices) / units))
+        if far == 0 or margins.min() >= 0:
+            return combination.prices
         rows = np.r_[-subgradients * units * far, np.eye(count), -np.eye(count)]
         limits = np.r_[
-            room, np.r_[self.range.upper - self.prices, self.prices - self.range.lower] / np.tile(units, 2) / far
+            margins, np.r_[self.range.upper - self.prices, self.prices - self.range.lower] / np.tile(units, 2) / far
         ]
         step = _shortest(rows, limits)
         if step is None:
             logger.info("The level problem failed; taking the highest point under the cuts")
-            return mix.prices
+            return combination.prices
         return self.prices + step * far * units
 
 

@@ -14,7 +14,7 @@ from capex.cluster.executor import Executor
 from capex.cluster.host import Call
 from capex.errors import InfeasibleError
 from capex.methods.benders.benders import Benders
-from capex.methods.lagrangian.mix import Proposal
+from capex.methods.lagrangian.proposals import Proposal
 from capex.methods.lagrangian.relaxation import Relaxation
 from capex.methods.master.cut_pool import CutPool
 from capex.methods.master.master import Master
@@ -25,12 +25,12 @@ from capex.problem.lp import Floats
 from capex.settings.solve import SolveSettings
 
 _PROPOSALS_A_SOLVE = 20
-_FIRMING_ROUNDS = 6
+_PENALTY_ROUNDS = 6
 _FAR = 100
 
 
 @dataclass(frozen=True)
-class Lessons:
+class InheritedCuts:
     """What one solve hands to the next."""
 
     cuts: dict[str, np.ndarray] = field(default_factory=dict)
@@ -41,33 +41,33 @@ class Proposer(Evaluator):
     """An evaluator that keeps the plans it proves, and whose subproblems can choose their own budgets at a price."""
 
     def __init__(
-        self, relaxation: Relaxation, linked: LinkedProblem, executor: Executor, cuts: CutPool, lessons: Lessons
+        self, relaxation: Relaxation, linked: LinkedProblem, executor: Executor, cuts: CutPool, inherited: InheritedCuts
     ) -> None:
         super().__init__(linked, executor, cuts)
-        self._relaxation, self._inherited = relaxation, lessons.cuts
-        self.prices.raises += lessons.raises
+        self._relaxation, self._inherited = relaxation, inherited.cuts
+        self.penalties.raises += inherited.raises
         self.proposals: deque[Proposal] = deque(maxlen=_PROPOSALS_A_SOLVE)
         self._chosen = np.zeros(linked.master.columns, bool)
         """The budgets that subproblems choose for themselves."""
 
-    def let_subproblems_choose_budgets(self) -> None:
+    def let_subproblems_choose_allocations(self) -> None:
         linked, weights = self.linked, np.zeros(self.linked.master.columns)
         for subproblem in linked.subproblems:
             weights[subproblem.linking_constraints] = subproblem.weight
         self._chosen[linked.allocations] = weights[linked.allocations] > 0
-        dearest = np.abs(linked.master.cost[self._chosen] / weights[self._chosen]).max(initial=0)
+        highest_cost = np.abs(linked.master.cost[self._chosen] / weights[self._chosen]).max(initial=0)
         # Missing a boundary must not be the cheap way round a price.
-        self.prices.first = max(self.prices.first, 2 * dearest)
+        self.penalties.first = max(self.penalties.first, 2 * highest_cost)
 
-    def evaluate(self, point: Floats, merged: int, known: Trial | None = None) -> Trial:
+    def evaluate(self, point: Floats, aggregation: int, known: Trial | None = None) -> Trial:
         try:
-            trial = super().evaluate(point, merged, known)
+            trial = super().evaluate(point, aggregation, known)
         except InfeasibleError:
             if not self._chosen.any():
                 raise
             # A subproblem can earn without limit at these prices. Budgets that the master sets keep it finite.
             self._chosen[:] = False
-            trial = super().evaluate(point, merged)
+            trial = super().evaluate(point, aggregation)
         # Only now, or the first cuts at the new prices would be turned away wherever an old one is as high.
         own = self.cuts.state()
         if self._inherited:
@@ -94,18 +94,20 @@ class Proposer(Evaluator):
 
     def propose_at(self, point: Floats) -> Proposal | None:
         """The best operation that keeps to a point's ties, or as near to them as it can."""
-        for _ in range(_FIRMING_ROUNDS):
+        for _ in range(_PENALTY_ROUNDS):
             trial = self.evaluate(point, 1)
-            if not (missed := self.missed(trial)).any():
+            if not (violated := self.violated(trial)).any():
                 break
-            self.prices.raise_at(missed)
-        return self.proposals[-1] if self.plan(self.repair(trial, _FIRMING_ROUNDS)) else None
+            self.penalties.raise_at(violated)
+        return self.proposals[-1] if self.plan(self.repair(trial, _PENALTY_ROUNDS)) else None
 
-    def calls(self, numbers: Sequence[int], linking_variables: list[Floats], merged: int) -> list[Call]:
+    def calls(self, numbers: Sequence[int], linking_variables: list[Floats], aggregation: int) -> list[Call]:
         subproblems = [self.linked.subproblems[number] for number in numbers]
-        return list(map(self._with_chosen_budgets, super().calls(numbers, linking_variables, merged), subproblems))
+        return list(
+            map(self._with_chosen_allocations, super().calls(numbers, linking_variables, aggregation), subproblems)
+        )
 
-    def _with_chosen_budgets(self, call: Call, subproblem: Subproblem) -> Call:
+    def _with_chosen_allocations(self, call: Call, subproblem: Subproblem) -> Call:
         chosen = self._chosen[subproblem.linking_constraints]
         if not chosen.any():
             return call
@@ -125,11 +127,11 @@ class PricedBenders(Benders):
         executor: Executor,
         settings: SolveSettings,
         start: Floats | None,
-        lessons: Lessons,
+        inherited: InheritedCuts,
     ) -> None:
         master = Master(priced)
-        self.proposer = Proposer(relaxation, priced, executor, master.cuts, lessons)
-        self.proposer.let_subproblems_choose_budgets()
+        self.proposer = Proposer(relaxation, priced, executor, master.cuts, inherited)
+        self.proposer.let_subproblems_choose_allocations()
         super().__init__(relaxation.original.problem, executor, settings, priced, master, self.proposer)
         self._given_start = start
         self._least_size = np.inf
@@ -142,13 +144,15 @@ class PricedBenders(Benders):
     def has_run_away(self) -> bool:
         """Whether the cost seems to fall without limit. Ask after each iteration."""
         self._least_size = min(self._least_size, self.master.size)
-        return bool(np.isinf(self.lower)) and (self.master.size > _FAR * self._least_size or self.master.reach > 1e4)
+        return bool(np.isinf(self.lower)) and (
+            self.master.size > _FAR * self._least_size or self.master.box_radius > 1e4
+        )
 
     def aim_at(self, gap: float) -> None:
         self.target = max(gap, 1e-9)
 
-    def lessons(self) -> Lessons:
-        return Lessons(self.master.cuts.state(), self.proposer.prices.raises)
+    def inherited(self) -> InheritedCuts:
+        return InheritedCuts(self.master.cuts.state(), self.proposer.penalties.raises)
 
     def first_point(self) -> Floats:
         self.proposer.add_initial_cuts()

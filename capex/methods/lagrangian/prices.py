@@ -15,7 +15,7 @@ class PriceRange:
     def __init__(self, relaxation: Relaxation, first_price: float) -> None:
         original, rows = relaxation.original, relaxation.rows
         count = len(original.problem.couplings)
-        dearest = max(max(block_metadata.largest_cost for block_metadata in original.metadata), first_price, 1.0)
+        highest_cost = max(max(block.largest_cost for block in original.metadata), first_price, 1.0)
         self.units = _units(relaxation)
         """The price of each row that comes to 1 in a block's own cost."""
         self._penalties = np.r_[
@@ -24,11 +24,11 @@ class PriceRange:
         self._equal = rows.equal
 
         shares = np.bincount(relaxation.part_of_subproblem, original.weights) / original.weights.sum()
-        copy_costs = original.master.cost[relaxation.origin[relaxation.tied]]
-        self._first_caps = 2 * np.maximum(dearest * self.units, np.r_[np.zeros(count), np.abs(copy_costs)])
+        copy_costs = original.master.cost[relaxation.origin[relaxation.copied]]
+        self._first_caps = 2 * np.maximum(highest_cost * self.units, np.r_[np.zeros(count), np.abs(copy_costs)])
         self.raises = np.zeros(len(rows.limits), int)
         on_couplings = np.where(rows.equal, 0, first_price * self.units)[:count]
-        self.first = self.clip(np.r_[on_couplings, copy_costs * shares[relaxation.part[relaxation.tied]]])
+        self.first = self.clip(np.r_[on_couplings, copy_costs * shares[relaxation.part[relaxation.copied]]])
 
     @property
     def caps(self) -> Floats:

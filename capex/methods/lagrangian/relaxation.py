@@ -23,13 +23,13 @@ class PricedRows:
     """`on_copies @ copies + on_held @ held <= limits`: first the couplings, then the ties of the copies."""
 
     on_copies: Sparse
-    on_held: Sparse
+    on_shared: Sparse
     limits: Floats
     equal: Flags
 
 
 class Relaxation:
-    def __init__(self, original: LinkedProblem, part_of_subproblem: Ints, harmless: Flags) -> None:
+    def __init__(self, original: LinkedProblem, part_of_subproblem: Ints, monotone: Flags) -> None:
         self.original, self.part_of_subproblem, self.parts = (
             original,
             part_of_subproblem,
@@ -38,19 +38,19 @@ class Relaxation:
         self.origin, self.part = _copies(original, part_of_subproblem)
         """The original column and the part of each copy."""
         copy_counts = np.bincount(self.origin, minlength=original.master.columns)
-        self.held = np.flatnonzero(copy_counts != 1)
+        self.shared = np.flatnonzero(copy_counts != 1)
         """The columns that belong to no one part: the shared ones, and the couplings' excesses."""
-        self.tied = copy_counts[self.origin] > 1
+        self.copied = copy_counts[self.origin] > 1
         self.linked = self._separated()
         """The problem over the copies. It has no couplings, and the held columns' costs are not in it."""
-        self.held_lp = self._held_programme()
-        self.rows = self._priced_rows(harmless)
+        self.shared_lp = self._shared_programme()
+        self.rows = self._priced_rows(monotone)
 
     def priced(self, prices: Floats) -> tuple[LinkedProblem, bool]:
         """The problem at these prices, and whether its optimum is a lower bound on the original's."""
-        held_least = self._held_least(prices)
-        bounding = bool(np.isfinite(held_least))
-        constant = self.original.master.constant - prices @ self.rows.limits + (held_least if bounding else 0)
+        shared_least = self._shared_least(prices)
+        bounding = bool(np.isfinite(shared_least))
+        constant = self.original.master.constant - prices @ self.rows.limits + (shared_least if bounding else 0)
         master = replace(self.linked.master, cost=self.costs(prices), constant=float(constant))
         return replace(self.linked, master=master), bounding
 
@@ -61,10 +61,10 @@ class Relaxation:
         """Add up the last axis, which is over the copies, within each part."""
         return values @ selection(self.part, self.parts)
 
-    def _held_least(self, prices: Floats) -> float:
-        cost = self.held_lp.cost + prices @ self.rows.on_held
-        cost[np.abs(cost) <= _ROUNDING * (np.abs(self.held_lp.cost) + np.abs(prices) @ abs(self.rows.on_held))] = 0
-        answer = solve_scaled(replace(self.held_lp, cost=cost))
+    def _shared_least(self, prices: Floats) -> float:
+        cost = self.shared_lp.cost + prices @ self.rows.on_shared
+        cost[np.abs(cost) <= _ROUNDING * (np.abs(self.shared_lp.cost) + np.abs(prices) @ abs(self.rows.on_shared))] = 0
+        answer = solve_scaled(replace(self.shared_lp, cost=cost))
         return answer.objective if answer.status is Status.OPTIMAL else -np.inf
 
     def _separated(self) -> LinkedProblem:
@@ -75,7 +75,7 @@ class Relaxation:
         row_origin = np.concatenate(rows)[order]
         kept = master.keep_rows(row_origin)
         lp = _on_columns(kept, self.origin, self._onto_copies(kept.matrix, row_parts[order]))
-        lp = replace(lp, cost=np.where(self.tied, 0, lp.cost))
+        lp = replace(lp, cost=np.where(self.copied, 0, lp.cost))
 
         decisions, states = np.searchsorted(self.origin, [original.decisions.stop, original.states.stop])
         of_decisions = lp.keep_rows(row_origin < original.coupling_rows.start)
@@ -86,7 +86,7 @@ class Relaxation:
             couplings=(),
             row_names={row: names[old] for row, old in enumerate(row_origin.tolist()) if old in names},
         )
-        link_parts = np.repeat(
+        variable_parts = np.repeat(
             self.part_of_subproblem,
             [p.linking_variables.stop - p.linking_variables.start for p in original.subproblems],
         )
@@ -103,7 +103,7 @@ class Relaxation:
             problem=problem,
             master=lp,
             subproblems=subproblems,
-            linking_map=self._onto_copies(original.linking_map, link_parts),
+            linking_map=self._onto_copies(original.linking_map, variable_parts),
             states=slice(int(decisions), int(states)),
             allocations=slice(int(states), lp.columns),
         )
@@ -123,20 +123,20 @@ class Relaxation:
         within[self.original.coupling_rows] = False
         return np.flatnonzero(within)
 
-    def _held_programme(self) -> Lp:
-        return _on_columns(self.original.master.keep_rows(self._rows_within(self.held)), self.held)
+    def _shared_programme(self) -> Lp:
+        return _on_columns(self.original.master.keep_rows(self._rows_within(self.shared)), self.shared)
 
-    def _priced_rows(self, harmless: Flags) -> PricedRows:
+    def _priced_rows(self, monotone: Flags) -> PricedRows:
         couplings = self.original.master.keep_rows(np.arange(self.original.master.rows)[self.original.coupling_rows])
-        tied = np.flatnonzero(self.tied)
-        on_own = couplings.matrix @ selection(self.origin, couplings.columns, (~self.tied).astype(float)).T
-        on_originals = selection(np.searchsorted(self.held, self.origin[tied]), len(self.held), -1.0)
+        copied = np.flatnonzero(self.copied)
+        on_own = couplings.matrix @ selection(self.origin, couplings.columns, (~self.copied).astype(float)).T
+        on_originals = selection(np.searchsorted(self.shared, self.origin[copied]), len(self.shared), -1.0)
         return PricedRows(
-            on_copies=sp.vstack([on_own, selection(tied, len(self.origin))], format="csr"),
-            on_held=sp.vstack([couplings.matrix[:, self.held], on_originals], format="csr"),
-            limits=np.r_[couplings.row_upper, np.zeros(len(tied))],
+            on_copies=sp.vstack([on_own, selection(copied, len(self.origin))], format="csr"),
+            on_shared=sp.vstack([couplings.matrix[:, self.shared], on_originals], format="csr"),
+            limits=np.r_[couplings.row_upper, np.zeros(len(copied))],
             # An inequality keeps the copy's price from going negative, where a part would build without end.
-            equal=np.r_[couplings.row_lower == couplings.row_upper, ~harmless[self.origin[tied]]],
+            equal=np.r_[couplings.row_lower == couplings.row_upper, ~monotone[self.origin[copied]]],
         )
 
 

@@ -12,10 +12,10 @@ _IDLE_WEIGHT = 1e-3
 
 def subproblem_columns(linked: LinkedProblem) -> Sparse:
     """Marks the master columns on which each subproblem depends."""
-    return Sparse(selection(_subproblem_of_link(linked), len(linked.subproblems)).T @ abs(linked.linking_map))
+    return Sparse(selection(_subproblem_of_variable(linked), len(linked.subproblems)).T @ abs(linked.linking_map))
 
 
-def _subproblem_of_link(linked: LinkedProblem) -> Ints:
+def _subproblem_of_variable(linked: LinkedProblem) -> Ints:
     return np.repeat(
         np.arange(len(linked.subproblems)),
         [p.linking_variables.stop - p.linking_variables.start for p in linked.subproblems],
@@ -39,11 +39,11 @@ class CutPool:
 
         keys = (np.arange(subproblems)[:, None] * (self.width + 1) + self.columns).ravel()
         order = np.argsort(keys, kind="stable")
-        link = row_of_entries(linked.linking_map)
-        wanted = _subproblem_of_link(linked)[link] * (self.width + 1) + linked.linking_map.indices
+        variable = row_of_entries(linked.linking_map)
+        wanted = _subproblem_of_variable(linked)[variable] * (self.width + 1) + linked.linking_map.indices
         slots = order[np.searchsorted(keys[order], wanted)]
-        self._from_links = Sparse(
-            (linked.linking_map.data, (slots, link)), shape=(len(keys), len(linked.linking_offset))
+        self._from_variables = Sparse(
+            (linked.linking_map.data, (slots, variable)), shape=(len(keys), len(linked.linking_offset))
         )
         self._to_columns = selection(self.columns.ravel(), self.width + 1).T.tocsr()[:-1]
 
@@ -67,11 +67,11 @@ class CutPool:
         anyway: bool = False,
     ) -> int:
         """Add a cut through `point` for each of some subproblems, unless it says nothing new there. Return how many."""
-        by_link = np.zeros(len(self._linked.linking_offset))
+        by_variable = np.zeros(len(self._linked.linking_offset))
         for subproblem, gradient in zip(subproblems, gradients, strict=True):
-            by_link[self._linked.subproblems[subproblem].linking_variables] = gradient
+            by_variable[self._linked.subproblems[subproblem].linking_variables] = gradient
         weights = np.where(on_cost, self._linked.weights[subproblems], 1.0)
-        slopes = (self._from_links @ by_link).reshape(self.columns.shape)[subproblems] * weights[:, None]
+        slopes = (self._from_variables @ by_variable).reshape(self.columns.shape)[subproblems] * weights[:, None]
         values = values * weights
         new = anyway | ~on_cost | (values - 1e-11 * np.abs(values) > self.costs(point)[subproblems])
         subproblems, slopes = subproblems[new], slopes[new]

@@ -16,7 +16,7 @@ from capex.methods.master.cut_pool import CutPool, subproblem_columns
 from capex.problem.diagnosis import infeasibility
 from capex.problem.highs import Answer, Solver, Status
 from capex.problem.linking import LinkedProblem
-from capex.problem.lp import Floats, Lp, Sparse, least, typical
+from capex.problem.lp import Floats, Lp, Sparse, largest_in_rows, least, typical
 
 logger = logging.getLogger(__name__)
 
@@ -31,7 +31,7 @@ BRANCHING: dict[str, float] = {
     "mip_pscost_minreliable": 0,
 }
 """A master's whole-number points are easy to find, so HiGHS's heuristics and strong branching only cost time."""
-_LEAST_WORTH = 1e-4
+_LEAST_COLUMN_SCALE = 1e-4
 
 
 @dataclass(frozen=True)
@@ -52,7 +52,7 @@ class Master:
         self._barrier = Barrier(self.lp, shape, self.cuts) if shape.work < _MOST_BARRIER_WORK else None
         self._threads = 1 if len(shape.border) < _THREADED_BORDER else None
         self._largest_size = 1.0
-        self.reach = 10.0
+        self.box_radius = 10.0
         """Columns without bounds are kept in a box, which reaches this many times the objective's size."""
         self.rescale(np.zeros(self.lp.columns), 1.0)
 
@@ -61,19 +61,23 @@ class Master:
         # An objective that falls towards 0 must not take the units with it: the cuts keep their sizes.
         self._largest_size = max(self._largest_size, size)
         self._centre, self.size = centre, max(size, 1e-6 * self._largest_size)
-        self.worth = np.abs(self.lp.cost)
+        self.column_scale = np.abs(self.lp.cost)
         """The rough cost of a unit of each column."""
         subproblem, slot = np.nonzero(self.cuts.alive & self.cuts.on_cost & (self.cuts.idle <= 1))
         sample = slice(None, None, len(subproblem) // 500 + 1)
         newest = self.cuts.slopes[subproblem[sample], slot[sample]]
-        on_ties = self.cuts.columns[subproblem[sample]] >= self.linked.decisions.stop
-        of_decisions = typical(self.worth[self.linked.decisions], typical(np.abs(newest), 1.0))
-        self.worth[self.linked.decisions] = np.where(self.worth > 0, self.worth, of_decisions)[self.linked.decisions]
-        self.worth[self.linked.decisions.stop :] = typical(np.abs(newest[on_ties]), of_decisions)
+        on_linking = self.cuts.columns[subproblem[sample]] >= self.linked.decisions.stop
+        of_decisions = typical(self.column_scale[self.linked.decisions], typical(np.abs(newest), 1.0))
+        self.column_scale[self.linked.decisions] = np.where(self.column_scale > 0, self.column_scale, of_decisions)[
+            self.linked.decisions
+        ]
+        self.column_scale[self.linked.decisions.stop :] = typical(np.abs(newest[on_linking]), of_decisions)
         # Next to no cost, as under a tiny probability, would make a column's unit swamp the solvers' tolerances.
         if largest := np.abs(centre).max(initial=0):
-            self.worth = np.maximum(self.worth, _LEAST_WORTH * min(self.size / largest, self.worth.max()))
-        self.norm_weights = np.where(np.arange(self.lp.columns) < self.linked.decisions.stop, self.worth, 0)
+            self.column_scale = np.maximum(
+                self.column_scale, _LEAST_COLUMN_SCALE * min(self.size / largest, self.column_scale.max())
+            )
+        self.norm_weights = np.where(np.arange(self.lp.columns) < self.linked.decisions.stop, self.column_scale, 0)
         """Distance is over the decisions only, each in units of its cost."""
 
     def value(self, point: Floats) -> float:
@@ -90,35 +94,37 @@ class Master:
         return view
 
     def box(self) -> tuple[Floats, Floats]:
-        reach = self.reach * self.size / self.worth
+        radius = self.box_radius * self.size / self.column_scale
         centre = np.clip(self._centre, self.lp.lower, self.lp.upper)
-        lower = np.where(np.isinf(self.lp.lower), centre - reach, self.lp.lower)
-        return lower, np.where(np.isinf(self.lp.upper), centre + reach, self.lp.upper)
+        lower = np.where(np.isinf(self.lp.lower), centre - radius, self.lp.lower)
+        return lower, np.where(np.isinf(self.lp.upper), centre + radius, self.lp.upper)
 
-    def path(self, goal: Goal, room: float, least_mu: Callable[[Floats], float]) -> Iterator[Iterate]:
+    def path(self, goal: Goal, absolute_gap: float, least_mu: Callable[[Floats], float]) -> Iterator[Iterate]:
         """The central path towards a goal. `room` is about the gap. Raises BarrierFailed when it ends."""
         lower, upper = self.box()
         if self._barrier is None or not self.cuts.bounded.all() or np.any(lower > upper):
             raise BarrierFailed
-        each = max(room, 1e-9 * self.size) / (len(self.linked.subproblems) + self.lp.columns)
-        iterates = self._barrier.path(goal, lower, upper, self.worth, each, least_mu)
+        each = max(absolute_gap, 1e-9 * self.size) / (len(self.linked.subproblems) + self.lp.columns)
+        iterates = self._barrier.path(goal, lower, upper, self.column_scale, each, least_mu)
         while True:
             with np.errstate(all="ignore"), blas_threads(self._threads):
                 iterate = next(iterates)
             yield iterate
 
-    def minimise(self, room: float, accuracy: float) -> Minimum:
+    def minimise(self, absolute_gap: float, accuracy: float) -> Minimum:
         """The LP's minimum, to within `accuracy`."""
         if self.cuts.alive.sum() * self.cuts.columns.shape[1] > _SIMPLEX_ENTRIES and accuracy > 1e-8 * self.size:
             try:
-                if (minimum := self._by_barrier(room, accuracy)).proven:
+                if (minimum := self._by_barrier(absolute_gap, accuracy)).proven:
                     return minimum
             except BarrierFailed:
                 logger.debug("The barrier method failed on the master; solving it with HiGHS")
         return self._by_highs(integer=False)
 
     def minimise_over_integers(self, accuracy: float, start: Floats | None) -> Minimum:
-        minimum = self._by_highs(True, start, mip_rel_gap=0.0, mip_abs_gap=max(accuracy, 0) / self._money, **BRANCHING)
+        minimum = self._by_highs(
+            True, start, mip_rel_gap=0.0, mip_abs_gap=max(accuracy, 0) / self._cost_scale, **BRANCHING
+        )
         # HiGHS may hand a suggested point back as optimal, with a bound that is further off than was asked for.
         if start is not None and minimum.proven and self.value(minimum.point) - minimum.bound > 2 * accuracy > 0:
             return self.minimise_over_integers(accuracy, None)
@@ -131,20 +137,20 @@ class Master:
         rows, limits = self.cuts.as_rows()
         lp = replace(self.lp if integer else self.lp.relaxed(), lower=lower, upper=upper)
         lp = lp.with_columns(np.ones(len(free)), -free, free).with_rows(rows, np.full(len(limits), -np.inf), limits)
-        units = np.where(lp.integer, 1, self._money / np.r_[self.worth, np.ones(len(free))])
+        units = np.where(lp.integer, 1, self._cost_scale / np.r_[self.column_scale, np.ones(len(free))])
         matrix = Sparse(lp.matrix * units)
-        largest = abs(matrix).max(axis=1).toarray().ravel() if lp.rows else np.zeros(0)
+        largest = largest_in_rows(matrix)
         factors = 1 / np.where(largest > 0, largest, 1)
-        factors[self.lp.rows :][self.cuts.on_cost[self.cuts.alive]] = 1 / self._money
+        factors[self.lp.rows :][self.cuts.on_cost[self.cuts.alive]] = 1 / self._cost_scale
         scaled = Lp(
-            cost=lp.cost * units / self._money,
+            cost=lp.cost * units / self._cost_scale,
             lower=lp.lower / units,
             upper=lp.upper / units,
             integer=lp.integer,
             matrix=Sparse(sp.diags_array(factors) @ matrix),
             row_lower=lp.row_lower * factors,
             row_upper=lp.row_upper * factors,
-            constant=lp.constant / self._money,
+            constant=lp.constant / self._cost_scale,
         )
         return scaled, units, factors
 
@@ -153,14 +159,14 @@ class Master:
         return np.clip(point[: self.lp.columns], self.lp.lower, self.lp.upper)
 
     @property
-    def _money(self) -> float:
+    def _cost_scale(self) -> float:
         return self.size / 1e4
 
-    def _by_barrier(self, room: float, accuracy: float) -> Minimum:
+    def _by_barrier(self, absolute_gap: float, accuracy: float) -> Minimum:
         goal = Goal(self._centre, 1.0, np.zeros(self.lp.columns))
         rough: Minimum | None = None
         with suppress(BarrierFailed):
-            for iterate in self.path(goal, room, lambda _: 0.0):
+            for iterate in self.path(goal, absolute_gap, lambda _: 0.0):
                 if not iterate.feasible or iterate.duality_gap > 10 * accuracy:
                     continue
                 bound, proven = self._dual_bound(iterate)
@@ -185,7 +191,7 @@ class Master:
         slopes = lp.cost + cuts.scatter(cuts.mix(weights)) + prices @ lp.matrix
         bound = lp.constant + np.sum(weights * cuts.intercepts) + least(-prices, lp.row_lower, lp.row_upper)
         held_by_box = np.isinf(np.where(slopes > 0, lp.lower, lp.upper))
-        proven = bool(np.all(np.abs(slopes[held_by_box]) <= _DUAL_TOLERANCE * self.worth[held_by_box]))
+        proven = bool(np.all(np.abs(slopes[held_by_box]) <= _DUAL_TOLERANCE * self.column_scale[held_by_box]))
         return float(bound + least(slopes, *self.box())), proven
 
     def _by_highs(self, integer: bool, start: Floats | None = None, **options: float) -> Minimum:
@@ -201,14 +207,14 @@ class Master:
         if answer.status is Status.INFEASIBLE:
             raise infeasibility(self.programme(False, integer)[0], self.linked.row_names)
         if answer.status is Status.UNBOUNDED:
-            while (boxed := solve(boxed=True))[0].status is Status.INFEASIBLE and self.reach < 1e12:
-                self.reach *= 100
+            while (boxed := solve(boxed=True))[0].status is Status.INFEASIBLE and self.box_radius < 1e12:
+                self.box_radius *= 100
             answer, units, factors = boxed
         point = self.tidy(answer.primal * units)
-        bound = answer.bound * self._money if self.cuts.bounded.all() else -np.inf
+        bound = answer.bound * self._cost_scale if self.cuts.bounded.all() else -np.inf
         if integer:
             return Minimum(np.where(self.lp.integer, np.round(point), point), bound, proven, None)
-        multipliers = -answer.duals * factors * self._money
+        multipliers = -answer.duals * factors * self._cost_scale
         weights = np.zeros(self.cuts.alive.shape)
         weights[self.cuts.alive] = multipliers[self.lp.rows :]
         self.cuts.note_use(weights)

@@ -7,7 +7,7 @@ from capex.linalg.arrowhead_shape import Shape
 from capex.methods.master.cut_pool import CutPool
 from capex.problem.lp import Floats, Sparse
 
-_PIECES_AT_ONCE_BYTES = 4e6
+_BATCH_BYTES = 4e6
 
 
 class NormalEquations:
@@ -27,7 +27,7 @@ class NormalEquations:
         # Eliminating a subproblem's cost leaves the weighted covariance of its slopes.
         subproblems, slots, columns = cuts.slopes.shape
         corner, own = np.zeros((border, border)), np.empty((subproblems, columns - border, columns))
-        roots, batch = np.sqrt(cut_weights), max(int(_PIECES_AT_ONCE_BYTES / (8 * slots * max(columns, 1))), 1)
+        roots, batch = np.sqrt(cut_weights), max(int(_BATCH_BYTES / (8 * slots * max(columns, 1))), 1)
         all_on_cost = cuts.on_cost[cuts.alive].all()
         for start in range(0, subproblems, batch):
             part = slice(start, start + batch)

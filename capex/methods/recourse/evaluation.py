@@ -12,6 +12,7 @@ import numpy as np
 from capex.cluster import jobs
 from capex.cluster.executor import Executor
 from capex.cluster.host import Call
+from capex.methods.linking import initial_cut
 from capex.methods.master.cut_pool import CutPool
 from capex.methods.method import Plan
 from capex.methods.recourse.slack_penalties import SlackPenalties
@@ -24,7 +25,7 @@ from capex.problem.lp import Flags, Floats
 class Trial:
     point: Floats
     outcomes: list[Outcome]
-    merged: int
+    aggregation: int
     value: float
     """The cost with missed ties paid for, or inf where a subproblem or the master's rows are infeasible."""
     paid: float = 0.0
@@ -35,7 +36,7 @@ class Evaluator:
     def __init__(self, linked: LinkedProblem, executor: Executor, cuts: CutPool) -> None:
         self.linked, self._executor, self.cuts = linked, executor, cuts
         self.solves = 0
-        self.prices = SlackPenalties(linked)
+        self.penalties = SlackPenalties(linked)
 
     def add_initial_cuts(self) -> None:
         """Cuts from the subproblems' bounds alone, which keep the first masters bounded."""
@@ -44,20 +45,20 @@ class Evaluator:
             Call(subproblem.block, linked.problem.nodes[subproblem.node].cost_offsets)
             for subproblem in linked.subproblems
         ]
-        floors = self._executor.run(jobs.floor, calls)
+        bounds = self._executor.run(initial_cut, calls)
         values = np.array(
-            [least + slope @ at for (least, slope), at in zip(floors, linked.linking_variables(origin), strict=True)]
+            [least + slope @ at for (least, slope), at in zip(bounds, linked.linking_variables(origin), strict=True)]
         )
         subproblems = np.flatnonzero(np.isfinite(values))
         self.cuts.add(
             subproblems,
             values[subproblems],
-            [floors[p][1] for p in subproblems],
+            [bounds[p][1] for p in subproblems],
             np.ones(len(subproblems), bool),
             origin,
         )
 
-    def evaluate(self, point: Floats, merged: int, known: Trial | None = None) -> Trial:
+    def evaluate(self, point: Floats, aggregation: int, known: Trial | None = None) -> Trial:
         """Solve the subproblems and add their cuts. Those whose links are the same as in `known` are not solved again."""
         linked, linking_variables = self.linked, self.linked.linking_variables(point)
         outcomes: dict[int, Outcome] = {}
@@ -71,13 +72,15 @@ class Evaluator:
                 if not moved.any():
                     outcomes[number] = outcome
         pending = np.array([number for number in range(len(linking_variables)) if number not in outcomes], int)
-        solved: list[Outcome] = self._executor.run(jobs.solve, self.calls(pending.tolist(), linking_variables, merged))
+        solved: list[Outcome] = self._executor.run(
+            jobs.solve, self.calls(pending.tolist(), linking_variables, aggregation)
+        )
         self.solves += len(solved)
         feasible = np.array([outcome.feasible for outcome in solved], bool)
         self.cuts.add(pending, np.array([o.value for o in solved]), [o.gradient for o in solved], feasible, point)
         outcomes.update(zip(pending.tolist(), solved, strict=True))
         return self.revalue(
-            Trial(point, [outcomes[number] for number in range(len(linking_variables))], merged, np.inf)
+            Trial(point, [outcomes[number] for number in range(len(linking_variables))], aggregation, np.inf)
         )
 
     def revalue(self, trial: Trial) -> Trial:
@@ -85,7 +88,7 @@ class Evaluator:
         linked = self.linked
         if not all(o.feasible for o in trial.outcomes) or not linked.admits(trial.point):
             return replace(trial, value=np.inf)
-        under, over = self.prices.of_columns()
+        under, over = self.penalties.of_columns()
         paid = traded = 0.0
         for subproblem, outcome in zip(linked.subproblems, trial.outcomes, strict=True):
             above = outcome.achieved - trial.point[subproblem.linking_constraints]
@@ -95,8 +98,8 @@ class Evaluator:
                 )
                 paid += max(subproblem.weight, 1e-300) * float(prices[charged] @ np.abs(above[charged]))
         point = trial.point.copy()
-        if self.prices.centres is not None:
-            point[linked.excesses], traded = 0, self.prices.of_couplings(self.above_limits(trial))
+        if self.penalties.centres is not None:
+            point[linked.excesses], traded = 0, self.penalties.of_couplings(self.above_limits(trial))
         return replace(trial, value=self._cost(point, trial) + paid + traded, paid=paid)
 
     def above_limits(self, trial: Trial) -> Floats:
@@ -105,42 +108,46 @@ class Evaluator:
         used[linked.excesses] = 0
         return linked.master.matrix[linked.coupling_rows] @ used - linked.master.row_upper[linked.coupling_rows]
 
-    def missed(self, trial: Trial, traded: bool = False) -> Flags:
+    def violated(self, trial: Trial, traded: bool = False) -> Flags:
         """The master columns whose tie some subproblem paid to miss. Budgets in a band count only if `traded` ones do."""
-        missed = np.zeros(len(trial.point), bool)
+        violated = np.zeros(len(trial.point), bool)
         for subproblem, outcome in zip(self.linked.subproblems, trial.outcomes, strict=True):
             above = outcome.achieved - trial.point[subproblem.linking_constraints]
-            missed[subproblem.linking_constraints] |= (above > 0) | (
+            violated[subproblem.linking_constraints] |= (above > 0) | (
                 (above < 0) & (subproblem.linking_equal | (subproblem.linking_constraints >= self._first_traded))
             )
-        missed[self._first_traded :] &= traded
-        return missed
+        violated[self._first_traded :] &= traded
+        return violated
 
     def repair(self, trial: Trial, rounds: int) -> Trial:
         """Move missed boundaries to what was achieved, and solve again the subproblems that read them."""
         linked = self.linked
         for _ in range(rounds):
-            missed = self.missed(trial)
-            missed[linked.allocations] = False
-            if not missed.any() or not all(outcome.feasible for outcome in trial.outcomes):
+            violated = self.violated(trial)
+            violated[linked.allocations] = False
+            if not violated.any() or not all(outcome.feasible for outcome in trial.outcomes):
                 break
-            point = np.where(missed, np.inf, trial.point)
+            point = np.where(violated, np.inf, trial.point)
             for subproblem, outcome in zip(linked.subproblems, trial.outcomes, strict=True):
-                off = missed[subproblem.linking_constraints] & (
+                off = violated[subproblem.linking_constraints] & (
                     outcome.achieved != trial.point[subproblem.linking_constraints]
                 )
                 point[subproblem.linking_constraints[off]] = np.minimum(
                     point[subproblem.linking_constraints[off]], outcome.achieved[off]
                 )
-            trial = self.evaluate(point, trial.merged, known=trial)
+            trial = self.evaluate(point, trial.aggregation, known=trial)
         return trial
 
     def plan(self, trial: Trial) -> tuple[Plan, Floats] | None:
         """The trial as a proven plan and its point, if its subproblems' operations fit together and meet the couplings."""
         linked, problem = self.linked, self.linked.problem
-        if trial.merged > 1 or not all(o.feasible for o in trial.outcomes) or self.missed(trial)[linked.states].any():
+        if (
+            trial.aggregation > 1
+            or not all(o.feasible for o in trial.outcomes)
+            or self.violated(trial)[linked.states].any()
+        ):
             return None
-        totals = np.zeros((len(problem.nodes), problem.scenarios.max() + 1, problem.source.families))
+        totals = np.zeros((len(problem.nodes), problem.scenario_count, problem.source.families))
         for subproblem, outcome in zip(linked.subproblems, trial.outcomes, strict=True):
             totals[subproblem.node, problem.scenarios[subproblem.block]] += outcome.totals
         used = linked.with_least_excess(self._used(trial))
@@ -148,32 +155,32 @@ class Evaluator:
             return None
         return Plan(used[linked.decisions], self._cost(used, trial), totals), used
 
-    def operations(self, point: Floats, node: int, group: int) -> list[Operation]:
+    def operations(self, point: Floats, node: int, scenario: int) -> list[Operation]:
         """The operation of a proven plan's point."""
         linked, linking_variables = self.linked, self.linked.linking_variables(point)
-        groups = linked.problem.scenarios
+        scenarios = linked.problem.scenarios
         numbers = [
             n
             for n, subproblem in enumerate(linked.subproblems)
-            if subproblem.node == node and groups[subproblem.block] == group
+            if subproblem.node == node and scenarios[subproblem.block] == scenario
         ]
         operations: dict[int, Operation] = {}
         # Priced ties give the more telling duals, so they are made firm only where they are missed.
-        for firm in (False, True):
+        for hard in (False, True):
             pending = [number for number in numbers if number not in operations]
-            with self.prices.kept_to(firm):
+            with self.penalties.for_feasibility(hard):
                 results = self._executor.run(jobs.operate, self.calls(pending, linking_variables, 1))
             for number, (outcome, operation) in zip(pending, results, strict=True):
                 subproblem = linked.subproblems[number]
                 above = outcome.achieved - point[subproblem.linking_constraints]
                 if operation is not None and (
-                    firm or not np.any((above > 0) | ((above < 0) & subproblem.linking_equal))
+                    hard or not np.any((above > 0) | ((above < 0) & subproblem.linking_equal))
                 ):
                     operations[number] = operation
         return [operations[number] for number in numbers]
 
-    def calls(self, numbers: Sequence[int], linking_variables: list[Floats], merged: int) -> list[Call]:
-        linked, (under, over), calls = self.linked, self.prices.of_columns(), []
+    def calls(self, numbers: Sequence[int], linking_variables: list[Floats], aggregation: int) -> list[Call]:
+        linked, (under, over), calls = self.linked, self.penalties.of_columns(), []
         for number in numbers:
             subproblem = linked.subproblems[number]
             cost_offsets = linked.problem.nodes[subproblem.node].cost_offsets
@@ -182,14 +189,14 @@ class Evaluator:
                 under[subproblem.linking_constraints],
                 over[subproblem.linking_constraints],
                 cost_offsets,
-                merged,
+                aggregation,
             )
             calls.append(Call(subproblem.block, request, subproblem.node))
         return calls
 
     @property
     def _first_traded(self) -> int:
-        return self.linked.master.columns if self.prices.centres is None else self.linked.allocations.start
+        return self.linked.master.columns if self.penalties.centres is None else self.linked.allocations.start
 
     def _used(self, trial: Trial) -> Floats:
         """The trial's point, with each tie at what its subproblem achieved."""

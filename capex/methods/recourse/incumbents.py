@@ -2,13 +2,13 @@
 
 import numpy as np
 
-from capex.methods.method import Plan, State, gap
+from capex.methods.method import Plan, State, solver_gap
 from capex.methods.recourse.evaluation import Evaluator, Trial
 from capex.problem.lp import Floats
 
 _REPAIR_ROUNDS = 12
 _MOST_PAID_GAPS = 1.5
-_ROUNDS_BETWEEN_MENDS = 5
+_ROUNDS_BETWEEN_REPAIRS = 5
 
 
 class Incumbents:
@@ -16,11 +16,19 @@ class Incumbents:
         self.evaluator = evaluator
         self.integral = not evaluator.linked.master.integer.any()
         """Whether points are whole numbers where they must be. The LP relaxation comes first."""
-        self.reference: Trial | None = None
+        self.centre: Trial | None = None
         """The trial of least value, which may have missed ties."""
         self.best: tuple[Plan, Floats] | None = None
         self._best_trial: Trial | None = None
-        self._pause = self._since_mend = _ROUNDS_BETWEEN_MENDS
+        self._pause = self._since_repair = _ROUNDS_BETWEEN_REPAIRS
+
+    @property
+    def reference(self) -> Trial | None:
+        return self.centre
+
+    @reference.setter
+    def reference(self, trial: Trial | None) -> None:
+        self.centre = trial
 
     @property
     def upper(self) -> float:
@@ -28,64 +36,64 @@ class Incumbents:
 
     @property
     def estimate(self) -> float:
-        return np.inf if self.reference is None else self.reference.value
+        return np.inf if self.centre is None else self.centre.value
 
-    def try_point(self, point: Floats, merged: int) -> bool:
+    def try_point(self, point: Floats, aggregation: int) -> bool:
         """Evaluate a point, and say whether it improved on the reference."""
-        trial = self.evaluator.evaluate(point, merged)
+        trial = self.evaluator.evaluate(point, aggregation)
         self._offer(trial)
         if trial.value >= self.estimate and np.isfinite(self.estimate):
             return False
-        self.reference = trial
+        self.centre = trial
         return bool(np.isfinite(trial.value))
 
     def try_afresh(self, point: Floats) -> None:
         """Make a point from elsewhere the reference, and a plan if its missed ties can be mended."""
-        self.reference = self.evaluator.repair(self.evaluator.evaluate(point, 1), _REPAIR_ROUNDS)
-        self._offer(self.reference)
+        self.centre = self.evaluator.repair(self.evaluator.evaluate(point, 1), _REPAIR_ROUNDS)
+        self._offer(self.centre)
 
-    def reprice(self, lower: float, coupling_prices: Floats | None) -> None:
+    def update_penalties(self, lower: float, coupling_prices: Floats | None) -> None:
         """Bring the ties' prices up to date with the master's."""
-        evaluator, prices = self.evaluator, self.evaluator.prices
-        assert self.reference is not None
-        if coupling_prices is not None and prices.tradable:
-            prices.follow(coupling_prices, evaluator.above_limits(self.reference))
-            self.reference = self._cheapest()
+        evaluator, penalties = self.evaluator, self.evaluator.penalties
+        assert self.centre is not None
+        if coupling_prices is not None and penalties.tradable:
+            penalties.follow(coupling_prices, evaluator.above_limits(self.centre))
+            self.centre = self._cheapest()
         # A reference can pay more than the gap for missed ties only if their price is close to their worth.
-        if self.reference.paid > _MOST_PAID_GAPS * (self.reference.value - lower) > 0:
-            prices.raise_at(evaluator.missed(self.reference))
-            self.reference = self._cheapest()
+        if self.centre.paid > _MOST_PAID_GAPS * (self.centre.value - lower) > 0:
+            penalties.raise_at(evaluator.violated(self.centre))
+            self.centre = self._cheapest()
 
-    def raise_low_prices(self) -> None:
-        if self.evaluator.prices.raise_low_prices() and self.reference is not None:
-            self.reference = self._cheapest()
+    def raise_low_penalties(self) -> None:
+        if self.evaluator.penalties.raise_low_penalties() and self.centre is not None:
+            self.centre = self._cheapest()
 
-    def raise_missed_prices(self) -> bool:
+    def raise_violated_penalties(self) -> bool:
         """Say whether the reference had missed any tie."""
-        assert self.reference is not None
-        missed = self.evaluator.missed(self.reference, traded=True)
-        self.evaluator.prices.raise_at(missed)
-        self.reference = self.evaluator.revalue(self.reference)
-        return bool(missed.any())
+        assert self.centre is not None
+        violated = self.evaluator.violated(self.centre, traded=True)
+        self.evaluator.penalties.raise_at(violated)
+        self.centre = self.evaluator.revalue(self.centre)
+        return bool(violated.any())
 
     def prove(self, lower: float, target: float, closed: bool) -> None:
         """Mend the reference's missed ties: once its gap is `closed`, and when the plan has fallen far behind it."""
         evaluator, before = self.evaluator, self.upper
-        assert self.reference is not None
-        if self.reference.merged > 1 or not self.integral or gap(lower, self.upper) <= target:
+        assert self.centre is not None
+        if self.centre.aggregation > 1 or not self.integral or solver_gap(lower, self.upper) <= target:
             return
-        self._since_mend += 1
+        self._since_repair += 1
         behind = self.upper - lower > 3 * (self.estimate - lower)
-        if not closed and not (behind and self._since_mend >= self._pause):
+        if not closed and not (behind and self._since_repair >= self._pause):
             return
-        mended = evaluator.repair(self.reference, _REPAIR_ROUNDS)
-        self._offer(mended)
-        self._since_mend, self._pause = 0, _ROUNDS_BETWEEN_MENDS if self.upper < before else 2 * self._pause
-        if closed and gap(lower, self.upper) > target:
-            evaluator.prices.raise_at(evaluator.missed(self.reference, True) | evaluator.missed(mended, True))
-        better = self._cheapest(mended)
+        repaired = evaluator.repair(self.centre, _REPAIR_ROUNDS)
+        self._offer(repaired)
+        self._since_repair, self._pause = 0, _ROUNDS_BETWEEN_REPAIRS if self.upper < before else 2 * self._pause
+        if closed and solver_gap(lower, self.upper) > target:
+            evaluator.penalties.raise_at(evaluator.violated(self.centre, True) | evaluator.violated(repaired, True))
+        better = self._cheapest(repaired)
         if closed or better.value < self.estimate:
-            self.reference = better
+            self.centre = better
 
     def prove_anyhow(self, point: Floats) -> None:
         """Find some proven plan with a point's decisions, however dear."""
@@ -93,14 +101,14 @@ class Incumbents:
         lp, states = evaluator.linked.master, evaluator.linked.states
         emptied = point.copy()
         emptied[states] = np.clip(0, lp.lower, lp.upper)[states]
-        for attempt, firmly in ((point, False), (point, True), (emptied, True)):
+        for attempt, hard in ((point, False), (point, True), (emptied, True)):
             if self.best is None:
-                with evaluator.prices.kept_to(firmly):
+                with evaluator.penalties.for_feasibility(hard):
                     self._offer(evaluator.repair(evaluator.evaluate(attempt, 1), _REPAIR_ROUNDS))
 
     def state(self) -> State:
-        assert self.reference is not None
-        state = {"reference": self.reference.point, **self.evaluator.prices.state()}
+        assert self.centre is not None
+        state = {"reference": self.centre.point, **self.evaluator.penalties.state()}
         if self.best is not None:
             plan, point = self.best
             state |= {"best_point": point, "best_cost": np.array(plan.cost), "best_totals": np.asarray(plan.totals)}
@@ -108,7 +116,7 @@ class Incumbents:
 
     def restore(self, state: State) -> None:
         """All but the reference, which has to be tried again."""
-        self.evaluator.prices.restore(state)
+        self.evaluator.penalties.restore(state)
         if "best_point" in state:
             point, decisions = state["best_point"], self.evaluator.linked.decisions
             self.best = Plan(point[decisions], float(state["best_cost"]), state["best_totals"]), point
@@ -119,5 +127,5 @@ class Incumbents:
             self.best, self._best_trial = proven, trial
 
     def _cheapest(self, other: Trial | None = None) -> Trial:
-        trials = (self.evaluator.revalue(trial) for trial in (self.reference, other, self._best_trial) if trial)
+        trials = (self.evaluator.revalue(trial) for trial in (self.centre, other, self._best_trial) if trial)
         return min(trials, key=lambda trial: trial.value)

@@ -26,7 +26,7 @@ class SlackPenalties:
 
     def __init__(self, linked: LinkedProblem) -> None:
         self._linked = linked
-        self.first = 2 * max(max(block_metadata.largest_cost for block_metadata in linked.metadata), 1e-3)
+        self.first = 2 * max(max(block.largest_cost for block in linked.metadata), 1e-3)
         self.raises = np.zeros(linked.master.columns, int)
         """How often the price of missing each column has been raised. At last it may not be missed at all."""
         self.centres: Floats | None = None
@@ -45,19 +45,19 @@ class SlackPenalties:
         plain = np.all(self._couplings.data > 0) and self._couplings.sum(axis=1).all()
         self.tradable = bool(len(weights) and weights.all() and plain and not equal[linked.allocations].any())
         """Whether there can be bands: all couplings are ceilings on sums over subproblems that have a weight."""
-        self._to_budgets = Sparse(self._couplings / np.where(weights > 0, weights, 1))
+        self._to_allocations = Sparse(self._couplings / np.where(weights > 0, weights, 1))
 
     def of_columns(self) -> tuple[Floats, Floats]:
         """The prices of staying under and of going over each master column, in its subproblem's own cost."""
         over = np.where(self.raises < _MOST_RAISES, self.first * _RAISE**self.raises, np.inf)
         if self.centres is None:
             return np.where(self._equal, over, 0), over
-        low, high = (side @ self._to_budgets for side in self._bands())
+        low, high = (side @ self._to_allocations for side in self._bands())
         # Missing a boundary must not be the cheap way round a coupling's price.
-        over *= max(1, (self.centres @ self._to_budgets).max() / self.first)
+        over *= max(1, (self.centres @ self._to_allocations).max() / self.first)
         under, allocations = np.where(self._equal, over, 0), self._linked.allocations
-        firm = (self.raises[allocations] >= _MOST_RAISES) | (high >= self.first * _RAISE**_MOST_RAISES)
-        under[allocations], over[allocations] = np.where(firm, 0, -low), np.where(firm, np.inf, high)
+        hard = (self.raises[allocations] >= _MOST_RAISES) | (high >= self.first * _RAISE**_MOST_RAISES)
+        under[allocations], over[allocations] = np.where(hard, 0, -low), np.where(hard, np.inf, high)
         return under, over
 
     def of_couplings(self, above: Floats) -> float:
@@ -67,7 +67,7 @@ class SlackPenalties:
 
     def follow(self, prices: Floats, above: Floats) -> None:
         """Move the bands to the master's prices of the couplings, which the reference is so far `above`."""
-        usual = self.first / self._to_budgets.max(axis=1).toarray() / _SPREAD
+        usual = self.first / self._to_allocations.max(axis=1).toarray() / _SPREAD
         if self.centres is None:
             self.centres = np.where(prices > _LEAST_CENTRE * usual, prices, usual)
             self.raises[self._linked.allocations] = 0
@@ -83,12 +83,12 @@ class SlackPenalties:
         columns[allocations] |= (couplings @ columns[allocations]) @ couplings > 0
         self.raises[columns] += 1
 
-    def start_above(self, worth: Floats) -> None:
+    def start_above(self, column_scale: Floats) -> None:
         """Ties that are cheap to miss give flat cuts, which say more far from their point than steep ones."""
-        ratio = np.where(worth > 0, worth / self.first, 1)
+        ratio = np.where(column_scale > 0, column_scale / self.first, 1)
         self.raises[:] = np.clip(np.round(np.log(ratio) / np.log(_RAISE)) + 1, -_MOST_RAISES, 0)
 
-    def raise_low_prices(self) -> bool:
+    def raise_low_penalties(self) -> bool:
         """Say whether there were any. A shortfall that is cheap passes from block to block, and cannot be mended.
 
         They rise by one step: all at once, they would make the best point so dear that the search starts afresh.
@@ -98,13 +98,13 @@ class SlackPenalties:
         return bool(low.any())
 
     @contextmanager
-    def kept_to(self, firmly: bool) -> Iterator[None]:
+    def for_feasibility(self, hard: bool) -> Iterator[None]:
         """For a while, pay nothing for an unused budget and, if `firmly`, charge the highest finite price for a miss.
 
         Not inf: the solver's tolerance may be what meets a tie.
         """
         before, self._latest = (self.raises, self.centres, self._latest), 0 * self._latest
-        if firmly:
+        if hard:
             self.raises, self.centres = np.full(len(self.raises), _MOST_RAISES - 1), None
         try:
             yield
@@ -121,7 +121,7 @@ class SlackPenalties:
 
     def _bands(self) -> tuple[Floats, Floats]:
         assert self.centres is not None
-        first_budget = self._couplings.indices[self._couplings.indptr[:-1]]
-        spread = _SPREAD * _RAISE ** self.raises[self._linked.allocations][first_budget]
+        first_allocation = self._couplings.indices[self._couplings.indptr[:-1]]
+        spread = _SPREAD * _RAISE ** self.raises[self._linked.allocations][first_allocation]
         high = np.minimum(np.maximum(self.centres, self._latest) * spread, self._penalties)
         return np.min([self.centres, self._latest, self._penalties], axis=0) / spread, high

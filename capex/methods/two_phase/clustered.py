@@ -7,8 +7,8 @@ import numpy as np
 from scipy.special import stdtrit
 
 from capex.cluster.executor import Executor
+from capex.methods.two_phase.aggregator import Aggregator
 from capex.methods.two_phase.clustering import CLUSTERINGS
-from capex.methods.two_phase.pooling import Pool
 from capex.methods.two_phase.steps import features, steps_of
 from capex.problem.block import Block
 from capex.problem.diagnosis import infeasibility
@@ -56,7 +56,7 @@ class Reductions:
     def __init__(self, linked: LinkedProblem, executor: Executor, settings: TwoPhaseSettings) -> None:
         self._linked, self._executor, self._settings = linked, executor, settings
         self.steps = steps_of(linked, executor)
-        self._pool = Pool(linked, executor, self.steps)
+        self._aggregator = Aggregator(linked, executor, self.steps)
         self._weighty = np.flatnonzero(self.steps.weights)
         self.most_clusters = len(self._weighty)
 
@@ -71,11 +71,11 @@ class Reductions:
 
     def clustered(self, count: int) -> Clustered:
         labels = self.labels(count)
-        return self._joined(self._pool.block(labels, self.steps.weights), int(labels.max()) + 1)
+        return self._joined(self._aggregator.block(labels, self.steps.weights), int(labels.max()) + 1)
 
     def sampled(self) -> Problem:
         """The problem over all the batches, with each limit held in their mean."""
-        return self._pool.problem(*self._batches)
+        return self._aggregator.problem(*self._batches)
 
     def estimate(self, decisions: Floats) -> Estimate:
         """Each batch must meet the limits alone, so under limits this leans high."""
@@ -97,7 +97,7 @@ class Reductions:
         for _ in range(self._settings.batches):
             drawn = np.zeros(len(weights))
             drawn[[random.choice(steps, p=weights[steps] / weights[steps].sum()) for steps in strata]] = totals
-            blocks.append(self._pool.block(labels, drawn))
+            blocks.append(self._aggregator.block(labels, drawn))
         return blocks, len(totals)
 
     @cached_property
@@ -112,5 +112,5 @@ class Reductions:
         return features(self._linked, self._executor, np.clip(point, master.lower, master.upper))
 
     def _joined(self, block: Block, count: int) -> Clustered:
-        linked = link(self._pool.problem([block], count), [block_metadata(block)])
+        linked = link(self._aggregator.problem([block], count), [block_metadata(block)])
         return Clustered(count, linked, join(linked, {0: block}).lp)

@@ -14,7 +14,7 @@ _ALIKE = 0.99
 
 
 @dataclass(frozen=True)
-class Steps:
+class TimeSteps:
     block: Ints
     weights: Floats
     """Each step's weight in the objective: that of its block."""
@@ -22,11 +22,11 @@ class Steps:
     """Whether each step can be operated alone, apart from the couplings."""
 
 
-def steps_of(linked: LinkedProblem, executor: Executor) -> Steps:
+def steps_of(linked: LinkedProblem, executor: Executor) -> TimeSteps:
     problem = linked.problem
-    counts, separable = zip(*executor.run(_survey, [Call(block) for block in range(problem.blocks)]), strict=True)
+    counts, separable = zip(*executor.run(_count_steps, [Call(block) for block in range(problem.blocks)]), strict=True)
     block = np.repeat(np.arange(problem.blocks), counts)
-    return Steps(block, problem.weights[block], all(separable) and linked.states.start == linked.states.stop)
+    return TimeSteps(block, problem.weights[block], all(separable) and linked.states.start == linked.states.stop)
 
 
 def local_steps(block: Block) -> tuple[int, Ints, Ints]:
@@ -43,7 +43,7 @@ def features(linked: LinkedProblem, executor: Executor, point: Floats) -> Floats
     return _merge_alike(np.hstack([part[:, np.ptp(part, axis=0) > 0] for part in table]))
 
 
-def _survey(host: Host, number: int, _: None) -> tuple[int, bool]:
+def _count_steps(host: Host, number: int, _: None) -> tuple[int, bool]:
     block = host.blocks[number]
     count, rows, columns = local_steps(block)
     return count, bool(np.array_equal(rows[row_of_entries(block.lp.matrix)], columns[block.lp.matrix.indices]))

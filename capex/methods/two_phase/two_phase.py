@@ -11,10 +11,10 @@ from capex.cluster.executor import Executor, InProcess
 from capex.errors import Fault, InputError
 from capex.methods.benders.benders import Benders
 from capex.methods.linking import link_on
-from capex.methods.method import Method, Plan, Progress, Solution, State, gap, target_gap
+from capex.methods.method import Cost, Method, Plan, Progress, Solution, State, solver_gap, target_gap
 from capex.methods.two_phase.clustered import Reductions
-from capex.methods.two_phase.costing import Costing
-from capex.methods.two_phase.floor import FlooredMaster
+from capex.methods.two_phase.costing import PlanCosting
+from capex.methods.two_phase.jensen_master import JensenMaster
 from capex.problem.lp import Floats
 from capex.problem.problem import Problem
 from capex.settings.solve import SolveSettings
@@ -33,8 +33,8 @@ class TwoPhase(Method):
         self._linked = link_on(executor, problem)
         self._reductions = Reductions(self._linked, executor, self._options)
         self._refuse_batches_of_linked_steps()
-        self._master = FlooredMaster(self._linked, None)
-        self._costing = Costing(self._linked, executor, self._master.cuts)
+        self._master = JensenMaster(self._linked, None)
+        self._costing = PlanCosting(self._linked, executor, self._master.cuts)
         self._benders: Benders | None = None
         self._lower = -np.inf
         self._best: tuple[Plan, Floats] | None = None
@@ -57,7 +57,7 @@ class TwoPhase(Method):
             self._count_solves()
 
     def solution(self) -> Solution:
-        rounds = [{k: v for k, v in zip(_ROUND, row, strict=True) if np.isfinite(v)} for row in self._rounds]
+        rounds = [{k: Cost(v) for k, v in zip(_ROUND, row, strict=True) if np.isfinite(v)} for row in self._rounds]
         facts = {"bounding": [row | {"clusters": int(row["clusters"])} for row in rounds], **self._facts}
         found = Solution(-np.inf, None) if self._benders is None else self._benders.solution()
         if self._best is not None and (found.plan is None or self._best[0].cost < found.plan.cost):
@@ -76,9 +76,9 @@ class TwoPhase(Method):
         if self._best is not None:
             plan, point = self._best
             state |= {"own_point": point, "own_cost": np.array(plan.cost), "own_totals": np.asarray(plan.totals)}
-        if self._benders is None:
+        if self._benders is None or (later := self._benders.state()) is None:
             return state | self._master.cuts.state()
-        return state | dict(self._benders.state()) | {"in_benders": np.ones(1)}
+        return state | dict(later) | {"in_benders": np.ones(1)}
 
     def restore(self, state: State) -> None:
         lower, costed, idle = state["own_scalars"]
@@ -96,7 +96,7 @@ class TwoPhase(Method):
     @property
     def _closed(self) -> bool:
         progress = self._progress("")
-        return gap(progress.lower_bound, progress.upper_bound) <= self._target
+        return solver_gap(progress.lower_bound, progress.upper_bound) <= self._target
 
     def _progress(self, note: str) -> Progress:
         self._count_solves()
@@ -117,7 +117,7 @@ class TwoPhase(Method):
         """After each round, between the best bound and the best cost or estimate so far."""
         table = np.array(self._rounds).reshape(-1, len(_ROUND))
         costs = np.minimum.accumulate(table[:, 2:4].min(axis=1, initial=np.inf))
-        return list(map(gap, np.maximum.accumulate(table[:, 1]), costs))
+        return list(map(solver_gap, np.maximum.accumulate(table[:, 1]), costs))
 
     def _next_count(self) -> int | None:
         last, most = int(self._rounds[-1][0]) if self._rounds else 0, self._reductions.most_clusters
@@ -129,8 +129,8 @@ class TwoPhase(Method):
         gaps, alone = self._gaps(), self._options.phases == "bounding"
         pays = len(gaps) == 1 or gaps[-1] < (_PAYING_ALONE if alone else _PAYING) * gaps[-2]
         # With a cluster for every other step, the MILP is as slow as the whole problem.
-        has_room = last < most if alone else 4 * last <= most
-        return min(2 * last, most) if pays and has_room and gaps[-1] > self._target else None
+        may_double = last < most if alone else 4 * last <= most
+        return min(2 * last, most) if pays and may_double and gaps[-1] > self._target else None
 
     def _round(self, count: int) -> str:
         """Solve the clustered problem, no more exactly than the gap so far deserves, and cost its plan."""
@@ -150,7 +150,7 @@ class TwoPhase(Method):
                 cost = self._cost(point)
             else:
                 estimate = tuple(asdict(self._reductions.estimate(point[decisions])).values())
-                note += f", estimated gap {gap(self._lower, estimate[0]):.2%}"
+                note += f", estimated gap {solver_gap(self._lower, estimate[0]):.2%}"
                 if estimate[0] < min((row[3] for row in self._rounds), default=np.inf):
                     self._candidate, self._costed = point, False
         self._rounds.append((count, bound, cost, *estimate))
@@ -178,14 +178,14 @@ class TwoPhase(Method):
 
     def _new_benders(self) -> Benders:
         if count := self._options.master_clusters:
-            self._master.floor = self._reductions.clustered(count)
+            self._master.jensen = self._reductions.clustered(count)
         return Benders(self.problem, self.executor, self.settings, self._linked, self._master)
 
     def _on_all_steps(self) -> Iterator[Progress]:
         if self._benders is None:
             self._benders = self._new_benders()
             if self._best is not None:
-                self._benders.start_from(*self._best)
+                self._benders.start_from(self._best[1], plan=self._best[0])
         for progress in self._benders.iterate():
             yield self._progress(progress.note)
             if self._closed:
@@ -195,20 +195,20 @@ class TwoPhase(Method):
         """Solve the sampled problem. Its bounds are only estimates of the real one's, but its plan can be costed."""
         sampled, executor = self._reductions.sampled(), InProcess((self.settings.solver_memory or 1) * 2**30)
         executor.load(sampled.source, sampled.blocks)
-        linked, floor = link_on(executor, sampled), None
+        linked, jensen = link_on(executor, sampled), None
         if count := self._options.master_clusters:
-            floor = self._reductions.clustered(count)
-            if (answer := replace(floor, lp=floor.lp.relaxed()).solve(0.0)) is not None:
+            jensen = self._reductions.clustered(count)
+            if (answer := replace(jensen, lp=jensen.lp.relaxed()).solve(0.0)) is not None:
                 self._lower = max(self._lower, answer.bound)
         settings = self.settings.model_copy(update={"coarse_steps": ()})
-        benders = Benders(sampled, executor, settings, linked, FlooredMaster(linked, floor))
+        benders = Benders(sampled, executor, settings, linked, JensenMaster(linked, jensen))
         for progress in benders.iterate():
             low, high = progress.lower_bound, progress.upper_bound
             estimates = {"estimated_lower_bound": low, "estimated_cost": high}
-            self._facts = {name: value for name, value in estimates.items() if np.isfinite(value)}
+            self._facts = {name: Cost(value) for name, value in estimates.items() if np.isfinite(value)}
             if (plan := benders.solution().plan) is not None:
                 self._candidate, self._costed = self._point_of(plan.decisions), False
-            yield self._progress(f"cuts from batches, estimated gap {gap(low, high):.2%}")
+            yield self._progress(f"cuts from batches, estimated gap {solver_gap(low, high):.2%}")
         if self._cost_candidate():
             yield self._progress("the batches' plan, over all steps")
 

@@ -15,7 +15,7 @@ Settings = TypeVar("Settings")
 @dataclass(frozen=True)
 class Situation:
     master: Master
-    reference: Floats
+    centre: Floats
     """The best point so far."""
     minimum: Floats
     """Where the cuts' model is least."""
@@ -29,13 +29,13 @@ class Situation:
     """Whether the last point's cuts raised the model at the minimum before it."""
 
     @property
-    def room(self) -> float:
+    def absolute_gap(self) -> float:
         return self.upper - self.lower
 
     @property
     def invested(self) -> float:
         """The reference's capacities summed in units of their cost, on which radii are measured."""
-        return max(float(self.master.norm_weights @ np.abs(self.reference)), 0.01 * self.master.size)
+        return max(float(self.master.norm_weights @ np.abs(self.centre)), 0.01 * self.master.size)
 
     def level(self, beta: float) -> float:
         return beta * self.lower + (1 - beta) * self.upper

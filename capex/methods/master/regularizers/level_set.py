@@ -19,8 +19,8 @@ def _path(
     situation: Situation, beta: float, pull: float, mu: Callable[[Floats], float], bound_weight: float = 1.0
 ) -> Iterator[Iterate]:
     master = situation.master
-    goal = Goal(situation.reference, 0.0, pull * master.norm_weights**2, situation.level(beta), bound_weight)
-    return master.path(goal, situation.room, mu)
+    goal = Goal(situation.centre, 0.0, pull * master.norm_weights**2, situation.level(beta), bound_weight)
+    return master.path(goal, situation.absolute_gap, mu)
 
 
 def _centred(situation: Situation, iterates: Iterator[Iterate]) -> Floats:
@@ -36,12 +36,12 @@ def _note_use(master: Master, iterate: Iterate) -> None:
 
 def _squared_step(situation: Situation, x: Floats) -> float:
     """Never 0, though the boundary levels alone may be enough to reach the level."""
-    return max(situation.master.distance(x, situation.reference), situation.room) ** 2
+    return max(situation.master.distance(x, situation.centre), situation.absolute_gap) ** 2
 
 
-def _squared_reach(situation: Situation) -> float:
+def _squared_distance_to_optimum(situation: Situation) -> float:
     """Near the optimum, cost rises about with the square of the distance. So the gap tells how far off it may lie."""
-    return situation.room / max(abs(situation.upper), situation.master.size) * situation.invested**2
+    return situation.absolute_gap / max(abs(situation.upper), situation.master.size) * situation.invested**2
 
 
 class Level(Regularizer[settings.Level]):
@@ -64,10 +64,10 @@ class DipIndirect(Regularizer[settings.DipIndirect]):
 
     def propose(self, situation: Situation) -> Floats:
         share = self.settings.tolerance / (2 * max(situation.master.linked.decisions.stop, 1))
-        reach = _squared_reach(situation)
+        expected = _squared_distance_to_optimum(situation)
 
         def mu(x: Floats) -> float:
-            return share * (reach if self.settings.relative_to == "gap" else _squared_step(situation, x))
+            return share * (expected if self.settings.relative_to == "gap" else _squared_step(situation, x))
 
         return _centred(situation, _path(situation, self.settings.beta, 1.0, mu, self.settings.bound_weight))
 
@@ -81,7 +81,7 @@ class DipDirect(Regularizer[settings.DipDirect]):
         for iterate in _path(situation, self.settings.beta, 1.0, lambda _: mu):  # noqa: B023
             if not iterate.centred:
                 continue
-            distance = master.distance(iterate.x, situation.reference)
+            distance = master.distance(iterate.x, situation.centre)
             # Where the path no longer comes nearer, the ball misses the level set and has to grow this far.
             if distance < radius or distance > 0.9 * last:
                 break
@@ -90,7 +90,7 @@ class DipDirect(Regularizer[settings.DipDirect]):
 
     def radius(self, situation: Situation) -> float:
         first, last, target = self.settings.first_radius, self.settings.last_radius, situation.target_gap
-        gap = float(np.clip(situation.room / max(abs(situation.upper), 1e-9), target, 1))
+        gap = float(np.clip(situation.absolute_gap / max(abs(situation.upper), 1e-9), target, 1))
         along = (gap - target) / (1 - target)
         shares = {
             "lin": last + (first - last) * along,

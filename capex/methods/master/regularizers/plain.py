@@ -16,4 +16,4 @@ class InOut(Regularizer[settings.InOut]):
     def propose(self, situation: Situation) -> Floats:
         # A step towards the minimum that neither cuts it off nor pays is wasted: go all the way.
         step = self.settings.step if situation.separated or situation.improved else 1.0
-        return situation.reference + step * (situation.minimum - situation.reference)
+        return situation.centre + step * (situation.minimum - situation.centre)

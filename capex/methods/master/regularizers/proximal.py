@@ -18,7 +18,7 @@ class Proximal(Regularizer[settings.Proximal]):
         while True:
             point = self._solve(situation)
             # A step that promises little of the gap would never raise the lower bound.
-            if situation.upper - situation.master.value(point) > 0.1 * situation.room or self.weight < 1e-9:
+            if situation.upper - situation.master.value(point) > 0.1 * situation.absolute_gap or self.weight < 1e-9:
                 return point
             self.weight /= self.settings.factor**2
 
@@ -31,8 +31,8 @@ class Proximal(Regularizer[settings.Proximal]):
 
     def _solve(self, situation: Situation) -> Floats:
         master = situation.master
-        goal = Goal(situation.reference, 1.0, 2 * self.weight / master.size * master.norm_weights**2)
-        iterates = master.path(goal, situation.room, lambda _: 0.0)
-        iterate = next(it for it in iterates if it.feasible and it.duality_gap < 0.01 * situation.room)
+        goal = Goal(situation.centre, 1.0, 2 * self.weight / master.size * master.norm_weights**2)
+        iterates = master.path(goal, situation.absolute_gap, lambda _: 0.0)
+        iterate = next(it for it in iterates if it.feasible and it.duality_gap < 0.01 * situation.absolute_gap)
         master.cuts.note_use(iterate.cut_multipliers)
         return iterate.x

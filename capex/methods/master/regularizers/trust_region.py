@@ -25,13 +25,13 @@ class TrustRegion(Regularizer[settings.TrustRegion]):
         if not self._was_binding or self._failures == _FAILURES_BEFORE_SHRINKING:
             self.share, self._failures = self.share * self.settings.shrink, 0
         # Steps also fail through the boundary levels, which no ball holds. That must not shrink it to nothing.
-        self.share = max(self.share, min(situation.room / situation.invested, self.settings.radius))
+        self.share = max(self.share, min(situation.absolute_gap / situation.invested, self.settings.radius))
         while True:
             radius = self.share * situation.invested
             point = _minimum_in_ball(situation, radius)
-            self._was_binding = situation.master.distance(point, situation.reference) > 0.99 * radius
+            self._was_binding = situation.master.distance(point, situation.centre) > 0.99 * radius
             # A ball that holds little of the gap would never raise the lower bound.
-            if not self._was_binding or situation.upper - situation.master.value(point) > 0.1 * situation.room:
+            if not self._was_binding or situation.upper - situation.master.value(point) > 0.1 * situation.absolute_gap:
                 return point
             self.share /= self.settings.shrink
 
@@ -55,7 +55,7 @@ def _minimum_in_ball(situation: Situation, radius: float) -> Floats:
         sp.csc_matrix((lp.columns, lp.columns)),
         lp.cost,
         sp.csc_matrix(sp.vstack([rows[equal], rows[above], -rows[below], sp.csr_array((1, lp.columns)), ball])),
-        np.r_[upper[equal], upper[above], -lower[below], 1, weights * situation.reference[measured]],
+        np.r_[upper[equal], upper[above], -lower[below], 1, weights * situation.centre[measured]],
         [
             clarabel.ZeroConeT(int(equal.sum())),
             clarabel.NonnegativeConeT(int(above.sum() + below.sum())),

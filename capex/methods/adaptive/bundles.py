@@ -8,17 +8,17 @@ import scipy.sparse as sp
 from scipy.sparse.csgraph import connected_components
 
 from capex.cluster.executor import Executor
-from capex.cluster.host import Call
-from capex.methods.adaptive.survey import Survey, survey
+from capex.methods.linking import properties_on
 from capex.problem.block import Block, LinkingConstraints, Places, fold
 from capex.problem.block_solver import Operation
 from capex.problem.lp import Floats, Ints, Lp, Sparse, selection
 from capex.problem.monolith import unfold
 from capex.problem.problem import BlockSource, Problem
+from capex.problem.properties import BlockProperties
 
 
 @dataclass(frozen=True)
-class Joined:
+class Bundles:
     """A source of bundles of blocks, with the blocks' weights in their costs and sums.
 
     Each group has families of its own, as `group * the blocks' families + family`. The boundary columns are one
@@ -28,34 +28,36 @@ class Joined:
     source: BlockSource
     bundles: Sequence[Ints]
     weights: Floats
-    groups: Ints
+    scenarios: Ints
+    columns: Ints
+    """How many each block has."""
     inputs: int
     sums: Sequence[tuple[int, Floats]]
     """For each of the bundles' sums: which of the blocks' it adds up, and with what weights."""
 
     @property
     def families(self) -> int:
-        return (int(self.groups.max()) + 1) * self.source.families + 1
+        return (int(self.scenarios.max()) + 1) * self.source.families + 1
 
     def build(self, numbers: Sequence[int]) -> Iterator[tuple[int, Block]]:
         for number in numbers:
             yield number, self._join(dict(sorted(self.source.build(self.bundles[number].tolist()), key=lambda b: b[0])))
 
-    def subset(self, numbers: Sequence[int]) -> "Joined":
+    def subset(self, numbers: Sequence[int]) -> "Bundles":
         return replace(self, source=self.source.subset([int(b) for number in numbers for b in self.bundles[number]]))
 
-    def of_group(self, operation: Operation, group: int) -> Operation:
-        """One group's part of a bundle's operation, as its own blocks would give it."""
-        weight, count = self.weights[self.groups == group][0], int(self.groups.max()) + 1
-        column_group, column_family = np.divmod(operation.columns.family, self.source.families)
-        row_family, row_group = np.divmod(operation.rows.family, count)
-        columns, rows = column_group == group, (row_group == group) & (row_family >= 0)
-        return Operation(
-            Places(column_family, operation.columns.step)[columns],
-            operation.values[columns],
-            Places(row_family, operation.rows.step)[rows],
-            operation.duals[rows] / (weight or np.nan),
-        )
+    def by_block(self, bundle: int, operation: Operation) -> dict[int, Operation]:
+        """A bundle's operation, as its own blocks would give it."""
+        row_family, row_scenario = np.divmod(operation.rows.family, int(self.scenarios.max()) + 1)
+        ends, operations = np.cumsum(np.r_[0, self.columns[self.bundles[bundle]]]), {}
+        for block, own in zip(self.bundles[bundle].tolist(), map(slice, ends[:-1], ends[1:]), strict=True):
+            columns = Places(operation.columns.family[own] % self.source.families, operation.columns.step[own])
+            rows = (row_scenario == self.scenarios[block]) & (row_family >= 0)
+            rows &= np.isin(operation.rows.step, columns.step)
+            duals = operation.duals[rows] / (self.weights[block] or np.nan)
+            places = Places(row_family, operation.rows.step)[rows]
+            operations[block] = Operation(columns, operation.values[own], places, duals)
+        return operations
 
     def _join(self, blocks: dict[int, Block]) -> Block:
         identities = np.unique(
@@ -93,22 +95,27 @@ class Joined:
 
     def _part(self, number: int, block: Block, identities: Ints) -> tuple[Lp, Sparse, Sparse, Places, Places]:
         """A block with all that moves as rows; those rows' shift; its part of each sum; and its places."""
-        tied, group = block.linking_variables[block.linking_constraints.linking_variables], self.groups[number]
-        boundary = np.flatnonzero(tied >= 0)
+        identities_constrained, scenario = (
+            block.linking_variables[block.linking_constraints.linking_variables],
+            self.scenarios[number],
+        )
+        of_states = np.flatnonzero(identities_constrained >= 0)
         linking_constraints = LinkingConstraints(
-            block.linking_constraints.matrix[boundary],
-            block.linking_constraints.linking_variables[boundary],
-            block.linking_constraints.equal[boundary],
+            block.linking_constraints.matrix[of_states],
+            block.linking_constraints.linking_variables[of_states],
+            block.linking_constraints.equal[of_states],
         )
         lp, shift = unfold(replace(block, linking_constraints=linking_constraints))
         shift = shift @ selection(
             np.searchsorted(identities, block.linking_variables), len(identities), block.linking_variables >= 0
         )
-        shares = np.array([weights[number] * (tied == -1 - total) for total, weights in self.sums])
-        sums = Sparse(shares.reshape(len(self.sums), len(tied))) @ block.linking_constraints.matrix
-        columns = Places(group * self.source.families + block.columns.family, block.columns.step)
+        shares = np.array([weights[number] * (identities_constrained == -1 - total) for total, weights in self.sums])
+        sums = Sparse(shares.reshape(len(self.sums), len(identities_constrained))) @ block.linking_constraints.matrix
+        columns = Places(scenario * self.source.families + block.columns.family, block.columns.step)
         added = np.full(lp.rows - block.lp.rows, -1)
-        rows = Places(np.r_[block.rows.family * (self.groups.max() + 1) + group, added], np.r_[block.rows.step, added])
+        rows = Places(
+            np.r_[block.rows.family * (self.scenarios.max() + 1) + scenario, added], np.r_[block.rows.step, added]
+        )
         return replace(lp, cost=lp.cost * self.weights[number]), shift, sums, columns, rows
 
 
@@ -116,46 +123,44 @@ def _chain(places: Sequence[Places]) -> Places:
     return Places(np.concatenate([part.family for part in places]), np.concatenate([part.step for part in places]))
 
 
-def with_blocks_apart(problem: Problem, executor: Executor) -> tuple[Problem, list[Survey]]:
+def with_independent_blocks(problem: Problem, executor: Executor) -> tuple[Problem, list[BlockProperties]]:
     """The problem in blocks that share no column and have a weight, loaded on the executor."""
 
-    def surveys_of(problem: Problem) -> list[Survey]:
-        return executor.run(survey, [Call(block, problem.source.families) for block in range(problem.blocks)])
-
-    surveys = surveys_of(problem)
+    properties = properties_on(executor, problem)
     if problem.weights.all() and not any(
-        np.any(block.linking_variables >= len(problem.nodes[0].offset)) for block in surveys
+        np.any(block.linking_variables >= len(problem.nodes[0].offset)) for block in properties
     ):
-        return problem, surveys
-    joined = _joined(problem, [block.linking_variables for block in surveys])
+        return problem, properties
+    joined = _bundled(problem, properties)
     executor.load(joined.source, joined.blocks)
-    return joined, surveys_of(joined)
+    return joined, properties_on(executor, joined)
 
 
-def _joined(problem: Problem, linking_variables: Sequence[Ints]) -> Problem:
+def _bundled(problem: Problem, properties: Sequence[BlockProperties]) -> Problem:
     """The same problem over bundles of weight 1 in one group, given each block's links."""
     inputs = len(problem.nodes[0].offset)
     kinds = {(c.sum, c.weights.tobytes()): (c.sum, c.weights) for c in problem.couplings}
-    source = Joined(
+    source = Bundles(
         problem.source,
-        _bundles(linking_variables, inputs),
+        _bundles([block.linking_variables for block in properties], inputs),
         problem.weights,
         problem.scenarios,
+        np.array([block.columns for block in properties]),
         inputs,
         [*kinds.values()],
     )
     ones, numbers = np.ones(len(source.bundles)), {kind: number for number, kind in enumerate(kinds)}
-    of_group = np.zeros(problem.scenarios.max() + 1)
-    of_group[problem.scenarios] = problem.weights
+    of_scenario = np.zeros(problem.scenario_count)
+    of_scenario[problem.scenarios] = problem.weights
     nodes = [
         node
         if node.cost_offsets is None
-        else replace(node, cost_offsets=np.r_[np.kron(of_group, node.cost_offsets), 0])
+        else replace(node, cost_offsets=np.r_[np.kron(of_scenario, node.cost_offsets), 0])
         for node in problem.nodes
     ]
     couplings = [replace(c, sum=numbers[c.sum, c.weights.tobytes()], weights=ones) for c in problem.couplings]
-    groups = np.zeros(len(ones), int)
-    return replace(problem, source=source, weights=ones, scenarios=groups, nodes=nodes, couplings=couplings)
+    scenarios = np.zeros(len(ones), int)
+    return replace(problem, source=source, weights=ones, scenarios=scenarios, nodes=nodes, couplings=couplings)
 
 
 def _bundles(linking_variables: Sequence[Ints], inputs: int) -> list[Ints]:

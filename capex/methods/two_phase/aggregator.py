@@ -5,8 +5,8 @@ independent and differ only in right sides and bounds, what remains is one mean 
 column whose coefficients differ from step to step stays apart, so the result is a relaxation of any model.
 """
 
-from collections.abc import Iterator, Sequence
-from dataclasses import dataclass, replace
+from collections.abc import Sequence
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -14,41 +14,28 @@ import scipy.sparse as sp
 
 from capex.cluster.executor import Executor
 from capex.cluster.host import Call, Host
-from capex.methods.two_phase.steps import Steps, local_steps
-from capex.problem.block import Block, LinkingConstraints, Places, aggregate
+from capex.methods.two_phase.steps import TimeSteps, local_steps
+from capex.problem.aggregation import aggregate
+from capex.problem.block import Block, LinkingConstraints, Places
 from capex.problem.linking import LinkedProblem
 from capex.problem.lp import Floats, Ints, Lp, Sparse, selection
-from capex.problem.problem import Coupling, Problem
+from capex.problem.problem import BuiltBlocks, Coupling, Problem
 
 _VECTORS = ("cost", "lower", "upper", "integer", "row_lower", "row_upper")
 
 
-@dataclass(frozen=True)
-class BuiltBlocks:
-    """A source of blocks that exist already."""
-
-    blocks: Sequence[Block]
-    families: int
-
-    def build(self, numbers: Sequence[int]) -> Iterator[tuple[int, Block]]:
-        return ((number, self.blocks[number]) for number in numbers)
-
-    def subset(self, numbers: Sequence[int]) -> "BuiltBlocks":
-        return self
-
-
-class Pool:
+class Aggregator:
     """Makes blocks that each stand for all of a problem's. They share its decisions and boundary columns."""
 
-    def __init__(self, linked: LinkedProblem, executor: Executor, steps: Steps) -> None:
+    def __init__(self, linked: LinkedProblem, executor: Executor, steps: TimeSteps) -> None:
         self._problem, self._executor, self._steps = linked.problem, executor, steps
         numbers: dict[tuple[int, bytes], int] = {}
         couplings = self._problem.couplings
         self._sum_of = [numbers.setdefault((c.sum, c.weights.tobytes()), len(numbers)) for c in couplings]
         """A pooled block has one sum for each way in which couplings weigh the blocks' sums."""
         self._sums = [couplings[self._sum_of.index(number)] for number in range(len(numbers))]
-        identities = np.concatenate([block_metadata.linking_variables for block_metadata in linked.metadata])
-        self._links = np.r_[np.arange(-len(numbers), 0), np.unique(identities[identities >= 0])]
+        identities = np.concatenate([block.linking_variables for block in linked.metadata])
+        self._variables = np.r_[np.arange(-len(numbers), 0), np.unique(identities[identities >= 0])]
 
     def block(self, labels: Ints, weights: Floats) -> Block:
         """Steps without weight are left out. Any weights but the steps' own need independent steps."""
@@ -62,17 +49,17 @@ class Pool:
         """The problem in which the mean of these pooled blocks stands for the real ones."""
         problem, weights = self._problem, np.full(len(blocks), self._unit(clusters) / len(blocks))
 
-        def pooled(coupling: Coupling, number: int) -> Coupling:
+        def aggregated(coupling: Coupling, number: int) -> Coupling:
             if coupling.weights[problem.weights == 0].any():  # it needs blocks that were left out
                 coupling = replace(coupling, limit=np.inf, equal=False)
             return replace(coupling, sum=number, weights=weights)
 
         return replace(
             problem,
-            source=BuiltBlocks(blocks, problem.source.families),
+            source=BuiltBlocks(dict(enumerate(blocks)), problem.source.families),
             weights=weights,
             scenarios=np.arange(len(blocks)),
-            couplings=list(map(pooled, problem.couplings, self._sum_of)),
+            couplings=list(map(aggregated, problem.couplings, self._sum_of)),
         )
 
     def _unit(self, clusters: int) -> float:
@@ -80,14 +67,14 @@ class Pool:
         return float(self._steps.weights.sum()) / clusters
 
     def _side_by_side(self, numbers: Ints, parts: list[Block]) -> Block:
-        positions = [np.searchsorted(self._links, part.linking_variables) for part in parts]
-        to_links = [
-            selection(at, len(self._links), (p.linking_variables >= 0) * 1.0)
+        positions = [np.searchsorted(self._variables, part.linking_variables) for part in parts]
+        to_variables = [
+            selection(at, len(self._variables), (p.linking_variables >= 0) * 1.0)
             for p, at in zip(parts, positions, strict=True)
         ]
 
         def shifts(name: str) -> Sparse:
-            return sp.vstack([getattr(p, name) @ to for p, to in zip(parts, to_links, strict=True)], format="csr")
+            return sp.vstack([getattr(p, name) @ to for p, to in zip(parts, to_variables, strict=True)], format="csr")
 
         def places(name: str) -> Places:
             each = [getattr(part, name) for part in parts]
@@ -98,16 +85,16 @@ class Pool:
         }
         return Block(
             lp=Lp(matrix=sp.block_diag([part.lp.matrix for part in parts], format="csr"), **vectors),
-            linking_variables=self._links,
+            linking_variables=self._variables,
             row_shift=shifts("row_shift"),
             lower_shift=shifts("lower_shift"),
             upper_shift=shifts("upper_shift"),
-            linking_constraints=self._ties(numbers, parts),
+            linking_constraints=self._linking_constraints(numbers, parts),
             columns=places("columns"),
             rows=places("rows"),
         )
 
-    def _ties(self, numbers: Ints, parts: list[Block]) -> LinkingConstraints:
+    def _linking_constraints(self, numbers: Ints, parts: list[Block]) -> LinkingConstraints:
         """The blocks' budgets are added up, and their ties to boundary columns stay."""
         matrix = sp.block_diag([part.linking_constraints.matrix for part in parts], format="csr")
         identities = np.concatenate(
@@ -118,13 +105,13 @@ class Pool:
         adding = np.zeros((len(self._sums), len(owner)))
         for row, coupling in zip(adding, self._sums, strict=True):
             row[:] = (identities == -1 - coupling.sum) * coupling.weights[owner] / self._problem.weights[owner]
-        boundary = identities >= 0
+        of_states = identities >= 0
         return LinkingConstraints(
-            matrix=sp.vstack([Sparse(adding) @ matrix, matrix[boundary]], format="csr"),
+            matrix=sp.vstack([Sparse(adding) @ matrix, matrix[of_states]], format="csr"),
             linking_variables=np.searchsorted(
-                self._links, np.concatenate([-1 - np.arange(len(adding)), identities[boundary]])
+                self._variables, np.concatenate([-1 - np.arange(len(adding)), identities[of_states]])
             ),
-            equal=np.r_[((adding != 0) & equal).any(axis=1), equal[boundary]],
+            equal=np.r_[((adding != 0) & equal).any(axis=1), equal[of_states]],
         )
 
 
@@ -135,7 +122,7 @@ def _weigh_and_add(host: Host, number: int, argument: tuple[Ints, Floats]) -> Bl
     rows, columns = np.flatnonzero(factors[row_steps]), np.flatnonzero(factors[column_steps])
     row_factor, column_factor, lp = factors[row_steps[rows]], factors[column_steps[columns]], block.lp
     pick_rows, pick_columns = selection(rows, lp.rows, row_factor), selection(columns, lp.columns, column_factor)
-    tie_factor = np.where(
+    constraint_factor = np.where(
         block.linking_variables[block.linking_constraints.linking_variables] < 0, 1, 1 / factors.max()
     )
     weighed = Block(
@@ -154,7 +141,7 @@ def _weigh_and_add(host: Host, number: int, argument: tuple[Ints, Floats]) -> Bl
         upper_shift=pick_columns @ block.upper_shift,
         linking_constraints=replace(
             block.linking_constraints,
-            matrix=Sparse(sp.diags_array(tie_factor) @ block.linking_constraints.matrix[:, columns]),
+            matrix=Sparse(sp.diags_array(constraint_factor) @ block.linking_constraints.matrix[:, columns]),
         ),
         columns=Places(block.columns.family[columns], column_steps[columns]),
         rows=Places(block.rows.family[rows], row_steps[rows]),

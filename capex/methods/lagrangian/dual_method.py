@@ -4,20 +4,22 @@ import logging
 from abc import abstractmethod
 from collections.abc import Iterator
 from functools import partial
+from typing import Any
 
 import numpy as np
 
 from capex.cluster.executor import Executor
+from capex.errors import Fault, InputError
 from capex.methods.benders.benders import Benders
 from capex.methods.benders.warm_start import warm_start
-from capex.methods.lagrangian.mix import Mix, Proposal, Proposals, as_plan
-from capex.methods.lagrangian.oracle import Lessons, PricedBenders, Proposer
+from capex.methods.lagrangian.oracle import InheritedCuts, PricedBenders, Proposer
 from capex.methods.lagrangian.prices import PriceRange
+from capex.methods.lagrangian.proposals import Proposal, Proposals, as_plan
 from capex.methods.lagrangian.relaxation import Relaxation
-from capex.methods.lagrangian.traits import harmless_columns
-from capex.methods.linking import link_on
+from capex.methods.linking import link_on, monotone_columns
 from capex.methods.master.cut_pool import CutPool
-from capex.methods.method import Method, Plan, Progress, Solution, State, gap, target_gap
+from capex.methods.master.restricted_master import Combination
+from capex.methods.method import Method, Plan, Progress, Solution, State, solver_gap, target_gap
 from capex.problem.block_solver import Operation
 from capex.problem.lp import Floats
 from capex.problem.problem import Problem
@@ -27,21 +29,24 @@ logger = logging.getLogger(__name__)
 
 _LOOSEST_SOLVE = 0.03
 _SHARE_OF_GAP = 0.1
-_RAISES_BEFORE_DOUBT, _ROUNDS_BEFORE_DOUBT = 3, 40
+_RAISES_BEFORE_ENFORCING, _ROUNDS_BEFORE_ENFORCING = 3, 40
 _STALLED_ROUNDS = 50
 _LAST_ITERATIONS = 30
 
 
-class PriceSearch(Method):
-    by_group = False
+class DualMethod(Method):
+    by_scenario = False
     """Whether each group of blocks mixes its own proposals."""
 
     def __init__(self, problem: Problem, executor: Executor, settings: SolveSettings) -> None:
         super().__init__(problem, executor, settings)
-        linked = link_on(executor, problem)
-        harmless = harmless_columns(linked, executor, settings.method or "this method")
-        groups = problem.scenarios[[subproblem.block for subproblem in linked.subproblems]] * self.by_group
-        self.relaxation = Relaxation(linked, np.unique(groups, return_inverse=True)[1], harmless)
+        linked = link_on(executor, problem, block_integers=True)
+        if linked.master.integer.any() or any(block.integer for block in linked.metadata):
+            fault = f"{settings.method} takes convex combinations of plans, and this problem has integer variables"
+            raise InputError(Fault("", "solve.method", fault, "Leave the method out, or use benders or monolithic"))
+        monotone = monotone_columns(executor, linked)
+        scenarios = problem.scenarios[[subproblem.block for subproblem in linked.subproblems]] * self.by_scenario
+        self.relaxation = Relaxation(linked, np.unique(scenarios, return_inverse=True)[1], monotone)
         self.proposals = Proposals(self.relaxation)
         self.range = PriceRange(self.relaxation, settings.pricing.first_price)
         self.prices = self.best_prices = self.range.first
@@ -49,54 +54,65 @@ class PriceSearch(Method):
         self.lower = -np.inf
         self.rounds_since_rise = 0
         self._best: tuple[Plan, Floats] | None = None
-        self._lessons = Lessons()
+        self._inherited = InheritedCuts()
         self._target = target_gap(settings)
         self._inner_iterations = self._enforced_iterations = 0
+        self._enforced_bound = np.nan
+        """The lower bound that Benders proved with the couplings in force, if it was run."""
 
     @abstractmethod
-    def next_prices(self, mix: Mix) -> Floats:
+    def next_prices(self, combination: Combination) -> Floats:
         """`mix.value` is the most that any prices in the range can prove, as far as the proposals tell."""
 
     def iterate(self) -> Iterator[Progress]:
-        mix, mark, stalled = self._mix(), np.inf, 0
-        while gap(self.lower, self._upper) > self._target and stalled < _STALLED_ROUNDS:
-            if mix is not None:
-                self.prices = self.range.clip(self.next_prices(mix))
-            self._solve(np.inf if mix is None else mix.value)
-            mix = self._mix()
-            if mix is not None and mix.missed[len(self.problem.couplings) :].any():
-                self._propose_agreement(mix)
-                mix = self._mix()
-            if mix is None or self._in_doubt(stalled):
+        combination, mark, stalled = self._combine(), np.inf, 0
+        while solver_gap(self.lower, self._upper) > self._target and stalled < _STALLED_ROUNDS:
+            if combination is not None:
+                self.prices = self.range.clip(self.next_prices(combination))
+            self._solve(np.inf if combination is None else combination.value)
+            combination = self._combine()
+            if combination is not None and combination.violations[len(self.problem.couplings) :].any():
+                self._propose_agreement(combination)
+                combination = self._combine()
+            if combination is None or self._needs_enforcing(stalled):
                 self._enforce()
-                mix = self._mix()
-            yield Progress(min(self.lower, self._upper), self._upper, "" if self._best else "no mix meets the limits")
+                combination = self._combine()
+            yield Progress(
+                min(self.lower, self._upper),
+                self._upper,
+                "" if self._best else "no combination of plans meets the limits",
+            )
             left = self._upper - self.lower
             mark, stalled = (left, 0) if left < 0.99 * mark else (mark, stalled + 1)
 
     def wrap_up(self) -> None:
-        self._mix()
+        self._combine()
         if self._best is None and len(self.proposals):
             self.range.raises += 1
             self.prices = np.where(self.range.lower < 0, self.prices, self.range.upper)
             self._solve(np.inf, _LAST_ITERATIONS)
-            self._mix()
+            self._combine()
         # The blocks do at least as well at a mix's point as the mix does, and that is the operation to report.
         if self._best is not None and (proposal := self._propose_at(point := self._best[1])) is not None:
-            self._offer(*as_plan(self.relaxation, proposal, point[self.relaxation.held]), margin=1e-9)
+            self._offer(*as_plan(self.relaxation, proposal, point[self.relaxation.shared]), margin=1e-9)
 
     def solution(self) -> Solution:
-        facts = {"inner_iterations": self._inner_iterations, "iterations_with_limits": self._enforced_iterations}
+        facts: dict[str, Any] = {
+            "inner_iterations": self._inner_iterations,
+            "iterations_with_limits": self._enforced_iterations,
+        }
+        if self.lower == self._enforced_bound:
+            facts["solved_by"] = "benders"
         prices = self.best_prices[: len(self.problem.couplings)]
         if self._best is not None:
             plan, point = self._best
             return Solution(min(self.lower, plan.cost), plan, prices, partial(self._operations, point), facts)
-        mix = self.proposals.mix(self.range.caps) if len(self.proposals) else None
-        return Solution(self.lower, None if mix is None else self.proposals.plan(mix)[0], facts=facts)
+        combination = self.proposals.combination(self.range.caps) if len(self.proposals) else None
+        return Solution(self.lower, None if combination is None else self.proposals.plan(combination)[0], facts=facts)
 
     def state(self) -> State:
         scalars = [self.lower, self.rounds_since_rise, self._inner_iterations, self._enforced_iterations]
-        state = self.proposals.state() | self._lessons.cuts | {"raises": np.asarray(self._lessons.raises)}
+        state = self.proposals.state() | self._inherited.cuts | {"raises": np.asarray(self._inherited.raises)}
         state |= {"scalars": np.array(scalars, float), "cap_raises": self.range.raises}
         return state | {"prices": self.prices, "best_prices": self.best_prices}
 
@@ -106,7 +122,7 @@ class PriceSearch(Method):
         self.prices, self.best_prices = state["prices"], state["best_prices"]
         self.range.raises = np.array(state["cap_raises"])
         self.proposals.restore(state)
-        self._lessons = Lessons({key: state[key] for key in state if key.startswith("cut_")}, state["raises"])
+        self._inherited = InheritedCuts({key: state[key] for key in state if key.startswith("cut_")}, state["raises"])
 
     @property
     def _upper(self) -> float:
@@ -115,8 +131,8 @@ class PriceSearch(Method):
     def _solve(self, ceiling: float, most_iterations: float = np.inf) -> None:
         """Solve the relaxation at today's prices, no more exactly than the gap up to `ceiling` calls for."""
         priced, bounding = self.relaxation.priced(self.prices)
-        settings = self.settings.model_copy(update={"coarse_steps": ()}) if self._lessons.cuts else self.settings
-        inner = PricedBenders(self.relaxation, priced, self.executor, settings, self._start(), self._lessons)
+        settings = self.settings.model_copy(update={"coarse_steps": ()}) if self._inherited.cuts else self.settings
+        inner = PricedBenders(self.relaxation, priced, self.executor, settings, self._start(), self._inherited)
         self.rounds_since_rise += 1
         before = self.lower
         try:
@@ -130,7 +146,7 @@ class PriceSearch(Method):
                 if refuted or inner.has_run_away() or count >= most_iterations:
                     break
             inner.wrap_up()
-            self._lessons = inner.lessons()
+            self._inherited = inner.inherited()
         finally:
             self.subproblem_solves += inner.subproblem_solves
             self.proposals.add(list(inner.proposer.proposals), self.prices)
@@ -151,32 +167,36 @@ class PriceSearch(Method):
         start = warm_start(self.relaxation.original, self.executor)
         return None if start is None else start.point[self.relaxation.origin]
 
-    def _mix(self) -> Mix | None:
+    def _combine(self) -> Combination | None:
         """Mix the proposals, keep the plan if it is the best, and raise the caps that hold the search back."""
         if not len(self.proposals):
             return None
-        mix = self.proposals.mix(self.range.caps)
-        assert mix is not None
-        strict = self.proposals.mix(np.full(len(self.prices), np.inf)) if mix.missed.any() else mix
+        combination = self.proposals.combination(self.range.caps)
+        assert combination is not None
+        strict = (
+            self.proposals.combination(np.full(len(self.prices), np.inf))
+            if combination.violations.any()
+            else combination
+        )
         if strict is not None:
             self._offer(*self.proposals.plan(strict))
-        paid = float(self.range.caps @ mix.missed)
-        if paid > 0 and mix.value - self.lower <= max(paid / 2, self._target * abs(mix.value) / 2):
-            self.range.raises += mix.missed > 0
-            return self.proposals.mix(self.range.caps)
-        return mix
+        paid = float(self.range.caps @ combination.violations)
+        if paid > 0 and combination.value - self.lower <= max(paid / 2, self._target * abs(combination.value) / 2):
+            self.range.raises += combination.violations > 0
+            return self.proposals.combination(self.range.caps)
+        return combination
 
     def _offer(self, plan: Plan, point: Floats, margin: float = 0.0) -> None:
         if plan.cost < self._upper + margin * abs(plan.cost) and np.isfinite(plan.cost):
             self._best = plan, point
 
-    def _propose_agreement(self, mix: Mix) -> None:
+    def _propose_agreement(self, combination: Combination) -> None:
         """Parts that are priced apart seldom agree exactly on a shared level. So operate them at the mix's."""
-        if (proposal := self._propose_at(self.proposals.plan(mix)[1])) is not None:
+        if (proposal := self._propose_at(self.proposals.plan(combination)[1])) is not None:
             self.proposals.add([proposal], self.prices)
 
-    def _in_doubt(self, stalled: int) -> bool:
-        hopeless = self.range.raises.max(initial=0) >= _RAISES_BEFORE_DOUBT or stalled >= _ROUNDS_BEFORE_DOUBT
+    def _needs_enforcing(self, stalled: int) -> bool:
+        hopeless = self.range.raises.max(initial=0) >= _RAISES_BEFORE_ENFORCING or stalled >= _ROUNDS_BEFORE_ENFORCING
         return not self._enforced_iterations and (np.isinf(self.lower) or (self._best is None and hopeless))
 
     def _enforce(self) -> None:
@@ -193,17 +213,17 @@ class PriceSearch(Method):
                     break
         finally:
             self.subproblem_solves += benders.subproblem_solves
-        found, point = benders.solution(), benders.state().get("best_point")
+        found, best = benders.solution(), benders.incumbents.best
         if found.lower_bound > self.lower and found.coupling_prices is not None:
             self.prices = np.r_[found.coupling_prices, self.prices[len(found.coupling_prices) :]]
-            self.lower, self.best_prices = found.lower_bound, self.prices
-        if point is not None and (proposal := self._propose_at(point)) is not None:
+            self.lower, self.best_prices, self._enforced_bound = found.lower_bound, self.prices, found.lower_bound
+        if best is not None and (proposal := self._propose_at(best[1])) is not None:
             self.proposals.add([proposal], self.prices)
 
     def _proposer(self) -> Proposer:
         linked = self.relaxation.linked
-        lessons = Lessons(raises=self._lessons.raises)
-        return Proposer(self.relaxation, linked, self.executor, CutPool(linked, np.zeros(0, int)), lessons)
+        inherited = InheritedCuts(raises=self._inherited.raises)
+        return Proposer(self.relaxation, linked, self.executor, CutPool(linked, np.zeros(0, int)), inherited)
 
     def _propose_at(self, point: Floats) -> Proposal | None:
         proposer = self._proposer()
@@ -211,5 +231,5 @@ class PriceSearch(Method):
         self.subproblem_solves += proposer.solves
         return proposal
 
-    def _operations(self, point: Floats, node: int, group: int) -> list[Operation]:
-        return self._proposer().operations(point[self.relaxation.origin], node, group)
+    def _operations(self, point: Floats, node: int, scenario: int) -> list[Operation]:
+        return self._proposer().operations(point[self.relaxation.origin], node, scenario)

@@ -8,7 +8,7 @@ import numpy as np
 from capex.errors import InfeasibleError
 from capex.methods.adaptive.lower_oracle import Lower
 from capex.methods.adaptive.nodes import Nodes
-from capex.methods.adaptive.samples import FeasibilityCuts
+from capex.methods.adaptive.samples import FeasibilityCut
 from capex.methods.master.barrier import BarrierFailed, Goal
 from capex.methods.master.master import Master, Minimum
 from capex.methods.method import State
@@ -24,18 +24,18 @@ _IDLE_CUT_ROUNDS = 40
 _PROJECTION_ACCURACY = 0.01
 
 
-class Search:
+class LevelMaster:
     def __init__(self, problem: Problem, nodes: Nodes) -> None:
         self._nodes, self._decisions = nodes, problem.decisions
-        self._clans = np.arange(len(nodes.members))
-        cases = [TreeNode(1.0, problem.nodes[m[0]].inputs, problem.nodes[m[0]].offset) for m in nodes.members]
+        self._groups = np.arange(len(nodes.members))
+        groups_as_nodes = [TreeNode(1.0, problem.nodes[m[0]].inputs, problem.nodes[m[0]].offset) for m in nodes.members]
         free, none = np.full(nodes.width, np.inf), np.zeros(0, int)
         reach = Lp.of_columns(np.zeros(nodes.width), -free, free)
         whole_node = BlockMetadata(np.arange(nodes.width), none, np.zeros(0, bool), reach, 0.0, 0)
-        by_clan = replace(problem, weights=np.ones(1), scenarios=np.zeros(1, int), nodes=cases, couplings=())
-        self.master = Master(link(by_clan, [whole_node]))
+        by_group = replace(problem, weights=np.ones(1), scenarios=np.zeros(1, int), nodes=groups_as_nodes, couplings=())
+        self.master = Master(link(by_group, [whole_node]))
         self.lower_bound = -np.inf
-        self._prices: list[dict[float, Floats]] = [{} for _ in self._clans]
+        self._prices: list[dict[float, Floats]] = [{} for _ in self._groups]
         """For each clan's cuts, which their intercepts identify: the limits' prices at its nodes."""
 
     def cost(self, point: Floats, operating: Floats) -> float:
@@ -45,27 +45,27 @@ class Search:
     def add(self, lower: Lower, inputs: Floats, point: Floats) -> None:
         """Add the cuts that the oracle gave at some inputs, as far as they say something new at a point."""
         nodes, cuts = self._nodes, self.master.cuts
-        gradients = nodes.by_clan(lower.gradients)
-        values = nodes.by_clan(lower.values) + np.vecdot(gradients, nodes.inputs(point) - inputs)
-        cuts.add(self._clans, values, list(gradients), np.ones(len(values), bool), point)
-        for clan, members in enumerate(nodes.members):
-            known, intercepts = self._prices[clan], cuts.intercepts[clan, cuts.alive[clan]].tolist()
-            self._prices[clan] = {key: known.get(key, lower.prices[members]) for key in intercepts}
+        gradients = nodes.by_group(lower.gradients)
+        values = nodes.by_group(lower.values) + np.vecdot(gradients, nodes.inputs(point) - inputs)
+        cuts.add(self._groups, values, list(gradients), np.ones(len(values), bool), point)
+        for group, members in enumerate(nodes.members):
+            known, intercepts = self._prices[group], cuts.intercepts[group, cuts.alive[group]].tolist()
+            self._prices[group] = {key: known.get(key, lower.prices[members]) for key in intercepts}
 
-    def bar(self, barred: FeasibilityCuts) -> None:
+    def add_feasibility_cut(self, cut: FeasibilityCut) -> None:
         origin = np.zeros(self._decisions.columns)
-        values = barred.shortfall + (self._nodes.inputs(origin) - barred.inputs) @ barred.gradient
-        self.master.cuts.add(self._clans, values, [barred.gradient] * len(values), np.zeros(len(values), bool), origin)
+        values = cut.shortfall + (self._nodes.inputs(origin) - cut.inputs) @ cut.gradient
+        self.master.cuts.add(self._groups, values, [cut.gradient] * len(values), np.zeros(len(values), bool), origin)
 
     def bound(self, centre: Floats, size: float, upper: float) -> Minimum:
         """Minimise the cuts, and raise the lower bound if that proves more."""
         master = self.master
         master.rescale(centre, size)
-        room = min(upper - self.lower_bound, master.size)
+        absolute_gap = min(upper - self.lower_bound, master.size)
         if master.lp.integer.any():
-            minimum = master.minimise_over_integers(0.05 * room, None)
+            minimum = master.minimise_over_integers(0.05 * absolute_gap, None)
         else:
-            minimum = master.minimise(room, 0.01 * room)
+            minimum = master.minimise(absolute_gap, 0.01 * absolute_gap)
         if minimum.proven and minimum.bound > self.lower_bound:
             self.lower_bound = minimum.bound
             if not master.lp.integer.any():
@@ -78,16 +78,16 @@ class Search:
         least = master.value(minimum.point)
         if gamma == 0 or upper - least <= 1e-7 * master.size:
             return minimum.point
-        level, room = least + gamma * (upper - least), upper - least
+        level, absolute_gap = least + gamma * (upper - least), upper - least
         if master.value(previous) <= level and master.lp.violation(previous) <= 1e-9 and master is self.master:
             return previous
         goal = Goal(previous, 0.0, master.norm_weights**2, level)
         # The path starts at this mu, and has no floor after its first step.
-        mu = max(master.distance(minimum.point, previous), room) ** 2 / max(master.lp.columns, 1)
+        mu = max(master.distance(minimum.point, previous), absolute_gap) ** 2 / max(master.lp.columns, 1)
         try:
-            for iterate in master.path(goal, room, lambda _: mu):  # noqa: B023
+            for iterate in master.path(goal, absolute_gap, lambda _: mu):  # noqa: B023
                 mu = 0.0
-                distance = max(master.distance(iterate.x, previous), 0.1 * room)
+                distance = max(master.distance(iterate.x, previous), 0.1 * absolute_gap)
                 if iterate.feasible and iterate.duality_gap <= _PROJECTION_ACCURACY * distance**2:
                     weights = iterate.cut_multipliers
                     master.cuts.note_use(weights / weights.sum(axis=1, keepdims=True))
@@ -97,8 +97,8 @@ class Search:
         return minimum.point
 
     def widen_box(self) -> None:
-        self.master.reach *= 100
-        if self.master.reach > 1e8:
+        self.master.box_radius *= 100
+        if self.master.box_radius > 1e8:
             raise InfeasibleError(
                 "The problem is unbounded: building more keeps lowering the cost. Give what earns money a maximum."
             )
@@ -112,20 +112,20 @@ class Search:
         if answer.status is not Status.OPTIMAL:
             return None
         prices, cuts = np.zeros(nodes.limits.shape), master.cuts
-        for clan, slot, dual in zip(*np.nonzero(cuts.alive), answer.duals[master.lp.rows :], strict=True):
-            if cuts.on_cost[clan, slot]:
-                prices[nodes.members[clan]] -= dual * self._prices[clan][cuts.intercepts[clan, slot]]
+        for group, slot, dual in zip(*np.nonzero(cuts.alive), answer.duals[master.lp.rows :], strict=True):
+            if cuts.on_cost[group, slot]:
+                prices[nodes.members[group]] -= dual * self._prices[group][cuts.intercepts[group, slot]]
         return (nodes.weights[:, None] * prices)[nodes.cells]
 
     def state(self) -> State:
         cuts = self.master.cuts
         prices = np.zeros((cuts.alive.shape[1], *self._nodes.limits.shape))
-        for clan, slot in zip(*np.nonzero(cuts.alive & cuts.on_cost), strict=True):
-            prices[slot, self._nodes.members[clan]] = self._prices[clan][cuts.intercepts[clan, slot]]
+        for group, slot in zip(*np.nonzero(cuts.alive & cuts.on_cost), strict=True):
+            prices[slot, self._nodes.members[group]] = self._prices[group][cuts.intercepts[group, slot]]
         return cuts.state() | {"cut_prices": prices}
 
     def restore(self, state: State) -> None:
         cuts, prices = self.master.cuts, state["cut_prices"]
         cuts.restore(dict(state))
-        for clan, slot in zip(*np.nonzero(cuts.alive & cuts.on_cost), strict=True):
-            self._prices[clan][cuts.intercepts[clan, slot]] = prices[slot, self._nodes.members[clan]]
+        for group, slot in zip(*np.nonzero(cuts.alive & cuts.on_cost), strict=True):
+            self._prices[group][cuts.intercepts[group, slot]] = prices[slot, self._nodes.members[group]]

@@ -6,7 +6,7 @@ import numpy as np
 
 from capex.methods.adaptive.lower_oracle import Lower
 from capex.methods.adaptive.nodes import Nodes
-from capex.methods.adaptive.samples import Order
+from capex.methods.adaptive.samples import Query
 from capex.methods.adaptive.upper_oracle import Upper
 from capex.problem.lp import Floats
 
@@ -14,19 +14,19 @@ _PRICE_GROWTH = 3.0
 _CLOSED = 1e-10
 
 
-class Trial:
-    def __init__(self, nodes: Nodes, point: Floats, fruitless: "Trial | None") -> None:
+class NodeSelection:
+    def __init__(self, nodes: Nodes, point: Floats, fruitless: "NodeSelection | None") -> None:
         """After a trial that moved neither bound, the search for each node's prices goes on where that one ended."""
         self._nodes, self._inputs = nodes, nodes.inputs(point)
         self._tried: defaultdict[int, list[Floats]] = defaultdict(list)
         self._latest: dict[int, Floats] = {} if fruitless is None else fruitless._latest
 
-    def first_order(self, lower: Lower) -> Order:
+    def first_query(self, lower: Lower) -> Query:
         """The weightiest node, while the upper oracle has no sample to go by."""
         node = int(self._nodes.weights.argmax())
-        return self._order(node, lower.prices[node])
+        return self._query(node, lower.prices[node])
 
-    def orders(self, lower: Lower, upper: Upper, count: int) -> list[Order]:
+    def queries(self, lower: Lower, upper: Upper, count: int) -> list[Query]:
         """Up to `count` distinct solves. None once no node can gain from another.
 
         A solve serves a node's whole clan, so the clan with the largest weighted gap goes first, and within it the
@@ -35,26 +35,28 @@ class Trial:
         nodes = self._nodes
         gaps = upper.values - lower.values
         gaps = np.where(gaps > _CLOSED * np.abs(upper.values), gaps, 0) * nodes.weights
-        gaps = np.where((nodes.weights == 0) & (upper.mixes.fines > 0), upper.mixes.fines, gaps)
-        orders: dict[bytes, Order] = {}
+        gaps = np.where(
+            (nodes.weights == 0) & (upper.combinations.slack_costs > 0), upper.combinations.slack_costs, gaps
+        )
+        queries: dict[bytes, Query] = {}
         turns = np.ones(len(nodes.members))
-        while len(orders) < count and gaps.any():
-            clan = (np.bincount(nodes.clan, gaps) / turns**3).argmax()
-            node = int(np.where(nodes.clan == clan, gaps, 0).argmax())
+        while len(queries) < count and gaps.any():
+            group = (np.bincount(nodes.group, gaps) / turns**3).argmax()
+            node = int(np.where(nodes.group == group, gaps, 0).argmax())
             gaps[node] = 0
             if (prices := self._new_prices(node, lower, upper)) is not None:
-                order = self._order(node, prices)
+                query = self._query(node, prices)
                 in_effect = np.r_[
-                    order.inputs, order.cost_offsets + prices @ nodes.rates, prices * ~nodes.like_cost_offset
+                    query.inputs, query.cost_offsets + prices @ nodes.rates, prices * ~nodes.like_cost_offset
                 ]
-                orders[in_effect.tobytes()] = order
-                turns[clan] += 1
-        return list(orders.values())
+                queries[in_effect.tobytes()] = query
+                turns[group] += 1
+        return list(queries.values())
 
-    def _order(self, node: int, prices: Floats) -> Order:
+    def _query(self, node: int, prices: Floats) -> Query:
         self._tried[node].append(prices)
         self._latest[node] = prices
-        return Order(self._inputs[self._nodes.clan[node]], self._nodes.cost_offsets[node], prices)
+        return Query(self._inputs[self._nodes.group[node]], self._nodes.cost_offsets[node], prices)
 
     def _new_prices(self, node: int, lower: Lower, upper: Upper) -> Floats | None:
         """The upper oracle's prices, as in column generation, but rising by steps: extreme ones teach little."""
