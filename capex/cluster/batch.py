@@ -5,13 +5,16 @@ import logging
 import shlex
 import signal
 import sys
+import tempfile
 from collections.abc import Callable
 from contextlib import AsyncExitStack
 from importlib import import_module
 from itertools import count
+from pathlib import Path
 from typing import Any
 
-from capex.cluster.connection import Cluster
+from capex.cluster.connection import LEAN, Cluster
+from capex.cluster.credentials import Credentials
 from capex.cluster.local import connect, start_scheduler
 from capex.cluster.remote import PATIENCE_SECONDS, security
 from capex.errors import CapexError, Fault, InputError
@@ -19,6 +22,8 @@ from capex.settings.cluster import ClusterSettings, JobQueue
 
 logger = logging.getLogger(__name__)
 
+_SHARED_FOLDER = "shared_temp_directory"
+"""dask-jobqueue's name for it."""
 _WATCH_SECONDS = 0.5
 _RESTART_SECONDS = 15
 """How long a job may be without workers before it counts as ended: its nanny may be restarting them."""
@@ -27,10 +32,11 @@ _RESTART_SECONDS = 15
 async def open_batch(settings: ClusterSettings, job_class: Any, closers: AsyncExitStack) -> Cluster:
     queue, secured = settings.jobqueue, security(settings.tls)
     assert queue is not None
-    protocol = "tls" if secured.require_encryption else "tcp"
+    if not secured.require_encryption:
+        secured = security(Credentials.create().write(_private_folder(queue, closers)))
     try:
         scheduler = await start_scheduler(
-            closers, settings.dashboard, interface=queue.interface, protocol=protocol, security=secured
+            closers, settings.dashboard, interface=queue.interface, protocol="tls", security=secured
         )
     except ValueError as error:
         raise InputError(Fault("", "cluster.jobqueue.interface", str(error), "Name one of this machine's")) from error
@@ -44,12 +50,26 @@ async def open_batch(settings: ClusterSettings, job_class: Any, closers: AsyncEx
     hint = (
         f"They were to come from batch jobs {jobs.numbers()}. If those were still queued, raise cluster.timeout. If "
         f"they ran, their logs in {options.get('log_directory') or 'the working folder'} say why they did not reach "
-        f"{scheduler.address}: cluster.jobqueue.interface must name a network that all nodes share."
+        f"{scheduler.address}: cluster.jobqueue.interface must name a network that all nodes share, and they must "
+        f"be able to read {secured.tls_ca_file}."
     )
-    return Cluster(client, queue.jobs * queue.cores, PATIENCE_SECONDS, hint)
+    return Cluster(client, queue.jobs * queue.cores, PATIENCE_SECONDS, hint, has_dashboard=bool(settings.dashboard))
+
+
+def _private_folder(queue: JobQueue, closers: AsyncExitStack) -> Path:
+    """For the credentials, where the nodes can read them. Others might read a key in the job script."""
+    shared = Path(queue.options.get(_SHARED_FOLDER) or ".").expanduser().absolute()
+    try:
+        return Path(closers.enter_context(tempfile.TemporaryDirectory(prefix=".capex-tls-", dir=shared)))
+    except OSError as error:
+        problem = f"the workers' credentials cannot be written in {shared} ({error.strerror})"
+        remedy = "Name a folder that all nodes can read"
+        raise InputError(Fault("", f"cluster.jobqueue.options.{_SHARED_FOLDER}", problem, remedy)) from error
 
 
 class _Jobs:
+    """dask-jobqueue replaces a job that has ended only under adaptive scaling, which goes by the queue of tasks."""
+
     def __init__(self, make: Callable[[str], Any], scheduler: Any) -> None:
         self._make, self._scheduler = make, scheduler
         self._names = (f"capex{number}" for number in count())
@@ -112,11 +132,15 @@ def job_class_for(kind: str) -> Any:
 def _job_options(queue: JobQueue, secured: Any) -> dict[str, Any]:
     hours, minutes = divmod(queue.minutes, 60)
     arguments = ["--no-dashboard", "--dashboard-address", "127.0.0.1:0"]
-    if secured.require_encryption:
-        files = secured.get_tls_config_for_role("worker")
-        for key in ("ca_file", "cert", "key"):
-            # Quoted here, because dask-jobqueue would not.
-            arguments += [f"--tls-{key.replace('_', '-')}", shlex.quote(files[key])] if files[key] else []
+    files = secured.get_tls_config_for_role("worker")
+    for key in ("ca_file", "cert", "key"):
+        # Quoted here, because dask-jobqueue would not.
+        arguments += [f"--tls-{key.replace('_', '-')}", shlex.quote(files[key])] if files[key] else []
+    lean = " ".join(
+        f"DASK_{key.upper().replace('.', '__').replace('-', '_')}={shlex.quote(str(value))}"
+        for key, value in LEAN.items()
+        if ".scheduler." not in key
+    )
     options = {
         "cores": queue.cores,
         "processes": queue.cores,
@@ -124,8 +148,10 @@ def _job_options(queue: JobQueue, secured: Any) -> dict[str, Any]:
         "walltime": f"{hours:02}:{minutes:02}" + ("" if queue.kind == "lsf" else ":00"),
         "queue": queue.queue,
         "interface": queue.interface,
-        "protocol": "tls" if secured.require_encryption else None,
+        "protocol": "tls",
         "job_name": "capex-worker",
         "python": shlex.quote(sys.executable),
     }
-    return options | queue.options | {"worker_extra_args": [*arguments, *queue.options.get("worker_extra_args", [])]}
+    given = {key: value for key, value in queue.options.items() if key != _SHARED_FOLDER}
+    options |= given | {"worker_extra_args": [*arguments, *given.get("worker_extra_args", [])]}
+    return options | {"python": f"env {lean} {options['python']}"}

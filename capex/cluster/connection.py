@@ -26,12 +26,17 @@ LEAN = {
     "distributed.scheduler.work-stealing": False,
     "distributed.scheduler.idle-timeout": None,
     "distributed.worker.http.routes": [],
+    **{f"distributed.worker.memory.{stage}": False for stage in ("target", "spill", "pause", "terminate")},
 }
-"""Settings for the dask processes that we start: their profilers and monitors would take time from the solves."""
+"""Settings for the dask processes that we start: their profilers and monitors would take time from the solves.
+
+A worker's memory limit only tells us its share. dask can spill no block, and would pause or end a worker that has room.
+"""
 
 _ROLL_CALL_SECONDS = 0.5
 _REMINDER_SECONDS = 60
 _CLOSING_SECONDS = 20
+_REACHING_SECONDS = 5
 
 
 @dataclass(frozen=True)
@@ -45,6 +50,9 @@ class Cluster:
     hint: str
     """Where to look when no worker comes."""
     hopeless: Callable[[], bool] = lambda: False
+    has_dashboard: bool = False
+    reaches_workers: bool = True
+    """Whether this process is known to be on the workers' network."""
 
 
 Opener = Callable[[contextlib.AsyncExitStack], Coroutine[Any, Any, Cluster]]
@@ -61,6 +69,8 @@ class Connection:
         self._closers = contextlib.AsyncExitStack()
         self._cleanup = contextlib.ExitStack()
         self._roll_calls: Future[None] | None = None
+        self._loose_ends: set[asyncio.Future[None]] = set()
+        self._direct: asyncio.Future[bool] | None = None
 
     def __enter__(self) -> Self:
         self._cleanup.enter_context(_dask_silenced())
@@ -82,12 +92,39 @@ class Connection:
     def submit(self, coroutine: Coroutine[Any, Any, T]) -> Future[T]:
         return asyncio.run_coroutine_threadsafe(coroutine, self._loop)
 
-    async def call(self, worker: str, function: Callable[..., Any], *arguments: Any) -> Any:
-        """Run a function on a worker. This skips the task queues, whose batching adds tens of milliseconds."""
-        client = self._opening.result().client
-        if client.status != "running":
+    def run(self, coroutine: Coroutine[Any, Any, T]) -> T:
+        """A stop cancels it."""
+        future = self.submit(coroutine)
+        try:
+            return self._result(future)
+        finally:
+            future.cancel()
+
+    def before_closing(self, coroutine: Coroutine[Any, Any, None]) -> None:
+        """From the loop: start something that nobody waits for, and that closing should leave a moment to finish."""
+        self._loose_ends.add(task := asyncio.ensure_future(coroutine))
+        task.add_done_callback(self._loose_ends.discard)
+
+    async def server(self, address: str) -> Any:
+        """A worker's RPC interface. From behind a tunnel to the scheduler, messages go through that."""
+        cluster = self.cluster
+        if cluster.client.status != "running":
             raise OSError("the scheduler does not answer")
-        return (await client.run(function, *arguments, workers=[worker]))[worker]
+        if not cluster.reaches_workers:
+            self._direct = self._direct or asyncio.ensure_future(self._reaches(address))
+            if not await asyncio.shield(self._direct):
+                from distributed.actor import ProxyRPC
+
+                return ProxyRPC(cluster.client.scheduler, address)
+        return cluster.client.rpc(address)
+
+    async def _reaches(self, address: str) -> bool:
+        try:
+            await asyncio.wait_for(self.cluster.client.rpc(address).identity(), _REACHING_SECONDS)
+        except OSError:
+            logger.info("The workers cannot be reached from here, so messages go through the scheduler")
+            return False
+        return True
 
     def check(self) -> None:
         """Raise if the scheduler is lost."""
@@ -147,6 +184,9 @@ class Connection:
             if future is not None:
                 future.cancel()
         try:
+            await asyncio.sleep(0.001)  # for a round that was cancelled to call its workers off
+            if self._loose_ends:
+                await asyncio.wait(self._loose_ends, timeout=1)
             await self._closers.aclose()
         finally:
             others = asyncio.all_tasks() - {asyncio.current_task()}

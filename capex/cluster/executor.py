@@ -10,39 +10,57 @@ from capex.cluster.usage import Usage
 from capex.problem.lp import Floats
 from capex.problem.problem import BlockSource
 
+Sums = dict[Any, Floats]
+
+
+def add_to(sums: Sums, arrays: Sums) -> None:
+    """By key, and in place. The first array of a key is taken, not copied."""
+    for key, array in arrays.items():
+        if key not in sums:
+            sums[key] = array
+        elif sums[key].flags.writeable:
+            sums[key] += array
+        else:
+            sums[key] = sums[key] + array
+
 
 class Executor(ABC):
     def __init__(self) -> None:
         self.usage = Usage()
         self.pinned = False
         """While set, blocks stay on their workers, which hold something that cannot be built again."""
+        self.contiguous = False
+        """Whether to give each worker a run of consecutive lanes and blocks, instead of evening out solve times."""
 
     @property
     @abstractmethod
     def workers(self) -> int:
         """How many calls can run at once."""
 
+    def worker_memory(self) -> list[float]:
+        """The bytes that each worker says it may use, or 0. Empty where the workers are in this process."""
+        return []
+
     @abstractmethod
-    def load(self, source: BlockSource, blocks: int, groups: Sequence[int] | None = None) -> None:
+    def load(self, source: BlockSource, blocks: int, scenarios: Sequence[int] | None = None) -> None:
         """Serve these blocks from now on. Loading the source that is already served keeps its warm solvers.
 
-        Blocks of one of the `groups` share their data, so they are best kept on few workers.
+        `scenarios` has that of each block. Blocks of one scenario share their data, so they are kept on few workers.
         """
 
     @abstractmethod
     def run(self, job: Job, calls: Sequence[Call]) -> list[Any]:
         """Run each call where its block lives, building the block first if need be. Results are in call order."""
 
-    def run_summing(self, job: Job, calls: Sequence[Call]) -> tuple[list[Any], dict[Any, Floats]]:
+    def run_summing(self, job: Job, calls: Sequence[Call]) -> tuple[list[Any], Sums]:
         """As `run`, for a job that returns a result and a dict of arrays. The arrays are summed by key over the calls.
 
         The job gives its arrays away, so they may be added to in place.
         """
-        results, sums = [], dict[Any, Floats]()
+        results, sums = [], Sums()
         for result, arrays in self.run(job, calls):
             results.append(result)
-            for key, array in arrays.items():
-                sums[key] = sums[key] + array if key in sums else array
+            add_to(sums, arrays)
         return results, sums
 
 
@@ -57,7 +75,7 @@ class InProcess(Executor):
     def workers(self) -> int:
         return 1
 
-    def load(self, source: BlockSource, blocks: int, groups: Sequence[int] | None = None) -> None:
+    def load(self, source: BlockSource, blocks: int, scenarios: Sequence[int] | None = None) -> None:
         if source is not self._source:
             self._source, self._host = source, Host(self._solver_bytes)
 

@@ -37,12 +37,12 @@ class Host:
         self.storage: dict[str, Any] = {}
         """What a method keeps here between calls. It is lost with the worker."""
         self.iterates: dict[int, dict[int, Any]] = {}
-        """What a method keeps with a block, for each case."""
+        """What a method keeps with a block, for each tree node."""
         self.tally: Floats | None = None
         """A sum to which the calls of one round can add."""
         self._families = 0
         self._solvers: dict[int, tuple[int, BlockSolver]] = {}
-        self._likenesses: dict[tuple[int, int], Block] = {}
+        self._first_of_shape: dict[tuple[int, int], Block] = {}
         self._newest: BlockSolver | None = None
         self._alive: dict[int, int] = {}
         self._room = solver_bytes / SOLVER_BYTES_A_VARIABLE
@@ -50,7 +50,7 @@ class Host:
     def build(self, source: BlockSource, numbers: Sequence[int]) -> None:
         self._families = source.families
         for number, block in source.build(numbers):
-            self.blocks[number] = shared_with(block, self._likenesses.setdefault(block.lp.matrix.shape, block))
+            self.blocks[number] = shared_with(block, self._first_of_shape.setdefault(block.lp.matrix.shape, block))
             stopping.check()
 
     def drop(self, numbers: Iterable[int]) -> None:

@@ -1,4 +1,4 @@
-"""A cluster on this machine: a scheduler in this process, and workers from the launcher, all on loopback."""
+"""A cluster on this machine: a scheduler in this process, and workers from the launcher, on loopback and with TLS."""
 
 import sys
 from contextlib import AsyncExitStack, suppress
@@ -6,22 +6,32 @@ from importlib.util import find_spec
 from typing import Any
 
 import dask
-from distributed import Client, Scheduler
+from distributed import Client, Scheduler, Worker
 
 from capex.cluster.connection import LEAN, Cluster
+from capex.cluster.credentials import Credentials
 from capex.cluster.launcher import Launcher
 from capex.errors import Fault, InputError
 
 _MOST_CONNECTIONS = 10_000
 
 
+class LocalWorker(Worker):
+    async def start_unsafe(self) -> Any:
+        await super().start_unsafe()
+        self.http_server.stop()  # dask has no setting for a worker without one
+        return self
+
+
 async def open_local(launcher: Launcher, workers: int, dashboard: int | None, closers: AsyncExitStack) -> Cluster:
-    scheduler = await start_scheduler(closers, dashboard, host="127.0.0.1", protocol="tcp")
-    launcher.start_workers(scheduler.address, workers)
-    client = await connect(scheduler.address, closers)
+    credentials = Credentials.create()
+    security = credentials.security()
+    scheduler = await start_scheduler(closers, dashboard, host="127.0.0.1", protocol="tls", security=security)
+    launcher.start_workers(scheduler.address, workers, credentials.cert, credentials.key)
+    client = await connect(scheduler.address, closers, security=security)
     closers.callback(launcher.close)
     hint = "The local workers do not start or keep dying. Set cluster.workers to 0 to solve in this process."
-    return Cluster(client, workers, 10, hint, lambda: not launcher.alive)
+    return Cluster(client, workers, 10, hint, lambda: not launcher.alive, has_dashboard=bool(dashboard))
 
 
 async def connect(address: str, closers: AsyncExitStack, **options: Any) -> Any:
@@ -37,7 +47,8 @@ async def start_scheduler(closers: AsyncExitStack, dashboard: int | None, **opti
     if dashboard and not find_spec("bokeh"):
         raise InputError(Fault("", "cluster.dashboard", "the dashboard needs bokeh", "Run `pip install bokeh`"))
     _allow_open_files()
-    with dask.config.set(LEAN if dashboard else LEAN | {"distributed.scheduler.http.routes": []}):
+    routes = ["distributed.http.scheduler.info", "distributed.http.statics"] if dashboard else []
+    with dask.config.set(LEAN | {"distributed.scheduler.http.routes": routes}):
         scheduler = await Scheduler(
             port=0, dashboard=bool(dashboard), dashboard_address=f"127.0.0.1:{dashboard or 0}", **options
         )

@@ -11,8 +11,8 @@ from typing import Any
 
 from distributed import Security
 
-from capex.cluster import worker
 from capex.cluster.connection import Cluster
+from capex.cluster.credentials import mutual_tls
 from capex.cluster.local import connect
 from capex.errors import CapexError, Fault, InputError
 from capex.settings.cluster import ClusterSettings, Tls
@@ -21,7 +21,6 @@ logger = logging.getLogger(__name__)
 
 PATIENCE_SECONDS = 30
 _CONNECT_SECONDS = 30
-_TIDYING_SECONDS = 3
 
 
 async def open_running(settings: ClusterSettings, closers: AsyncExitStack) -> Cluster:
@@ -40,10 +39,8 @@ async def open_running(settings: ClusterSettings, closers: AsyncExitStack) -> Cl
             f"No dask scheduler answers at {address} ({error}). "
             "Check that it is running, that this machine can reach it, and that cluster.tls matches its own settings."
         ) from error
-    closers.push_async_callback(_tidy, client, leaving=True)
-    await _tidy(client, leaving=False)
     hint = f"Start some with `dask worker {address} --nthreads 1`. If they run, look at their logs and --interface."
-    return Cluster(client, settings.workers or 1, PATIENCE_SECONDS, hint)
+    return Cluster(client, settings.workers or 1, PATIENCE_SECONDS, hint, has_dashboard=True, reaches_workers=False)
 
 
 def security(tls: Tls | None) -> Any:
@@ -52,10 +49,7 @@ def security(tls: Tls | None) -> Any:
     for key, path in tls:
         if path is not None and not path.is_file():
             raise InputError(Fault(str(path), f"cluster.tls.{key}", "there is no such file", "Give its path"))
-    files = {"tls_ca_file": str(tls.ca_file)}
-    for role in ("client", "scheduler", "worker"):
-        files |= {f"tls_{role}_cert": str(tls.cert)} | ({f"tls_{role}_key": str(tls.key)} if tls.key else {})
-    secured = Security(require_encryption=True, **files)
+    secured = mutual_tls(str(tls.ca_file), str(tls.cert), str(tls.key) if tls.key else None)
     try:
         secured.get_connection_args("client")
     except (ssl.SSLError, OSError) as error:
@@ -80,21 +74,3 @@ async def _address_in(path: Path, timeout: float) -> str:
             logger.warning("Waiting for a scheduler to write %s", path)
             told = True
         await asyncio.sleep(0.2)
-
-
-async def _tidy(client: Any, leaving: bool) -> None:
-    """Free our blocks when we leave. When we come, free those of runs that were killed."""
-
-    async def evict() -> None:
-        gone = {client.id}
-        if not leaving:
-            answers = await client.run(worker.clients, on_error="ignore")
-            gone = {name for names in answers.values() for name in names}
-            if gone:
-                gone -= set(await client.run_on_scheduler(lambda dask_scheduler: list(dask_scheduler.clients)))
-        if gone:
-            await client.run(worker.evict, gone, on_error="ignore")
-
-    # A worker that is gone or lacks capex is dealt with when it is given work.
-    with suppress(Exception):
-        await asyncio.wait_for(evict(), _TIDYING_SECONDS)

@@ -10,6 +10,7 @@ from capex.cluster.executor import Executor, InProcess
 from capex.settings.cluster import ClusterSettings
 
 _SOLVER_SHARE = 0.25
+_ASSUMED_GIB_A_WORKER = 4
 _MOST_SOLVER_BYTES_A_WORKER = 4 * resources.GIB
 
 
@@ -41,11 +42,28 @@ def local_memory(settings: ClusterSettings) -> float:
     return settings.memory * resources.GIB if settings.memory else resources.memory()
 
 
+def cluster_memory(settings: ClusterSettings) -> float:
+    """The bytes that the workers have together. `Session.prepare` fills in what a running scheduler reports."""
+    if settings.local or settings.workers == 0:
+        return local_memory(settings)
+    if settings.jobqueue:
+        return settings.jobqueue.jobs * settings.jobqueue.memory * resources.GIB
+    return (settings.workers or 1) * (settings.worker_memory or _ASSUMED_GIB_A_WORKER) * resources.GIB
+
+
+def as_reported(settings: ClusterSettings, executor: Executor) -> ClusterSettings:
+    """With the number and the mean memory of the workers that are connected."""
+    limits = [limit / resources.GIB or _ASSUMED_GIB_A_WORKER for limit in executor.worker_memory()]
+    mean = settings.worker_memory or sum(limits) / len(limits)
+    return settings.model_copy(update={"workers": len(limits), "worker_memory": mean})
+
+
 def _room_a_worker(settings: ClusterSettings, total: float | None, workers: int, own_limit: float) -> float:
     if total is not None:
         return total / workers
     here = settings.local or settings.workers == 0
-    memory = local_memory(settings) / workers if here else own_limit or _MOST_SOLVER_BYTES_A_WORKER
+    own = (settings.worker_memory or own_limit / resources.GIB or _ASSUMED_GIB_A_WORKER) * resources.GIB
+    memory = local_memory(settings) / workers if here else own
     return min(_SOLVER_SHARE * memory, _MOST_SOLVER_BYTES_A_WORKER)
 
 

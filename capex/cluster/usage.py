@@ -11,3 +11,7 @@ class Usage:
     """Wall seconds spent on calls."""
     busy: float = 0.0
     """Seconds that calls took on the workers, summed over them."""
+    rounds: int = 0
+    """With the two below, counted only where workers are other processes."""
+    bytes_sent: int = 0
+    bytes_received: int = 0

@@ -1,35 +1,30 @@
-"""What runs on a dask worker: one thread that builds and solves, and a host for each run that uses the worker."""
+"""The dask actor that holds one run's blocks on one worker. dask frees it when the run ends, however it ends."""
 
 import asyncio
-import logging
 import pickle
 import threading
 import time
 import traceback
 from collections.abc import Collection, Sequence
-from concurrent.futures import ThreadPoolExecutor
-from dataclasses import dataclass, field
+from dataclasses import dataclass
+from functools import cache
 from importlib.metadata import version
 from typing import Any
 
 import threadpoolctl
+from distributed import get_worker
+from distributed.protocol import to_serialize
 
+from capex.cluster.executor import Sums, add_to
 from capex.cluster.host import Call, Host, Job
 from capex.errors import CapexError
 from capex.problem import stopping
 from capex.problem.highs import SilentHighs
 
-_VERSION = version("capex")
+VERSION = version("capex")
 
-
-@dataclass(frozen=True)
-class WorkerSession:
-    """One source of blocks, loaded by one client."""
-
-    client: str
-    load: int
-    version: str = _VERSION
-    """Of the client's capex. Another might build other blocks from the same recipe."""
+Peer = tuple[str, str]
+"""A worker's address, and the key of the actor there."""
 
 
 @dataclass(frozen=True)
@@ -38,28 +33,132 @@ class Batch:
 
     job: Job
     calls: Sequence[Call]
-    keep: Collection[int]
-    """The blocks that live on this worker. It drops any others."""
+    keep: Collection[int] | None
+    """The blocks that live on this worker, if that has changed. It drops any others."""
+    largest_reply: float | None = None
+    """For a job whose arrays are summed: up to how many bytes of them to send back with the results."""
 
 
 @dataclass(frozen=True)
 class BatchResult:
     results: list[tuple[Any, float]]
     build_seconds: float
+    sums: Sums | None
+    """None if they stay on the worker, to be asked for."""
 
 
-class BlocksMissing(Exception):
-    """The worker was restarted at the same address, and has lost what it was sent."""
+@dataclass(frozen=True)
+class Total:
+    """dask would take a bare dict apart, and change its keys."""
+
+    sums: Sums
 
 
-@dataclass
-class _Lodging:
-    host: Host
-    recipes: list[tuple[bytes, Sequence[int]]] = field(default_factory=list)
-    halted: int = -1
-    """The last round that was called off."""
+class ActorLost(OSError):
+    """The worker has gone, or was restarted and has lost what it was sent."""
 
 
+async def call_actor(server: Any, key: str, method: str, *arguments: Any) -> Any:
+    """What dask's `Actor` proxy sends. The proxy needs a default client, and never answers if the actor has gone."""
+    try:
+        reply = await server.actor_execute(function=method, actor=key, args=[to_serialize(a) for a in arguments])
+    except KeyError as error:
+        raise ActorLost(key) from error
+    if reply["status"] != "OK":
+        raise reply["exception"]
+    return reply["result"]
+
+
+_working = threading.Lock()
+_stopping = threading.Lock()
+
+
+class Subproblems:
+    """dask runs the plain methods of all actors in one thread of the worker, and coroutines on its event loop."""
+
+    def __init__(self, solver_bytes: float, client_version: str) -> None:
+        if client_version != VERSION:  # it might build other blocks from the same recipe
+            raise ImportError(f"it has version {VERSION}, and this run has {client_version}")
+        self._host = Host(solver_bytes)
+        self._recipes: list[tuple[bytes, Sequence[int]]] = []
+        self._keep: set[int] = set()
+        self._sums: Sums = {}
+        self._running: int | None = None
+        self._halted = -1
+
+    async def deliver(self, recipe: bytes, numbers: Sequence[int]) -> None:
+        """Take a pickled source, from which the next round builds these blocks."""
+        self._recipes.append((recipe, numbers))
+
+    def work(self, round_number: int, batch: bytes) -> bytes:
+        """A pickled `BatchResult`, or the exception."""
+        with _working:
+            try:
+                with _stopping:
+                    if round_number <= self._halted:
+                        raise stopping.Stopped
+                    self._running = round_number
+                _use_one_core()
+                return pickle.dumps(self._serve(pickle.loads(batch)), pickle.HIGHEST_PROTOCOL)
+            except Exception as error:
+                return _pickled(error)
+            finally:
+                with _stopping:
+                    self._running = None
+                    stopping.clear()
+
+    async def halt(self, round_number: int) -> None:
+        """Call off this round and those before it."""
+        with _stopping:
+            self._halted = max(round_number, self._halted)
+            if self._running is not None and self._running <= round_number:
+                stopping.request()
+
+    async def total(self, peers: Sequence[Peer]) -> Total:
+        """The last round's sums over this worker and its peers, in a binary tree. They can be asked for again."""
+        halves = [half for half in (peers[: len(peers) // 2], peers[len(peers) // 2 :]) if half]
+        rpc = get_worker().rpc
+        below = await asyncio.gather(*(call_actor(rpc(to), key, "total", rest) for (to, key), *rest in halves))
+        if not below:
+            return Total(self._sums)
+        sums: Sums = {}
+        for part in below:
+            add_to(sums, part.sums)
+        add_to(sums, self._sums)
+        return Total(sums)
+
+    def _serve(self, batch: Batch) -> BatchResult:
+        host, self._sums, build_seconds = self._host, {}, 0.0
+        if batch.keep is not None:
+            self._keep = set(batch.keep)
+            host.drop(host.blocks.keys() - self._keep)
+        while self._recipes:
+            started, (recipe, numbers) = time.perf_counter(), self._recipes[0]
+            host.build(pickle.loads(recipe), sorted(self._keep.intersection(numbers) - host.blocks.keys()))
+            del self._recipes[0]
+            build_seconds += time.perf_counter() - started
+        if any(call.block not in host.blocks for call in batch.calls):
+            raise ActorLost
+        if batch.largest_reply is None:
+            return BatchResult(host.run(batch.job, batch.calls), build_seconds, {})
+
+        def summing(host: Host, number: int, argument: Any) -> Any:
+            result, arrays = batch.job(host, number, argument)
+            add_to(self._sums, arrays)
+            return result
+
+        results = host.run(summing, batch.calls)
+        small = sum(array.nbytes for array in self._sums.values()) <= batch.largest_reply
+        return BatchResult(results, build_seconds, self._sums if small else None)
+
+
+def await_work() -> None:
+    """The task that stands for a running batch on the dashboard, which shows no calls of actors."""
+    with _working:
+        pass
+
+
+@cache
 def _use_one_core() -> None:
     threadpoolctl.threadpool_limits(1)
     # The first solve fixes the size of HiGHS's pool, and later ones that leave `threads` open keep to it.
@@ -67,79 +166,6 @@ def _use_one_core() -> None:
     highs.setOptionValue("threads", 1)
     highs.addVar(0, 1)
     highs.run()
-
-
-_solving = ThreadPoolExecutor(1, "capex-blocks", _use_one_core)
-_lodgings: dict[WorkerSession, _Lodging] = {}
-_running: list[tuple[WorkerSession, int]] = []
-_turn = threading.Lock()
-# dask would log a line for each round.
-logging.getLogger("distributed.worker").addFilter(lambda record: record.args != ("work",))
-
-
-def deliver(tenant: WorkerSession, recipe: bytes, numbers: Sequence[int], solver_bytes: float) -> None:
-    """Take a pickled source, from which the next round builds these blocks."""
-    if tenant.version != _VERSION:
-        raise ImportError(f"it has version {_VERSION}, and this run has {tenant.version}")
-    for earlier in [other for other in _lodgings if other.client == tenant.client and other.load < tenant.load]:
-        del _lodgings[earlier]
-    _lodgings.setdefault(tenant, _Lodging(Host(solver_bytes))).recipes.append((recipe, numbers))
-
-
-async def work(tenant: WorkerSession, round_number: int, parcel: bytes) -> bytes:
-    """A pickled `Receipt`, or the exception. Bytes pass the scheduler unopened, so it needs no capex."""
-    return await asyncio.get_running_loop().run_in_executor(_solving, _answer, tenant, round_number, parcel)
-
-
-def halt(tenant: WorkerSession, round_number: int) -> None:
-    with _turn:
-        if tenant in _lodgings:
-            _lodgings[tenant].halted = max(round_number, _lodgings[tenant].halted)
-        if any(running == tenant and number <= round_number for running, number in _running):
-            stopping.request()
-
-
-def clients() -> list[str]:
-    return [tenant.client for tenant in _lodgings]
-
-
-def evict(gone: Collection[str]) -> None:
-    """Free what these clients have left here."""
-    with _turn:
-        for tenant in [tenant for tenant in _lodgings if tenant.client in gone]:
-            del _lodgings[tenant]
-        if any(tenant.client in gone for tenant, _ in _running):
-            stopping.request()
-
-
-def _answer(tenant: WorkerSession, round_number: int, parcel: bytes) -> bytes:
-    try:
-        with _turn:
-            if (lodging := _lodgings.get(tenant)) is None:
-                raise BlocksMissing
-            if round_number <= lodging.halted:
-                raise stopping.Stopped
-            _running.append((tenant, round_number))
-        return pickle.dumps(_serve(lodging, pickle.loads(parcel)), pickle.HIGHEST_PROTOCOL)
-    except Exception as error:
-        return _pickled(error)
-    finally:
-        with _turn:
-            _running.clear()
-            stopping.clear()
-
-
-def _serve(lodging: _Lodging, parcel: Batch) -> BatchResult:
-    host, keep, build_seconds = lodging.host, set(parcel.keep), 0.0
-    host.drop(host.blocks.keys() - keep)
-    while lodging.recipes:
-        started, (recipe, numbers) = time.perf_counter(), lodging.recipes[0]
-        host.build(pickle.loads(recipe), sorted(keep.intersection(numbers) - host.blocks.keys()))
-        del lodging.recipes[0]
-        build_seconds += time.perf_counter() - started
-    if any(call.block not in host.blocks for call in parcel.calls):
-        raise BlocksMissing
-    return BatchResult(host.run(parcel.job, parcel.calls), build_seconds)
 
 
 def _pickled(error: Exception) -> bytes:

@@ -9,6 +9,7 @@ import time
 from collections import defaultdict
 from collections.abc import Callable, Collection, Iterator, Sequence
 from contextlib import ExitStack, contextmanager
+from dataclasses import replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -86,11 +87,11 @@ class Session:
 
     @contextmanager
     def phase(self, name: str) -> Iterator[None]:
-        started = time.monotonic()
+        started, before = time.monotonic(), self.seconds[name]
         try:
             yield
         finally:
-            self.seconds[name] += time.monotonic() - started
+            self.seconds[name] = before + time.monotonic() - started  # so that one within itself counts once
 
     def prepare(self, loaded: "Study | Config", resume: bool = False) -> "Study | Config":
         """Check the disk, the checkpoint and the memory. Returns the input, with a resumed run's method and periods."""
@@ -110,10 +111,23 @@ class Session:
             raise InputError(Fault("", "resume", "the checkpoint is in the output folder", "Give `output` too"))
         if isinstance(loaded, Config):
             self.config = loaded
-        else:
-            self.config = loaded.config
-            self.fit(loaded)
+            return loaded
+        self.config, loaded = loaded.config, self._with_reported_memory(loaded)
+        self.fit(loaded)
         return loaded
+
+    def _with_reported_memory(self, study: "Study") -> "Study":
+        """The choice of a method depends on the workers' memory, which only a running scheduler can tell."""
+        from capex.cluster.start import as_reported
+        from capex.planning.defaults import choose
+
+        cluster = study.config.cluster
+        if not (cluster.scheduler or cluster.scheduler_file) or cluster.workers == 0 or study.config.solve.method:
+            return study
+        if (method := choose(study).method) == "monolithic":
+            return study
+        reported = as_reported(cluster, self.executor_for(method))
+        return replace(study, config=study.config.model_copy(update={"cluster": reported}))
 
     def fit(self, study: "Study") -> None:
         """Refuse a study that the memory will not hold, and start no more local workers than it has use for."""
@@ -134,7 +148,7 @@ class Session:
                 started = start(cluster, None if room is None else room * _GIB)
                 executors[kind] = self._root._resources.enter_context(started)
         self.executor = executors[kind]
-        self.executor.usage = self.usage
+        self.executor.usage, self.executor.contiguous = self.usage, method == "interior-point"
         return self.executor
 
     def drive(self, method: "Method") -> "Run":

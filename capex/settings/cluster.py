@@ -50,6 +50,8 @@ class ClusterSettings(Section):
     """Worker processes; one a core by default. 0 solves in the calling process. With a scheduler: how many to await."""
     memory: float | None = Field(None, gt=0, allow_inf_nan=False)
     """GiB that the run may use on this machine. By default, what the machine, container or batch job gives it."""
+    worker_memory: float | None = Field(None, gt=0, allow_inf_nan=False)
+    """GiB for each worker of a running scheduler. By default its own `--memory-limit`, or 4 if it has none."""
     scheduler: str | None = Field(None, pattern=r"^((tcp|tls)://)?[^/\s]+:\d+$")
     """The address of a running dask scheduler, such as tcp://node1:8786."""
     scheduler_file: Path | None = None
@@ -57,7 +59,7 @@ class ClusterSettings(Section):
     jobqueue: JobQueue | None = None
     """Start workers as batch jobs."""
     tls: Tls | None = None
-    """Certificates for `scheduler`, `scheduler_file` or `jobqueue`."""
+    """Certificates for `scheduler`, `scheduler_file` or `jobqueue`, which makes throw-away ones by default."""
     timeout: float = Field(600, gt=0)
     """Seconds to wait for a scheduler file, and for a worker while there is none."""
     dashboard: int | None = Field(None, ge=1, le=65535)
@@ -75,6 +77,8 @@ class ClusterSettings(Section):
             raise ValueError(f"{' and '.join(given)} exclude each other. Keep one of them")
         if self.tls and not given:
             raise ValueError("tls is for scheduler, scheduler_file or jobqueue. Add one of them, or remove tls")
+        if self.worker_memory and not (self.scheduler or self.scheduler_file):
+            raise ValueError("worker_memory is for scheduler or scheduler_file. Use memory, or jobqueue.memory")
         if self.dashboard and (self.scheduler or self.scheduler_file):
             raise ValueError("a running scheduler has its own dashboard. Remove dashboard")
         if self.jobqueue and self.workers:

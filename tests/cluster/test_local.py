@@ -4,12 +4,14 @@ import os
 import signal
 import threading
 
+import numpy as np
 import psutil
 import pytest
 from support import probes
+from support.on_workers import assert_only_these_get_in, summands
 from support.solving import assert_agrees, assert_brackets, shared_case, solve_study
 
-from capex.cluster import jobs, worker
+from capex.cluster import actors, jobs, worker
 from capex.cluster.host import Call
 from capex.cluster.peak_memory import PeakMemory
 from capex.cluster.start import start
@@ -26,8 +28,8 @@ def executor():
         executor.processes = set(psutil.Process().children(recursive=True)) - before
         yield executor
         started = set(psutil.Process().children(recursive=True)) - before
-    assert len(started) == 3
-    assert all(map(probes.ended, started))
+    assert len(started) >= 3
+    probes.eventually(lambda: all(map(probes.ended, started)), 5)
 
 
 def where(executor, blocks):
@@ -36,7 +38,18 @@ def where(executor, blocks):
 
 def test_everything_listens_on_loopback_and_serves_no_pages(executor):
     sockets = [s for process in (psutil.Process(), *executor.processes) for s in process.net_connections()]
-    assert [s.laddr.ip for s in sockets if s.status == psutil.CONN_LISTEN] == ["127.0.0.1"] * 3
+    # The scheduler, and two workers with their nannies.
+    assert [s.laddr.ip for s in sockets if s.status == psutil.CONN_LISTEN] == ["127.0.0.1"] * 5
+
+
+def test_a_client_without_the_credentials_is_refused_by_all(executor):
+    client = executor._connection.cluster.client
+    sockets = [s for process in executor.processes for s in process.net_connections()]
+    ports = {s.laddr.port for s in sockets if s.status == psutil.CONN_LISTEN}
+    ports.add(int(client.scheduler.address.rpartition(":")[2]))
+    assert len(ports) == 5
+    for port in ports:
+        assert_only_these_get_in(port, client.security)
 
 
 def test_memory_is_summed_over_the_workers(executor):
@@ -69,6 +82,31 @@ def test_slow_blocks_end_up_on_different_workers(executor):
     assert rounds[-1][1] != rounds[-1][3]
 
 
+@pytest.mark.parametrize(("size", "through_a_tree"), [(10, False), (200_000, True)])
+def test_arrays_are_summed_by_key_and_large_ones_come_once(executor, size, through_a_tree):
+    executor.load(probes.Empty(), 6)
+    before = executor.usage.bytes_received
+    results, sums = executor.run_summing(summands, [Call(block, size) for block in range(6)])
+    assert results == list(range(6))
+    assert {key: set(array) for key, array in sums.items()} == {"all": {15}, ("odd", 1): {9}}
+    assert (executor.usage.bytes_received - before < 1.01 * 8 * (size + 1)) == through_a_tree
+
+
+def test_a_worker_that_dies_holding_its_sum_is_counted_once(executor, monkeypatch):
+    executor.load(probes.Empty(), 6)
+    victims, total = [where(executor, 6)[1][0]], actors.Actors.total
+
+    async def kill_first(self, addresses):
+        while victims:
+            os.kill(victims.pop(), signal.SIGKILL)
+        return await total(self, addresses)
+
+    monkeypatch.setattr(actors.Actors, "total", kill_first)
+    _, sums = executor.run_summing(summands, [Call(block, 200_000) for block in range(6)])
+    assert not victims and np.all(sums["all"] == 15)
+    probes.eventually(lambda: executor.workers == 2)
+
+
 def test_workers_use_one_thread(executor):
     executor.load(probes.Empty(), 2)
     assert executor.run(probes.blas_threads, [Call(0), Call(1)]) == [{1}, {1}]
@@ -83,7 +121,7 @@ def test_an_error_on_a_worker_arrives_as_itself(executor):
 
 
 def test_a_worker_with_another_version_is_refused(executor, monkeypatch):
-    monkeypatch.setattr(worker.WorkerSession.__init__, "__defaults__", ("0.0.0",))
+    monkeypatch.setattr(worker, "VERSION", "0.0.0")
     executor.load(probes.Empty(), 1)
     with pytest.raises(CapexError, match=r"this run has 0\.0\.0.*Install the same version"):
         where(executor, 1)

@@ -14,12 +14,15 @@ import psutil
 import pytest
 from distributed import Client
 from support import probes
+from support.on_workers import assert_only_these_get_in, summands
 
-from capex.cluster import batch, worker
+from capex.analyses.plan import plan_study
+from capex.cluster import batch, connection
+from capex.cluster.credentials import Credentials
 from capex.cluster.host import Call
-from capex.cluster.start import start
-from capex.entry import solve
+from capex.cluster.start import cluster_memory, start
 from capex.errors import CapexError, InputError
+from capex.planning.session import open_session
 from capex.settings.cluster import ClusterSettings
 from capex.study.assembly import load_study
 
@@ -29,7 +32,7 @@ INTERFACE = next(name for name, each in psutil.net_if_addrs().items() if any(a.a
 
 @pytest.fixture(autouse=True)
 def workers_find_the_probes(monkeypatch):
-    monkeypatch.setenv("PYTHONPATH", str(Path(probes.__file__).parents[1]))
+    monkeypatch.setenv("PYTHONPATH", str(Path(probes.__file__).parents[1]), prepend=os.pathsep)
 
 
 def start_scheduler(spawn, file, *options):
@@ -49,14 +52,21 @@ def test_a_running_cluster_needs_no_sight_of_the_input_and_is_left_clean(small, 
     study = load_study(folder / "config.yaml", [f"cluster.scheduler_file={file}", "output.report=false"])
     shutil.rmtree(folder)
     start_scheduler(spawn, file)
-    start_worker(spawn, file)
-    result = solve(study)
+    start_worker(spawn, file, "--memory-limit", "7GiB")
+    with open_session(study.config) as session:
+        prepared = session.prepare(study)
+        assert cluster_memory(prepared.config.cluster) == 7 * 2**30
+        result = plan_study(prepared, session)
+        assert session.executor._connection._direct.result()
+        with Client(scheduler_file=str(file), set_as_default=False) as client:
+            client.get_task_stream()
+            session.executor.run(probes.whereabouts, [Call(0, 0.5)])
+            probes.eventually(lambda: [task for task in client.get_task_stream() if "whereabouts" in task["key"]], 10)
     assert (result.status, result.objective) == ("optimal", pytest.approx(small[1], rel=1.1e-4))
     with Client(scheduler_file=str(file), set_as_default=False) as client:
-        assert list(client.run(worker.clients).values()) == [[]]
+        probes.eventually(lambda: not any(client.run(lambda dask_worker: len(dask_worker.state.actors)).values()))
 
 
-@pytest.mark.slow
 def test_a_late_worker_gets_work_and_a_lost_scheduler_ends_the_run(spawn, tmp_path):
     file = tmp_path / "scheduler.json"
     scheduler, first = start_scheduler(spawn, file), start_worker(spawn, file)
@@ -68,15 +78,16 @@ def test_a_late_worker_gets_work_and_a_lost_scheduler_ends_the_run(spawn, tmp_pa
         assert processes(executor) == {first.pid, late.pid}
         scheduler.kill()
         with pytest.raises(CapexError, match="scheduler is lost"):
-            processes(executor)
+            probes.eventually(lambda: not processes(executor), 60)  # the workers answer until they notice
 
 
-@pytest.mark.slow
-@pytest.mark.skipif(not shutil.which("openssl"), reason="needs openssl to make a certificate")
-def test_tls(spawn, tmp_path):
-    file, cert, key = tmp_path / "scheduler.json", tmp_path / "cert.pem", tmp_path / "key.pem"
-    request = ["req", "-x509", "-newkey", "rsa:2048", "-nodes", "-subj", "/CN=test", "-keyout", key, "-out", cert]
-    subprocess.run(["openssl", *request], check=True, capture_output=True)
+def test_tls_and_a_scheduler_that_alone_can_be_reached(spawn, tmp_path, monkeypatch):
+    async def out_of_reach(self, address):
+        return False
+
+    monkeypatch.setattr(connection.Connection, "_reaches", out_of_reach)
+    file, tls = tmp_path / "scheduler.json", Credentials.create().write(tmp_path)
+    cert, key = tls.cert, tls.key
     options = ["--protocol", "tls", "--tls-ca-file", cert, "--tls-cert", cert, "--tls-key", key]
     start_scheduler(spawn, file, *options)
     only = start_worker(spawn, file, *options)
@@ -86,6 +97,7 @@ def test_tls(spawn, tmp_path):
     with start(ClusterSettings(scheduler=address, tls={"ca_file": cert, "cert": cert, "key": key})) as executor:
         executor.load(probes.Empty(), 4)
         assert processes(executor) == {only.pid}
+        assert executor.run_summing(summands, [Call(block, 200_000) for block in range(4)])[1]["all"].min() == 6
 
 
 def test_a_scheduler_file_that_never_comes_is_named(tmp_path):
@@ -106,6 +118,7 @@ def stand_ins(tmp_path, monkeypatch):
                 (tmp_path / name).write_text(f"#!/bin/bash\n{code}\n")
                 (tmp_path / name).chmod(0o755)
         monkeypatch.setenv("PATH", f"{tmp_path}{os.pathsep}{os.environ['PATH']}")
+        monkeypatch.chdir(tmp_path)
 
     if not find_spec("dask_jobqueue"):
         pytest.skip("needs dask-jobqueue")
@@ -136,7 +149,13 @@ def test_jobs_whose_workers_never_connect_time_out_with_a_hint(stand_ins, tmp_pa
     scripts = [path.read_text() for path in tmp_path.glob("job-*")]
     assert len(scripts) == 2
     assert all(directive in text and "--nthreads 1" in text and "--nworkers 3" in text for text in scripts)
+    assert all("tls://127.0.0.1:" in text and "--tls-key" in text and "PRIVATE KEY" not in text for text in scripts)
     assert (tmp_path / "cancelled").read_text().split() == ["77", "77"]
+    assert not list(tmp_path.glob(".capex-tls-*"))
+
+
+def test_the_memory_of_batch_jobs_is_what_they_ask_for():
+    assert cluster_memory(queue(jobs=4, cores=32, memory=64)) == 256 * 2**30
 
 
 def test_a_refused_job_is_reported_in_the_batch_systems_words(stand_ins):
@@ -147,7 +166,6 @@ def test_a_refused_job_is_reported_in_the_batch_systems_words(stand_ins):
         assert executor.workers
 
 
-@pytest.mark.slow
 @pytest.mark.skipif(sys.platform != "linux", reason="needs setsid")
 def test_a_job_that_ends_is_submitted_again(stand_ins, tmp_path, monkeypatch):
     stand_ins(f'setsid bash "$script" > "{tmp_path}/log" 2>&1 < /dev/null & touch "{tmp_path}/runs-$!"; echo $!')
@@ -155,6 +173,10 @@ def test_a_job_that_ends_is_submitted_again(stand_ins, tmp_path, monkeypatch):
     with start(queue()) as executor:
         executor.load(probes.Empty(), 4)
         first = processes(executor)
+        client, (folder,) = executor._connection.cluster.client, tmp_path.glob(".capex-tls-*")
+        assert {path.stat().st_mode & 0o077 for path in (folder, *folder.iterdir())} == {0}
+        assert_only_these_get_in(client.scheduler.address.rpartition(":")[2], client.security)
+        assert executor.worker_memory() == [2 * 2**30]
         time.sleep(2 * batch._WATCH_SECONDS)
         subprocess.run(["scancel", next(tmp_path.glob("runs-*")).name.removeprefix("runs-")], check=True)
         (second,) = processes(executor) - first

@@ -38,7 +38,7 @@ def held_run(spawn, config, tmp_path):
     eventually(lambda: re.search(r"iteration 5\b", process.log.read_text()) or process.poll() is not None)
     assert process.poll() is None, process.log.read_text()
     family = process.children(recursive=True)
-    assert len(family) == 3
+    assert len(family) >= 3
     return process, family
 
 
@@ -48,23 +48,26 @@ def test_a_signal_writes_the_best_plan_and_a_checkpoint_and_leaves_no_process(sm
     for member in (*family, process):  # as a batch system does
         os.kill(member.pid, number)
     assert process.wait(120) == 3
-    assert all(map(ended, family))
+    eventually(lambda: all(map(ended, family)), 5)
     summary = json.loads((tmp_path / "out/summary.json").read_text())
     assert (summary["status"], summary["iterations"]) == ("interrupted", 5)
     assert summary["objective"] >= small[1] * (1 - TOLERANCE)
     assert (tmp_path / "out/capacities.csv").exists()
     assert len(read_checkpoint(tmp_path / "out/checkpoint.npz").iterations) == 5
-    assert not re.search("Traceback|HiGHS|distributed|asyncio|Lost the worker", process.log.read_text())
+    assert not re.search(
+        "Traceback|HiGHS|distributed|asyncio|Lost the worker|resource_tracker", process.log.read_text()
+    )
 
 
-def test_a_killed_run_loses_at_most_one_iteration_and_resumes_on_other_workers(small, spawn, tmp_path):
+def test_a_killed_run_leaves_no_process_and_no_lock_and_resumes_on_other_workers(small, spawn, tmp_path):
     config, optimum = small
     process, family = held_run(spawn, config, tmp_path)
+    eventually(lambda: len(read_checkpoint(tmp_path / "out/checkpoint.npz").iterations) == 5)
     process.kill()
     eventually(lambda: all(map(ended, family)))
     seen = []
     result = solve(config, ["cluster.workers=0"], output=tmp_path / "out", resume=True, progress=seen.append)
-    assert seen[0].iteration in (5, 6)
+    assert seen[0].iteration == 6
     assert result.status == "optimal"
     assert result.objective == pytest.approx(optimum, rel=1e-4 + TOLERANCE)
 

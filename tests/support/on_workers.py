@@ -1,0 +1,33 @@
+"""A job whose arrays are summed, and a check of who may connect to a cluster's ports on loopback."""
+
+import asyncio
+
+import numpy as np
+import pytest
+from distributed.comm import connect
+
+from capex.cluster.credentials import Credentials, mutual_tls
+
+
+def summands(host, number, size):
+    return number, {"all": np.full(size, float(number))} | (
+        {("odd", 1): np.array([1.0 * number])} if number % 2 else {}
+    )
+
+
+def assert_only_these_get_in(port, security):
+    async def shake_hands(protocol, arguments):
+        comm = await asyncio.wait_for(connect(f"{protocol}://127.0.0.1:{port}", timeout=10, **arguments), 10)
+        await comm.close()
+
+    async def refused(protocol, arguments):
+        with pytest.raises(OSError):  # which a timeout is too
+            await asyncio.wait_for(shake_hands(protocol, arguments), 0.3)
+
+    async def try_all():
+        await shake_hands("tls", security.get_connection_args("client"))
+        other = Credentials.create()
+        trusting = mutual_tls(security.tls_ca_file, other.cert, other.key)  # so that it is the server that refuses
+        await asyncio.gather(refused("tcp", {}), refused("tls", trusting.get_connection_args("client")))
+
+    asyncio.run(try_all())
