@@ -61,3 +61,25 @@ def assert_duals_prove(model, tolerance=1e-6):
     limited = np.isfinite(arrays.b)
     proven = duals[limited] @ arrays.b[limited] + reduced @ np.where(np.isinf(bound), values, bound)
     assert abs(cost @ values - proven) <= tolerance * np.abs(cost) @ np.abs(values) + 1e-9
+
+
+def assert_feasible(written, original):
+    """Put the values in the written network into a model that PyPSA builds afresh from the original."""
+    model = original.optimize.create_model(
+        include_objective_constant=True, multi_investment_periods=original.has_investment_periods
+    )
+    model.status = "ok"
+    for name, variable in model.variables.items():
+        if name == "objective_constant":
+            variable.solution = variable.lower
+            continue
+        component, attribute = name.split("-")
+        attribute = {"s": "p0"}.get(attribute, attribute) if "snapshot" in variable.dims else f"{attribute}_opt"
+        values = written.c[component].da[attribute]
+        if "scenario" in values.dims and "scenario" not in variable.dims:
+            values = values.isel(scenario=0, drop=True)
+        values = values.reindex_like(variable.labels).transpose(*variable.dims)
+        values = np.nan_to_num(values.values.astype(float))  # the file leaves out series that are all 0
+        variable.solution = variable.labels.copy(data=values).where(variable.labels != -1)
+    model.objective.set_value(written.objective)
+    assert_holds_a_solution(model, written.objective)

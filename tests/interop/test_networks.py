@@ -5,7 +5,7 @@ import numpy as np
 import pandas as pd
 import pytest
 from click.testing import CliRunner
-from interop.checks import TOLERANCE, assert_brackets, assert_holds_a_solution, expected
+from interop.checks import TOLERANCE, assert_brackets, assert_feasible, expected
 from support.shared_files import shared
 
 import capex
@@ -26,26 +26,6 @@ def optimum_of(network, **options):
     whole = network.copy()
     assert whole.optimize(include_objective_constant=True, log_to_console=False, **options)[1] == "optimal"
     return whole
-
-
-def assert_feasible(written, original):
-    """Put the values in the written network into a model that PyPSA builds afresh from the original."""
-    model = original.optimize.create_model(include_objective_constant=True)
-    model.status = "ok"
-    for name, variable in model.variables.items():
-        if name == "objective_constant":
-            variable.solution = variable.lower
-            continue
-        component, attribute = name.split("-")
-        attribute = {"s": "p0"}.get(attribute, attribute) if "snapshot" in variable.dims else f"{attribute}_opt"
-        values = written.c[component].da[attribute]
-        if "scenario" in values.dims and "scenario" not in variable.dims:
-            values = values.isel(scenario=0, drop=True)
-        values = values.reindex_like(variable.labels).transpose(*variable.dims)
-        values = np.nan_to_num(values.values.astype(float))  # the file leaves out series that are all 0
-        variable.solution = variable.labels.copy(data=values).where(variable.labels != -1)
-    model.objective.set_value(written.objective)
-    assert_holds_a_solution(model, written.objective)
 
 
 LARGER = ("storage-hvdc", "model-energy", "stochastic-network", "scigrid-de")

@@ -1,16 +1,19 @@
-"""The snippets of docs/own-models.md run as they are written."""
+"""The snippets of docs/own-models.md and docs/pypsa.md run as they are written."""
 
 import re
 from pathlib import Path
 
 import pytest
+import yaml
 from click.testing import CliRunner
 
 import capex
 from capex.cli import main
 
-PAGE = (Path(__file__).parents[2] / "docs/own-models.md").read_text()
-CONFIG, NETWORK, MODEL = re.findall(r"```(?:yaml|python)\n(.*?)```", PAGE, re.DOTALL)
+DOCS = Path(__file__).parents[2] / "docs"
+SNIPPET = re.compile(r"```(?:yaml|python)\n(.*?)```", re.DOTALL)
+(MODEL,) = SNIPPET.findall((DOCS / "own-models.md").read_text(encoding="utf-8"))
+HOOK, WORKFLOW, CONFIG, NETWORK = SNIPPET.findall((DOCS / "pypsa.md").read_text(encoding="utf-8"))
 
 
 def test_the_linopy_snippet_prints_what_it_says(capsys):
@@ -19,16 +22,20 @@ def test_the_linopy_snippet_prints_what_it_says(capsys):
     assert [float(number) for number in capsys.readouterr().out.split()[-3:]] == pytest.approx(said, rel=1e-3)
 
 
-def test_the_config_and_the_pypsa_snippet_plan_the_same_network(pypsa, tmp_path, monkeypatch):
-    from interop.networks import ring
+def test_the_pypsa_snippets_plan_the_same_network(pypsa, tmp_path, monkeypatch):
+    from interop.networks import two_plants
 
     monkeypatch.chdir(tmp_path)
-    ring(3, 8).export_to_netcdf("network.nc")
+    two_plants().export_to_netcdf("network.nc")
     Path("config.yaml").write_text(CONFIG)
-    command = re.search(r"`capex (solve .*?)`", PAGE)[1]
-    assert CliRunner().invoke(main, command.split()).exit_code == 0
-    by_command, names = capex.read_result("results"), {}
-    exec(NETWORK, names)
-    assert names["result"].status == "optimal"
-    assert pypsa.Network("results/network.nc").objective == names["n"].objective
-    assert names["n"].objective == pytest.approx(by_command.objective, rel=1e-3)
+    assert CliRunner().invoke(main, ["solve", "config.yaml", "--set", "output.report=false"]).exit_code == 0
+    objectives = [capex.read_result("results").objective]
+    for snippet in (HOOK, NETWORK):
+        exec(snippet, names := {})
+        objectives.append(names["n"].objective)
+    objectives.append(pypsa.Network("results/network.nc").objective)
+    assert objectives == pytest.approx([33 * 3 + 30 * 40] * 4)
+
+    solving = yaml.safe_load(WORKFLOW)["solving"]
+    options = solving["solver_options"][solving["solver"]["options"]]
+    assert names["n"].model.solve(solving["solver"]["name"], **options) == ("ok", "optimal")
