@@ -21,7 +21,7 @@ import scipy.sparse as sp
 
 from capex.errors import InfeasibleError
 from capex.interop.axes import Axes
-from capex.interop.reading import Array, Arrays, LabelledLp
+from capex.interop.reading import Arrays, LabelledLp
 from capex.interop.row_roles import classify_rows
 from capex.problem.highs import Answer, Status
 from capex.problem.lp import Flags, Ints, Lp, Sparse, typical
@@ -31,7 +31,7 @@ from capex.problem.stopping import Stopped
 
 _BLOCK_COLUMNS = 5000
 _ZERO = 1e-9
-_SHOWN_OF_EACH, _SHOWN_TERMS = 4, 6
+_MOST_WRITTEN_OUT, _SHOWN_TERMS = 12, 6
 _NONE = np.zeros(0, int)
 
 
@@ -62,28 +62,28 @@ def find_conflict(labelled: LabelledLp, axes: Axes, seconds: float) -> Conflict 
 
 
 def conflict_error(labelled: LabelledLp, conflict: Conflict) -> ConflictError:
-    model, lines = labelled.model, []
-    for array, labels in _by_array(labelled.constraints, conflict.rows):
-        lines += model.constraints.format_labels(labels[:_SHOWN_OF_EACH], display_max_terms=_SHOWN_TERMS).splitlines()
-        lines += _the_rest(array, labels)
-    for array, labels in _by_array(labelled.variables, conflict.columns):
-        lines += [
-            f"the bounds of {line}" for line in model.variables.format_labels(labels[:_SHOWN_OF_EACH]).splitlines()
-        ]
-        lines += _the_rest(array, labels)
+    """A small conflict is written out row by row, and a large one as a line for each constraint."""
+    labels = labelled.constraints.labels[conflict.rows].tolist()
+    if len(labels) <= _MOST_WRITTEN_OUT:
+        lines = labelled.model.constraints.format_labels(labels, display_max_terms=_SHOWN_TERMS).splitlines()
+    else:
+        lines = _summary(labelled.constraints, conflict.rows)
+    lines += [f"the bounds of {line}" for line in _summary(labelled.variables, conflict.columns)]
     listing = "".join(f"\n  {line}" for line in lines)
     message = f"The problem is infeasible. In {labelled.origin}, these cannot all hold:{listing}\nLoosen one of them."
-    return ConflictError(message, tuple(labelled.constraints.labels[conflict.rows].tolist()))
+    return ConflictError(message, tuple(labels))
 
 
-def _by_array(arrays: Arrays, positions: Ints) -> list[tuple[Array, list[int]]]:
-    """The labels at these positions, array by array. Those with fewest come first: a lone limit is the likely cause."""
-    parts = ((array, positions[(array.span.start <= positions) & (positions < array.span.stop)]) for array in arrays)
-    return sorted(((array, arrays.labels[at].tolist()) for array, at in parts if len(at)), key=lambda p: len(p[1]))
-
-
-def _the_rest(array: Array, labels: list[int]) -> list[str]:
-    return [f"and {len(labels) - _SHOWN_OF_EACH:,} more of {array.name}"] if len(labels) > _SHOWN_OF_EACH else []
+def _summary(arrays: Arrays, positions: Ints) -> list[str]:
+    """A line for each array. Those with the fewest entries come first, as a lone limit is the likeliest cause."""
+    parts = (positions[(array.span.start <= positions) & (positions < array.span.stop)] for array in arrays)
+    lines = []
+    for part in sorted(filter(len, parts), key=len):
+        if len(part) <= 2:
+            lines.append(" and ".join(map(arrays.name, part)))
+        else:
+            lines.append(f"{arrays.name(part[0])} and {len(part) - 1:,} more, up to {arrays.name(part[-1])}")
+    return lines
 
 
 def _subsystems(labelled: LabelledLp, axes: Axes) -> Iterator[Ints]:
@@ -164,4 +164,5 @@ def _restricted(lp: Lp, rows: Ints) -> tuple[Lp, Ints]:
 def _solve(lp: Lp, deadline: float) -> Answer:
     if (seconds := deadline - time.monotonic()) <= 0:
         raise Stopped
-    return solve_scaled(lp, seconds)
+    interior = lp.columns > 2 * _BLOCK_COLUMNS and not lp.integer.any()
+    return solve_scaled(lp, seconds, solver="hipo") if interior else solve_scaled(lp, seconds)

@@ -30,12 +30,12 @@ def test_a_shortage_in_one_hour_is_named_with_that_hour(method, monkeypatch):
 
 def test_a_conflict_over_all_hours_leads_with_the_limit_and_stays_short(monkeypatch):
     monkeypatch.setattr(conflicts, "_BLOCK_COLUMNS", 4)
+    monkeypatch.setattr(conflicts, "_MOST_WRITTEN_OUT", 4)
     model = plant()
     model.add_constraints((model["made"] + model["bought"]).sum() <= 20.5, name="ration")
     message, names = conflict(model)
     assert names == ["balance"] * 6 + ["ration"]
-    assert message.splitlines()[1].startswith("  ration")
-    assert "and 2 more of balance" in message
+    assert message.splitlines()[1:3] == ["  ration", "  balance[0] and 5 more, up to balance[5]"]
 
 
 def test_rows_on_one_variable_may_conflict():
