@@ -55,7 +55,9 @@ class Timing:
     show_default=True,
     help="HiGHS's, in the order in which they are tried.",
 )
-@click.option("--every", type=click.IntRange(1), default=1, help="Keep every n-th snapshot. Weightings keep their sums.")
+@click.option(
+    "--every", type=click.IntRange(1), default=1, help="Keep every n-th snapshot. Weightings keep their sums."
+)
 @click.option("--options", default="{}", metavar="JSON", help="capex's solver options.")
 @click.option("--output", "-o", type=click.Path(dir_okay=False, path_type=Path), help="A JSON file for all figures.")
 def main(
