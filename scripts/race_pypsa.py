@@ -101,8 +101,8 @@ def verdict(timings: Sequence[Timing]) -> str:
         return "capex did not solve it."
     if finished := [timing for timing in theirs if timing.condition == "optimal"]:
         best = min(finished, key=lambda timing: timing.seconds)
-        time_ratio, memory_ratio = best.seconds / ours.seconds, best.peak_memory_bytes / ours.peak_memory_bytes
-        return f"HiGHS's best, {best.solver}, took {time_ratio:.2f} times the time and {memory_ratio:.2f} times the memory."
+        longer, larger = best.seconds / ours.seconds, best.peak_memory_bytes / ours.peak_memory_bytes
+        return f"HiGHS's best, {best.solver}, took {longer:.2f} times the time and {larger:.2f} times the memory."
     if cut_off := [timing.seconds for timing in theirs if timing.condition == "cut off"]:
         return f"HiGHS had not solved it when it was cut off, at {min(cut_off) / ours.seconds:.1f} times the time."
     return "HiGHS did not solve it."

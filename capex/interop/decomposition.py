@@ -85,7 +85,7 @@ def decompose(
         subproblem_solves=run.subproblem_solves,
         seconds=last.seconds,
         iterations=iteration_table(replace(run, iterations=[in_sense(step, sense) for step in run.iterations])),
-        solved_by=str(solved.settings.method),
+        solved_by=str(run.solved_by),
         reduced_costs={} if reduced_costs is None else _by_variable(model, reduced_costs),
     )
 

@@ -1,6 +1,6 @@
 """Split a model into a first stage and one block for each scenario and period."""
 
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterator
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -10,27 +10,13 @@ from capex.errors import Fault, InfeasibleError, InputError
 from capex.interop.axes import Axes, Position
 from capex.interop.reading import LabelledLp
 from capex.interop.row_roles import classify_rows
-from capex.problem.block import Block, Places
+from capex.problem.block import Places
 from capex.problem.lp import Floats, Ints, Lp, Sparse, row_of_entries
-from capex.problem.problem import Coupling, Problem, TreeNode
+from capex.problem.problem import BuiltBlocks, Coupling, Problem, TreeNode
 from capex.problem.split import OUTSIDE, Layout, split
 
 _TYPICAL_COST = 32.0
 _DENSE_COLUMN_ENTRIES, _MOST_DENSE_COLUMNS = 100, 2000
-
-
-@dataclass(frozen=True)
-class BuiltBlocks:
-    """A source whose blocks exist already. Each worker is sent only its own."""
-
-    blocks: Mapping[int, Block]
-    families: int
-
-    def build(self, numbers: Sequence[int]) -> Iterator[tuple[int, Block]]:
-        return ((number, self.blocks[number]) for number in numbers)
-
-    def subset(self, numbers: Sequence[int]) -> "BuiltBlocks":
-        return BuiltBlocks({number: self.blocks[number] for number in numbers}, self.families)
 
 
 @dataclass(frozen=True)

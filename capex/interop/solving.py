@@ -104,6 +104,8 @@ def _solve(
     with session.phase("results"):
         worse = run.status != "optimal" and math.isfinite(to_beat) and run.objective >= to_beat
         written = None if worse else write_back(parts, run)
+    if written and run.check:
+        run.check.worst_violation = max(run.check.worst_violation, written.worst_violation)
     run = replace(run, solution=replace(run.solution, operations=None))  # they would keep the method's memory alive
     return Solved(run, settings, parts.problem.blocks, written)
 

@@ -9,14 +9,15 @@ import numpy as np
 from linopy.constants import Result, SolverStatus, Status, TerminationCondition
 from linopy.constants import Solution as LinopySolution
 
-from capex.errors import SolverError
 from capex.interop.duals import complete_duals
 from capex.interop.partition import Partition, place_keys, upper_limit_signs
+from capex.interop.reading import LabelledLp
 from capex.methods.driver import Run
 from capex.methods.method import Solution
 from capex.problem import stopping
 from capex.problem.block import Places
-from capex.problem.lp import Floats, Ints
+from capex.problem.feasibility import TOLERANCE, CheckFailed, worst_violation
+from capex.problem.lp import Floats, Ints, typical
 from capex.problem.split import Members
 
 logger = logging.getLogger(__name__)
@@ -28,7 +29,6 @@ _CONDITIONS = {
     "interrupted": TerminationCondition.user_interrupt,
     "stalled": TerminationCondition.suboptimal,
 }
-_MOST_VIOLATION = 1e-5
 _SECONDS_AFTER_AN_INTERRUPT = 20
 
 
@@ -59,7 +59,7 @@ def write_back(partition: Partition, run: Run) -> Written | None:
     try:
         with stopping.reprieve(_SECONDS_AFTER_AN_INTERRUPT) if stopping.interrupted() else nullcontext():
             values, duals = _gather(partition, solution)
-            violation = _check(partition, values, run.objective)
+            violation = _check(labelled, values, run.objective)
             if duals is not None:
                 absolute_gap = max(run.objective - solution.lower_bound, 0.0)
                 duals = complete_duals(lp, partition.layout, values, duals, absolute_gap)
@@ -68,8 +68,7 @@ def write_back(partition: Partition, run: Run) -> Written | None:
         model.termination_condition = _CONDITIONS["interrupted"].value
         return None
     if duals is None:
-        reason = "it has integer variables" if lp.integer.any() else "the method gave none"
-        logger.warning("The model gets no duals: %s", solution.facts.get("prices_missing", reason))
+        logger.warning("The model gets no duals: %s", solution.facts.get("prices_missing") or "the method gave none")
     # linopy takes a solver's answer, and undoes its own scaling factors.
     factor = labelled.sign * model.objective.scaling
     dual = np.zeros(0) if duals is None else labelled.constraints.by_label(factor * duals)
@@ -80,10 +79,25 @@ def write_back(partition: Partition, run: Run) -> Written | None:
     return Written(violation, labelled.variables.by_label(labelled.sign * (lp.cost - duals @ lp.matrix)))
 
 
-def _check(partition: Partition, values: Floats, objective: float) -> float:
-    if (missed := partition.labelled.lp.violation(values)) > _MOST_VIOLATION:
-        raise SolverError(f"The solution misses a constraint by {missed:.1g} of its size.")
-    return missed
+def _check(labelled: LabelledLp, values: Floats, objective: float) -> float:
+    """The worst violation in the model's own matrices, which owe nothing to the split. Raises CheckFailed."""
+    lp = labelled.lp
+    worst = worst_violation(lp, values)
+    if not worst.size <= TOLERANCE:
+        name = (labelled.constraints if worst.kind == "row" else labelled.variables).name(worst.index)
+        raise CheckFailed(
+            f"The solution failed its check: it violates {name} by {worst.size:.1e} of its size, "
+            f"and the tolerance is {TOLERANCE:g}."
+        )
+    cost, size = lp.cost @ values, np.abs(lp.cost) @ np.abs(values)
+    # Where nothing costs anything, the scale is that of a typical term.
+    size += typical(np.abs(lp.cost), 0.0) * typical(np.abs(values), 0.0)
+    if not abs(cost - objective) <= TOLERANCE * size:
+        raise CheckFailed(
+            f"The solution failed its check: its objective is {labelled.sign * cost:.10g}, "
+            f"and the method reported {labelled.sign * objective:.10g}."
+        )
+    return worst.size
 
 
 def _gather(partition: Partition, solution: Solution) -> tuple[Floats, Floats | None]:
@@ -93,8 +107,8 @@ def _gather(partition: Partition, solution: Solution) -> tuple[Floats, Floats | 
     values, duals = np.zeros(lp.columns), np.full(lp.rows, np.nan)
     values[partition.decisions] = solution.plan.decisions
     columns_of, rows_of, blocks_of = Members(layout.column_block), Members(layout.row_block), Members(problem.scenarios)
-    priced = "prices_missing" not in solution.facts
-    for scenario in range(problem.scenarios.max() + 1):
+    priced = not solution.facts.get("prices_missing")
+    for scenario in range(problem.scenario_count):
         for block, operation in zip(blocks_of[scenario], solution.operations(0, scenario), strict=True):
             values[columns_of[block]] = operation.values
             duals[_among(rows_of[block], layout.rows, operation.rows)] = problem.weights[block] * operation.duals
@@ -105,7 +119,7 @@ def _gather(partition: Partition, solution: Solution) -> tuple[Floats, Floats | 
         (partition.decision_rows, solution.decision_prices, 1.0),
     ):
         if prices is None or not np.isfinite(prices).all():
-            priced = priced and not len(rows) and not lp.integer.any()
+            priced = priced and not len(rows)
         else:
             duals[rows] = -signs * prices
     return values, duals if priced else None

@@ -28,6 +28,10 @@ def missing_the_balance(run):
     return replace(run, solution=replace(run.solution, operations=operations))
 
 
+def understating_the_cost(run):
+    return replace(run, solution=replace(run.solution, plan=replace(run.solution.plan, cost=150.0)))
+
+
 def solved_with(monkeypatch, model, **spoilers):
     """Each spoiler changes the run of the method that it is named after."""
     solve_problem = solving.solve_problem
@@ -45,7 +49,8 @@ def solved_with(monkeypatch, model, **spoilers):
         (raising(capex.SolverError("No step could be taken.")), "failed (No step could be taken)"),
         (raising(capex.InfeasibleError("The problem is infeasible.")), "no constraints conflict"),
         (stalling, "stalled at a gap of 34%"),
-        (missing_the_balance, "misses"),
+        (missing_the_balance, "violates balance["),
+        (understating_the_cost, "the method reported 150"),
     ],
 )
 def test_a_failure_ends_in_solving_whole(monkeypatch, caplog, spoil, logged):
@@ -67,6 +72,6 @@ def test_a_stalled_solution_stands_if_solving_whole_fails_too(monkeypatch):
 
 def test_a_solution_that_fails_the_check_is_never_written(monkeypatch):
     model = plant()
-    with pytest.raises(capex.SolverError, match="misses"):
+    with pytest.raises(capex.SolverError, match="violates balance"):
         solved_with(monkeypatch, model, benders=missing_the_balance, monolithic=missing_the_balance)
     assert model.status != "ok"

@@ -10,6 +10,7 @@ from support.shared_files import shared
 
 import capex
 from capex.cli import main
+from capex.interop import writing
 
 pytest.importorskip("pypsa")
 from interop.networks import ring, two_plants
@@ -168,7 +169,7 @@ def test_a_built_model_is_solved_on_request_and_never_dropped_in_silence():
         capex.solve_network(two_plants(), use_built_model=True)
 
 
-def test_a_network_that_is_solved_again_keeps_no_old_prices():
+def test_a_network_that_is_solved_again_keeps_no_old_prices(monkeypatch):
     network = two_plants()
     capex.solve_network(network, assign_all_duals=True)
     assert network.generators_t.mu_upper.cheap.tolist() == pytest.approx([0, -37, 0, -37])
@@ -178,4 +179,8 @@ def test_a_network_that_is_solved_again_keeps_no_old_prices():
     capex.solve_network(network)
     assert network.objective == pytest.approx(33 * 3 + 30 * 70)
     assert network.generators_t.mu_upper.empty
+    assert network.buses_t.marginal_price.town.tolist() == pytest.approx([3, 70, 3, 70])
+
+    monkeypatch.setattr(writing, "complete_duals", lambda *_: None)
+    capex.solve_network(network)
     assert network.buses_t.marginal_price.empty
