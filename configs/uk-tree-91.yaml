@@ -1,12 +1,7 @@
-# The `uk` example: what five regions of Great Britain should build in 2025, 2030 and 2035.
-# A tree of 91 nodes: the emission limit and demand are uncertain.
-# Weather and demand are SYNTHETIC (one week of each season), and all figures are illustrative.
-# `capex init DIR --example uk` writes this with its system.
+# The study of config.yaml on a tree of 91 nodes: the emission limit and demand are uncertain.
+# Weather and demand are SYNTHETIC, and all figures are illustrative.
 
-system: system                 # paths are relative to this file
-discount_rate: 0.05
-value_of_lost_load: 10000      # euros a MWh
-emission_price: 50             # euros a tonne
+extends: config.yaml
 
 # Each node has a child for every combination of the next stage's outcomes, all equally likely.
 # `factors` multiply the parent's value. Emission limits are in tonnes a year.
@@ -22,6 +17,3 @@ tree:
       duration: 10
       emission_limit: {factors: [0.6, 0.4, 0.2]}
       demand_scale: {factors: [1.1, 1.2, 1.3]}
-
-solve:
-  gap: 0.001

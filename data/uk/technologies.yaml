@@ -1,5 +1,6 @@
 # Rounded, illustrative figures, in euros. Fuel is part of the variable cost.
-# The series hold one week of each season, so ramps and storage cycle within 168 hours.
+# Ramps and storage cycle within a week, unless the config says otherwise.
+# Nothing is built in under five years, so a node's capacities are decided before its outcome is known.
 
 coal:
   flows: {electricity: 1}
@@ -9,7 +10,6 @@ coal:
   cycle_hours: 168
   fixed_cost: 50000
   variable_cost: 36
-  retirable: true
 
 coal_capture:
   flows: {electricity: 1}
@@ -31,6 +31,7 @@ ocgt:
   fixed_cost: 11000
   variable_cost: 90
   lifetime: 25
+  lead_time: 5
 
 ccgt:
   flows: {electricity: 1}
@@ -50,6 +51,7 @@ diesel:
   fixed_cost: 9000
   variable_cost: 210
   lifetime: 20
+  lead_time: 5
 
 nuclear:
   flows: {electricity: 1}
@@ -89,6 +91,7 @@ solar:
   capital_cost: 650000
   fixed_cost: 11000
   lifetime: 30
+  lead_time: 5
 
 pumped_hydro:
   stores: electricity
@@ -110,3 +113,4 @@ lithium:
   capital_cost: 750000
   fixed_cost: 9000
   lifetime: 16
+  lead_time: 5

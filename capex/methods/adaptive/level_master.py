@@ -28,7 +28,8 @@ class LevelMaster:
     def __init__(self, problem: Problem, nodes: Nodes) -> None:
         self._nodes, self._decisions = nodes, problem.decisions
         self._groups = np.arange(len(nodes.members))
-        groups_as_nodes = [TreeNode(1.0, problem.nodes[m[0]].inputs, problem.nodes[m[0]].offset) for m in nodes.members]
+        maps = (nodes.input_map[group * nodes.width : (group + 1) * nodes.width] for group in self._groups)
+        groups_as_nodes = [TreeNode(1.0, inputs, offset) for inputs, offset in zip(maps, nodes.offsets, strict=True)]
         free, none = np.full(nodes.width, np.inf), np.zeros(0, int)
         reach = Lp.of_columns(np.zeros(nodes.width), -free, free)
         whole_node = BlockMetadata(np.arange(nodes.width), none, np.zeros(0, bool), reach, 0.0, 0)

@@ -40,15 +40,20 @@ class Nodes:
         return self._weighted_members @ values
 
     def _form_groups(self, problem: Problem) -> None:
-        numbers: dict[tuple[bytes, ...], int] = {}
-        groups = []
+        lp, numbers, groups = problem.decisions, dict[tuple[bytes, ...], int](), []
+        # A decision that its bounds fix is a constant, and must not tell nodes apart.
+        fixed, maps, offsets = lp.lower == lp.upper, [], []
         for node in problem.nodes:
-            parts = (node.inputs.indptr, node.inputs.indices, node.inputs.data, node.offset)
-            groups.append(numbers.setdefault(tuple(part.tobytes() for part in parts), len(numbers)))
+            inputs, offset = Sparse(node.inputs * ~fixed), node.offset + node.inputs @ np.where(fixed, lp.lower, 0)
+            inputs.eliminate_zeros()
+            key = tuple(part.tobytes() for part in (inputs.indptr, inputs.indices, inputs.data, offset))
+            if key not in numbers:
+                maps.append(inputs)
+                offsets.append(offset)
+            groups.append(numbers.setdefault(key, len(numbers)))
         self.group: Ints = np.array(groups)
         self.members = [np.flatnonzero(self.group == number) for number in range(len(numbers))]
-        self.input_map = Sparse(sp.vstack([problem.nodes[members[0]].inputs for members in self.members]))
-        self.offsets = np.array([problem.nodes[members[0]].offset for members in self.members])
+        self.input_map, self.offsets = Sparse(sp.vstack(maps)), np.array(offsets)
         self._weighted_members = Sparse((self.weights, (self.group, np.arange(self.count))))
 
     def _gather_limits(self, problem: Problem) -> None:
