@@ -15,7 +15,7 @@ NOT_RUN = "not run"
 _TOLERANCE = 2e-6
 _FROM_SUMMARY = ["objective", "lower_bound", "gap", "iterations", "subproblem_solves", "seconds"]
 _FROM_SUMMARY += ["workers", "workers_busy"]
-_FROM_PROCESSES = ["wall_seconds", "cpu_seconds", "peak_memory_bytes"]
+_FROM_PROCESSES = ["wall_seconds", "cpu_seconds", "peak_memory_bytes", "attempts"]
 _FROM_FACTS = ["capacity_variables", "level_variables"]
 _CONVERGENCE = ["iteration", "lower_bound", "upper_bound", "gap", "seconds", "note"]
 
@@ -72,7 +72,8 @@ def compare(cells: Sequence[Cell], store: Store) -> Comparison:
         if "summary" in record and (path := place / RESULT / "iterations.csv").exists():
             histories.append(read_table(path).assign(**identity))
     runs = pd.concat([pd.DataFrame(names), pd.DataFrame(rows)], axis=1)
-    runs = runs.astype(dict.fromkeys(["periods", "iterations", "subproblem_solves", "workers", *_FROM_FACTS], "Int64"))
+    counts = ["periods", "iterations", "subproblem_solves", "workers", "attempts", *_FROM_FACTS]
+    runs = runs.astype(dict.fromkeys(counts, "Int64"))
     convergence = pd.concat(histories or [pd.DataFrame()]).reindex(columns=["cell", "problem", *_CONVERGENCE])
     titles = {numbers[problem]: _title(siblings[0]) for problem, siblings in problems.items()}
     return Comparison(runs, convergence, titles)

@@ -145,8 +145,8 @@ def _applicable(values: dict[str, Any], config: Path, stand_in: dict[str, str]) 
     if name is None and (in_file := load_config(config, options_of(stand_in)).solve.regularizer):
         name = in_file.name
     others = set().union(*_PARAMETERS.values()) - _PARAMETERS.get(str(name), {"name"})
-    foreign = {_REGULARIZER + parameter for parameter in others} if name else set()
-    return {key: value for key, value in values.items() if key not in foreign}
+    inapplicable = {_REGULARIZER + parameter for parameter in others} if name else set()
+    return {key: value for key, value in values.items() if key not in inapplicable}
 
 
 def _located(fault: Fault, file: str, from_options: dict[str, Any]) -> Fault:

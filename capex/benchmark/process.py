@@ -24,22 +24,33 @@ class Measured:
     wall_seconds: float
     cpu_seconds: float
     peak_memory_bytes: int
+    interrupted: bool = False
 
 
-def measure(command: Sequence[str], log: Path, cutoff: float = math.inf) -> Measured:
-    """Its output goes to `log`. Nothing that it started is left running, however this ends."""
+def measure(command: Sequence[str], log: Path, cutoff: float = math.inf, grace: float = 0) -> Measured:
+    """Its output goes to `log`. Nothing that it started is left running, however this ends.
+
+    With `grace`, the first KeyboardInterrupt is passed on as SIGTERM, and the command has that many seconds to end.
+    """
     cpu: dict[psutil.Process, float] = {}
     reaped_before, started = _reaped_cpu_seconds(), time.monotonic()
+    deadline, interrupted = started + cutoff, False
     with (
         log.open("wb") as output,
         subprocess.Popen(command, stdin=subprocess.DEVNULL, stdout=output, stderr=subprocess.STDOUT) as child,
     ):
         try:
             with PeakMemory(child.pid) as memory:
-                while child.poll() is None and (left := started + cutoff - time.monotonic()) > 0:
-                    _look(child.pid, cpu)
-                    with suppress(subprocess.TimeoutExpired):
-                        child.wait(min(_LOOK_SECONDS, left))
+                while child.poll() is None and (left := deadline - time.monotonic()) > 0:
+                    try:
+                        _look(child.pid, cpu)
+                        with suppress(subprocess.TimeoutExpired):
+                            child.wait(min(_LOOK_SECONDS, left))
+                    except KeyboardInterrupt:
+                        if interrupted or not grace:
+                            raise
+                        deadline, interrupted = time.monotonic() + grace, True
+                        child.terminate()
                 status, seconds = child.returncode, time.monotonic() - started
         finally:
             if child.poll() is None:
@@ -49,7 +60,8 @@ def measure(command: Sequence[str], log: Path, cutoff: float = math.inf) -> Meas
                 with suppress(psutil.Error):
                     process.kill()
     # Both fall short: the system's count by descendants that nobody waited for, ours by the time after the last look.
-    return Measured(status, seconds, max(_reaped_cpu_seconds() - reaped_before, sum(cpu.values())), memory.bytes)
+    cpu_seconds = max(_reaped_cpu_seconds() - reaped_before, sum(cpu.values()))
+    return Measured(status, seconds, cpu_seconds, memory.bytes, interrupted)
 
 
 def last_words(log: Path) -> str:

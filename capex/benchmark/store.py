@@ -1,9 +1,10 @@
-"""A benchmark's folder. Whatever is put there appears by one rename, so jobs can share it without locks."""
+"""A benchmark's folder. Jobs can share it: a cell is locked while it runs, and all else appears by one rename."""
 
 import hashlib
 import json
 import os
 import shutil
+import signal
 import uuid
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
@@ -12,17 +13,20 @@ from pathlib import Path
 from typing import Any
 
 from capex.benchmark.cell import Cell, ExampleSource, options_of, short_digest
-from capex.benchmark.process import last_words, measure, solve_command
+from capex.benchmark.process import Measured, last_words, measure, solve_command
 from capex.errors import Fault, InputError, StoppedEarly
 from capex.examples import write_example
 from capex.examples.writing import CONFIG
-from capex.results.folder import SUMMARY
+from capex.results.checkpoint import CHECKPOINT, Checkpoint, read_header
+from capex.results.folder import remove_result, stored_summary
+from capex.results.lock import Locked, locked
 from capex.study.messages import shown
 
 FORMAT_VERSION = 1
 FAILED = "failed"
 RUNS_TABLE, CONVERGENCE_TABLE = "runs.csv", "convergence.csv"
-RESULT, _RECORD, _LOG = "result", "run.json", "log.txt"
+RESULT, _RECORD, _ATTEMPTS, _LOG = "result", "run.json", "attempts.json", "log.txt"
+_SECONDS_TO_STOP = 90
 
 Record = dict[str, Any]
 """What was measured of a run's processes, its `status`, and its `summary` or else its `error`."""
@@ -50,23 +54,39 @@ class Store:
 
     def record(self, cell: Cell) -> Record | None:
         """None if the cell has not run, or left nothing that this version can read."""
-        with suppress(OSError, ValueError):
-            record = json.loads((self.place(cell) / _RECORD).read_bytes())
-            if isinstance(record, dict) and record.get("format_version") == FORMAT_VERSION:
-                return record
-        return None
+        record = _read(self.place(cell) / _RECORD)
+        return record if isinstance(record, dict) and record.get("format_version") == FORMAT_VERSION else None
 
-    def run(self, cell: Cell) -> Record:
-        """Run a cell from its start, in place of any earlier run of it."""
+    def run(self, cell: Cell, retry_failed: bool = False) -> Record | None:
+        """Run a cell, from its checkpoint if it was interrupted. None if another job is at it."""
         config, place = self._config(cell.source), self.place(cell)
-        options = options_of({"output.report": False} | cell.values)
-        shutil.rmtree(place, ignore_errors=True)
-        with _appearing(place) as staging:
-            measured = measure(solve_command(config, options, staging / RESULT), staging / _LOG)
-            record = {"format_version": FORMAT_VERSION, "axes": cell.axes, **asdict(measured)}
-            record |= _outcome(staging, measured.exit_status)
-            (staging / _RECORD).write_text(json.dumps(record, indent=2), encoding="utf-8")
-        return record
+        place.mkdir(exist_ok=True)
+        with suppress(Locked), locked(place):
+            if (record := self.record(cell)) is not None:  # another job may have finished it just now
+                if not (retry_failed and record["status"] == FAILED):
+                    return record
+                (place / _RECORD).unlink()
+                (place / RESULT / CHECKPOINT).unlink(missing_ok=True)
+            attempts, saved = _read(place / _ATTEMPTS) or [], read_header(place / RESULT / CHECKPOINT)
+            if saved is None:
+                attempts = []
+                shutil.rmtree(place / RESULT, ignore_errors=True)
+            remove_result(place / RESULT)
+            options = options_of({"output.report": False} | cell.values | _limits_left(cell, saved))
+            command = solve_command(config, options, place / RESULT) + ["--resume"] * (saved is not None)
+            _write(place / _ATTEMPTS, [*attempts, {}])  # an attempt that is killed stays empty
+            measured = measure(command, place / _LOG, grace=_SECONDS_TO_STOP)
+            summary = stored_summary(place / RESULT) or {}
+            attempts.append(asdict(measured) | {key: summary.get(key) for key in ("seconds", "seconds_by_phase")})
+            _write(place / _ATTEMPTS, attempts)
+            if _was_interrupted(measured, summary):
+                raise KeyboardInterrupt
+            record = {"format_version": FORMAT_VERSION, "axes": cell.axes, "exit_status": measured.exit_status}
+            record |= _outcome(summary, measured.exit_status, place / _LOG)
+            _add_up(attempts, record, saved)
+            _write(place / _RECORD, record)
+            return record
+        return None
 
     def _config(self, source: ExampleSource | Path) -> Path:
         if isinstance(source, Path):
@@ -78,16 +98,55 @@ class Store:
         return folder / CONFIG
 
 
-def _outcome(folder: Path, exit_status: int | None) -> Record:
-    path = folder / RESULT / SUMMARY
-    summary = json.loads(path.read_bytes()) if path.exists() else {}
-    if exit_status == StoppedEarly.exit_status and summary.get("status", "interrupted") == "interrupted":
-        raise StoppedEarly("The run was interrupted. The same command starts it again.")
-    if summary and exit_status in (0, StoppedEarly.exit_status):
+def _limits_left(cell: Cell, saved: Checkpoint | None) -> dict[str, Any]:
+    """A solve counts its limits from the resumption, and a cell's are for all its attempts."""
+    solve, left = cell.config.solve, dict[str, Any]()
+    if saved is not None and solve.max_iterations:
+        left["solve.max_iterations"] = max(solve.max_iterations - len(saved.iterations), 1)
+    if saved is not None and solve.time_limit:
+        left["solve.time_limit"] = max(solve.time_limit - saved.iterations[-1].seconds, 1e-3)
+    return left
+
+
+def _was_interrupted(measured: Measured, summary: dict[str, Any]) -> bool:
+    """A batch system may signal the solve before us, or only the solve."""
+    signalled = measured.interrupted or measured.exit_status in (StoppedEarly.exit_status, -signal.SIGTERM)
+    return signalled and summary.get("status", "interrupted") == "interrupted"
+
+
+def _outcome(summary: dict[str, Any], exit_status: int | None, log: Path) -> Record:
+    if summary and exit_status in (0, None, StoppedEarly.exit_status):
         return {"status": summary["status"], "summary": summary}
     assert exit_status is not None
-    ending = f"exit {exit_status}: {last_words(folder / _LOG)}" if exit_status >= 0 else f"signal {-exit_status}"
+    ending = f"exit {exit_status}: {last_words(log)}" if exit_status >= 0 else f"signal {-exit_status}"
     return {"status": FAILED, "error": ending}
+
+
+def _add_up(attempts: list[Record], record: Record, saved: Checkpoint | None) -> None:
+    """The times of all attempts. What a killed one spent is not known, except by its last checkpoint's clock."""
+
+    def total(values: list[float | None]) -> float | None:
+        return None if None in values else sum(value or 0.0 for value in values)
+
+    record["attempts"] = len(attempts)
+    record["peak_memory_bytes"] = max(attempt.get("peak_memory_bytes", 0) for attempt in attempts)
+    for key in ("wall_seconds", "cpu_seconds"):
+        record[key] = total([attempt.get(key) for attempt in attempts])
+    if saved is not None and (summary := record.get("summary")):
+        summary["seconds"] += saved.iterations[-1].seconds
+        phases = [attempt.get("seconds_by_phase") or {} for attempt in attempts]
+        summary["seconds_by_phase"] = {name: total([each.get(name) for each in phases]) for name in phases[-1]}
+
+
+def _read(path: Path) -> Any:
+    with suppress(OSError, ValueError):
+        return json.loads(path.read_bytes())
+
+
+def _write(path: Path, document: Any) -> None:
+    draft = path.with_name(f".{path.name}.part")
+    draft.write_text(json.dumps(document, indent=2), encoding="utf-8")
+    draft.replace(path)
 
 
 @contextmanager

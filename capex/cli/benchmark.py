@@ -39,7 +39,7 @@ _COLUMNS = {
     flag_value="default",
     default="default",
     metavar="[GRID.yaml]",
-    help="A grid file, or a bundled grid: default, published or adequacy.",
+    help="A grid file, or the name of a bundled grid, such as default or published.",
 )
 @set_option
 @click.option(
@@ -49,14 +49,27 @@ _COLUMNS = {
     default="benchmark",
     show_default=True,
     metavar="DIR",
-    help="Folder for the runs, tables and plots. Cells that have run there are not run again.",
+    help="Folder for the runs, tables and plots. Cells that have run there are not run again, and interrupted ones go on.",
 )
 @click.option("--index", type=int, metavar="N", help="Run only cell N, counted from 0, as in a job array.")
+@click.option(
+    "--tasks",
+    type=click.IntRange(1),
+    metavar="T",
+    help="With --index N: share the cells among T tasks, of which this one runs cells N, N + T, N + 2T and so on.",
+)
 @click.option("--count", is_flag=True, help="Print the number of cells, and run none.")
 @click.option("--collect", is_flag=True, help="Compare the cells that have run, and run none.")
 @click.option("--retry-failed", is_flag=True, help="Run again the cells that failed.")
 def benchmark(
-    grid: str, overrides: Sequence[str], output: Path, index: int | None, count: bool, collect: bool, retry_failed: bool
+    grid: str,
+    overrides: Sequence[str],
+    output: Path,
+    index: int | None,
+    tasks: int | None,
+    count: bool,
+    collect: bool,
+    retry_failed: bool,
 ) -> None:
     """Solve each cell of a grid in a process of its own, and write a table and convergence plots to DIR.
 
@@ -68,17 +81,21 @@ def benchmark(
 
     if count + collect + (index is not None) > 1:
         raise click.UsageError("--index, --count and --collect exclude each other.")
+    if tasks is not None and index is None:
+        raise click.UsageError("--tasks needs --index.")
     cells = read_cells(grid, overrides)
     if count:
         click.echo(len(cells))
         return
-    if index is not None and not 0 <= index < len(cells):
-        raise InputError(Fault("", "--index", f"there is no cell {index}", f"Give 0 to {len(cells) - 1}"))
+    if index is not None and not 0 <= index < (tasks or len(cells)):
+        problem = f"there is no {'task' if tasks else 'cell'} {index}"
+        raise InputError(Fault("", "--index", problem, f"Give 0 to {(tasks or len(cells)) - 1}"))
     store = Store(output)
     with _told_plainly(output):
         if index is not None:
-            if not _run(cells, index, store, retry_failed):
-                raise CapexError(f"Cell {index} failed (see {store.place(cells[index])}).")
+            own = range(index, len(cells), tasks or len(cells))
+            if failed := [number for number in own if not _run(cells, number, store, retry_failed)]:
+                raise CapexError("\n".join(f"Cell {n} failed (see {store.place(cells[n])})." for n in failed))
             return
         for number in range(0 if collect else len(cells)):
             _run(cells, number, store, retry_failed)
@@ -91,7 +108,7 @@ def _told_plainly(output: Path) -> Iterator[None]:
     try:
         yield
     except KeyboardInterrupt:
-        raise StoppedEarly("Stopped. The same command goes on from the cell that was running.") from None
+        raise StoppedEarly("Stopped. The same command goes on from the last checkpoint.") from None
     except OSError as error:
         raise CapexError(f"The benchmark could not be written to {output}: {error}.") from error
     finally:
@@ -99,7 +116,7 @@ def _told_plainly(output: Path) -> Iterator[None]:
 
 
 def _run(cells: "Sequence[Cell]", index: int, store: "Store", retry_failed: bool) -> bool:
-    """Run a cell unless it has run, and say whether it gave a result."""
+    """Run a cell unless it has run, and say whether it has not failed."""
     from capex.benchmark.cell import in_words
     from capex.benchmark.store import FAILED
 
@@ -107,8 +124,11 @@ def _run(cells: "Sequence[Cell]", index: int, store: "Store", retry_failed: bool
     click.echo(f"Cell {index} of 0-{len(cells) - 1}: {in_words(cell.axes)}: ", nl=False, err=True)
     record = store.record(cell)
     if record is None or (retry_failed and record["status"] == FAILED):
-        record = store.run(cell)
-        click.echo(f"{record['status']} after {record['wall_seconds']:.1f} s", err=True)
+        if (record := store.run(cell, retry_failed)) is None:
+            click.echo("running in another job", err=True)
+            return True
+        seconds = record["wall_seconds"]
+        click.echo(record["status"] + ("" if seconds is None else f" after {seconds:.1f} s"), err=True)
     else:
         click.echo(f"{record['status']} earlier", err=True)
     return bool(record["status"] != FAILED)

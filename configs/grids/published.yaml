@@ -1,5 +1,6 @@
 # The axes of Göke and Sansavini, "Double interior-point regularization for large-scale capacity expansion",
 # on the power example. Its weather is SYNTHETIC, so compare ratios and orderings with theirs, not figures.
+# All axes are crossed; `parameters`, `power-sector` and `energy-system` are their three experiments.
 # This is work for a job array. --set fixes an axis, as in --set regions=5 --set solve.periods=12.
 example: power
 set:

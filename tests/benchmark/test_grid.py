@@ -80,7 +80,16 @@ def test_faults_name_the_grid_file(tmp_path, text, told):
 
 
 @pytest.mark.parametrize(
-    ("grid", "count"), [([], 8), (["published", "--set=regions=5", "--set=solve.periods=1"], 2 * 7 * 8)]
+    ("grid", "count"),
+    [([], 8), (["published", "--set=regions=5", "--set=solve.periods=1"], 2 * 7 * 8), (["parameters"], 7 * 8)],
 )
 def test_bundled_grids(grid, count):
     assert CliRunner().invoke(main, ["benchmark", "--grid", *grid, "--count"]).output == f"{count}\n"
+
+
+@pytest.mark.parametrize(("grid", "months"), [("power-sector", {12, 6, 2, 1}), ("energy-system", {2, 1})])
+def test_the_published_experiments_limit_foresight_to_the_block(grid, months):
+    cells = read_cells(grid)
+    found = {(c.source.regions, c.source.years, 12 / c.config.solve.periods, c.config.foresight_hours) for c in cells}
+    assert found == {(r, 20, m, hours) for r in (5, 15, 33) for m in months for hours in (None, 730 * m)}
+    assert len(cells) == 2 * len(found)

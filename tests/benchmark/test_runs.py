@@ -1,8 +1,11 @@
 """Running cells, going on after a stop, and comparing the runs."""
 
 import json
+import re
 import shutil
 import sys
+from contextlib import ExitStack
+from pathlib import Path
 
 import numpy as np
 import pandas as pd
@@ -12,13 +15,16 @@ from click.testing import CliRunner
 from support.solving import solve_study
 from support.systems import random_study, write_study
 
-from capex.benchmark.process import measure
+from capex.benchmark import store
+from capex.benchmark.grid import read_cells
+from capex.benchmark.process import measure, solve_command
 from capex.cli import main
 from capex.cluster.executor import InProcess
 from capex.methods.benders import warm_start
 from capex.methods.benders.benders import Benders
 from capex.methods.recourse.evaluation import Evaluator
 from capex.model.formulation import formulate
+from capex.results.folder import claimed
 from capex.settings.solve import SolveSettings
 from capex.study.assembly import load_study
 
@@ -107,6 +113,65 @@ def test_a_failed_run_is_recorded_and_the_next_one_runs(finished, tmp_path):
     benchmark(tmp_path, "--index", "0", "--retry-failed")
     assert records(tmp_path) != before
     assert benchmark(tmp_path, "--index", "2").exit_code == 2
+
+
+def test_a_task_takes_every_so_manyth_cell_and_leaves_those_that_another_job_is_at(finished, tmp_path):
+    shutil.copytree(finished[0], tmp_path, dirs_exist_ok=True, ignore=shutil.ignore_patterns("out"))
+    (tmp_path / "grid.yaml").write_text("{config: config.yaml, grid: {solve.gap: [0.1, 0.2, 0.3, 0.4, 0.5]}}")
+    with ExitStack() as other_jobs:
+        for cell in read_cells(str(tmp_path / "grid.yaml")):
+            other_jobs.enter_context(claimed(store.Store(tmp_path / "out").place(cell)))
+        outcome = benchmark(tmp_path, "--index", "1", "--tasks", "3")
+    assert re.findall(r"Cell (\d) .* running in another job", outcome.output) == ["1", "4"]
+    assert outcome.exit_code == 0 and not records(tmp_path)
+    assert benchmark(tmp_path, "--index", "3", "--tasks", "3").exit_code == 2
+
+
+# `capex solve`, which after its third iteration sends the benchmark the signal of a batch system, and awaits its own.
+SIGNALLING = """
+import os, signal, sys, time
+from capex.cli import main
+from capex.methods.benders.benders import Benders
+from capex.problem import stopping
+
+def iterate(self, iterate=Benders.iterate):
+    for number, progress in enumerate(iterate(self), 1):
+        yield progress
+        if number == 3:
+            os.kill(os.getppid(), signal.SIGTERM)
+            while True:
+                stopping.check()
+                time.sleep(0.01)
+
+Benders.iterate = iterate
+main(sys.argv[1:])
+"""
+
+
+def test_an_interrupted_cell_goes_on_from_its_checkpoint_within_its_limits(tmp_path, monkeypatch):
+    config = random_study(tmp_path, 1)
+    solve = "{method: benders, periods: 3, gap: 0, max_iterations: 5}"
+    (tmp_path / "grid.yaml").write_text(f"{{config: {config.name}, set: {{cluster.workers: 0, solve: {solve}}}}}")
+    with monkeypatch.context() as patch:
+        patch.setattr(store, "solve_command", lambda *all: [sys.executable, "-c", SIGNALLING, *solve_command(*all)[3:]])
+        assert benchmark(tmp_path).exit_code == 3
+    assert not records(tmp_path)
+    assert benchmark(tmp_path).exit_code == 0
+    run = pd.read_csv(tmp_path / "out/runs.csv").iloc[0]
+    assert (run.status, run.iterations, run.attempts) == ("iteration_limit", 5, 2)
+    assert "Resuming after iteration 3" in Path(run.folder, "log.txt").read_text()
+    assert run.wall_seconds > run.seconds > pd.read_csv(tmp_path / "out/convergence.csv").seconds.max()
+
+
+@pytest.mark.parametrize("grid", ["parameters", "power-sector", "energy-system"])
+def test_the_published_experiments_run_at_a_small_size(grid, tmp_path):
+    small = ["regions=2", "years=2", "horizon.hours=24", "solve.gap=0.05", "cluster.workers=0"]
+    last = len(read_cells(grid, small)) - 1
+    arguments = ["benchmark", f"--grid={grid}", f"--output={tmp_path}", *(f"--set={each}" for each in small)]
+    outcome = CliRunner().invoke(main, [*arguments, f"--index={last}"])
+    assert outcome.exit_code == 0, outcome.output
+    (summary,) = (json.loads(path.read_text())["summary"] for path in tmp_path.glob("runs/*/run.json"))
+    assert (summary["status"], summary["settings"]["regularizer"]["name"]) == ("optimal", "dip-indirect")
 
 
 def test_every_regularizer_gets_the_same_start(tmp_path, monkeypatch):
