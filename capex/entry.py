@@ -48,7 +48,7 @@ def solve(
         else:
             loaded, name = study, ""
         config = loaded if isinstance(loaded, Config) else loaded.config
-        if getattr(config, "variants", None):
+        if config.variants:
             logger.info("This config has variants. `capex variants` solves them all")
         with open_session(config, folder, progress, name=name, overrides=overrides, started=started) as session:
             return _plan(loaded, session, resume)

@@ -3,14 +3,17 @@
 python scripts/run.py example           plan the bundled example, in ./example
 python scripts/run.py test [OPTION...]  run the tests; options go to pytest
 python scripts/run.py lint              run ruff and mypy
+python scripts/run.py lowest            solve an example on the lowest versions that pyproject.toml allows
 
 The environment is .venv in the checkout, or the folder that CAPEX_ENVIRONMENT names.
 """
 
 import hashlib
+import json
 import os
 import subprocess
 import sys
+import tempfile
 import venv
 from pathlib import Path
 
@@ -19,8 +22,8 @@ ENVIRONMENT = Path(os.environ.get("CAPEX_ENVIRONMENT", CHECKOUT / ".venv")).reso
 PYTHON = ENVIRONMENT / ("Scripts/python.exe" if os.name == "nt" else "bin/python")
 
 
-def run(*arguments: str, folder: Path = CHECKOUT) -> None:
-    if status := subprocess.run([str(PYTHON), "-m", *arguments], cwd=folder, check=False).returncode:
+def run(*arguments: str, folder: Path = CHECKOUT, python: Path = PYTHON) -> None:
+    if status := subprocess.run([str(python), "-m", *arguments], cwd=folder, check=False).returncode:
         sys.exit(status)
 
 
@@ -33,6 +36,24 @@ def install(extras: str) -> None:
             venv.create(ENVIRONMENT, with_pip=True)
         run("pip", "install", "--quiet", "--editable", f".{extras}")
         stamp.touch()
+
+
+def solve_on_lowest_versions(folder: Path) -> None:
+    """Each method's bounds must hold the other's plan. Between them they use every dependency of a solve."""
+    python = folder / "environment" / PYTHON.relative_to(ENVIRONMENT)
+    venv.create(folder / "environment")
+    run("uv", "pip", "install", "--quiet", f"--python={python}", "--resolution=lowest-direct", str(CHECKOUT))
+    run("capex", "init", "example", "--regions=3", "--years=2", folder=folder, python=python)
+    summaries = []
+    for method, workers in (("interior-point", 0), ("benders", 2)):
+        settings = ["horizon.hours=48", "output.dispatch=true", f"cluster.workers={workers}"]
+        options = [f"--set={each}" for each in (*settings, f"solve={{method: {method}, periods: 2}}")]
+        run("capex", "solve", "example/config.yaml", "-q", f"--output={method}", *options, folder=folder, python=python)
+        summaries.append(json.loads((folder / method / "summary.json").read_text(encoding="utf-8")))
+        if summaries[-1]["solved_by"] != method or not {"dispatch.nc", "report.html"} <= set(summaries[-1]["files"]):
+            sys.exit(f"On the lowest versions, {method} did not solve the example and write all its files.")
+    if max(each["lower_bound"] for each in summaries) > (1 + 2e-6) * min(each["objective"] for each in summaries):
+        sys.exit("On the lowest versions, the methods disagree.")
 
 
 def main(command: str = "", *options: str) -> None:
@@ -51,6 +72,10 @@ def main(command: str = "", *options: str) -> None:
         run("ruff", "check", ".")
         run("ruff", "format", "--check", ".")
         run("mypy")
+    elif command == "lowest":
+        install("[dev]")
+        with tempfile.TemporaryDirectory() as folder:
+            solve_on_lowest_versions(Path(folder))
     else:
         sys.exit(__doc__)
 

@@ -3,7 +3,7 @@
 import itertools
 import math
 import os
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from functools import cache
 from pathlib import Path
 from typing import Annotated, Any, Self, get_args
@@ -16,6 +16,7 @@ from capex.examples.catalogue import EXAMPLES, bundled
 from capex.examples.writing import example_faults
 from capex.settings.base import Section
 from capex.settings.regularizers import AnyRegularizer
+from capex.study.config import Config
 from capex.study.loading import load_config
 from capex.study.messages import digest, listed, quoted, shown, suggestion
 from capex.study.overrides import OPTION, assignments_of
@@ -55,10 +56,11 @@ def read_cells(name: str, overrides: Sequence[str] = ()) -> list[Cell]:
     path, faults = _find(name), list[Fault]()
     file, last = shown(path), _flat(overrides)
     cells: dict[str, Cell] = {}
+    load = cache(load_config)  # most combinations differ only in parameters that do not apply
     for grid in _read_grids(path):
         for values in _combinations(grid, file):
             try:
-                cell = _cell(grid, path.parent, values | last)
+                cell = _cell(grid, path.parent, values | last, load)
                 cells.setdefault(cell.identity, cell)
             except InputError as error:
                 faults += [_located(fault, file, last) for fault in error.faults]
@@ -115,7 +117,7 @@ def _flat(options: Sequence[str]) -> dict[str, Any]:
     return values
 
 
-def _cell(grid: Grid, folder: Path, values: dict[str, Any]) -> Cell:
+def _cell(grid: Grid, folder: Path, values: dict[str, Any], load: Callable[..., Config]) -> Cell:
     source: ExampleSource | Path
     if grid.config is not None:
         source = config = (folder / grid.config).absolute()
@@ -125,7 +127,7 @@ def _cell(grid: Grid, folder: Path, values: dict[str, Any]) -> Cell:
         source, config = _example(grid.example, values), bundled("configs") / f"{grid.example}.yaml"
         stand_in = {"system": str(bundled("data"))}  # the example's own is not written yet
     values = _applicable(values, config, stand_in)
-    return Cell(source, values, load_config(config, options_of(stand_in | values)))
+    return Cell(source, values, load(config, tuple(options_of(stand_in | values))))
 
 
 def _example(name: str, values: dict[str, Any]) -> ExampleSource:

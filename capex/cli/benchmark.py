@@ -49,7 +49,7 @@ _COLUMNS = {
     default="benchmark",
     show_default=True,
     metavar="DIR",
-    help="Folder for the runs, tables and plots. Cells that have run there are not run again, and interrupted ones go on.",
+    help="Folder for the runs, tables and plots. Finished cells there are not run again, and interrupted ones go on.",
 )
 @click.option("--index", type=int, metavar="N", help="Run only cell N, counted from 0, as in a job array.")
 @click.option(

@@ -31,6 +31,12 @@ class Executor(ABC):
         """While set, blocks stay on their workers, which hold something that cannot be built again."""
         self.contiguous = False
         """Whether to give each worker a run of consecutive lanes and blocks, instead of evening out solve times."""
+        self._source: BlockSource | None = None
+
+    @property
+    def source(self) -> BlockSource | None:
+        """The one that is being served."""
+        return self._source
 
     @property
     @abstractmethod
@@ -69,7 +75,6 @@ class InProcess(Executor):
         super().__init__()
         self._solver_bytes = solver_bytes
         self._host = Host(solver_bytes)
-        self._source: BlockSource | None = None
 
     @property
     def workers(self) -> int:

@@ -8,7 +8,8 @@ from typing import Any
 import numpy as np
 
 from capex.problem import stopping
-from capex.problem.block import Block, aggregate_steps
+from capex.problem.aggregation import aggregate_steps
+from capex.problem.block import Block
 from capex.problem.block_solver import BlockSolver
 from capex.problem.lp import Floats
 from capex.problem.problem import BlockSource
@@ -58,16 +59,16 @@ class Host:
             for held in (self.blocks, self.iterates, self._solvers, self._alive):
                 held.pop(number, None)
 
-    def solver(self, number: int, merged: int = 1, kind: type[BlockSolver] = BlockSolver) -> BlockSolver:
-        """A block's solver at one level of detail. It replaces the one at any other, or of another kind."""
+    def solver(self, number: int, aggregation: int = 1, kind: type[BlockSolver] = BlockSolver) -> BlockSolver:
+        """A block's solver with so many steps taken as one. It replaces one with another count, or of another kind."""
         held = self._solvers.get(number)
-        if held is None or held[0] != merged or type(held[1]) is not kind:
+        if held is None or held[0] != aggregation or type(held[1]) is not kind:
             block = self.blocks[number]
-            solver = kind(aggregate_steps(block, merged) if merged > 1 else block, self._families)
+            solver = kind(aggregate_steps(block, aggregation) if aggregation > 1 else block, self._families)
             # A cold start pivots in every free column, such as a grid's angles, which takes many times as long.
             if self._newest is not None and np.isinf(block.lp.lower).any():
                 solver.adopt_basis(self._newest)
-            self._solvers[number], self._newest = (merged, solver), solver
+            self._solvers[number], self._newest = (aggregation, solver), solver
             self._alive.pop(number, None)
         return self._solvers[number][1]
 

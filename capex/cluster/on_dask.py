@@ -37,7 +37,6 @@ class OnDask(Executor):
     def __init__(self, connection: Connection, solver_bytes: SolverBytes) -> None:
         super().__init__()
         self._connection, self._solver_bytes = connection, solver_bytes
-        self._source: BlockSource | None = None
         self._scenarios: Sequence[int] = ()
         self._placement: Placement | ContiguousPlacement | None = None
         self._peers_connect = True

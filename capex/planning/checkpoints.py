@@ -15,7 +15,7 @@ import numpy as np
 from capex.errors import CapexError, Fault, InputError
 from capex.methods.driver import Iteration, Run, Subscriber, drive
 from capex.methods.method import Method
-from capex.planning.fingerprint import differences, fingerprint
+from capex.planning.fingerprint import differences, fingerprint, still_valid
 from capex.problem import stopping
 from capex.results.checkpoint import (
     CHECKPOINT,
@@ -80,7 +80,10 @@ class Checkpoints:
     @property
     def found_the_same_problem(self) -> bool:
         """Whether the folder held a checkpoint of this problem when the run began."""
-        return self._earlier is not None and not differences(self._earlier.fingerprint, self.fingerprint)
+        earlier = self._earlier
+        if earlier is None or differences(earlier.fingerprint, self.fingerprint):
+            return False
+        return still_valid(earlier.fingerprint, self.loaded) == "everything"
 
     def drive(self, method: Method, subscribers: Sequence[Subscriber], started: float) -> Run:
         earlier = self._restore(method)
@@ -115,14 +118,24 @@ class Checkpoints:
         saved, self._saved = self._saved, None
         if saved is None:
             return ()
+        valid, iterations = still_valid(saved.fingerprint, self.loaded), saved.iterations
+        if valid != "everything":
+            dropped = "its plan is dropped" + (", and its cuts too" if valid == "nothing" else "")
+            logger.warning("The checkpoint is from a release whose model has since been corrected: %s", dropped)
+            iterations = [replace(each, upper_bound=math.inf, gap=math.inf) for each in iterations]
         try:
-            method.restore(saved.state)
+            if valid == "everything":
+                method.restore(saved.state)
+            elif valid == "lower_bounds":
+                method.restore_lower_bounds(saved.state)
+            else:
+                iterations = [replace(each, lower_bound=-math.inf) for each in iterations]
         except (KeyError, ValueError, IndexError, TypeError) as error:
             problem = f"its contents do not fit the method {saved.method} ({error!r})"
             raise InputError(Fault(shown(self._path), "", problem, START_AFRESH)) from error
         method.subproblem_solves += saved.subproblem_solves
         logger.info("Resuming after iteration %d", len(saved.iterations))
-        return saved.iterations
+        return iterations
 
     def _record(self, method: Method, iterations: Sequence[Iteration]) -> None:
         settings = method.settings

@@ -41,14 +41,15 @@ _NOISE = 1e-9
 
 def publish(session: Session, run: Run, settings: SolveSettings, describe: Callable[[Path], Findings]) -> Result:
     """`describe` is given the folder that the result is written in, and may put files of its own there."""
-    summary = plain(summarise(run, settings) | effort(session))
-    summary |= {"name": session.name, "fingerprint": session.fingerprint}
+    about = {"name": session.name, "fingerprint": session.fingerprint} | effort(session)
     solved, output = time.monotonic(), _destination(session, run)
     with ExitStack() as stack:
         folder = Path(stack.enter_context(tempfile.TemporaryDirectory() if output is None else replacing(output)))
         findings = describe(folder)
         tables = findings.tables | {"iterations": iteration_table(run)}
-        summary |= plain(findings.summary) | provenance(session.config, session.overrides) | {"files": []}
+        # Only now: on a large tree, the operation is checked as it is described.
+        summary = plain(summarise(run, settings) | about | findings.summary)
+        summary |= provenance(session.config, session.overrides) | {"files": []}
         result = Result(summary, tables, plain(findings.details), output)
 
         def write_summary() -> None:

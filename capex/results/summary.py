@@ -3,7 +3,7 @@
 import json
 import math
 from collections.abc import Mapping, Sequence
-from dataclasses import astuple, fields
+from dataclasses import asdict, astuple, fields
 from importlib.metadata import version
 from typing import Any
 
@@ -25,6 +25,8 @@ def summarise(run: Run, settings: SolveSettings) -> dict[str, Any]:
         "objective": run.objective,
         "lower_bound": run.solution.lower_bound,
         "gap": run.gap,
+        "solved_by": run.solved_by,
+        "check": None if run.check is None else asdict(run.check),
         "iterations": len(run.iterations),
         "subproblem_solves": run.subproblem_solves,
         "prices_are_estimates": False,

@@ -17,7 +17,7 @@ from support import probes
 from support.on_workers import assert_only_these_get_in, summands
 
 from capex.analyses.plan import plan_study
-from capex.cluster import batch, connection
+from capex.cluster import batch, connection, remote
 from capex.cluster.credentials import Credentials
 from capex.cluster.host import Call
 from capex.cluster.start import cluster_memory, start
@@ -67,7 +67,8 @@ def test_a_running_cluster_needs_no_sight_of_the_input_and_is_left_clean(small, 
         probes.eventually(lambda: not any(client.run(lambda dask_worker: len(dask_worker.state.actors)).values()))
 
 
-def test_a_late_worker_gets_work_and_a_lost_scheduler_ends_the_run(spawn, tmp_path):
+def test_a_late_worker_gets_work_and_a_lost_scheduler_ends_the_run(spawn, tmp_path, monkeypatch):
+    monkeypatch.setattr(remote, "_CONNECT_SECONDS", 3)
     file = tmp_path / "scheduler.json"
     scheduler, first = start_scheduler(spawn, file), start_worker(spawn, file)
     with start(ClusterSettings(scheduler_file=file)) as executor:

@@ -55,7 +55,7 @@ def test_every_iterative_method_goes_on_after_a_limit(small, tmp_path, method):
     assert seen[0].lower_bound >= saved.iterations[-1].lower_bound
     assert seen[0].upper_bound <= saved.iterations[-1].upper_bound
     assert second.summary["subproblem_solves"] >= saved.subproblem_solves
-    assert second.summary["settings"]["method"] == method
+    assert second.summary["solved_by"] == method
     assert read_checkpoint(tmp_path / "checkpoint.npz").method == method
     assert_optimal(second, optimum)
 

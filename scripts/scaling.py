@@ -1,0 +1,132 @@
+"""Measure what the main process spends as local workers are added: CPU time and bytes for each iteration.
+
+python scripts/scaling.py --regions 33 --hours 3840     a few iterations of interior-point on the power example
+python scripts/scaling.py --latency                     empty rounds, as calls of actors and as dask's tasks
+
+The example's weather is synthetic. CPU times and bytes hold with more workers than cores; wall times do not.
+"""
+
+import os
+import statistics
+import tempfile
+import time
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import click
+import numpy as np
+import psutil
+
+import capex
+from capex.analyses.plan import solve_study
+from capex.cluster.host import Call
+from capex.cluster.start import start
+from capex.examples import write_example
+from capex.planning.defaults import choose
+from capex.planning.session import open_session
+from capex.problem.lp import Lp
+from capex.settings.cluster import ClusterSettings
+
+WARM_UP = 2
+"""Iterations that are not counted: they build the blocks, load the kernels and save the first iterate."""
+
+
+class Enough(Exception):
+    pass
+
+
+def iterations(config: Path, hours: int, periods: int | None, workers: int, count: int) -> dict[str, float]:
+    solve = {"method": "interior-point", "periods": periods, "gap": 0}
+    # Forked workers share most of their memory, which the estimate that guards a run does not count on.
+    study = capex.load(config, {"horizon.hours": hours, "solve": solve, "cluster": {"workers": workers, "memory": 1e4}})
+    readings = []
+
+    def read(iteration: capex.Iteration) -> None:
+        usage, family = session.usage, psutil.Process().children(recursive=True)
+        of_workers = sum(sum(process.cpu_times()[:2]) for process in family)
+        readings.append(
+            {
+                "main CPU ms": 1e3 * time.process_time(),
+                "workers' CPU ms": 1e3 * of_workers,
+                "sent MB": usage.bytes_sent / 1e6,
+                "received MB": usage.bytes_received / 1e6,
+                "rounds": usage.rounds,
+            }
+        )
+        if iteration.iteration == WARM_UP + count:
+            raise Enough
+
+    with open_session(study.config, progress=read) as session:
+        try:
+            solve_study(study, choose(study), session)
+        except Enough:
+            first, last = readings[WARM_UP - 1], readings[-1]
+            held = {"main GB": psutil.Process().memory_info().rss / 1e9, "all GB": session.memory.sample() / 1e9}
+            return {key: (last[key] - first[key]) / count for key in last} | held
+    raise click.ClickException("The run ended before it was measured. Ask for fewer iterations.")
+
+
+@dataclass(frozen=True)
+class NoBlocks:
+    families = 0
+    lp = Lp.of_columns(*np.zeros((3, 0)))
+
+    def build(self, numbers: Sequence[int]) -> Iterator[tuple[int, Any]]:
+        return ((number, self) for number in numbers)
+
+    def subset(self, numbers: Sequence[int]) -> "NoBlocks":
+        return self
+
+
+def latency(workers: int, count: int) -> dict[str, float]:
+    with start(ClusterSettings(workers=workers)) as executor:
+        executor.load(NoBlocks(), workers)
+        calls, connection = [Call(block) for block in range(workers)], executor._connection
+
+        async def as_tasks() -> None:
+            client = connection.cluster.client
+            await client.gather([client.submit(os.getpid, workers=[to], pure=False) for to in connection.workers])
+
+        def matrix(*_: object) -> tuple[None, dict[int, Any]]:
+            return None, {0: np.ones(1_250_000)}
+
+        kinds = {
+            "actors": (lambda: executor.run(lambda *_: None, calls), 10 * count),
+            "tasks": (lambda: connection.run(as_tasks()), 10 * count),
+            "sum of 10 MB": (lambda: executor.run_summing(matrix, calls), count),
+        }
+        return {f"{kind}: {clock}": ms for kind, work in kinds.items() for clock, ms in timed(*work).items()}
+
+
+def timed(work: Callable[[], object], count: int) -> dict[str, float]:
+    work()
+    walls, cpu = [], time.process_time()
+    for _ in range(count):
+        started = time.perf_counter()
+        work()
+        walls.append(time.perf_counter() - started)
+    return {"wall ms": 1e3 * statistics.median(walls), "main CPU ms": 1e3 * (time.process_time() - cpu) / count}
+
+
+@click.command(help=__doc__)
+@click.option("--workers", "counts", type=click.IntRange(1), multiple=True, default=(2, 8, 32), show_default=True)
+@click.option("--regions", default=5, show_default=True)
+@click.option("--years", default=1, show_default=True)
+@click.option("--hours", default=8760, show_default=True)
+@click.option("--periods", type=click.IntRange(1))
+@click.option("--iterations", "count", type=click.IntRange(1), default=4, show_default=True)
+@click.option("--latency", "empty", is_flag=True)
+def main(counts: Sequence[int], regions: int, years: int, hours: int, periods: int | None, count: int, empty: bool):
+    with tempfile.TemporaryDirectory() as folder:
+        if not empty:
+            write_example(Path(folder), name="power", regions=regions, years=years)
+        for workers in counts:
+            config = Path(folder, "config.yaml")
+            row = latency(workers, count) if empty else iterations(config, hours, periods, workers, count)
+            click.echo(f"{workers} workers: " + ", ".join(f"{name} {value:.4g}" for name, value in row.items()))
+
+
+if __name__ == "__main__":
+    main()
