@@ -1,12 +1,15 @@
 """The actors of one source of blocks, as the main process sees them. All of this runs on the connection's loop."""
 
 import asyncio
+import logging
+import math
 import pickle
 import time
 import uuid
 from collections.abc import Awaitable, Callable, Collection, Mapping
 from contextlib import suppress
-from dataclasses import dataclass
+from dataclasses import dataclass, field, replace
+from itertools import chain
 from typing import Any, TypeVar
 
 from distributed.protocol.pickle import dumps
@@ -18,9 +21,11 @@ from capex.cluster.usage import Usage
 from capex.errors import CapexError
 from capex.problem.problem import BlockSource
 
+logger = logging.getLogger(__name__)
 T = TypeVar("T")
 
 _DELIVERIES_AT_ONCE = 8
+_LEAST_GROUP = 8
 _SECONDS_BETWEEN_MARKERS = 0.02
 """For each worker. A task takes about a millisecond of the scheduler, which may share our process."""
 
@@ -29,7 +34,7 @@ _SECONDS_BETWEEN_MARKERS = 0.02
 class _Actor:
     future: Any
     """dask keeps the actor while we hold this, and marks it as failed when the worker is lost."""
-    blocks: frozenset[int] = frozenset()
+    blocks: set[int] = field(default_factory=set)
     """Those that it has, or has the recipe for."""
     told: Collection[int] | None = None
     """The blocks that it was last told to keep."""
@@ -41,6 +46,7 @@ class Actors:
         self._actors: dict[str, _Actor] = {}
         self._uplink = asyncio.Semaphore(_DELIVERIES_AT_ONCE)
         self._markers: list[Any] = []
+        self._peers_connect = True
         self._round, self._next_markers = 0, 0.0
 
     async def work(
@@ -48,56 +54,102 @@ class Actors:
     ) -> dict[str, worker.BatchResult]:
         """The results of the workers that lived to give them. What a job raised is raised here."""
         self._round += 1
-        number, busy = self._round, set(batches)
+        number, busy = self._round, set[str]()
+        requests = await self._from_survivors(
+            {address: self._request(address, batch, solver_bytes, usage) for address, batch in batches.items()}
+        )
 
-        async def one(address: str, batch: worker.Batch) -> worker.BatchResult:
-            actor = await self._actor_on(address, solver_bytes)
-            keep = frozenset(batch.keep or ())
-            changed, actor.told = actor.told != keep, None  # until it answers, we cannot tell what it has heard
-            if changed:
-                actor.blocks &= keep
-            if new := sorted({call.block for call in batch.calls} - actor.blocks):
-                async with self._uplink:  # a recipe holds series, and a thousand of them at once would fill the memory
-                    recipe = dumps(self._source.subset(new))
-                    await self._call(address, "deliver", recipe, new)
-                actor.blocks, usage.bytes_sent = actor.blocks.union(new), usage.bytes_sent + len(recipe)
-            request = dumps(worker.Batch(batch.job, batch.calls, keep if changed else None, batch.largest_reply))
-            reply = await self._call(address, "work", number, request)
+        def opened(address: str, reply: bytes) -> worker.BatchResult:
             busy.discard(address)
-            usage.bytes_sent, usage.bytes_received = usage.bytes_sent + len(request), usage.bytes_received + len(reply)
+            usage.bytes_received += len(reply)
             if isinstance(answer := pickle.loads(reply), Exception):
                 raise answer
-            actor.told = keep
+            self._actors[address].told = batches[address].keep
             result: worker.BatchResult = answer
             return result
 
+        async def directly(address: str) -> worker.BatchResult:
+            return opened(address, await self._call(address, "work", number, requests[address]))
+
+        busy.update(requests)
         name = getattr(next(iter(batches.values())).job, "__name__", "work")
         marking = asyncio.get_running_loop().call_later(POLL_SECONDS, self._mark, name, busy)
         try:
-            return await self._from_survivors({address: one(address, batch) for address, batch in batches.items()})
+            relaying = len(requests) > _LEAST_GROUP and self._peers_connect
+            if relaying and (replies := await self._among_peers(self._relay(number, requests), requests)):
+                with suppress(worker.ActorLost):
+                    return {address: opened(address, reply) for address, reply in replies.items()}
+                relaying = False
+            # A worker that has had this round already answers as before.
+            answers = await self._from_survivors({address: directly(address) for address in requests})
+            self._note_failure_of_peers(relaying and len(answers) == len(requests))
+            return answers
         finally:
             marking.cancel()
             for address in busy & self._actors.keys():
                 self._connection.before_closing(self._halt(address, number))
 
-    async def total(self, addresses: Collection[str]) -> Sums | None:
-        """The sums that these workers hold, added up among themselves. None if that fails."""
-        peers = [(address, self._actors[address].future.key) for address in sorted(addresses)]
-        asking = asyncio.ensure_future(self._call(peers[0][0], "total", peers[1:]))
+    async def sums(self, addresses: Collection[str]) -> tuple[list[Sums], set[str]]:
+        """Parts that add up to the sums which these workers hold, and the workers that were lost with theirs."""
+        if self._peers_connect:
+            first, *others = sorted(addresses)
+            asking = self._call(first, "total", [self._peer(address) for address in others])
+            if (total := await self._among_peers(asking, addresses)) is not None:
+                return [total.sums], set()
+        totals = await self._from_survivors({address: self._call(address, "total", []) for address in addresses})
+        self._note_failure_of_peers(self._peers_connect and len(totals) == len(addresses))
+        return [totals[address].sums for address in sorted(totals)], set(addresses) - totals.keys()
+
+    async def _request(
+        self, address: str, batch: worker.Batch, solver_bytes: Callable[[str], float], usage: Usage
+    ) -> bytes:
+        """The pickled batch, once its worker has an actor and the recipes of its blocks."""
+        assert batch.keep is not None
+        actor = await self._actor_on(address, solver_bytes)
+        changed, actor.told = actor.told != batch.keep, None  # until it answers, we cannot tell what it has heard
+        if changed:
+            actor.blocks.intersection_update(batch.keep)
+        if new := sorted({call.block for call in batch.calls} - actor.blocks):
+            async with self._uplink:  # a recipe holds series, and a thousand of them at once would fill the memory
+                recipe = dumps(self._source.subset(new))
+                await self._call(address, "deliver", recipe, new)
+            actor.blocks.update(new)
+            usage.bytes_sent += len(recipe)
+        request: bytes = dumps(batch if changed else replace(batch, keep=None))
+        usage.bytes_sent += len(request)
+        return request
+
+    async def _relay(self, number: int, requests: Mapping[str, bytes]) -> dict[str, bytes]:
+        """One message for each group of workers, whose first passes it on. A message costs us more than its bytes."""
+        addresses, size = sorted(requests), max(_LEAST_GROUP, math.isqrt(len(requests)))
+        groups = [addresses[first : first + size] for first in range(0, len(addresses), size)]
+        bundles = (pickle.dumps([(self._peer(address), requests[address]) for address in group]) for group in groups)
+        replies = await asyncio.gather(
+            *(self._call(group[0], "relay", number, bundle) for group, bundle in zip(groups, bundles, strict=True))
+        )
+        return dict(zip(addresses, chain.from_iterable(map(pickle.loads, replies)), strict=True))
+
+    async def _among_peers(self, request: Awaitable[T], addresses: Collection[str]) -> T | None:
+        """The answer to a request that needs all these workers, or None if one is lost or out of another's reach."""
+        asking = asyncio.ensure_future(request)
         try:
-            while not asking.done() and not any(map(self._is_lost, addresses)):
-                await asyncio.wait([asking], timeout=POLL_SECONDS)
+            while not (await asyncio.wait([asking], timeout=POLL_SECONDS))[0]:
                 self._connection.check()
-            with suppress(OSError):
-                return asking.result().sums if asking.done() else None
+                if any(map(self._is_lost, addresses)):
+                    return None
+            return asking.result()
+        except OSError:
             return None
         finally:
             asking.cancel()
 
-    async def sums(self, addresses: Collection[str]) -> dict[str, Sums]:
-        """Those of each worker that is still there."""
-        totals = await self._from_survivors({address: self._call(address, "total", []) for address in addresses})
-        return {address: total.sums for address, total in totals.items()}
+    def _note_failure_of_peers(self, although_all_are_alive: bool) -> None:
+        if although_all_are_alive:
+            logger.warning("The workers cannot reach each other, so this process talks to each of them")
+            self._peers_connect = False
+
+    def _peer(self, address: str) -> worker.Peer:
+        return address, self._actors[address].future.key
 
     async def _from_survivors(self, requests: Mapping[str, Awaitable[T]]) -> dict[str, T]:
         waiting, answers = {asyncio.ensure_future(request): address for address, request in requests.items()}, {}

@@ -70,7 +70,7 @@ async def _serve(worker_class: type, scheduler: str, count: int, cert: str, key:
         nanny = await Nanny(scheduler, **options)
         await nanny.finished()
 
-    kept = asyncio.gather(*(keep_a_worker() for _ in range(count)), return_exceptions=True)
+    kept: asyncio.Future[Any] = asyncio.gather(*(keep_a_worker() for _ in range(count)), return_exceptions=True)
     await asyncio.wait([kept, asyncio.ensure_future(_input_closed())], return_when=asyncio.FIRST_COMPLETED)
 
 

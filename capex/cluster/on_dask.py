@@ -1,7 +1,7 @@
 """The executor whose blocks live in dask actors.
 
-A round goes straight to the workers as calls of their actors, and not as tasks: the scheduler's queues would add tens
-of milliseconds to each, as `scripts/scaling.py --latency` shows, and many rounds are shorter than that. dask does not
+A round goes straight to the workers as calls of their actors, and not as tasks: the scheduler's queues would add some
+20 ms to each, as `scripts/scaling.py --latency` shows, and many rounds are shorter than that. dask does not
 make a lost actor again, so its calls are repeated here, on other workers.
 """
 
@@ -39,7 +39,6 @@ class OnDask(Executor):
         self._connection, self._solver_bytes = connection, solver_bytes
         self._scenarios: Sequence[int] = ()
         self._placement: Placement | ContiguousPlacement | None = None
-        self._peers_connect = True
 
     @property
     def workers(self) -> int:
@@ -60,7 +59,7 @@ class OnDask(Executor):
     def run_summing(self, job: Job, calls: Sequence[Call]) -> tuple[list[Any], Sums]:
         sums: Sums = {}
         results = self._run(job, calls, sums)
-        return results, {key: np.require(array, requirements="AW") for key, array in sums.items()}
+        return results, {key: np.require(array, requirements=["A", "W"]) for key, array in sums.items()}
 
     def _run(self, job: Job, calls: Sequence[Call], sums: Sums | None) -> list[Any]:
         results: dict[int, Any] = {}
@@ -113,9 +112,12 @@ class OnDask(Executor):
             return self._solver_bytes(max(len(workers), connection.cluster.expected), workers[address])
 
         answers = connection.run(self._actors.work(batches, room, usage))
-        if sums is not None:
-            for address in self._collect_sums([a for a, answer in answers.items() if answer.sums is None], sums):
-                del answers[address]
+        if sums is not None and (holders := [address for address, answer in answers.items() if answer.sums is None]):
+            parts, lost = connection.run(self._actors.sums(holders))
+            answers = {address: answer for address, answer in answers.items() if address not in lost}
+            for part in parts:
+                usage.bytes_received += sum(array.nbytes for array in part.values())
+                add_to(sums, part)
         for address in shares.keys() - answers.keys():
             logger.warning("Lost the worker at %s; its subproblems will be built again", address)
 
@@ -132,21 +134,3 @@ class OnDask(Executor):
         usage.build += building
         usage.blocks += time.perf_counter() - started - building
         return results
-
-    def _collect_sums(self, holders: list[str], sums: Sums) -> set[str]:
-        """Add what these workers hold. Returns those that were lost, and whose part is missing."""
-        if not holders:
-            return set()
-        total = self._connection.run(self._actors.total(holders)) if self._peers_connect else None
-        if total is not None:
-            parts, lost = [total], set()
-        else:
-            held = self._connection.run(self._actors.sums(holders))
-            parts, lost = [held[address] for address in sorted(held)], set(holders) - held.keys()
-            if self._peers_connect and not lost:
-                logger.warning("The workers cannot reach each other, so all their sums come to this process")
-                self._peers_connect = False
-        for part in parts:
-            self.usage.bytes_received += sum(array.nbytes for array in part.values())
-            add_to(sums, part)
-        return lost

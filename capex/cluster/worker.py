@@ -84,28 +84,24 @@ class Subproblems:
         self._keep: set[int] = set()
         self._sums: Sums = {}
         self._running: int | None = None
-        self._halted = -1
+        self._halted, self._answered, self._answer = -1, -1, b""
 
     async def deliver(self, recipe: bytes, numbers: Sequence[int]) -> None:
         """Take a pickled source, from which the next round builds these blocks."""
         self._recipes.append((recipe, numbers))
 
     def work(self, round_number: int, batch: bytes) -> bytes:
-        """A pickled `BatchResult`, or the exception."""
+        """A pickled `BatchResult`, or the exception. A round that is asked for twice is done once."""
         with _working:
-            try:
-                with _stopping:
-                    if round_number <= self._halted:
-                        raise stopping.Stopped
-                    self._running = round_number
-                _use_one_core()
-                return pickle.dumps(self._serve(pickle.loads(batch)), pickle.HIGHEST_PROTOCOL)
-            except Exception as error:
-                return _pickled(error)
-            finally:
-                with _stopping:
-                    self._running = None
-                    stopping.clear()
+            if round_number > self._answered:
+                self._answered, self._answer = round_number, self._work(round_number, batch)
+            return self._answer
+
+    async def relay(self, round_number: int, bundle: bytes) -> bytes:
+        """Have a group of workers do their batches. This one is the first, and starts last."""
+        rpc, batches = get_worker().rpc, pickle.loads(bundle)[::-1]
+        asked = (call_actor(rpc(to), key, "work", round_number, batch) for (to, key), batch in batches)
+        return pickle.dumps([bytes(reply) for reply in reversed(await asyncio.gather(*asked))])
 
     async def halt(self, round_number: int) -> None:
         """Call off this round and those before it."""
@@ -126,6 +122,21 @@ class Subproblems:
             add_to(sums, part.sums)
         add_to(sums, self._sums)
         return Total(sums)
+
+    def _work(self, round_number: int, batch: bytes) -> bytes:
+        try:
+            with _stopping:
+                if round_number <= self._halted:
+                    raise stopping.Stopped
+                self._running = round_number
+            _use_one_core()
+            return pickle.dumps(self._serve(pickle.loads(batch)), pickle.HIGHEST_PROTOCOL)
+        except Exception as error:
+            return _pickled(error)
+        finally:
+            with _stopping:
+                self._running = None
+                stopping.clear()
 
     def _serve(self, batch: Batch) -> BatchResult:
         host, self._sums, build_seconds = self._host, {}, 0.0

@@ -5,7 +5,6 @@ import math
 import tempfile
 import time
 from collections.abc import Callable
-from contextlib import ExitStack
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
@@ -43,8 +42,8 @@ def publish(session: Session, run: Run, settings: SolveSettings, describe: Calla
     """`describe` is given the folder that the result is written in, and may put files of its own there."""
     about = {"name": session.name, "fingerprint": session.fingerprint} | effort(session)
     solved, output = time.monotonic(), _destination(session, run)
-    with ExitStack() as stack:
-        folder = Path(stack.enter_context(tempfile.TemporaryDirectory() if output is None else replacing(output)))
+    with tempfile.TemporaryDirectory() if output is None else replacing(output) as name:
+        folder = Path(name)
         findings = describe(folder)
         tables = findings.tables | {"iterations": iteration_table(run)}
         # Only now: on a large tree, the operation is checked as it is described.

@@ -8,7 +8,7 @@ import numpy as np
 import psutil
 import pytest
 from support import probes
-from support.on_workers import assert_only_these_get_in, summands
+from support.on_workers import assert_only_these_get_in, count_calls, summands
 from support.solving import assert_agrees, assert_brackets, shared_case, solve_study
 
 from capex.cluster import actors, jobs, worker
@@ -94,16 +94,32 @@ def test_arrays_are_summed_by_key_and_large_ones_come_once(executor, size, throu
 
 def test_a_worker_that_dies_holding_its_sum_is_counted_once(executor, monkeypatch):
     executor.load(probes.Empty(), 6)
-    victims, total = [where(executor, 6)[1][0]], actors.Actors.total
+    victims, total = [where(executor, 6)[1][0]], actors.Actors.sums
 
     async def kill_first(self, addresses):
         while victims:
             os.kill(victims.pop(), signal.SIGKILL)
         return await total(self, addresses)
 
-    monkeypatch.setattr(actors.Actors, "total", kill_first)
+    monkeypatch.setattr(actors.Actors, "sums", kill_first)
     _, sums = executor.run_summing(summands, [Call(block, 200_000) for block in range(6)])
     assert not victims and np.all(sums["all"] == 15)
+    probes.eventually(lambda: executor.workers == 2)
+
+
+@pytest.mark.parametrize("victim", [None, 0, 1])
+def test_a_relayed_round_is_one_message_and_is_done_once_whoever_dies(executor, monkeypatch, tmp_path, victim, caplog):
+    executor.load(probes.Empty(), 2)
+    assert executor.run(count_calls, [Call(0), Call(1)]) == [1, 1]
+    methods, call = [], actors.Actors._call
+    monkeypatch.setattr(actors, "_LEAST_GROUP", 1)
+    monkeypatch.setattr(actors.math, "isqrt", lambda _: 2)
+    monkeypatch.setattr(actors.Actors, "_call", lambda *given: methods.append(given[2]) or call(*given))
+    (tmp_path / "once").touch()
+    counts = executor.run(count_calls, [Call(block, block == victim and tmp_path / "once") for block in range(2)])
+    assert counts == [1 if block == victim else 2 for block in range(2)]
+    assert methods[0] == "relay" and (len(methods) == 1) == (victim is None)
+    assert "cannot reach" not in caplog.text
     probes.eventually(lambda: executor.workers == 2)
 
 

@@ -1,6 +1,9 @@
-"""A job whose arrays are summed, and a check of who may connect to a cluster's ports on loopback."""
+"""Jobs that sum and count, and a check of who may connect to a cluster's ports on loopback."""
 
 import asyncio
+import os
+import signal
+import time
 
 import numpy as np
 import pytest
@@ -13,6 +16,16 @@ def summands(host, number, size):
     return number, {"all": np.full(size, float(number))} | (
         {("odd", 1): np.array([1.0 * number])} if number % 2 else {}
     )
+
+
+def count_calls(host, number, marker):
+    """How often this host has been called on the block. With a marker that exists, it dies instead."""
+    if marker and marker.exists():
+        marker.unlink()
+        time.sleep(0.2)  # the others have their calls by now
+        os.kill(os.getpid(), signal.SIGKILL)
+    host.storage[number] = host.storage.get(number, 0) + 1
+    return host.storage[number]
 
 
 def assert_only_these_get_in(port, security):
