@@ -31,6 +31,16 @@ def _pairs(context: click.Context, parameter: click.Parameter, values: tuple[str
     return pairs
 
 
+def _columns(
+    context: click.Context, parameter: click.Parameter, values: tuple[str, ...]
+) -> tuple[tuple[str, str], ...]:
+    """With --region, a column's name may stand alone."""
+    region = context.params.get("region")
+    return _pairs(
+        context, parameter, tuple(f"{region}={name}" if region and "=" not in name else name for name in values)
+    )
+
+
 def _capacities(context: click.Context, parameter: click.Parameter, values: tuple[str, ...]) -> dict[str, float]:
     pairs = _pairs(context, parameter, values)
     if len(dict(pairs)) < len(pairs):
@@ -51,20 +61,38 @@ def _years(context: click.Context, parameter: click.Parameter, value: str | None
 @click.argument("source", type=click.Path(path_type=Path))
 @click.option("--system", required=True, type=click.Path(path_type=Path), help="The system's folder, with regions.csv.")
 @click.option("--series", required=True, metavar="NAME", help="The series to write, such as demand_electricity.")
-@click.option("--region", metavar="REGION", help="The region that the whole file is about.")
+@click.option("--region", metavar="REGION", is_eager=True, help="The region that the whole file is about.")
 @click.option("--columns", "pattern", metavar="PATTERN", help="Each region's column, such as '{region}_load_actual*'.")
 @click.option(
     "--column",
     "columns",
     multiple=True,
     metavar="REGION=NAME",
-    callback=_pairs,
+    callback=_columns,
     help="One region's column; * stands for anything. Several for one region are added up.",
 )
+@click.option(
+    "--where",
+    multiple=True,
+    metavar="COLUMN=VALUE",
+    callback=_pairs,
+    help="Take only these rows of a long table; * stands for anything. Several values are added up.",
+)
+@click.option(
+    "--time",
+    multiple=True,
+    metavar="COLUMN",
+    help="The column of time, where it cannot be told. Give it twice for a date and a time of day.",
+)
+@click.option(
+    "--stamps", type=click.Choice(["start", "end"]), help="Which end of its row a stamp is. Inferred by default."
+)
+@click.option("--unit", metavar="UNIT", help="The values' unit, such as GW, MWh, % or none. The header's by default.")
+@click.option("--decimal", type=click.Choice([".", ","]), help="The decimal mark, where the numbers do not show it.")
 @click.option("--years", callback=_years, metavar="LIST", help="Such as 2010,2015-2019. All whole years by default.")
 @click.option("--scenario", metavar="NAME", help="Write to this scenario, not to one named by the year.")
 @click.option("--shared", is_flag=True, help="Write one series that all scenarios share.")
-@click.option("--scale", type=_Number(), default=1.0, help="Multiply by this, such as 1000 for GW.")
+@click.option("--scale", type=_Number(), default=1.0, help="Multiply by this, after the unit is converted.")
 @click.option(
     "--capacity",
     "capacities",
@@ -81,17 +109,16 @@ def _years(context: click.Context, parameter: click.Parameter, value: str | None
 def import_series(**options: Any) -> None:
     """Turn the time series in SOURCE into a system's series, one scenario for each weather year.
 
-    Reads long tables with a climate-year column, wide ones with stamps, Year/Month/Day/Period or a bare index, and
-    downloads from renewables.ninja and Open Power System Data. Columns are added to the files already there.
+    Reads downloads as they are, such as those of ENTSO-E, NESO, SMARD, RTE, AEMO, EIA, NREL, PVGIS, renewables.ninja
+    and Open Power System Data. It finds the table, its time and its unit, converts power and energy to MW, and says
+    what it did. Columns are added to the files already there.
     """
     from capex.importing.conversion import import_file
     from capex.importing.options import ImportOptions
-    from capex.study.messages import listed, shown
+    from capex.importing.summary import summary
 
+    if {region for region, _ in options["columns"]} == {options["region"]}:
+        options["region"] = None
     imported = import_file(ImportOptions(**options))
-    for note in imported.notes:
-        click.echo(note)
-    for path, columns in imported.files.items():
-        rows = len(next(iter(columns.values())))
-        means = (f"{region} (mean {values.mean():.5g}, peak {values.max():.5g})" for region, values in columns.items())
-        click.echo(f"Wrote {shown(path)}: {rows} rows for {listed(means, most=4)}")
+    for line in (*imported.notes, *summary(imported, options["step_hours"])):
+        click.echo(line)

@@ -1,4 +1,4 @@
-"""From a published file to a system's series."""
+"""`capex import` from start to end: read a published file, cut it into years, fill, resample and write."""
 
 import re
 from collections import defaultdict
@@ -10,10 +10,14 @@ from pathlib import Path
 import numpy as np
 
 from capex.errors import Fault, InputError
+from capex.importing.gaps import filled
+from capex.importing.grid import on_grid
 from capex.importing.options import ImportOptions
-from capex.importing.shaping import shape
-from capex.importing.source import Track, read_tracks
+from capex.importing.resampling import resampled
+from capex.importing.source import SourceSeries, read_source
+from capex.importing.units import Quantity, parse_unit
 from capex.importing.writing import compose, write_all
+from capex.importing.years import Year, cut_into_years
 from capex.study.columns import REGIONS
 from capex.study.folders import Folder
 from capex.study.messages import digest, listed, quoted, shown, suggestion
@@ -21,6 +25,7 @@ from capex.study.system import attempt
 from capex.study.tables import read_table
 
 _FILE_NAME = re.compile(r"[^\W_]([\w .+-]{0,100}[\w+-])?")
+_PURE_NUMBERS = ("none", "-", "1", "0-1", "pu", "p.u.", "share")
 
 Years = dict[str | None, dict[str, np.ndarray]]
 """Values by weather year and region."""
@@ -30,6 +35,8 @@ Years = dict[str | None, dict[str, np.ndarray]]
 class Imported:
     files: dict[Path, dict[str, np.ndarray]]
     """The columns written to each file."""
+    units: dict[str, str | None]
+    """Each region's unit as written: `MW`, `share`, another that the source names, or None if it is not known."""
     notes: list[str]
     """Everything that was changed or left out on the way."""
 
@@ -41,10 +48,10 @@ def import_file(options: ImportOptions) -> Imported:
     system = Folder.scan(options.system)
     regions = [row["region"] for row in read_table(system.require(REGIONS.name), REGIONS, faults)]
     _refuse([*faults, *_option_faults(options, regions)])
-    tracks = read_tracks(options, regions, notes)
-    years = _by_year(tracks, options, notes)
+    series = read_source(options, regions, notes)
+    years = _by_year(series, options, notes)
     if (options.pattern or not (options.region or options.columns)) and (
-        absent := sorted(set(regions) - {track.region for track in tracks})
+        absent := sorted(set(regions) - {own.region for own in series})
     ):
         notes.append(f"The file has nothing for {listed(absent)}.")
     root = next((path for path in system.folders if path.name.casefold() == "series"), system.path / "series")
@@ -57,7 +64,8 @@ def import_file(options: ImportOptions) -> Imported:
     write_all(texts)
     if hiding := [path.parent.name for path in root.glob(f"*/{options.series}.csv") if root / path.name in files]:
         notes.append(f"The scenarios {listed(sorted(hiding))} have their own {options.series}.csv, which comes first.")
-    return Imported(files, list(dict.fromkeys(notes)))
+    units = {own.region: _written_unit(own, options) for own in series}
+    return Imported(files, units, list(dict.fromkeys(notes)))
 
 
 def _refuse(faults: list[Fault]) -> None:
@@ -86,38 +94,80 @@ def _option_faults(options: ImportOptions, regions: Collection[str]) -> Iterator
     if options.pattern and "{region}" not in options.pattern:
         yield Fault("--columns", "", "it has no {region}", "Put {region} where the columns name the region")
     if options.region and (options.pattern or options.columns):
-        yield Fault("--region", "", "it does not go with --column or --columns", "Use --column REGION=NAME alone")
+        yield Fault("--region", "", "--columns, or --column for another region, says otherwise", "Leave out --region")
+    if options.unit and ((unit := parse_unit(options.unit)) is None or unit.quantity is Quantity.UNCLEAR):
+        remedy = "Write kW, MW, GW, kWh, MWh, GWh, % or none, and give any further factor with --scale"
+        yield Fault("--unit", "", f"{quoted(options.unit)} cannot be converted", remedy)
     if options.shared and options.scenario:
         yield Fault("--shared", "", "it does not go with --scenario", "Use one of them")
 
 
-def _by_year(tracks: list[Track], options: ImportOptions, notes: list[str]) -> Years:
-    """Shape each track, add up those of a region, and scale the sum."""
+def _by_year(series: list[SourceSeries], options: ImportOptions, notes: list[str]) -> Years:
+    """Bring each series to the system's step, and add up those of a region."""
+    file = series[0].file
     faults: list[Fault] = []
-    parts: dict[str | None, dict[str, list[np.ndarray]]] = defaultdict(lambda: defaultdict(list))
-    for track in tracks:
-        for year, values in (attempt(partial(shape, track, options, notes, faults), faults) or {}).items():
-            parts[year][track.region].append(values)
-    _refuse(faults)
-    file = tracks[0].file
-    if absent := [year for year in options.years if year not in parts]:
-        faults.append(Fault(file, "", f"it has no whole year {listed(absent)}", "Choose other --years, or none"))
-    for year, by_region in parts.items():
-        faults += _name_faults(file, year)
-        if len({len(values) for own in by_region.values() for values in own}) > 1:
-            problem = f"its regions cover different periods{f' in {year}' if year else ''}"
-            faults.append(Fault(file, "", problem, "Give each region the same times"))
-        notes += [f"Added up {len(own)} series for {region}." for region, own in by_region.items() if len(own) > 1]
-    if options.capacities and (bare := sorted({track.region for track in tracks} - set(options.capacities))):
+    if options.capacities and (bare := sorted({own.region for own in series} - set(options.capacities))):
         faults.append(Fault("--capacity", "", f"it is not given for {listed(bare)}", "Give it for every region"))
+    grids = [attempt(partial(on_grid, own, options, notes), faults) for own in series]
     _refuse(faults)
+    years = cut_into_years(list(filter(None, grids)), options, notes)
+    _refuse([fault for name in {year.name for year in years} for fault in _name_faults(file, name)])
+    _refuse(list(_period_faults(years, series, notes)))
+    parts: dict[str | None, dict[str, list[np.ndarray]]] = defaultdict(lambda: defaultdict(list))
+    for year, values in zip(years, filled(years, options.fill_gaps, notes), strict=True):
+        parts[year.name][year.grid.series.region].append(resampled(year.grid, values, options.step_hours, notes))
+    for name, by_region in parts.items():
+        if len({len(values) for own in by_region.values() for values in own}) > 1:
+            _refuse([_different_periods([year for year in years if year.name == name])])
+    notes += [
+        f"Divided {own.region} by its capacity, {options.capacities[own.region]:g}."
+        for own in series
+        if options.capacities
+    ]
     return {
-        year: {
-            region: np.sum(own, axis=0) * options.scale / options.capacities.get(region, 1)
-            for region, own in by_region.items()
-        }
-        for year, by_region in parts.items()
+        name: {region: np.sum(own, axis=0) / options.capacities.get(region, 1) for region, own in by_region.items()}
+        for name, by_region in parts.items()
     }
+
+
+def _period_faults(years: list[Year], series: list[SourceSeries], notes: list[str]) -> Iterator[Fault]:
+    """Series that are added up, or written side by side, must cover the same period."""
+    labels: dict[str, dict[str, None]] = defaultdict(dict)
+    for own in series:
+        labels[own.region][own.label] = None
+    by_name: dict[str | None, list[Year]] = defaultdict(list)
+    for year in years:
+        by_name[year.name].append(year)
+    for region, own_labels in labels.items():
+        counts = {name: sum(year.grid.series.region == region for year in own) for name, own in by_name.items()}
+        # With a column for each weather year, a region has several columns but one in each year.
+        terms = max(counts.values())
+        if terms > 1:
+            notes.append(f"Added up {terms} series for {region}: {listed(own_labels, most=6)}.")
+        if lacking := [str(name) for name, count in counts.items() if 0 < count < terms]:
+            complete = ",".join(str(name) for name, count in counts.items() if count == terms)
+            problem = f"some of the series to add up for {region} do not cover {listed(lacking)}"
+            yield Fault(series[0].file, "", problem, f"Pass --years {complete}")
+        if absent := [str(name) for name, count in counts.items() if not count]:
+            notes.append(f"The file has nothing for {region} in {listed(absent)}.")
+    for own in by_name.values():
+        if own[0].grid.series.timeline.has_year and np.ptp([year.grid.times.hours[0] for year in own]) > 24:
+            yield _different_periods(own)
+
+
+def _different_periods(years: list[Year]) -> Fault:
+    periods = {f"{year.grid.times.label(0)} to {year.grid.times.label(-1)}": year.grid.series.label for year in years}
+    problem = f"its series cover different periods: {listed((f'{label} {span}' for span, label in periods.items()), 4)}"
+    return Fault(years[0].grid.series.file, "", problem, "Cut the file to the period that all of them cover")
+
+
+def _written_unit(series: SourceSeries, options: ImportOptions) -> str | None:
+    quantity = series.unit.quantity if series.unit else None
+    if options.capacities or (quantity is Quantity.SHARE and not options.is_demand):
+        return "share"
+    if series.unit and quantity is Quantity.OTHER and series.unit.name.lower() not in _PURE_NUMBERS:
+        return series.unit.name if options.scale == 1 else None
+    return "MW" if options.is_demand or quantity in (Quantity.POWER, Quantity.ENERGY) else None
 
 
 def _destinations(root: Path, years: Years, options: ImportOptions) -> dict[Path, dict[str, np.ndarray]]:

@@ -4,6 +4,8 @@ from collections.abc import Mapping
 from dataclasses import dataclass, field
 from pathlib import Path
 
+from capex.study.series_index import DEMAND
+
 
 @dataclass(frozen=True)
 class ImportOptions:
@@ -16,6 +18,15 @@ class ImportOptions:
     """The name of each region's column, with `{region}` for the region and `*` for anything."""
     columns: tuple[tuple[str, str], ...] = ()
     """Pairs of a region and a column's name, with `*` for anything. A region's columns are added up."""
+    where: tuple[tuple[str, str], ...] = ()
+    """Pairs of a column and the value that it has in the rows to take, with `*` for anything."""
+    time: tuple[str, ...] = ()
+    """The columns that tell the time; found from the table if empty."""
+    stamps: str | None = None
+    """Whether a stamp is the `start` or the `end` of its row; inferred if None."""
+    unit: str | None = None
+    """The unit of the values, in place of the one that the file names."""
+    decimal: str | None = None
     years: tuple[str, ...] = ()
     """The weather years to take; all complete ones if empty."""
     scenario: str | None = None
@@ -30,3 +41,7 @@ class ImportOptions:
     """Hours of the longest gap to fill."""
     keep_leap_day: bool = False
     replace: bool = False
+
+    @property
+    def is_demand(self) -> bool:
+        return self.series.lower().startswith(DEMAND)

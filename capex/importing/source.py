@@ -1,174 +1,190 @@
-"""A published table as tracks: the values of one region through one run of time."""
+"""Reads a published file into series: the values of one column and region, with their times and their unit."""
 
+import itertools
 import re
 from collections import defaultdict
-from collections.abc import Collection, Iterator, Sequence
+from collections.abc import Collection, Sequence
 from dataclasses import dataclass
 
 import numpy as np
 
 from capex.errors import Fault, InputError
-from capex.importing.clock import TIME_COLUMNS, read_times
 from capex.importing.options import ImportOptions
-from capex.study.messages import listed, quoted, shown, suggestion
+from capex.importing.selection import Columns, Selection, Selector, wanted_header
+from capex.importing.table import Table, find_head, no_time_fault, read_table
+from capex.importing.timeline import Timeline, build_timeline
+from capex.importing.units import Quantity, Unit, header_unit, noted_unit, parse_unit
+from capex.study.messages import listed, quoted, shown
 from capex.study.readers.numbers import NumberReader, looks_numeric
 from capex.study.readers.series_file import MAX_SERIES_BYTES, read_values
-from capex.study.readers.sheets import Layout, Sheet, fold, read_sheet
-from capex.study.readers.stamps import Times
+from capex.study.readers.sheets import Sheet
 from capex.study.readers.text import read_bytes
-from capex.study.tables import is_units_row, twice_fault, units_row_fault
 
-_SCENARIO_COLUMNS = ("climatic_year", "climate_year", "weather_year", "scenario")
-_REGION_COLUMNS = ("region", "zone", "country", "area")
-_VALUE_COLUMNS = ("value", "electricity", "national")
-_STRUCTURE = TIME_COLUMNS | {"", *_SCENARIO_COLUMNS, *_REGION_COLUMNS}
-_YEAR = re.compile(r"(19|20)\d\d")
 _NINJA_CAPACITY = re.compile(rb'# Renewables\.ninja.*?"capacity"+: *"*(\d+\.?\d*)', re.DOTALL)
+_PVGIS_CAPACITY = re.compile(rb"Nominal power of the PV system.*\(kWp\):\s*(\d+\.?\d*)")
+_MISSING_CODES = (-999, -9900, -9999, -99999)
 
 
 @dataclass(frozen=True)
-class Track:
+class SourceSeries:
     file: str
     region: str
     column: str
+    label: str
+    """The column, and in a long table also the series' name."""
     scenario: str | None
     """The weather year, where the table names it apart from the time."""
-    times: Times
-    tells_year: bool
+    timeline: Timeline
     lines: np.ndarray
     values: np.ndarray
-    """NaN where a value is missing."""
+    """In the timeline's order, with NaN where one is missing."""
+    unit: Unit | None
 
 
-def read_tracks(options: ImportOptions, regions: Collection[str], notes: list[str]) -> list[Track]:
+def read_source(options: ImportOptions, regions: Collection[str], notes: list[str]) -> list[SourceSeries]:
     data = read_bytes(options.source, MAX_SERIES_BYTES)
-    patterns = _patterns(options, regions)
-    sheet = read_sheet(data, shown(options.source), _layout(options, patterns))
-    if not sheet.lines:
-        raise InputError(Fault(sheet.file, "", "it has no rows", "Check the download"))
-    if twice := [name for name in sheet.header if name and sheet.header.count(name) > 1]:
-        raise InputError(twice_fault(sheet.file, twice[0]))
-    first_row = [column[0] for column in sheet.columns if column]
-    if first_row and is_units_row(first_row, first_row[0]):
-        raise InputError(units_row_fault(sheet))
-    cells = dict(zip(sheet.header, sheet.columns, strict=True))
-    times, tells_year = read_times(sheet)
-    picks = list(_picks(sheet, options, patterns, notes))
-    numbers = NumberReader((cell for pick in picks for cell in cells[pick.column]), sheet.comma_separated)
+    head = find_head(data, shown(options.source), wanted_header(options, regions))
+    if not head.times and (options.time or not options.row_hours):
+        raise InputError(no_time_fault(head, options.time))
+    columns = Columns(head, options, regions)
+    table = read_table(head, columns.to_read())
+    for place, rows in (("above", head.above), ("below", table.below)):
+        if rows:
+            start = quoted(" ".join(filter(None, rows[0])))
+            notes.append(f"Passed over {len(rows)} line{'s' * (len(rows) > 1)} {place} the table, from {start} on.")
+    selector = Selector(table, columns, options, notes)
+    selections = selector.select()
+    values = _values(table, columns, selections, options, notes)
+    selections = _with_values(table.sheet, columns, selections, values, notes)
+    is_blank = np.all([np.isnan(own) for own in values.values()], axis=0)
+    lines = np.asarray(table.sheet.lines)
+    timelines: dict[bytes, Timeline] = {}
+    series = []
+    for selection in selections:
+        if (key := selection.rows.tobytes()) not in timelines:
+            timelines[key] = build_timeline(table, selection.rows, is_blank, options, selector.explain_repeats)
+        timeline, name = timelines[key], head.header[selection.column]
+        notes += timeline.notes
+        unit = _unit(table, columns, selection, data[:5000], options)
+        own = values[selection.column][timeline.rows]
+        series.append(
+            SourceSeries(
+                head.file,
+                selection.region,
+                name,
+                selection.label,
+                selection.scenario,
+                timeline,
+                lines[timeline.rows],
+                own,
+                unit,
+            )
+        )
+    return series
+
+
+def _values(
+    table: Table, columns: Columns, selections: list[Selection], options: ImportOptions, notes: list[str]
+) -> dict[int, np.ndarray]:
+    """Each selected column as numbers. Rows of other series are not read, and are NaN."""
+    sheet = table.sheet
+    is_read: dict[int, np.ndarray] = defaultdict(lambda: np.zeros(len(sheet.lines), dtype=bool))
+    for selection in selections:
+        is_read[selection.column][selection.rows] = True
+    numbers = _number_reader(table, columns, list(is_read), options)
     faults: list[Fault] = []
-    values = {name: read_values(sheet, name, cells[name], numbers, faults) for name in {p.column: 0 for p in picks}}
+    values = {}
+    for column, mask in is_read.items():
+        name, cells = sheet.header[column], sheet.columns[column]
+        if not mask.all():
+            cells = [cell if is_wanted else "" for cell, is_wanted in zip(cells, mask.tolist(), strict=True)]
+        if not numbers.decimal and (cell := next(filter(numbers.is_ambiguous, cells), None)):
+            place = f"line {sheet.lines[cells.index(cell)]}, column {name}"
+            mark, other = ",." if "," in cell else ".,"
+            remedy = f"Pass --decimal '{other}' if it is {cell.replace(mark, '')}, or else --decimal '{mark}'"
+            raise InputError(
+                Fault(sheet.file, place, f"{quoted(cell)} could have a decimal or a thousands mark", remedy)
+            )
+        values[column] = _without_missing_codes(read_values(sheet, name, cells, numbers, faults), name, notes)
     if faults:
         raise InputError(faults)
-    if (ninja := _NINJA_CAPACITY.search(data[:5000])) and "electricity" in values and not options.capacities:
-        notes.append(f"Divided by the capacity of {ninja[1].decode()} kW that the file states.")
-        values["electricity"] /= float(ninja[1]) or 1
-    lines, scenarios = np.asarray(sheet.lines), _rows_by(sheet, _SCENARIO_COLUMNS)
-    tracks = []
-    for pick in picks:
-        for scenario, rows in (scenarios or {pick.scenario: pick.rows}).items():
-            if len(rows := np.intersect1d(rows, pick.rows)):
-                own = Times(times.hours[rows], times.kind)
-                content = values[pick.column][rows]
-                tracks.append(
-                    Track(sheet.file, pick.region, pick.column, scenario, own, tells_year, lines[rows], content)
-                )
-    return tracks
+    return values
 
 
-@dataclass(frozen=True)
-class _Pick:
-    region: str
-    column: str
-    rows: np.ndarray
-    scenario: str | None = None
+def _number_reader(table: Table, columns: Columns, selected: list[int], options: ImportOptions) -> NumberReader:
+    """The decimal mark is that of --decimal, of the selected columns, or of the first rows of the others."""
+    sheet, sample = table.sheet, table.head.sample
+    cells = {cell: None for column in selected for cell in sheet.columns[column]}
+    others = [sheet.columns[column][:5000] or sample[column] for column in columns.numeric]
+    reader = NumberReader(itertools.chain(cells, *others), sheet.comma_separated, options.decimal)
+    if reader.decimal or not (ambiguous := list(filter(reader.is_ambiguous, cells))):
+        return reader
+    mark = "," if "," in ambiguous[0] else "."
+    # A writer that keeps the 0 of a fraction, as in 1,230, would not write 950 without one in the same column.
+    is_grouped = any(
+        any(cell.endswith("0") and reader.is_ambiguous(cell) for cell in own)
+        and any(cell.isdecimal() and cell.strip("0") for cell in own)
+        for own in (*(sheet.columns[column] for column in selected), *others)
+    )
+    # Files with a twelve-hour clock are in English.
+    is_english = any(re.search(r"(?i)\d ?[ap]\.?m\b", sample[column][0]) for column in table.head.roles)
+    decimal = {",": ".", ".": ","}[mark] if is_grouped else "." if is_english else None
+    return NumberReader((), sheet.comma_separated, decimal)
 
 
-def _patterns(options: ImportOptions, regions: Collection[str]) -> list[tuple[str, str]]:
-    """Each region with a name that its columns, or in a long table its rows, may have."""
-    named = {region for region, _ in options.columns}
-    template = options.pattern or (None if options.columns or options.region else "{region}")
-    others = [(region, template.replace("{region}", region)) for region in regions if template and region not in named]
-    return [*options.columns, *others]
+def _without_missing_codes(values: np.ndarray, name: str, notes: list[str]) -> np.ndarray:
+    """Weather services write -999 for a missing value. A flow may be -999, but then others lie near it."""
+    is_code = np.isin(values, _MISSING_CODES)
+    if not is_code.any() or (values[~is_code] < -100).any():
+        return values
+    notes.append(f"Took {values[is_code][0]:g} in {name} for a missing value.")
+    return np.where(is_code, np.nan, values)
 
 
-def _matches(pattern: str, name: str) -> bool:
-    return bool(re.fullmatch(".*".join(map(re.escape, fold(pattern).split("*"))), fold(name)))
+def _with_values(
+    sheet: Sheet, columns: Columns, selections: list[Selection], values: dict[int, np.ndarray], notes: list[str]
+) -> list[Selection]:
+    """A series without any value is left out of a sum, as when * matches a fuel that a country does not have."""
+    is_empty = [bool(np.isnan(values[selection.column][selection.rows]).all()) for selection in selections]
+    kept = [selection for selection, empty in zip(selections, is_empty, strict=True) if not empty]
+    served = {(selection.region, selection.scenario) for selection in kept}
+    empty = [selection for selection, empty in zip(selections, is_empty, strict=True) if empty]
+    for selection in empty:
+        if (selection.region, selection.scenario) not in served:
+            cell = sheet.columns[selection.column][selection.rows[0]]
+            problem = f"{selection.label} has no values: its cells are {quoted(cell) if cell else 'empty'}"
+            others = [sheet.header[column] for column in columns.with_numbers() if column != selection.column]
+            remedy = f"Take another column: {listed(others, most=8)}" if others else "Check the download"
+            raise InputError(Fault(sheet.file, "", problem, remedy))
+    if empty:
+        notes.append(f"Left out what has no values: {listed(dict.fromkeys(selection.label for selection in empty))}.")
+    return kept
 
 
-def _layout(options: ImportOptions, patterns: list[tuple[str, str]]) -> Layout:
-    def score(cells: list[str]) -> int:
-        has_time = not cells[0] or any(fold(cell) in TIME_COLUMNS for cell in cells)
-        names = [cell for cell in cells if cell and (not cell[0].isdigit() or re.fullmatch(r"\d\w*", cell))]
-        return len(names) + 2 * (cells[0] != "") if has_time and len(cells) > 1 and names else 0
-
-    def keep(header: list[str]) -> list[bool]:
-        is_narrow = bool(options.region) or any(fold(name) in _REGION_COLUMNS for name in header)
-        return [
-            is_narrow or fold(n) in _STRUCTURE or any(_matches(pattern, n) for _, pattern in patterns) for n in header
-        ]
-
-    wanted = "its columns, with `time`, `date`, or Year, Month, Day and Period among them"
-    return Layout(score, wanted, MAX_SERIES_BYTES, keep)
-
-
-def _rows_by(sheet: Sheet, columns: Sequence[str]) -> dict[str | None, np.ndarray]:
-    """The rows for each value of the first of `columns` that the table has."""
-    given = {fold(name): cells for name, cells in zip(sheet.header, sheet.columns, strict=True)}
-    name = next((name for name in columns if name in given), "")
-    rows = defaultdict(list)
-    for row, cell in enumerate(given[name] if name else ()):
-        if not cell:
-            raise InputError(Fault(sheet.file, f"line {sheet.lines[row]}", f"the {name} is empty", "Fill it in"))
-        rows[cell.removesuffix(".0")].append(row)
-    return {cell: np.array(numbers) for cell, numbers in rows.items()}
-
-
-def _picks(sheet: Sheet, options: ImportOptions, patterns: list[tuple[str, str]], notes: list[str]) -> Iterator[_Pick]:
-    everything = np.arange(len(sheet.lines))
-    names = [name for name in sheet.header if fold(name) not in _STRUCTURE]
-    zones = _rows_by(sheet, _REGION_COLUMNS)
-    if options.region and len(zones) <= 1:
-        if names and all(_YEAR.fullmatch(name) for name in names):
-            yield from (_Pick(options.region, name, everything, scenario=name) for name in names)
-        else:
-            yield _Pick(options.region, _value_column(sheet, names, notes), everything)
-    elif zones:
-        column = _value_column(sheet, names, notes)
-        pairs = _match(sheet, options, patterns or [(str(options.region),) * 2], list(map(str, zones)), "region")
-        yield from (_Pick(region, column, zones[zone]) for region, zone in pairs)
-    else:
-        yield from (
-            _Pick(region, name, everything) for region, name in _match(sheet, options, patterns, names, "column")
+def _unit(table: Table, columns: Columns, selection: Selection, start: bytes, options: ImportOptions) -> Unit | None:
+    """By --unit, the header, a row or a column of units, or the notes, in this order."""
+    head, name = table.head, table.head.header[selection.column]
+    if options.unit:
+        return parse_unit(options.unit)
+    if not options.capacities:
+        if name == "electricity" and (ninja := _NINJA_CAPACITY.search(start)) and float(ninja[1]):
+            return Unit(f"kW of the {ninja[1].decode()} kW that the file states", Quantity.SHARE, 1 / float(ninja[1]))
+        if name == "P" and (pvgis := _PVGIS_CAPACITY.search(start)) and float(pvgis[1]):
+            return Unit(
+                f"W of the {pvgis[1].decode()} kWp that the file states", Quantity.SHARE, 1e-3 / float(pvgis[1])
+            )
+    units = [header_unit(name, selection.region)]
+    for cell in (row[selection.column] for row in head.subheaders):
+        units.append(
+            header_unit(cell, selection.region) if " " in cell or "(" in cell or "[" in cell else parse_unit(cell)
         )
+    if columns.unit is not None:
+        units.append(_column_unit([table.sheet.columns[columns.unit][row] for row in selection.rows.tolist()]))
+    return next(filter(None, units), None) or noted_unit(name, [*head.above, *table.below], len(columns.numeric) == 1)
 
 
-def _value_column(sheet: Sheet, names: list[str], notes: list[str]) -> str:
-    cells = dict(zip(sheet.header, sheet.columns, strict=True))
-    numeric = [name for name in names if any(map(looks_numeric, cells[name]))]
-    chosen = [name for name in names if fold(name) in _VALUE_COLUMNS] or numeric
-    if len(chosen) != 1:
-        problem = f"it is not clear which column to take, of {listed(names)}" if names else "no column holds values"
-        raise InputError(
-            Fault(sheet.file, "header", problem, "Say --column REGION=COLUMN, or name that column `value`")
-        )
-    if len(numeric) > 1:
-        notes.append(f"Took the column {chosen[0]}, of {listed(numeric)}.")
-    return chosen[0]
-
-
-def _match(
-    sheet: Sheet, options: ImportOptions, patterns: list[tuple[str, str]], names: list[str], kind: str
-) -> list[tuple[str, str]]:
-    pairs = {(region, name): None for region, pattern in patterns for name in names if _matches(pattern, name)}
-    faults = [
-        Fault(sheet.file, "", f"it has no {kind} {quoted(pattern)}", suggestion(pattern, names))
-        for _, pattern in options.columns
-        if not any(_matches(pattern, name) for name in names)
-    ]
-    if not pairs and not faults:
-        problem = f"no {kind} belongs to a region of regions.csv: it has {listed(names) or 'none'}"
-        remedy = "Say whose they are, with --region, --column REGION=NAME or --columns '{region}_suffix'"
-        faults.append(Fault(sheet.file, "", problem, remedy))
-    if faults:
-        raise InputError(faults)
-    return list(pairs)
+def _column_unit(cells: Sequence[str]) -> Unit | None:
+    """A column `unit` may also name generating units."""
+    texts = sorted({cell for cell in cells if cell and not looks_numeric(cell)})
+    units = set(filter(None, map(parse_unit, texts)))
+    return Unit(" and ".join(texts), Quantity.UNCLEAR) if len(units) > 1 else next(iter(units), None)

@@ -1,43 +1,11 @@
 import numpy as np
 import pandas as pd
 import pytest
-from click.testing import CliRunner
+from importing.sources import hours, table, written
 from support.shared_files import shared
 
-from capex.cli.importing import import_series
 from capex.errors import InputError
 from capex.study.assembly import load_study
-
-
-@pytest.fixture(autouse=True)
-def system(tmp_path, monkeypatch):
-    monkeypatch.chdir(tmp_path)
-    (tmp_path / "regions.csv").write_text("region\nDE\nNO\n")
-    return tmp_path
-
-
-@pytest.fixture
-def run(system):
-    def run(source, *options, series="s"):
-        if isinstance(source, str):
-            (system / "source.csv").write_text(source)
-            source = "source.csv"
-        arguments = [str(source), "--system", ".", "--series", series, *options]
-        return CliRunner().invoke(import_series, arguments, catch_exceptions=False)
-
-    return run
-
-
-def written(name):
-    return pd.read_csv(f"series/{name}.csv", index_col="time")
-
-
-def table(header, rows):
-    return "\n".join([header, *rows]) + "\n"
-
-
-def hours(start, count, step="h"):
-    return enumerate(pd.date_range(start, periods=count, freq=step))
 
 
 def long_table(offset=0):
@@ -152,7 +120,7 @@ def test_resampling_keeps_the_energy(run):
         ("time,DE,DE\n0,1,2\n", [], "there twice"),
         ("time,DE\n0,1\n0,2\n", [], "there twice"),
         ("time,DE\n0,1\n1,2 MW\n", [], "line 3, column DE"),
-        ("time,DE\n0,\n1,\n", ["--fill-gaps", "9"], "a gap of 2 h"),
+        ("time,DE\n0,\n1,\n", ["--fill-gaps", "9"], "DE has no values"),
         ("time,DE\n0,1\n1,2\n", ["--step-hours", "0.5"], "--row-hours"),
         ("time,DE\n0,1\n2,2\n", ["--step-hours", "3"], "do not make whole steps"),
         ("time,DE,NO\n0,1,2\n", ["--capacity", "DE=5"], "not given for NO"),
@@ -162,7 +130,6 @@ def test_resampling_keeps_the_energy(run):
         (long_table(), ["--region", "DE", "--shared"], "Choose one with --years"),
         (long_table(), ["--region", "DE", "--years", "2015-2016"], "no whole year 2015"),
         ("time,DE\n2019-01-01 00:00,1\n2019-01-01 01:00,1\n2919-01-01 02:00,1\n", [], "line 4: the time jumps"),
-        ("time,DE\n,GW\n0,1\n", [], "row of units"),
         ("a,b\n1,2\n", [], "header"),
         ("time,DE\n", [], "no rows"),
     ],

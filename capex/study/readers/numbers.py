@@ -15,7 +15,7 @@ def _pattern(decimal: str, groups: str) -> re.Pattern[str]:
 _PATTERNS = {".": _pattern(".", ","), ",": _pattern(",", ".")}
 _AMBIGUOUS = re.compile(r"[-+]?[1-9]\d{0,2}[.,]\d{3}")
 _INFINITY = re.compile(r"[-+]?(\.?inf(inity)?|\u221e)", re.IGNORECASE)
-_MISSING = {"nan", "na", "n/a", "n/e", "null", "none", "-", "--", "?"}
+_MISSING = {"nan", "na", "n/a", "n/e", "n.a.", "nd", "n/d", "n.d.", "null", "none", "-", "--", "\u2013", "?"}
 
 
 class CellError(ValueError):
@@ -43,8 +43,9 @@ def is_missing(cell: str) -> bool:
 class NumberReader:
     """Reads the numbers of one file, with the decimal mark that its cells show."""
 
-    def __init__(self, cells: Iterable[str], comma_separated: bool) -> None:
-        self._examples: dict[str, str] = {}
+    def __init__(self, cells: Iterable[str], comma_separated: bool, decimal: str | None = None) -> None:
+        """`decimal` is the decimal mark, if the caller knows it."""
+        self._examples: dict[str, str] = {decimal: f"1{decimal}5"} if decimal else {}
         """For each decimal mark, the first number that can be read with that mark only."""
         for cell in dict.fromkeys(cells):
             for mark, other in (".,", ",."):
@@ -54,12 +55,22 @@ class NumberReader:
                         self._examples[mark] = cell
         self._comma_separated = comma_separated
 
+    @property
+    def decimal(self) -> str | None:
+        """The decimal mark, or None if no cell shows it."""
+        return next(iter(self._examples), None)
+
+    def is_ambiguous(self, cell: str) -> bool:
+        """Whether the cell is like 1,500 in a file that does not show its decimal mark."""
+        is_open = not self._examples and ("," in cell or not self._comma_separated)
+        return is_open and bool(_AMBIGUOUS.fullmatch(cell.replace("\u2212", "-")))
+
     def read(self, cell: str) -> float:
         text = cell.replace("\u2212", "-")
         if _INFINITY.fullmatch(text):
             return -math.inf if text.startswith("-") else math.inf
-        mark = next(iter(self._examples), ".")
-        if _AMBIGUOUS.fullmatch(text) and not self._examples and ("," in text or not self._comma_separated):
+        mark = self.decimal or "."
+        if self.is_ambiguous(text):
             whole, fraction = re.sub("[.,]", "", text), text.replace(",", ".") + "0"
             raise CellError(f"{quoted(cell)} could have a decimal or a thousands mark", f"Write {fraction} or {whole}")
         if match := _PATTERNS[mark].fullmatch(text):

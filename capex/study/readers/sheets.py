@@ -5,6 +5,7 @@ import itertools
 import re
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
+from functools import partial
 from pathlib import PurePath
 
 from capex.errors import Fault, InputError
@@ -31,8 +32,16 @@ class Layout:
     wanted: str
     """The header in words, for the message when there is none."""
     most_bytes: int
-    keep: Callable[[list[str]], list[bool]] = lambda header: [True] * len(header)
-    """The columns to hold, so that a very wide file need not fit in memory as cells."""
+
+
+@dataclass(frozen=True)
+class Reading:
+    """One way to split a file into rows of cells."""
+
+    records: Callable[[], Records]
+    """Starts a pass through the rows that are not empty, each with its line number."""
+    separator: str = ""
+    sheet: str = ""
 
 
 @dataclass(frozen=True)
@@ -40,7 +49,7 @@ class Sheet:
     file: str
     header: list[str]
     columns: list[Sequence[str]]
-    """Empty for a column that the layout does not keep."""
+    """Empty for a column that was not kept."""
     lines: Sequence[int]
     """Where each row stands in the file."""
     comma_separated: bool
@@ -52,60 +61,65 @@ def fold(name: str) -> str:
 
 
 def read_sheet(data: bytes, file: str, layout: Layout) -> Sheet:
-    readers = _readers(data, file, layout)
-    best, separator, header_line = 0, "", 0
-    for candidate, read in readers.items():
-        for line, cells in _first_records(read()):
-            if (score := layout.score(cells)) > best:
-                best, separator, header_line = score, candidate, line
+    """The table under the row that scores highest as a header."""
+    readings = possible_readings(data, file, layout.most_bytes)
+    heads = [first_records(reading.records(), HEADER_WITHIN_ROWS) for reading in readings]
+    # Of equal scores the first line wins, and the first reading.
+    found = [max(((layout.score(cells), -line) for line, cells in head), default=(0, 0)) for head in heads]
+    scores = [score for score, _ in found]
+    best = max(scores, default=0)
     if not best:
-        is_empty = not any(_first_records(read()) for read in readers.values()) and b'"' not in data[:1000]
+        is_empty = not any(heads) and b'"' not in data[:1000]
         problem = "it is empty" if is_empty else f"none of its first {HEADER_WITHIN_ROWS} rows is a header"
         raise InputError(Fault(file, "", problem, f"Start it with a row that names {layout.wanted}"))
-    records = readers[separator]()
-    header = _skip_to_header(records, header_line, file)
-    kept = list(itertools.compress(range(len(header)), layout.keep(header)))
+    # Other sheets may hold notes, which may mention a column or two.
+    refuse_several_sheets([reading for reading, score in zip(readings, scores, strict=True) if 2 * score > best], file)
+    chosen = scores.index(best)
+    records = readings[chosen].records()
+    header = _skip_to_header(records, -found[chosen][1], file)
+    sheet = collect(records, header, range(len(header)), file, readings[chosen].separator)
+    if sheet.lines and _TOTAL.fullmatch(label := sheet.columns[0][-1]):
+        raise InputError(Fault(file, f"line {sheet.lines[-1]}", f"{quoted(label)} starts a row of totals", "Remove it"))
+    return sheet
+
+
+def collect(records: Records, header: list[str], kept: Sequence[int], file: str, separator: str) -> Sheet:
+    """The rows as columns. Only the `kept` columns are held, so that a very wide file need not fit in memory."""
     lines, rows = [], []
     for line, cells in _to_width(records, len(header), file):
         lines.append(line)
         rows.append([cells[number] for number in kept])
-    if rows and any(_TOTAL.fullmatch(cell) for cell in rows[-1][:1]):
-        raise InputError(Fault(file, f"line {lines[-1]}", f"{quoted(rows[-1][0])} starts a row of totals", "Remove it"))
     columns = dict(zip(kept, zip(*rows, strict=True), strict=False))
     return Sheet(file, header, [columns.get(number, ()) for number in range(len(header))], lines, separator == ",")
 
 
-def _readers(data: bytes, file: str, layout: Layout) -> dict[str, Callable[[], Records]]:
-    """A row reader for each separator that the file might have. The format is detected from the content."""
+def possible_readings(data: bytes, file: str, most_bytes: int) -> list[Reading]:
+    """One reading for each sheet of a workbook, or for each separator of a text. The content tells the format."""
     if data.startswith(b"\xd0\xcf\x11\xe0"):
         raise InputError(Fault(file, "", "it is an old or encrypted Excel workbook", "Save it as .xlsx or as CSV"))
-    if data.startswith((b"PK\x03\x04", b"PAR1")):
-        if data.startswith(b"PAR1"):
-            rows = read_parquet(data, file, layout.most_bytes)
-        else:
-            rows = _table_sheet(read_workbook(data, file, layout.most_bytes), file, layout)
-        return {"": lambda: _filled(enumerate(rows, start=1))}
+    if data.startswith(b"PAR1"):
+        return [Reading(partial(_numbered, read_parquet(data, file, most_bytes)))]
+    if data.startswith(b"PK\x03\x04"):
+        sheets = read_workbook(data, file, most_bytes)
+        return [Reading(partial(_numbered, rows), sheet=title) for title, rows in sheets.items()]
     text, separators = decode(data, file), _SEPARATORS
     if declared := _DECLARED_SEPARATOR.match(text):
         text, separators = text[declared.end() - 1 :], declared[1]
-
-    def reader(separator: str) -> Callable[[], Records]:
-        return lambda: _filled(_split(text, separator, file))
-
-    return {separator: reader(separator) for separator in separators if separator != '"'}
+    return [Reading(partial(_parsed, text, mark, file), separator=mark) for mark in separators if mark != '"']
 
 
-def _table_sheet(sheets: dict[str, list[list[str]]], file: str, layout: Layout) -> list[list[str]]:
-    """The one sheet with a header. Others may hold notes, which may mention a column or two."""
-    scores = {
-        title: max((layout.score(cells) for _, cells in _first_records(_filled(enumerate(rows)))), default=-1)
-        for title, rows in sheets.items()
-    }
-    best = max(scores, key=scores.__getitem__, default="")
-    if len(tables := [title for title, score in scores.items() if score > 0 and 2 * score > scores[best]]) > 1:
+def refuse_several_sheets(tables: Sequence[Reading], file: str) -> None:
+    if len(titles := [reading.sheet for reading in tables if reading.sheet]) > 1:
         remedy = f"Name the one to read '{PurePath(file).name.partition('.')[0]}', or keep only that one"
-        raise InputError(Fault(file, "", f"several sheets hold such a table: {listed(tables)}", remedy))
-    return sheets.get(best, [])
+        raise InputError(Fault(file, "", f"several sheets hold such a table: {listed(titles)}", remedy))
+
+
+def _numbered(rows: list[list[str]]) -> Records:
+    return _filled(enumerate(rows, start=1))
+
+
+def _parsed(text: str, separator: str, file: str) -> Records:
+    return _filled(_split(text, separator, file))
 
 
 def _split(text: str, separator: str, file: str) -> Records:
@@ -128,10 +142,10 @@ def _filled(records: Records) -> Records:
             yield line, cells
 
 
-def _first_records(records: Records) -> list[tuple[int, list[str]]]:
+def first_records(records: Records, count: int) -> list[tuple[int, list[str]]]:
     first: list[tuple[int, list[str]]] = []
     try:
-        first.extend(itertools.islice(records, HEADER_WITHIN_ROWS))
+        first.extend(itertools.islice(records, count))
     except InputError:
         return first  # quotes do not parse under the wrong separator; under the right one the full read says so
     return first

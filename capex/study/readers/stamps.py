@@ -1,7 +1,9 @@
 """Parses a column of time stamps, in any common format, into hours."""
 
 import re
+import unicodedata
 from collections.abc import Sequence
+from contextlib import suppress
 from dataclasses import dataclass
 from datetime import date
 from functools import lru_cache
@@ -13,10 +15,14 @@ from capex.errors import Fault, InputError
 from capex.study.messages import quoted
 from capex.study.readers.numbers import CellError, NumberReader, looks_numeric
 
-_MONTHS = ("jan", "feb", "mar", "apr", "may", "jun", "jul", "aug", "sep", "oct", "nov", "dec")
+# How each month's name starts, without accents, in English, German, French, Spanish, Italian, Portuguese and Dutch.
+_MONTHS = (
+    "jan ene gen", "feb fev", "mar mrz mrt maa", "apr avr abr", "may mai mag mei", "jun juin giu",
+    "jul juil lug", "aug aou ago", "sep set", "oct okt ott out", "nov", "dec dez dic",
+)  # fmt: skip
 _ISO = re.compile(r"\d{4}-\d\d-\d\d[T ]\d\d:\d\d(:\d\d)?(?P<utc>Z|\+00:00)?", re.ASCII)
 _STAMP = re.compile(
-    r"(?P<date>\d{8}|\w{1,9}[-/. ]+\w{1,9}[-/., ]+\d{1,4})"
+    r"(?P<date>\d{8}|(?u:\w{1,10}[-/. ]+\w{1,10})[-/., ]+\d{1,4})"
     r"(?:[T ,:]+(?P<clock>\d{1,2}(?::?\d\d(?::?\d\d(?:\.\d+)?)?)? ?(?:[AP]M)?))?"
     r" ?(?P<zone>Z|UTC|GMT|(?:UTC|GMT)?[-+]\d\d?(?::?\d\d)?)?",
     re.IGNORECASE | re.ASCII,
@@ -42,6 +48,7 @@ class Times:
 
 
 def parse_times(cells: Sequence[str], file: str, lines: Sequence[int]) -> Times:
+    """A column of numbers or of stamps. Raises InputError at the first cell that is neither."""
     if looks_numeric(cells[0]):
         numbers = NumberReader(cells, comma_separated=True)
         return numeric_times(np.array([_number(numbers, *row, file) for row in zip(cells, lines, strict=True)]))
@@ -76,6 +83,31 @@ def clock_hours(text: str) -> float:
 def day_hours(year: int, month: int, day: int) -> float:
     """Hours from 1970 to the start of a day. Raises ValueError."""
     return 24.0 * (date(year, month, day).toordinal() - _EPOCH)
+
+
+def month_number(text: str) -> int:
+    """A month's number, from its digits or its name. Raises ValueError."""
+    if text.isdecimal():
+        return int(text)
+    name = without_accents(text).lower()
+    for number, starts in enumerate(_MONTHS, start=1):
+        if name.startswith(tuple(starts.split())) and name.rstrip(".").isalpha():
+            return number
+    raise ValueError(text)
+
+
+def without_accents(text: str) -> str:
+    return "".join(letter for letter in unicodedata.normalize("NFD", text) if not unicodedata.combining(letter))
+
+
+def is_stamp(cell: str) -> bool:
+    """Whether the cell is a date, with or without a time of day, in either order of day and month."""
+    if match := _STAMP.fullmatch(cell):
+        for day_first in (True, False):
+            with suppress(ValueError):
+                _hours(match, day_first, bool(match["zone"]))
+                return True
+    return False
 
 
 def _not_a_time(cell: str, line: int, file: str) -> InputError:
@@ -149,6 +181,6 @@ def _day(text: str, day_first: bool) -> float:
     else:
         month, day, year = parts
     century = 0 if len(year) > 2 else 1900 if int(year) >= 70 else 2000
-    return day_hours(
-        century + int(year), int(month) if month.isdigit() else _MONTHS.index(month[:3].lower()) + 1, int(day)
-    )
+    if len(day) > 2 or (month.isdigit() and len(month) > 2):
+        raise ValueError(text)
+    return day_hours(century + int(year), month_number(month), int(day))

@@ -29,17 +29,15 @@ def is_spaced(distance: float, step: float) -> bool:
     return abs(distance - step) <= _TOLERANCE
 
 
-def chronological(
-    times: Times, step: float, file: str, lines: Sequence[int] | np.ndarray, gaps: bool = False
-) -> np.ndarray:
-    """The order in which the rows follow each other by `step`, or with `gaps` by whole numbers of steps.
+def chronological(times: Times, step: float, file: str, lines: Sequence[int] | np.ndarray) -> np.ndarray:
+    """The order in which the rows follow each other by `step`.
 
     Local time may skip and repeat an hour where clocks change, and 29 February may be left out.
     """
     written = np.arange(len(times.hours))
     # The order as written comes first, because sorting would shuffle the steps of a repeated hour.
     for order in (written, written[::-1], np.argsort(times.hours, kind="stable")):
-        position = _first_break(times, order, step, gaps)
+        position = _first_break(times, order, step)
         if position is None:
             return order
         before, after = order[position], order[position + 1]
@@ -52,28 +50,39 @@ def chronological(
     raise InputError(Fault(file, f"line {lines[after]}", problem, remedy))
 
 
-def clock_shift(times: Times, before: int, after: int, step: float) -> float:
+def _calendar_jump(times: Times, before: int, after: int, step: float) -> float:
     """Hours by which the calendar, and not time itself, jumps between two rows."""
     if times.kind == "number":
         return 0
     jump = times.hours[after] - times.hours[before] - step
-    due = datetime(1970, 1, 1) + timedelta(minutes=round(min((times.hours[before] + step) * 60, 4e9)))
+    due = _moment(times.hours[before] + step)
     if is_spaced(jump, 24) and any(
         (moment.month, moment.day) == (2, 29) for moment in (due, due + timedelta(hours=12))
     ):
         return 24
-    clocks_change = due.month in (3, 4, 9, 10, 11) and due.weekday() >= 4 and not 4 < due.hour < 23
-    return round(jump) if times.kind == "local" and clocks_change and is_spaced(abs(jump), 1) else 0
+    is_clock_change = (
+        times.kind == "local" and is_spaced(abs(jump), 1) and clocks_may_change(times.hours[before] + step)
+    )
+    return round(jump) if is_clock_change else 0
 
 
-def _first_break(times: Times, order: np.ndarray, step: float, gaps: bool) -> int | None:
+def clocks_may_change(hours: float) -> bool:
+    """Whether a local time is on a weekend night in spring or autumn, when daylight saving time starts or ends."""
+    moment = _moment(hours)
+    return moment.month in (3, 4, 9, 10, 11) and moment.weekday() >= 4 and not 4 < moment.hour < 23
+
+
+def _moment(hours: float) -> datetime:
+    return datetime(1970, 1, 1) + timedelta(minutes=round(min(hours * 60, 4e9)))
+
+
+def _first_break(times: Times, order: np.ndarray, step: float) -> int | None:
     distances = np.diff(times.hours[order])
     last_change = 0.0
     for position in np.flatnonzero(np.abs(distances - step) > _TOLERANCE):
-        shift = clock_shift(times, order[position], order[position + 1], step)
-        steps = round(distances[position] / step)
+        shift = _calendar_jump(times, order[position], order[position + 1], step)
         if abs(shift) == 1 and shift != last_change:  # clocks go forward and back in turn
             last_change = shift
-        elif shift != 24 and not (gaps and steps > 1 and is_spaced(distances[position], steps * step)):
+        elif shift != 24:
             return int(position)
     return None
