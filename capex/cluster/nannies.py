@@ -1,6 +1,8 @@
 """The launcher's program: a dask nanny for each local worker, which starts it and replaces it when it dies.
 
 On Linux the workers are forked from multiprocessing's fork server, which loads the libraries once for all of them.
+dask's `LocalCluster` would have each load them, for 1.7 CPU seconds and 130 MB, where a small study's whole run takes
+five to ten. It would also run the caller's script again in each.
 """
 
 import asyncio

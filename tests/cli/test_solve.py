@@ -109,7 +109,7 @@ def test_a_terminal_gets_one_live_line(tmp_path):
     script = (
         "from types import SimpleNamespace as Row\nfrom capex.cli.progress import showing_progress\n"
         "with showing_progress() as show:\n"
-        "    for n in range(50): show(Row(iteration=n, lower_bound=5, upper_bound=1e999, gap=1e999, note='[merged]'))"
+        "    for n in range(50): show(Row(iteration=n, lower_bound=5, upper_bound=1e999, gap=1e999, note='[coarse]'))"
     )
     ours, theirs = os.openpty()
     environment = os.environ | {"TERM": "xterm", "COLUMNS": "100"}
@@ -117,5 +117,5 @@ def test_a_terminal_gets_one_live_line(tmp_path):
     shown = os.read(ours, 2**16).decode()
     os.close(ours)
     os.close(theirs)
-    assert "iteration 49" in shown and "not proven" in shown and "[merged]" in shown
+    assert "iteration 49" in shown and "not proven" in shown and "[coarse]" in shown
     assert shown.count("iteration") < 25

@@ -261,10 +261,10 @@ def test_what_is_not_proven_is_null():
 def test_what_is_known_is_described_when_the_rest_is_not(tmp_path):
     run, formulation = solve_study(town(tmp_path, output={"dispatch": True}))
 
-    def interrupted(case, scenario):
+    def interrupted(node, scenario):
         if scenario:
             raise Stopped
-        return run.solution.operations(case, scenario)
+        return run.solution.operations(node, scenario)
 
     tables = describe(formulation, replace(run.solution, operations=interrupted), tmp_path).tables
     assert not (tmp_path / "dispatch.nc").exists()
