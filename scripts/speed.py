@@ -153,7 +153,7 @@ def _rows(figures: Figures) -> Iterator[list[str]]:
     yield ["", "outcome", "seconds", "CPU s", "GiB", "objective"]
     yield row("capex", ours["status"], f"{ours['wall_seconds']:.1f}", ours)
     for timed in figures.get("cold_pass", {}).get("tried", []):
-        yield row(f"cold pass, presolve {timed['warm_start']}", FINISHED, f"{timed['seconds']:.2f}", timed)
+        yield row(f"cold pass, presolve {timed['presolve']}", FINISHED, f"{timed['seconds']:.2f}", timed)
     for attempt in figures.get("peer", []):
         seconds = f"{'> ' * (attempt['outcome'] == NOT_FINISHED)}{attempt['wall_seconds']:.1f}"
         yield row(f"PyPSA, {attempt['algorithm']}", attempt["outcome"], seconds, attempt)

@@ -2,7 +2,8 @@
 
 import time
 from abc import ABC, abstractmethod
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
 from typing import Any
 
 from capex.cluster.host import Call, Host, Job
@@ -25,10 +26,13 @@ def add_to(sums: Sums, arrays: Sums) -> None:
 
 
 class Executor(ABC):
+    can_lose_workers = False
+
     def __init__(self) -> None:
         self.usage = Usage()
         self.pinned = False
         """While set, blocks stay on their workers, which hold something that cannot be built again."""
+        self._loaded: tuple[BlockSource, int, Sequence[int] | None] | None = None
         self.contiguous = False
         """Whether to give each worker a run of consecutive lanes and blocks, instead of evening out solve times."""
         self._source: BlockSource | None = None
@@ -53,6 +57,17 @@ class Executor(ABC):
 
         `scenarios` has that of each block. Blocks of one scenario share their data, so they are kept on few workers.
         """
+
+    @contextmanager
+    def lent(self) -> Iterator[None]:
+        """Serve today's blocks again after others have been loaded. They are then built anew."""
+        loaded, contiguous = self._loaded, self.contiguous
+        try:
+            yield
+        finally:
+            self.contiguous = contiguous
+            if loaded is not None:
+                self.load(*loaded)
 
     @abstractmethod
     def run(self, job: Job, calls: Sequence[Call]) -> list[Any]:

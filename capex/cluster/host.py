@@ -11,7 +11,6 @@ from capex.problem import stopping
 from capex.problem.aggregation import aggregate_steps
 from capex.problem.block import Block
 from capex.problem.block_solver import BlockSolver
-from capex.problem.lp import Floats
 from capex.problem.problem import BlockSource
 from capex.problem.sharing import shared_with
 
@@ -37,11 +36,7 @@ class Host:
         self.blocks: dict[int, Block] = {}
         self.storage: dict[str, Any] = {}
         """What a method keeps here between calls. It is lost with the worker."""
-        self.iterates: dict[int, dict[int, Any]] = {}
-        """What a method keeps with a block, for each tree node."""
-        self.tally: Floats | None = None
-        """A sum to which the calls of one round can add."""
-        self._families = 0
+        self.families = 0
         self._solvers: dict[int, tuple[int, BlockSolver]] = {}
         self._first_of_shape: dict[tuple[int, int], Block] = {}
         self._newest: BlockSolver | None = None
@@ -49,14 +44,14 @@ class Host:
         self._room = solver_bytes / SOLVER_BYTES_A_VARIABLE
 
     def build(self, source: BlockSource, numbers: Sequence[int]) -> None:
-        self._families = source.families
+        self.families = source.families
         for number, block in source.build(numbers):
             self.blocks[number] = shared_with(block, self._first_of_shape.setdefault(block.lp.matrix.shape, block))
             stopping.check()
 
     def drop(self, numbers: Iterable[int]) -> None:
         for number in numbers:
-            for held in (self.blocks, self.iterates, self._solvers, self._alive):
+            for held in (self.blocks, self._solvers, self._alive):
                 held.pop(number, None)
 
     def solver(self, number: int, aggregation: int = 1, kind: type[BlockSolver] = BlockSolver) -> BlockSolver:
@@ -64,7 +59,7 @@ class Host:
         held = self._solvers.get(number)
         if held is None or held[0] != aggregation or type(held[1]) is not kind:
             block = self.blocks[number]
-            solver = kind(aggregate_steps(block, aggregation) if aggregation > 1 else block, self._families)
+            solver = kind(aggregate_steps(block, aggregation) if aggregation > 1 else block, self.families)
             # A cold start pivots in every free column, such as a grid's angles, which takes many times as long.
             if self._newest is not None and np.isinf(block.lp.lower).any():
                 solver.adopt_basis(self._newest)
@@ -74,7 +69,7 @@ class Host:
 
     def run(self, job: Job, calls: Sequence[Call]) -> list[tuple[Any, float]]:
         """Each call's result, and the seconds that it took."""
-        results, self.tally = [], None
+        results = []
         for call in calls:
             stopping.check()
             started = time.perf_counter()
@@ -87,7 +82,7 @@ class Host:
         # Blocks are visited in a cycle, where evicting the oldest would evict every one: the first to fit stay.
         if number in self._solvers and number not in self._alive:
             solver = self._solvers[number][1]
-            if number not in self.iterates and sum(self._alive.values()) + solver.size <= self._room:
+            if sum(self._alive.values()) + solver.size <= self._room:
                 self._alive[number] = solver.size
             else:
                 solver.release()

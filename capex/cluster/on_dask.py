@@ -34,6 +34,8 @@ SolverBytes = Callable[[int, float], float]
 
 
 class OnDask(Executor):
+    can_lose_workers = True
+
     def __init__(self, connection: Connection, solver_bytes: SolverBytes) -> None:
         super().__init__()
         self._connection, self._solver_bytes = connection, solver_bytes
@@ -48,6 +50,7 @@ class OnDask(Executor):
         return list(self._roll().values())
 
     def load(self, source: BlockSource, blocks: int, scenarios: Sequence[int] | None = None) -> None:
+        self._loaded = source, blocks, scenarios
         if source is not self._source:
             self._source, self._actors = source, Actors(self._connection, source)
             self._scenarios, self._placement = [0] * blocks if scenarios is None else scenarios, None

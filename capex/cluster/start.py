@@ -1,14 +1,17 @@
 """The executor that a `cluster:` section asks for."""
 
 from collections.abc import Iterator
-from contextlib import ExitStack, contextmanager
+from contextlib import ExitStack, closing, contextmanager
 from functools import partial
 
 from capex.cluster import launcher, resources
 from capex.cluster.connection import Connection, Opener
 from capex.cluster.executor import Executor, InProcess
+from capex.cluster.threads import OnThreads
 from capex.settings.cluster import ClusterSettings
 
+MOST_THREADS = 16
+"""On more cores the threads would queue for the GIL between kernels."""
 _SOLVER_SHARE = 0.25
 _ASSUMED_GIB_A_WORKER = 4
 _MOST_SOLVER_BYTES_A_WORKER = 4 * resources.GIB
@@ -28,6 +31,22 @@ def start(settings: ClusterSettings, solver_bytes: float | None = None) -> Itera
         from capex.cluster.on_dask import OnDask
 
         yield OnDask(stack.enter_context(Connection(opener, settings.timeout)), room)
+
+
+@contextmanager
+def start_threads(settings: ClusterSettings, solver_bytes: float | None = None) -> Iterator[Executor]:
+    threads = min(local_workers(settings), MOST_THREADS)
+    room = _room_a_worker(settings, solver_bytes, max(threads, 1), 0)
+    if threads <= 1:
+        yield InProcess(room)
+        return
+    with closing(OnThreads(threads, room)) as executor:
+        yield executor
+
+
+def suits_threads(settings: ClusterSettings) -> bool:
+    """Whether the interior-point method runs on threads of this process, since nothing asks for dask."""
+    return settings.local and settings.workers is None and not settings.dashboard and resources.cores() <= MOST_THREADS
 
 
 def local_workers(settings: ClusterSettings) -> int:

@@ -50,6 +50,11 @@ def kernel(function: Function) -> Function:
         return cast(Function, numba.njit([signature], cache=True, no_cfunc_wrapper=True, **_OPTIONS)(function))
 
 
+def inlined(function: Function) -> Function:
+    """A few lines that are compiled as part of each kernel that calls them."""
+    return cast(Function, numba.njit(inline="always", **_OPTIONS)(function))
+
+
 @cache
 def cache_folder() -> Path:
     """The first place that can be written. Its name holds a digest of this package's source.

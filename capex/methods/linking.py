@@ -10,6 +10,7 @@ from capex.cluster.host import Call, Host
 from capex.errors import Fault, InputError
 from capex.problem.linking import LinkedProblem, link
 from capex.problem.lp import Flags, Floats
+from capex.problem.metadata import BlockMetadata
 from capex.problem.problem import Problem
 from capex.problem.properties import BlockProperties, block_properties, loosening
 
@@ -19,10 +20,15 @@ def link_on(executor: Executor, problem: Problem, block_integers: bool = False) 
     metadata = executor.run(jobs.describe, [Call(block) for block in range(problem.blocks)])
     if problem.relax_block_integers:
         metadata = [replace(block, integer=False) for block in metadata]
-    if not block_integers and any(block.integer for block in metadata):
+    if not block_integers:
+        refuse_block_integers(problem, metadata)
+    return link(problem, metadata)
+
+
+def refuse_block_integers(problem: Problem, metadata: list[BlockMetadata]) -> None:
+    if not problem.relax_block_integers and any(block.integer for block in metadata):
         fault = "the operation has integer variables, which a decomposition would relax and so prove the wrong cost"
         raise InputError(Fault("", "solve.method", fault, "Use monolithic, or make them continuous"))
-    return link(problem, metadata)
 
 
 def properties_on(executor: Executor, problem: Problem) -> list[BlockProperties]:

@@ -105,6 +105,9 @@ class Method(ABC):
     def wrap_up(self) -> None:  # noqa: B027
         """After the last iteration, do what little it takes to have a plan with a proven cost."""
 
+    def close(self) -> None:  # noqa: B027
+        """Free what only further iterations would need. The solution stays valid."""
+
     def state(self) -> State | None:
         """What a checkpoint must hold after the last iteration, or None if the method cannot resume."""
         return None

@@ -6,7 +6,7 @@ from capex.methods.method import Method
 
 _METHODS = {
     "benders": "benders.benders:Benders",
-    "interior-point": "interior_point.interior_point:InteriorPoint",
+    "interior-point": "interior_point.method:InteriorPoint",
     "adaptive": "adaptive.adaptive:Adaptive",
     "monolithic": "monolithic:Monolithic",
     "two-phase": "two_phase.two_phase:TwoPhase",

@@ -13,6 +13,7 @@ from capex.settings.solve import MethodName, SolveSettings
 from capex.study.study import Study
 
 _WHOLE_COLUMNS = 20_000
+_TREE_COLUMNS = 5_000_000
 _BLOCK_STEPS = 120
 _GRID_BLOCK_STEPS = 48
 _LEAST_PERIODS = 4
@@ -49,9 +50,11 @@ def _method(study: Study) -> MethodName:
     splits = study.config.solve.periods or study.config.solve.regularizer
     if columns <= _WHOLE_COLUMNS and not splits:
         return "monolithic"
-    if columns > _WHOLE_COLUMNS and not _has_units(study) and suits_interior_point(study):
+    oracles = suits_oracles(study, operated_nodes(study), columns_a_step(study))
+    large_tree = oracles and columns > _TREE_COLUMNS
+    if columns > _WHOLE_COLUMNS and not large_tree and suits_interior_point(study, operated_nodes(study)):
         return "interior-point"
-    return "adaptive" if suits_oracles(study, operated_nodes(study), columns_a_step(study)) else "benders"
+    return "adaptive" if oracles else "benders"
 
 
 def _has_units(study: Study) -> bool:

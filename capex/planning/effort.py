@@ -22,6 +22,7 @@ def effort(session: Session) -> dict[str, Any]:
         "build": seconds["build"] + usage.build,
         "blocks": blocks,
         "waiting": usage.blocks - blocks,
+        "prices": seconds["prices"],
     }
     phases["master"] = max(time.monotonic() - session.started - sum(phases.values()), 0.0)
     busy = blocks / (usage.blocks + phases["master"]) if blocks else 0.0

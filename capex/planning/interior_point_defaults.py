@@ -1,31 +1,25 @@
 """Which studies the interior-point method is the default for."""
 
-from capex.cluster.resources import GIB
-from capex.cluster.start import local_memory
+from capex.cluster.start import cluster_memory
+from capex.methods import closing_solve
 from capex.model.catalog import Catalog
 from capex.study.study import Study
 
-_BYTES_A_COLUMN = 230
-_SHARE_OF_MEMORY = 0.5
-_REMOTE_WORKER_BYTES = 4 * GIB
+_SHARE_OF_MEMORY = 0.6
 
 
 def iterate_bytes(study: Study) -> float:
-    """For one node. A step's rows make a band as wide as they are many."""
+    """For one node."""
     catalog = Catalog(study)
     rows = len(catalog.balances) + len(catalog.items("level")) + len(catalog.grid.lines)
-    a_step = 8 * rows**2 + _BYTES_A_COLUMN * (catalog.family_count - catalog.inputs)
+    a_step = closing_solve.iterate_bytes(catalog.family_count - catalog.inputs, rows, len(study.sites) + 2 * rows)
     return float(a_step * study.steps * len(study.probabilities))
 
 
-def suits_interior_point(study: Study) -> bool:
-    """Benders keeps trees, grids, limits on lost load, and any study that sets something of its own."""
+def suits_interior_point(study: Study, operated_nodes: int) -> bool:
+    """Benders keeps limits on hours of lost load, what does not fit in memory, and studies that set its own keys."""
     given, cluster = study.config.solve, study.config.cluster
     if given.regularizer or given.coarse_steps is not None or given.idle_cut_rounds:
         return False
-    adequacy = any(limit.quantity in ("unserved_energy", "loss_of_load_hours") for limit in study.config.limits)
-    if study.tree is not None or study.lines.reactance.notna().any() or adequacy:
-        return False
-    here = cluster.local or cluster.workers == 0
-    room = local_memory(cluster) if here else _REMOTE_WORKER_BYTES * (cluster.workers or 1)
-    return iterate_bytes(study) <= _SHARE_OF_MEMORY * room
+    counts_hours = any(limit.quantity == "loss_of_load_hours" for limit in study.config.limits)
+    return not counts_hours and operated_nodes * iterate_bytes(study) <= _SHARE_OF_MEMORY * cluster_memory(cluster)

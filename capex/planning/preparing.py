@@ -13,10 +13,13 @@ _MODEL = ("capex.model.source", "capex.model.operation")
 
 @contextmanager
 def workers_warming_up(path: Path, overrides: Sequence[str]) -> Iterator[None]:
-    """If the config may need local workers, their libraries load while the study is read."""
+    """If the config asks for local workers, their libraries load while the study is read."""
     with suppress(InputError):  # reading the study reports it, with all other faults
         config = load_config(path, overrides)
-        if config.cluster.local and config.cluster.workers != 0 and config.solve.method != "monolithic":
+        cluster, solve = config.cluster, config.solve
+        # The usual default, the interior-point method, runs on threads.
+        on_dask = cluster.workers or solve.regularizer or solve.method not in (None, "interior-point")
+        if cluster.local and cluster.workers != 0 and solve.method != "monolithic" and on_dask:
             launcher.warm_up(_MODEL if config.system else ())
     try:
         yield

@@ -11,6 +11,7 @@ from capex.methods.driver import Run
 from capex.methods.method import MethodFactory, Solution
 from capex.methods.registry import method_named
 from capex.methods.scaled import in_solver_units
+from capex.planning.prices import with_true_prices
 from capex.planning.session import Session
 from capex.problem import stopping
 from capex.problem.problem import Problem
@@ -40,10 +41,15 @@ def solve_problem(
         return Run("time_limit", Solution(-math.inf, None), [], 0, settings.method)
     finally:
         stopping.set_deadline(math.inf)
-    run = session.drive(method)
+    try:
+        run = session.drive(method)
+    finally:
+        method.close()
     if run.status == "interrupted" and not run.iterations:
         raise stopping.Stopped  # nothing that should take the place of an earlier result
-    return with_check(problem, run, executor)
+    run = with_check(problem, run, executor)
+    with session.phase("prices"):
+        return replace(run, solution=with_true_prices(problem, run, settings, session))
 
 
 def with_check(problem: Problem, run: Run, executor: Executor) -> Run:

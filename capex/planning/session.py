@@ -137,15 +137,17 @@ class Session:
 
     def executor_for(self, method: str | None) -> "Executor":
         """The first call for a kind of executor starts it. It then serves all substudies, whatever their `cluster:`."""
-        from capex.cluster.start import start
+        from capex.cluster.start import start, start_threads, suits_threads
 
         # One programme for the whole study has no use for workers.
         cluster = ClusterSettings.model_validate({"workers": 0}) if method == "monolithic" else self._cluster
         kind, executors = "in-process" if cluster.workers == 0 else "dask", self._root._executors
+        if method == "interior-point" and suits_threads(self.config.cluster):
+            kind, cluster = "threads", self.config.cluster
         if kind not in executors:
             room = self.config.solve.solver_memory
             with self.phase("start"):
-                started = start(cluster, None if room is None else room * _GIB)
+                started = (start_threads if kind == "threads" else start)(cluster, None if room is None else room * _GIB)
                 executors[kind] = self._root._resources.enter_context(started)
         self.executor = executors[kind]
         self.executor.usage, self.executor.contiguous = self.usage, method == "interior-point"

@@ -34,6 +34,10 @@ def infeasibility(lp: Lp, names: dict[int, str]) -> InfeasibleError:
         return UnexplainedInfeasibility()
     missed = answer.primal[lp.columns :].reshape(2, -1).sum(axis=0)
     at_fault = [names[row] for row in rows[np.argsort(-missed, kind="stable")][: max(int((missed > 1e-9).sum()), 1)]]
+    return blaming(at_fault)
+
+
+def blaming(at_fault: list[str]) -> InfeasibleError:
     more = f" and {len(at_fault) - _MOST_NAMES} more" if len(at_fault) > _MOST_NAMES else ""
     return InfeasibleError(
         f"The problem is infeasible: no plan meets the limit {'; '.join(at_fault[:_MOST_NAMES])}{more}. "

@@ -47,7 +47,8 @@ class ClusterSettings(Section):
     """Where the subproblems run. By default that is on local workers, which start and stop with the run."""
 
     workers: NonNegativeInt | None = None
-    """Worker processes; one a core by default. 0 solves in the calling process. With a scheduler: how many to await."""
+    """Worker processes: by default one a core, or threads for `interior-point`. 0 solves in the calling process. With
+    a scheduler: how many to await."""
     memory: float | None = Field(None, gt=0, allow_inf_nan=False)
     """GiB that the run may use on this machine. By default, what the machine, container or batch job gives it."""
     worker_memory: float | None = Field(None, gt=0, allow_inf_nan=False)

@@ -34,6 +34,8 @@ class SolveSettings(Section):
     """Seconds after which to stop and write the best plan."""
     max_iterations: PositiveInt | None = None
     """Iterations after which to stop and write the best plan."""
+    prices: bool = True
+    """Whether to go on, once the gap is met, until the prices are accurate. Most methods need a closing solve."""
     periods: PositiveInt | None = None
     """Subproblems a scenario."""
     regularizer: RegularizerSettings | None = None

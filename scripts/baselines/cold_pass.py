@@ -19,10 +19,10 @@ from capex.methods.linking import link_on
 from capex.methods.method import Solution
 from capex.model.formulation import formulate
 from capex.problem.block import Block
-from capex.problem.block_solver import unit_of
 from capex.problem.highs import Solver, Status
 from capex.problem.linking import LinkedProblem
 from capex.problem.lp import Floats, Lp
+from capex.problem.magnitudes import solver_unit
 from capex.problem.problem import Problem
 from capex.results.checkpoint import CHECKPOINT, read_checkpoint
 from capex.settings.solve import SolveSettings
@@ -51,7 +51,7 @@ def cold_pass(study: Study, result: Path, settings: SolveSettings) -> dict[str, 
         linked = link_on(executor, problem)
         assert solution.plan is not None
         point = _point(linked, executor, solution.plan.decisions, operations)
-        passes = [_one_pass(linked, executor, point, warm_start) for warm_start in _PRESOLVES]
+        passes = [_one_pass(linked, executor, point, presolve) for presolve in _PRESOLVES]
         return min(passes, key=lambda timed: timed["seconds"]) | {"blocks": len(linked.subproblems), "tried": passes}
 
 
@@ -90,11 +90,11 @@ def _point(linked: LinkedProblem, executor: Executor, decisions: Floats, operati
     return linked.with_least_excess(point)
 
 
-def _one_pass(linked: LinkedProblem, executor: Executor, point: Floats, warm_start: str) -> dict[str, Any]:
+def _one_pass(linked: LinkedProblem, executor: Executor, point: Floats, presolve: str) -> dict[str, Any]:
     calls = [
         Call(
             subproblem.block,
-            (linking_variables, linked.problem.nodes[subproblem.node].cost_offsets, warm_start),
+            (linking_variables, linked.problem.nodes[subproblem.node].cost_offsets, presolve),
             subproblem.node,
         )
         for subproblem, linking_variables in zip(linked.subproblems, linked.linking_variables(point), strict=True)
@@ -103,7 +103,7 @@ def _one_pass(linked: LinkedProblem, executor: Executor, point: Floats, warm_sta
     if not np.isfinite(costs).all():
         raise CapexError(f"{np.sum(~np.isfinite(costs))} blocks have no optimum at the plan")
     return {
-        "presolve": warm_start,
+        "presolve": presolve,
         # As if the blocks were shared out perfectly and nothing had to be sent, which is the harder yardstick.
         "seconds": float(wall.sum() / executor.workers),
         "cpu_seconds": float(cpu.sum()),
@@ -114,9 +114,9 @@ def _one_pass(linked: LinkedProblem, executor: Executor, point: Floats, warm_sta
 
 def solve_cold(host: Host, number: int, argument: tuple[Floats, Floats | None, str]) -> tuple[float, float, float]:
     """A job: the wall and CPU seconds of HiGHS's solve alone, and the block's cost."""
-    linking_variables, cost_offsets, warm_start = argument
+    linking_variables, cost_offsets, presolve = argument
     lp, unit = _fixed_at(host.blocks[number], linking_variables, cost_offsets)
-    solver = Solver(lp, solver="simplex", warm_start=warm_start)
+    solver = Solver(lp, solver="simplex", presolve=presolve)
     wall, cpu = time.perf_counter(), time.thread_time()
     answer = solver.solve()
     cost = answer.objective * unit if answer.status is Status.OPTIMAL else math.inf
@@ -126,7 +126,7 @@ def solve_cold(host: Host, number: int, argument: tuple[Floats, Floats | None, s
 def _fixed_at(block: Block, linking_variables: Floats, cost_offsets: Floats | None) -> tuple[Lp, float]:
     """The block's LP at these links, scaled as capex scales it, and its unit."""
     lp, shift = block.lp.relaxed(), block.row_shift @ linking_variables
-    unit = unit_of(np.r_[lp.row_lower + shift, lp.row_upper + shift])
+    unit = solver_unit(lp.row_lower + shift, lp.row_upper + shift)
     lower = (lp.lower + block.lower_shift @ linking_variables) / unit
     lp = replace(
         lp,

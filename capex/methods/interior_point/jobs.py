@@ -1,91 +1,80 @@
-"""What the interior-point method asks of a host. Unlike other jobs, these go on from what the last one left."""
+"""What the method asks of a worker. Unlike other jobs, these go on from what the last one left there."""
 
+import uuid
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 
 from capex.cluster.host import Host
-from capex.methods.interior_point.pairs import Move
-from capex.methods.interior_point.piece import Cut, PieceIterate, Reading
-from capex.methods.interior_point.standard_form import Attachment, standard_form
-from capex.problem.lp import Floats, typical
+from capex.linalg.block_newton import Regularisation
+from capex.linalg.predictor_corrector import Target
+from capex.methods.interior_point import description
+from capex.methods.interior_point.failure import IterateLost
+from capex.methods.interior_point.share import Member, Segment, Share
+from capex.problem.lp import Floats
 
-
-class IterateLost(Exception):
-    """A subproblem is not where the last round left it, as after the death of a worker."""
-
-
-@dataclass(frozen=True)
-class Survey:
-    """A subproblem's sizes."""
-
-    lengths: tuple[int, int, int]
-    """Of the parts of its packed iterate: columns, pairs and rows."""
-    right_sum: float
-    right_count: int
-    typical_cost: float
-    bounds_moved: Floats
-    """By each column of x."""
-    floor: Cut
+_NAME, _SHARE = "interior point: worker", "interior point: share"
 
 
 @dataclass(frozen=True)
-class Turn:
-    node: int
+class Order:
+    """Call `function(share, *arguments)` on the share of this name."""
+
+    share: str
     round: int
+    function: Callable[..., Any]
     arguments: tuple[Any, ...]
 
 
-def attach(host: Host, number: int, turn: Turn) -> Survey:
-    attachment: Attachment = turn.arguments[0]
-    form = standard_form(host.blocks[number], attachment)
-    iterate = PieceIterate(form)
-    host.iterates.setdefault(number, {})[turn.node] = turn.round, iterate
-    return Survey(
-        lengths=(len(form.cost), len(form.cost) + len(form.width), len(form.right)),
-        right_sum=float(np.abs(form.right).sum()),
-        right_count=int(np.count_nonzero(form.right)),
-        typical_cost=typical(np.abs(form.cost), 0.0),
-        bounds_moved=np.bincount(form.width_shift.indices, minlength=len(form.slopes)).astype(float),
-        floor=iterate.floor(),
-    )
+def describe(host: Host, number: int, constant_inputs: Floats) -> description.Description:
+    return description.describe(host.blocks[number], constant_inputs)
 
 
-def ask(host: Host, number: int, turn: Turn) -> Any:
-    """Call the method of `PieceIterate` that is the first argument."""
-    method, *arguments = turn.arguments
-    with np.errstate(all="ignore"):  # the caller sees what is not finite
-        return method(_iterate(host, number, turn), *arguments)
+def identify(host: Host, _: int, __: None) -> str:
+    """A name for the worker that this call has come to."""
+    host.storage.pop(_SHARE, None)
+    return str(host.storage.setdefault(_NAME, uuid.uuid4().hex))
 
 
-def move_and_read(host: Host, number: int, turn: Turn) -> tuple[Reading, Floats | None, Floats]:
-    """The reading, and the curvature over the border and in the other rows.
-
-    Only the sum of the former is needed, and it is large. So the host's first subproblem returns that of all its subproblems.
-    """
-    move: Move | None
-    move, x, tie_duals, daring, border = turn.arguments
-    iterate = _iterate(host, number, turn)
-    with np.errstate(all="ignore"):
-        if move is not None:
-            iterate.move(move)
-        reading, curvature = iterate.read(x, tie_duals, daring)
-        first = host.tally is None
-        if host.tally is None:
-            host.tally = np.zeros((border, border))
-        host.tally += curvature[:border, :border]
-    return reading, host.tally if first else None, curvature[border:].copy()
-
-
-def detach(host: Host, number: int, _: None) -> None:
-    host.iterates.pop(number, None)
-
-
-def _iterate(host: Host, number: int, turn: Turn) -> PieceIterate:
-    held = host.iterates.get(number, {})
-    last_round, iterate = held.get(turn.node, (None, None))
-    if last_round != turn.round - 1 or not isinstance(iterate, PieceIterate):
+def attach(host: Host, _: int, request: tuple[str, Sequence[Member], Sequence[Segment], float]) -> None:
+    name, members, segments, quantity = request
+    if _SHARE in host.storage or any(member.block not in host.blocks for member in members):
         raise IterateLost
-    held[turn.node] = turn.round, iterate
-    return iterate
+    with np.errstate(all="ignore"):
+        host.storage[_SHARE] = name, 0, Share(host.blocks, members, segments, quantity)
+
+
+def carry_out(host: Host, _: int, order: Order) -> Any:
+    name, last_round, share = host.storage.get(_SHARE, (None, 0, None))
+    if name != order.share or order.round <= last_round:  # a call that is retried must not move the iterate twice
+        raise IterateLost
+    host.storage[_SHARE] = name, order.round, share
+    with np.errstate(all="ignore"):  # the caller sees what is not finite
+        return order.function(share, *order.arguments)
+
+
+def detach(host: Host, _: int, __: None) -> None:
+    host.storage.pop(_SHARE, None)
+
+
+def factorise(share: Share, regularisation: Regularisation, target: Target) -> tuple[Any, dict[int, Floats]]:
+    """Also begins the first direction, which spares a round."""
+    own, common = share.factorise(regularisation)
+    return (own, share.reduce(target)), common
+
+
+def pack(share: Share) -> list[tuple[np.ndarray, Floats]]:
+    packed = {number: batch.pack(k) for batch, chosen in share.batches for k, number in enumerate(chosen)}
+    return [packed[number] for number in range(len(packed))]
+
+
+def unpack(share: Share, z: Floats, packed: Sequence[tuple[np.ndarray, Floats]], mu: float) -> None:
+    share.load(z, balance=False)
+    for batch, chosen in share.batches:
+        batch.unpack([packed[number] for number in chosen], mu)
+
+
+def variables(share: Share) -> Floats:
+    return share.z.copy()

@@ -1,6 +1,8 @@
-"""Follow the central path of the whole problem: predictor, correctors and step, each a round over the subproblems."""
+"""Follow the central path of the whole problem. Each Newton direction takes two rounds over the workers."""
 
-from collections.abc import Iterable, Sequence
+import os
+import uuid
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass
 from itertools import repeat
 from typing import Any
@@ -8,128 +10,189 @@ from typing import Any
 import numpy as np
 
 from capex.cluster.executor import Executor
-from capex.cluster.host import Call, Job
+from capex.cluster.host import Call
+from capex.linalg.block_newton import Regularisation
+from capex.linalg.complementarity import Clipping, step_length
+from capex.linalg.predictor_corrector import PREDICTOR, Step, Target, predictor_corrector
 from capex.methods.interior_point import jobs
-from capex.methods.interior_point.falls import step_length
-from capex.methods.interior_point.hub import Hub
-from capex.methods.interior_point.pairs import Aim, Move
-from capex.methods.interior_point.piece import PieceIterate, Reading
-from capex.methods.interior_point.standard_form import Unsuitable
-from capex.methods.interior_point.starting import first_point
-from capex.methods.method import State
-from capex.problem.linking import LinkedProblem
+from capex.methods.interior_point.distribution import Distribution
+from capex.methods.interior_point.failure import Breakdown
+from capex.methods.interior_point.first_stage import FirstStage
+from capex.methods.interior_point.presolve import Presolved
+from capex.methods.interior_point.share import Move, Share, Statistics
 from capex.problem.lp import Floats
 
-_STOPPING_SHORT = 5e-4
-"""The share of the pairs for which a step may be too long."""
-_LEAST_CENTRING, _MOST_CENTRING = 0.02, 0.3
-_CORRECTORS = 3
-_DARING_A_PAIR, _FIRST_DARING, _WARY_GAP = 0.2, 1000.0, 3e-3
-_PACKED = ("places", "logarithms", "duals")
+P = lambda name, value: float(os.environ.get(name, value))
+_CLIPPED_SHARE = P("CLIP", 5e-4)
+"""Of the pairs, for which a step may be too long. Among millions a few always fall steeply."""
+_CLIPPING = Clipping(slack=P("CS", 0.5), multiplier=P("CM", 0.3), near_zero=P("CN", 0.04))
+_LEAST_CENTRING, _MOST_CENTRING = P("LC", 0.02), P("MC", 0.3)
+_CORRECTORS = int(P("COR", 3))
+_FIRST_MU = P("MU", 100.0)
+"""In costs of a typical quantity for one step. From a smaller one the iterate takes far longer to meet its rows."""
+_REGULARISATION = P("REG", 1e-10)
+_FREE_REACH = P("FR", 100.0)
+"""A free column is weighted as one that has a bound at this many times its size."""
+_DARING_A_PAIR, _FIRST_DARING, _WARY_GAP = P("DP", 0.2), P("FD", 1000.0), 3e-3
 
 
 @dataclass(frozen=True)
-class Standing:
+class Measures:
+    """Of the whole iterate."""
+
     cost: float
-    """Of the iterate, which may still miss rows."""
+    """It can be under the optimum while rows are missed."""
     bound: float
     products: float
-    """Their sum, which is the duality gap once no row is missed."""
+    """The sum of the complementarity products, which is the duality gap once no row is missed."""
+    residual: float
+    """The largest primal one, relative to the size of its row."""
 
 
-class Path:
-    def __init__(self, linked: LinkedProblem, executor: Executor) -> None:
-        self._linked, self._executor = linked, executor
-        self.hub = Hub(linked)
-        self.readings: Sequence[Reading] = ()
-        self._round, self._mu, self._daring = 0, 0.0, 0.0
+class CentralPath:
+    """The workers hold their shares of the iterate, so the blocks stay where they are until `close`."""
 
-    def begin(self, saved: State | None) -> Standing:
-        """Put the iterate on the workers, from where its blocks must not move: the first one, or one that was saved."""
-        hub = self.hub
-        self._executor.pinned = False
-        surveys: list[jobs.Survey] = self._run(jobs.attach, map(hub.attachment, range(len(self._linked.subproblems))))
-        self._executor.pinned = True
-        self._lengths = np.array([survey.lengths for survey in surveys])
-        # What a pair costs the bound counts against one capacity, so the more pairs that has, the less it matters.
-        pairs_a_capacity = self._lengths[:, 1].sum() / max(self._linked.decisions.stop, 1)
-        self._daring = max(_DARING_A_PAIR * pairs_a_capacity, _FIRST_DARING)
-        hub.bound([survey.floor for survey in surveys], np.zeros(hub.lp.rows))
-        if saved is None:
-            x, clearance, quantity, mu = first_point(self._linked, hub.layout, surveys)
-            tied = self._ask(PieceIterate.start, hub.layout.gather(x), repeat(quantity), repeat(mu))
-            for subproblem, values in zip(self._linked.subproblems, tied, strict=True):
-                x[subproblem.linking_constraints] = values
-            hub.start(x, clearance, mu)
-        else:
-            hub.restore(saved)
-            ends = np.cumsum(self._lengths, axis=0)[:-1].T
-            packed = zip(*(np.split(saved[name], at) for name, at in zip(_PACKED, ends, strict=True)), strict=True)
-            self._ask(PieceIterate.unpack, hub.layout.gather(hub.x), repeat(float(saved["mu"])), packed)
-        return self._read(None)
+    def __init__(self, presolved: Presolved, executor: Executor, integers: Sequence[Floats] | None) -> None:
+        self.presolved, self._executor, linked = presolved, executor, presolved.linked
+        executor.pinned = False
+        workers = executor.run(jobs.identify, [Call(s.block, None, s.node) for s in linked.subproblems])
+        executor.pinned = True
+        self.distribution = distribution = Distribution(presolved, workers)
+        self.parts = distribution.parts
+        self._names, self._round = [uuid.uuid4().hex for _ in self.parts], 0
+        shares = ((name, *distribution.share(k, integers), presolved.quantity) for k, name in enumerate(self._names))
+        executor.run(jobs.attach, self._calls(shares))
+        self.first_stage = FirstStage(presolved, distribution)
+        self._cost_size = presolved.price * presolved.quantity
+        self.mu, self._pairs, self._hard_above = _FIRST_MU * self._cost_size, 0.0, np.inf
+        self.predicted = False
+        """Whether the predictor at this iterate has been worked out."""
+        self.unsettled = False
+        """Whether the workers hold another point than the iterate, or its residuals are out of date."""
 
-    def step(self) -> Standing:
-        primal, dual = self._direction(Aim(), [reading.gradient for reading in self.readings])
-        mu = self._mu * min(max((1 - min(primal, dual)) ** 2, _LEAST_CENTRING), _MOST_CENTRING)
-        move = Move(*self._direction(Aim(1, mu, primal, dual)), -1)
-        for number in range(2, 2 + _CORRECTORS):
-            if min(move.primal, move.dual) > 0.8:
-                break
-            ahead = (min(1.0, 1.5 * length + 0.2) for length in (move.primal, move.dual))
-            primal, dual = self._direction(Aim(number, mu, *ahead))
-            if primal * dual < 1.02 * move.primal * move.dual:
-                move = Move(move.primal, move.dual, -2)
-                break
-            move = Move(primal, dual, -1)
-        self.hub.move(move)
-        return self._read(move)
+    def start(self, near: Floats | None = None, mu: float | None = None) -> Measures:
+        """Make a first iterate, if possible near a point of the master.
 
-    def save(self) -> State:
-        packed = zip(*self._ask(PieceIterate.pack, repeat(self._mu)), strict=True)
-        of_subproblems = {name: np.concatenate(parts) for name, parts in zip(_PACKED, packed, strict=True)}
-        return {"mu": np.array(self._mu), **self.hub.state(), **of_subproblems}
+        A capacity starts at the size of a typical demand. A cheap one, such as a cavern's, starts larger in proportion,
+        or its barrier would outweigh its cost for many iterations.
+        """
+        presolved, stage, first = self.presolved, self.first_stage, self.distribution.first_column
+        self.mu = mu or self.mu
+        clearance = presolved.sizes * np.maximum(presolved.cheapness, 1) * (1 if near is None else 0.01)
+        point = np.zeros(len(clearance)) if near is None else near.copy()
+        stage.start(point, clearance, self.mu)
+        stage.multipliers[:] = 0
+        variables = stage.variables()
+        for part, values in zip(self.parts, self.ask(Share.start, stage.borders(), repeat(self.mu)), strict=True):
+            variables[part.variables[~np.isnan(values)]] = values[~np.isnan(values)]
+        # All duals are 0 so far, which gives the cut that later ones are combined with.
+        self.first_bound = self.measure(None).bound
+        own = slice(presolved.linked.states.start, presolved.linked.allocations.stop)
+        point[own] = variables[first:][own]
+        stage.start(point, clearance, self.mu)
+        self.ask(Share.load, self.spread(point), repeat(True))
+        measures = self.measure(None)
+        self._pairs = measures.products / self.mu
+        # What a clipped multiplier costs the bound counts against one capacity, so more pairs make it matter less.
+        self._daring = max(_DARING_A_PAIR * self._pairs / max(presolved.linked.decisions.stop, 1), _FIRST_DARING)
+        return measures
 
-    def leave(self) -> None:
-        self._executor.run(
-            jobs.detach, [Call(subproblem.block, None, subproblem.node) for subproblem in self._linked.subproblems]
-        )
-        self._executor.pinned = False
+    def step(self) -> Measures:
+        def centring(predictor: Step) -> float:
+            return self.mu * min(max((1 - min(predictor.primal, predictor.dual)) ** 2, _LEAST_CENTRING), _MOST_CENTRING)
 
-    def _read(self, move: Move | None) -> Standing:
-        hub = self.hub
-        x, border = hub.layout.gather(hub.x), len(hub.shape.border)
-        answers = self._run(jobs.move_and_read, repeat(move), x, hub.tie_duals(), repeat(self._daring), repeat(border))
-        self.readings, corners, own = zip(*answers, strict=True)
-        hub.factor(np.asarray(sum(corner for corner in corners if corner is not None)), np.array(own))
-        products = sum(reading.products for reading in self.readings) + hub.pairs.slacks @ hub.pairs.multipliers
-        cost = hub.lp.constant + hub.lp.cost @ hub.x + sum(reading.cost for reading in self.readings)
-        weights = sum(reading.weights for reading in self.readings) + hub.pairs.weights.sum()
-        self._mu = float(products / max(weights, 1))
-        if not (np.isfinite(cost) and 0 < self._mu < np.inf):
-            raise Unsuitable("its numbers have overflowed")
-        bound = hub.bound([reading.cut for reading in self.readings], hub.row_prices)
-        if products < _WARY_GAP * abs(cost) and cost - bound > 2 * products:
+        step = predictor_corrector(self.direction, centring, 0.0, _CORRECTORS)
+        self.last = step
+        self._hard_above = self._daring * self._products / max(self._pairs, 1)
+        measures = self.measure(Move(step, _CLIPPING))
+        if measures.products < _WARY_GAP * abs(measures.cost) and measures.cost - measures.bound > 2 * measures.products:
             self._daring /= 3
-        return Standing(float(cost), bound, float(products))
+        return measures
 
-    def _direction(self, aim: Aim, gradients: Sequence[Floats] | None = None) -> tuple[float, float]:
-        """The primal and the dual step that it allows."""
-        in_x, own = self.hub.direction(aim, gradients or self._ask(PieceIterate.begin, repeat(aim)))
-        falls = zip(own, *self._ask(PieceIterate.finish, self.hub.layout.gather(in_x)), strict=True)
-        few = int(_STOPPING_SHORT * self._lengths[:, 1].sum())
-        primal, dual = (step_length(side, few) for side in falls)
+    def measure(self, move: Move | None, primal_only: bool = False) -> Measures:
+        """Take a step, if one is given, and evaluate the iterate. `primal_only` leaves mu and the bound alone."""
+        stage, self.unsettled = self.first_stage, True
+        if move is not None:
+            self.predicted &= primal_only
+            stage.move(move.step, move.clipping)
+        shares: list[Statistics] = self.ask(
+            Share.measure, stage.borders(), repeat(move), repeat(self._cost_size), repeat(self._hard_above)
+        )
+        cost, products, weights, residual = stage.measure([share.used for share in shares])
+        cost, products = cost + sum(s.cost for s in shares), products + sum(s.products for s in shares)
+        residual = max(residual, *(share.residual for share in shares))
+        if not np.isfinite(cost + products + residual):
+            raise Breakdown("its numbers have overflowed")
+        if primal_only:
+            return Measures(cost, -np.inf, products, residual)
+        self.unsettled = False
+        self._products, self.mu = products, products / max(weights + sum(s.weights for s in shares), 1) or self.mu
+        return Measures(cost, stage.bound(sum(s.intercept for s in shares), [s.slopes for s in shares]), products, residual)
+
+    def settle(self) -> None:
+        """Return to the iterate after a recovery, or after a round that a stop has cut short."""
+        if self.unsettled:
+            self.ask(Share.return_to_interior)
+            self.measure(None)
+
+    def direction(self, target: Target) -> Step:
+        """Solve the Newton system. The first direction at an iterate also factors it."""
+        stage = self.first_stage
+        if target.stage > PREDICTOR:
+            right_sides = self.ask(Share.reduce, repeat(target))
+        else:
+            small = _REGULARISATION * self._cost_size
+            regularisation = Regularisation(small, self.mu / _FREE_REACH**2, self._cost_size / (P("DREG", 1e-10) if target.stage == PREDICTOR else P("PREG", 1e-18)), self._cost_size)
+            calls = self._orders(jobs.factorise, repeat(regularisation), repeat(target))
+            answers, common = self._executor.run_summing(jobs.carry_out, calls)
+            own, right_sides = zip(*answers, strict=True)
+            stage.factorise(own, common, regularisation)
+        self.predicted |= target.stage == PREDICTOR
+        steps, own_tally = stage.direction(target, right_sides)
+        tallies, clipped = [own_tally, *self.ask(Share.complete, steps)], int(_CLIPPED_SHARE * self._pairs)
+        primal, dual = (step_length([tally[side] for tally in tallies], clipped) for side in (0, 1))
         if not (primal > 0 and dual > 0):
-            raise Unsuitable("its numbers have overflowed")
-        return primal, dual
+            raise Breakdown("its numbers have overflowed")
+        return Step(target.stage, primal, dual)
 
-    def _ask(self, method: Any, *arguments: Iterable[Any]) -> list[Any]:
-        return self._run(jobs.ask, repeat(method), *arguments)
+    def point(self) -> Floats:
+        """The iterate in the master's columns."""
+        variables, first = self.first_stage.variables(), self.distribution.first_column
+        for part, values in zip(self.parts, self.ask(jobs.variables), strict=True):
+            variables[part.variables] = values
+        point = variables[first : self.distribution.first_row]
+        point[self.first_stage.columns] = self.first_stage.x
+        return np.where(self.presolved.fixed, self.presolved.values, point)
 
-    def _run(self, job: Job, *arguments: Iterable[Any]) -> list[Any]:
-        """Each of the `arguments` has one value for each subproblem."""
+    def spread(self, point: Floats) -> list[Floats]:
+        """Each share's variables, with the local ones taken from a point of the master."""
+        variables, linked, first = self.first_stage.variables(), self.presolved.linked, self.distribution.first_column
+        own = slice(linked.states.start, linked.allocations.stop)
+        variables[first:][own] = point[own]
+        return [variables[part.variables] for part in self.parts]
+
+    def by_subproblem(self, by_share: Iterable[Sequence[Any]]) -> list[Any]:
+        found = {k: item for part, items in zip(self.parts, by_share, strict=True) for k, item in zip(part.subproblems, items, strict=True)}  # noqa: E501 # fmt: skip
+        return [found[number] for number in range(len(found))]
+
+    def by_share(self, by_subproblem: Sequence[Any]) -> list[list[Any]]:
+        return [[by_subproblem[number] for number in part.subproblems] for part in self.parts]
+
+    def ask(self, function: Callable[..., Any], *arguments: Iterable[Any]) -> list[Any]:
+        """Call a function on every share. Each of the `arguments` has a value for each."""
+        return self._executor.run(jobs.carry_out, self._orders(function, *arguments))
+
+    def close(self) -> None:
+        try:
+            self._executor.run(jobs.detach, self._calls(repeat(None)))
+        finally:
+            self._executor.pinned = False
+
+    def _orders(self, function: Callable[..., Any], *arguments: Iterable[Any]) -> list[Call]:
         self._round += 1
-        calls = [
-            Call(subproblem.block, jobs.Turn(subproblem.node, self._round, tuple(own)), subproblem.node)
-            for subproblem, *own in zip(self._linked.subproblems, *arguments, strict=False)
-        ]
-        return self._executor.run(job, calls)
+        own = zip(self._names, *arguments, strict=False)
+        return self._calls(jobs.Order(name, self._round, function, tuple(rest)) for name, *rest in own)
+
+    def _calls(self, arguments: Iterable[Any]) -> list[Call]:
+        firsts = (self.presolved.linked.subproblems[part.subproblems[0]] for part in self.parts)
+        return [Call(first.block, argument, first.node) for first, argument in zip(firsts, arguments, strict=False)]

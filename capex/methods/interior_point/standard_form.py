@@ -1,116 +1,268 @@
-"""A subproblem in the form that the interior-point method works on."""
+"""A subproblem in the standard form of `linalg/block_newton.py`, after presolve, and the way back from it.
 
-from dataclasses import dataclass
+Inequalities get slack columns, and each column is measured from its lower bound, or down from its upper one. Presolve
+(Andersen and Andersen, "Presolving in linear programming", Mathematical Programming 71, 1995) substitutes the fixed
+linking variables, drops bounds that are too far off to bind, merges opposite columns into free ones, and fixes the
+columns of forcing rows. Fixed columns keep their places, so that blocks keep a common pattern.
+"""
+
+from dataclasses import dataclass, replace
 
 import numpy as np
 import scipy.sparse as sp
 
+from capex.methods.interior_point.failure import Breakdown
 from capex.problem.block import Block
-from capex.problem.lp import Floats, Ints, Sparse, selection
+from capex.problem.lp import Flags, Floats, Ints, Sparse, row_of_entries, selection
 
-
-class Unsuitable(Exception):
-    """The method cannot go on with this problem, which may well have a solution."""
+FAR = 1e7
+"""A bound at this many typical quantities from 0 is left out. That relaxes the problem, so the bound still holds."""
+_FORCING_PASSES = 3
+_ROUNDING = 1e-13
 
 
 @dataclass(frozen=True)
-class Attachment:
-    """How a block hangs on the master: its links are `links @ x + offset`, where x are some of the master's columns."""
+class Linking:
+    """What the first stage knows of a subproblem's linking variables."""
 
-    linking_variables: Sparse
-    offset: Floats
-    weight: float
-    cost_offsets: Floats | None
+    fixed: Floats
+    """Each one's value, or NaN if it is free."""
+    lowest: Floats
+    highest: Floats
+
+
+class Structure:
+    """What depends on a block's matrix alone. Its rows are the block's, then the linking constraints."""
+
+    def __init__(self, block: Block, inequalities: Ints) -> None:
+        own = sp.vstack([block.lp.matrix, block.linking_constraints.matrix], format="csr")
+        self.inequalities = inequalities
+        self.matrix = Sparse(sp.hstack([own, -selection(inequalities, own.shape[0]).T], format="csr"))
+        self.matrix.eliminate_zeros()
+        self.by_column = Sparse(self.matrix.T)
+        self.rising, self.falling = _signed_parts(self.matrix)
+        # Equilibration: a row's unit is the geometric mean of its entries, and a column's makes up for what is left.
+        logs = np.log(np.abs(own.data), where=own.data != 0, out=np.zeros(own.nnz))
+        rows = row_of_entries(own)
+        self.row_units = np.exp(np.bincount(rows, logs, own.shape[0]) / np.maximum(np.diff(own.indptr), 1))
+        largest = np.zeros(self.matrix.shape[1])
+        np.maximum.at(largest, self.matrix.indices, np.abs(self.matrix.data) / self.row_units[row_of_entries(self.matrix)])
+        self.column_units = 1 / np.where(largest > 0, largest, 1)
+        self.column_units[: block.lp.columns][np.abs(np.log10(self.column_units[: block.lp.columns])) < 1.5] = 1
+        self.opposites = _opposite_columns(self.by_column)
+
+
+@dataclass(frozen=True)
+class ForcingRows:
+    """Rows that can be met only with all their columns at the bounds that make their activity least, or greatest."""
+
+    rows: Ints
+    sign: float
+    """1 for the least."""
+    open_columns: Flags
+    """The columns that were not fixed before."""
 
 
 @dataclass(frozen=True)
 class StandardForm:
-    """Minimise `constant + slopes @ x + cost @ y` with `matrix @ y = right + row_shift @ x` and `y >= 0`.
+    """Column j is `signs[j] * (base[j] + anchor[j] * z[linking[j]] + y[j])`. A fixed one has the width 0."""
 
-    The first columns are also at most `width + width_shift @ x`. The first rows are in the order of time, and each
-    holds columns of at most two neighbouring steps.
-    """
-
-    constant: float
-    slopes: Floats
+    structure: Structure
+    signs: Floats
+    free: Flags
     cost: Floats
-    matrix: Sparse
-    right: Floats
-    row_shift: Sparse
+    base: Floats
+    anchor: Floats
     width: Floats
-    width_shift: Sparse
-    short_rows: int
-    tie_rows: Ints
-    """-1 for a tie that holds by itself."""
+    widening: Floats
+    linking: Ints
+    """Among the free linking variables, or -1."""
+    right: Floats
+    shift: Sparse
+    opposites: Ints
+    """Two rows: pairs of columns, each of which undoes the other at no cost."""
+    merged_bounds: Floats
+    """For each pair that became one free column, the bound that the first had. NaN for the other pairs."""
+    forcing: list[ForcingRows]
+
+    @property
+    def fixed(self) -> Flags:
+        return np.asarray((self.width == 0) & (self.widening == 0))
 
 
-def standard_form(block: Block, attachment: Attachment) -> StandardForm:
-    lp, linking_constraints = block.lp, block.linking_constraints
-    count = lp.rows + len(linking_constraints.linking_variables)
-    # Each row's activity becomes a column with the row's bounds. Those of equalities drop out as fixed.
-    matrix = sp.hstack([sp.vstack([lp.matrix, linking_constraints.matrix]), -sp.eye_array(count)], format="csc")
-    cost = np.r_[attachment.weight * block.cost(attachment.cost_offsets), np.zeros(count)]
-    row_shift = sp.vstack(
-        [block.row_shift, selection(linking_constraints.linking_variables, len(block.linking_variables))], format="csr"
+class Structures:
+    """Blocks share their arrays where these are equal, so a matrix is known by its identity."""
+
+    def __init__(self) -> None:
+        self._known: dict[tuple[int, int, bytes], tuple[Block, Structure]] = {}
+
+    def of(self, block: Block) -> Structure:
+        inequalities = np.flatnonzero(block.lp.row_lower != block.lp.row_upper)
+        key = id(block.lp.matrix), id(block.linking_constraints.matrix), inequalities.tobytes()
+        if key not in self._known:
+            self._known[key] = block, Structure(block, inequalities)
+        return self._known[key][1]
+
+
+def standard_form(block: Block, cost: Floats, linking: Linking, quantity: float, known: Structures) -> StandardForm:
+    is_free = np.isnan(linking.fixed)
+    number, constants = np.where(is_free, np.cumsum(is_free) - 1, -1), np.nan_to_num(linking.fixed)
+    block, (lower_on, lower_by), (upper_on, upper_by) = _with_simple_bounds(block, number)
+    lp, structure, tied = block.lp, known.of(block), block.linking_constraints.linking_variables
+    slack_rows, moved = structure.inequalities, block.row_shift @ constants
+    lower = np.r_[lp.lower + block.lower_shift @ constants, (lp.row_lower + moved)[slack_rows]]
+    upper = np.r_[lp.upper + block.upper_shift @ constants, (lp.row_upper + moved)[slack_rows]]
+    # An allocation is what its block uses, so all linking constraints are equalities.
+    right = np.r_[np.where(lp.row_lower == lp.row_upper, lp.row_lower + moved, 0), constants[tied]]
+    shift = _free_part(block.row_shift, tied, number)
+
+    far = FAR * quantity * structure.column_units
+    has_lower, has_upper = lower > -far, upper < far
+    flipped, padding = has_upper & ~has_lower, np.zeros(len(slack_rows))
+    lower_by, upper_by = np.r_[lower_by, padding] * has_lower, np.r_[upper_by, padding] * has_upper
+    signs = np.where(flipped, -1.0, 1.0)
+    base = np.where(has_lower, lower, np.where(flipped, -upper, 0))
+    boxed, anchor = has_lower & has_upper, np.where(flipped, -upper_by, lower_by)
+    width, widening = np.where(boxed, upper - base, np.inf), np.where(boxed, upper_by - lower_by, 0)
+    if np.any((width < -_ROUNDING * (np.abs(base) + quantity)) & (widening == 0)):
+        raise Breakdown("a subproblem's bounds cross")
+    width[(width <= _ROUNDING * np.abs(base)) & (widening == 0)] = 0
+    reads = np.r_[np.maximum(lower_on, upper_on), padding - 1].astype(np.int32)
+    form = StandardForm(
+        structure=structure,
+        signs=signs,
+        free=~has_lower & ~has_upper,
+        cost=np.r_[cost, padding] * signs,
+        base=base,
+        anchor=anchor,
+        width=width,
+        widening=widening,
+        linking=np.where((anchor != 0) | (widening != 0), reads, -1),
+        right=right,
+        shift=shift,
+        opposites=structure.opposites,
+        merged_bounds=np.zeros(0),
+        forcing=[],
     )
+    form = _with_opposites_merged(form)
+    _fix_forced_columns(form, linking.lowest[is_free], linking.highest[is_free], quantity)
+    return replace(form, right=right - structure.matrix @ (signs * form.base))
 
-    def in_x(bounds: Floats, shift: Sparse) -> tuple[Floats, Sparse]:
-        shift = sp.vstack([shift, row_shift], format="csr")
-        return bounds + shift @ attachment.offset, Sparse(shift @ attachment.linking_variables)
 
-    lower, lower_shift = in_x(
-        np.r_[lp.lower, lp.row_lower, np.where(linking_constraints.equal, 0, -np.inf)], block.lower_shift
+def net_opposites(values: Floats, lower: Floats, opposites: Ints) -> None:
+    """Take out of each pair of opposite columns what they have in common, as when a line sends both ways at once."""
+    first, second = opposites
+    common = np.minimum(values[first] - lower[first], values[second] - lower[second])
+    values[first] -= common
+    values[second] -= common
+
+
+def price_forcing_rows(structure: Structure, forcing: list[ForcingRows], cost: Floats, duals: Floats) -> None:
+    """Give each forcing row the dual at which the first of its columns would leave its bound."""
+    for forced in reversed(forcing):
+        reduced, entries = cost - structure.by_column @ duals, structure.matrix[forced.rows]
+        ratios = np.where(forced.open_columns[entries.indices], forced.sign * reduced[entries.indices] / entries.data, np.inf)  # noqa: E501 # fmt: skip
+        duals[forced.rows] += forced.sign * np.minimum.reduceat(ratios, entries.indptr[:-1])
+
+
+def _with_simple_bounds(block: Block, number: Ints) -> tuple[Block, tuple[Ints, Floats], tuple[Ints, Floats]]:
+    """The block with rows for the bounds that read more than one free linking variable a column.
+
+    Also returns, for the lower and the upper bounds, the one that each column reads and its coefficient.
+    """
+    sides, tangled = [], np.zeros(block.lp.columns, bool)
+    for shift in (block.lower_shift, block.upper_shift):
+        entries = np.flatnonzero(number[shift.indices] >= 0)
+        columns = row_of_entries(shift)[entries]
+        reads, by = np.full(block.lp.columns, -1), np.zeros(block.lp.columns)
+        reads[columns], by[columns] = number[shift.indices[entries]], shift.data[entries]
+        tangled[columns[1:][np.diff(columns) == 0]] = True
+        sides.append((reads, by))
+    tangled |= (sides[0][0] != sides[1][0]) & (np.minimum(sides[0][0], sides[1][0]) >= 0)
+    if not tangled.any():
+        return block, sides[0], sides[1]
+    lp, each = block.lp, sp.eye_array(block.lp.columns, format="csr")
+    low, high = tangled & (sides[0][0] >= 0), tangled & (sides[1][0] >= 0)
+    unfolded = replace(lp, lower=np.where(low, -np.inf, lp.lower), upper=np.where(high, np.inf, lp.upper)).with_rows(
+        sp.vstack([each[low], each[high]], format="csr"),
+        np.r_[lp.lower[low], np.full(high.sum(), -np.inf)],
+        np.r_[np.full(low.sum(), np.inf), lp.upper[high]],
     )
-    upper, upper_shift = in_x(
-        np.r_[lp.upper, lp.row_upper, np.zeros(len(linking_constraints.linking_variables))], block.upper_shift
+    block = replace(
+        block,
+        lp=unfolded,
+        row_shift=sp.vstack([block.row_shift, block.lower_shift[low], block.upper_shift[high]], format="csr"),
+        lower_shift=Sparse(sp.diags_array(1.0 - low) @ block.lower_shift),
+        upper_shift=Sparse(sp.diags_array(1.0 - high) @ block.upper_shift),
     )
-    has_lower, has_upper = np.isfinite(lower), np.isfinite(upper)
-    from_above = has_upper & ~has_lower
-    base = np.where(has_lower, lower, np.where(from_above, upper, 0))
-    base_shift = sp.diags_array(1.0 * has_lower) @ lower_shift + sp.diags_array(1.0 * from_above) @ upper_shift
-    width, width_shift = upper - lower, Sparse(upper_shift - lower_shift)
-    moving = has_lower & has_upper & (np.diff(width_shift.indptr) > 0)
-    if np.any((width < 0) & ~moving):
-        raise Unsuitable("a subproblem's bounds cross")
-
-    boxed = np.flatnonzero(has_lower & has_upper & (moving | (width > 0)))
-    rising, falling = np.flatnonzero(~has_upper), np.flatnonzero(~has_lower)  # a free column is in both
-    columns, signs = np.r_[boxed, rising, falling], np.r_[np.ones(len(boxed) + len(rising)), -np.ones(len(falling))]
-    right, right_shift = -(matrix @ base), Sparse(-(matrix @ base_shift))
-    matrix = Sparse(matrix[:, columns] @ sp.diags_array(signs))
-
-    empty = np.diff(matrix.indptr) == 0
-    if np.any(empty & ((np.abs(right) > 1e-9) | (np.diff(right_shift.indptr) > 0))):
-        raise Unsuitable("a subproblem has a row that nothing in it can meet")
-    rows, short_rows = _in_order_of_time(block, np.flatnonzero(~empty))
-    position = np.full(count, -1)
-    position[rows] = np.arange(len(rows))
-    return StandardForm(
-        constant=float(np.sum(cost * base)),
-        slopes=cost @ base_shift,
-        cost=cost[columns] * signs,
-        matrix=_compact(matrix[rows]),
-        right=right[rows],
-        row_shift=_compact(right_shift[rows]),
-        width=width[boxed],
-        width_shift=_compact(width_shift[boxed]),
-        short_rows=short_rows,
-        tie_rows=position[lp.rows :].copy(),
-    )
+    return _with_simple_bounds(block, number)
 
 
-def _in_order_of_time(block: Block, rows: Ints) -> tuple[Ints, int]:
-    """Rows that span more than two steps come last: budgets, and those that close a cycle. Also counts the others."""
-    matrix = sp.vstack([block.lp.matrix, block.linking_constraints.matrix], format="csr")[rows]
-    steps = np.unique(block.columns.step, return_inverse=True)[1][matrix.indices]
-    first, last = np.zeros((2, len(rows)), int)
-    filled = np.diff(matrix.indptr) > 0
-    first[filled], last[filled] = (
-        ends.reduceat(steps, matrix.indptr[:-1][filled]) for ends in (np.minimum, np.maximum)
-    )
-    long = last - first > 1
-    return rows[np.lexsort((last, long))], int((~long).sum())
+def _free_part(row_shift: Sparse, tied: Ints, number: Ints) -> Sparse:
+    """R: the shift of the rows and of the linking constraints, in the free linking variables."""
+    columns, values = number[np.r_[row_shift.indices, tied]], np.r_[row_shift.data, np.ones(len(tied))]
+    starts = np.r_[row_shift.indptr, row_shift.nnz + 1 + np.arange(len(tied))]
+    kept = columns >= 0
+    shape = len(starts) - 1, int(number.max(initial=-1)) + 1
+    return Sparse((values[kept], columns[kept], np.r_[0, np.cumsum(kept)][starts]), shape=shape)
 
 
-def _compact(matrix: Sparse) -> Sparse:
-    return Sparse((matrix.data, matrix.indices.astype(np.int32), matrix.indptr.astype(np.int32)), matrix.shape)
+def _signed_parts(matrix: Sparse) -> tuple[Sparse, Sparse]:
+    parts = Sparse(matrix.maximum(0)), Sparse(matrix.minimum(0))
+    for part in parts:
+        part.eliminate_zeros()
+    return parts
+
+
+def _opposite_columns(by_column: Sparse) -> Ints:
+    """Disjoint pairs of columns that add up to 0, found by a random projection."""
+    projection = by_column @ np.random.default_rng(0).uniform(1, 2, by_column.shape[1])
+    order = np.argsort(np.abs(projection), kind="stable")
+    ordered = projection[order]
+    opposite = (ordered[1:] == -ordered[:-1]) & (ordered[1:] != 0)
+    opposite[1:] &= ~opposite[:-1].copy()
+    return np.array([order[:-1][opposite], order[1:][opposite]])
+
+
+def _with_opposites_merged(form: StandardForm) -> StandardForm:
+    """Two unbounded opposite columns can grow together for ever, which leaves the dual without an interior."""
+    plain = ~form.free & (form.signs > 0) & (form.anchor == 0)
+    first, second = form.opposites
+    first, second = form.opposites[:, plain[first] & plain[second] & (form.cost[first] == -form.cost[second])]
+    merged = np.isinf(form.width[first]) & np.isinf(form.width[second])
+    bounds = np.where(merged, form.base[first], np.nan)
+    form.free[first[merged]], form.base[first[merged]], form.width[second[merged]] = True, 0, 0
+    return replace(form, opposites=np.array([first, second]), merged_bounds=bounds)
+
+
+def _fix_forced_columns(form: StandardForm, lowest: Floats, highest: Floats, quantity: float) -> None:
+    """A column can be forced only to a constant bound, and only if its other bound keeps clear of that for any z."""
+    structure, flipped = form.structure, form.signs < 0
+    ends = np.where(form.widening > 0, np.r_[lowest, 0][form.linking], np.r_[highest, 0][form.linking])
+    steady = (form.anchor == 0) & ~form.free & (form.width + form.widening * np.where(form.widening, ends, 0) >= 0)
+    eligible, slack = np.diff(form.shift.indptr) == 0, _ROUNDING * (quantity * structure.row_units + np.abs(form.right))
+    for _ in range(_FORCING_PASSES):
+        found = len(form.forcing)
+        for sign in (1.0, -1.0):
+            near = np.where(steady, form.base, -np.inf)
+            far = np.where(steady & (form.widening == 0), form.base + form.width, np.inf)
+            low, high = np.where(flipped, -far, near), np.where(flipped, -near, far)
+            down, up = (structure.rising, structure.falling) if sign > 0 else (structure.falling, structure.rising)
+            missed = sign * (down @ low + up @ high - form.right)
+            if np.any(eligible & (missed > 1e5 * slack)):
+                raise Breakdown("a subproblem has a row that nothing in it can meet")
+            rows = np.flatnonzero(eligible & (missed >= -slack))
+            if not len(rows):
+                continue
+            eligible[rows], open_columns = False, ~form.fixed
+            rows = rows[abs(structure.matrix[rows]) @ open_columns > 0]
+            if len(rows):
+                to_low, to_high = down[rows].indices, up[rows].indices
+                if np.any(open_columns[np.intersect1d(to_low, to_high)]):
+                    raise Breakdown("a subproblem has rows that contradict each other")
+                form.base[to_low], form.base[to_high] = (form.signs * low)[to_low], (form.signs * high)[to_high]
+                for array in (form.width, form.widening):
+                    array[to_low] = array[to_high] = 0
+                form.forcing.append(ForcingRows(rows, sign, open_columns))
+        if len(form.forcing) == found:
+            return

@@ -1,0 +1,68 @@
+"""What the main process needs to know of each block before the first iterate."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from capex.problem.block import Block, Places
+from capex.problem.lp import Flags, Floats, Lp, row_of_entries, typical
+from capex.problem.metadata import BlockMetadata
+
+
+@dataclass(frozen=True)
+class Description:
+    """Arrays are over the block's linking variables."""
+
+    metadata: BlockMetadata
+    """Its bounds on the linking variables are only those that the block's constant bounds imply."""
+    columns: Places
+    rows: Places
+    loosens: Flags
+    """Whether a rise in the variable can only relax the block."""
+    bounds_moved: Floats
+    sums: Floats
+    """For an allocation, the sizes of the coefficients in its sum, added up."""
+    right_sides: tuple[float, int, float]
+    """The sum and the number of the equalities' nonzero right sides, and a typical other constant."""
+    typical_cost: float
+
+
+def describe(block: Block, constant_inputs: Floats) -> Description:
+    """`constant_inputs` has the value of each input that is no decision, and 0 for the others."""
+    lp, ids, constraints = block.lp, block.linking_variables, block.linking_constraints
+    count, tied, matrix = len(ids), constraints.linking_variables, constraints.matrix
+    row, column = row_of_entries(matrix)[matrix.data != 0], matrix.indices[matrix.data != 0]
+    data, ends = matrix.data[matrix.data != 0], np.full((2, count), [[-np.inf], [np.inf]])
+    lower = np.where(np.diff(block.lower_shift.indptr)[column] > 0, -np.inf, lp.lower[column])
+    upper = np.where(np.diff(block.upper_shift.indptr)[column] > 0, np.inf, lp.upper[column])
+    ends[0, tied] = np.bincount(row, data * np.where(data > 0, lower, upper), len(tied))
+    ends[1, tied] = np.bincount(row, data * np.where(data > 0, upper, lower), len(tied))
+    sums = np.zeros(count)
+    sums[tied] = np.bincount(row, np.abs(data), len(tied))
+
+    loosens, shift = np.ones(count, bool), block.row_shift
+    rows = row_of_entries(shift)
+    loosens[shift.indices[np.isfinite(np.where(shift.data > 0, lp.row_lower[rows], lp.row_upper[rows]))]] = False
+    loosens[block.lower_shift.indices[block.lower_shift.data > 0]] = False
+    loosens[block.upper_shift.indices[block.upper_shift.data < 0]] = False
+
+    is_input = (ids >= 0) & (ids < len(constant_inputs))
+    constants = np.where(is_input, np.r_[constant_inputs, 0][np.where(is_input, ids, -1)], 0)
+    equal, right = lp.row_lower == lp.row_upper, np.where(np.isfinite(lp.row_lower), lp.row_lower, lp.row_upper)
+    right = np.abs(right + shift @ constants)
+    others = np.zeros(0) if right[equal].any() else np.abs(np.r_[right, lp.lower, lp.upper])
+    others = others[(others > 0) & np.isfinite(others)]
+    metadata = BlockMetadata(
+        ids, tied, constraints.equal, Lp.of_columns(np.zeros(count), *ends), 0.0, lp.columns + lp.rows, integer=bool(lp.integer.any())
+    )
+    return Description(
+        metadata=metadata,
+        columns=block.columns,
+        rows=block.rows,
+        loosens=loosens,
+        bounds_moved=np.bincount(block.upper_shift.indices, minlength=count).astype(float),
+        sums=sums,
+        # A low quantile, since many of the others may be far from binding.
+        right_sides=(right[equal].sum(), np.count_nonzero(right[equal]), np.quantile(others, 0.2) if len(others) else 0),
+        typical_cost=typical(np.abs(lp.cost), 0.0),
+    )

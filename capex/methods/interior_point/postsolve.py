@@ -1,0 +1,157 @@
+"""From the iterate back to the problem as it was given: a plan with its operation, and the duals."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from capex.methods.interior_point.presolve import Presolved
+from capex.methods.interior_point.share import Share
+from capex.methods.method import Plan, Solution
+from capex.problem.block import Block
+from capex.problem.block_solver import Operation
+from capex.problem.lp import Flags, Floats, Ints, row_of_entries
+from capex.problem.problem import Problem
+
+
+@dataclass(frozen=True)
+class BlockPrimal:
+    values: Floats
+    cost: float
+    totals: Floats
+    constrained: Floats
+    """What the values give each linking constraint."""
+    needed: Floats | None
+    """The least value of each linking variable that was marked, at which these values are feasible."""
+
+
+@dataclass(frozen=True)
+class Primal:
+    plan: Plan
+    point: Floats
+    """Of the master."""
+    values: Sequence[Floats]
+    """Of each subproblem's columns."""
+
+
+@dataclass(frozen=True)
+class Duals:
+    """Of the whole problem, with the signs that `Solution` gives them."""
+
+    of_blocks: Sequence[Floats]
+    """Of each subproblem's rows, free of its weight."""
+    row_prices: Floats
+    reduced_costs: Floats
+    input_prices: Floats
+
+
+def block_primals(share: Share, noise: float, families: int, lowered: Sequence[Floats | None]) -> list[BlockPrimal]:
+    """`lowered` has, for each subproblem, the lower bounds of the linking variables to be lowered, and else NaN."""
+    found = {}
+    for batch, chosen in share.batches:
+        for k, number in enumerate(chosen):
+            member, least = share.members[number], lowered[number]
+            block = share.blocks[member.block]
+            values = batch.values(k, noise)[: block.lp.columns]
+            linking = member.linking.fixed.copy()
+            linking[np.isnan(linking)] = share.z[share.places[number]]
+            found[number] = BlockPrimal(
+                values=values,
+                cost=member.weight * float(block.cost(member.cost_offsets) @ values),
+                totals=np.bincount(block.columns.family, values, families),
+                constrained=block.linking_constraints.matrix @ values,
+                needed=None if least is None else _needed(block, values, linking, least),
+            )
+    return [found[number] for number in range(len(found))]
+
+
+def block_duals(share: Share) -> list[tuple[Floats, Floats]]:
+    """Each subproblem's duals, and the gradient of its weighted cost in all its linking variables."""
+    found = {}
+    for batch, chosen in share.batches:
+        for k, number in enumerate(chosen):
+            member = share.members[number]
+            block = share.blocks[member.block]
+            cost, constraints = member.weight * block.cost(member.cost_offsets), block.linking_constraints
+            duals = batch.duals(k, cost)
+            own, tied = duals[: block.lp.rows], duals[len(duals) - len(constraints.equal) :]
+            # Bounds that became rows count as bounds again, by their columns' reduced costs.
+            reduced = cost - own @ block.lp.matrix - tied @ constraints.matrix
+            gradient = own @ block.row_shift + np.maximum(reduced, 0) @ block.lower_shift
+            gradient += np.minimum(reduced, 0) @ block.upper_shift
+            gradient[constraints.linking_variables] += tied
+            found[number] = own / member.weight if member.weight > 0 else np.full(len(own), np.nan), gradient
+    return [found[number] for number in range(len(found))]
+
+
+def lowered_inputs(presolved: Presolved, point: Floats) -> Floats:
+    """Each input's value with the dominated columns at their lower bounds, or NaN if none of them feeds it."""
+    dominated = np.zeros(len(point))
+    dominated[presolved.dominated] = 1
+    least = presolved.inputs @ np.where(dominated, presolved.lp.lower, point) + presolved.offset
+    return np.where(presolved.inputs @ dominated > 0, least, np.nan)
+
+
+def joined_primal(presolved: Presolved, reads: Sequence[Ints], point: Floats, blocks: Sequence[BlockPrimal]) -> Primal:
+    linked, problem = presolved.linked, presolved.linked.problem
+    totals = np.zeros((len(problem.nodes), problem.scenarios.max() + 1, problem.source.families))
+    needed = np.full(len(presolved.offset) + len(point), -np.inf)
+    for subproblem, read, block in zip(linked.subproblems, reads, blocks, strict=True):
+        totals[subproblem.node, problem.scenarios[subproblem.block]] += block.totals
+        point[subproblem.linking_constraints] = block.constrained
+        if block.needed is not None:
+            needed[read] = np.fmax(needed[read], block.needed)
+    if len(presolved.dominated):
+        presolved.lower_dominated(point, needed[: len(presolved.offset)])
+    point = linked.with_least_excess(point)
+    cost = presolved.lp.constant + float(presolved.lp.cost @ point) + sum(block.cost for block in blocks)
+    return Primal(Plan(point[linked.decisions], cost, totals), point, [block.values for block in blocks])
+
+
+def joined_duals(
+    presolved: Presolved, reads: Sequence[Ints], row_prices: Floats, at_bounds: Flags, blocks: Sequence[tuple[Floats, Floats]]  # noqa: E501
+) -> Duals:  # fmt: skip
+    inputs, lp = len(presolved.offset), presolved.lp
+    gradient = np.bincount(np.concatenate(reads), np.concatenate([own for _, own in blocks]), inputs + lp.columns)
+    reduced = lp.cost + gradient[inputs:] + gradient[:inputs] @ presolved.inputs + row_prices @ presolved.matrix
+    presolved.price_forcing_rows(reduced, row_prices)
+    return Duals(
+        of_blocks=[duals for duals, _ in blocks],
+        row_prices=row_prices,
+        reduced_costs=np.where(at_bounds, reduced, 0)[presolved.linked.decisions],
+        input_prices=gradient[:inputs].reshape(len(presolved.linked.problem.nodes), -1).astype(float),
+    )
+
+
+def with_duals(solution: Solution, problem: Problem, duals: Duals) -> Solution:
+    def operations(node: int, scenario: int) -> list[Operation]:
+        assert solution.operations is not None
+        numbers = node * problem.blocks + np.flatnonzero(problem.scenarios == scenario)
+        parts = zip(solution.operations(node, scenario), numbers.tolist(), strict=True)
+        return [replace(part, duals=duals.of_blocks[number]) for part, number in parts]
+
+    of_decisions, of_couplings = np.split(duals.row_prices, [problem.decisions.rows])
+    return replace(
+        solution,
+        operations=operations,
+        coupling_prices=of_couplings,
+        decision_prices=of_decisions,
+        reduced_costs=duals.reduced_costs,
+        input_prices=duals.input_prices,
+    )
+
+
+def _needed(block: Block, values: Floats, linking: Floats, least: Floats) -> Floats:
+    lp, marked = block.lp, ~np.isnan(least)
+    linking, rise = np.where(marked, least, linking), np.zeros(len(least))
+    activity = lp.matrix @ values
+    for shift, activities, bounds, sign in (
+        (block.upper_shift, values, lp.upper, 1),
+        (block.lower_shift, values, lp.lower, -1),
+        (block.row_shift, activity, lp.row_upper, 1),
+        (block.row_shift, activity, lp.row_lower, -1),
+    ):
+        entries = np.flatnonzero(marked[shift.indices] & (sign * shift.data > 0))
+        missed = (activities - bounds - shift @ linking)[row_of_entries(shift)[entries]]
+        np.maximum.at(rise, shift.indices[entries], missed / shift.data[entries])
+    return least + rise

@@ -1,0 +1,27 @@
+"""Integer decisions near those of a relaxation."""
+
+from collections.abc import Iterator
+from dataclasses import replace
+
+import numpy as np
+
+from capex.problem.lp import Floats, Lp
+from capex.problem.problem import Problem
+
+_ROUNDED_UP_FROM = (0.3,)
+"""A unit too few tends to cost more than one too many."""
+
+
+def roundings(lp: Lp, point: Floats) -> Iterator[Floats]:
+    for least in _ROUNDED_UP_FROM:
+        yield np.clip(np.ceil(point[: lp.columns] - least), np.ceil(lp.lower), np.floor(lp.upper)) + 0.0
+
+
+def with_integers_at(lp: Lp, values: Floats) -> Lp:
+    lower, upper = (np.where(lp.integer, np.round(values), bound) for bound in (lp.lower, lp.upper))
+    return replace(lp, lower=lower, upper=upper).relaxed()
+
+
+def with_integers_fixed(problem: Problem, decisions: Floats) -> Problem:
+    """The LP in which the integer decisions have these values."""
+    return replace(problem, decisions=with_integers_at(problem.decisions, decisions))

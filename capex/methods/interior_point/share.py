@@ -1,0 +1,277 @@
+"""One worker's share of the iterate: its subproblems, and the linking variables that only they read.
+
+A Newton step eliminates the blocks' rows first, and then those local linking variables (state variables and
+allocations). What is left for each tree node is a Schur complement over its border: the node's inputs, the duals of
+its coupling constraints, and the state variables that the worker has in common with others.
+"""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from capex.linalg import block_newton as newton
+from capex.linalg.complementarity import PROJECTION, Clipping, empty_tally
+from capex.linalg.predictor_corrector import Step, Target
+from capex.linalg.schur import SchurSystem
+from capex.methods.interior_point.batch import Batch, pattern_key
+from capex.methods.interior_point.bound import REACH, TOLERANCE
+from capex.methods.interior_point.rounding import with_integers_at
+from capex.methods.interior_point.standard_form import Linking, StandardForm, Structures, standard_form
+from capex.problem import stopping
+from capex.problem.block import Block
+from capex.problem.lp import Floats, Ints, Sparse
+
+_BATCH_COLUMNS = 400_000
+
+
+@dataclass(frozen=True)
+class Member:
+    """A subproblem, as its worker needs to know it."""
+
+    block: int
+    node: int
+    weight: float
+    cost_offsets: Floats | None
+    linking: Linking
+    places: Ints
+    """Of its free linking variables, in its segment."""
+    integers: Floats | None
+    """Values of its columns, at which the integer ones are fixed."""
+
+
+@dataclass(frozen=True)
+class Segment:
+    """The share's variables at one tree node: the local ones, shared states, then those common to all workers."""
+
+    node: int
+    local: int
+    common: int
+    size: int
+    couplings: Sparse
+    """The allocations' coefficients in the coupling constraints: rows are allocations, and columns duals."""
+
+
+@dataclass(frozen=True)
+class Statistics:
+    """A share at the iterate. Vectors are over the borders of its segments."""
+
+    cost: float
+    products: float
+    weights: float
+    residual: float
+    """The largest primal one, relative to the size of its row."""
+    intercept: float
+    slopes: Floats
+    """With the intercept, its Lagrangian cut."""
+    used: Floats
+    """Its part of each coupling constraint, at the place of that constraint's dual."""
+
+
+@dataclass(frozen=True)
+class Move:
+    step: Step
+    clipping: Clipping
+
+
+class Share:
+    def __init__(
+        self, blocks: Mapping[int, Block], members: Sequence[Member], segments: Sequence[Segment], quantity: float
+    ) -> None:
+        self.blocks, self.members = {member.block: blocks[member.block] for member in members}, members
+        self._segments, self._quantity = segments, quantity
+        starts = np.cumsum([0, *(segment.size for segment in segments)])
+        self._spans = [slice(start, start + s.size) for start, s in zip(starts, segments, strict=False)]
+        self.z, self._steps = np.zeros(starts[-1]), np.zeros((2, starts[-1]))
+        self._is_local = np.concatenate([np.arange(segment.size) < segment.local for segment in segments])
+        number = {segment.node: k for k, segment in enumerate(segments)}
+        self.places = [starts[number[member.node]] + member.places for member in members]
+        self.batches = self._batched()
+        self._places = [np.array([self.places[k] for k in chosen]) for _, chosen in self.batches]
+
+        elements: list[list[tuple[Ints, Ints, Floats]]] = [[] for _ in segments]
+        self._elements = []
+        for member in members:
+            count, own = len(member.places), elements[number[member.node]]
+            self._elements.append((number[member.node], len(own)))
+            own.append((np.arange(count), member.places, np.ones(count)))
+        self._entries = entries = [segment.couplings.tocoo() for segment in segments]
+        self._systems = [
+            SchurSystem(np.arange(s.local), s.size - s.local, own, (places.row, places.col))
+            for s, own, places in zip(segments, elements, entries, strict=True)
+        ]
+        rows, columns = (
+            np.concatenate([start + places.coords[side] for start, places in zip(starts, entries, strict=False)])
+            for side in (0, 1)
+        )
+        self._couplings = Sparse((np.concatenate([e.data for e in entries]), (rows, columns)), shape=(len(self.z),) * 2)
+        self._couplings_transposed = Sparse(self._couplings.T)
+        self._work = np.zeros((5, max(batch.work_length for batch, _ in self.batches)))
+        self._frontal = np.empty(max(batch.frontal_length for batch, _ in self.batches))
+        self._schur = np.empty(max(batch.border for batch, _ in self.batches) ** 2)
+        self._interior: tuple[Floats, list[Floats]] | None = None
+
+    def start(self, border: Floats, mu: float) -> Floats:
+        """A first iterate. Returns the values that the linking constraints then give their variables, or NaN."""
+        self.z[:] = self._quantity
+        self.set_linking(border)
+        values = np.full(len(self.z), np.nan)
+        for batch, chosen in self.batches:
+            batch.start(mu)
+            for k, number in enumerate(chosen):
+                tied, free, places = self._tied(number)
+                values[places] = (tied @ batch.values(k, 0)[: tied.shape[1]])[free]
+        return values
+
+    def load(self, z: Floats, balance: bool) -> None:
+        """Set all linking variables. With `balance`, the allocations' duals are made to match the couplings'."""
+        self.z[:] = z
+        prices = self._couplings @ z
+        for batch, chosen in self.batches if balance and self._couplings.nnz else ():
+            for k, number in enumerate(chosen):
+                tied, free, places = self._tied(number)
+                batch.iterate.duals[k, batch.layout.position[batch.rows - tied.shape[0] :][free]] = -prices[places]
+
+    def measure(self, border: Floats, move: Move | None, cost_size: float, hard_above: float) -> Statistics:
+        if move is not None:
+            side = max(move.step.stage, 0) % 2
+            self.z += move.step.primal * self._steps[side]
+            for batch, _ in self.batches:
+                newton.move(batch.pattern.free, batch.iterate, batch.directions[side], move.step, move.clipping)
+        self.set_linking(border)
+        tables, slopes, gradients = [], [], []
+        for batch, chosen in self.batches:
+            table, cut, gradient = np.zeros((len(chosen), 5)), *np.zeros((2, len(chosen), batch.border + 1))
+            newton.measure(batch.pattern, batch.data, batch.iterate, cost_size, hard_above, table, cut, gradient, self._work)  # noqa: E501 # fmt: skip
+            tables.append(table), slopes.append(cut[:, :-1]), gradients.append(gradient[:, :-1])
+        table, constant = np.vstack(tables), sum(batch.constant for batch, _ in self.batches)
+        self._gradient, self._used = self._summed(gradients) + self._couplings @ self.z, self._couplings_transposed @ self.z
+        intercept, cut = self._cut(float(table[:, newton.INTERCEPT].sum()), slopes, cost_size)
+        return Statistics(
+            cost=constant + float(table[:, newton.COST].sum()),
+            products=float(table[:, newton.PRODUCTS].sum()),
+            weights=float(table[:, newton.WEIGHTS].sum()),
+            residual=float(table[:, newton.RESIDUAL].max()),
+            intercept=constant + intercept,
+            slopes=cut,
+            used=self._used[~self._is_local],
+        )
+
+    def farkas_cut(self) -> tuple[float, Floats]:
+        """The Lagrangian cut of the duals without the costs."""
+        intercept, slopes = 0.0, []
+        for batch, chosen in self.batches:
+            cuts = np.zeros((len(chosen), batch.border + 1))
+            for k, cut in enumerate(cuts):
+                intercept += newton.lagrangian_cut(batch.pattern, batch.data, batch.iterate, k, 0.0, cut, self._work)
+            slopes.append(cuts[:, :-1])
+        return self._cut(intercept, slopes, 0.0)
+
+    def factorise(self, regularisation: newton.Regularisation) -> tuple[list[Floats], dict[int, Floats]]:
+        """The Schur complements: each segment's rows for its own border variables, and by node the common part."""
+        self._regularisation = regularisation
+        for system in self._systems:
+            system.clear()
+        for batch, chosen in self.batches:
+            schur = self._schur[: batch.border**2].reshape(batch.border, batch.border)
+            for k, number in enumerate(chosen):
+                stopping.check()
+                newton.factorise_block(
+                    batch.tree, batch.pattern, batch.data, batch.iterate, k, regularisation, schur, self._work, self._frontal  # noqa: E501
+                )  # fmt: skip
+                segment, element = self._elements[number]
+                self._systems[segment].add(element, schur)
+        own, common = [], {}
+        for segment, system, entries in zip(self._segments, self._systems, self._entries, strict=True):
+            schur, shared = system.factorise(entries.data, 0.0), segment.size - segment.local - segment.common
+            own.append(schur[:shared].copy())
+            common[segment.node] = np.ascontiguousarray(schur[shared:, shared:])
+        return own, common
+
+    def reduce(self, target: Target) -> Floats:
+        """Begin a direction. Returns the share's part of the right side in its border variables."""
+        self._stage, side, changes = target.stage, max(target.stage, 0) % 2, []
+        for batch, _ in self.batches:
+            new, previous = batch.directions[side], batch.directions[1 - side]
+            newton.reduce_right_side(
+                batch.tree, batch.pattern, batch.data, batch.iterate, self._regularisation, target, previous, new, self._work  # noqa: E501
+            )  # fmt: skip
+            changes.append(new.solution[:, batch.rows : -1])
+        right = -(self._summed(changes) + self._used + (0 if target.stage == PROJECTION else self._gradient))
+        return np.concatenate([system.reduce(right[span]) for system, span in zip(self._systems, self._spans, strict=True)])
+
+    def complete(self, border_step: Floats) -> Ints:
+        """Finish the direction. Returns the tally for its ratio test."""
+        side, tally = max(self._stage, 0) % 2, empty_tally()
+        step = self._steps[side]
+        step[~self._is_local] = border_step
+        for segment, system, span in zip(self._segments, self._systems, self._spans, strict=True):
+            if segment.local:
+                step[span] = system.expand(step[span][segment.local :])
+        for (batch, _), places in zip(self.batches, self._places, strict=True):
+            new = batch.directions[side]
+            new.solution[:, batch.rows : -1] = step[places]
+            newton.complete_direction(
+                batch.tree, batch.pattern, batch.data, batch.iterate, self._regularisation, self._stage, new, tally, self._work  # noqa: E501
+            )  # fmt: skip
+        return tally
+
+    def leave_interior(self, reach: float, kept: float) -> None:
+        """Set the primal iterate aside, and go on from a copy whose slacks are snapped by the last predictor."""
+        self._interior = self.z.copy(), [batch.iterate.slacks.copy() for batch, _ in self.batches]
+        for batch, _ in self.batches:
+            batch.snap(reach, kept)
+
+    def return_to_interior(self) -> None:
+        if self._interior is not None:
+            (self.z, slacks), self._interior = self._interior, None
+            for (batch, _), saved in zip(self.batches, slacks, strict=True):
+                batch.iterate.slacks[:] = saved
+
+    def _batched(self) -> list[tuple[Batch, list[int]]]:
+        batches, known = [], Structures()
+        waiting: dict[bytes, list[tuple[list[StandardForm], list[int], Ints]]] = {}
+        for number, member in enumerate(self.members):
+            stopping.check()
+            block = self.blocks[member.block]
+            if member.integers is not None:
+                block = replace(block, lp=with_integers_at(block.lp, member.integers))
+            form = standard_form(block, member.weight * block.cost(member.cost_offsets), member.linking, self._quantity, known)  # noqa: E501 # fmt: skip
+            groups, reads = waiting.setdefault(pattern_key(form), []), form.linking
+            fitting = (k for k, (_, _, read) in enumerate(groups) if np.all((read == reads) | (np.minimum(read, reads) < 0)))  # noqa: E501 # fmt: skip
+            if (place := next(fitting, len(groups))) == len(groups):
+                groups.append(([], [], reads.copy()))
+            forms, chosen, read = groups[place]
+            forms.append(form), chosen.append(number), np.maximum(read, reads, out=read)
+            if len(forms) * len(read) >= _BATCH_COLUMNS:
+                batches.append((Batch(forms, read, self._quantity), chosen))
+                del groups[place]
+        rest = [group for groups in waiting.values() for group in groups]
+        return batches + [(Batch(forms, read, self._quantity), chosen) for forms, chosen, read in rest]
+
+    def set_linking(self, border: Floats) -> None:
+        self.z[~self._is_local] = border
+        for (batch, _), places in zip(self.batches, self._places, strict=True):
+            batch.iterate.linking[:, :-1] = self.z[places]
+
+    def _tied(self, number: int) -> tuple[Sparse, np.ndarray, Ints]:
+        """A subproblem's linking constraints, which of them have a free variable, and the places of those."""
+        member = self.members[number]
+        constraints, free = self.blocks[member.block].linking_constraints, np.isnan(member.linking.fixed)
+        chosen = free[constraints.linking_variables]
+        return constraints.matrix, chosen, self.places[number][(np.cumsum(free) - 1)[constraints.linking_variables[chosen]]]
+
+    def _summed(self, by_batch: Sequence[Floats]) -> Floats:
+        total = np.zeros(len(self.z))
+        for values, places in zip(by_batch, self._places, strict=True):
+            total += np.bincount(places.ravel(), values.ravel(), len(total))
+        return total
+
+    def _cut(self, intercept: float, by_batch: Sequence[Floats], cost_size: float) -> tuple[float, Floats]:
+        """The local variables are free, so the cut holds only if its slopes in them vanish."""
+        slopes, local = self._summed(by_batch) + self._couplings @ self.z, self._is_local
+        sizes = self._summed([np.abs(part) for part in by_batch])[local]
+        left = np.abs(slopes[local])
+        if np.any(left > TOLERANCE * (sizes + max(cost_size / self._quantity, np.median(sizes) if len(sizes) else 0))):
+            return -np.inf, slopes[~local]
+        return intercept - REACH * float(left @ (np.abs(self.z[local]) + self._quantity)), slopes[~local]

@@ -1,0 +1,251 @@
+"""The interior-point method on one LP: its iterates, its best bounds, its plan and its duals."""
+
+import logging
+import time
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager, suppress
+from typing import TypeVar
+
+import numpy as np
+
+from capex.cluster.executor import Executor
+from capex.cluster.host import Call
+from capex.errors import CapexError
+from capex.linalg.predictor_corrector import PREDICTOR, Target
+from capex.linalg.threads import blas_threads
+from capex.methods.interior_point import jobs, postsolve, saving
+from capex.methods.interior_point.description import Description
+from capex.methods.interior_point.failure import Breakdown, IterateLost, ProvenInfeasible
+from capex.methods.interior_point.path import CentralPath, Measures, P
+from capex.methods.interior_point.presolve import Presolved
+from capex.methods.interior_point.recovery import recover
+from capex.methods.interior_point.share import Share
+from capex.methods.method import Progress, Solution, State, gap
+from capex.problem.block_solver import Operation
+from capex.problem.linking import link
+from capex.problem.lp import Floats
+from capex.problem.problem import Problem
+from capex.problem.stopping import Stopped
+
+logger = logging.getLogger(__name__)
+
+_STALLED_ITERATIONS = 20
+_MOST_LOSSES = 5
+_SAVE_SHARE, _SAVE_BYTES_A_SECOND = 0.03, 3e8
+"""Saving the iterate may take this share of the time, at this assumed pace."""
+_PRICE_GAP, _SMALL_PRICE_GAP, _PAIRS_OF_A_LARGE_PROBLEM = 1e-3, 1e-6, 1e6
+_NEAR_GAP = 0.1
+_COST_TOLERANCE = 1e-8
+"""Of what a typical value of a column costs."""
+
+Result = TypeVar("Result")
+
+
+def describe_on(executor: Executor, problem: Problem) -> list[Description]:
+    executor.contiguous = True
+    executor.load(problem.source, problem.blocks, problem.scenarios.tolist())
+    node = max(problem.nodes, key=lambda node: node.weight)
+    constant_inputs = np.where(np.diff(node.inputs.indptr) == 0, node.offset, 0)
+    return executor.run(jobs.describe, [Call(block, constant_inputs) for block in range(problem.blocks)])
+
+
+class Solver:
+    """It relaxes all integer variables, but for those in blocks whose values `integers` gives, by subproblem."""
+
+    def __init__(
+        self,
+        problem: Problem,
+        executor: Executor,
+        descriptions: Sequence[Description],
+        integers: Sequence[Floats] | None = None,
+    ) -> None:
+        self._executor, self._descriptions, self._integers = executor, descriptions, integers
+        self.linked = link(problem, [description.metadata for description in descriptions])
+        self.lower, self.cost_tolerance = -np.inf, 0.0
+        self.primal: postsolve.Primal | None = None
+        self.duals: postsolve.Duals | None = None
+        self._path: CentralPath | None = None
+        self._measures = Measures(np.inf, -np.inf, np.inf, np.inf)
+        self._saved: State | None = None
+        self._saved_at, self._unsaved, self._losses = time.monotonic(), 0, 0
+        self._recovered_here = False
+
+    @property
+    def upper(self) -> float:
+        return np.inf if self.primal is None else self.primal.plan.cost
+
+    def meets(self, target: float) -> bool:
+        return gap(self.lower, self.upper, self.cost_tolerance) <= target
+
+    def iterate(self, target: float, recovering: bool = True) -> Iterator[Progress]:
+        """Until a plan meets the gap, or without `recovering` until the iterate does. Raises Breakdown."""
+        recover_at = target * P("EARLY", 1.0)
+        for estimate in self._estimates():
+            if recovering and estimate <= recover_at and not self.meets(target):
+                self._recover(snap=True)
+                recover_at = estimate / 2
+            done = self.meets(target) if recovering else estimate <= target
+            note = "" if done or estimate >= gap(self.lower, self.upper) else f"estimated gap {estimate:.2%}"
+            yield Progress(min(self.lower, self.upper), self.upper, note)
+            if done:
+                return
+
+    def find_duals(self, may_iterate: bool) -> None:
+        """Read the duals, if they are accurate or further iterations may make them so. Raises Breakdown."""
+        if may_iterate and not self._priced():
+            try:
+                next(True for _ in self._estimates() if self._priced())
+            except Breakdown:
+                if self._estimate() > _PRICE_GAP:
+                    raise
+        if self._path is not None and self._estimate() <= _PRICE_GAP:
+            self.duals = self._surviving(self._read_duals)
+
+    def recover_anyhow(self) -> None:
+        """After an early stop, a plan from wherever the iterate is."""
+        if self._path is not None and not self._recovered_here:
+            with suppress(Breakdown):
+                if not (self._estimate() <= _NEAR_GAP / 10 and self._recover(snap=True)):
+                    self._recover(snap=False)
+
+    def near_point(self, anyhow: bool = False) -> Floats | None:
+        """The master's columns, if the iterate has come near the optimum."""
+        if self.primal is not None:
+            return self.primal.point
+        if self._path is None or not (anyhow or self._estimate() <= _NEAR_GAP):
+            return None
+        point = self._surviving(CentralPath.point)
+        point[self._presolved.dominated] = np.minimum(point, 1e3 * self._presolved.sizes)[self._presolved.dominated]
+        return point
+
+    def solution(self) -> Solution:
+        primal, duals, linked = self.primal, self.duals, self.linked
+        facts = {
+            "capacity_variables": linked.decisions.stop,
+            "level_variables": linked.states.stop - linked.decisions.stop,
+        }
+        if primal is None:
+            return Solution(self.lower, None, facts=facts)
+        scenarios, descriptions = linked.problem.scenarios, self._descriptions
+
+        def operations(node: int, scenario: int) -> list[Operation]:
+            blocks = np.flatnonzero(scenarios == scenario).tolist()
+            values = (primal.values[node * len(scenarios) + block] for block in blocks)
+            return [
+                Operation(descriptions[block].columns, own, rows := descriptions[block].rows, rows.step * np.nan)
+                for block, own in zip(blocks, values, strict=True)
+            ]
+
+        solution = Solution(min(self.lower, primal.plan.cost), primal.plan, operations=operations, facts=facts)
+        return solution if duals is None else postsolve.with_duals(solution, linked.problem, duals)
+
+    def state(self, due: bool, with_plan: bool) -> State | None:
+        """None unless a save is `due`, or enough time has passed to make it cheap."""
+        if self._path is not None and self._unsaved and (due or self._save_is_cheap()):
+            self._save()
+        elif self._saved is None or (self._unsaved and not due):
+            return None
+        assert self._saved is not None
+        plan = saving.packed_primal(self.primal) if with_plan and self.primal is not None else {}
+        return {**self._saved, **plan, "lower": np.array(self.lower)}
+
+    def restore(self, state: State) -> None:
+        self.lower, self._saved = float(state["lower"]), saving.iterate_of(state, self.linked)
+        self.primal = saving.unpacked_primal(state, self.linked, self._descriptions)
+
+    def close(self) -> None:
+        """Free the workers."""
+        path, self._path, self._saved = self._path, None, None
+        if path is not None:
+            with suppress(Stopped, CapexError):
+                path.close()
+
+    def _estimates(self) -> Iterator[float]:
+        """Take steps, and yield the gap that each iterate promises."""
+        least_products, stalled = np.inf, 0
+        while True:
+            self._measures = measures = self._surviving(CentralPath.step)
+            self.lower, self._recovered_here = max(self.lower, measures.bound), False
+            self._unsaved += 1
+            if self._executor.can_lose_workers and self._save_is_cheap():
+                self._save()
+            stalled = 0 if measures.products < 0.8 * least_products else stalled + 1
+            least_products = least_products if stalled else measures.products
+            if stalled > 1 or self.lower > measures.cost + measures.products:
+                self._surviving(self._test_for_infeasibility)
+            yield self._estimate()
+            if stalled == _STALLED_ITERATIONS or measures.products < 1e-5 * max(self.cost_tolerance, 1e-9 * abs(measures.cost)):  # noqa: E501 # fmt: skip
+                raise Breakdown("it makes no more progress")
+
+    def _estimate(self) -> float:
+        """An iterate that still misses rows can cost less than the bound."""
+        measures = self._measures
+        return gap(self.lower, max(measures.cost, self.lower + measures.products / 2), self.cost_tolerance)
+
+    def _priced(self) -> bool:
+        """On a small problem a price rests on few hours, and a smaller gap costs little."""
+        pairs = 2 * sum(len(d.columns.step) for d in self._descriptions) * len(self.linked.problem.nodes)
+        wanted = np.clip(_PRICE_GAP * pairs / _PAIRS_OF_A_LARGE_PROBLEM, _SMALL_PRICE_GAP, _PRICE_GAP)
+        return bool(self._estimate() <= wanted * P("EARLY", 1.0))
+
+    def _recover(self, snap: bool) -> bool:
+        primal, self._recovered_here = self._surviving(lambda path: recover(path, snap)), True
+        if primal is not None and primal.plan.cost < self.upper:
+            self.primal = primal
+        return primal is not None
+
+    def _read_duals(self, path: CentralPath) -> postsolve.Duals:
+        if not path.predicted:
+            path.direction(Target(PREDICTOR, 0.0, 0.0, 0.0))
+        stage, blocks = path.first_stage, path.by_subproblem(path.ask(postsolve.block_duals))
+        return postsolve.joined_duals(self._presolved, path.distribution.reads, stage.row_prices(True), stage.at_bounds(), blocks)  # noqa: E501 # fmt: skip
+
+    def _test_for_infeasibility(self, path: CentralPath) -> None:
+        """The duals of an infeasible problem grow along a ray, which is a Farkas certificate."""
+        intercepts, slopes = zip(*path.ask(Share.farkas_cut), strict=True)
+        value, constant = path.first_stage.farkas(sum(intercepts), slopes)
+        if value > abs(self._measures.cost) + 1e-6 * abs(constant) + self.cost_tolerance:
+            raise ProvenInfeasible(np.abs(path.first_stage.row_prices(False)) * self._presolved.row_sizes)
+
+    def _save_is_cheap(self) -> bool:
+        columns = sum(description.metadata.size for description in self._descriptions) * len(self.linked.problem.nodes)
+        return _SAVE_SHARE * (time.monotonic() - self._saved_at) > 16 * columns / _SAVE_BYTES_A_SECOND
+
+    def _save(self) -> None:
+        self._saved = None if not self._executor.can_lose_workers else self._saved
+        self._saved, self._unsaved = self._surviving(saving.packed_iterate), 0
+        self._saved_at, self._losses = time.monotonic(), 0
+        if self._path is not None and self._executor.workers > self._workers:  # newcomers get their share
+            path, self._path = self._path, None
+            path.close()
+
+    def _surviving(self, work: Callable[[CentralPath], Result]) -> Result:
+        """The workers hold the iterate. After the loss of one, it is taken up again from the last save."""
+        while self._losses < _MOST_LOSSES:
+            try:
+                with _quietly():
+                    path = self._path or self._open()
+                    path.settle()
+                    return work(path)
+            except IterateLost:
+                logger.warning("A worker's share of the iterate is lost; going back %d iterations", self._unsaved)
+                self._path, self._unsaved, self._losses = None, 0, self._losses + 1
+        raise CapexError(
+            f"Workers died {_MOST_LOSSES} times without progress, most likely for lack of memory. "
+            "Give each worker more memory, or set solve.method to benders, which needs less."
+        )
+
+    def _open(self) -> CentralPath:
+        self._presolved = presolved = Presolved(self.linked, self._descriptions)
+        self.cost_tolerance = _COST_TOLERANCE * presolved.price * presolved.quantity
+        path = CentralPath(presolved, self._executor, self._integers)
+        self._measures = saving.resumed(path, self._saved)
+        self._path, self._workers, self.lower = path, self._executor.workers, max(self.lower, path.first_bound)
+        return path
+
+
+@contextmanager
+def _quietly() -> Iterator[None]:
+    """What is not finite is seen where it matters. The workers' threads have the cores, so BLAS gets none."""
+    with blas_threads(1), np.errstate(all="ignore"):
+        yield
