@@ -33,6 +33,9 @@ _WRAP_UP_ROUNDS = 8
 _PENALTY_GROWTH, _LAST_PENALTY_FACTOR = 10.0, 1e4
 _MOST_SLACK_GAPS = 1.0
 _STALLED_ROUNDS = 30
+_GROUPS_A_SOLVE = 6
+_ORACLE_SHARE = 3
+"""Asking the oracles costs about as much for this many pairs of a node and a sample as a solve does for a column."""
 
 
 @dataclass(frozen=True)
@@ -49,6 +52,7 @@ class Adaptive(Method):
         self._options, self._target = settings.adaptive, target_gap(settings)
         self._independent, properties = with_independent_blocks(problem, executor)
         self._nodes = Nodes(self._independent, properties)
+        self._columns = max(sum(block.columns for block in properties), 1)
         self._sampler = Sampler(self._independent, executor, self._nodes, properties)
         self._level_master = LevelMaster(self._independent, self._nodes)
         self._pool = SamplePool(self._nodes, self._sampler, self._level_master)
@@ -77,7 +81,7 @@ class Adaptive(Method):
         while stalled < _STALLED_ROUNDS:
             before, lower_before = (self._level_master.lower_bound, self._estimate), self._lower_value
             selection = NodeSelection(self._nodes, self._point, selection if stalled else None)
-            self._examine(self._point, selection)
+            self._examine(self._point, selection, thorough=stalled > 0)
             if self._options.omega is not None and np.isfinite(lower_before):
                 self._gamma = next_gamma(self._gamma, self._options.omega, lower_before, level, self._lower_value)
             examined, level = self._point, self._move()
@@ -94,7 +98,7 @@ class Adaptive(Method):
             self._change_detail(1)
             for _ in range(_WRAP_UP_ROUNDS):
                 if self._best is None:
-                    self._examine(point, NodeSelection(self._nodes, point, None))
+                    self._examine(point, NodeSelection(self._nodes, point, None), thorough=True)
 
     def solution(self) -> Solution:
         pool, lower = self._pool, min(self._level_master.lower_bound, self._upper)
@@ -171,24 +175,38 @@ class Adaptive(Method):
                 break
         return level
 
-    def _examine(self, point: Floats, selection: NodeSelection) -> None:
-        """Solve nodes exactly until the oracles agree well enough at a point, and make a plan of what they found."""
+    def _examine(self, point: Floats, selection: NodeSelection, thorough: bool) -> None:
+        """Solve nodes exactly until the oracles agree well enough at a point, and recover a plan from them.
+
+        Samples serve the upper bound only near where they were taken. So unless it is to be `thorough`, this leaves a
+        point after a few solves once the lower oracle shows that it cannot close the gap.
+        """
         pool, level_master = self._pool, self._level_master
-        count = (self._options.nodes_at_once or self.executor.workers) if self._options.stabilised else 1
         oracle, lower = self._oracle(point), pool.cut(point)
-        first = level_master.cost(point, lower.values)
+        first, lower_bound = level_master.cost(point, lower.values), level_master.lower_bound
         if not len(pool.at(self._aggregation)) and not self._solve([selection.first_query(lower)]):
             return
-        upper = pool.upper(oracle, self._aggregation)
-        while queries := selection.queries(lower, upper, count):
-            operable = self._solve(queries)
+        upper, solves = pool.upper(oracle, self._aggregation), 0
+        target = self._target if self._aggregation == 1 else _COARSE_GAP
+        few = np.inf if thorough else max(len(self._nodes.members) // _GROUPS_A_SOLVE, 2)
+        while queries := selection.queries(lower, upper, self._batch()):
+            operable, solves = self._solve(queries), solves + len(queries)
             lower, upper = pool.cut(point), pool.upper(oracle, self._aggregation)
-            if not operable or self._settled(
-                first, level_master.cost(point, lower.values), level_master.cost(point, upper.values)
-            ):
+            low, high = level_master.cost(point, lower.values), level_master.cost(point, upper.values)
+            hopeless = solves >= few and solver_gap(lower_bound, low) > 2 * target
+            if not operable or hopeless or self._settled(first, low, high):
                 break
         self._lower_value = level_master.cost(point, lower.values)
         self._recover_plan(upper.combinations, level_master.cost(point, upper.values))
+
+    def _batch(self) -> int:
+        """How many nodes to solve before the oracles are asked again, which on a large tree costs more than a solve."""
+        if not self._options.stabilised:
+            return 1
+        assert self._pool.samples is not None
+        worthwhile = self._nodes.count * len(self._pool.samples) * self._aggregation // (_ORACLE_SHARE * self._columns)
+        most = len(self._nodes.members) // _GROUPS_A_SOLVE
+        return self._options.nodes_at_once or max(self.executor.workers, min(worthwhile, most))
 
     def _settled(self, first: float, low: float, high: float) -> bool:
         """Whether a point is no improvement, or its value is known to within the gap and has decided something."""
@@ -215,7 +233,7 @@ class Adaptive(Method):
         found, recovered = np.inf, solve(allow_slack=True)
         if recovered is not None:
             candidate = self._consider(*recovered)
-            found = candidate.value
+            found = self._level_master.cost(candidate.decisions, candidate.combinations.costs)
             if (
                 self._aggregation == 1
                 and candidate.combinations.slack_costs.any()
@@ -225,6 +243,8 @@ class Adaptive(Method):
         # Capacity was too cheap if buying it made the point look much better than any plan turns out to be.
         if expected < (found + max(self._level_master.lower_bound, self._lower_value)) / 2:
             self._markup = min(1.5 * self._markup, _LAST_MARKUP)
+        elif expected - found > 2 * (found - self._level_master.lower_bound) > 0:
+            self._markup = max(self._markup / 1.5, _FIRST_MARKUP)
 
     def _consider(self, decisions: Floats, shares: Floats) -> _Candidate:
         samples = self._pool.at(self._aggregation)
