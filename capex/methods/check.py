@@ -132,7 +132,7 @@ class _Checker:
             return self._loaded[number]
         problem, executor = self._problem, self._executor
         blocks = np.flatnonzero(problem.scenarios == number).tolist()
-        if executor._source is not problem.source:
+        if executor.source is not problem.source:
             self._loaded, executor = {}, InProcess()
             executor.load(problem.source, problem.blocks)
         if np.isnan(self._quantity):
@@ -140,7 +140,7 @@ class _Checker:
             self._quantity, self._typical_cost = np.nan_to_num(found.quantity, nan=1.0), np.nan_to_num(found.cost)
 
         def run(job: Job, arguments: list[Any]) -> list[Any]:
-            if executor is self._executor and executor._source is not problem.source:  # a later solve has taken it over
+            if executor is self._executor and executor.source is not problem.source:  # a later solve has taken it over
                 self._loaded = {}
                 return self._scenario(number).run(job, arguments)
             return executor.run(job, list(map(Call, blocks, arguments)))

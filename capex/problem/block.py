@@ -52,8 +52,6 @@ class Block:
         gradient = np.maximum(slopes, 0) @ self.lower_shift + np.minimum(slopes, 0) @ self.upper_shift
         return least(slopes, self.lp.lower, self.lp.upper), gradient
 
-    floor = initial_cut
-
 
 def fold(block: Block) -> Block:
     """Turn inequalities on a single column, such as `y <= a * capacity`, into bounds of that column."""
@@ -92,11 +90,3 @@ def fold(block: Block) -> Block:
         upper_shift=upper_shift,
         rows=block.rows[keep],
     )
-
-
-def __getattr__(name: str) -> object:
-    if name != "aggregate_steps":
-        raise AttributeError(name)
-    from capex.problem.aggregation import aggregate_steps
-
-    return aggregate_steps

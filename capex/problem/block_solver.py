@@ -35,10 +35,6 @@ class Request:
     aggregation: int = 1
     """How many steps to merge into one."""
 
-    @property
-    def merged(self) -> int:
-        return self.aggregation
-
     @classmethod
     def strict(cls, linking_variables: Floats, equal: np.ndarray, cost_offsets: Floats | None = None) -> "Request":
         return cls(linking_variables, np.where(equal, np.inf, 0.0), np.full(len(equal), np.inf), cost_offsets)
@@ -215,10 +211,6 @@ def _with_hard_constraints(request: Request) -> Request:
         )
     under = np.where(elastic, np.where(request.under > 0, np.inf, 0), request.under)
     return replace(request, under=under, over=np.where(elastic, np.inf, request.over))
-
-
-def unit_of(sides: Floats) -> float:
-    return solver_unit(*np.split(sides, 2))
 
 
 def _with_linking_constraints(block: Block) -> tuple[Lp, sp.csr_array]:

@@ -76,9 +76,6 @@ class Benders(Method):
         if plan is not None and plan.totals is not None and plan.cost < self.incumbents.upper:
             self.incumbents.best = plan, point
 
-    def start_at(self, point: Floats) -> None:
-        self.start_from(point)
-
     def first_point(self) -> Floats:
         self.evaluator.add_initial_cuts()
         if (start := warm_start(self.linked, self.executor)) is None:

@@ -23,14 +23,6 @@ class Incumbents:
         self._pause = self._since_repair = _ROUNDS_BETWEEN_REPAIRS
 
     @property
-    def reference(self) -> Trial | None:
-        return self.centre
-
-    @reference.setter
-    def reference(self, trial: Trial | None) -> None:
-        self.centre = trial
-
-    @property
     def upper(self) -> float:
         return np.inf if self.best is None else self.best[0].cost
 
@@ -46,11 +38,6 @@ class Incumbents:
             return False
         self.centre = trial
         return bool(np.isfinite(trial.value))
-
-    def try_afresh(self, point: Floats) -> None:
-        """Make a point from elsewhere the reference, and a plan if its missed ties can be mended."""
-        self.centre = self.evaluator.repair(self.evaluator.evaluate(point, 1), _REPAIR_ROUNDS)
-        self._offer(self.centre)
 
     def update_penalties(self, lower: float, coupling_prices: Floats | None) -> None:
         """Bring the ties' prices up to date with the master's."""
