@@ -1,19 +1,24 @@
 """The steps from a study to its result."""
 
 import logging
+from collections.abc import Callable
+from dataclasses import replace
 from functools import partial
 
 from capex.analyses.loss_of_load import method_for
+from capex.analyses.myopic import solve_in_order
 from capex.analyses.stochastic_value import with_stochastic_value
+from capex.errors import InputError
 from capex.methods.driver import Run
 from capex.model.formulation import Formulation, formulate
 from capex.model.mean_path import mean_path
+from capex.model.monotonicity import refusals
 from capex.planning.defaults import choose
 from capex.planning.publish import publish
 from capex.planning.run import solve_problem
 from capex.planning.session import Session
 from capex.planning.surplus import naming_surpluses
-from capex.problem.problem import Problem
+from capex.problem.lp import Floats
 from capex.results.describe import describe
 from capex.results.result import Result
 from capex.settings.solve import SolveSettings
@@ -23,12 +28,16 @@ from capex.study.study import Study
 logger = logging.getLogger(__name__)
 
 
-def plan_study(loaded: Study, session: Session) -> Result:
+Start = Callable[[Formulation], Floats | None]
+"""The decisions of a similar study, from which a method may start."""
+
+
+def plan_study(loaded: Study, session: Session, start: Start | None = None) -> Result:
     for warning in input_warnings(loaded):
         logger.warning(warning)
     settings = choose(loaded)
     mean = mean_path(loaded) if loaded.config.value_of_stochastic_solution else None
-    formulation, run = solve_study(loaded, settings, session)
+    formulation, run = solve_study(loaded, settings, session, start)
     findings = partial(describe, formulation, run.solution)
     if mean is not None:
         again = partial(_solve, settings=settings, session=session)
@@ -36,14 +45,23 @@ def plan_study(loaded: Study, session: Session) -> Result:
     return publish(session, run, settings, findings)
 
 
-def solve_study(study: Study, settings: SolveSettings, session: Session) -> tuple[Formulation, Run]:
-    assert settings.periods is not None
+def solve_study(
+    study: Study, settings: SolveSettings, session: Session, start: Start | None = None
+) -> tuple[Formulation, Run]:
+    assert settings.method is not None and settings.periods is not None
+    if faults := list(refusals(study, settings.method)):
+        raise InputError(faults)
     with session.phase("build"):
         formulation = formulate(study, settings.periods)
+    solve = partial(_solve, settings=settings, session=session)
     with naming_surpluses(study):
-        return formulation, _solve(formulation.problem, settings, session)
+        if study.config.myopic:
+            return formulation, solve_in_order(formulation, solve)
+        if start is not None:
+            formulation = replace(formulation, problem=replace(formulation.problem, start=start(formulation)))
+        return formulation, solve(formulation)
 
 
-def _solve(problem: Problem, settings: SolveSettings, session: Session) -> Run:
+def _solve(formulation: Formulation, settings: SolveSettings, session: Session) -> Run:
     assert settings.method is not None
-    return solve_problem(problem, settings, session, method_for(problem, settings.method))
+    return solve_problem(formulation.problem, settings, session, method_for(formulation, settings.method))

@@ -13,14 +13,13 @@ from capex.errors import InfeasibleError
 from capex.methods.driver import Run
 from capex.model.formulation import Formulation, formulate
 from capex.problem.lp import Flags, Floats
-from capex.problem.problem import Problem
 from capex.problem.stopping import Stopped
 from capex.results.findings import Findings
 from capex.results.wording import money
 
 logger = logging.getLogger(__name__)
 
-Solve = Callable[[Problem], Run]
+Solve = Callable[[Formulation], Run]
 
 
 def with_stochastic_value(
@@ -50,7 +49,7 @@ def _value(formulation: Formulation, run: Run, path: pd.DataFrame, solve: Solve)
     """The difference of two optima, each known only between its bounds."""
     logger.info("Planning for the mean path")
     mean = formulate(replace(formulation.study, tree=path), formulation.blocks.periods)
-    for_mean = solve(mean.problem)
+    for_mean = solve(mean)
     if for_mean.status != "optimal" or for_mean.solution.plan is None:
         raise Stopped
     logger.info("Solving the tree with the root's decisions of the mean path")
@@ -79,11 +78,13 @@ def _in_words(value: dict[str, Any]) -> str:
 
 def _at_root(formulation: Formulation) -> Flags:
     """The tree and its mean path have the same years, and so the same decisions at the root."""
-    return formulation.investment.decision_cells < len(formulation.investment.assets)
+    at_root = formulation.decisions.column_nodes == 0
+    at_root[formulation.investment.lp.columns :] = False  # only what is built and closed
+    return at_root
 
 
-def _with_root(formulation: Formulation, decisions: Floats) -> Problem:
+def _with_root(formulation: Formulation, decisions: Floats) -> Formulation:
     lp, at_root = formulation.problem.decisions, _at_root(formulation)
     lower, upper = lp.lower.copy(), lp.upper.copy()
     lower[at_root] = upper[at_root] = decisions
-    return replace(formulation.problem, decisions=replace(lp, lower=lower, upper=upper))
+    return replace(formulation, problem=replace(formulation.problem, decisions=replace(lp, lower=lower, upper=upper)))

@@ -3,43 +3,61 @@
 import numpy as np
 import pandas as pd
 
+from capex.model.nodes import by_node
+from capex.problem.lp import Floats
 from capex.study.study import Study
 
 
 def assets(study: Study) -> pd.DataFrame:
     """One row for each site's power, then each site's energy, then each line.
 
-    Where a storage has a duration, its power carries the cost of its energy. `bundled_capital_cost` is that part,
-    which a tree's `capital_cost:<technology>` leaves alone.
+    Where a storage has a duration, its power stands for its energy too, and its energy row is empty.
     """
     sites, lines = study.sites, study.lines
-    duration = sites.duration.fillna(0)
-    sized_apart = (sites.stores != "") & sites.duration.isna()
-    shared = sites[["region", "technology", "lifetime", "lead_time", "retirable"]].assign(item=sites.index)
-    power = shared.assign(
-        kind="power",
-        **sites[["existing", "maximum", "capital_cost", "unit_size"]],
-        bundled_capital_cost=duration * sites.energy_capital_cost,
-        fixed_cost=sites.fixed_cost + duration * sites.energy_fixed_cost,
+    apart = ((sites.stores != "") & sites.duration.isna()).to_numpy()
+    counts, rate = [len(sites), len(sites), len(lines)], study.config.discount_rate
+
+    def column(*parts: object) -> np.ndarray:
+        return np.concatenate(
+            [np.broadcast_to(np.asarray(part), count) for part, count in zip(parts, counts, strict=True)]
+        )
+
+    def of_sites(key: str, of_lines: object) -> np.ndarray:
+        return column(sites[key], sites[key], of_lines)
+
+    least_power = np.fmax(sites.minimum.to_numpy(), sites.minimum_energy.to_numpy() / sites.duration.to_numpy())
+    return pd.DataFrame(
+        {
+            "kind": np.repeat(["power", "energy", "line"], counts),
+            "item": column(sites.index, sites.index, lines.index),
+            "region": of_sites("region", ""),
+            "technology": of_sites("technology", ""),
+            "existing": column(sites.existing, np.where(apart, sites.existing_energy, 0), lines.existing),
+            "minimum": column(least_power, np.where(apart, sites.minimum_energy, 0), lines.minimum),
+            "maximum": column(sites.maximum, np.where(apart, sites.maximum_energy, 0), lines.maximum),
+            "unit_size": column(sites.unit_size, np.nan, lines.unit_size),
+            "lifetime": of_sites("lifetime", lines.lifetime),
+            "lead_time": of_sites("lead_time", lines.lead_time),
+            "discount_rate": np.nan_to_num(of_sites("discount_rate", rate), nan=rate),
+            "retirable": of_sites("retirable", False),
+            "buildable": of_sites("buildable", True),
+        }
     )
-    energy = shared.assign(
-        kind="energy",
-        existing=sites.existing_energy.where(sized_apart, 0),
-        maximum=sites.maximum_energy.where(sized_apart, 0),
-        capital_cost=sites.energy_capital_cost,
-        bundled_capital_cost=0.0,
-        fixed_cost=sites.energy_fixed_cost,
-        unit_size=np.nan,
-    )
-    line_columns = ["existing", "maximum", "capital_cost", "fixed_cost", "lifetime", "lead_time", "unit_size"]
-    transport = lines[line_columns].assign(
-        kind="line", item=lines.index, region="", technology="", retirable=False, bundled_capital_cost=0.0
-    )
-    return pd.concat([power, energy, transport], ignore_index=True).astype(dict.fromkeys(line_columns, float))
 
 
-def annuity_factor(lifetime: np.ndarray, rate: float) -> np.ndarray:
+def asset_costs(study: Study, nodes: pd.DataFrame) -> tuple[Floats, Floats]:
+    """The overnight capital cost of building at a node, and the fixed cost a year there, over (node, asset)."""
+
+    def costs(key: str) -> Floats:
+        energy = by_node(study, nodes, f"energy_{key}")
+        power = by_node(study, nodes, key) + study.sites.duration.fillna(0).to_numpy() * energy
+        return np.hstack([power, energy, np.tile(study.lines[key].to_numpy(float), (len(nodes), 1))])
+
+    return costs("capital_cost"), costs("fixed_cost")
+
+
+def annuity_factor(lifetime: Floats, rate: Floats | float) -> Floats:
     """The share of an overnight cost that is paid each year. 0 without a lifetime, where there is no such cost."""
-    years = np.where(np.isfinite(lifetime), lifetime, 1)
-    factor = 1 / years if rate == 0 else rate / -np.expm1(-years * np.log1p(rate))
+    years, nonzero = np.where(np.isfinite(lifetime), lifetime, 1), np.where(rate == 0, 1, rate)
+    factor = np.where(rate == 0, 1 / years, nonzero / -np.expm1(-years * np.log1p(nonzero)))
     return np.where(np.isfinite(lifetime), factor, 0)

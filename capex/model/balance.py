@@ -11,7 +11,7 @@ from capex.model.window import Term, Window
 def add_balance(window: Window) -> None:
     catalog = window.catalog
     served, demand = catalog.items("unserved"), window.hourly.demand(catalog.balances)
-    scale = np.full(len(catalog.balances), catalog.demand_scale)
+    scale = catalog.scale_of_balance
     window.cap("unserved", served, np.maximum(demand[:, served], 0), scale[served])
     terms = [*window.supplies, Term(1, window.variable("unserved"), served), Term(-demand, window.input(scale))]
     window.constrain("balance", terms, "=")

@@ -1,9 +1,8 @@
 """Which step comes before which."""
 
 import numpy as np
-import pandas as pd
 
-from capex.problem.lp import Floats, Ints
+from capex.problem.lp import Flags, Floats, Ints
 from capex.study.study import Study
 
 
@@ -17,15 +16,28 @@ def neighbour(steps: Ints, cycle: Ints | int, horizon: int, by: int) -> Ints:
     return start + (steps - start + by) % (np.minimum(start + cycle, horizon) - start)
 
 
-def linking_cycles(study: Study) -> Ints:
-    """The distinct cycle lengths, in steps, of the sites that tie one step to the next."""
-    sites = study.sites
-    return np.unique(cycle_steps(study, sites.cycle_hours[_linking(sites)].to_numpy(float)))
+def whole_steps(study: Study, key: str) -> Ints:
+    """A duration of each site in steps, rounded up. 0 where the site has none."""
+    return np.ceil(np.nan_to_num(study.sites[key].to_numpy()) / study.step_hours - 1e-9).astype(int)
+
+
+def is_switching(study: Study) -> Flags:
+    """The committed sites whose starts and stops matter. A minimum time of one step holds by itself."""
+    longest = np.maximum(whole_steps(study, "minimum_up_hours"), whole_steps(study, "minimum_down_hours"))
+    return (longest > 1) | (study.sites.start_cost.to_numpy() > 0)
 
 
 def reach_steps(study: Study) -> Ints:
     """For each site, the most steps back that any of its constraints reads."""
-    return _linking(study.sites).to_numpy(int)
+    sites = study.sites
+    linking = (sites.stores.to_numpy() != "") | ~np.isnan(sites.ramp_limit.to_numpy()) | is_switching(study)
+    longest = np.maximum(whole_steps(study, "minimum_up_hours"), whole_steps(study, "minimum_down_hours"))
+    return np.maximum(linking, longest - 1)
+
+
+def linking_cycles(study: Study) -> Ints:
+    """The distinct cycle lengths, in steps, of the sites that link one step to the next."""
+    return np.unique(_cycles_that_link(study))
 
 
 def reach_of_cycles(study: Study) -> dict[int, int]:
@@ -35,9 +47,8 @@ def reach_of_cycles(study: Study) -> dict[int, int]:
 
 
 def commonest_cycle(study: Study) -> int:
-    """The cycle, in steps, of the most sites that tie steps together; the horizon only if no other is in use."""
-    sites = study.sites
-    cycles = cycle_steps(study, sites.cycle_hours[_linking(sites)].to_numpy(float))
+    """The cycle, in steps, of the most sites that link steps; the horizon only if no other is in use."""
+    cycles = _cycles_that_link(study)
     lengths, counts = np.unique(cycles[cycles < study.steps], return_counts=True)
     return int(lengths[counts.argmax()]) if len(lengths) else study.steps
 
@@ -56,8 +67,8 @@ def period_starts(study: Study, periods: int) -> Ints:
     )
 
 
-def _linking(sites: pd.DataFrame) -> pd.Series:
-    return (sites.stores != "") | sites.ramp_limit.notna()
+def _cycles_that_link(study: Study) -> Ints:
+    return cycle_steps(study, study.sites.cycle_hours.to_numpy(float)[reach_steps(study) > 0])
 
 
 def foresight_steps(study: Study) -> Ints:

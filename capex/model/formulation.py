@@ -1,77 +1,110 @@
 """A study as a problem in blocks, with what it takes to read a solution back."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 import pandas as pd
 import scipy.sparse as sp
 
 from capex.model.catalog import Catalog
+from capex.model.costs import node_offsets
 from capex.model.cycles import period_starts
+from capex.model.decisions import Decisions
 from capex.model.investment import Investment
-from capex.model.limits import Enforced, enforced
-from capex.model.nodes import by_node
-from capex.model.reserves import with_reserve_margins
+from capex.model.limits.cumulative import PathLimit, add_cumulative_limits
+from capex.model.limits.operation import Enforced, enforced
+from capex.model.limits.plan import PlanLimit, add_plan_limits
+from capex.model.risk import add_risk, risk_weight
+from capex.model.running_costs import RunningCosts
 from capex.model.source import StudyBlocks
-from capex.problem.lp import Floats, Sparse
+from capex.problem.lp import Floats, Ints, Sparse, widen
 from capex.problem.problem import Problem, TreeNode
-from capex.study.study import Study
+from capex.study.study import HOURS_A_YEAR, Study
 
 
 @dataclass(frozen=True)
 class Formulation:
     study: Study
     catalog: Catalog
-    investment: Investment
+    decisions: Decisions
     operated: pd.DataFrame
-    """The nodes with a duration: one for each of the problem's cases."""
+    """The nodes with a duration: one for each of the problem's nodes."""
     limits: list[Enforced]
-    """One for each of the problem's couplings."""
+    """The problem's first couplings. Those of cumulative limits follow, and those of risk are last."""
+    plan_limits: list[PlanLimit]
+    path_limits: list[PathLimit]
+    eta_columns: Ints
+    """Under risk, the decision that holds each operated node's value at risk."""
     blocks: StudyBlocks
     problem: Problem
 
+    @property
+    def investment(self) -> Investment:
+        """Its columns are the first of the problem's decisions."""
+        return self.decisions.investment
 
-def formulate(study: Study, periods: int) -> Formulation:
-    catalog, investment = Catalog(study), Investment(study)
+    @property
+    def prices(self) -> RunningCosts:
+        return self.catalog.running_costs
+
+    def values_at_risk(self, decisions: Floats) -> Floats | None:
+        """In currency a year, for each operated node. None without risk, or for the investment's decisions alone."""
+        if not len(self.eta_columns) or len(decisions) < self.decisions.columns:
+            return None
+        return decisions[self.eta_columns] * self.catalog.running_costs.typical * HOURS_A_YEAR
+
+    def risk_factors(self, coupling_prices: Floats) -> Floats:
+        """By how much more than its probability each scenario's cost counts at the optimum, over (node, scenario)."""
+        weights = np.outer(self.operated.weight, self.study.probabilities)
+        if not len(self.eta_columns):
+            return np.ones(weights.shape)
+        prices = coupling_prices[-weights.size :].reshape(weights.shape) / self.catalog.running_costs.typical
+        return 1 - risk_weight(self.study) + prices / np.where(weights > 0, weights, np.nan)
+
+
+def formulate(study: Study, periods: int, weighted: bool = True) -> Formulation:
+    """Unless `weighted`, the operation of every node has a weight of 1, as a myopic node gives its own."""
+    catalog, decisions = Catalog(study), Decisions(Investment(study))
     periods = min(periods, study.steps)
     starts = period_starts(study, periods)
     blocks = StudyBlocks(study, catalog, np.searchsorted(starts, np.arange(study.steps), side="right") - 1)
     scenario_of_block = np.repeat(np.arange(len(study.probabilities)), periods)
-    rows = np.flatnonzero(investment.nodes.duration > 0)
-    operated = investment.nodes.iloc[rows]
-    limits = list(enforced(study, operated, scenario_of_block))
-    cost_offsets = _cost_offsets(study, catalog, operated)
-    decisions, row_names = with_reserve_margins(study, investment)
+    block_weights = study.horizons_a_year * study.probabilities.to_numpy()[scenario_of_block]
+    rows = np.flatnonzero(decisions.investment.nodes.duration > 0)
+    operated = decisions.investment.nodes.iloc[rows]
+    operated = operated if weighted else operated.assign(weight=1.0)
+
+    limits = list(enforced(study, catalog, operated, scenario_of_block))
+    plan_limits = add_plan_limits(study, decisions)
+    path_limits, of_paths = add_cumulative_limits(study, catalog, decisions, block_weights)
+    eta_columns, of_risk = add_risk(study, catalog, decisions, operated.weight.to_numpy(), scenario_of_block)
+
+    offsets = (1 - risk_weight(study)) * node_offsets(study, catalog)
+    at_nodes = zip(rows.tolist(), operated.weight.tolist(), catalog.scale_inputs, offsets, strict=True)
+    couplings = [limit.coupling for limit in limits] + of_paths + of_risk
     problem = Problem(
-        decisions=decisions,
-        row_names=row_names,
+        decisions=decisions.programme(),
+        row_names=decisions.row_names,
         source=blocks,
-        weights=study.horizons_a_year * study.probabilities.to_numpy()[scenario_of_block],
+        weights=block_weights,
         scenarios=scenario_of_block,
-        nodes=[_case(investment, node, extra) for node, extra in zip(rows.tolist(), cost_offsets, strict=True)],
-        couplings=[limit.coupling for limit in limits],
+        nodes=[_tree_node(decisions, *at_node) for at_node in at_nodes],
+        couplings=[
+            one if one.terms is None else replace(one, terms=widen(one.terms, decisions.columns)) for one in couplings
+        ],
     )
-    return Formulation(study, catalog, investment, operated, limits, blocks, problem)
+    return Formulation(
+        study, catalog, decisions, operated, limits, plan_limits, path_limits, eta_columns, blocks, problem
+    )
+
+
+def _tree_node(decisions: Decisions, node: int, weight: float, scales: Floats, cost_offsets: Floats) -> TreeNode:
+    capacities, offset = decisions.investment.in_service(node)
+    inputs = widen(sp.vstack([capacities, Sparse((len(scales), capacities.shape[1]))], format="csr"), decisions.columns)
+    return TreeNode(weight, inputs, np.r_[offset, scales], cost_offsets if cost_offsets.any() else None)
 
 
 def running_prices(study: Study, operated: pd.DataFrame) -> tuple[Floats, Floats]:
-    """The variable cost and the cost of emissions, per MWh, for each node and site."""
-    emission_cost = np.outer(operated.emission_price, study.sites.emissions.where(study.sites.stores == "", 0))
-    return by_node(operated, "variable_cost", study.sites), emission_cost
-
-
-def _case(investment: Investment, node: int, cost_offsets: Floats) -> TreeNode:
-    capacities, offset = investment.in_service(node)
-    inputs = sp.vstack([capacities, Sparse((1, capacities.shape[1]))], format="csr")
-    row = investment.nodes.iloc[node]
-    return TreeNode(row.weight, inputs, np.r_[offset, row.demand_scale], cost_offsets if cost_offsets.any() else None)
-
-
-def _cost_offsets(study: Study, catalog: Catalog, operated: pd.DataFrame) -> Floats:
-    """By how much each node's prices differ from those in the blocks."""
-    in_blocks = running_prices(study, pd.DataFrame({"emission_price": [study.config.emission_price]}))
-    extra = (np.add(*running_prices(study, operated)) - np.add(*in_blocks)) * study.step_hours
-    cost_offsets = np.zeros((len(operated), catalog.family_count))
-    for name in ("activity", "discharge"):
-        cost_offsets[:, catalog.families[name]] = extra[:, catalog.items(name)]
-    return cost_offsets
+    """The expected variable cost and cost of emissions, per MWh, for each node and site."""
+    costs, probabilities = RunningCosts(study, operated), study.probabilities.to_numpy()
+    return probabilities @ costs.variable(), probabilities @ costs.emission()

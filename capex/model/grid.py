@@ -22,21 +22,24 @@ class Grid:
     reactance: Floats
     """Over the median reactance, so that angles are of the size of flows whatever the user's unit."""
     candidate: Flags
+    """Whether the line does not exist yet, and constrains no angle until it is built."""
     open_angle: Floats
     """The big-M: an angle difference that a candidate which is not built never needs to exceed."""
     free_buses: Ints
     """Those with an angle. The first bus of each network has none: it is the reference."""
 
 
-def grid_of(study: Study, starts: Ints, ends: Ints) -> Grid:
-    """`starts` and `ends` hold the buses of all the study's lines."""
+def grid_of(study: Study, ends: Ints, demand_scale: float) -> Grid:
+    """`ends` holds the two buses of each of the study's lines, and `demand_scale` is the highest of any node."""
     rows = np.flatnonzero(study.lines.reactance.notna())
-    lines, pairs = study.lines.iloc[rows], np.c_[starts, ends][rows]
-    candidate = (lines.maximum > lines.existing).to_numpy(bool)
+    if not len(rows):
+        return Grid(rows, ends[rows], np.zeros(0), np.zeros(0, bool), np.zeros(0), rows)
+    lines, pairs = study.lines.iloc[rows], ends[rows]
+    candidate = ((lines.existing == 0) & (lines.maximum > 0)).to_numpy(bool)
     reactance = (lines.reactance / lines.reactance.abs().median()).to_numpy(float)
-    most = lines.maximum.to_numpy(float, copy=True)
+    most = _ratings(study)[rows]
     for carrier in lines.carrier[np.isinf(most)].unique():
-        most[np.isinf(most) & (lines.carrier == carrier)] = _largest_flow(study, carrier)
+        most[np.isinf(most) & (lines.carrier == carrier)] = _largest_flow(study, carrier, demand_scale)
     open_angle = np.zeros(len(rows))
     open_angle[candidate] = open_angles(pairs, np.abs(reactance) * most, candidate)
     if np.isinf(open_angle).any():
@@ -101,12 +104,23 @@ def _components(ends: Ints, count: int) -> Ints:
     return np.asarray(connected_components(graph, directed=False)[1])
 
 
-def _largest_flow(study: Study, carrier: str) -> float:
+def _ratings(study: Study) -> Floats:
+    """The most that each line can carry in either direction."""
+    lines, shares = study.lines, np.zeros(len(study.lines))
+    for key in ("availability", "backward_availability"):
+        named = zip(lines[f"{key}_series"], lines.line, lines[key], strict=True)
+        shares = np.maximum(
+            shares, [study.series[name].sel(line=line).max() if name else share for name, line, share in named]
+        )
+    return np.where(shares > 0, lines.maximum, 0) * shares
+
+
+def _largest_flow(study: Study, carrier: str, demand_scale: float) -> float:
     """Flows run downhill in angle, so no line carries more than can be drawn from the whole network."""
     sites, lines = study.sites, study.lines[study.lines.carrier == carrier]
     if (lines.reactance < 0).any():
         return np.inf
-    drawn = lines.maximum[lines.reactance.isna()].sum()
+    drawn = _ratings(study)[lines.index[lines.reactance.isna()]].sum()
     drawn += (sites.charge_ratio * sites.maximum)[sites.stores == carrier].sum()
     for flow in study.flows[study.flows.carrier == carrier].itertuples():
         site = sites.loc[flow.site]
@@ -115,8 +129,7 @@ def _largest_flow(study: Study, carrier: str) -> float:
             running = site.availability * _peak(study, site.profile, site.region, 1)
             drawn += rate * (site.maximum * running if np.isfinite(site.maximum) else np.inf)
     if (demand := study.series.get(f"demand_{carrier}")) is not None:
-        scale = 1 if study.tree is None else study.tree.demand_scale.max()
-        drawn += scale * np.maximum(demand.values, 0).sum(axis=2).max()
+        drawn += demand_scale * np.maximum(demand.values, 0).sum(axis=2).max()
     return float(drawn)
 
 

@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 from capex.problem.lp import Floats, Ints
-from capex.study.study import Study
+from capex.study.study import LINES_AVAILABLE, SITES_AVAILABLE, Study
 
 
 class Hourly:
@@ -21,14 +21,14 @@ class Hourly:
     def of_scenario(cls, study: Study, scenario: int) -> "Hourly":
         return cls(study, np.full(study.steps, scenario), np.arange(study.steps))
 
-    def series(self, names: Iterable[str], places: Iterable[str], absent: Floats | float) -> Floats:
-        """The named series at each region. Where the study has no series of that name, the column is `absent`."""
+    def series(self, names: Iterable[str], places: Iterable[object], absent: Floats | float) -> Floats:
+        """The named series at each region or line. Where the study has no such series, the column is `absent`."""
         series, wanted, at = self.study.series, np.array(list(names), object), np.array(list(places), object)
         values = np.empty((len(self.steps), len(wanted)))
         values[:] = absent
         for name in set(wanted) & set(series.data_vars):
             variable, chosen = series.variables[name], wanted == name
-            columns = series.indexes[variable.dims[-1]].get_indexer(at[chosen])
+            columns = series.indexes[variable.dims[-1]].get_indexer(at[chosen].tolist())
             values[:, chosen] = variable.values[self._held, self.steps][:, columns]
         return values
 
@@ -41,3 +41,38 @@ class Hourly:
         flows = self.study.flows
         regions = self.study.sites.region.to_numpy()[flows.site.to_numpy()]
         return flows.coefficient.to_numpy(float) * self.series(flows.profile, regions, absent=1)
+
+    def availability(self, sites: Ints) -> Floats:
+        """`availability * profile`."""
+        return self.study.sites.availability.to_numpy()[sites] * self._named("profile", sites, absent=1)
+
+    def inflow(self, sites: Ints) -> Floats:
+        return self._named("inflow", sites, absent=0)
+
+    def of_sites(self, key: str, sites: Ints) -> Floats:
+        """A key that is a number or the name of a series."""
+        return self._named(f"{key}_series", sites, absent=self.study.sites[key].to_numpy()[sites])
+
+    def cost_series(self) -> Floats:
+        """For all sites: the series that `variable_cost` names, or 0."""
+        return self._named("variable_cost_series", np.arange(len(self.study.sites)), absent=0)
+
+    def of_lines(self, key: str, lines: Ints) -> Floats:
+        """The share of capacity that can be sent, by `availability` or `backward_availability` and any outages."""
+        names, places, numbers = (self.study.lines[name].to_numpy()[lines] for name in (f"{key}_series", "line", key))
+        return self.series(names, places, absent=numbers) * self.lines_in_service(lines)
+
+    def in_service(self, sites: Ints) -> Floats:
+        """The share of capacity that outages leave. In a study without outages, one row of ones."""
+        if SITES_AVAILABLE not in self.study.series:
+            return np.ones((1, len(sites)))
+        return self.series([SITES_AVAILABLE] * len(sites), sites, absent=1)
+
+    def lines_in_service(self, lines: Ints) -> Floats:
+        if LINES_AVAILABLE not in self.study.series:
+            return np.ones((1, len(lines)))
+        return self.series([LINES_AVAILABLE] * len(lines), self.study.lines.line.to_numpy()[lines], absent=1)
+
+    def _named(self, column: str, sites: Ints, absent: Floats | float) -> Floats:
+        table = self.study.sites
+        return self.series(table[column].to_numpy()[sites], table.region.to_numpy()[sites], absent)

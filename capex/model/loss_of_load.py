@@ -1,4 +1,4 @@
-"""Hours with lost load. For each limited group of regions, a binary a step says whether it may be short."""
+"""What the limits on lost load have in common."""
 
 import numpy as np
 import pandas as pd
@@ -14,7 +14,7 @@ def limits_hours(study: Study) -> bool:
 
 
 def budget_of_an_hour(study: Study, regions: tuple[str, ...]) -> float:
-    """Budgets count a short hour as the regions' peak demand. That gives them the size and price of other budgets."""
+    """Allocations count a loss-of-load hour as the regions' peak demand, to have the size of other allocations."""
     if "demand_electricity" not in study.series:
         return 1.0
     return max(float(study.series.demand_electricity.sel(region=list(regions)).sum("region").max()), 1.0)

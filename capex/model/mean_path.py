@@ -23,6 +23,7 @@ def mean_path(study: Study) -> pd.DataFrame:
     for _, stage in table.groupby(depth):
         _check_timing(stage)
         likely = stage[stage.path_probability > 0] if stage.path_probability.any() else stage.assign(path_probability=1)
+        _check_costs(likely[uncertain])
         means = np.average(likely[uncertain].to_numpy(float), axis=0, weights=likely.path_probability)
         # Where some branches end early, the stage counts only as much as those that go on.
         probability = stage.path_probability.sum() / reached if reached else 1.0
@@ -37,3 +38,10 @@ def _check_timing(stage: pd.DataFrame) -> None:
     if len(distinct) > 1:
         problem = f"nodes '{distinct[0]}' and '{distinct[1]}' differ in year or duration, so their stage has no mean"
         raise InputError(Fault("", _KEY, problem, "Give all nodes of one depth the same, or remove this key"))
+
+
+def _check_costs(stage: pd.DataFrame) -> None:
+    """An empty cell stands for a cost that differs by site, year or hour."""
+    for column in stage.columns[stage.isna().any() & stage.notna().any()]:
+        problem = f"only some nodes of a stage set {column}, and the others' cost is not one number, so it has no mean"
+        raise InputError(Fault("", _KEY, problem, "Set it at all nodes of that stage, or remove this key"))

@@ -1,8 +1,7 @@
-"""What in a study breaks the assumptions of the adaptive oracles.
+"""What in a study a method cannot prove its bounds with.
 
-They need an operating cost that is convex, never rises with a capacity and never falls with a price. Prices that
-differ between nodes multiply only activity and discharge, which are never negative. Demand need not be monotone:
-the upper oracle matches a node's demand scale exactly.
+The adaptive oracles need an operating cost that is finite and convex, never rises with a capacity and never falls with
+a price. Demand need not be monotone: the upper oracle matches a node's demand scales exactly.
 """
 
 from collections.abc import Iterator
@@ -10,23 +9,42 @@ from math import inf
 
 from capex.errors import Fault
 from capex.model.nodes import nodes
+from capex.model.risk import risk_weight
+from capex.model.running_costs import RunningCosts
+from capex.study.messages import listed
 from capex.study.study import Study
 
 _REMEDY = "Use `method: benders`, or leave the method out"
 
 
+def refusals(study: Study, method: str) -> Iterator[Fault]:
+    problems = _against_oracles(study) if method == "adaptive" else ()
+    for problem in problems:
+        yield Fault("", "solve.method", f"{method} cannot prove bounds here: {problem}", _REMEDY)
+
+
 def obstacles_to_oracles(study: Study) -> Iterator[Fault]:
-    for problem in _problems(study):
-        yield Fault("", "solve.method", f"adaptive cannot prove bounds here: {problem}", _REMEDY)
+    return refusals(study, "adaptive")
 
 
-def _problems(study: Study) -> Iterator[str]:
-    lines = study.lines
-    for name in lines.line[lines.reactance.notna() & (lines.maximum > lines.existing)]:
+def _against_oracles(study: Study) -> Iterator[str]:
+    config, sites, lines, table = study.config, study.sites, study.lines, nodes(study)
+    for name in lines.line[lines.reactance.notna() & (lines.existing == 0) & (lines.maximum > 0)]:
         yield f"the candidate line '{name}' has a reactance, so building it can raise the operating cost"
-    if any(limit.quantity == "loss_of_load_hours" for limit in study.config.limits):
-        yield "a limit on loss_of_load_hours needs whole numbers in the operation, whose cost is then not convex"
-    table = nodes(study)
-    firm = any(limit.penalty is None for limit in study.config.limits) or (study.sites.maximum_activity < inf).any()
-    for name in table.index[(table.duration > 0) & (table.weight == 0) & (firm | (table.emission_limit < inf))]:
-        yield f"node '{name}' has a firm limit but a probability of 0, so that limit has no price"
+    for key in ("minimum_output", "minimum_level", "initial_level", "final_level"):
+        if len(users := sites.technology[(sites[key] > 0) | (sites.get(f"{key}_series", "") != "")]):
+            yield f"with the `{key}` of {listed(users.unique())}, more capacity can raise the operating cost"
+    if any(limit.quantity == "loss_of_load_hours" for limit in config.limits):
+        yield "a limit on loss_of_load_hours needs integers in the operation, whose cost is then not convex"
+    if any(limit.cumulative for limit in config.limits):
+        yield "a `cumulative` limit joins the operation of several nodes"
+    if risk_weight(study):
+        yield "under `risk`, a node's cost is not the sum of its scenarios' costs"
+    if any(config.lost_load_value(name) == inf and f"demand_{name}" in study.series for name in study.carriers):
+        yield "with a `value_of_lost_load` of inf, some capacities have no feasible operation"
+    if len(repriced := RunningCosts(study, table[table.duration > 0]).repriced):
+        yield f"the `variable_cost` of {listed(sites.technology[repriced].unique())} varies by node and within a node"
+    operating = [limit for limit in config.limits if not limit.of_plan]
+    hard = any(limit.penalty is None for limit in operating) or (sites.maximum_activity < inf).any()
+    for name in table.index[(table.duration > 0) & (table.weight == 0) & (hard | (table.emission_limit < inf))]:
+        yield f"node '{name}' has a hard limit but a probability of 0, so that limit has no price"

@@ -1,8 +1,11 @@
 """The nodes of a study. One without a tree has a single node."""
 
+from collections.abc import Iterable
+
 import numpy as np
 import pandas as pd
 
+from capex.problem.lp import Floats
 from capex.study.study import Study
 
 
@@ -22,15 +25,42 @@ def nodes(study: Study) -> pd.DataFrame:
 
 
 def _single_node(study: Study) -> pd.DataFrame:
-    row = {"parent": "", "probability": 1.0, "year": 0.0, "duration": 1.0, "demand_scale": 1.0}
+    row = {
+        "parent": "",
+        "probability": 1.0,
+        "year": float(study.config.year or 0),
+        "duration": 1.0,
+        "demand_scale": 1.0,
+    }
     row |= {"emission_limit": np.inf, "emission_price": float(study.config.emission_price)}
     return pd.DataFrame([row], index=pd.Index([""], name="node"))
 
 
-def by_node(table: pd.DataFrame, key: str, items: pd.DataFrame) -> np.ndarray:
-    """A cost for each node and item: the column `<key>:<technology>` where the tree has one, else the item's own."""
-    values = np.tile(items[key].to_numpy(float), (len(table), 1))
-    for technology in items.technology.unique():
-        if f"{key}:{technology}" in table:
-            values[:, items.technology == technology] = table[[f"{key}:{technology}"]].to_numpy(float)
+def by_node(study: Study, table: pd.DataFrame, key: str) -> Floats:
+    """A cost over (node, site): the node's `<key>:<technology>` if it has one, else the site's in that year."""
+    values = np.tile(study.sites[key].to_numpy(float), (len(table), 1))
+    if len(study.by_year):
+        for site, points in study.by_year[study.by_year.key == key].groupby("site"):
+            values[:, site] = np.interp(table.year, points.year, points.value)
+    given = set_by_columns(study, table, key)
+    return np.where(np.isnan(given), values, given)
+
+
+def set_by_columns(study: Study, table: pd.DataFrame, key: str) -> Floats:
+    """The columns `<key>:<technology>` of a table of nodes or scenarios, over (row, site). NaN where there is none."""
+    values = np.full((len(table), len(study.sites)), np.nan)
+    for column in table.columns:
+        if column.startswith(f"{key}:"):
+            values[:, study.sites.technology == column.partition(":")[2]] = table[[column]].to_numpy(float)
     return values
+
+
+def demand_scales(table: pd.DataFrame, carriers: Iterable[str], regions: Iterable[str]) -> Floats:
+    """The product of the factors on each demand, over (node, pair of carrier and region)."""
+    pairs = list(zip(carriers, regions, strict=True))
+    scales = np.tile(table[["demand_scale"]].to_numpy(float), len(pairs))
+    for number, (carrier, region) in enumerate(pairs):
+        for column in (f"demand_scale:{carrier}", f"demand_scale:{carrier}:{region}"):
+            if column in table:
+                scales[:, number] *= table[column].to_numpy(float)
+    return scales

@@ -8,11 +8,13 @@ import numpy as np
 
 from capex.model.balance import add_balance
 from capex.model.catalog import Catalog
+from capex.model.commitment import add_commitment
 from capex.model.cycles import cycle_steps, foresight_steps, neighbour, reach_of_cycles
+from capex.model.objective import add_costs_and_sums
 from capex.model.power_flow import add_power_flow
 from capex.model.processes import add_processes
+from capex.model.short_steps import add_short_steps
 from capex.model.storage import add_storage
-from capex.model.sums import add_costs, add_sums
 from capex.model.transport import add_transport
 from capex.model.window import Window
 from capex.problem.block import Block, Places
@@ -32,12 +34,13 @@ def build_blocks(study: Study, catalog: Catalog, period_of_step: Ints, numbers: 
         options(semantics="v1")
         window = Window(study, catalog, moments, np.isin(blocks, numbers))
         add_processes(window)
+        add_commitment(window)
         add_storage(window)
         add_transport(window)
         add_power_flow(window)
         add_balance(window)
-        sum_numbers = add_sums(window)
-        add_costs(window)
+        add_short_steps(window)
+        sum_numbers = add_costs_and_sums(window)
         lp, layout = to_lp(window.model), _lay_out(window, blocks, sum_numbers)
     del window
     return split(lp, layout, numbers.tolist())

@@ -1,34 +1,37 @@
-"""Lines with reactance: lossless, with flows that follow the angles at their ends."""
+"""Lines with reactance: lossless DC power flow.
+
+    flow[t] + angle_slack[t] = (angle[from, t] - angle[to, t]) / reactance
+    -backward_availability[t] * capacity <= flow[t] <= availability[t] * capacity
+    |angle_slack[t]| <= M * (1 - capacity / rating)         for a candidate; other lines have no slack
+
+With a bounded slack, one equality stands for the usual two big-M rows. `model.grid` works out M.
+"""
 
 import numpy as np
 
 from capex.model.window import Term, Window
-from capex.problem.lp import Floats, Ints
 
 
 def add_power_flow(window: Window) -> None:
-    grid = window.catalog.grid
+    catalog, grid, hourly = window.catalog, window.catalog.grid, window.hourly
     if not len(grid.lines):
         return
     flow, numbers = window.variable("flow"), np.arange(len(grid.lines))
     window.supplies += [Term(-1, flow, grid.ends[:, 0]), Term(1, flow, grid.ends[:, 1])]
-    terms = [Term(1, flow), Term(1, window.variable("slip"), numbers[grid.candidate])]
+    slack = window.variable("angle_slack")
+    terms = [Term(1, flow), Term(1, slack, numbers[grid.candidate])]
     for buses, sign in zip(grid.ends.T, (-1, 1), strict=True):
         free = np.isin(buses, grid.free_buses)
         terms.append(Term(sign / grid.reactance[free], window.variable("angle", buses[free]), numbers[free]))
-    window.constrain("kirchhoff_voltage_law", terms, "=")
+    closed = hourly.lines_in_service(grid.lines) > 0
+    window.constrain("kirchhoff_voltage_law", terms, "=", where=None if closed.all() else closed)
 
-    rating = window.study.lines.maximum.to_numpy(float)[grid.lines]
-    limited = grid.lines[np.isfinite(rating)]
-    _hold_either_way(window, "flow", limited, np.ones(len(limited)), np.zeros(len(limited)))
+    capacities = catalog.first_line + grid.lines
+    window.cap("flow", grid.lines, hourly.of_lines("availability", grid.lines), capacities)
+    window.floor("flow", grid.lines, -hourly.of_lines("backward_availability", grid.lines), capacities)
+
+    rating = window.study.lines.maximum.to_numpy(float)[grid.lines[grid.candidate]]
     most = (grid.open_angle / np.abs(grid.reactance))[grid.candidate]
-    _hold_either_way(window, "slip", grid.lines[grid.candidate], -most / rating[grid.candidate], most)
-
-
-def _hold_either_way(window: Window, name: str, lines: Ints, factor: Floats, constant: Floats) -> None:
-    """Keep a variable's size under `factor * the line's capacity + constant`."""
-    capacity = window.input(window.catalog.first_line + lines)
-    for side, sign in (("upper", 1), ("lower", -1)):
-        window.constrain(
-            f"{name}_{side}", [Term(sign, window.variable(name, lines)), Term(-factor, capacity)], "<=", constant
-        )
+    built = Term(most / rating, window.input(capacities[grid.candidate]))
+    for name, sign in (("angle_slack_upper", 1), ("angle_slack_lower", -1)):
+        window.constrain(name, [Term(sign, slack), built], "<=", most)

@@ -1,72 +1,100 @@
-"""The sums over time that limits hold, and the cost. Each block gets an allocation of each sum."""
+"""The sums over time that a study's limits bound. Each block gets an allocation of each sum."""
 
-from collections.abc import Callable
+from collections.abc import Iterator
+from dataclasses import dataclass
 
 import numpy as np
+import pandas as pd
 
-from capex.model.limits import Sum, sums
-from capex.model.loss_of_load import electricity_served
-from capex.model.window import Term, Window
+from capex.study.fields import in_year
+from capex.study.limits import Limit, Quantity
+from capex.study.study import Study
 
-
-def add_costs(window: Window) -> None:
-    study, catalog, config = window.study, window.catalog, window.study.config
-    running = (study.sites.variable_cost + config.emission_price * study.sites.emissions).to_numpy()
-    prices = {name: running[catalog.items(name)] for name in ("activity", "discharge")}
-    prices["unserved"] = config.value_of_lost_load
-    window.minimise([Term(price * study.step_hours, window.variable(name)) for name, price in prices.items()])
+_ALL_EMISSIONS = Limit(quantity="emissions", maximum=0)
 
 
-def add_sums(window: Window) -> dict[int, int]:
-    """Return each sum's number by the label of its row. The right side is a placeholder: couplings hold the limit."""
-    numbers = {}
-    for number, total in enumerate(sums(window.study)):
-        term = _TERMS[total.quantity](window, total)
-        term = Term(np.asarray(term.coefficients) * window.study.step_hours, term.variables)
-        if (label := window.add_sum(f"sum_{number}", [term])) is not None:
-            numbers[label] = number
-    return numbers
+@dataclass(frozen=True)
+class Sum:
+    """A quantity added up over the horizon. The engine's couplings are upper limits, so a minimum negates its sum."""
+
+    quantity: Quantity
+    regions: tuple[str, ...]
+    technologies: tuple[tuple[str, float], ...] | None = None
+    """Each with its weight. None for all."""
+    sign: int = 1
+    share: float = 0.0
+    """Of a `renewable_share`: the share of the storages' losses that must be renewable too."""
 
 
-def _emitted(window: Window, total: Sum) -> Term:
-    sites = window.study.sites.loc[window.catalog.items("activity")]
-    return Term(sites.emissions * sites.region.isin(total.regions), window.variable("activity"))
+@dataclass(frozen=True)
+class Bound:
+    """One side of a limit, in one year."""
+
+    name: str
+    sum: Sum
+    value: float
+    limit: Limit
+
+    @property
+    def side(self) -> str:
+        return "maximum" if self.sum.sign > 0 else "minimum"
 
 
-def _unserved(window: Window, total: Sum) -> Term:
-    return Term(1, window.variable("unserved", electricity_served(window.catalog.balances, total.regions)))
+def bounds_of(study: Study, limit: Limit, year: float) -> Iterator[Bound]:
+    if not limit.holds_in(year):
+        return
+    name = limit.name or " ".join(_described(limit))
+    regions = tuple(sorted(limit.regions or study.regions.index))
+    technologies = None if limit.weights is None else tuple(sorted(limit.weights.items()))
+    for sign, given in ((1, limit.maximum), (-1, limit.minimum)):
+        if given is not None:
+            value = in_year(given, year)
+            share = value if limit.quantity == "renewable_share" and loss_making(study, regions).any() else 0.0
+            yield Bound(name, Sum(limit.quantity, regions, technologies, sign, share), value, limit)
 
 
-def _short(window: Window, total: Sum) -> Term:
-    study, balances, number = window.study, window.catalog.balances, sums(window.study).index(total)
-    chosen = electricity_served(balances, total.regions)
-    demand = np.maximum(window.hourly.demand(balances.loc[chosen]), 0)
-    short = window.variable("short", np.array([number]))
-    window.constrain(f"short_{number}", [Term(1, short)], "<=", demand.any(axis=1, keepdims=True))
-    scale = 1.0 if study.tree is None else study.tree.demand_scale[study.tree.duration > 0].max()
-    for_each = window.variable("short", np.full(len(chosen), number))
-    terms = [Term(1, window.variable("unserved", chosen)), Term(-scale * demand, for_each)]
-    window.constrain(f"unserved_if_short_{number}", terms, "<=")
-    return Term(window.catalog.hour_budgets[number] * bool(len(chosen)), short)
+def operating_bounds(study: Study, year: float, emission_limit: float) -> Iterator[Bound]:
+    """All that bounds the operation of a node: the config's limits, the node's own, and the sites'."""
+    for limit in study.config.limits:
+        if not limit.of_plan:
+            yield from bounds_of(study, limit, year)
+    if np.isfinite(emission_limit):
+        limit = _ALL_EMISSIONS.model_copy(update={"maximum": emission_limit, "name": "emission_limit"})
+        yield from bounds_of(study, limit, year)
+    capped = study.sites[["region", "technology", "maximum_activity"]][np.isfinite(study.sites.maximum_activity)]
+    for region, technology, most in capped.itertuples(index=False):
+        name = f"maximum_activity of {technology} in {region}"
+        keys = {"regions": (region,), "technologies": (technology,), "over": "each_scenario", "maximum": most}
+        yield from bounds_of(study, Limit.model_construct(quantity="activity", name=name, **keys), year)
 
 
-def _renewable_negated(window: Window, total: Sum) -> Term:
-    table = window.study.flows
-    sites = window.study.sites.loc[table.site]
-    counted = (sites.renewable & sites.region.isin(total.regions)).to_numpy(bool)
-    counted = counted & ((table.carrier == "electricity") & (table.coefficient > 0)).to_numpy()
-    return Term(-window.hourly.flows() * counted, window.variable("activity", table.site.to_numpy()))
+def sums(study: Study, operated: pd.DataFrame) -> list[Sum]:
+    """The distinct sums that the operated nodes need. Checkpoints depend on their order."""
+    emission_limit = 0.0 if study.tree is not None and np.isfinite(study.tree.emission_limit).any() else np.inf
+    years = operated.year.unique()
+    return list(dict.fromkeys(bound.sum for year in years for bound in operating_bounds(study, year, emission_limit)))
 
 
-def _activity(window: Window, total: Sum) -> Term:
-    name = "discharge" if window.study.sites.stores[total.site] else "activity"
-    return Term(1, window.variable(name, np.array([total.site])))
+def site_weights(study: Study, total: Sum) -> np.ndarray:
+    """The weight of each site in a sum, before its sign."""
+    inside = study.sites.region.isin(total.regions).to_numpy(float)
+    if total.technologies is None:
+        return inside
+    weights = dict(total.technologies)
+    return inside * [weights.get(name, 0.0) for name in study.sites.technology]
 
 
-_TERMS: dict[str, Callable[[Window, Sum], Term]] = {
-    "emissions": _emitted,
-    "unserved_energy": _unserved,
-    "loss_of_load_hours": _short,
-    "renewable_share": _renewable_negated,
-    "activity": _activity,
-}
+def loss_making(study: Study, regions: tuple[str, ...]) -> np.ndarray:
+    """The storages whose losses add to the demand that a renewable share is of."""
+    sites = study.sites
+    return np.asarray((sites.stores == "electricity") & (sites.inflow == "") & sites.region.isin(regions))
+
+
+def _described(limit: Limit) -> Iterator[str]:
+    if limit.cumulative:
+        yield "cumulative"
+    yield limit.quantity
+    if limit.technologies:
+        yield f"of {', '.join(limit.technologies)}"
+    if limit.regions:
+        yield f"in {', '.join(limit.regions)}"

@@ -1,16 +1,15 @@
-"""Lines without reactance: any flow within capacity, less losses."""
+"""Lines without reactance: any flow within capacity, of which `efficiency` arrives.
 
-import numpy as np
+forward[t] <= availability[t] * capacity        backward[t] <= backward_availability[t] * capacity
+"""
 
 from capex.model.window import Term, Window
 
 
 def add_transport(window: Window) -> None:
-    catalog = window.catalog
-    lines = window.study.lines.loc[catalog.items("forward")]
-    limited = lines.index[np.isfinite(lines.existing)].to_numpy()
-    for name, start, end in (("forward", "from", "to"), ("backward", "to", "from")):
-        window.cap(name, limited, 1, catalog.first_line + limited)
+    catalog, lines = window.catalog, window.catalog.items("forward")
+    efficiency, ends = window.study.lines.efficiency.to_numpy()[lines], catalog.balances_of_line[lines]
+    for name, key, start in (("forward", "availability", 0), ("backward", "backward_availability", 1)):
+        window.cap(name, lines, window.hourly.of_lines(key, lines), catalog.first_line + lines)
         sent = window.variable(name)
-        window.supplies.append(Term(-1, sent, catalog.balance_of(lines[start], lines.carrier)))
-        window.supplies.append(Term(lines.efficiency, sent, catalog.balance_of(lines[end], lines.carrier)))
+        window.supplies += [Term(-1, sent, ends[:, start]), Term(efficiency, sent, ends[:, 1 - start])]

@@ -104,8 +104,11 @@ class Window:
 
     def cap(self, name: str, items: Ints, factor: ArrayLike, inputs: Ints) -> None:
         """Hold a variable under `factor` times an input. The split turns such a row into a bound."""
-        terms = [Term(1, self.variable(name, items)), Term(-np.asarray(factor, float), self.input(inputs))]
-        self.constrain(f"{name}_upper", terms, "<=")
+        self._bound(name, items, factor, inputs, "<=")
+
+    def floor(self, name: str, items: Ints, factor: ArrayLike, inputs: Ints) -> None:
+        """Likewise from below, for a variable whose own lower bound is -inf."""
+        self._bound(name, items, factor, inputs, ">=")
 
     def add_sum(self, name: str, terms: Sequence[Term]) -> int | None:
         """Add the row `sum over all steps and items <= 0`, and return its label, unless it would be empty."""
@@ -122,6 +125,16 @@ class Window:
             coefficients, labels = np.zeros(1), self._inputs[:1]
         data = xr.Dataset({"coeffs": ("_term", coefficients), "vars": ("_term", labels)})
         self.model.add_objective(linopy.LinearExpression(data, self.model))
+
+    def _bound(self, name: str, items: Ints, factor: ArrayLike, inputs: Ints, sign: Literal["<=", ">="]) -> None:
+        """An unlimited capacity bounds nothing, except where its factor is 0."""
+        factors, where = np.broadcast_to(np.asarray(factor, float), (len(self.steps), len(items))), None
+        if (unlimited := self.catalog.unlimited[inputs]).any():
+            used = ~unlimited | (factors == 0).any(axis=0)
+            items, inputs, factors, unlimited = items[used], inputs[used], factors[:, used], unlimited[used]
+            where = ~unlimited | (factors == 0) if unlimited.any() else None
+        terms = [Term(1, self.variable(name, items)), Term(-factors, self.input(inputs))]
+        self.constrain(f"{name}_{'upper' if sign == '<=' else 'lower'}", terms, sign, where=where)
 
     def _positions(self, name: str, cycle: int, by: int) -> Ints:
         """Where the step `by` after each one is. A moment that is not kept may get a wrong one: its rows are unused."""

@@ -2,16 +2,19 @@
 
 import hashlib
 import json
-from collections.abc import Iterator, Mapping
+from collections.abc import Collection, Iterator, Mapping
 from contextlib import suppress
 from importlib.metadata import PackageNotFoundError, version
 from pathlib import Path
-from typing import Literal
+from typing import Any, Literal
 
 import numpy as np
 import pandas as pd
+from pydantic import BaseModel
 
+from capex.model.sums import loss_making
 from capex.study.config import Config
+from capex.study.frames import TECHNOLOGY_DEFAULTS
 from capex.study.study import Study
 
 _DIGEST = "#"
@@ -20,6 +23,39 @@ _NOT_COMPARED = {"solve", "cluster", "output", "value_of_stochastic_solution"}
 _NOT_COMPARED |= {"system", "regions", "carriers", "scenarios", "horizon", "technologies", "tree", "pypsa"}
 _NOT_COMPARED |= {"extends", "variants", "title", "currency", "pypsa_options"}
 _LONGEST_VALUE = 120
+
+_REVISION = "the model's revision"
+"""Fingerprints of the first release lack this part. Its model differs from today's: see `still_valid`."""
+# What came after that release is a part only where it is set, so that its fingerprints still match.
+_LATER_KEYS = {
+    "resample_hours",
+    "year",
+    "myopic",
+    "risk",
+    "technologies",
+    "per",
+    "years",
+    "cumulative",
+    "storage_hours",
+}
+_FIRST_TECHNOLOGY_KEYS = {
+    "capital_cost", "lifetime", "fixed_cost", "variable_cost", "unit_size", "retirable", "lead_time", "cycle_hours",
+    "capacity_credit", "profile", "availability", "ramp_limit", "emissions", "renewable", "stores", "duration",
+    "energy_capital_cost", "energy_fixed_cost", "charge_ratio", "charge_efficiency", "discharge_efficiency",
+    "standing_loss", "inflow",
+}  # fmt: skip
+_LATER_SITE_DEFAULTS = {key: value for key, value in TECHNOLOGY_DEFAULTS.items() if key not in _FIRST_TECHNOLOGY_KEYS}
+_LATER_SITE_DEFAULTS |= {"minimum": 0, "minimum_energy": 0}
+_LATER_LINE_DEFAULTS: dict[str, object] = {
+    "minimum": 0,
+    "availability": 1,
+    "backward_availability": 1,
+    "variable_cost": 0,
+}
+_LATER_LINE_DEFAULTS |= {"availability_series": "", "backward_availability_series": ""}
+_OUTAGES = ["forced_outage_rate", "mean_time_to_repair", "outage_unit_size"]
+_CORRECTED = ("free_spill of ", "buildable of ")
+"""The keys that choose between the first release's model and the corrected one."""
 
 
 def fingerprint(loaded: Study | Config) -> dict[str, str]:
@@ -30,6 +66,8 @@ def fingerprint(loaded: Study | Config) -> dict[str, str]:
 def differences(saved: Mapping[str, str], now: Mapping[str, str]) -> list[str]:
     """In words. A changed value comes before the digests and the missing parts that may only follow from it."""
     values, contents, presence = [], [], []
+    if _REVISION not in saved:
+        now = {name: value for name, value in now.items() if name != _REVISION and not name.startswith(_CORRECTED)}
     for name in {**saved, **now}:
         if name not in saved or name not in now:
             presence.append(f"{name} is {'new' if name in now else 'gone'}")
@@ -42,12 +80,34 @@ def differences(saved: Mapping[str, str], now: Mapping[str, str]) -> list[str]:
 
 
 def still_valid(saved: Mapping[str, str], loaded: Study | Config) -> Literal["everything", "lower_bounds", "nothing"]:
-    """What still holds of a run whose fingerprint has no `differences` from this input's."""
-    return "everything"
+    """What still holds of a run whose fingerprint has no `differences` from this input's.
+
+    Most corrections since the first release only take choices away. That leaves its cuts and lower bounds valid, but
+    not its plan. Those that change the master's columns, or the meaning of a sum, leave nothing.
+    """
+    if _REVISION in saved or isinstance(loaded, Config):
+        return "everything"
+    sites, config = loaded.sites, loaded.config
+    storing, unlimited = sites.stores != "", np.isinf(sites.existing)
+    shares = [limit for limit in config.limits if limit.quantity == "renewable_share"]
+    if (
+        any(loss_making(loaded, limit.regions or tuple(loaded.regions.index)).any() for limit in shares)
+        or (config.reserve_margins and (storing & (sites.capacity_credit > 0) & ~(sites.duration >= 1)).any())
+        or (sites.existing_energy[loaded.retirements.site] > 0).any()
+    ):
+        return "nothing"
+    could_go = (sites.retirable | sites.index.isin(loaded.retirements.site)) & (sites.existing > 0)
+    could_grow = (
+        could_go | (sites.maximum > sites.existing) | (storing & (sites.maximum_energy > sites.existing_energy))
+    )
+    narrowed = (storing & ~sites.free_spill) | (could_grow & ~sites.buildable)
+    narrowed |= unlimited & ((sites.profile != "") | (sites.availability == 0))
+    return "lower_bounds" if narrowed.any() else "everything"
 
 
 def _study_parts(study: Study) -> Iterator[tuple[str, str]]:
-    for key, value in study.config.model_dump(mode="json", exclude=_NOT_COMPARED).items():
+    yield _REVISION, "2"
+    for key, value in _dump(study.config, _NOT_COMPARED).items():
         yield key, json.dumps(value, sort_keys=True)
     yield "the horizon", f"{study.hours:g} hours from hour {study.config.horizon.start:g}"
     yield "the list of regions", ", ".join(study.regions.index)
@@ -55,12 +115,16 @@ def _study_parts(study: Study) -> Iterator[tuple[str, str]]:
     yield "the list of scenarios", ", ".join(f"{name}: {share!r}" for name, share in study.probabilities.items())
     yield "the list of sites", ", ".join(study.sites.region + " " + study.sites.technology)
     for technology, sites in study.sites.groupby("technology", sort=False):
-        yield from _columns(sites.drop(columns="technology"), str(technology))
+        yield from _columns(sites.drop(columns=["technology", *_OUTAGES]), str(technology), _LATER_SITE_DEFAULTS)
         yield from _columns(
             study.flows[study.flows.site.isin(sites.index)].drop(columns="site"), f"the flows of {technology}"
         )
-    yield from _columns(study.lines, "the lines")
-    yield from _columns(study.retirements, "the retirements")
+        if len(by_year := study.by_year[study.by_year.site.isin(sites.index)]):
+            yield f"the costs by year of {technology}", _digest(by_year.to_csv().encode())
+    yield from _columns(study.lines.drop(columns=_OUTAGES), "the lines", _LATER_LINE_DEFAULTS)
+    yield from _columns(study.retirements, "the retirements", {"energy": np.nan})
+    prices = study.scenarios.drop(columns=["series", "demand_scale"])  # those two show in the series
+    yield from _columns(prices, "the scenarios", {"emission_price": np.nan})
     if study.tree is not None:
         yield from _columns(study.tree.reset_index(), "the tree")
     for name, series in study.series.items():
@@ -69,8 +133,23 @@ def _study_parts(study: Study) -> Iterator[tuple[str, str]]:
             yield f"the series {name} of scenario {scenario}", _digest(values.data)
 
 
-def _columns(table: pd.DataFrame, owner: str) -> Iterator[tuple[str, str]]:
+def _dump(section: BaseModel, exclude: Collection[str] = ()) -> dict[str, Any]:
+    defaults = type(section).model_fields
+    unset = {key for key, value in section if key in _LATER_KEYS and value == defaults[key].default}
+    dumped = section.model_dump(mode="json", exclude={*exclude, *unset})
+    lists = {
+        key: [_dump(item) for item in getattr(section, key)] for key in ("limits", "reserve_margins") if key in dumped
+    }
+    return dumped | lists
+
+
+def _columns(table: pd.DataFrame, owner: str, defaults: Mapping[Any, object] = {}) -> Iterator[tuple[str, str]]:
+    """A column that holds only its value in `defaults` is left out."""
     for name, column in table.items():
+        if name in defaults and all(
+            cell == defaults[name] or (pd.isna(cell) and pd.isna(defaults[name])) for cell in column.tolist()
+        ):
+            continue
         cells = [f"{cell:.15g}" if isinstance(cell, float) else str(cell) for cell in column.tolist()]
         yield f"{name} of {owner}", cells[0] if len(set(cells)) == 1 else ", ".join(cells)
 

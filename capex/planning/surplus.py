@@ -6,6 +6,7 @@ from contextlib import contextmanager
 import numpy as np
 
 from capex.errors import InfeasibleError
+from capex.model.nodes import demand_scales, nodes
 from capex.problem.diagnosis import UnexplainedInfeasibility
 from capex.study.messages import listed
 from capex.study.study import Study
@@ -17,6 +18,8 @@ def naming_surpluses(study: Study) -> Iterator[None]:
         yield
     except UnexplainedInfeasibility as error:
         surpluses = list(_surpluses(study))
+        if not surpluses and (suspects := list(_suspects(study))):
+            raise InfeasibleError(f"{error} Look at {'; and at '.join(suspects)}.") from error
         if not surpluses:
             raise
         certain = [place for place, beyond_outlets in surpluses if beyond_outlets]
@@ -28,9 +31,26 @@ def naming_surpluses(study: Study) -> Iterator[None]:
         ) from error
 
 
+def _suspects(study: Study) -> Iterator[str]:
+    """The keys that can leave a study without any feasible operation."""
+    sites, config = study.sites, study.config
+    if len(names := sites.technology[(sites.minimum_output > 0) | (sites.minimum_output_series != "")]):
+        yield f"the `minimum_output` of {listed(names.unique())}, which must have a taker in every step"
+    if len(
+        names := sites.technology[
+            (sites.minimum_level > 0) | (sites.minimum_level_series != "") | (sites.final_level > 0)
+        ]
+    ):
+        yield f"the levels that {listed(names.unique())} must reach"
+    if carriers := [
+        name for name in study.carriers if np.isinf(config.lost_load_value(name)) and f"demand_{name}" in study.series
+    ]:
+        yield f"the demand for {listed(carriers)}, which a `value_of_lost_load` of inf does not let go unserved"
+
+
 def _surpluses(study: Study) -> Iterator[tuple[str, bool]]:
     """Each region's largest negative demand, and whether it is more than could ever leave that region's balance."""
-    scale = 1 if study.tree is None else study.tree.demand_scale[study.tree.duration > 0].max()
+    operated = nodes(study).query("duration > 0")
     for carrier in study.carriers:
         if (demand := study.series.get(f"demand_{carrier}")) is None:
             continue
@@ -38,6 +58,7 @@ def _surpluses(study: Study) -> Iterator[tuple[str, bool]]:
             values = demand.sel(region=region).values
             scenario, step = np.unravel_index(values.argmin(), values.shape)
             hour, outlets = study.config.horizon.start + step * study.step_hours, _outlets(study, region, carrier)
+            scale = demand_scales(operated, [carrier], [region]).max()
             when = f"hour {hour:g}" + (f" of {study.probabilities.index[scenario]}" if len(values) > 1 else "")
             if np.isfinite(outlets) or not _has_free_dump(study, region, carrier):
                 yield f"{carrier} in {region} ({values.min():g} MW at {when})", -scale * values.min() > outlets

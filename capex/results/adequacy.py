@@ -21,19 +21,19 @@ def electricity_balances(formulation: Formulation, regions: Sequence[str] | None
     return np.flatnonzero(chosen if regions is None else chosen & balances.region.isin(regions))
 
 
-def shortages(steps: ScenarioDispatch, balances: Ints) -> Floats:
+def shortages(operation: ScenarioDispatch, balances: Ints) -> Floats:
     """The MW unserved in each step, with 0 for what is only noise."""
-    unserved = steps.unserved[:, balances]
-    return np.where(unserved > _NOISE * steps.demand[:, balances].max(axis=0), unserved, 0)
+    unserved = operation.unserved[:, balances]
+    return np.where(unserved > _NOISE * operation.demand[:, balances].max(axis=0), unserved, 0)
 
 
-def hours_a_year(steps: ScenarioDispatch, short: np.ndarray) -> Floats:
-    study = steps.formulation.study
+def hours_a_year(operation: ScenarioDispatch, short: np.ndarray) -> Floats:
+    study = operation.formulation.study
     return np.count_nonzero(short, axis=0) * study.step_hours * study.horizons_a_year
 
 
 def adequacy_tables(yearly: Yearly, hours: Floats, peaks: Floats, limits: pd.DataFrame) -> dict[str, pd.DataFrame]:
-    """`hours` and `peaks` of lost load are over (case, scenario, electricity balance), with NaN where unknown."""
+    """`hours` and `peaks` of lost load are over (node, scenario, electricity balance), with NaN where unknown."""
     formulation = yearly.formulation
     nodes, probabilities = formulation.operated.index, formulation.study.probabilities
     balances = electricity_balances(formulation)
@@ -59,8 +59,8 @@ def adequacy_tables(yearly: Yearly, hours: Floats, peaks: Floats, limits: pd.Dat
 def _implied_values(formulation: Formulation, regions: pd.Index, prices: Floats) -> Floats:
     """The value of lost load that would lead to the same plan without the limits on unserved energy."""
     study = formulation.study
-    values = np.full((len(formulation.operated), len(regions)), float(study.config.value_of_lost_load))
-    for limit, price in zip(formulation.limits, prices, strict=True):
+    values = np.full((len(formulation.operated), len(regions)), study.config.lost_load_value("electricity"))
+    for limit, price in zip(formulation.limits, prices, strict=False):
         share = 1 if limit.scenario is None else study.probabilities[limit.scenario]
         if limit.sum.quantity == "unserved_energy" and share:
             values[limit.coupling.node, regions.isin(limit.sum.regions)] += share * price

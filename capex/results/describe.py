@@ -1,6 +1,7 @@
 """All that is said of a study's plan."""
 
 import logging
+from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
 
@@ -16,51 +17,65 @@ from capex.results.energy import energy_table
 from capex.results.findings import Findings
 from capex.results.folder import DISPATCH
 from capex.results.frames import finished
-from capex.results.limits import limit_table, reserve_table
+from capex.results.limits import limit_table, path_limit_table, plan_limit_table
 from capex.results.profiles import main_carrier
-from capex.results.statistics import DispatchStatistics, shown_nodes
+from capex.results.statistics import DispatchStatistics, Reader, shown_nodes
 from capex.results.yearly import Yearly
 from capex.study.study import Study
 
 logger = logging.getLogger(__name__)
 
 
-def describe(formulation: Formulation, solution: Solution, folder: Path) -> Findings:
-    """`folder` takes dispatch.nc, if the study asks for it."""
+def describe(formulation: Formulation, solution: Solution, folder: Path, readers: Sequence[Reader] = ()) -> Findings:
+    """`folder` takes dispatch.nc, if the study asks for it. Each of `readers` sees every node's every scenario."""
     study, plan = formulation.study, solution.plan
     if plan is None:
         return Findings(summary={"study": _outline(study)})
-    statistics, dispatch = (
-        DispatchStatistics(formulation, plan.totals),
-        folder / DISPATCH if study.config.output.dispatch else None,
-    )
+    statistics = DispatchStatistics(formulation, plan.totals)
+    dispatch = folder / DISPATCH if study.config.output.dispatch else None
     if solution.operations is not None:
-        statistics.read(solution.operations, dispatch)
+        statistics.read(solution.operations, dispatch, readers)
     elif dispatch is not None:
         logger.warning("%s is not written: no operation of this plan is known", DISPATCH)
+    warnings = list(statistics.dissipation.warnings())
+    for warning in warnings:
+        logger.warning(warning)
 
-    assets = formulation.investment.plan(plan.decisions)
-    limits = limit_table(statistics.yearly, solution.coupling_prices, statistics.short_hours_of_limits)
+    assets, at_risk = formulation.investment.plan(plan.decisions), formulation.values_at_risk(plan.decisions)
     tables = {"capacities": capacity_table(formulation, assets), "lines": line_table(formulation, assets)}
-    costs = cost_table(statistics.yearly, assets, limits, plan.cost)
-    if plan.totals is not None and (costs.kind == "unallocated").any():
-        # The operation that was seen is cheaper or dearer than the one that proves the objective.
+    limits = _limits(statistics.yearly, statistics, assets, solution)
+    costs = cost_table(statistics.yearly, assets, limits, plan.cost, at_risk)
+    if (
+        plan.totals is not None
+        and (costs.kind == "unallocated").any()
+        and not formulation.prices.series_weights().any()
+    ):
+        # The operation that was seen costs more or less than the one that proves the objective.
         proving = Yearly.of(formulation, plan.totals)
-        costs = cost_table(proving, assets, limit_table(proving, None, statistics.short_hours_of_limits), plan.cost)
-    reserves = reserve_table(formulation, plan.decisions, solution.decision_prices)
+        costs = cost_table(proving, assets, _limits(proving, statistics, assets, solution), plan.cost, at_risk)
     if_any = {
         "costs": costs,
         "energy": energy_table(statistics.yearly),
-        "limits": pd.concat([table for table in (limits, reserves) if len(table)] or [limits]),
+        "limits": limits,
         "prices": pd.concat(statistics.prices) if statistics.prices else pd.DataFrame(),
         **adequacy_tables(statistics.yearly, statistics.short_hours, statistics.peak_unserved, limits),
     }
     tables |= {name: table for name, table in if_any.items() if len(table) or name == "costs"}
     if study.tree is not None:
         tables["nodes"] = _node_table(statistics.yearly, costs)
-    summary = {"study": _outline(study), **_totals(statistics.yearly)}
+    summary = {"study": _outline(study), **_totals(statistics.yearly), "warnings": warnings}
     tables = {name: finished(formulation, table) for name, table in tables.items()}
     return Findings(tables, summary, _details(formulation) | {"profiles": statistics.profiles})
+
+
+def _limits(yearly: Yearly, statistics: DispatchStatistics, assets: pd.DataFrame, solution: Solution) -> pd.DataFrame:
+    """It starts with one row for each of the formulation's `limits`."""
+    tables = [
+        limit_table(yearly, solution.coupling_prices, statistics.short_hours_of_limits),
+        plan_limit_table(yearly.formulation, assets, solution.decision_prices),
+        path_limit_table(yearly, solution.decision_prices),
+    ]
+    return pd.concat([table for table in tables if len(table)] or tables[:1], ignore_index=True)
 
 
 def _outline(study: Study) -> dict[str, Any]:
@@ -72,6 +87,9 @@ def _outline(study: Study) -> dict[str, Any]:
         "hours": study.hours,
         "step_hours": study.step_hours,
         "nodes": None if study.tree is None else len(study.tree),
+        "year": study.config.year if study.tree is None else None,
+        "myopic": study.config.myopic,
+        "risk": None if study.config.risk is None else study.config.risk.model_dump(),
     }
 
 

@@ -17,7 +17,12 @@ def at_each(nodes: pd.Index, items: pd.DataFrame, **columns: Any) -> pd.DataFram
 
 
 def finished(formulation: Formulation, table: pd.DataFrame) -> pd.DataFrame:
-    """Without the column `node` if there is no tree, and without negative zeros."""
+    """With `node` and its `year` under a tree, without `node` otherwise, and without negative zeros."""
     table = table.reset_index(drop=True)
     table = table.assign(**{column: table[column] + 0.0 for column in table.select_dtypes("float")})
-    return table.drop(columns="node") if formulation.study.tree is None else table
+    if (tree := formulation.study.tree) is None:
+        return table.drop(columns="node")
+    if "year" not in table:
+        years = tree.year.reindex(table.node)  # a cost that belongs to no node has no year
+        table.insert(list(table).index("node") + 1, "year", (years.astype("Int64") if years.hasnans else years).array)
+    return table

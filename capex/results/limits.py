@@ -1,87 +1,100 @@
 """Where a plan stands against each limit, and what the limit costs."""
 
 from collections.abc import Mapping
+from functools import cache
 
 import numpy as np
 import pandas as pd
 
 from capex.model.formulation import Formulation
-from capex.model.limits import Enforced, Sum
-from capex.model.reserves import firm_shares
+from capex.model.limits.quantities import OPERATING
+from capex.model.sums import Sum
 from capex.problem.lp import Floats
 from capex.results.yearly import Yearly
 
-_COLUMNS = ["node", "limit", "quantity", "regions", "scenario", "bound", "allowed", "amount", "missed"]
+_TEXT = ["node", "limit", "quantity", "regions", "scenario", "bound"]
+_NUMBERS = ["allowed", "amount", "missed", "price", "penalty_cost"]
 _MET = 1e-7
 
 
 def limit_table(yearly: Yearly, prices: Floats | None, short_hours: Mapping[Sum, Floats]) -> pd.DataFrame:
-    """One row for each of the formulation's limits. `short_hours` has the hours of lost load by case and scenario."""
-    formulation, limits = yearly.formulation, yearly.formulation.limits
-    amounts = {total: _amounts(yearly, total) for total in {limit.sum for limit in limits} - short_hours.keys()}
-    amounts |= short_hours
-    demand = yearly.demand() if limits else np.zeros(0)
-    table = pd.DataFrame([_row(yearly, limit, amounts[limit.sum], demand) for limit in limits], columns=_COLUMNS)
-    table = table.astype(dict.fromkeys(_COLUMNS[-3:], float))
-    weights = np.array([limit.weight or np.nan for limit in limits], float)
-    penalties = np.array([limit.coupling.penalty for limit in limits], float)
-    node_weights = formulation.operated.weight[table.node].replace(0, np.nan).to_numpy()
-    return table.assign(
-        price=np.nan if prices is None else np.maximum(prices[: len(limits)], 0) / weights,
-        penalty_cost=np.where(np.isfinite(penalties), penalties, 0) / node_weights * table.missed,
-    )
+    """One row for each of the formulation's `limits`. `short_hours` has the hours of lost load by node and scenario."""
+    study, rows = yearly.formulation.study, []
+    amounts = cache(lambda total: short_hours[total] if total in short_hours else yearly.amounts(total))
+    for number, limit in enumerate(yearly.formulation.limits):
+        total, node, quantity = limit.sum, limit.coupling.node, OPERATING[limit.sum.quantity]
+        shares = (
+            study.probabilities.to_numpy()
+            if limit.scenario is None
+            else (study.probabilities.index == limit.scenario) * 1.0
+        )
+
+        def value_of(total: Sum, node: int = node, shares: Floats = shares) -> float:
+            return float(amounts(total)[node] @ shares)
+
+        missed = _missed(total.sign * value_of(total), limit.coupling.limit)
+        amount = quantity.amount(value_of, total, 1.0 if limit.demand is None else limit.demand or np.nan)
+        price = _price(prices, number, limit.weight)
+        paid = (limit.bound.limit.penalty or 0) * (1 if limit.scenario is None else study.probabilities[limit.scenario])
+        names = (
+            limit.node,
+            limit.name,
+            total.quantity,
+            _regions(yearly.formulation, total.regions),
+            limit.scenario or "",
+        )
+        unit = (
+            "share"
+            if quantity.per_demand
+            else quantity.unit + (" per MWh of demand" if limit.bound.limit.per else " a year")
+        )
+        rows.append((*names, limit.bound.side, limit.bound.value, amount, missed, price, paid * missed, unit))
+    return _table(rows)
 
 
-def reserve_table(formulation: Formulation, decisions: Floats, prices: Floats | None) -> pd.DataFrame:
-    """The reserve margins in the form of `limit_table`, as MW of firm capacity. `prices` are the decisions' rows'."""
-    study, problem, rows = formulation.study, formulation.problem, []
-    spare = problem.decisions.row_upper - problem.decisions.matrix @ decisions
-    named, per_megawatt = iter(problem.row_names.items()), firm_shares(study)
-    for reserve in study.config.reserve_margins:
-        shares = np.where(study.sites.region.isin(reserve.regions or study.regions.index), per_megawatt, 0)
-        if np.isinf(study.sites.existing[shares > 0]).any():
-            continue  # met by any plan, so the model has no row for it
-        for node, case, (row, name) in zip(formulation.operated.index, problem.nodes, named, strict=False):
-            firm = shares @ (case.inputs @ decisions + case.offset)[: len(shares)]
-            price = np.nan if prices is None or not case.weight else max(prices[row], 0) / case.weight
-            names = (
-                node,
-                name.removesuffix(f" at node {node}"),
-                "reserve_margin",
-                ", ".join(reserve.regions or ()),
-                "",
-            )
-            rows.append((*names, "minimum", firm - spare[row], firm, 0.0, price, 0.0))
-    return pd.DataFrame(rows, columns=[*_COLUMNS, "price", "penalty_cost"])
+def plan_limit_table(formulation: Formulation, assets: pd.DataFrame, prices: Floats | None) -> pd.DataFrame:
+    """The limits on capacities and the reserve margins. `prices` are those of the decisions' rows."""
+    nodes, rows = formulation.investment.nodes, []
+    for limit in formulation.plan_limits:
+        amount = limit.amount(formulation.study, assets)
+        missed = _missed(limit.sign * amount, limit.sign * limit.allowed)
+        # What is built is paid for over many years, so that price is a present value in the node's year.
+        node = nodes.iloc[limit.node]
+        discount = (1 + formulation.study.config.discount_rate) ** (nodes.year.iloc[0] - node.year)
+        once = limit.new and formulation.study.tree is not None and not formulation.study.config.myopic
+        price = _price(prices, limit.row, node.path_probability * discount if once else node.weight)
+        names = (node.name, limit.name, limit.quantity, _regions(formulation, limit.regions), "")
+        side = "maximum" if limit.sign > 0 else "minimum"
+        rows.append((*names, side, limit.allowed, amount, missed, price, (limit.penalty or 0) * missed, limit.unit))
+    return _table(rows)
 
 
-def _row(yearly: Yearly, limit: Enforced, amounts: Floats, demand: Floats) -> tuple[object, ...]:
-    study, balances = yearly.formulation.study, yearly.formulation.catalog.balances
-    shares = study.probabilities.to_numpy() if limit.scenario is None else study.probabilities.index == limit.scenario
-    allowed, amount = limit.coupling.limit, float(amounts[limit.coupling.node] @ shares)
-    missed = 0.0 if amount - allowed <= _MET * (1 + abs(allowed)) else amount - allowed
-    is_share = limit.sum.quantity == "renewable_share"
-    if is_share:
-        chosen = ((balances.carrier == "electricity") & balances.region.isin(limit.sum.regions)).to_numpy()
-        whole = -float(shares @ demand[limit.coupling.node] @ chosen) or np.nan
-        allowed, amount = allowed / whole, amount / whole
-    regions = "" if len(limit.sum.regions) == len(study.regions) else ", ".join(limit.sum.regions)
-    names = (limit.node, limit.name, limit.sum.quantity, regions, limit.scenario or "")
-    return (*names, "minimum" if is_share else "maximum", allowed, amount, missed)
+def path_limit_table(yearly: Yearly, prices: Floats | None) -> pd.DataFrame:
+    """The cumulative limits, each under the leaf that its path ends in."""
+    rows = []
+    for limit in yearly.formulation.path_limits:
+        total, counted = limit.bound.sum, limit.years > 0
+        amount = float(
+            limit.years[counted] @ (yearly.amounts(total) @ yearly.formulation.study.probabilities.to_numpy())[counted]
+        )
+        missed = _missed(total.sign * amount, total.sign * limit.bound.value)
+        names = (limit.leaf, limit.bound.name, total.quantity, _regions(yearly.formulation, total.regions), "")
+        price, unit = _price(prices, limit.row, limit.weight), f"{OPERATING[total.quantity].unit} in all"
+        rows.append((*names, limit.bound.side, limit.bound.value, amount, missed, price, 0.0, unit))
+    return _table(rows)
 
 
-def _amounts(yearly: Yearly, total: Sum) -> Floats:
-    """A sum as its coupling holds it, over (case, scenario)."""
-    study, balances = yearly.formulation.study, yearly.formulation.catalog.balances
-    inside = study.sites.region.isin(total.regions)
-    if total.quantity == "emissions":
-        return yearly.output() @ study.sites.emissions.where(inside & (study.sites.stores == ""), 0).to_numpy(float)
-    if total.quantity == "unserved_energy":
-        chosen = (balances.carrier == "electricity") & balances.region.isin(total.regions)
-        return yearly.unserved()[..., chosen.to_numpy()].sum(axis=-1)
-    if total.quantity == "renewable_share":
-        counted = (inside & study.sites.renewable.astype(bool)).to_numpy()[study.flows.site.to_numpy(int)]
-        made = (study.flows.carrier == "electricity") & (study.flows.coefficient > 0)
-        return -yearly.flows[..., counted & made.to_numpy()].sum(axis=-1)
-    assert total.site is not None, total
-    return yearly.output()[..., total.site]
+def _table(rows: list[tuple[object, ...]]) -> pd.DataFrame:
+    return pd.DataFrame(rows, columns=[*_TEXT, *_NUMBERS, "unit"]).astype(dict.fromkeys(_NUMBERS, float))
+
+
+def _missed(amount: float, most: float) -> float:
+    return 0.0 if amount - most <= _MET * max(abs(most), abs(amount), 1) else amount - most
+
+
+def _price(duals: Floats | None, number: int, weight: float) -> float:
+    return np.nan if duals is None or not weight else float(np.maximum(duals[number], 0)) / weight
+
+
+def _regions(formulation: Formulation, regions: tuple[str, ...]) -> str:
+    return "" if len(regions) == len(formulation.study.regions) else ", ".join(regions)

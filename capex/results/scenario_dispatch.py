@@ -1,12 +1,16 @@
 """The operation of one scenario at one node, step by step."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable
 from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
 
+from capex.model.costs import variable_costs
 from capex.model.formulation import Formulation
+from capex.model.hourly import Hourly
+from capex.model.limits.quantities import signed_form
+from capex.model.sums import Sum
 from capex.problem.block_solver import Operation
 from capex.problem.lp import Floats
 
@@ -42,10 +46,15 @@ class ScenarioDispatch:
         return self.values[:, self.formulation.catalog.families[name]]
 
     @cached_property
+    def hourly(self) -> Hourly:
+        """The scenario's parameters."""
+        return Hourly.of_scenario(self.formulation.study, self.scenario)
+
+    @cached_property
     def demand(self) -> Floats:
         """MW, with one column a balance."""
-        balances, scale = self.formulation.catalog.balances, self.formulation.operated.demand_scale.iloc[self.node]
-        return scale * self._series([f"demand_{carrier}" for carrier in balances.carrier], list(balances.region), 0)
+        catalog = self.formulation.catalog
+        return catalog.demand_scales[self.node] * self.hourly.demand(catalog.balances)
 
     @cached_property
     def unserved(self) -> Floats:
@@ -60,13 +69,28 @@ class ScenarioDispatch:
         study = self.formulation.study
         sites = study.flows.site.to_numpy(int)
         activity = self.variable("activity")[:, np.searchsorted(self.formulation.catalog.items("activity"), sites)]
-        profiles = self._series(list(study.flows.profile), list(study.sites.region.to_numpy()[sites]), 1)
-        return study.flows.coefficient.to_numpy(float) * profiles * activity
+        return self.hourly.flows() * activity
 
-    def _series(self, names: Sequence[str], regions: Sequence[str], absent: float) -> Floats:
-        study = self.formulation.study
-        columns, wanted = study.series.indexes["region"].get_indexer(regions), np.array(names, object)
-        values = np.full((study.steps, len(names)), absent, float)
-        for name in set(names) & set(study.series.data_vars):
-            values[:, wanted == name] = study.series[name].values[self.scenario][:, columns[wanted == name]]
-        return values
+    @cached_property
+    def running_costs(self) -> Floats:
+        """Currency per MWh of activity or discharge, emissions included, with one column a site."""
+        prices, at = self.formulation.prices, (self.node, self.scenario)
+        return (prices.variable() + prices.emission())[at] + prices.series_weights()[at] * self.hourly.cost_series()
+
+    @cached_property
+    def costs(self) -> Floats:
+        """What one unit of each column family costs in one step, before any weight for risk."""
+        catalog, costs = self.formulation.catalog, np.zeros(self.values.shape)
+        for name, cost in variable_costs(self.formulation.study, catalog, self.running_costs).items():
+            costs[:, catalog.families[name]] = cost
+        return costs
+
+    def coefficients(self, total: Sum) -> Floats:
+        """What one unit of each column family, in one step, adds to a sum as its coupling holds it."""
+        study, catalog = self.formulation.study, self.formulation.catalog
+        form = signed_form(study, catalog, total)
+        coefficients = np.tile(form.families, (study.steps, 1))
+        families = catalog.families["activity"].start + np.searchsorted(catalog.items("activity"), study.flows.site)
+        used = form.flows != 0
+        np.add.at(coefficients.T, families[used], (self.hourly.flows() * form.flows)[:, used].T)
+        return coefficients * study.step_hours

@@ -9,11 +9,12 @@ from capex.study.config import Config
 from capex.study.folders import Folder
 from capex.study.loading import Draft, draft_config
 from capex.study.messages import digest, shown
+from capex.study.myopic import myopic_faults
 from capex.study.selection import select
 from capex.study.series import gather_series
-from capex.study.series_index import read_catalogue
+from capex.study.series_index import index_series
 from capex.study.system import attempt, read_system
-from capex.study.tree import read_tree
+from capex.study.tree import demand_scale_faults, read_tree
 
 if TYPE_CHECKING:
     from capex.study.study import Study
@@ -47,15 +48,17 @@ def _assemble(draft: Draft, faults: list[Fault]) -> "Study | Config | None":
     folder = Folder.scan(config.system)
     system = read_system(folder, draft, faults)
     source = config.tree
-    tree = attempt(lambda: read_tree(source, system.technologies, draft, faults), faults) if source else None
-    catalogue = attempt(lambda: read_catalogue(folder, draft, faults), faults)
-    selection = select(system, catalogue.demanded if catalogue else (), draft, faults)
-    if catalogue is None:
+    tree = attempt(lambda: read_tree(source, system, draft, faults), faults) if source else None
+    index = attempt(lambda: index_series(folder, draft, faults), faults)
+    selection = select(system, index.demanded if index else (), draft, faults)
+    faults += demand_scale_faults(tree or [], selection.known_carriers, system.regions)
+    faults += myopic_faults(selection, tree, draft)
+    if index is None:
         return None
-    series = gather_series(catalogue, selection, system.regions, draft, faults)
+    series = gather_series(index, selection, system, draft, faults)
     if faults:
         return None
 
     from capex.study.frames import build_study
 
-    return build_study(config, system, selection, tree, catalogue.probabilities, series)
+    return build_study(config, system, selection, tree, index.probabilities, series)

@@ -35,6 +35,8 @@ class Column:
     """None for text."""
     default: float | str | None = None
     """What an empty cell stands for. None where a value is needed, and NaN where absence has a meaning of its own."""
+    or_series: bool = False
+    """Whether the name of a series may stand in place of the number."""
 
 
 @dataclass(frozen=True)
@@ -44,9 +46,12 @@ class Schema:
     key: tuple[str, ...]
     """Columns that no two rows may agree in."""
     families: tuple[Column, ...] = ()
-    """Columns written `name:<technology>`."""
+    """Columns written `name:<member>`."""
+    overrides: tuple[Column, ...] = ()
+    """Columns that most tables lack. A row holds them only where its table has them."""
 
 
+_DRAWS = "Read only by `capex evaluate --draws`."
 _REGION = Column("region", "A region of regions.csv.")
 _TECHNOLOGY = Column("technology", "A technology of technologies.yaml.")
 
@@ -71,6 +76,8 @@ SITES = Schema(
         Column("existing_energy", "MWh of storage in service. Not read with a `duration`.", CAPACITY, 0),
         Column("maximum_energy", "MWh, existing and new together. Not read with a `duration`.", CAPACITY, math.inf),
         Column("maximum_activity", "MWh a year, in each scenario.", CAPACITY, math.inf),
+        Column("minimum", "MW in service, at every operated node.", NON_NEGATIVE, 0),
+        Column("minimum_energy", "MWh of storage in service, at every operated node.", NON_NEGATIVE, 0),
     ),
     key=("region", "technology"),
 )
@@ -91,6 +98,19 @@ LINES = Schema(
         Column("reactance", "Makes the line obey DC power flow. Any unit, the same for all.", REACTANCE, math.nan),
         Column("unit_size", "MW. New capacity is a whole number of these.", POSITIVE, math.nan),
         Column("lead_time", "Years from the decision to build until service. Read only with a tree.", NON_NEGATIVE, 0),
+        Column("minimum", "MW in service, at every operated node.", NON_NEGATIVE, 0),
+        Column("availability", "Share of capacity that can be sent from `from` to `to`.", NON_NEGATIVE, 1, True),
+        Column(
+            "backward_availability",
+            "The same from `to` to `from`. `availability` by default.",
+            NON_NEGATIVE,
+            math.nan,
+            True,
+        ),
+        Column("variable_cost", "Currency per MWh sent. Not with a reactance.", FINITE, 0),
+        Column("forced_outage_rate", f"Share of the time for which a circuit is out of service. {_DRAWS}", SHARE, 0),
+        Column("mean_time_to_repair", f"Hours that a forced outage lasts on average. {_DRAWS}", POSITIVE, math.nan),
+        Column("outage_unit_size", f"MW that fail together. {_DRAWS}", POSITIVE, math.nan),
     ),
     key=("line",),
 )
@@ -102,6 +122,12 @@ RETIREMENTS = Schema(
         _TECHNOLOGY,
         Column("year", "First year in which the capacity is out of service.", WHOLE),
         Column("capacity", "MW of the site's existing capacity. Rows add up.", NON_NEGATIVE),
+        Column(
+            "energy",
+            "MWh of a storage that go with them. The same share of its energy by default.",
+            NON_NEGATIVE,
+            math.nan,
+        ),
     ),
     key=(),
 )
@@ -120,7 +146,8 @@ TREE = Schema(
     ),
     key=("node",),
     families=(
-        Column("variable_cost", "Currency per MWh. The technology's by default.", FINITE, math.nan),
-        Column("capital_cost", "Currency per MW built at this node. The technology's by default.", FINITE, math.nan),
+        Column("demand_scale", "Further factor on one carrier's demand, or on that in one region.", NON_NEGATIVE, 1),
+        Column("variable_cost", "Currency per MWh. The site's or technology's by default.", FINITE, math.nan),
+        Column("capital_cost", "Currency per MW built here. The site's or technology's by default.", FINITE, math.nan),
     ),
 )

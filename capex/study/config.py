@@ -1,14 +1,27 @@
 """The schema of a config file."""
 
 from pathlib import Path
-from typing import Annotated, Any, Literal, Self
+from typing import Annotated, Any
 
-from pydantic import AfterValidator, Discriminator, Field, Tag, model_validator
+from pydantic import AfterValidator, Discriminator, Field, Tag
 
 from capex.settings.base import Section
 from capex.settings.cluster import ClusterSettings
 from capex.settings.solve import SolveSettings
-from capex.study.fields import Name, Names, NonNegative, Number, Positive, PositiveOrInfinite, sums_to_one
+from capex.study.fields import (
+    Name,
+    Names,
+    NonNegative,
+    NonNegativeOrInfinite,
+    Number,
+    Positive,
+    PositiveOrInfinite,
+    Share,
+    Whole,
+    form_of,
+    sums_to_one,
+)
+from capex.study.limits import Limit, ReserveMargin
 from capex.study.stages import StagedTree
 
 
@@ -21,45 +34,28 @@ class Horizon(Section):
     """Hours studied. All that follow `start` by default."""
 
 
-class Limit(Section):
-    """A bound on a yearly quantity, summed over some regions."""
+class Scenario(Section):
+    """A scenario that differs from others in more than its series."""
 
-    quantity: Literal["emissions", "unserved_energy", "loss_of_load_hours", "renewable_share"]
-    """Tonnes emitted, MWh of electricity unserved, hours with any unserved, or renewable electricity over demand."""
-    regions: Names | None = None
-    """Regions summed over. All by default."""
-    over: Literal["expectation", "each_scenario"] = "expectation"
-    """Whether the limit holds for the mean over the scenarios, or in each of them."""
-    maximum: Number | None = None
-    """Tonnes, MWh or hours a year. Needed for every quantity but `renewable_share`."""
-    minimum: NonNegative | None = None
-    """Share of demand, as 0.8 for 80%. Needed for `renewable_share`."""
-    penalty: NonNegative | None = None
-    """Currency per tonne, MWh or hour by which the limit is missed (per MWh short for a share). Firm by default."""
-    name: Name | None = None
-    """What the results call this limit."""
-
-    @model_validator(mode="after")
-    def _has_its_bound(self) -> Self:
-        bound, other = ("minimum", "maximum") if self.quantity == "renewable_share" else ("maximum", "minimum")
-        if getattr(self, other) is not None:
-            raise ValueError(f"a limit on {self.quantity} has no `{other}`. Give it a `{bound}` only")
-        if getattr(self, bound) is None:
-            raise ValueError(f"a limit on {self.quantity} needs a `{bound}`. Add one")
-        if self.quantity != "emissions" and getattr(self, bound) < 0:
-            raise ValueError(f"{self.quantity} cannot be below {self.maximum:g}. Give a `maximum` of at least 0")
-        return self
+    probability: NonNegative | None = None
+    """Given for all scenarios, summing to 1, or for none: then they are equally likely."""
+    series: Name | None = None
+    """Its folder under series/. The scenario's own name by default."""
+    demand_scale: NonNegative = 1
+    """Factor on every demand."""
+    emission_price: Number | None = None
+    """Currency per tonne, in place of the config's."""
+    variable_cost: dict[Name, Number] = Field(default_factory=dict)
+    """Currency per MWh by technology, in place of the technology's and its sites'."""
 
 
-class ReserveMargin(Section):
-    """Firm capacity, by each technology's `capacity_credit`, that a group of regions must have."""
+class Risk(Section):
+    """Risk aversion: at each node, the operating cost counts as `(1 - weight) * its mean + weight * its CVaR`."""
 
-    margin: Number = Field(ge=-1)
-    """Share above the group's peak electricity demand, as 0.15 for 15%."""
-    regions: Names | None = None
-    """The group. All regions by default."""
-    name: Name | None = None
-    """What the results call this margin."""
+    alpha: Number = Field(ge=0, lt=1)
+    """The CVaR is the mean cost over the most expensive `1 - alpha` of the scenarios' probability."""
+    weight: Share
+    """0 is risk-neutral, and 1 counts the CVaR alone."""
 
 
 class Output(Section):
@@ -71,21 +67,36 @@ class Output(Section):
     """Write report.html."""
 
 
-def _form(value: Any) -> str:
-    return "<mapping>" if isinstance(value, dict | Section) else "<plain>"
+def _as_scenario(value: Scenario | float) -> Scenario:
+    return value if isinstance(value, Scenario) else Scenario(probability=value)
 
 
-def _sum_to_one(probabilities: dict[str, float]) -> dict[str, float]:
-    if not sums_to_one(sum(probabilities.values())):
-        raise ValueError(f"the probabilities sum to {sum(probabilities.values()):g}. Make them sum to 1")
-    return probabilities
+def _sum_to_one(scenarios: dict[str, Scenario | float]) -> dict[str, Scenario | float]:
+    given = {name: _as_scenario(scenario).probability for name, scenario in scenarios.items()}
+    missing = [name for name, probability in given.items() if probability is None]
+    if 0 < len(missing) < len(given):
+        raise ValueError(f"'{missing[0]}' has no probability, and others have. Give one to all, or to none")
+    total = sum(filter(None, given.values()))
+    if not missing and not sums_to_one(total):
+        raise ValueError(f"the probabilities sum to {total:g}. Make them sum to 1")
+    return scenarios
 
 
-Probabilities = Annotated[dict[Name, NonNegative], AfterValidator(_sum_to_one)]
-Scenarios = Annotated[
-    Annotated[Names, Tag("<plain>")] | Annotated[Probabilities, Tag("<mapping>")], Discriminator(_form)
+OneScenario = Annotated[
+    Annotated[NonNegative, Tag("<plain>")] | Annotated[Scenario, Tag("<mapping>")], Discriminator(form_of)
 ]
-Tree = Annotated[Annotated[Path, Tag("<plain>")] | Annotated[StagedTree, Tag("<mapping>")], Discriminator(_form)]
+Scenarios = Annotated[
+    Annotated[Names, Tag("<plain>")]
+    | Annotated[dict[Name, OneScenario], AfterValidator(_sum_to_one), Tag("<mapping>")],
+    Discriminator(form_of),
+]
+LostLoad = Annotated[
+    Annotated[NonNegativeOrInfinite, Tag("<plain>")] | Annotated[dict[Name, NonNegativeOrInfinite], Tag("<mapping>")],
+    Discriminator(form_of),
+]
+Tree = Annotated[Annotated[Path, Tag("<plain>")] | Annotated[StagedTree, Tag("<mapping>")], Discriminator(form_of)]
+
+_VALUE_OF_LOST_LOAD = 10000.0
 
 
 class Config(Section):
@@ -108,15 +119,21 @@ class Config(Section):
     carriers: Names | None = None
     """Carriers to study. All by default. A technology, line or demand that touches any other is left out."""
     scenarios: Scenarios | None = None
-    """Folders under series/: a list of equally likely ones, or a mapping to their probabilities. All by default."""
+    """Folders under series/: a list of equally likely ones, or a mapping from each name to its probability or to the
+    keys of a scenario. All by default."""
     horizon: Horizon = Horizon()
     """The part of the series to study."""
     step_hours: Number = Field(1, ge=0.01, le=8760)
     """Hours that one row of the series stands for. Other durations stay in hours, and are whole numbers of steps."""
+    resample_hours: Positive | None = None
+    """Study the means of the series over steps of this length, a multiple of `step_hours`."""
+    year: Whole | None = None
+    """The year at which values that map years to numbers are read. Not used with a tree, whose nodes have years."""
     discount_rate: Number = Field(0.05, gt=-1, lt=1)
     """Share a year, as 0.05 for 5%."""
-    value_of_lost_load: NonNegative = 10000
-    """Currency per MWh of unserved demand, for any carrier."""
+    value_of_lost_load: LostLoad = _VALUE_OF_LOST_LOAD
+    """Currency per MWh of unserved demand, or a mapping from carriers to that (10000 for one left out). `inf` allows
+    no unserved demand."""
     emission_price: Number = 0
     """Currency per tonne emitted."""
     foresight_hours: PositiveOrInfinite | None = None
@@ -124,11 +141,15 @@ class Config(Section):
     technologies: dict[Name, dict[str, Any] | None] = Field(default_factory=dict)
     """Laid over technologies.yaml, key by key. `null` removes a key, or a technology and its sites."""
     limits: tuple[Limit, ...] = ()
-    """Bounds on emissions, unserved energy, hours of lost load and the renewable share."""
+    """Bounds on emissions, lost load, the renewable share, and the activity or capacity of any group."""
     reserve_margins: tuple[ReserveMargin, ...] = ()
     """Firm capacity that groups of regions must have above their peak demand."""
     tree: Tree | None = None
     """Makes the study multi-horizon: the path of a tree's table, or a mapping with `stages`."""
+    myopic: bool = False
+    """A tree's nodes decide in order, each for its own least annual cost, given what its ancestors built and closed."""
+    risk: Risk | None = None
+    """Weigh the most expensive scenarios more, by their CVaR. Risk-neutral by default."""
     value_of_stochastic_solution: bool = False
     """Also work out what planning for the mean future would cost over planning for all of them."""
     variants: dict[Name, dict[str, Any]] = Field(default_factory=dict)
@@ -141,4 +162,9 @@ class Config(Section):
     """Where to solve. It never changes the optimum."""
 
     def lost_load_value(self, carrier: str) -> float:
-        return self.value_of_lost_load
+        value = self.value_of_lost_load
+        return value.get(carrier, _VALUE_OF_LOST_LOAD) if isinstance(value, dict) else value
+
+    def scenario(self, name: str) -> Scenario:
+        """What the config says of a scenario, in whichever form it does."""
+        return _as_scenario(self.scenarios[name]) if isinstance(self.scenarios, dict) else Scenario()

@@ -1,6 +1,7 @@
 """Checked input, put into the tables of a `Study`."""
 
 import math
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -9,18 +10,23 @@ import xarray as xr
 
 from capex.study.columns import LINES, REGIONS, SITES, TREE, Schema
 from capex.study.config import Config
+from capex.study.fields import in_year
 from capex.study.selection import Selection
+from capex.study.series import Series
+from capex.study.series_index import DEMAND, LINE
 from capex.study.study import Study
 from capex.study.system import System
 from capex.study.tables import Row
-from capex.study.technologies import Process, Storage
+from capex.study.technologies import BY_YEAR, NUMBER_OR_SERIES, Process, Storage
 
-_ABSENT = {"stores": "", "profile": "", "inflow": "", "lifetime": math.inf, "cycle_hours": math.inf}
-_TECHNOLOGY_DEFAULTS = {
+_ABSENT = {"stores": "", "profile": "", "inflow": "", "lifetime": math.inf, "cycle_hours": math.inf, "buildable": True}
+TECHNOLOGY_DEFAULTS = {
     key: _ABSENT.get(key, math.nan if field.default is None else field.default)
     for key, field in (Process.model_fields | Storage.model_fields).items()
     if key not in ("flows", "flow_profiles")
-}
+} | {f"{key}_series": "" for key in NUMBER_OR_SERIES}
+"""What the columns of `Study.sites` that come from a technology hold where its key is left out."""
+_LINE_SERIES = ("availability", "backward_availability")
 
 
 def build_study(
@@ -29,21 +35,29 @@ def build_study(
     selection: Selection,
     tree: list[Row] | None,
     probabilities: dict[str, float],
-    series: dict[str, np.ndarray],
+    series: Series,
 ) -> Study:
     regions = [system.regions[name] | {"name": system.regions[name]["name"] or name} for name in selection.regions]
-    return Study(
+    study = Study(
         config=config,
         regions=_frame(regions, _types(REGIONS)).set_index("region"),
         carriers=tuple(selection.carriers),
-        sites=_sites(selection),
+        sites=_sites(selection, tree[0]["year"] if tree else config.year or 0),
         flows=_flows(selection),
-        lines=_frame(selection.lines, _types(LINES)).fillna({"lifetime": math.inf}),
+        lines=_lines(selection),
         retirements=_retirements(system, selection),
         tree=None if tree is None else _tree(tree, selection),
         probabilities=pd.Series(probabilities, name="probability").rename_axis("scenario"),
-        series=_dataset(series, list(probabilities), selection.regions),
+        series=_dataset(series, config, list(probabilities), selection),
+        scenarios=_scenarios(config, list(probabilities)),
+        by_year=_by_year(selection.sites if tree else []),
+        calendar=pd.DataFrame(series.calendar).rename_axis("step") if series.calendar else None,
     )
+    sites = study.sites
+    by_default = (sites.maximum > sites.existing).to_numpy() | study.has_capital_cost
+    given = [technology.buildable for _, technology in selection.sites]
+    buildable = [default if own is None else own for own, default in zip(given, by_default, strict=True)]
+    return replace(study, sites=sites.assign(buildable=np.array(buildable, bool)))
 
 
 def _types(schema: Schema) -> dict[str, type]:
@@ -51,20 +65,60 @@ def _types(schema: Schema) -> dict[str, type]:
 
 
 def _frame(rows: list[Any], types: dict[str, type]) -> pd.DataFrame:
-    return pd.DataFrame({key: pd.Series([row[key] for row in rows], dtype=kind) for key, kind in types.items()})
+    def column(key: str, kind: type) -> Any:
+        cells = [row[key] for row in rows]
+        return pd.Series(cells, dtype=str) if kind is str else np.array(cells, kind)
+
+    return pd.DataFrame({key: column(key, kind) for key, kind in types.items()})
 
 
-def _sites(selection: Selection) -> pd.DataFrame:
+def _sites(selection: Selection, year: int) -> pd.DataFrame:
     rows = []
     for site, technology in selection.sites:
-        row = site | _TECHNOLOGY_DEFAULTS | {key: value for key, value in technology if value is not None}
+        row = site | TECHNOLOGY_DEFAULTS | {key: value for key, value in technology if value is not None}
         if not isinstance(technology, Storage) or technology.duration:
             row |= {"existing_energy": 0.0, "maximum_energy": math.inf}
-        rows.append(row)
-    types = {
-        key: type(value) if isinstance(value, str | bool) else float for key, value in _TECHNOLOGY_DEFAULTS.items()
-    }
+        if isinstance(technology, Storage) and technology.final_level is None:
+            row["final_level"] = row["initial_level"]
+        for key in NUMBER_OR_SERIES:
+            if isinstance(row[key], str):
+                row |= {f"{key}_series": row[key], key: 0.0}
+        rows.append(row | {key: in_year(row[key], year) for key in BY_YEAR})
+    types = {key: type(value) if isinstance(value, str | bool) else float for key, value in TECHNOLOGY_DEFAULTS.items()}
     return _frame(rows, _types(SITES) | types)
+
+
+def _by_year(sites: list[tuple[Row, Process | Storage]]) -> pd.DataFrame:
+    rows = [
+        {"site": site, "key": key, "year": year, "value": value}
+        for site, (_, technology) in enumerate(sites)
+        for key in BY_YEAR
+        if isinstance(values := getattr(technology, key, 0), dict)
+        for year, value in sorted(values.items())
+    ]
+    return _frame(rows, {"site": int, "key": str, "year": int, "value": float})
+
+
+def _lines(selection: Selection) -> pd.DataFrame:
+    rows = []
+    for line in selection.lines:
+        row = line | {"lifetime": math.inf if math.isnan(line["lifetime"]) else line["lifetime"]}
+        if not isinstance(line["backward_availability"], str) and math.isnan(line["backward_availability"]):
+            row["backward_availability"] = line["availability"]
+        for key in _LINE_SERIES:
+            row |= {f"{key}_series": LINE + row[key], key: 1.0} if isinstance(row[key], str) else {f"{key}_series": ""}
+        rows.append(row)
+    return _frame(rows, _types(LINES) | {f"{key}_series": str for key in _LINE_SERIES})
+
+
+def _scenarios(config: Config, names: list[str]) -> pd.DataFrame:
+    rows = []
+    for name in names:
+        scenario = config.scenario(name)
+        price = math.nan if scenario.emission_price is None else scenario.emission_price
+        row = {"series": scenario.series or name, "demand_scale": float(scenario.demand_scale), "emission_price": price}
+        rows.append(row | {f"variable_cost:{key}": cost for key, cost in sorted(scenario.variable_cost.items())})
+    return pd.DataFrame(rows, pd.Index(names, name="scenario"))
 
 
 def _flows(selection: Selection) -> pd.DataFrame:
@@ -84,19 +138,30 @@ def _retirements(system: System, selection: Selection) -> pd.DataFrame:
         for row in system.retirements
         if (site := (row["region"], row["technology"])) in numbers
     ]
-    frame = _frame(rows, {"site": int, "year": int, "capacity": float})
+    frame = _frame(rows, {"site": int, "year": int, "capacity": float, "energy": float})
     return frame.sort_values(list(frame.columns), ignore_index=True)
 
 
 def _tree(nodes: list[Row], selection: Selection) -> pd.DataFrame:
     in_use = {site["technology"] for site, _ in selection.sites}
     costs = sorted(column for column in nodes[0] if column.partition(":")[2] in in_use)
-    return _frame(nodes, _types(TREE) | {"year": int, "duration": int} | dict.fromkeys(costs, float)).set_index("node")
+    scales = sorted(column for column in nodes[0] if column.startswith("demand_scale:"))
+    types = _types(TREE) | {"year": int, "duration": int} | dict.fromkeys(costs + scales, float)
+    return _frame(nodes, types).set_index("node")
 
 
-def _dataset(series: dict[str, np.ndarray], scenarios: list[str], regions: list[str]) -> xr.Dataset:
-    steps = next(iter(series.values())).shape[1]
+def _dataset(series: Series, config: Config, scenarios: list[str], selection: Selection) -> xr.Dataset:
+    steps = next(iter(series.values.values())).shape[1]
+    scales = np.array([config.scenario(name).demand_scale for name in scenarios], float)
+    for carrier in selection.demands:
+        series.values[DEMAND + carrier] *= scales[:, None, None]
+    coords = {"scenario": scenarios, "time": np.arange(steps), "region": selection.regions}
+    if any(name.startswith(LINE) for name in series.values):
+        coords["line"] = [line["line"] for line in selection.lines]
     return xr.Dataset(
-        {name: (("scenario", "time", "region"), values) for name, values in series.items()},
-        coords={"scenario": scenarios, "time": np.arange(steps), "region": regions},
+        {
+            name: (("scenario", "time", "line" if name.startswith(LINE) else "region"), values)
+            for name, values in series.values.items()
+        },
+        coords,
     )

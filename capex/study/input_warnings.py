@@ -7,8 +7,10 @@ import pandas as pd
 from scipy.sparse import coo_array
 from scipy.sparse.csgraph import connected_components
 
+from capex.study.fields import numbers_in
 from capex.study.messages import listed, nearest
 from capex.study.overview import demands, profile_table
+from capex.study.pathway_warnings import pathway_warnings
 from capex.study.selection import ELECTRICITY
 from capex.study.study import Study
 
@@ -22,7 +24,20 @@ _LOWEST_PLANT_COST = 10_000
 
 
 def input_warnings(study: Study) -> list[str]:
-    checks = (_profiles, _demand_units, _uneven_scenarios, _carriers, _cut_off, _free_capacity, _costs, _limits, _years)
+    checks = (
+        _profiles,
+        _demand_units,
+        _uneven_scenarios,
+        _carriers,
+        _cut_off,
+        _idle_regions,
+        _free_capacity,
+        _costs,
+        _bounds,
+        _limits,
+        _margins,
+        pathway_warnings,
+    )
     return [warning for check in checks for warning in check(study)]
 
 
@@ -111,19 +126,44 @@ def _cut_off(study: Study) -> Iterator[str]:
             yield f"Demand for {carrier} in {listed(unserved)} is cut off from all supply, and goes unserved."
 
 
+def _idle_regions(study: Study) -> Iterator[str]:
+    demanding = {
+        region for demand in demands(study).values() for region in demand.region.values[demand.values.any(axis=(0, 1))]
+    }
+    idle = sorted(set(study.sites.region) - demanding - {*study.lines["from"], *study.lines["to"]})
+    if idle and demanding:
+        yield (
+            f"There are plants in {listed(idle)}, but neither demand nor lines, so they serve nothing. "
+            "Check that the demand's file has that column, or add a line."
+        )
+
+
 def _is_open(table: pd.DataFrame, suffix: str = "") -> pd.Series:
     return np.isinf(table["maximum" + suffix]) & np.isfinite(table["existing" + suffix])
 
 
 def _free_capacity(study: Study) -> Iterator[str]:
     sites, lines = study.sites, study.lines
-    energy_is_free = (sites.energy_capital_cost <= 0) & (sites.energy_fixed_cost <= 0)
+    unpriced = sites.buildable & ~sites.index.isin(
+        study.by_year.site[(study.by_year.value > 0) & (study.by_year.key != "variable_cost")]
+    )
+    energy_is_free = (sites.energy_capital_cost <= 0) & (sites.energy_fixed_cost <= 0) & unpriced
     priced_by_node = [
         column.partition(":")[2] for column in ([] if study.tree is None else study.tree.filter(like="capital_cost:"))
     ]
-    power_is_free = (sites.capital_cost <= 0) & (sites.fixed_cost <= 0) & ~sites.technology.isin(priced_by_node)
-    free_power = _is_open(sites) & power_is_free & (sites.duration.isna() | energy_is_free)
-    free_energy = (sites.stores != "") & sites.duration.isna() & _is_open(sites, "_energy") & energy_is_free
+    power_is_free = (
+        (sites.capital_cost <= 0) & (sites.fixed_cost <= 0) & ~sites.technology.isin(priced_by_node) & unpriced
+    )
+    free_power = (
+        _is_open(sites) & power_is_free & ((sites.duration.isna() & ~(sites.minimum_duration > 0)) | energy_is_free)
+    )
+    free_energy = (
+        (sites.stores != "")
+        & sites.duration.isna()
+        & _is_open(sites, "_energy")
+        & energy_is_free
+        & sites.maximum_duration.isna()
+    )
     free_lines = _is_open(lines) & (lines.capital_cost <= 0) & (lines.fixed_cost <= 0)
     for kind, names, column in (
         ("Capacity of", sites.technology[free_power], "existing"),
@@ -142,29 +182,67 @@ def _costs(study: Study) -> Iterator[str]:
     if len(cheap := makers.technology[(makers.capital_cost > 0) & (makers.capital_cost < _LOWEST_PLANT_COST)]):
         yield f"The capital cost of {listed(cheap.unique())} is so low that it may be per kW. Costs are per MW."
     is_limited = any(limit.quantity in ("unserved_energy", "loss_of_load_hours") for limit in study.config.limits)
-    lost_load = study.config.value_of_lost_load
-    if not is_limited and len(dear := makers.technology[makers.variable_cost >= lost_load]):
-        yield f"At a value_of_lost_load of {lost_load:g}, shedding demand beats running {listed(dear.unique())}."
+    lost_load = study.config.lost_load_value(ELECTRICITY)
+    if not is_limited and len(costly := makers.technology[makers.variable_cost >= lost_load]):
+        yield f"At a value_of_lost_load of {lost_load:g}, shedding demand beats running {listed(costly.unique())}."
+
+
+def _bounds(study: Study) -> Iterator[str]:
+    sites = study.sites
+    empty = (
+        (sites.stores != "")
+        & sites.duration.isna()
+        & (sites.existing > 0)
+        & (sites.existing_energy == 0)
+        & (sites.inflow == "")
+    )
+    if len(names := sites.technology[empty & ~sites.buildable]):
+        yield (
+            f"{listed(names.unique())} has no energy capacity and is not buildable, so it stores nothing. "
+            "Give it `existing_energy`, a `duration` or `buildable: true`."
+        )
+
+    def hourly(name: str, region: str, otherwise: float) -> np.ndarray | float:
+        return study.series[name].sel(region=region).values if name else otherwise
+
+    for site in sites[(sites.minimum_output > 0) | (sites.minimum_output_series != "")].itertuples():
+        least = hourly(site.minimum_output_series, site.region, site.minimum_output)
+        if np.any(least > site.availability * hourly(site.profile, site.region, 1) * (1 + 1e-9)):
+            yield (
+                f"The minimum_output of {site.technology} in {site.region} is at times above what is available, "
+                "so it can have no capacity there. Lower it, or make it a series that follows the profile."
+            )
 
 
 def _limits(study: Study) -> Iterator[str]:
-    for limit in study.config.limits:
-        sites = study.sites[study.sites.region.isin(limit.regions or study.regions.index)]
-        if limit.minimum and limit.minimum > 2:
-            yield f"A renewable_share of {limit.minimum:g} may be in percent. Write 0.8 for 80%."
-        if limit.minimum and not sites.renewable.any():
-            yield "A limit asks for a renewable_share, but no technology in its regions has `renewable: true`."
+    years = {study.config.year} if study.tree is None else set(study.tree.year)
+    for number, limit in enumerate(study.config.limits):
+        sites, name = (
+            study.sites[study.sites.region.isin(limit.regions or study.regions.index)],
+            limit.name or f"limits.{number}",
+        )
+        if limit.quantity == "renewable_share" and (share := max(numbers_in(limit.minimum))):
+            if share > 2:
+                yield f"A renewable_share of {share:g} may be in percent. Write 0.8 for 80%."
+            if not sites.renewable.any():
+                yield "A limit asks for a renewable_share, but no technology in its regions has `renewable: true`."
         if limit.quantity == "emissions" and not sites.emissions.any():
             yield "A limit is on emissions, but no technology in its regions has any."
+        if limit.weights and not sites.technology.isin(limit.weights).any():
+            yield f"The limit {name} counts nothing: its regions have no site of {listed(limit.weights)}."
+        if limit.years and not years & set(limit.years):
+            yield f"The limit {name} never holds: the study has none of its years, {listed(map(str, limit.years))}."
+
+
+def _margins(study: Study) -> Iterator[str]:
+    drawing = study.sites.loc[study.flows.site[(study.flows.carrier == ELECTRICITY) & (study.flows.coefficient < 0)]]
+    # A process with no other flow and no emissions only dumps a surplus.
+    drawing = drawing[(study.flows.site.value_counts()[drawing.index].to_numpy() > 1) | (drawing.emissions != 0)]
     for reserve in study.config.reserve_margins:
-        if reserve.margin > 1:
-            yield f"A reserve margin of {reserve.margin:g} may be in percent. Write 0.15 for 15%."
-
-
-def _years(study: Study) -> Iterator[str]:
-    if study.tree is None:
-        return
-    children = study.tree[study.tree.parent != ""]
-    parents = study.tree.loc[children.parent].set_axis(children.index)
-    if len(early := children.index[(children.year < parents.year + parents.duration) & (children.duration > 0)]):
-        yield f"The nodes {listed(early, most=5)} start before their parents' years end, so those years count twice."
+        if (margin := max(numbers_in(reserve.margin))) > 1:
+            yield f"A reserve margin of {margin:g} may be in percent. Write 0.15 for 15%."
+        if len(names := drawing.technology[drawing.region.isin(reserve.regions or study.regions.index)]):
+            yield (
+                f"A reserve margin is on the peak of demand_electricity, and leaves out what {listed(names.unique())} "
+                "draws. Raise the margin if that must be covered too."
+            )

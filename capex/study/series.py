@@ -1,7 +1,7 @@
 """The series that a study uses, over its scenarios, horizon and regions."""
 
 import logging
-from collections import Counter, defaultdict
+from collections import Counter
 from collections.abc import Collection, Iterator
 from dataclasses import dataclass, field
 from pathlib import Path
@@ -9,13 +9,15 @@ from pathlib import Path
 import numpy as np
 
 from capex.errors import Fault, InputError
+from capex.study.fields import is_whole_steps
 from capex.study.loading import Draft
 from capex.study.messages import shown
 from capex.study.readers.series_file import Request, SeriesFile, read_series
 from capex.study.readers.timeline import is_spaced
 from capex.study.selection import Selection
-from capex.study.series_index import DEMAND, SeriesIndex
-from capex.study.technologies import Process
+from capex.study.series_index import DEMAND, LINE, SeriesIndex
+from capex.study.system import System
+from capex.study.technologies import NUMBER_OR_SERIES, Process
 
 logger = logging.getLogger(__name__)
 
@@ -27,25 +29,38 @@ COMMON_YEAR, LEAP_YEAR = 8760, 8784
 class _Use:
     """What the study does with one series."""
 
+    name: str
     user: str = "a demand"
     is_demand: bool = False
+    of_lines: bool = False
     regions: set[str] = field(default_factory=set)
+    """The columns to read: regions, or lines."""
     non_negative: set[str] = field(default_factory=set)
-    """Regions where it is a profile or an inflow."""
+    """The columns that are a profile, an inflow or a share."""
+    shares: set[str] = field(default_factory=set)
+    """The columns that are at most 1."""
+
+
+@dataclass(frozen=True)
+class Series:
+    values: dict[str, np.ndarray] = field(default_factory=dict)
+    """Over (scenario, time, region), or over (scenario, time, line) for a name that starts with `LINE`."""
+    calendar: dict[str, np.ndarray] = field(default_factory=dict)
+    """When each step starts, for each scenario that has a series with stamps."""
 
 
 def gather_series(
-    catalogue: SeriesIndex, selection: Selection, regions: Collection[str], draft: Draft, faults: list[Fault]
-) -> dict[str, np.ndarray]:
-    """Each series in use, over (scenario, time, region). Empty if there are faults."""
-    uses = _uses(selection)
+    index: SeriesIndex, selection: Selection, system: System, draft: Draft, faults: list[Fault]
+) -> Series:
+    """Each series in use. Empty if there are faults."""
+    uses, lines = _uses(selection), [line["line"] for line in system.lines]
     if not uses and not faults:
         remedy = "Add demand_<carrier>.csv for a carrier of the study, such as demand_electricity.csv"
-        faults.append(Fault(shown(catalogue.shared.path), "", "the study has no demand and no other series", remedy))
-    found = {name: _read(name, use, catalogue, regions, faults) for name, use in uses.items()}
+        faults.append(Fault(shown(index.shared.path), "", "the study has no demand and no other series", remedy))
+    found = {name: _read(use, index, lines if use.of_lines else system.regions, faults) for name, use in uses.items()}
     files = list({id(file): file for by_scenario in found.values() for file in by_scenario.values()}.values())
     if not files or "step_hours" in draft.refused:
-        return {}
+        return Series()
     step_faults = list(_spacing_faults(files, draft.config.step_hours))
     faults += step_faults
     rows = (
@@ -53,43 +68,57 @@ def gather_series(
     )
     for name, by_scenario in found.items():
         for file in by_scenario.values():
-            faults += _negative_faults(file, uses[name], rows)
+            faults += _range_faults(file, uses[name], rows)
         _warn_of_late_starts(by_scenario.values(), files[0])
+    merged = 1 if faults else _steps_to_merge(rows.stop - rows.start, draft, faults)
     if faults:
-        return {}
-    shape = (len(catalogue.scenarios), rows.stop - rows.start, len(selection.regions))
+        return Series()
+    shape = (len(index.scenarios), rows.stop - rows.start, len(selection.regions))
     if len(found) * np.prod(shape, dtype=float) > MAX_SERIES_VALUES:
         problem = f"the study's series hold more than {MAX_SERIES_VALUES:,} values"
         raise InputError(Fault(draft.origin.file, "", problem, "Choose fewer scenarios or regions, or fewer hours"))
-    return {name: _stack(list(by_scenario.values()), selection.regions, rows) for name, by_scenario in found.items()}
+    values = {}
+    for name, by_scenario in found.items():
+        columns = [line["line"] for line in selection.lines] if uses[name].of_lines else selection.regions
+        stacked = _stack(list(by_scenario.values()), columns, rows)
+        values[name] = stacked if merged == 1 else stacked.reshape(shape[0], -1, merged, len(columns)).mean(axis=2)
+    return Series(values, _calendar(found, index, slice(rows.start, rows.stop, merged)))
 
 
 def _uses(selection: Selection) -> dict[str, _Use]:
-    uses: dict[str, _Use] = defaultdict(_Use)
-    for carrier in selection.demands:
-        uses[DEMAND + carrier] = _Use(is_demand=True, regions=set(selection.regions))
+    uses = {
+        DEMAND + name: _Use(DEMAND + name, is_demand=True, regions=set(selection.regions)) for name in selection.demands
+    }
+
+    def note(name: object, user: str, column: str, key: str, prefix: str = "") -> None:
+        if isinstance(name, str):
+            use = uses.setdefault(prefix + name, _Use(name, of_lines=bool(prefix)))
+            use.user = user
+            use.regions.add(column)
+            if key not in ("flow_profiles", "variable_cost"):
+                use.non_negative.add(column)
+            if key in ("minimum_output", "minimum_level"):
+                use.shares.add(column)
+
     for site, technology in selection.sites:
-        if isinstance(technology, Process):
-            bound, factors = technology.profile, list(technology.flow_profiles.values())
-        else:
-            bound, factors = technology.inflow, []
-        for name in filter(None, (bound, *factors)):
-            uses[name].user = f"the technology {site['technology']}"
-            uses[name].regions.add(site["region"])
-        if bound:
-            uses[bound].non_negative.add(site["region"])
+        user = f"the technology {site['technology']}"
+        for key in ("profile", "inflow", *NUMBER_OR_SERIES):
+            note(getattr(technology, key, None), user, site["region"], key)
+        for name in technology.flow_profiles.values() if isinstance(technology, Process) else ():
+            note(name, user, site["region"], "flow_profiles")
+    for line in selection.lines:
+        for key in ("availability", "backward_availability"):
+            note(line[key], f"the line {line['line']}", line["line"], key, LINE)
     return dict(sorted(uses.items()))
 
 
-def _read(
-    name: str, use: _Use, catalogue: SeriesIndex, regions: Collection[str], faults: list[Fault]
-) -> dict[str, SeriesFile]:
+def _read(use: _Use, index: SeriesIndex, regions: Collection[str], faults: list[Fault]) -> dict[str, SeriesFile]:
     """The sound files of a series by scenario. A shared file is read once."""
     files: dict[Path, SeriesFile | None] = {}
     by_scenario = {}
-    for scenario in catalogue.scenarios:
+    for scenario in index.scenarios:
         try:
-            path = catalogue.locate(name, scenario, use.user)
+            path = index.locate(use.name, scenario, use.user)
             if path not in files:
                 files[path] = None
                 # Without regions.csv there is no telling which columns are right.
@@ -143,14 +172,47 @@ def _horizon(steps: int, draft: Draft, faults: list[Fault]) -> slice:
     return slice(round(horizon.start / step_hours), round(end / step_hours) if horizon.hours else steps)
 
 
-def _negative_faults(file: SeriesFile, use: _Use, rows: slice) -> Iterator[Fault]:
+def _steps_to_merge(steps: int, draft: Draft, faults: list[Fault]) -> int:
+    config = draft.config
+    if config.resample_hours is None:
+        return 1
+    hours, remedy = config.resample_hours, f"Use a multiple of resample_hours, which is {config.resample_hours:g}"
+    if not is_whole_steps(hours, config.step_hours):
+        problem = f"{hours:g} hours is not a whole number of steps"
+        faults.append(
+            draft.origin.fault(
+                "resample_hours", problem, f"Use a multiple of step_hours, which is {config.step_hours:g}"
+            )
+        )
+        return 1
+    for key, length in (("horizon.hours", steps * config.step_hours), ("foresight_hours", config.foresight_hours)):
+        if length is not None and not is_whole_steps(length, hours):
+            faults.append(draft.origin.fault(key, f"{length:g} hours is not a whole number of steps", remedy))
+    return round(hours / config.step_hours)
+
+
+def _range_faults(file: SeriesFile, use: _Use, rows: slice) -> Iterator[Fault]:
     for region in sorted(use.non_negative & file.columns.keys()):
         values = file.columns[region][rows]
-        if len(negative := np.flatnonzero(values < 0)):
-            more = f" (and {len(negative) - 1} more)" if len(negative) > 1 else ""
-            place = f"line {file.lines[rows][negative[0]]}, column {region}"
-            remedy = "A profile or an inflow is at least 0: write 0"
-            yield Fault(file.file, place, f"{values[negative[0]]:g} is negative{more}", remedy)
+        for wrong, problem, remedy in (
+            (values < 0, "is negative", "A profile or an inflow is at least 0: write 0"),
+            ((values > 1) & (region in use.shares), "is above 1", "This series is a share of capacity, from 0 to 1"),
+        ):
+            if len(at := np.flatnonzero(wrong)):
+                more = f" (and {len(at) - 1} more)" if len(at) > 1 else ""
+                place = f"line {file.lines[rows][at[0]]}, column {region}"
+                yield Fault(file.file, place, f"{values[at[0]]:g} {problem}{more}", remedy)
+
+
+def _calendar(found: dict[str, dict[str, SeriesFile]], index: SeriesIndex, rows: slice) -> dict[str, np.ndarray]:
+    """The stamps of a scenario's own file come before a shared one's, and a demand's before any other's."""
+    calendar = {}
+    for scenario, folder in index.scenarios.items():
+        stamped = [name for name, files in found.items() if files[scenario].times.kind != "number"]
+        if stamped:
+            name = min(stamped, key=lambda name: (folder.find(name) is None, not name.startswith(DEMAND)))
+            calendar[scenario] = found[name][scenario].times.moments[rows]
+    return calendar
 
 
 def _warn_of_late_starts(files: Collection[SeriesFile], first: SeriesFile) -> None:

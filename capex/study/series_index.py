@@ -10,6 +10,8 @@ from capex.study.messages import nearest, quoted, shown, suggestion
 from capex.study.readers.text import plain
 
 DEMAND = "demand_"
+LINE = "line:"
+"""Marks a series that has a column for each line, in a study's dataset."""
 ONLY_SCENARIO = "base"
 """The name of the one scenario of a system without scenario folders."""
 
@@ -51,31 +53,41 @@ class SeriesIndex:
         )
 
 
-def read_catalogue(system: Folder, draft: Draft, faults: list[Fault]) -> SeriesIndex:
+def index_series(system: Folder, draft: Draft, faults: list[Fault]) -> SeriesIndex:
     path = next((path for path in system.folders if path.name.casefold() == "series"), None)
     if path is None:
         remedy = "Add it, with at least demand_electricity.csv"
         raise InputError(Fault(shown(system.path / "series"), "", "this folder is missing", remedy))
     shared = Folder.scan(path)
     found = {plain(folder.name): folder for folder in shared.folders} or {ONLY_SCENARIO: path}
-    chosen = draft.config.scenarios or tuple(found)
-    weights = chosen if isinstance(chosen, dict) else dict.fromkeys(chosen, 1.0)
-    for name in weights:
-        if name not in found:
-            remedy = suggestion(name, found) if shared.folders else "Remove `scenarios`: there is only one"
-            faults.append(draft.origin.fault("scenarios", f"{shown(path)} has no folder {quoted(name)}", remedy))
-    probabilities = {name: weights[name] / sum(weights.values()) for name in sorted(weights) if name in found}
-    catalogue = SeriesIndex(shared, {name: Folder.scan(found[name]) for name in probabilities}, probabilities)
-    faults += _unread_demand_faults(catalogue)
-    return catalogue
+    chosen, weights = {}, {}
+    differ = any(
+        draft.config.scenario(name).model_fields_set - {"probability"} for name in draft.config.scenarios or ()
+    )
+    for name in sorted(draft.config.scenarios or found):
+        scenario = draft.config.scenario(name)
+        # Without scenario folders, scenarios that differ in costs or demand share the one set of series.
+        shares = not shared.folders and scenario.series is None and differ
+        if folder := path if shares else found.get(scenario.series or name):
+            chosen[name], weights[name] = folder, 1.0 if scenario.probability is None else scenario.probability
+        else:
+            missing = scenario.series or name
+            remedy = suggestion(missing, found) if shared.folders else "Remove `scenarios`: there is only one"
+            faults.append(draft.origin.fault("scenarios", f"{shown(path)} has no folder {quoted(missing)}", remedy))
+    # Summed in the config's order, as the probabilities that a checkpoint records were.
+    total = sum(weights.get(name, 0) for name in draft.config.scenarios or found) or 1
+    probabilities = {name: weight / total for name, weight in weights.items()}
+    index = SeriesIndex(shared, {name: Folder.scan(folder) for name, folder in chosen.items()}, probabilities)
+    faults += _unread_demand_faults(index)
+    return index
 
 
-def _unread_demand_faults(catalogue: SeriesIndex) -> list[Fault]:
+def _unread_demand_faults(index: SeriesIndex) -> list[Fault]:
     """No other file names a demand, so one in a format that is not read would go unnoticed."""
-    names = {name.casefold() for name in catalogue.names}
+    names = {name.casefold() for name in index.names}
     return [
         Fault(shown(file), "", "it looks like a demand, but is not read", "Save it as demand_<carrier>.csv, or move it")
-        for folder in catalogue.folders
+        for folder in index.folders
         for file in folder.files
         if (stem := plain(file.name).casefold().partition(".")[0]).startswith("demand")
         and not any(name.startswith(DEMAND) and name.partition(".")[0] == stem for name in names)

@@ -2,7 +2,7 @@
 
 from typing import Annotated, Any, Self
 
-from pydantic import BeforeValidator, Field, model_validator
+from pydantic import BeforeValidator, ConfigDict, Field, model_validator
 
 from capex.settings.base import Section
 from capex.study.fields import Name, Number, Positive, Whole, sums_to_one
@@ -58,6 +58,8 @@ Uncertain = Annotated[Uncertainty, BeforeValidator(_as_uncertainty, json_schema_
 class Stage(Section):
     """A year in which decisions are taken. A parameter that it leaves out keeps its value from the stage before."""
 
+    model_config = ConfigDict(json_schema_extra={"patternProperties": {"^demand_scale:": {}}})
+
     year: Whole
     """Calendar year of the stage's nodes."""
     duration: Whole
@@ -72,6 +74,18 @@ class Stage(Section):
     """Currency per MWh, by technology."""
     capital_cost: dict[Name, Uncertain] = Field(default_factory=dict)
     """Currency per MW, by technology."""
+    demand_scale_of: dict[Name, Uncertain] = Field(default_factory=dict)
+    """Further factors on demand, by `<carrier>` or `<carrier>:<region>`. As in a tree's table, the stage's keys
+    `demand_scale:<carrier>` and `demand_scale:<carrier>:<region>` say the same."""
+
+    @model_validator(mode="before")
+    @classmethod
+    def _gather_demand_scales(cls, value: Any) -> Any:
+        if not isinstance(value, dict) or not isinstance(value.get("demand_scale_of", {}), dict):
+            return value
+        own = {key.partition(":")[2]: item for key, item in value.items() if str(key).startswith("demand_scale:")}
+        rest = {key: item for key, item in value.items() if not str(key).startswith("demand_scale:")}
+        return rest | {"demand_scale_of": value.get("demand_scale_of", {}) | own}
 
     @property
     def parameters(self) -> dict[str, Uncertainty]:
@@ -82,7 +96,8 @@ class Stage(Section):
             for key in ("variable_cost", "capital_cost")
             for technology, cost in sorted(getattr(self, key).items())
         }
-        return {column: value for column, value in (plain | costs).items() if value is not None}
+        scales = {f"demand_scale:{demand}": scale for demand, scale in sorted(self.demand_scale_of.items())}
+        return {column: value for column, value in (plain | costs | scales).items() if value is not None}
 
 
 class StagedTree(Section):

@@ -1,13 +1,16 @@
 """A study after validation: what the model is built from."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
+import numpy as np
 import pandas as pd
 import xarray as xr
 
 from capex.study.config import Config
 
 HOURS_A_YEAR = 8760
+SITES_AVAILABLE, LINES_AVAILABLE = "available:sites", "available:lines"
+"""The series of a study with outages."""
 
 
 @dataclass(frozen=True)
@@ -25,7 +28,9 @@ class Study:
     """One row a site, numbered from 0, with the columns of sites.csv and every scalar key of its technology.
 
     `stores`, `profile` and `inflow` are "" where absent, so a storage is a row with `stores != ""`. `lifetime` and
-    `cycle_hours` are inf where absent; `unit_size`, `ramp_limit` and `duration` are NaN.
+    `cycle_hours` are inf where absent; any other number without a default is NaN. Where `variable_cost`,
+    `minimum_output` or `minimum_level` names a series, it is 0 and `<key>_series` has the name. A cost that varies by
+    year is as in the config's `year`, or in the root's. `buildable` and `final_level` have their defaults filled in.
     """
 
     flows: pd.DataFrame
@@ -34,18 +39,19 @@ class Study:
     lines: pd.DataFrame
     """One row a line, numbered from 0, with the columns of lines.csv.
 
-    `lifetime` is inf where absent; `reactance` and `unit_size` are NaN.
+    `lifetime` is inf where absent; any other number without a default is NaN. Where an availability names a series,
+    it is 1 and `<key>_series` has that series' name in `series`.
     """
 
     retirements: pd.DataFrame
-    """Columns site, year, capacity. Empty without a tree."""
+    """Columns site, year, capacity, energy (NaN for the same share as of the capacity). Empty without a tree."""
 
     tree: pd.DataFrame | None
     """Index `node`, parents before their children, so the root is first.
 
     Columns: parent ("" for the root), probability (given the parent), year, duration, demand_scale, emission_limit
-    (inf for none), emission_price, and any `variable_cost:<technology>` or `capital_cost:<technology>`. No cell is
-    empty.
+    (inf for none), emission_price, and any `variable_cost:<technology>`, `capital_cost:<technology>`,
+    `demand_scale:<carrier>` or `demand_scale:<carrier>:<region>`. A cost is NaN where each site has its own.
     """
 
     probabilities: pd.Series
@@ -55,7 +61,20 @@ class Study:
     """Each series in use, and `demand_<carrier>` for each carrier that has one, over (scenario, time, region).
 
     Cut to the horizon, with `time` counting steps from 0. A region without a column holds 0. There is no NaN.
+    Demands include their scenario's `demand_scale`. The series of lines are over (scenario, time, line).
     """
+
+    scenarios: pd.DataFrame
+    """Index `scenario`. Columns series (its folder), demand_scale, emission_price and any `variable_cost:<technology>`.
+
+    The prices are NaN where a scenario sets none.
+    """
+
+    by_year: pd.DataFrame
+    """The costs that vary over a tree's years: site, key, year (rising), value. Empty without a tree."""
+
+    calendar: pd.DataFrame | None = None
+    """When each step starts, with a column for each scenario whose series have stamps. None if none has."""
 
     @property
     def steps(self) -> int:
@@ -63,7 +82,7 @@ class Study:
 
     @property
     def step_hours(self) -> float:
-        return self.config.step_hours
+        return self.config.resample_hours or self.config.step_hours
 
     @property
     def hours(self) -> float:
@@ -72,3 +91,40 @@ class Study:
     @property
     def horizons_a_year(self) -> float:
         return HOURS_A_YEAR / self.hours
+
+    @property
+    def has_capital_cost(self) -> np.ndarray:
+        """For each site, whether building its power or energy capacity costs anything in any year or at any node."""
+        sites, years = self.sites, self.by_year
+        found = (sites.capital_cost.to_numpy() != 0) | (sites.energy_capital_cost.to_numpy() != 0)
+        if self.tree is not None:
+            found[years.site[years.key.str.endswith("capital_cost") & (years.value != 0)].to_numpy()] = True
+            for column in self.tree.filter(regex="^capital_cost:"):
+                if self.tree[column].fillna(0).any():
+                    found |= (sites.technology == str(column).partition(":")[2]).to_numpy()
+        return found
+
+    def with_outages(self, copies: pd.Series, sites: np.ndarray | None, lines: np.ndarray | None) -> "Study":
+        """The study over new scenarios, in which only some shares of the capacities are available.
+
+        `copies` maps each new scenario to the one that it copies, whose probability its copies share equally. The
+        arrays are over (new scenario, step, site or line). They scale what a process can and must run, a storage's
+        charge and discharge, and a line in both directions. A line with a reactance constrains no angle at 0.
+        """
+        names, originals = pd.Index(copies.index, name="scenario"), copies.to_numpy()
+        shares = self.probabilities[originals].to_numpy() / copies.value_counts()[originals].to_numpy()
+        series = self.series.sel(scenario=list(originals)).assign_coords(scenario=list(names))
+        if sites is not None:
+            series = series.assign({SITES_AVAILABLE: (("scenario", "time", "site"), sites)})
+            series = series.assign_coords(site=self.sites.index.to_numpy())
+        if lines is not None:
+            series = series.assign({LINES_AVAILABLE: (("scenario", "time", "line"), lines)})
+            series = series.assign_coords(line=self.lines.line.tolist())
+        dated = copies[copies.isin(() if self.calendar is None else self.calendar.columns)]
+        return replace(
+            self,
+            probabilities=pd.Series(shares / shares.sum(), names, name="probability"),
+            series=series,
+            scenarios=self.scenarios.loc[originals].set_axis(names),
+            calendar=None if self.calendar is None else self.calendar[dated.tolist()].set_axis(dated.index, axis=1),
+        )

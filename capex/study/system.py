@@ -3,16 +3,17 @@
 import math
 from collections import Counter
 from collections.abc import Callable, Collection, Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import TypeVar
 
 from capex.errors import Fault, InputError
-from capex.study.columns import LINES, REGIONS, RETIREMENTS, SITES, Schema
+from capex.study.columns import LINES, REGIONS, RETIREMENTS, Schema
 from capex.study.folders import YAML_SUFFIXES, Folder
 from capex.study.loading import Draft
 from capex.study.messages import nearest, quoted, shown, suggestion
+from capex.study.site_values import SITES_WITH_OVERRIDES, at_site
 from capex.study.tables import Row, read_table
-from capex.study.technologies import Process, Storage, Technologies, read_technologies
+from capex.study.technologies import COMMITMENT, Process, Storage, Technologies, read_technologies
 
 T = TypeVar("T")
 
@@ -26,6 +27,8 @@ class System:
     sites: list[Row]
     lines: list[Row]
     retirements: list[Row]
+    at_sites: dict[tuple[str, str], Process | Storage] = field(default_factory=dict)
+    """By region and technology: the technology with that site's own values."""
 
 
 def attempt(read: Callable[[], T], faults: list[Fault]) -> T | None:
@@ -56,10 +59,13 @@ def read_system(folder: Folder, draft: Draft, faults: list[Fault]) -> System:
     system = System(
         regions={row["region"]: row for row in attempt(lambda: required(REGIONS), faults) or ()},
         technologies=attempt(technologies, faults) or {},
-        sites=attempt(lambda: required(SITES), faults) or [],
+        sites=attempt(lambda: required(SITES_WITH_OVERRIDES), faults) or [],
         lines=attempt(lambda: optional(LINES), faults) or [],
         retirements=(attempt(lambda: optional(RETIREMENTS), faults) or []) if draft.config.tree else [],
     )
+    for site in system.sites:
+        if technology := system.technologies.get(site["technology"]):
+            system.at_sites[site["region"], site["technology"]] = at_site(site, technology, draft, faults)
     site_faults = [fault for site in system.sites for fault in _site_faults(site, system)]
     faults += site_faults
     faults += (fault for line in system.lines for fault in _line_faults(line, system))
@@ -88,17 +94,38 @@ def _below_existing(row: Row, suffix: str = "") -> Iterator[Fault]:
     if maximum < existing:
         problem = f"{maximum:g} is below the {existing:g} that exists"
         yield row.fault("maximum" + suffix, problem, "The maximum is on the total: raise it, or leave it empty")
+    elif maximum < row["minimum" + suffix]:
+        problem = f"{row['minimum' + suffix]:g} is above the maximum of {maximum:g}"
+        yield row.fault("minimum" + suffix, problem, "Lower it, or raise the maximum")
 
 
 def _site_faults(site: Row, system: System) -> Iterator[Fault]:
     yield from _unknown(site, "region", system.regions, "regions.csv")
     yield from _unknown(site, "technology", system.technologies, "technologies.yaml")
     yield from _below_existing(site)
-    technology = system.technologies.get(site["technology"])
+    technology = system.at_sites.get((site["region"], site["technology"]))
     if isinstance(technology, Storage) and technology.duration is None:
         yield from _below_existing(site, "_energy")
-    if isinstance(technology, Process) and site["existing_energy"] > 0:
-        yield site.fault("existing_energy", f"'{site['technology']}' is not a storage", "Leave the cell empty")
+    for column in ("existing_energy", "minimum_energy"):
+        if isinstance(technology, Process) and site[column] > 0:
+            yield site.fault(column, f"'{site['technology']}' is not a storage", "Leave the cell empty")
+    if technology is not None:
+        yield from _unlimited_faults(site, technology)
+
+
+def _unlimited_faults(site: Row, technology: Process | Storage) -> Iterator[Fault]:
+    """A share of a capacity has no meaning where that capacity is inf."""
+    needs: dict[str, tuple[str, ...]] = {"existing": ("minimum_output", *COMMITMENT)}
+    if isinstance(technology, Storage):
+        ratios, levels = ("minimum_duration", "maximum_duration"), ("minimum_level", "initial_level", "final_level")
+        needs = (
+            {"existing": levels} if technology.duration else {"existing": ratios, "existing_energy": ratios + levels}
+        )
+    for column, keys in needs.items():
+        for key in keys:
+            if site[column] == math.inf and getattr(technology, key):
+                problem = f"`{key}` of '{site['technology']}' refers to this capacity, which is unlimited"
+                yield site.fault(column, problem, "Give a finite capacity, or remove that key")
 
 
 def _line_faults(line: Row, system: System) -> Iterator[Fault]:
@@ -115,15 +142,21 @@ def _line_faults(line: Row, system: System) -> Iterator[Fault]:
         return
     if line["efficiency"] != 1:
         yield line.fault("efficiency", "a line with a reactance is lossless", "Leave one of the two empty")
+    if line["variable_cost"]:
+        yield line.fault("variable_cost", "a line with a reactance has no cost per MWh", "Leave one of the two empty")
     is_candidate = line["existing"] == 0 and line["maximum"] == line["unit_size"]
-    if line["maximum"] != line["existing"] and not is_candidate:
+    can_grow = line["existing"] > 0 and math.isnan(line["unit_size"])
+    if line["maximum"] != line["existing"] and not is_candidate and not can_grow:
+        problem = "a line with a reactance is either fixed or built whole, unless it exists and has no unit_size"
         remedy = "Set maximum = existing for a fixed line, or existing = 0 and maximum = unit_size for a candidate"
-        yield line.fault("maximum", "a line with a reactance is either fixed or built whole", remedy)
+        yield line.fault("maximum", problem, remedy)
 
 
 def _retirement_faults(system: System, sites: list[Row]) -> Iterator[Fault]:
     existing = {(site["region"], site["technology"]): site["existing"] for site in sites}
+    stored = {(site["region"], site["technology"]): site["existing_energy"] for site in sites}
     retired: Counter[tuple[str, str]] = Counter()
+    emptied: Counter[tuple[str, str]] = Counter()
     for row in system.retirements:
         region, technology = site = row["region"], row["technology"]
         unknown = [
@@ -141,3 +174,10 @@ def _retirement_faults(system: System, sites: list[Row]) -> Iterator[Fault]:
         elif retired[site] > existing[site] * (1 + 1e-9):
             problem = f"{retired[site]:g} MW of {technology} retire in {region}, where {existing[site]:g} exist"
             yield row.fault("capacity", problem, "Retire no more than exists: the rows of a site add up")
+        elif not math.isnan(row["energy"]) and (own := system.at_sites.get(site)):
+            emptied[site] += row["energy"]
+            if isinstance(own, Process) or own.duration:
+                yield row.fault("energy", f"{technology} has no energy capacity of its own", "Leave the cell empty")
+            elif emptied[site] > stored[site] * (1 + 1e-9):
+                problem = f"{emptied[site]:g} MWh of {technology} retire in {region}, where {stored[site]:g} exist"
+                yield row.fault("energy", problem, "Retire no more than exists: the rows of a site add up")

@@ -9,8 +9,9 @@ from typing import Any
 
 from capex.errors import Fault, InputError
 from capex.study.columns import Column, Schema
+from capex.study.fields import is_series_name
 from capex.study.messages import listed, nearest, quoted, shown, suggestion
-from capex.study.readers.numbers import CellError, NumberReader, looks_numeric
+from capex.study.readers.numbers import CellError, NumberReader, is_missing, looks_numeric
 from capex.study.readers.sheets import Layout, Sheet, fold, read_sheet
 from capex.study.readers.text import MIB, read_bytes
 
@@ -45,14 +46,23 @@ def read_table(path: Path, schema: Schema, faults: list[Fault]) -> list[Row]:
     if missing := [name for name in needed if name not in given]:
         raise InputError(Fault(sheet.file, "header", f"there is no column '{name}'", "Add it") for name in missing)
     numbers = NumberReader(
-        (cell for column, cells in given.values() if column.range for cell in cells), sheet.comma_separated
+        (
+            cell
+            for column, cells in given.values()
+            if column.range
+            for cell in cells
+            if not _names_a_series(column, cell)
+        ),
+        sheet.comma_separated,
     )
     defaults = {column.name: column.default for column in schema.columns}
     rows = []
     for number, line in enumerate(sheet.lines):
         row = Row(defaults, sheet.file, f"line {line}")
         cells = {name: (column, cells[number]) for name, (column, cells) in given.items()}
-        if number == 0 and is_units_row([cell for column, cell in cells.values() if column.range], cells[needed[0]][1]):
+        if number == 0 and is_units_row(
+            [cell for column, cell in cells.values() if column.range and not column.or_series], cells[needed[0]][1]
+        ):
             faults.append(units_row_fault(sheet))
             continue
         for name, (column, cell) in cells.items():
@@ -71,15 +81,19 @@ def units_row_fault(sheet: Sheet) -> Fault:
     return Fault(sheet.file, f"line {sheet.lines[0]}", "this looks like a row of units", remedy)
 
 
-def stray_column_faults(file: str, name: str, cells: Sequence[str], valid: Collection[str]) -> Iterator[Fault]:
+def stray_column_faults(
+    file: str, name: str, cells: Sequence[str], valid: Collection[str], rare: Collection[str] = ()
+) -> Iterator[Fault]:
     """A column that is not read passes if it is marked as a remark, or holds only text and is like no valid name."""
     if fold(name) in _REMARKS or name.startswith("_") or (not name and not any(cells)):
         return
     if not name:
         if list(cells) != [str(number) for number in range(len(cells))]:  # the index that pandas writes
             yield Fault(file, "header", "a column with values has no name", "Name it, or remove it")
-    elif nearest(name, valid) or any(map(looks_numeric, cells)):
-        remedy = suggestion(name, valid, "start its name with _ to have it passed over")
+    elif (is_like_rare := nearest(name, rare, cutoff=0.75)) or nearest(name, valid) or any(map(looks_numeric, cells)):
+        remedy = suggestion(
+            name, [*valid, *rare] if is_like_rare else valid, "start its name with _ to have it passed over"
+        )
         yield Fault(file, "header", f"{quoted(name)} is not a known column", remedy)
     else:
         logger.warning("%s: the column %s is not read.", file, quoted(name))
@@ -90,7 +104,7 @@ def twice_fault(file: str, name: str) -> Fault:
 
 
 def _match_columns(sheet: Sheet, schema: Schema, faults: list[Fault]) -> dict[str, tuple[Column, Sequence[str]]]:
-    plain = {column.name: column for column in schema.columns}
+    plain = {column.name: column for column in (*schema.columns, *schema.overrides)}
     families = {column.name: column for column in schema.families}
     given = {}
     for written, cells in zip(sheet.header, sheet.columns, strict=True):
@@ -98,8 +112,8 @@ def _match_columns(sheet: Sheet, schema: Schema, faults: list[Fault]) -> dict[st
         name = f"{fold(family)}:{member}" if member else fold(written)
         column = families.get(fold(family)) if member else plain.get(name)
         if column is None:
-            valid = [*plain, *(f"{name}:{member or '<technology>'}" for name in families)]
-            faults += stray_column_faults(sheet.file, written, cells, valid)
+            valid = [*(known.name for known in schema.columns), *(f"{name}:{member or '<name>'}" for name in families)]
+            faults += stray_column_faults(sheet.file, written, cells, valid, [known.name for known in schema.overrides])
         elif name in given:
             faults.append(twice_fault(sheet.file, name))
         else:
@@ -120,7 +134,7 @@ def _value(column: Column, cell: str, numbers: NumberReader) -> float | str:
         if column.default is None:
             raise CellError("the cell is empty", "Fill it in, or remove the row")
         return column.default
-    if column.range is None:
+    if column.range is None or _names_a_series(column, cell):
         if _CONTROL.search(cell) or len(cell) > MAX_NAME_LENGTH:
             raise CellError(f"{quoted(cell)} is not a name", f"Use one line of at most {MAX_NAME_LENGTH} characters")
         return cell
@@ -128,6 +142,10 @@ def _value(column: Column, cell: str, numbers: NumberReader) -> float | str:
     if not column.range.admits(value):
         raise CellError(f"{quoted(cell)} is out of range", f"Write {column.range.words}")
     return value
+
+
+def _names_a_series(column: Column, cell: str) -> bool:
+    return column.or_series and is_series_name(cell) and not is_missing(cell)
 
 
 def _once_each(rows: list[Row], key: tuple[str, ...], faults: list[Fault]) -> Iterator[Row]:

@@ -11,32 +11,43 @@ from pydantic_core import ErrorDetails
 from capex.errors import Fault
 from capex.settings.base import Section
 from capex.study.fields import (
+    ByYear,
+    ByYearOrSeries,
     Efficiency,
     Name,
     NonNegative,
     Number,
     Positive,
     PositiveOrInfinite,
+    Rate,
     Share,
+    ShareOrSeries,
     is_whole_steps,
+    numbers_in,
 )
 from capex.study.loading import Draft
 from capex.study.messages import quoted, shown, suggestion
 from capex.study.readers.yaml_reader import read_mapping
 from capex.study.validation import explain, keys_of, without_echoes
 
+BY_YEAR = ("capital_cost", "energy_capital_cost", "fixed_cost", "energy_fixed_cost", "variable_cost")
+"""The keys that may map years to numbers."""
+NUMBER_OR_SERIES = ("variable_cost", "minimum_output", "minimum_level")
+COMMITMENT = ("minimum_load", "start_cost", "minimum_up_hours", "minimum_down_hours")
+"""A process with any of these keys is committed."""
+
 
 class Technology(Section):
-    """Keys of every technology."""
+    """Keys of every technology. A capital, fixed or variable cost may be a mapping from years to numbers."""
 
-    capital_cost: Number = 0
+    capital_cost: ByYear = 0
     """Currency per MW built, overnight."""
     lifetime: PositiveOrInfinite | None = None
     """Years for which new capacity serves, and over which it is paid. Needed with a capital cost."""
-    fixed_cost: Number = 0
+    fixed_cost: ByYear = 0
     """Currency per MW and year, on all capacity in service."""
-    variable_cost: Number = 0
-    """Currency per MWh of activity or of discharge."""
+    variable_cost: ByYearOrSeries = 0
+    """Currency per MWh of activity or of discharge, or the name of a series of that."""
     unit_size: Positive | None = None
     """MW. New capacity is a whole number of these."""
     retirable: bool = False
@@ -47,6 +58,17 @@ class Technology(Section):
     """Hours after which storage levels and ramps wrap round. The whole horizon by default."""
     capacity_credit: Share | None = None
     """Share of capacity that counts to a reserve margin. By default `availability` without a profile, and else 0."""
+    discount_rate: Rate | None = None
+    """Share a year, in place of the config's in this technology's annuity."""
+    buildable: bool | None = None
+    """Whether new power or energy capacity may be built. True by default, except at a site whose `maximum` is at most
+    its `existing`, if the technology has no capital cost."""
+    forced_outage_rate: Share = 0
+    """Share of the time for which a unit is out of service. Read only by `capex evaluate --draws`."""
+    mean_time_to_repair: Positive | None = None
+    """Hours that a forced outage lasts on average. Read only by `capex evaluate --draws`."""
+    outage_unit_size: Positive | None = None
+    """MW that fail together. Read only by `capex evaluate --draws`."""
 
 
 class Process(Technology):
@@ -66,6 +88,16 @@ class Process(Technology):
     """Tonnes per MWh of activity; negative for removal."""
     renewable: bool = False
     """Its electricity counts to `renewable_share`."""
+    minimum_output: ShareOrSeries = 0
+    """Must-run: the share of capacity that runs in every step, or the name of a series of that."""
+    minimum_load: Share | None = None
+    """Share of the online capacity that must run. This and the next three keys make the process committed."""
+    start_cost: NonNegative | None = None
+    """Currency per MW started."""
+    minimum_up_hours: NonNegative | None = None
+    """Hours for which what is started stays online, rounded up to whole steps."""
+    minimum_down_hours: NonNegative | None = None
+    """Hours for which what is stopped stays offline, rounded up to whole steps."""
 
 
 class Storage(Technology):
@@ -75,9 +107,9 @@ class Storage(Technology):
     """The carrier."""
     duration: Positive | None = None
     """Hours. Ties the energy capacity to `duration` times the power capacity."""
-    energy_capital_cost: Number = 0
+    energy_capital_cost: ByYear = 0
     """Currency per MWh of energy capacity built, overnight."""
-    energy_fixed_cost: Number = 0
+    energy_fixed_cost: ByYear = 0
     """Currency per MWh and year, on all energy capacity in service."""
     charge_ratio: NonNegative = 1
     """MW of charging per MW of capacity."""
@@ -89,6 +121,22 @@ class Storage(Technology):
     """Share of the level lost in an hour."""
     inflow: Name | None = None
     """Series of MW that flow into the store."""
+    free_spill: bool = False
+    """Any stored energy may be spilled. By default only the step's inflow may."""
+    renewable: bool = False
+    """For a storage of electricity with an inflow: its discharge less its charge counts to `renewable_share`."""
+    charge_cost: Number = 0
+    """Currency per MWh charged."""
+    minimum_level: ShareOrSeries = 0
+    """Share of the energy capacity that stays stored, or the name of a series of that."""
+    minimum_duration: NonNegative | None = None
+    """Least hours of energy capacity per MW of capacity. Not with a `duration`."""
+    maximum_duration: Positive | None = None
+    """Most hours of energy capacity per MW of capacity. Not with a `duration`."""
+    initial_level: Share | None = None
+    """Share of the energy capacity that is stored before each cycle's first step. The level then does not wrap."""
+    final_level: Share | None = None
+    """Least share of the energy capacity that is stored after each cycle's last step. `initial_level` by default."""
 
 
 Technologies = dict[str, Process | Storage | None]
@@ -158,7 +206,7 @@ class _Entry:
         except ValidationError as failure:
             faults += [self._explain(error, kind, entry) for error in without_echoes(failure.errors())]
             return None
-        cross_faults = list(self._cross_faults(technology))
+        cross_faults = [self._fault(*conflict) for conflict in conflicts(technology, self.draft)]
         faults += cross_faults
         return None if cross_faults else technology
 
@@ -191,15 +239,34 @@ class _Entry:
             return self._fault(keys, problem, suggestion(keys[0], kind.model_fields, "remove it"))
         return explain(error, kind, *self._where(keys))
 
-    def _cross_faults(self, technology: Process | Storage) -> Iterator[Fault]:
-        for key in ("capital_cost", "energy_capital_cost"):
-            if getattr(technology, key, 0) and technology.lifetime is None:
-                yield self._fault((key,), "a capital cost needs a `lifetime`", "Add `lifetime`, in years")
-        step, cycle = self.draft.config.step_hours, technology.cycle_hours or math.inf
-        if "step_hours" not in self.draft.refused and not is_whole_steps(cycle, step):
-            problem = f"{cycle:g} hours is not a whole number of steps"
-            yield self._fault(("cycle_hours",), problem, f"Use a multiple of step_hours, which is {step:g}")
-        if isinstance(technology, Process):
-            for carrier in sorted(technology.flow_profiles.keys() - technology.flows.keys()):
-                remedy = suggestion(carrier, technology.flows, "add it to `flows`")
-                yield self._fault(("flow_profiles", carrier), f"it has no flow of '{carrier}'", remedy)
+
+def conflicts(technology: Process | Storage, draft: Draft) -> Iterator[tuple[tuple[str, ...], str, str]]:
+    """Keys that are valid alone but not together: where, the problem and its remedy."""
+    for key in ("capital_cost", "energy_capital_cost"):
+        if any(numbers_in(getattr(technology, key, 0))) and technology.lifetime is None:
+            yield (key,), "a capital cost needs a `lifetime`", "Add `lifetime`, in years"
+    step_key = "resample_hours" if draft.config.resample_hours else "step_hours"
+    step, cycle = getattr(draft.config, step_key), technology.cycle_hours or math.inf
+    if "step_hours" not in draft.refused and not is_whole_steps(cycle, step):
+        problem = f"{cycle:g} hours is not a whole number of steps"
+        yield ("cycle_hours",), problem, f"Use a multiple of {step_key}, which is {step:g}"
+    if isinstance(technology, Process):
+        for carrier in sorted(technology.flow_profiles.keys() - technology.flows.keys()):
+            remedy = suggestion(carrier, technology.flows, "add it to `flows`")
+            yield ("flow_profiles", carrier), f"it has no flow of '{carrier}'", remedy
+    else:
+        yield from _storage_conflicts(technology)
+
+
+def _storage_conflicts(storage: Storage) -> Iterator[tuple[tuple[str, ...], str, str]]:
+    for key in ("minimum_duration", "maximum_duration"):
+        if storage.duration is not None and getattr(storage, key) is not None:
+            yield (key,), "`duration` already fixes the energy capacity", "Remove one of the two"
+    if (storage.minimum_duration or 0) > (storage.maximum_duration or math.inf):
+        problem = f"{storage.minimum_duration:g} hours is above the maximum_duration of {storage.maximum_duration:g}"
+        yield ("minimum_duration",), problem, "Swap them"
+    if storage.final_level is not None and storage.initial_level is None:
+        yield ("final_level",), "a level that wraps round has no end", "Add `initial_level`, or remove this key"
+    if storage.renewable and (storage.stores != "electricity" or not storage.inflow):
+        problem = "only a storage of electricity with an `inflow` makes renewable electricity"
+        yield ("renewable",), problem, "Remove this key, and mark the processes that fill the storage"

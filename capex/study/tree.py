@@ -3,7 +3,8 @@
 import itertools
 import math
 from collections import defaultdict
-from collections.abc import Iterator
+from collections.abc import Callable, Collection, Iterator
+from functools import cache, partial
 from pathlib import Path
 
 from capex.errors import Fault, InputError
@@ -13,29 +14,39 @@ from capex.study.loading import Draft
 from capex.study.messages import listed, quoted, shown, suggestion
 from capex.study.readers.sheets import fold
 from capex.study.stages import Stage, StagedTree
+from capex.study.system import System
 from capex.study.tables import Row, read_table, twice_fault
-from capex.study.technologies import Technologies
+from capex.study.technologies import Process, Storage, Technologies
 
 MAX_NODES = 100_000
 
 
-def read_tree(source: Path | StagedTree, technologies: Technologies, draft: Draft, faults: list[Fault]) -> list[Row]:
-    """The nodes, level by level from the root."""
+def read_tree(source: Path | StagedTree, system: System, draft: Draft, faults: list[Fault]) -> list[Row]:
+    """The nodes, level by level from the root. A cost that differs by site, year or hour leaves its empty cells NaN."""
+    technologies, default = system.technologies, cache(partial(_default, system=system, draft=draft))
     if isinstance(source, Path):
         nodes, file = read_table(source, TREE, faults), shown(source)
         faults += _respell_costs(nodes, technologies)
+        given = {
+            column
+            for node in nodes
+            for column, cell in node.items()
+            if isinstance(cell, float) and not math.isnan(cell)
+        }
     else:
-        nodes, file = _expand(source, technologies, draft), draft.origin.of(("tree",))
+        nodes, file = _expand(source, default, draft), draft.origin.of(("tree",))
+        given = {column for stage in source.stages for column in stage.parameters}
+    faults += _set_twice_faults(given, draft)
     if not nodes or len(nodes) > MAX_NODES:
         raise InputError(Fault(file, "", f"the tree has {len(nodes):,} nodes", f"Give it from 1 to {MAX_NODES:,}"))
-    faults += _cost_faults(nodes, technologies)
+    faults += _cost_faults(nodes, system)
     if all(node["duration"] == 0 for node in nodes):
         faults.append(Fault(file, "", "no node of the tree has a duration", "Give the years that are operated"))
     ordered = _order(nodes, faults)
     for node in ordered:
         for column, value in node.items():
             if isinstance(value, float) and math.isnan(value):
-                node[column] = _default(column, technologies, draft)
+                node[column] = default(column)
     return ordered
 
 
@@ -44,7 +55,7 @@ def _respell_costs(nodes: list[Row], technologies: Technologies) -> Iterator[Fau
     by_folded = {fold(name): name for name in technologies}
     for column in list(nodes[0]) if nodes else ():
         key, _, name = column.partition(":")
-        if name not in technologies and fold(name) in by_folded:
+        if key != "demand_scale" and name not in technologies and fold(name) in by_folded:
             respelt = f"{key}:{by_folded[fold(name)]}"
             if respelt in nodes[0]:
                 yield twice_fault(nodes[0].file, respelt)
@@ -52,14 +63,40 @@ def _respell_costs(nodes: list[Row], technologies: Technologies) -> Iterator[Fau
                 node[respelt] = node.pop(column)
 
 
-def _default(column: str, technologies: Technologies, draft: Draft) -> float:
-    key, _, technology = column.partition(":")
-    if technology:
-        return getattr(technologies.get(technology), key, 0.0)
+def _default(column: str, system: System, draft: Draft) -> float:
+    key, _, name = column.partition(":")
+    if name and key != "demand_scale":
+        values = [getattr(technology, key) for technology in _at_each_site(system, name)] or [0.0]
+        is_one_number = isinstance(values[0], int | float) and all(value == values[0] for value in values)
+        return values[0] if is_one_number else math.nan
     return {"emission_price": draft.config.emission_price, "emission_limit": math.inf}.get(column, 1.0)
 
 
-def _expand(tree: StagedTree, technologies: Technologies, draft: Draft) -> list[Row]:
+def _at_each_site(system: System, name: str) -> list[Process | Storage]:
+    sited = [technology for (_, other), technology in system.at_sites.items() if other == name]
+    return sited or list(filter(None, [system.technologies.get(name)]))
+
+
+def _set_twice_faults(columns: set[str], draft: Draft) -> Iterator[Fault]:
+    for name in draft.config.scenarios or ():
+        scenario = draft.config.scenario(name)
+        own = [f"variable_cost:{technology}" for technology in scenario.variable_cost]
+        for column in sorted(columns.intersection(own + ["emission_price"] * (scenario.emission_price is not None))):
+            place = f"scenarios.{name}.{column.replace(':', '.', 1)}"
+            yield draft.origin.fault(place, f"the tree sets {column} too", "Set it in one of the two")
+
+
+def demand_scale_faults(nodes: list[Row], carriers: Collection[str], regions: Collection[str]) -> Iterator[Fault]:
+    for column in nodes[0] if nodes else ():
+        key, _, demand = column.partition(":")
+        carrier, _, region = demand.partition(":")
+        for kind, name, known in (("carrier", carrier, carriers), ("region", region, regions)):
+            if key == "demand_scale" and name and known and name not in known:
+                problem = f"the system has no {kind} {quoted(name)}"
+                yield Fault(nodes[0].file, f"column {column}", problem, suggestion(name, known))
+
+
+def _expand(tree: StagedTree, default: Callable[[str], float], draft: Draft) -> list[Row]:
     widths = [math.prod(value.count for value in stage.parameters.values()) for stage in tree.stages]
     if widths[0] > 1:
         problem, remedy = "the first stage has several outcomes", "Put a stage before it, with `duration: 0`"
@@ -69,7 +106,7 @@ def _expand(tree: StagedTree, technologies: Technologies, draft: Draft) -> list[
         raise InputError(draft.origin.fault("tree.stages", problem, "Use fewer stages or outcomes"))
     columns = ["demand_scale", "emission_limit", "emission_price"]
     columns += [column for stage in tree.stages for column in stage.parameters]
-    start = {"node": ""} | {column: _default(column, technologies, draft) for column in columns}
+    start = {"node": ""} | {column: default(column) for column in columns}
     nodes, level = [], [Row(start, draft.origin.of(("tree",)), "")]
     for number, stage in enumerate(tree.stages):
         level = [child for parent in level for child in _children(parent, stage, f"tree.stages.{number}")]
@@ -91,19 +128,19 @@ def _children(parent: Row, stage: Stage, place: str) -> Iterator[Row]:
             if not math.isfinite(child[column]):
                 problem = "it builds on the value before, but no earlier stage sets one"
                 raise InputError(child.fault(column, problem, "Give `outcomes` here or in an earlier stage"))
-        if child["demand_scale"] < 0:
-            raise InputError(child.fault("demand_scale", f"{child['demand_scale']:g} is negative", "Use 0 or more"))
+            if column.startswith("demand_scale") and value < 0:
+                raise InputError(child.fault(column, f"{value:g} is negative", "Use 0 or more"))
         yield child
 
 
-def _cost_faults(nodes: list[Row], technologies: Technologies) -> Iterator[Fault]:
+def _cost_faults(nodes: list[Row], system: System) -> Iterator[Fault]:
+    technologies = system.technologies
     for column in nodes[0]:
         key, _, name = column.partition(":")
-        technology = technologies.get(name)
-        if name and technologies and name not in technologies:
+        if key != "demand_scale" and name and technologies and name not in technologies:
             problem = f"{quoted(name)} is not in technologies.yaml"
             yield Fault(nodes[0].file, f"column {column}", problem, suggestion(name, technologies))
-        elif key == "capital_cost" and technology and technology.lifetime is None:
+        elif key == "capital_cost" and any(own.lifetime is None for own in _at_each_site(system, name)):
             for node in [node for node in nodes if abs(node[column]) > 0][:1]:
                 yield node.fault(column, "a capital cost needs a lifetime", f"Give {name} a `lifetime`")
 

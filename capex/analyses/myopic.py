@@ -1,0 +1,109 @@
+"""Myopic planning: solve a tree's nodes in order, each for its own annual cost, and add them up to one run.
+
+The lower bound is the weighted sum of the nodes' own lower bounds, each given what its ancestors decided. So the gap is
+proven node by node, and says nothing of the best plan with foresight.
+"""
+
+import logging
+import math
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import numpy as np
+
+from capex.errors import InfeasibleError
+from capex.methods.driver import Iteration, Run
+from capex.methods.method import Plan, Solution
+from capex.model.formulation import Formulation, formulate
+from capex.model.myopic import NodeProblem, node_problem
+from capex.problem.block_solver import Operation
+from capex.problem.feasibility import Check
+from capex.problem.lp import Floats
+
+logger = logging.getLogger(__name__)
+
+
+@dataclass(frozen=True)
+class _Solved:
+    problem: NodeProblem
+    run: Run
+    plan: Plan
+    operations: list[list[Operation]]
+    """By scenario. They are fetched at once, since the next node's solve takes over the workers."""
+
+
+def solve_in_order(tree: Formulation, solve: Callable[[Formulation], Run]) -> Run:
+    """Its solution is one of `tree.problem`. A price is the node's own, times that node's weight."""
+    alone = formulate(tree.study, tree.blocks.periods, weighted=False)
+    decisions, solved = np.zeros(tree.problem.decisions.columns), list[_Solved]()
+    iterations: list[Iteration] = []
+    lower = upper = 0.0
+    for node, (name, weight) in enumerate(tree.operated.weight.items()):
+        logger.info("Node %s, %d of %d", name, node + 1, len(tree.operated))
+        problem = node_problem(alone, node, decisions)
+        try:
+            run = solve(problem.formulation)
+        except InfeasibleError as error:
+            raise type(error)(f"At node {name}, given what its ancestors built and closed: {error}") from error
+        for row in run.iterations:
+            # Until the last node, nothing bounds the whole tree's cost.
+            is_last = node == len(tree.operated) - 1 and weight > 0
+            bounds = (
+                (lower + weight * row.lower_bound, upper + weight * row.upper_bound)
+                if is_last
+                else (-math.inf, math.inf)
+            )
+            note = ", ".join(filter(None, (f"node {name}", row.note)))
+            iterations.append(Iteration(len(iterations) + 1, *bounds, row.gap, row.seconds, note))
+        plan, operate = run.solution.plan, run.solution.operations
+        if plan is None or operate is None or not math.isfinite(plan.cost) or run.status == "interrupted":
+            solves = run.subproblem_solves + sum(each.run.subproblem_solves for each in solved)
+            logger.warning("Node %s has no plan, so the tree has none", name)
+            return Run(run.status, Solution(-math.inf, None), iterations, solves, run.solved_by)
+        decisions[problem.columns] = plan.decisions
+        solved.append(
+            _Solved(problem, run, plan, [operate(0, number) for number in range(len(tree.study.probabilities))])
+        )
+        if weight:
+            lower, upper = lower + weight * run.solution.lower_bound, upper + weight * plan.cost
+
+    runs, weights = [each.run for each in solved], tree.operated.weight.to_numpy()
+    checks = [run.check for run in runs if run.check is not None]
+    return Run(
+        status=next((run.status for run in runs if run.status != "optimal"), "optimal"),
+        solution=_joined(tree, solved, decisions, lower, upper),
+        iterations=iterations,
+        subproblem_solves=sum(run.subproblem_solves for run in runs),
+        solved_by=runs[-1].solved_by,
+        cost_tolerance=float(weights @ [run.cost_tolerance for run in runs]),
+        check=Check(max(check.worst_violation for check in checks), max(check.cost_error for check in checks)),
+    )
+
+
+def _joined(tree: Formulation, solved: list[_Solved], decisions: Floats, lower: float, upper: float) -> Solution:
+    coupling_prices, decision_prices = (
+        np.full(len(tree.problem.couplings), np.nan),
+        np.full(tree.problem.decisions.rows, np.nan),
+    )
+    input_prices = np.full((len(solved), tree.catalog.inputs), np.nan)
+    facts = {"gaps_by_node": {name: each.run.gap for name, each in zip(tree.operated.index, solved, strict=True)}}
+    for node, (each, weight) in enumerate(zip(solved, tree.operated.weight, strict=True)):
+        own, rows = each.run.solution, each.problem.rows
+        if own.coupling_prices is not None:
+            coupling_prices[each.problem.couplings] = weight * own.coupling_prices
+        if own.decision_prices is not None:
+            decision_prices[rows] = weight * own.decision_prices[len(own.decision_prices) - len(rows) :]
+        if own.input_prices is not None:
+            input_prices[node] = weight * own.input_prices[0]
+        if own.facts.get("prices_missing"):
+            facts["prices_missing"] = own.facts["prices_missing"]
+    totals = [each.plan.totals for each in solved if each.plan.totals is not None]
+    return Solution(
+        lower_bound=lower,
+        plan=Plan(decisions, upper, np.concatenate(totals) if len(totals) == len(solved) else None),
+        coupling_prices=coupling_prices,
+        operations=lambda node, scenario: solved[node].operations[scenario],
+        facts=facts,
+        decision_prices=decision_prices,
+        input_prices=None if np.isnan(input_prices).all() else input_prices,
+    )

@@ -1,0 +1,150 @@
+"""What a limit can be on: one object a quantity.
+
+Each is a linear form. The model's rows and the amounts in the results are both read from it.
+"""
+
+from abc import ABC, abstractmethod
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+
+import numpy as np
+import pandas as pd
+
+from capex.model.catalog import Catalog
+from capex.model.loss_of_load import electricity_served
+from capex.model.sums import Sum, loss_making, site_weights
+from capex.problem.lp import Floats
+from capex.study.study import Study
+
+
+@dataclass(frozen=True)
+class Form:
+    """What a MWh adds to a quantity, for each of the catalog's column families and each of the study's flows."""
+
+    families: Floats
+    flows: Floats
+
+    @classmethod
+    def of(cls, study: Study, catalog: Catalog, flows: Floats | None = None, **variables: Floats) -> "Form":
+        """From a coefficient for each site or balance, by the name of the variable."""
+        families = np.zeros(catalog.family_count)
+        for name, coefficients in variables.items():
+            families[catalog.families[name]] = coefficients[catalog.items(name)]
+        return cls(families, np.zeros(len(study.flows)) if flows is None else flows)
+
+
+class OperatingQuantity(ABC):
+    """A sum over the steps of a year."""
+
+    unit: str
+    per_demand = False
+    """Whether its bounds are always shares of the electricity demand."""
+
+    @abstractmethod
+    def form(self, study: Study, catalog: Catalog, total: Sum) -> Form:
+        """Before the sum's sign."""
+
+    def scale(self, catalog: Catalog, total: Sum) -> float:
+        """What the form makes of one unit of the quantity."""
+        return 1.0
+
+    def amount(self, value_of: Callable[[Sum], float], total: Sum, demand: float) -> float:
+        """What the results show, from the value of any form and the MWh of demand that the bound is per, or 1."""
+        return value_of(total) / demand
+
+
+class Emissions(OperatingQuantity):
+    unit = "tonnes"
+
+    def form(self, study: Study, catalog: Catalog, total: Sum) -> Form:
+        return Form.of(study, catalog, activity=site_weights(study, total) * study.sites.emissions.to_numpy())
+
+
+class Activity(OperatingQuantity):
+    unit = "MWh"
+
+    def form(self, study: Study, catalog: Catalog, total: Sum) -> Form:
+        weights = site_weights(study, total)
+        return Form.of(study, catalog, activity=weights, discharge=weights)
+
+
+class UnservedEnergy(OperatingQuantity):
+    unit = "MWh"
+
+    def form(self, study: Study, catalog: Catalog, total: Sum) -> Form:
+        counted = np.zeros(len(catalog.balances))
+        counted[electricity_served(catalog.balances, total.regions)] = 1
+        return Form.of(study, catalog, unserved=counted)
+
+
+class LossOfLoadHours(OperatingQuantity):
+    """The sum of the binaries of `model.short_steps`."""
+
+    unit = "hours"
+
+    def form(self, study: Study, catalog: Catalog, total: Sum) -> Form:
+        counted = np.zeros(len(catalog.sums))
+        if len(electricity_served(catalog.balances, total.regions)):
+            counted[catalog.sums.index(total)] = self.scale(catalog, total)
+        return Form.of(study, catalog, short=counted)
+
+    def scale(self, catalog: Catalog, total: Sum) -> float:
+        return catalog.hour_budgets[catalog.sums.index(total)]
+
+
+class RenewableShare(OperatingQuantity):
+    """`made >= share * (demand + losses)`, held as `made - share * losses >= share * demand`."""
+
+    unit = "MWh"
+    per_demand = True
+
+    def form(self, study: Study, catalog: Catalog, total: Sum) -> Form:
+        renewable, flows = site_weights(study, total) * study.sites.renewable.to_numpy(), study.flows
+        made = (
+            renewable[flows.site.to_numpy()] * ((flows.carrier == "electricity") & (flows.coefficient > 0)).to_numpy()
+        )
+        net_discharge = renewable + total.share * loss_making(study, total.regions)
+        return Form.of(study, catalog, made, discharge=net_discharge, charge=-net_discharge)
+
+    def amount(self, value_of: Callable[[Sum], float], total: Sum, demand: float) -> float:
+        made = value_of(replace(total, share=0.0))
+        losses = made - value_of(replace(total, share=1.0))
+        return made / (demand + losses)
+
+
+@dataclass(frozen=True)
+class PlanQuantity:
+    """A sum over the capacities at one node."""
+
+    unit: str
+    of_energy: bool = False
+    new: bool = False
+    """Whether it counts what the node decides to build, and not what is in service there."""
+
+    def form(self, study: Study, assets: pd.DataFrame, total: Sum) -> Floats:
+        """The coefficient of each asset, before the sum's sign. An unlimited capacity counts for nothing."""
+        weights, sites = site_weights(study, total), len(study.sites)
+        form = np.zeros(len(assets))
+        form[:sites] = weights * (study.sites.duration.fillna(0).to_numpy() if self.of_energy else 1)
+        form[sites : 2 * sites] = weights * self.of_energy
+        return np.where(np.isinf(assets.existing), 0, form)
+
+
+OPERATING: dict[str, OperatingQuantity] = {
+    "emissions": Emissions(),
+    "unserved_energy": UnservedEnergy(),
+    "loss_of_load_hours": LossOfLoadHours(),
+    "renewable_share": RenewableShare(),
+    "activity": Activity(),
+}
+OF_PLAN = {
+    "capacity": PlanQuantity("MW"),
+    "energy_capacity": PlanQuantity("MWh", of_energy=True),
+    "new_capacity": PlanQuantity("MW", new=True),
+}
+
+
+def signed_form(study: Study, catalog: Catalog, total: Sum) -> Form:
+    """An operating sum as the blocks hold it."""
+    form = OPERATING[total.quantity].form(study, catalog, total)
+    return Form(total.sign * form.families, total.sign * form.flows)

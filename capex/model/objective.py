@@ -1,0 +1,61 @@
+"""What a window adds up over time: its cost, and the sums that couplings bound."""
+
+from collections.abc import Iterator
+from itertools import chain
+
+import numpy as np
+
+from capex.model.costs import variable_costs
+from capex.model.limits.quantities import signed_form
+from capex.model.risk import cost_sums, risk_weight
+from capex.model.window import Term, Window
+from capex.problem.lp import Floats
+
+
+def add_costs_and_sums(window: Window) -> dict[int, int]:
+    """Return each sum's number by the label of its row. The right side is a placeholder: couplings hold the limit."""
+    study, catalog = window.study, window.catalog
+    _add_repriced(window)
+    costs = variable_costs(study, catalog, catalog.running_costs.in_blocks(window.hourly))
+    window.minimise([Term((1 - risk_weight(study)) * cost, window.variable(name)) for name, cost in costs.items()])
+
+    def sums_of_limits() -> Iterator[list[Term]]:
+        for total in catalog.sums:
+            form = signed_form(study, catalog, total)
+            terms = _by_family(window, study.step_hours * form.families)
+            if form.flows.any():
+                activity = window.variable("activity", study.flows.site.to_numpy())
+                terms.append(Term(study.step_hours * form.flows * window.hourly.flows(), activity))
+            yield terms
+
+    def sums_of_costs() -> Iterator[list[Term]]:
+        unit = catalog.running_costs.typical
+        for offsets in cost_sums(study, catalog)[0]:
+            yield [Term(cost / unit, window.variable(name)) for name, cost in costs.items()] + _by_family(
+                window, offsets / unit
+            )
+
+    labels = [
+        window.add_sum(f"sum_{number}", terms) for number, terms in enumerate(chain(sums_of_limits(), sums_of_costs()))
+    ]
+    return {label: number for number, label in enumerate(labels) if label is not None}
+
+
+def _by_family(window: Window, coefficients: Floats) -> list[Term]:
+    terms = []
+    for name, families in window.catalog.families.items():
+        if len(used := np.flatnonzero(coefficients[families])):
+            terms.append(Term(coefficients[families][used], window.variable(name)[:, used]))
+    return terms
+
+
+def _add_repriced(window: Window) -> None:
+    """See `model.running_costs`."""
+    catalog, sites = window.catalog, window.catalog.items("repriced")
+    if not len(sites):
+        return
+    shapes, terms = catalog.running_costs.shapes(window.hourly), [Term(1, window.variable("repriced"))]
+    for name in ("activity", "discharge"):
+        rows = np.flatnonzero(np.isin(sites, catalog.items(name)))
+        terms.append(Term(-shapes[:, rows], window.variable(name, sites[rows]), rows))
+    window.constrain("repriced", terms, "=")
