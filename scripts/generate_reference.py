@@ -11,7 +11,7 @@ from pydantic import BaseModel, TypeAdapter
 from pydantic.fields import FieldInfo
 
 from capex.study import columns
-from capex.study.config import Config
+from capex.study.config import Config, Scenario
 from capex.study.technologies import Process, Storage, Technology
 from capex.study.validation import sections_in
 
@@ -40,9 +40,17 @@ TABLES = {
     "retirements.csv (optional, read only with a tree)": columns.RETIREMENTS,
     "A tree's table": columns.TREE,
 }
+KEYS = "any key of its technology but `flows`, `flow_profiles` and `stores`"
 SERIES = [
     ("`time`", "an hour number or a timestamp", "needed", "One row a step."),
     ("`<region>`", "a finite number", "0 for a demand", "MW for a demand or an inflow; a share for a profile."),
+    ("`<line>`", "a finite number", "-", "In a series that a line names: the share of its capacity."),
+    ("`all`", "a finite number", "-", "For each region or line without a column of its own. Not in a demand."),
+]
+MEMBERS = {"demand_scale": ":<carrier>[:<region>]", "variable_cost": ":<technology>", "capital_cost": ":<technology>"}
+SITE_OVERRIDES = [
+    ("`<key>`", "a number, true or false, or a series' name", "the technology's", f"This site's own value of {KEYS}."),
+    ("`flows:<carrier>`", "a finite number", "the technology's", "This site's own flow of that carrier."),
 ]
 BOUNDS = {"minimum": "≥", "exclusiveMinimum": ">", "maximum": "≤", "exclusiveMaximum": "<"}
 KINDS = {"integer": "whole number", "boolean": "true or false", "string": "text", "object": "mapping", "array": "list"}
@@ -57,7 +65,7 @@ def table(first: str, rows: list[tuple[str, str, str, str]]) -> str:
 
 def values(schema: dict[str, Any]) -> str:
     if choices := schema.get("anyOf") or schema.get("oneOf"):
-        if choices[0].get("type") == "array":
+        if choices[0].get("type") == "array" and all(choice.get("type") != "object" for choice in choices):
             return "list"  # one name may stand for a list of one
         return " or ".join(dict.fromkeys(values(choice) for choice in choices if choice.get("type") != "null"))
     if "enum" in schema or "const" in schema:
@@ -99,6 +107,8 @@ def nested_sections(model: type[BaseModel], prefix: str, seen: set[type[BaseMode
             seen.add(section)
             tag = section.model_fields.get("name") if len(sections) > 1 else None
             title = f"`{path}: {tag.default}`" if tag else f"`{path}`"
+            if section is Scenario:
+                title = f"`{path}.<name>`"
             if sum(section in sections_in(other.annotation) for other in model.model_fields.values()) > 1:
                 title = f"`{prefix}<parameter>`"
             yield from (f"### {title}", summary(section))
@@ -111,7 +121,8 @@ def column_row(column: columns.Column, suffix: str = "") -> tuple[str, str, str,
     value = column.default
     is_absent = value == "" or (isinstance(value, float) and math.isnan(value))
     shown = "needed" if value is None else "-" if is_absent else f"`{value}`"
-    return f"`{column.name}{suffix}`", column.range.words if column.range else "text", shown, column.meaning
+    admitted = column.range.words + ", or a series' name" * column.or_series if column.range else "text"
+    return f"`{column.name}{suffix}`", admitted, shown, column.meaning
 
 
 def reference() -> str:
@@ -121,7 +132,11 @@ def reference() -> str:
         parts += [f"### A {kind.__name__.lower()}", summary(kind), key_table(kind, tuple(Technology.model_fields))]
     parts += ["## Tables", "An empty cell, or a column that is left out, takes the default."]
     for title, schema in TABLES.items():
-        rows = [*map(column_row, schema.columns), *(column_row(family, ":<technology>") for family in schema.families)]
+        rows = [
+            *map(column_row, schema.columns),
+            *(column_row(family, MEMBERS[family.name]) for family in schema.families),
+        ]
+        rows += SITE_OVERRIDES if schema is columns.SITES else []
         parts += [f"### {title}", table("column", rows)]
     parts += ["### A series", table("column", SERIES)]
     return "\n\n".join(filter(None, parts)) + "\n"

@@ -42,6 +42,17 @@ def season_weeks(series: dict[str, pd.DataFrame]) -> dict[str, pd.DataFrame]:
     return {name: table.iloc[hours].reset_index(drop=True) for name, table in series.items()}
 
 
+def half_hourly_seasons(series: dict[str, pd.DataFrame]) -> dict[str, dict[str, pd.DataFrame]]:
+    """The year in four equal parts from 1 December on, with a row between each two hours that is their mean."""
+    seasons: dict[str, dict[str, pd.DataFrame]] = {name: {} for name in ("winter", "spring", "summer", "autumn")}
+    for name, table in series.items():
+        hours = np.roll(table.to_numpy(), 31 * 24, axis=0)
+        halves = np.stack([hours, (hours + np.roll(hours, -1, axis=0)) / 2], axis=1).reshape(-1, hours.shape[1])
+        for season, part in zip(seasons.values(), np.split(halves, len(seasons)), strict=True):
+            season[name] = pd.DataFrame(part, columns=table.columns)
+    return seasons
+
+
 def _values(name: str, weather: Weather) -> np.ndarray:
     if name == "inverse_cop":
         return supply.inverse_cop(weather)

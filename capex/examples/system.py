@@ -5,7 +5,7 @@ from pathlib import Path
 import pandas as pd
 
 from capex.examples.catalogue import Example, bundled
-from capex.examples.series import make_series, season_weeks
+from capex.examples.series import half_hourly_seasons, make_series, season_weeks
 from capex.examples.weather import draw_weather
 
 # Each table, and its columns that name a region.
@@ -31,7 +31,12 @@ def write_system(folder: Path, example: Example, regions: pd.Index, years: int, 
     for year in range(1, years + 1):
         # Drawn over every region, so that a region's weather does not depend on which others are taken.
         series = make_series(example.series, draw_weather(climate, seed, year), regions)
-        _write_series(folder / "series" / f"synthetic-{year}", season_weeks(series) if example.season_weeks else series)
+        if example.half_hourly_seasons:
+            for season, part in half_hourly_seasons(series).items():
+                _write_series(folder / "series" / f"synthetic-{year}-{season}", part)
+        else:
+            series = season_weeks(series) if example.season_weeks else series
+            _write_series(folder / "series" / f"synthetic-{year}", series)
 
 
 def _write_tables(folder: Path, example: Example, regions: pd.Index) -> None:

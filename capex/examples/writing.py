@@ -64,8 +64,8 @@ def _write_files(directory: Path, name: str, regions: int | None, years: int | N
 
 def _configs(name: str) -> dict[str, Path]:
     """The name that each config is written under, and its source."""
-    folder = bundled("configs")
-    variants = {f"{variant}.yaml": folder / f"{name}-{variant}.yaml" for variant in EXAMPLES[name].variants}
+    folder, example = bundled("configs"), EXAMPLES[name]
+    variants = {f"{variant}.yaml": folder / f"{example.folders[-1]}-{variant}.yaml" for variant in example.variants}
     return {**variants, CONFIG: folder / f"{name}.yaml"}
 
 

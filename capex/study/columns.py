@@ -147,7 +147,7 @@ TREE = Schema(
     key=("node",),
     families=(
         Column("demand_scale", "Further factor on one carrier's demand, or on that in one region.", NON_NEGATIVE, 1),
-        Column("variable_cost", "Currency per MWh. The site's or technology's by default.", FINITE, math.nan),
-        Column("capital_cost", "Currency per MW built here. The site's or technology's by default.", FINITE, math.nan),
+        Column("variable_cost", "Currency per MWh. The site's by default.", FINITE, math.nan),
+        Column("capital_cost", "Currency per MW built at this node. The site's by default.", FINITE, math.nan),
     ),
 )

@@ -50,7 +50,7 @@ def _new_capacity(study: Study, years: list[int], spans: list[tuple[int, int]]) 
     for name, lead, life in built[["line", "lead_time", "lifetime"]].drop_duplicates().itertuples(index=False):
         if over := [(rest, year) for year in years if (rest := _rest_of_stage(year + lead + life, spans, year + lead))]:
             gained[max(over, key=lambda pair: pair[0])].append(name)
-        if late := [(rest, year) for year in years if (rest := min(_rest_of_stage(year + lead, spans), life))]:
+        if late := [(rest, year) for year in years if (rest := min(_rest_of_stage(year + lead, spans, year), life))]:
             lost[max(late, key=lambda pair: pair[0])].append(name)
     if gained:
         cases = (f"{listed(names, 6)} built in {year} gains {_years(rest)}" for (rest, year), names in gained.items())

@@ -46,6 +46,7 @@ def total_demand(study):
         ("power", 5, 2, 8760),
         ("energy", 5, 1, 8760),
         ("uk", 5, 1, 672),
+        ("uk-full", 5, 4, 2190),
         ("adequacy", 4, 4, 8760),
         ("transmission", 16, 1, 8760),
     ],
@@ -88,8 +89,9 @@ def test_biomass_is_limited_and_carbon_can_be_removed(study):
     assert sites.query("emissions < 0")["region"].nunique() == 5
 
 
-def test_uk_trees_have_their_sizes_and_the_same_mean_future(config):
-    folder = config("uk").parent
+@pytest.mark.parametrize("name", ["uk", "uk-full"])
+def test_uk_trees_have_their_sizes_and_the_same_mean_future(config, name):
+    folder = config(name).parent
     for file, nodes in {"tree-3.yaml": 3, "config.yaml": 13, "tree-91.yaml": 91, "tree-757.yaml": 757}.items():
         tree = load_study(folder / file).tree
         assert len(tree) == nodes

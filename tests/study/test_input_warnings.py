@@ -5,7 +5,7 @@ from capex.study.input_warnings import input_warnings
 from capex.study.overview import demand_table, profile_table
 
 
-def only_doubt(sample, *overrides):
+def only_warning(sample, *overrides):
     (warning,) = input_warnings(sample.load(*overrides))
     return warning
 
@@ -44,7 +44,7 @@ def test_the_overview_weights_scenarios_and_scales_to_a_year(sample):
 )
 def test_doubts_about_files(sample, file, content, part):
     sample.write(file, content)
-    assert_says(only_doubt(sample), part)
+    assert_says(only_warning(sample), part)
 
 
 @pytest.mark.parametrize(
@@ -62,13 +62,13 @@ def test_doubts_about_files(sample, file, content, part):
     ],
 )
 def test_doubts_about_keys(sample, override, part):
-    assert_says(only_doubt(sample, override), part)
+    assert_says(only_warning(sample, override), part)
 
 
 def test_demand_in_gw_is_seen_without_existing_plants(sample):
     sample.write("sites.csv", "region,technology\nNO,gas\n")
     sample.write("series/demand_electricity.csv", series({"NO": lambda row: 55}))
-    assert_says(only_doubt(sample), "in GW")
+    assert_says(only_warning(sample), "in GW")
 
 
 def test_a_region_cut_off_from_supply(sample):
@@ -82,9 +82,9 @@ def test_a_region_cut_off_from_supply(sample):
 def test_one_scenario_in_another_unit(sample):
     sample.write("series/a/demand_electricity.csv", series(DEMAND))
     sample.write("series/b/demand_electricity.csv", series(DEMAND | {"NO": lambda row: 1}))
-    assert_says(only_doubt(sample), "in NO averages 1 MW in scenario b")
+    assert_says(only_warning(sample), "in NO averages 1 MW in scenario b")
 
 
 def test_years_that_count_twice(sample):
     sample.write("tree.csv", TREE.replace("2025,0", "2025,10"))
-    assert_says(only_doubt(sample, "tree=system/tree.csv"), "count twice")
+    assert_says(only_warning(sample, "tree=system/tree.csv"), "count twice")

@@ -4,7 +4,7 @@ import pytest
 from study.sample import DEMAND, SUN, assert_same, assert_says, series, stamps
 
 from capex.study import series as gathering
-from capex.study import series_file
+from capex.study.readers import series_file
 
 DEMAND_FILE, SUN_FILE = "series/demand_electricity.csv", "series/sun.csv"
 

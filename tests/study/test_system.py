@@ -66,7 +66,7 @@ def test_a_table_fault_names_its_cause(sample, file, old, new, parts):
 @pytest.mark.parametrize(
     ("cells", "part"),
     [
-        ("100,200,0.1,,,", "either fixed or built whole"),
+        ("100,200,0.1,50,,", "either fixed or built whole"),
         ("0,,0.1,100,,", "either fixed or built whole"),
         ("0,200,0.1,100,,", "either fixed or built whole"),
         ("100,100,0.1,,0.9,", "lossless"),

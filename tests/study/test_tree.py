@@ -107,7 +107,10 @@ def test_faulty_stages(sample, override, part):
 
 def test_retirements_are_read_only_with_a_tree(planned):
     planned.write("retirements.csv", "region,technology,year,capacity\nNO,gas,2035,500\nNO,gas,2030,1000\n")
-    assert planned.load().retirements.to_numpy().tolist() == [[3, 2030, 1000], [3, 2035, 500]]
+    assert planned.load().retirements[["site", "year", "capacity"]].to_numpy().tolist() == [
+        [3, 2030, 1000],
+        [3, 2035, 500],
+    ]
     planned.add("retirements.csv", "NO,gas,2040,1\nNO,solar,2040,1")
     too_much, no_site = planned.faults()
     assert_says(too_much, "line 4", "1501 MW", "1500 exist")
