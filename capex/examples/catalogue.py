@@ -36,6 +36,7 @@ EXAMPLES = {
     "energy": Example(("europe", "power", "energy"), _ENERGY, years=1, regions=5),
     "uk": Example(("uk",), _ELECTRICITY, years=1, season_weeks=True, variants=_TREES),
     "uk-full": Example(("uk",), _ELECTRICITY, years=1, half_hourly_seasons=True, variants=_TREES),
+    "pathway": Example(("europe", "pathway"), _ELECTRICITY, years=1, variants=("myopic",)),
     "adequacy": Example(("europe", "adequacy"), _ELECTRICITY, years=4),
     "transmission": Example(("transmission",), ("demand_electricity", "solar", "onshore_wind"), years=1),
 }

@@ -24,8 +24,8 @@ def study(config):
 
 
 def islands(regions, lines):
-    linking_variables = pd.crosstab(lines["from"], lines["to"]).reindex(index=regions, columns=regions, fill_value=0)
-    return connected_components(linking_variables.to_numpy(), directed=False)[0]
+    links = pd.crosstab(lines["from"], lines["to"]).reindex(index=regions, columns=regions, fill_value=0)
+    return connected_components(links.to_numpy(), directed=False)[0]
 
 
 def existing_supply(study):
@@ -47,6 +47,7 @@ def total_demand(study):
         ("energy", 5, 1, 8760),
         ("uk", 5, 1, 672),
         ("uk-full", 5, 4, 2190),
+        ("pathway", 4, 1, 8760),
         ("adequacy", 4, 4, 8760),
         ("transmission", 16, 1, 8760),
     ],
