@@ -65,6 +65,14 @@ class Storage:
     initial_level: float = np.nan
     final_level: float = np.nan
 
+    @property
+    def useful_durations(self) -> tuple[float, float]:
+        """Hours of energy per MW, below which the power never binds, and above which the energy never does."""
+        filling, emptying = self.charge_ratio * self.charge_efficiency, 1 / self.discharge_efficiency
+        usable = max(1 - float(self.minimum_level.max()), 0.05) * (0.1 if np.isfinite(self.initial_level) else 1)
+        hours = self.step_hours * self.cycle * max(filling, emptying) / usable
+        return self.step_hours * min(filling or emptying, emptying) / 2, hours
+
     def profit(self, power: float, energy: float) -> float:
         """-inf if it cannot be run at all."""
         from capex.results.scalar_control import best_value

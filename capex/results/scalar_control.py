@@ -9,15 +9,27 @@ segments into them (the supremal convolution of two concave functions), and the 
 A storage's level is such a state, and so is the output of a plant with a ramp limit.
 """
 
-import numpy as np
-from numba import njit
+from typing import cast
 
+import numba
+import numpy as np
+
+from capex.linalg.compiled import Function, cache_folder
 from capex.problem.lp import Floats
 
 _SAMPLES, _GOLDEN, _PENALTY = 9, (5**0.5 - 1) / 2, 1e100
 
 
-@njit(cache=True)
+def _compiled(function: Function) -> Function:
+    """Compiled at its first call, and kept in a folder that can be written."""
+    before, numba.config.CACHE_DIR = numba.config.CACHE_DIR, str(cache_folder())
+    try:
+        return cast(Function, numba.njit(cache=True)(function))
+    finally:
+        numba.config.CACHE_DIR = before
+
+
+@_compiled
 def best_value(
     slopes: Floats,
     lengths: Floats,
@@ -42,7 +54,7 @@ def best_value(
     return total
 
 
-@njit(cache=True)
+@_compiled
 def _cyclic(steps: tuple, low: float, high: float) -> float:
     # Once the state has met its bounds, the start is forgotten, and each further run adds the cyclic optimum.
     left, value, slope, length = _advance(steps, low, 0.0, np.zeros(1), np.full(1, high - low))
@@ -76,7 +88,7 @@ def _cyclic(steps: tuple, low: float, high: float) -> float:
     return best if best > -_PENALTY else -np.inf
 
 
-@njit(cache=True)
+@_compiled
 def _round_trip(steps: tuple, state: float) -> float:
     """The best run from a state back to it. Where there is none, a penalty that falls towards the states with one."""
     left, value, slope, length = _advance(steps, state, 0.0, np.zeros(0), np.zeros(0))
@@ -86,7 +98,7 @@ def _round_trip(steps: tuple, state: float) -> float:
     return value if value > -np.inf else -_PENALTY * (1 + max(left - state, state - left - length.sum()))
 
 
-@njit(cache=True)
+@_compiled
 def _at(state: float, left: float, value: float, slope: Floats, length: Floats) -> float:
     rest, tolerance = state - left, 1e-9 * (1 + abs(state))
     for segment in range(len(slope)):
@@ -95,7 +107,7 @@ def _at(state: float, left: float, value: float, slope: Floats, length: Floats) 
     return value if abs(rest) <= tolerance else -np.inf
 
 
-@njit(cache=True)
+@_compiled
 def _advance(
     steps: tuple, left: float, value: float, first_slope: Floats, first_length: Floats
 ) -> tuple[float, float, Floats, Floats]:
