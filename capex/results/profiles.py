@@ -37,7 +37,10 @@ class Levels:
         self._levels: dict[str, dict[str, list[float]]] = {}
 
     def add(self, dispatch: ScenarioDispatch) -> None:
-        scenario, counts = self._study.probabilities.index[dispatch.scenario], np.diff([*self._starts, self._study.steps])
+        scenario, counts = (
+            self._study.probabilities.index[dispatch.scenario],
+            np.diff([*self._starts, self._study.steps]),
+        )
         for technology, level in _by_name(dispatch.variable("level"), self._technologies).items():
             means = np.add.reduceat(level, self._starts) / counts
             self._levels.setdefault(technology, {})[scenario] = rounded(means)
@@ -79,10 +82,15 @@ class HardestWeek:
         for name, sign in (("discharge", 1), ("charge", -1)):
             sites = study.sites.loc[self._formulation.catalog.items(name)]
             chosen = (sites.stores == self._carrier).to_numpy()
-            for technology, power in _by_name(dispatch.variable(name)[week][:, chosen], sites.technology[chosen]).items():
+            for technology, power in _by_name(
+                dispatch.variable(name)[week][:, chosen], sites.technology[chosen]
+            ).items():
                 supplies[technology] = supplies.get(technology, 0) + sign * power
+        scenario = study.probabilities.index[dispatch.scenario]
+        dates = None if study.calendar is None else study.calendar.get(scenario)
         self.details = {
-            "scenario": study.probabilities.index[dispatch.scenario],
+            "scenario": scenario,
+            "first_date": None if dates is None else dates.iloc[start].isoformat(timespec="minutes"),
             "first_hour": study.config.horizon.start + start * study.step_hours,
             "demand": rounded(demand[week]),
             "unserved": rounded(unserved[week]),

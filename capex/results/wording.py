@@ -1,12 +1,17 @@
 """Figures and verdicts in words, the same on the terminal and in the report."""
 
 import math
-from collections.abc import Mapping
-from typing import Any
+from collections.abc import Iterator, Mapping
+from typing import TYPE_CHECKING, Any
+
+if TYPE_CHECKING:
+    import pandas as pd
 
 LEAST_SHOWN = 5e-5
 """`figure` rounds anything smaller to 0."""
 
+SYNTHETIC = "The weather in this study is synthetic, so the plan says nothing about any real place."
+WITHIN_GAPS = "within the gaps"
 _STOPS = {
     "time_limit": "The run stopped at its time limit",
     "iteration_limit": "The run stopped at its limit on iterations",
@@ -24,6 +29,25 @@ def figure(value: float | None) -> str:
     return f"{value:,.0f}" if abs(value) >= 100 else f"{round(value, 4) + 0.0:.3g}"
 
 
+def exact(value: float) -> str:
+    """An input, to as many digits as it is likely to have been given with."""
+    return "unlimited" if math.isinf(value) else f"{value:,.0f}" if abs(value) >= 1e5 else f"{value:,.6g}"
+
+
+def share(value: float) -> str:
+    return f"{round(value, 3) + 0.0:.1%}" if math.isfinite(value) else ""
+
+
+def signed(value: float) -> str:
+    return ("+" if value > 0 else "") + money(value)
+
+
+def with_interval(row: Mapping[Any, Any], key: str) -> str:
+    """A figure, and in brackets its confidence interval if it has one."""
+    ends = [figure(row.get(f"{key}_{end}")) for end in ("lower", "upper")]
+    return figure(row[key]) + (f" ({ends[0]} to {ends[1]})" if all(ends) else "")
+
+
 def money(value: float) -> str:
     for size, word in ((1e12, "trillion"), (1e9, "billion"), (1e6, "million")):
         if abs(value) >= size:
@@ -37,7 +61,24 @@ def in_currency(value: float, summary: Mapping[str, Any]) -> str:
 
 def currency_of(summary: Mapping[str, Any]) -> str:
     """The config's `currency`, or "" if it names none."""
-    return str(summary.get("config", {}).get("currency") or "")
+    return str(summary.get("config", {}).get("currency") or summary.get("currency") or "")
+
+
+def title_of(summary: Mapping[str, Any]) -> str:
+    """The config's `title`, or else its file's name."""
+    return str(summary.get("config", {}).get("title") or summary.get("title") or summary.get("name") or "")
+
+
+def is_synthetic(summary: Mapping[str, Any]) -> bool:
+    """Whether a study runs on the synthetic weather of a bundled example."""
+    names = [*summary.get("study", {}).get("scenarios", ()), *_series_folders(summary)]
+    return bool(summary.get("synthetic")) or any(name.startswith("synthetic") for name in names)
+
+
+def _series_folders(summary: Mapping[str, Any]) -> list[str]:
+    scenarios = summary.get("config", {}).get("scenarios")
+    entries = scenarios.values() if isinstance(scenarios, Mapping) else ()
+    return [str(entry.get("series")) for entry in entries if isinstance(entry, Mapping)]
 
 
 def price_caveat(summary: Mapping[str, Any]) -> str:
@@ -45,9 +86,7 @@ def price_caveat(summary: Mapping[str, Any]) -> str:
     if reason := summary.get("prices_missing") or summary.get("facts", {}).get("prices_missing"):
         return f"There are no prices: {str(reason).rstrip('.')}."
     if summary.get("prices_are_estimates"):
-        return (
-            "These prices are from a dispatch at fixed capacities, and may be far off. Solve again for true ones."
-        )
+        return "These prices are from a dispatch at fixed capacities, and may be far off. Solve again for true ones."
     return ""
 
 
@@ -94,11 +133,52 @@ def verdict(summary: Mapping[str, Any]) -> str:
     if gap is None:
         return f"{stop}The plan achieves this cost, but nothing is proven yet of how much a better one could save."
     if summary.get("config", {}).get("myopic"):
-        return (
-            f"{stop}Each year's plan is proven within {percent(gap)} of its least cost, given the years before."
-        )
+        return f"{stop}Planned myopically: each node is proven within {percent(gap)} of its own least cost."
     if "exploration" in summary:
         return f"{stop}Of the plans with {summary['exploration']['condition']}, none saves more than {percent(gap)}."
     if gap <= 1e-8:
         return f"{stop}The plan is proven optimal: no plan can cost less."
     return f"{stop}It is proven that no other plan could save more than {percent(gap)} of this cost.{bound}"
+
+
+def evaluation_notes(summary: Mapping[str, Any]) -> Iterator[str]:
+    """How the plan was operated, and how far the figures can be trusted."""
+    if draws := summary.get("draws"):
+        level = f"{100 * summary['confidence']:g}%"
+        yield f"The figures are means of {draws:,} draws of forced outages, with {level} confidence intervals."
+        if summary.get("eens") == 0:
+            yield f"No draw had a shortage, which shows only that fewer than about {min(3 / draws, 1):.1%} would."
+    yield f"The study's limits are {'enforced' if summary['limits_enforced'] else 'reported, and not enforced'}."
+    if summary["shedding_price"] != summary["value_of_lost_load"]:
+        yield f"Load is shed only as a last resort. The cost counts it at {exact(summary['value_of_lost_load'])} a MWh."
+    if summary["status"] == "interrupted" and draws:
+        yield "The run was interrupted before the last draw. --resume goes on."
+    elif summary["status"] != "optimal":
+        gap = summary["operation_gap"]
+        yield f"It stopped early: a better operation could save {percent(1 if gap is None else min(gap, 1))}."
+
+
+def comparison_notes(summary: Mapping[str, Any], overview: "pd.DataFrame") -> Iterator[str]:
+    """Which differences in cost are proven, and which variants are missing."""
+    if within := list(overview.variant[overview.within_gaps]):
+        yield f"The gaps leave open whether {', '.join(within)} or {overview.variant.iloc[0]} costs less."
+    elif len(overview) > 1:
+        yield "Every difference in cost is larger than the gaps."
+    if summary["myopic"]:
+        yield f"{', '.join(summary['myopic'])}: planned myopically, so the gap holds for each year and not for the sum."
+    for name, outcome in summary.get("unsolved", {}).items():
+        yield f"{name} is left out. {outcome['reason']}"
+
+
+def exploration_notes(summary: Mapping[str, Any]) -> Iterator[str]:
+    yield f"Each end is reached by a plan that costs at most {100 * summary['slack']:g}% more than the optimum found."
+    short = [
+        f"the {end} of {name}"
+        for name, ends in summary["ends"].items()
+        for end in ends
+        if ends[end]["status"] != "optimal"
+    ]
+    if short:
+        yield f"The search stopped short of {', '.join(short)}: ranges.csv has how far each could lie."
+    if summary["status"] != "optimal" and not short:
+        yield f"{_STOPS.get(summary['status'], 'The run stopped')} before all ends were found. --resume goes on."

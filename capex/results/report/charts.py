@@ -1,7 +1,8 @@
 """Building blocks of figures. They are plain dictionaries, since plotly's own classes take seconds to build."""
 
 import html
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Mapping, Sequence
+from datetime import datetime, timedelta
 from typing import Any
 
 import numpy as np
@@ -11,6 +12,7 @@ from capex.results.report.colours import GREY
 from capex.results.report.parts import Figure
 
 POWER, ENERGY, MONEY = ("MW", "GW", "TW"), ("MWh", "GWh", "TWh"), ("", "thousand", "million", "billion")
+TONNES = ("t", "kt", "Mt", "Gt")
 _MOST_SERIES, _INVISIBLE = 18, 1e-4
 
 
@@ -52,9 +54,9 @@ def leading_columns(table: pd.DataFrame) -> pd.DataFrame:
 def stacked_bars(
     table: pd.DataFrame, units: tuple[str, ...], colours: Mapping[str, str], suffix: str = "", lying: bool = False
 ) -> Figure:
-    """One bar a row, with one piece a column. Negative values stack the other way."""
+    """One bar a row, with one segment a column. Negative values stack the other way."""
     table = leading_columns(table.fillna(0))
-    divisor, unit = unit_for(table.clip(lower=0).sum(axis=1), units)
+    divisor, unit = unit_for([table.clip(lower=0).sum(axis=1), table.clip(upper=0).sum(axis=1)], units)
     along, across = ("y", "x") if lying else ("x", "y")
     data = [
         {
@@ -81,7 +83,7 @@ def stacked_bars(
     return {"data": data, "layout": layout}
 
 
-def curve(name: str, values: Any, colour: str, first: float, step: float, width: float = 1.6) -> dict[str, Any]:
+def curve(name: str, values: Any, colour: str, first: float | str, step: float, width: float = 1.6) -> dict[str, Any]:
     """A line over evenly spaced points."""
     line = {"color": colour, "width": width}
     return {
@@ -93,3 +95,44 @@ def curve(name: str, values: Any, colour: str, first: float, step: float, width:
         "y": numbers(values),
         "line": line,
     }
+
+
+def side_by_side(panels: Mapping[str, Figure], widths: Sequence[float] = ()) -> Figure:
+    """Figures in a row, each under its title, with one legend. Lying bars share the first panel's labels."""
+    shares = np.array(widths or [1.0] * len(panels))
+    lying = any(trace.get("orientation") == "h" for panel in panels.values() for trace in panel["data"])
+    spacing = 0.03 if lying else 0.075
+    shares *= (1 - spacing * (len(panels) - 1)) / shares.sum()
+    data, named = [], set()
+    layout: dict[str, Any] = {"annotations": [], "margin": {"t": 44}}
+    for number, (title, panel) in enumerate(panels.items()):
+        left, suffix = shares[:number].sum() + spacing * number, str(number + 1) if number else ""
+        for trace in panel["data"]:
+            legend = {"legendgroup": trace["name"], "showlegend": trace["name"] not in named}
+            data.append(trace | legend | {"xaxis": f"x{suffix}", "yaxis": f"y{suffix}"})
+            named.add(trace["name"])
+        own = dict(panel["layout"])
+        layout[f"xaxis{suffix}"] = own.pop("xaxis") | {
+            "domain": numbers([left, min(left + shares[number], 1)]),
+            "anchor": f"y{suffix}",
+        }
+        layout[f"yaxis{suffix}"] = own.pop("yaxis") | {"anchor": f"x{suffix}", "showticklabels": not (lying and number)}
+        layout = own | layout
+        place = {"x": float(left), "y": 1, "xref": "paper", "yref": "paper", "xanchor": "left", "yanchor": "bottom"}
+        layout["annotations"].append(
+            {"text": text(title), "showarrow": False, "font": {"size": 14}, "yshift": 6, **place}
+        )
+    layout["height"] = max(layout.get("height", 400), 120 + 20 * len(named))
+    return {"data": data, "layout": layout}
+
+
+def time_axis(first_date: str | None, hours: float) -> dict[str, Any]:
+    """Calendar dates without the year, which differs between scenarios, or else numbered days."""
+    if first_date is None:
+        return axis("day")
+    return axis(type="date", tickformat="%-d %b" if hours > 96 else "%-d %b, %H:%M", hoverformat="%-d %b, %H:%M")
+
+
+def dated(first_date: str, after_hours: float, step_hours: float) -> tuple[str, float]:
+    """The first point and the step of a curve on an axis of dates."""
+    return (datetime.fromisoformat(first_date) + timedelta(hours=after_hours)).isoformat(" "), 3_600_000 * step_hours

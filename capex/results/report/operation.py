@@ -1,16 +1,30 @@
 """The sections on how the plan runs."""
 
+from datetime import datetime
 from itertools import cycle
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from capex.results.report.charts import ENERGY, POWER, axis, curve, leading_columns, stacked_bars, unit_for
+from capex.results.report.charts import (
+    ENERGY,
+    POWER,
+    axis,
+    curve,
+    dated,
+    leading_columns,
+    numbers,
+    side_by_side,
+    stacked_bars,
+    text,
+    time_axis,
+    unit_for,
+)
 from capex.results.report.colours import ACCENT, ALARM, GREY, INK, PALETTE
 from capex.results.report.parts import Figure, Section, Table, View
 from capex.results.report.report_data import ReportData
-from capex.results.wording import figure, price_caveat
+from capex.results.wording import figure, price_caveat, with_interval
 
 _OTHER_COLOURS = {"demand": "#3d4a57", "unserved": ALARM, "net import": "#cfd6dc"}
 
@@ -43,17 +57,27 @@ def storage_levels(report: ReportData) -> Section:
         ):
             divisor, unit = unit_for(list(curves.values()), ENERGY)
             step, many = levels["hours_a_point"] / 24, len(curves) > len(PALETTE)
-            first = report.study["first_hour"] / 24 + step / 2
+            date = report.first_date()
+            clock = dated(date, 12 * step, 24 * step) if date else (report.study["first_hour"] / 24 + step / 2, step)
             data = [
-                curve(scenario, np.array(values) / divisor, colour, first, step) | {"opacity": 0.4 if many else 1}
+                curve(scenario, np.array(values) / divisor, colour, *clock) | {"opacity": 0.4 if many else 1}
                 for (scenario, values), colour in zip(curves.items(), cycle([ACCENT] if many else PALETTE))
             ]
-            layout = {"xaxis": axis("day"), "yaxis": axis(unit, rangemode="tozero"), "showlegend": not many}
+            layout = {
+                "xaxis": time_axis(date, report.study["hours"]),
+                "yaxis": axis(unit, rangemode="tozero"),
+                "showlegend": not many,
+            }
             caption = (
                 f"Each point is the mean of {24 * step:g} hours." if 24 * step > report.study["step_hours"] else ""
             )
             views.append(View(node, technology, caption, {"data": data, "layout": layout}))
-    return Section("storage", "Storage levels", "Stored energy over all regions, with one line a weather year.", views)
+    return Section(
+        "storage",
+        "Storage levels",
+        f"Stored energy over all regions, with one line a scenario.{_of_draw(report)}",
+        views,
+    )
 
 
 def hardest_week(report: ReportData) -> Section:
@@ -67,14 +91,21 @@ def hardest_week(report: ReportData) -> Section:
             if any(week["unserved"])
             else "the most demand left over by wind, sun and the like"
         )
-        where = f" in weather year {week['scenario']}" if len(report.study["scenarios"]) > 1 else ""
-        caption = f"The {hours:g} hours from hour {week['first_hour']:g}{where} have {reason}."
+        where = f" in scenario {week['scenario']}" if len(report.study["scenarios"]) > 1 else ""
+        date = week.get("first_date") and datetime.fromisoformat(week["first_date"])
+        start = f"{date.day} {date:%B %Y, %H:%M}" if date else f"hour {week['first_hour']:g}"
+        caption = f"The {hours:g} hours from {start}{where} have {reason}."
         caption = caption if hours < report.study["hours"] or where else "This is the whole horizon."
         views.append(View(node, caption=caption, figure=_dispatch(report, week)))
     introduction = (
         f"Supply and use of {report.main_carrier} over all regions. Charging and conversion are below the axis."
     )
-    return Section("week", "The hardest week", introduction, views)
+    return Section("week", "The hardest week", introduction + _of_draw(report), views)
+
+
+def _of_draw(report: ReportData) -> str:
+    draw = report.result.summary.get("shown_draw")
+    return f" This is draw {draw}, the one with the most unserved energy." if draw else ""
 
 
 def _dispatch(report: ReportData, week: dict[str, Any]) -> Figure:
@@ -84,7 +115,8 @@ def _dispatch(report: ReportData, week: dict[str, Any]) -> Figure:
     if any(week["unserved"]):
         table = pd.concat([table, pd.Series(week["unserved"], name="unserved")], axis=1)
     divisor, unit = unit_for(week["demand"], POWER)
-    colours, clock = report.colours | _OTHER_COLOURS, (week["first_hour"], report.study["step_hours"])
+    colours, date, step = report.colours | _OTHER_COLOURS, week.get("first_date"), report.study["step_hours"]
+    clock = dated(date, 0, step) if date else (week["first_hour"], step)
     data = []
     for name, power in table.items():
         colour, in_legend = colours.get(str(name), GREY), False
@@ -94,42 +126,93 @@ def _dispatch(report: ReportData, week: dict[str, Any]) -> Figure:
                 data.append(curve(str(name), values / divisor, colour, *clock, width=0) | area)
                 in_legend = True
     data.append(curve("demand", np.array(week["demand"]) / divisor, INK, *clock, width=2))
-    hours = axis("hour", dtick=24) if len(table) * clock[1] > 72 else axis("hour")
+    hours = axis("hour", dtick=24) if len(table) * step > 72 else axis("hour")
+    hours = time_axis(date, len(table) * step) if date else hours
     return {"data": data, "layout": {"xaxis": hours, "yaxis": axis(unit), "height": 460}}
 
 
 def prices(report: ReportData) -> Section:
     views, curves = [], dict(report.profiles("price_curves"))
     for node, table in report.by_node(report.result.prices):
-        means = table.pivot_table("mean", "region", "carrier", sort=False)[report.main_first(table.carrier)]
+        if table["mean"].isna().all():
+            continue
+        means = table.pivot_table("mean", "region", "carrier", sort=False)
+        means = means[report.main_first(means.columns)].add_prefix("Mean, ")
+        if "highest" in table:
+            peaks = table[table.carrier == report.main_carrier].set_index("region").highest
+            means[f"Highest, {report.main_carrier}"] = peaks
         rows = [[region, *map(figure, row)] for region, *row in means.itertuples()]
-        figures = Table(["Mean price per MWh", *means.columns], rows, 1, "The figures" if len(rows) > 8 else "")
-        views.append(View(node, figure=_duration_curves(curves[node]) if node in curves else None, table=figures))
-    introduction = (
-        f"The cost of one more MWh of {report.main_carrier}, with the hours of all weather years sorted by it. "
+        figures = Table([report.per("MWh"), *means.columns], rows, 1, "The figures" if len(rows) > 8 else "")
+        chart = _duration_curves(curves[node], report.per("MWh")) if node in curves else None
+        views.append(View(node, figure=chart, table=figures))
+    caveat = price_caveat(report.result.summary)
+    if caveat and not views and len(report.result.capacities):
+        return Section("prices", "Prices", "", [View(caption=caveat)])
+    introduction = f"The cost of one more MWh of {report.main_carrier}, with the hours of all scenarios sorted by it."
+    return Section("prices", "Prices", f"{introduction} {caveat}", views)
+
+
+def _duration_curves(curves: dict[str, Any], unit: str) -> Figure:
+    """A peak that would flatten the rest gets a panel of its own. Version 0.1.0 kept only the whole curve."""
+    curves = {region: kept if isinstance(kept, dict) else {"all": kept} for region, kept in curves.items()}
+    colours = dict(zip(curves, cycle(PALETTE)))
+    values = np.array([kept["all"] for kept in curves.values()])
+    highest = [kept.get("peak", kept["all"])[0] for kept in curves.values()]
+    shares = numbers(np.r_[0, (np.arange(values.shape[1]) + 0.5) * 100 / values.shape[1]])
+    data = [
+        {
+            "mode": "lines",
+            "name": text(region),
+            "x": shares,
+            "y": [peak, *kept["all"]],
+            "line": {"color": colours[region], "width": 1.6},
+        }
+        for (region, kept), peak in zip(curves.items(), highest, strict=True)
+    ]
+    layout = {"xaxis": axis("% of the hours"), "yaxis": axis(unit, rangemode="tozero"), "showlegend": True}
+    usual = max(np.quantile(values, 0.95), values.mean() / 2)
+    if not max(highest) > 4 * usual > 0 or not all("peak" in kept for kept in curves.values()):
+        return {"data": data, "layout": layout}
+    peaks = [
+        trace
+        | {
+            "x": [0, *kept["peak_hours"]],
+            "y": [kept["peak"][0], *kept["peak"]],
+            "line": trace["line"] | {"shape": "vh"},
+        }
+        for trace, kept in zip(data, curves.values(), strict=True)
+    ]
+    reach = max(
+        np.array(kept["peak_hours"])[np.array(kept["peak"]) > 2 * usual].max(initial=0) for kept in curves.values()
     )
-    return Section("prices", "Prices", introduction + price_caveat(report.result.summary), views)
-
-
-def _duration_curves(curves: dict[str, list[float]]) -> Figure:
-    values = np.array(list(curves.values()))
-    step = 100 / values.shape[1]
-    data = [curve(region, row, colour, step / 2, step) for region, row, colour in zip(curves, values, cycle(PALETTE))]
-    usual, y_axis = np.quantile(values, 0.95), axis("per MWh", rangemode="tozero")
-    if values.max() > 4 * usual > 0:
-        y_axis = axis("per MWh (double-click for the peaks)", range=[min(values.min(), 0), 2 * usual])
-    return {"data": data, "layout": {"xaxis": axis("% of the hours"), "yaxis": y_axis, "showlegend": True}}
+    hours = axis("hours a year", range=numbers([0, min(1.3 * reach, max(each["x"][-1] for each in peaks))]))
+    cut = axis(unit, range=numbers([min(values.min(), 0), 2 * usual]))
+    panels = {
+        "The peak": {"data": peaks, "layout": layout | {"xaxis": hours}},
+        "All hours, with the peak cut off": {"data": data, "layout": layout | {"yaxis": cut}},
+    }
+    return side_by_side(panels, [1, 2.0])
 
 
 def adequacy(report: ReportData) -> Section:
     views, by_scenario = [], dict(report.by_node(report.result.adequacy_by_scenario))
     for node, table in report.by_node(report.result.adequacy):
         if (table.eens <= 1e-9 * table.demand.abs()).all():
-            views.append(View(node, caption="All demand for electricity is met, in every region and weather year."))
+            draws = ", in all draws" if "eens_lower" in table else ""
+            views.append(View(node, caption=f"All demand for electricity is met, in every region and scenario{draws}."))
             continue
-        columns = ["eens", "lole", "peak_unserved", "implied_value_of_lost_load"]
-        header = ["Region", "EENS, MWh a year", "LOLE, hours a year", "Worst shortage, MW", "Implied value per MWh"]
-        rows = [[region, *map(figure, row)] for region, *row in table[["region", *columns]].to_numpy()]
+        header = ["Region", "EENS, MWh a year", "LOLE, hours a year", "Worst shortage, MW"]
+        implied = ["implied_value_of_lost_load"] * ("implied_value_of_lost_load" in table)
+        header += [f"Implied value, {report.per('MWh')}"] * len(implied)
+        rows = [
+            [
+                row["region"],
+                with_interval(row, "eens"),
+                with_interval(row, "lole"),
+                *(figure(row[key]) for key in ("peak_unserved", *implied)),
+            ]
+            for row in table.to_dict("records")
+        ]
         chart = None
         if len(report.study["scenarios"]) > 1:
             bars = by_scenario[node].pivot_table("eens", "scenario", "region", "sum", sort=False)

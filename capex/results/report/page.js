@@ -20,7 +20,8 @@ function draw(view) {
   if (chart.data) return Plotly.Plots.resize(chart);
   const { data, layout } = JSON.parse(view.querySelector("script").textContent);
   chart.style.height = `${layout.height ?? 380}px`;
-  Plotly.newPlot(chart, data, { ...layout, height: undefined, template: TEMPLATE }, CONFIG);
+  const backdrop = JSON.parse(view.closest("section").querySelector(".backdrop")?.textContent ?? "[]");
+  Plotly.newPlot(chart, [...backdrop, ...data], { ...layout, height: undefined, template: TEMPLATE }, CONFIG);
 }
 
 function show(section, view) {

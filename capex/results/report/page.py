@@ -5,32 +5,43 @@ from importlib.resources import files
 import jinja2
 import numpy as np
 
-from capex.results.report import convergence, network, operation, plan, tree
-from capex.results.report.charts import POWER, unit_for
+from capex.results.analysis import COMPARISON, EVALUATION, EXPLORATION, kind_of
+from capex.results.report import assumptions, convergence, economics, network, operation, pathway, plan, tree
+from capex.results.report.charts import POWER, TONNES, unit_for
+from capex.results.report.comparison import comparison_page
+from capex.results.report.evaluation import evaluation_page
+from capex.results.report.exploration import exploration_page
+from capex.results.report.parts import Page
 from capex.results.report.report_data import ReportData
 from capex.results.result import Result
-from capex.results.wording import cost_label, figure, money, percent, verdict
-from capex.study.messages import listed
+from capex.results.wording import SYNTHETIC, cost_label, figure, in_currency, is_synthetic, percent, verdict
 
 _SECTIONS = (
+    pathway.pathway,
     plan.build_now,
     plan.costs,
     tree.decisions,
     plan.capacities,
     network.network,
     operation.energy_balance,
+    economics.emissions,
     operation.storage_levels,
     operation.hardest_week,
     operation.prices,
+    economics.economics,
     plan.limits,
     operation.adequacy,
+    assumptions.assumptions,
     convergence.convergence,
 )
+_PAGES = {EVALUATION: evaluation_page, COMPARISON: comparison_page, EXPLORATION: exploration_page}
 
 
 def render(result: Result) -> bytes:
-    report = ReportData(result)
-    sections = [section for make in _SECTIONS if (section := make(report)).views]
+    """The report of a solve, or of an analysis whose files were read as a result."""
+    report, summary = ReportData(result), result.summary
+    page = _PAGES.get(kind_of(summary) or "", _plan_page)(report)
+    sections = [section for section in page.sections if section.views]
     environment = jinja2.Environment(
         loader=jinja2.PackageLoader("capex.results.report", ""),
         autoescape=True,
@@ -38,45 +49,45 @@ def render(result: Result) -> bytes:
         trim_blocks=True,
         lstrip_blocks=True,
     )
-    page = environment.get_template("page.html").render(
-        summary=result.summary,
-        scope=_scope(report),
-        synthetic=any(name.startswith("synthetic") for name in report.study.get("scenarios", ())),
-        headlines=_headlines(report),
-        verdict=verdict(result.summary),
+    title = summary.get("config", {}).get("title") or summary.get("title")
+    html = environment.get_template("page.html").render(
+        page=page,
+        summary=summary,
+        title=title or page.kind,
+        subtitle=page.kind if title else summary.get("name", ""),
+        note=SYNTHETIC * is_synthetic(summary),
+        currency=report.currency,
         sections=sections,
     )
     has_figures = any(view.figure for section in sections for view in section.views)
     library = (files("plotly") / "package_data" / "plotly.min.js").read_bytes() if has_figures else b""
-    return page.encode().replace(b"<script></script>", b"<script>" + library + b"</script>", 1)
+    return html.encode().replace(b"<script></script>", b"<script>" + library + b"</script>", 1)
 
 
-def _scope(report: ReportData) -> str:
-    study = report.study
-    if not study:
-        return ""
-    parts = [_counted(study["regions"], "region"), _counted(list(study["scenarios"]), "weather year")]
-    parts += [f"{study['hours']:,g} hours", listed(study["carriers"])]
-    return " · ".join([*parts, *([f"a tree of {study['nodes']} nodes"] if study["nodes"] else [])])
-
-
-def _counted(names: list[str], noun: str) -> str:
-    return f"{len(names)} {noun}{'' if len(names) == 1 else 's'}"
+def _plan_page(report: ReportData) -> Page:
+    sections = [make(report) for make in _SECTIONS]
+    return Page("Capacity plan", report.scope, _headlines(report), verdict(report.result.summary), sections)
 
 
 def _headlines(report: ReportData) -> list[tuple[str, str]]:
     result, summary = report.result, report.result.summary
+    cost = "not proven" if summary["objective"] is None else in_currency(result.objective, summary)
     headlines = [
-        (cost_label(summary), "not proven" if summary["objective"] is None else money(result.objective)),
+        (cost_label(summary, report.has_branches), cost),
         ("Proven gap", "none yet" if summary["gap"] is None else percent(result.gap)),
     ]
     if len(table := result.capacities):
         new = table.new[table.node == result.nodes.node.iloc[0]].sum() if report.has_tree else table.new.sum()
         divisor, unit = unit_for([new], POWER)
         headlines.append(("To build now" if report.has_tree else "New capacity", f"{figure(new / divisor)} {unit}"))
-    if abs(emissions := summary.get("emissions") or 0) >= 1:
-        divisor, unit = unit_for([emissions], ("t", "kt", "Mt"))
-        headlines.append(("Emissions a year", f"{figure(emissions / divisor)} {unit}"))
+    emissions, label = summary.get("emissions") or 0, "Emissions a year"
+    if report.has_tree:
+        nodes = result.nodes[result.nodes.duration > 0]
+        emissions = (nodes.path_probability * nodes.duration * nodes.emissions).sum()
+        label = f"Emissions, {nodes.year.min():g} to {(nodes.year + nodes.duration).max() - 1:g}"
+    if abs(emissions) >= 1:
+        divisor, unit = unit_for([emissions], TONNES)
+        headlines.append((label, f"{figure(emissions / divisor)} {unit}"))
     if len(result.adequacy) and not report.has_tree and np.isfinite(worst := result.adequacy.lole.max()) and worst:
         headlines.append(("Highest regional LOLE", f"{figure(worst)} h a year"))
     return headlines

@@ -37,3 +37,15 @@ class Section:
     title: str
     introduction: str
     views: Sequence[View]
+    backdrop: Sequence[dict[str, Any]] = ()
+    """Traces that lie behind those of each of its figures."""
+
+
+@dataclass(frozen=True)
+class Page:
+    kind: str
+    """What it is a report of."""
+    scope: str
+    headlines: Sequence[tuple[str, str]]
+    verdict: str
+    sections: Sequence[Section]

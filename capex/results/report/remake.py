@@ -2,21 +2,20 @@
 
 from pathlib import Path
 
-from capex.errors import CapexError
-from capex.results.folder import REPORT
+from capex.errors import Fault, InputError
+from capex.results.folder import REPORT, add_file
 from capex.results.report.page import render
 from capex.results.result import damaged, read_result
+from capex.study.messages import shown
 
 
 def remake_report(folder: Path) -> Path:
     result = read_result(folder)
+    if "evaluates" in result.summary and "study" not in result.summary:
+        problem = "the capex that wrote this evaluation kept too little of it for a report"
+        raise InputError(Fault(shown(folder), "", problem, "Run `capex evaluate` again, which now writes one"))
     try:
         page = render(result)
     except (AttributeError, LookupError, TypeError, ValueError) as error:  # a column was renamed, or a cell edited
         raise damaged(folder, error) from error
-    path, draft = folder / REPORT, folder / f".{REPORT}.part"
-    try:
-        draft.write_bytes(page)
-        return draft.replace(path)
-    except OSError as error:
-        raise CapexError(f"{path} could not be written: {error.strerror}.") from error
+    return add_file(folder, REPORT, page)

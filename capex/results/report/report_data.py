@@ -5,8 +5,13 @@ from functools import cached_property
 
 import pandas as pd
 
+from capex.results.plan_rows import has_branches
 from capex.results.report.colours import assign_colours
 from capex.results.result import Result
+from capex.results.wording import currency_of
+from capex.study.messages import listed
+
+_MOST_YEARS_SHOWN = 8
 
 
 class ReportData:
@@ -14,6 +19,7 @@ class ReportData:
         self.result, self.details = result, result.details
         self.study = result.summary.get("study", {})
         self.has_tree = not result.nodes.empty
+        self.has_branches, self.currency = has_branches(result), currency_of(result.summary)
         self.main_carrier: str = self.details.get("main_carrier", "")
 
     @cached_property
@@ -25,7 +31,9 @@ class ReportData:
         if not table.empty and not self.has_tree:
             yield "", table
         elif not table.empty:
-            for node in self.details["shown_nodes"]:
+            operated = self.result.nodes.node[self.result.nodes.duration > 0]
+            shows_all = not self.has_branches and len(operated) <= _MOST_YEARS_SHOWN
+            for node in operated if shows_all else self.details["shown_nodes"]:
                 if len(rows := table[table.node == node]):
                     yield self.label(node), rows
 
@@ -37,8 +45,39 @@ class ReportData:
     def label(self, node: str) -> str:
         if not self.has_tree:
             return ""
-        year = f"{self.result.nodes.set_index('node').year[node]:g}"
+        year = f"{self._years[node]:g}"
         return node if year in node else f"{node} ({year})"
+
+    @cached_property
+    def _years(self) -> pd.Series:
+        return self.result.nodes.set_index("node").year
+
+    def per(self, unit: str) -> str:
+        """The unit of a price."""
+        return f"{self.currency} per {unit}".strip()
+
+    def first_date(self, scenario: str | None = None) -> str | None:
+        """When the horizon begins in a scenario, or in the first that has dates."""
+        dates = self.details.get("first_dates", {})
+        return dates.get(scenario) if scenario else next(iter(dates.values()), None)
+
+    @property
+    def scope(self) -> str:
+        """The study in one line."""
+        study, nodes = self.study, self.result.nodes
+        if not study:
+            return ""
+        parts = [_counted(len(study["regions"]), "region"), _counted(len(study["scenarios"]), "scenario")]
+        parts += [f"{study['hours']:,g} hours", listed(study["carriers"])]
+        if self.has_branches:
+            parts.append(f"a tree of {len(nodes)} nodes")
+        elif self.has_tree:
+            parts.append(f"{_counted(len(nodes), 'stage')} from {nodes.year.iloc[0]:g}")
+        return " · ".join(parts)
 
     def main_first(self, carriers: pd.Series) -> list[str]:
         return sorted(set(carriers), key=lambda carrier: (carrier != self.main_carrier, carrier))
+
+
+def _counted(count: int, noun: str) -> str:
+    return f"{count} {noun}{'' if count == 1 else 's'}"

@@ -20,14 +20,17 @@ def decisions(report: ReportData) -> Section:
         nodes, capacities = report.result.nodes.set_index("node"), report.result.capacities
         new = capacities.pivot_table("new", "node", "technology", "sum", sort=False).reindex(nodes.index).fillna(0)
         caption = "A node's size shows how much is built there, and its colour what most. Point at one for its figures."
-        views.append(View(tab="tree", caption=caption, figure=_diagram(nodes, new, report.colours)))
+        if report.has_branches:
+            views.append(View(tab="tree", caption=caption, figure=_diagram(nodes, new, report.colours)))
         expected = new.mul(nodes.path_probability, axis=0).groupby(nodes.year.map("{:g}".format), sort=False).sum()
         if expected.to_numpy().max(initial=0) > 0:
-            views.append(View(tab="expected builds by year", figure=stacked_bars(expected, POWER, report.colours)))
+            tab = "expected builds by year" if report.has_branches else ""
+            views.append(View(tab=tab, figure=stacked_bars(expected, POWER, report.colours)))
         building = new[new.sum(axis=1) > 1e-4 * new.sum(axis=1).max()]
-        if 0 < len(building) <= _LABELLED_NODES:
+        if report.has_branches and 0 < len(building) <= _LABELLED_NODES:
             views.append(View(tab="builds by node", figure=stacked_bars(building, POWER, report.colours, lying=True)))
     introduction = "What the plan builds as the future unfolds. The sections below follow one branch."
+    introduction = introduction if report.has_branches else "What the plan decides to build in each year."
     return Section("tree", "Decisions over time", introduction, views)
 
 
