@@ -1,88 +1,234 @@
-"""Operate a given plan in a study's scenarios, with its capacities fixed and its limits only watched."""
+"""Evaluate a given plan: once in each scenario, or under sampled outages."""
 
-from dataclasses import replace
+import hashlib
+import json
+import logging
+import tempfile
+import time
+from collections.abc import Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
-import numpy as np
 import pandas as pd
 
-from capex.analyses.cost_offsets import unserved_families, with_cost_offsets
-from capex.analyses.given_plan import read_decisions
-from capex.errors import CapexError
-from capex.model.formulation import Formulation, formulate, running_prices
-from capex.model.loss_of_load import QUANTITY
-from capex.planning.defaults import choose, columns_a_step
-from capex.planning.guards import fit_cluster
-from capex.planning.run import solve_problem
+from capex.analyses.fixed_plan import FixedPlan, Operated
+from capex.analyses.outages import CONFIDENCE
+from capex.analyses.sampling import Draws, has_outages
+from capex.errors import Fault, InputError, StoppedEarly
+from capex.planning.fingerprint import fingerprint
 from capex.planning.session import Session
-from capex.problem.lp import Floats, Lp
-from capex.results.adequacy import electricity_balances
-from capex.results.evaluation import evaluation_tables, write_evaluation
-from capex.results.summary import FORMAT_VERSION
+from capex.problem import stopping
+from capex.results.analysis import EVALUATION, Analysis, analysis_summary, write_analysis
+from capex.results.folder import DETAILS, DISPATCH, REPORT, replacing, stored_summary
+from capex.results.result import Result, open_dispatch, read_result
+from capex.results.summary import plain, provenance
+from capex.results.wording import figure
+from capex.study.messages import shown
 from capex.study.study import Study
 
-_LAST_RESORT, _OVER_RUNNING_COSTS = 10_000.0, 10
-_OWN_REGION_FIRST = 1e-3
-"""A toll for each MWh on a line. Without it, a region could go short in place of its neighbour at no cost."""
-_UNSPLIT_COLUMNS = 20_000
+logger = logging.getLogger(__name__)
+
+_TABLES = "capacities lines costs costs_by_scenario energy emissions limits adequacy adequacy_by_scenario shortages"
+_OUTAGE_KEYS = ["forced_outage_rate", "mean_time_to_repair", "outage_unit_size"]
+_SAVE_SECONDS = 30
 
 
-def evaluate(study: Study, plan: Path, gap: float, session: Session) -> tuple[dict[str, Any], dict[str, pd.DataFrame]]:
-    """Return the summary and the tables, and write them to the session's folder."""
-    free = _without_limits(study, gap)
-    settings = choose(free)
-    assert settings.periods is not None
-    formulation = formulate(free, settings.periods)
-    decisions, price = read_decisions(plan, formulation), _shedding_price(study, formulation)
-    fixed = Lp.of_columns(np.zeros(len(decisions)), decisions, decisions)
-    problem = replace(with_cost_offsets(formulation, _steering(formulation, price)), decisions=fixed, row_names={})
-    session.config = free.config.model_copy(update={"cluster": fit_cluster(free)})
-    run = solve_problem(problem, settings, session)
-    if run.solution.operations is None:
-        raise CapexError("The evaluation stopped before it had an operation of the plan. Nothing is written.")
-
-    watched = replace(formulation, limits=formulate(study, settings.periods).limits)
-    tables = evaluation_tables(watched, decisions, run.solution.operations)
-    summary = {
-        "format_version": FORMAT_VERSION,
-        "evaluates": str(plan),
-        "status": run.status,
-        "cost": float(tables["costs"].total.sum()),
-        "operation_gap": run.gap,
-        "shedding_price": price,
-        "scenarios": study.probabilities.to_dict(),
-        "iterations": len(run.iterations),
-        "subproblem_solves": run.subproblem_solves,
-    }
-    if session.output is not None:
-        write_evaluation(session.output, summary, tables)
-    return summary, tables
+@dataclass(frozen=True)
+class Options:
+    gap: float
+    draws: int
+    seed: int
+    enforce_limits: bool
+    resume: bool
 
 
-def _without_limits(study: Study, gap: float) -> Study:
-    """`maximum_activity` stays: it belongs to the plant. Small scenarios are not split, so one pass is exact."""
-    given = study.config.solve
-    periods = given.periods or (1 if columns_a_step(study) * study.steps <= _UNSPLIT_COLUMNS else None)
-    changes = {"method": "benders", "gap": gap, "periods": periods, "coarse_steps": () if periods == 1 else None}
-    config = study.config.model_copy(
-        update={"limits": (), "reserve_margins": (), "solve": given.model_copy(update=changes)}
+def evaluation_files(study: Study, options: Options) -> list[str]:
+    tables = (
+        [*_TABLES.split(), "system_adequacy"] + ["nodes"] * (study.tree is not None) + ["draws"] * bool(options.draws)
     )
-    return replace(study, config=config, tree=None if study.tree is None else study.tree.assign(emission_limit=np.inf))
+    output = study.config.output
+    return [DETAILS, *(f"{name}.csv" for name in tables)] + [REPORT] * output.report + [DISPATCH] * output.dispatch
 
 
-def _shedding_price(study: Study, formulation: Formulation) -> float:
-    """Where limits stand in for the value of lost load, or it has none, electricity is shed as a last resort."""
-    value = study.config.value_of_lost_load
-    if value > 0 and not any(limit.quantity in ("unserved_energy", QUANTITY) for limit in study.config.limits):
-        return value
-    dearest = np.add(*running_prices(study, formulation.operated)).max(initial=0)
-    return float(max(value, _LAST_RESORT, _OVER_RUNNING_COSTS * dearest))
+def evaluate_plan(study: Study, result: Result, options: Options, session: Session) -> Analysis:
+    """Write to the session's folder, if it has one."""
+    _check(study, options)
+    plan = FixedPlan(study, result, options.gap, options.enforce_limits)
+    session.fit(plan.study)
+    keys = {
+        "evaluates": str(result.folder or ""),
+        "shedding_price": plan.shedding_price,
+        "value_of_lost_load": plan.study.config.lost_load_value("electricity"),
+        "limits_enforced": options.enforce_limits,
+        "scenarios": study.probabilities.to_dict(),
+        "name": session.name,
+        **provenance(study.config, session.overrides),
+    }
+    try:
+        if options.draws:
+            return _Sampler(plan, options, session, keys).run()
+        with _staging(session) as folder:
+            operated = plan.operate(session, folder)
+            system = operated.system_adequacy
+            weighted = system[["eens", "lole"]].mul(system.scenario.map(study.probabilities), axis=0)
+            nodes = [system[key] for key in ("node", "year") if key in system]
+            system = weighted.groupby(nodes, sort=False).sum().reset_index() if nodes else weighted.sum().to_frame().T
+            return _finished(operated, operated.tables | {"system_adequacy": system}, keys, session, folder)
+    except stopping.Stopped as stop:
+        raise StoppedEarly("The evaluation stopped before it had operated the plan. Nothing is written.") from stop
 
 
-def _steering(formulation: Formulation, shedding_price: float) -> Floats:
-    catalog, prices = formulation.catalog, np.zeros(formulation.catalog.family_count)
-    unserved = unserved_families(formulation, electricity_balances(formulation))
-    prices[unserved] = shedding_price - formulation.study.config.value_of_lost_load
-    prices[catalog.families["forward"]] = prices[catalog.families["backward"]] = _OWN_REGION_FIRST
-    return prices
+class _Sampler:
+    """Goes through the draws in batches, and saves them every so often."""
+
+    def __init__(self, plan: FixedPlan, options: Options, session: Session, keys: dict[str, Any]) -> None:
+        self._plan, self._options, self._session = plan, options, session
+        self._keys = keys | {"seed": options.seed, "confidence": CONFIDENCE, "fingerprint": _digest(plan, options)}
+        self._draws, self._so_far = Draws(plan, options.seed, {}, 0), None
+        if options.resume:
+            self._resume()
+
+    def run(self) -> Analysis:
+        draws, wanted, saved = self._draws, self._options.draws, time.monotonic()
+        try:
+            while draws.count < wanted:
+                stopping.check()
+                copies = draws.copies(range(draws.count + 1, min(draws.count + draws.batch_size, wanted) + 1))
+                operated = self._operate(copies, None)
+                draws.add(copies, operated)
+                self._so_far = replace(_added(self._so_far, operated), details=operated.details | {"profiles": {}})
+                eens = draws.tables["draws"].query("region == ''").eens.mean()
+                logger.info("Draw %d of %d: EENS so far %s MWh a year", draws.count, wanted, figure(eens))
+                if self._session.output and draws.count < wanted and time.monotonic() - saved > _SAVE_SECONDS:
+                    self._write("interrupted", with_report=False)
+                    saved = time.monotonic()
+            with _staging(self._session) as folder:
+                logger.info("Operating the worst draw, number %d, again for its charts", draws.worst)
+                assert self._so_far is not None
+                details = self._operate(draws.copies([draws.worst]), folder).details
+                operated = replace(self._so_far, details=details)
+                return self._analysis(operated, folder, {"shown_draw": draws.worst})
+        except stopping.Stopped:
+            if not draws.count:
+                raise
+            return self._write("interrupted", with_report=True)
+
+    def _operate(self, copies: pd.DataFrame, folder: Path | None) -> Operated:
+        with self._session.substudy(self._session.config) as session, _without_info("capex.planning", "capex.methods"):
+            session.fit(self._plan.study)
+            return self._plan.operate(session, folder, self._draws.outages(copies))
+
+    def _write(self, status: str, with_report: bool) -> Analysis:
+        assert self._so_far is not None
+        with _staging(self._session) as folder:
+            keys = {"status": status, "operation_status": self._so_far.status}
+            return self._analysis(self._so_far, folder, keys, with_report)
+
+    def _analysis(self, operated: Operated, folder: Path, keys: dict[str, Any], with_report: bool = True) -> Analysis:
+        tables = self._draws.with_intervals()
+        outline = operated.summary["study"] | {"scenarios": self._keys["scenarios"]}
+        totals = (
+            {}
+            if "nodes" in tables
+            else {"emissions": tables["emissions"].emissions.sum() if "emissions" in tables else 0.0}
+        )
+        keys = self._keys | {"draws": self._draws.count} | keys
+        return _finished(
+            replace(operated, summary={"study": outline, **totals}), tables, keys, self._session, folder, with_report
+        )
+
+    def _resume(self) -> None:
+        folder = self._session.output
+        if folder is None:
+            raise InputError(Fault("", "resume", "the earlier draws are in the output folder", "Give `output` too"))
+        if (summary := stored_summary(folder)) is None:
+            return
+        if summary.get("fingerprint") != self._keys["fingerprint"]:
+            problem = "its draws are of another study, plan, seed, gap or choice on limits"
+            raise InputError(Fault(shown(folder), "", problem, "Undo the change, or leave out --resume"))
+        earlier = read_result(folder)
+        tables = {name: table for name, table in earlier.tables.items() if name in (*_TABLES.split(), "nodes", "draws")}
+        self._draws = Draws(self._plan, self._options.seed, tables, summary["draws"])
+        status, counts = summary.get("operation_status", summary["status"]), ("iterations", "subproblem_solves")
+        figures = (status, summary["operation_gap"], *(summary[key] for key in counts))
+        self._so_far = Operated({}, pd.DataFrame(), {"study": summary["study"]}, earlier.details, *figures)
+        logger.info("Going on after draw %d", summary["draws"])
+
+
+def _added(earlier: Operated | None, later: Operated) -> Operated:
+    if earlier is None:
+        return later
+    return replace(
+        later,
+        status=later.status if earlier.status == "optimal" else earlier.status,
+        gap=max(earlier.gap, later.gap),
+        iterations=earlier.iterations + later.iterations,
+        subproblem_solves=earlier.subproblem_solves + later.subproblem_solves,
+    )
+
+
+def _finished(
+    operated: Operated,
+    tables: dict[str, pd.DataFrame],
+    keys: dict[str, Any],
+    session: Session,
+    staging: Path,
+    with_report: bool = True,
+) -> Analysis:
+    figures = {
+        "status": operated.status,
+        "cost": float(tables["costs"].total.sum()),
+        "operation_gap": operated.gap,
+        "iterations": operated.iterations,
+        "subproblem_solves": operated.subproblem_solves,
+    }
+    if "nodes" not in tables:
+        figures |= tables["system_adequacy"].iloc[0].to_dict()
+    summary = analysis_summary(EVALUATION, **(figures | operated.summary | keys))
+    dispatch = open_dispatch(staging / DISPATCH) if (staging / DISPATCH).exists() else None
+    analysis = Analysis(summary, tables, plain(operated.details), session.output, dispatch)
+    if session.output is not None:
+        write_analysis(analysis, staging, with_report and session.config.output.report)
+    return analysis
+
+
+def _check(study: Study, options: Options) -> None:
+    if options.draws and not has_outages(study):
+        remedy = "Give a technology, a site or a line a `forced_outage_rate`, or leave out --draws"
+        raise InputError(Fault("--draws", "", "nothing in the study can fail", remedy))
+    if options.draws and options.enforce_limits and any(limit.cumulative for limit in study.config.limits):
+        problem = "a cumulative limit cannot be enforced under --draws, where each node is operated by itself"
+        raise InputError(Fault("--enforce-limits", "", problem, "Leave out one of the two options, or that limit"))
+    if options.resume and not options.draws:
+        raise InputError(Fault("--resume", "", "only draws can be gone on from", "Give --draws, or leave it out"))
+
+
+def _digest(plan: FixedPlan, options: Options) -> str:
+    """Equal for evaluations whose draws may be pooled."""
+    study = plan.reported
+    outages = [table[_OUTAGE_KEYS].to_numpy(float).tolist() for table in (study.sites, study.lines)]
+    choices = (options.seed, options.gap, options.enforce_limits)
+    parts = [fingerprint(study), outages, [f"{value:.9g}" for value in plan.decisions], choices]
+    return hashlib.sha256(json.dumps(parts, sort_keys=True).encode()).hexdigest()[:24]
+
+
+@contextmanager
+def _staging(session: Session) -> Iterator[Path]:
+    with tempfile.TemporaryDirectory() if session.output is None else replacing(session.output) as folder:
+        yield Path(folder)
+
+
+@contextmanager
+def _without_info(*names: str) -> Iterator[None]:
+    """Each batch would repeat the same lines on its settings."""
+    loggers = [each for each in map(logging.getLogger, names) if each.getEffectiveLevel() == logging.INFO]
+    levels = [each.level for each in loggers]
+    for each in loggers:
+        each.setLevel(logging.WARNING)
+    try:
+        yield
+    finally:
+        for each, level in zip(loggers, levels, strict=True):
+            each.setLevel(level)

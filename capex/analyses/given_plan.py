@@ -10,32 +10,29 @@ from capex.model.formulation import Formulation
 from capex.problem.lp import Floats
 from capex.results.capacities import capacity_table, line_table
 from capex.results.frames import finished
-from capex.results.result import read_result
+from capex.results.result import Result
 from capex.study.messages import digest, shown
 
 _TOLERANCE = 1e-6
+_SITE, _LINE = ["region", "technology"], ["line"]
 _SAME_SYSTEM = "Evaluate a plan with the system, regions, carriers, technologies and tree that it was made for"
 
 
-def read_decisions(folder: Path, formulation: Formulation) -> Floats:
-    result, investment = read_result(folder), formulation.investment
+def read_decisions(result: Result, formulation: Formulation) -> Floats:
+    """The investment decisions that give this plan. Refuses a plan that the study cannot have."""
+    folder, investment = result.folder or Path(), formulation.investment
     if "capacities" not in result.tables:
-        raise InputError(Fault(shown(folder), "", "this holds no plan", "Give a folder that `capex solve` wrote"))
+        raise InputError(
+            Fault(shown(folder), "", "this holds no plan of a system", "Give a folder that `capex solve` wrote")
+        )
     assets = investment.plan(np.zeros(investment.lp.columns))
-    sites, lines = _Table(folder / "capacities.csv", ["region", "technology"]), _Table(folder / "lines.csv", ["line"])
+    sites, lines = _Table(folder / "capacities.csv", _SITE), _Table(folder / "lines.csv", _LINE)
     known_sites, known_lines = (
         finished(formulation, make(formulation, assets)) for make in (capacity_table, line_table)
     )
     site_rows = sites.aligned(result.capacities, known_sites, ["new_energy", "total_energy"])
     line_rows = lines.aligned(result.lines, known_lines, [])
-
-    timed = np.tile(formulation.study.sites.duration.notna(), len(investment.nodes))
-    given = pd.DataFrame(0.0, assets.index, ["new", "total"])
-    for amount in given:
-        given.loc[assets.kind == "power", amount] = site_rows[amount].to_numpy()
-        given.loc[assets.kind == "energy", amount] = np.where(timed, 0, site_rows[f"{amount}_energy"])
-        given.loc[assets.kind == "line", amount] = line_rows[amount].to_numpy()
-    decisions = _nearest_decisions(formulation, given.new.to_numpy(), given.total.to_numpy())
+    decisions = _decisions(formulation, site_rows, line_rows)
 
     assets = investment.plan(decisions)
     faults = sites.differences(site_rows, capacity_table(formulation, assets))
@@ -44,9 +41,26 @@ def read_decisions(folder: Path, formulation: Formulation) -> Floats:
     return decisions
 
 
-def _nearest_decisions(formulation: Formulation, new: Floats, total: Floats) -> Floats:
+def nearest_decisions(result: Result, formulation: Formulation) -> Floats:
+    """All the problem's decisions, near those of another study's plan. They are within bounds, but may miss rows."""
+    investment, lp = formulation.investment, formulation.problem.decisions
+    assets, rows = investment.plan(np.zeros(investment.lp.columns)), []
+    for found, make, keys in ((result.capacities, capacity_table, _SITE), (result.lines, line_table, _LINE)):
+        known = finished(formulation, make(formulation, assets))
+        keys = ["node"] * ("node" in known) + keys
+        rows.append(known[keys].merge(found, how="left", on=keys).fillna(0) if len(found) else known)
+    decisions = _decisions(formulation, *rows)
+    return np.clip(np.r_[decisions, np.zeros(lp.columns - len(decisions))], lp.lower, lp.upper)
+
+
+def _decisions(formulation: Formulation, site_rows: pd.DataFrame, line_rows: pd.DataFrame) -> Floats:
     """What is new comes from the plan. What is kept of the existing capacity is the rest of its totals."""
-    investment = formulation.investment
+    investment, nodes = formulation.investment, len(formulation.investment.nodes)
+    kind, timed = np.tile(investment.assets.kind, nodes), np.tile(formulation.study.sites.duration.notna(), nodes)
+    new, total = np.zeros((2, len(kind)))
+    for amounts, name in ((new, "new"), (total, "total")):
+        amounts[kind == "power"], amounts[kind == "line"] = site_rows[name], line_rows[name]
+        amounts[kind == "energy"] = np.where(timed, 0, site_rows[f"{name}_energy"])
     lp, cells = investment.lp, investment.decision_cells
     sizes = investment.plan(np.ones(lp.columns)).new.to_numpy()
     count, decisions = np.count_nonzero(sizes), np.zeros(lp.columns)

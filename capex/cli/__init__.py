@@ -12,8 +12,12 @@ _COMMANDS = {
     "import": "importing:import_series",
     "check": "check:check",
     "solve": "solve:solve",
-    "report": "report:report",
+    "variants": "variants:variants",
+    "compare": "variants:compare",
+    "explore": "explore:explore",
     "evaluate": "evaluate:evaluate",
+    "report": "report:report",
+    "export": "report:export",
     "benchmark": "benchmark:benchmark",
 }
 

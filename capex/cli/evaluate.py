@@ -1,35 +1,32 @@
 """`capex evaluate`."""
 
 from collections.abc import Sequence
-from contextlib import ExitStack
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 import click
 
+from capex.cli.analysis import conclude, output_option, quiet_option, running
+from capex.cli.columns import show_rows
 from capex.cli.options import config_argument, set_option
-from capex.results.wording import figure, money, percent
+from capex.results.wording import evaluation_notes, in_currency, with_interval
 
 if TYPE_CHECKING:
     import pandas as pd
 
-_STOPPED_AT_A_LIMIT = 3
+    from capex.results.analysis import Analysis
+
 _SHORTAGES_SHOWN, _ROWS_SHOWN = 5, 40
 
 
-@click.command(short_help="Operate a given plan in any weather years, and report its cost and adequacy.")
+@click.command(short_help="Operate a given plan in any weather and outages, and report its cost and adequacy.")
 @config_argument
 @click.option("--plan", type=click.Path(path_type=Path), required=True, metavar="DIR", help="Results of capex solve.")
 @set_option
-@click.option(
-    "--output",
-    "-o",
-    type=click.Path(path_type=Path),
-    default="evaluation",
-    show_default=True,
-    metavar="DIR",
-    help="Folder for the tables. An earlier evaluation there is replaced.",
-)
+@output_option("evaluation", "Folder for the tables and the report. An earlier evaluation there is replaced.")
+@click.option("--draws", type=click.IntRange(0), default=0, metavar="N", help="Sample forced outages N times.")
+@click.option("--seed", type=click.IntRange(0), default=0, show_default=True, metavar="S", help="Of the draws.")
+@click.option("--enforce-limits", is_flag=True, help="Keep the operation within the limits on emissions and the like.")
 @click.option(
     "--gap",
     type=click.FloatRange(0, 1, max_open=True),
@@ -37,45 +34,62 @@ _SHORTAGES_SHOWN, _ROWS_SHOWN = 5, 40
     show_default=True,
     help="How near the operating cost must be to its optimum.",
 )
-@click.option("--quiet", "-q", is_flag=True, help="Show no progress.")
-def evaluate(config: Path, plan: Path, overrides: Sequence[str], output: Path, gap: float, quiet: bool) -> None:
-    """Operate the capacities of a plan in the scenarios of CONFIG. Its limits are reported, and not enforced.
+@click.option("--resume", is_flag=True, help="Keep the draws in DIR, and go on up to N.")
+@quiet_option
+def evaluate(
+    config: Path,
+    plan: Path,
+    overrides: Sequence[str],
+    output: Path,
+    draws: int,
+    seed: int,
+    enforce_limits: bool,
+    gap: float,
+    resume: bool,
+    quiet: bool,
+) -> None:
+    """Operate the capacities of a plan in the scenarios of CONFIG. By default its limits are only reported.
 
     Exit status: 0 done, whether or not the limits are met; 2 bad input; 3 stopped at a limit, with the best operation
     reported; 4 the plan cannot be operated; 1 anything else.
     """
-    from capex.cli.progress import showing_progress
-    from capex.cli.signals import stopping_on_signals
-    from capex.study.assembly import load_study
+    from capex.analyses import entry
 
-    with stopping_on_signals(), showing_progress(quiet=quiet) as progress, ExitStack() as resources:
-        study = load_study(config, overrides)
-        from capex.analyses import evaluation
-        from capex.planning.session import Session
-        from capex.results.evaluation import check_evaluation_output
-
-        check_evaluation_output(output)
-        session = Session(study.config, output, [lambda _, iterations: progress(iterations[-1])], resources)
-        summary, tables = evaluation.evaluate(study, plan, gap, session)
-    _show(summary, tables, study.config.value_of_lost_load)
-    click.echo(f"\nThe tables are in {output}")
-    if summary["status"] != "optimal":
-        click.echo(f"It stopped early: a better operation could save {percent(min(summary['operation_gap'], 1))}.")
-        raise click.exceptions.Exit(_STOPPED_AT_A_LIMIT)
-
-
-def _show(summary: dict[str, Any], tables: "dict[str, pd.DataFrame]", value_of_lost_load: float) -> None:
-    click.echo(f"Cost: {money(summary['cost'])}")
-    if summary["shedding_price"] != value_of_lost_load:
-        click.echo(f"Load is shed only as a last resort. The cost counts it at {value_of_lost_load:g} a MWh.")
-    _table("EENS (MWh a year) and LOLE (hours a year)", tables["adequacy"], ["region", "eens", "lole"])
-    _table("By scenario", tables["adequacy_by_scenario"].query("eens > 0"), ["region", "scenario", "eens", "lole"])
-    _table("Limits", tables["limits"], ["limit", "scenario", "allowed", "amount", "missed"])
-    _table("Worst shortages (MWh, MW)", tables["shortages"].head(_SHORTAGES_SHOWN), list(tables["shortages"]))
+    with running(quiet) as progress:
+        analysis = entry.evaluate(
+            config,
+            plan,
+            overrides,
+            output=output,
+            gap=gap,
+            draws=draws,
+            seed=seed,
+            enforce_limits=enforce_limits,
+            progress=progress,
+            resume=resume,
+        )
+    _show(analysis)
+    conclude(analysis, evaluation_notes(analysis.summary))
 
 
-def _table(title: str, table: "pd.DataFrame", columns: list[str]) -> None:
-    shown = [name for name in dict.fromkeys(["node", *columns]) if name in table and (table[name] != "").any()]
-    if shown:
-        text = table[shown].to_string(index=False, float_format=figure, max_rows=_ROWS_SHOWN)
-        click.echo(f"\n{title}\n{text}")
+def _show(analysis: "Analysis") -> None:
+    tables = analysis.tables
+    click.secho(f"\nCost: {in_currency(analysis.summary['cost'], analysis.summary)}", bold=True)
+    adequacy = {"eens": "EENS, MWh a year", "lole": "LOLE, hours a year"}
+    if len(tables["adequacy"]) > len(tables["system_adequacy"]):
+        _table(tables["system_adequacy"].assign(region="all together"), ["region"], adequacy)
+    _table(tables["adequacy"], ["region"], adequacy)
+    if len(analysis.summary["scenarios"]) > 1:
+        _table(tables["adequacy_by_scenario"].query("eens > 0"), ["region", "scenario"], adequacy)
+    _table(tables["limits"], ["limit", "scenario"], {"allowed": "Allowed", "amount": "Amount", "missed": "Missed"})
+    sizes = {"first_hour": "Shortage from hour", "hours": "Hours", "unserved": "MWh", "peak_unserved": "Deepest, MW"}
+    _table(tables["shortages"].head(_SHORTAGES_SHOWN), ["region", "scenario"], sizes)
+
+
+def _table(table: "pd.DataFrame", names: list[str], figures: dict[str, str]) -> None:
+    names = [name for name in ("node", *names) if name in table and (table[name] != "").any()]
+    rows = [
+        [*(row[name] for name in names), *(with_interval(row, key) for key in figures)]
+        for row in table.to_dict("records")
+    ]
+    show_rows([*map(str.capitalize, names), *figures.values()], rows, len(names), _ROWS_SHOWN)

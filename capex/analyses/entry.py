@@ -1,0 +1,103 @@
+"""The ways into an evaluation and an exploration. They load no solver until the input is known to be good."""
+
+from collections.abc import Callable, Sequence
+from numbers import Integral
+from os import PathLike
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+from capex.errors import Fault, InputError
+from capex.planning.inputs import Overrides, as_options
+from capex.planning.session import open_session
+from capex.study.assembly import load_study
+
+if TYPE_CHECKING:
+    from capex.methods.driver import Iteration
+    from capex.results.analysis import Analysis
+    from capex.results.result import Result
+    from capex.study.study import Study
+
+
+def evaluate(
+    study: "Study | str | PathLike[str]",
+    plan: "Result | str | PathLike[str]",
+    overrides: Overrides = (),
+    *,
+    output: str | PathLike[str] | None = None,
+    gap: float = 1e-5,
+    draws: int = 0,
+    seed: int = 0,
+    enforce_limits: bool = False,
+    progress: "Callable[[Iteration], object] | None" = None,
+    resume: bool = False,
+) -> "Analysis":
+    """Operate a plan, given as a result or its folder, in a study's scenarios, and return its cost and adequacy.
+
+    With `draws`, each scenario is operated under that many samples of forced outages, and `resume` adds to those in
+    `output`. The study's limits are only reported, unless `enforce_limits` is set.
+    """
+    for name, count in (("draws", draws), ("seed", seed)):
+        if not isinstance(count, Integral) or count < 0:
+            raise InputError(Fault("", name, f"{count!r} is not valid here", "Give a whole number, at least 0"))
+    if not 0 <= gap < 1:
+        raise InputError(Fault("", "gap", f"{gap!r} is not valid here", "Give a share below 1, such as 1e-5"))
+    loaded, name, texts = _loaded(study, overrides)
+
+    from capex.analyses.evaluation import Options, evaluate_plan, evaluation_files
+    from capex.results.analysis import EVALUATION, read_plan, refuse_another_kind
+
+    result = read_plan(Path(plan) if isinstance(plan, PathLike) else plan)
+    options, folder = (
+        Options(gap, int(draws), int(seed), enforce_limits, resume),
+        None if output is None else Path(output),
+    )
+    refuse_another_kind(folder, EVALUATION)
+    files = evaluation_files(loaded, options)
+    with open_session(loaded.config, folder, progress, name=name, overrides=texts, files=files) as session:
+        return evaluate_plan(loaded, result, options, session)
+
+
+def explore(
+    study: "Study | str | PathLike[str]",
+    overrides: Overrides = (),
+    *,
+    slack: float = 0.02,
+    technologies: Sequence[str] = (),
+    year: float | None = None,
+    output: str | PathLike[str] | None = None,
+    progress: "Callable[[Iteration], object] | None" = None,
+    resume: bool = False,
+) -> "Analysis":
+    """The least and the greatest total capacity of each technology in plans that cost at most `slack` more.
+
+    With a tree it is the expected capacity in `year`, by default the last. `resume` keeps what `output` has finished.
+    """
+    if not 0 < slack <= 1:
+        raise InputError(Fault("", "slack", f"{slack!r} is not valid here", "Give a share up to 1, as 0.02 for 2%"))
+    loaded, name, texts = _loaded(study, overrides)
+    if loaded.config.myopic:
+        problem = "a myopic plan is not the optimum of one problem, so no plan is near it in cost"
+        raise InputError(Fault(name, "myopic", problem, "Explore with --set myopic=false"))
+
+    from capex.analyses.exploration import FILES, explore_study
+    from capex.results.analysis import EXPLORATION, refuse_another_kind
+
+    folder, wanted = (
+        None if output is None else Path(output),
+        [technologies] if isinstance(technologies, str) else technologies,
+    )
+    if resume and folder is None:
+        raise InputError(Fault("", "resume", "the earlier plans are in the output folder", "Give `output` too"))
+    refuse_another_kind(folder, EXPLORATION)
+    with open_session(loaded.config, folder, progress, name=name, overrides=texts, files=FILES) as session:
+        return explore_study(loaded, slack, wanted, year, session, resume)
+
+
+def _loaded(study: "Study | str | PathLike[str]", overrides: Overrides) -> "tuple[Study, str, list[str]]":
+    """The study, what a report calls it, and the overrides as texts."""
+    texts = as_options(overrides)
+    if isinstance(study, str | PathLike):
+        return load_study(Path(study), texts), "/".join(Path(study).absolute().parts[-2:]), texts
+    if texts:
+        raise InputError(Fault("", "overrides", "a loaded study cannot be changed", "Give them to `capex.load`"))
+    return study, "", texts
