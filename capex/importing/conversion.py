@@ -150,9 +150,9 @@ def _period_faults(years: list[Year], series: list[SourceSeries], notes: list[st
             yield Fault(series[0].file, "", problem, f"Pass --years {complete}")
         if absent := [str(name) for name, count in counts.items() if not count]:
             notes.append(f"The file has nothing for {region} in {listed(absent)}.")
-    for own in by_name.values():
-        if own[0].grid.series.timeline.has_year and np.ptp([year.grid.times.hours[0] for year in own]) > 24:
-            yield _different_periods(own)
+    for group in by_name.values():
+        if group[0].grid.series.timeline.has_year and np.ptp([year.grid.times.hours[0] for year in group]) > 24:
+            yield _different_periods(group)
 
 
 def _different_periods(years: list[Year]) -> Fault:

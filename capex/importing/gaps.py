@@ -68,7 +68,10 @@ def _fault(gaps: _Gaps, refused: list[_Gaps], years: list[Year]) -> Fault:
         )
     else:
         remedy = "Fill them in from another source (0 if an empty cell means none), or cut the file to a complete part"
-    if not gaps.are_short:
+    if gaps.share > 0.9:
+        problem += f". Only {np.count_nonzero(~np.isnan(grid.values))} of its {len(grid.values)} steps have a value"
+        remedy = remedy if usable else "Take another column, or write 0 where an empty cell means none"
+    elif not gaps.are_short:
         problem += f". With {gaps.share:.0%} of the values missing, a straight line would invent too much"
     return Fault(grid.series.file, f"line {grid.lines[start]}, column {grid.series.label}", problem, remedy)
 

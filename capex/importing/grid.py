@@ -47,6 +47,8 @@ def on_grid(series: SourceSeries, options: ImportOptions, notes: list[str]) -> G
     first, last = math.ceil(positions[0] - 0.05), max(math.floor(positions[-1] + 0.05), places[-1] + spans[-1] - 1)
     _refuse_sparse(series, last - first)
     hours_a_step = _hours_a_step(series, step, options)
+    if is_numbered and not options.row_hours and not timeline.counts_hours:
+        notes.append(f"The rows are only numbered, and each is taken as {step:g} h. If it is not, pass --row-hours.")
     if len(np.unique(spans)) > 1:
         notes.append(
             f"The rows change in length: {' and '.join(f'{hours:g}' for hours in np.unique(spans) * step)} hours."

@@ -1,34 +1,21 @@
 """Chooses the columns and rows of a published table that belong to each region."""
 
 import itertools
-import re
 import shlex
 from collections import defaultdict
-from collections.abc import Collection, Iterator, Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
-from functools import cache
 
 import numpy as np
 
 from capex.errors import Fault, InputError
+from capex.importing.columns import VALUE_COLUMNS, YEAR_NAME, Columns, matches, matching
 from capex.importing.options import ImportOptions
-from capex.importing.table import Head, Table, Wanted, column_named
-from capex.importing.time_columns import Role
+from capex.importing.table import Table
 from capex.study.messages import listed, quoted, suggestion
-from capex.study.readers.numbers import is_missing, looks_numeric
+from capex.study.readers.numbers import looks_numeric
 from capex.study.readers.sheets import fold
 from capex.study.tables import twice_fault
-
-_SCENARIO_COLUMNS = ("climatic_year", "climate_year", "weather_year", "scenario")
-_ZONE_COLUMNS = ("region", "zone", "country", "area", "balancing_authority", "regionid", "pricearea", "respondent")
-_UNIT_COLUMNS = ("unit", "units", "value_units", "einheit", "unité")
-_VALUE_COLUMNS = ("value", "electricity", "national")
-_IDENTIFIER = re.compile(r"(.*_)?(id|code|node|bus|station|site)")
-_YEAR = re.compile(r"(19|20)\d\d")
-_UNIT_SUFFIX = re.compile(r"\s*(\([^()]*\)|\[.*\].*)$")
-_FEW_COLUMNS = 12
-_OTHER_NAMES = {"gb": "GB_GBN", "gbn": "GB_GBN", "uk": "GB_UKM", "ni": "GB_NIR", "nir": "GB_NIR"}
-"""Open Power System Data's names for Great Britain, the United Kingdom and Northern Ireland."""
 
 
 @dataclass(frozen=True)
@@ -43,110 +30,9 @@ class Selection:
     """What to call it in messages."""
 
 
-@cache
-def _expression(pattern: str) -> re.Pattern[str]:
-    return re.compile(".*".join(map(re.escape, fold(pattern).split("*"))))
-
-
-def _matches(pattern: str, name: str) -> bool:
-    return bool(name and _expression(pattern).fullmatch(fold(name)))
-
-
-def _matching(pattern: str, names: dict[int, str]) -> list[int]:
-    """The columns that have the name, or else the pattern, or else the name and a unit after it."""
-    return (
-        [column for column, name in names.items() if name == pattern]
-        or [column for column, name in names.items() if _matches(pattern, name)]
-        or [column for column, name in names.items() if "*" not in pattern and _is_with_unit(pattern, name)]
-    )
-
-
-def _is_with_unit(pattern: str, name: str) -> bool:
-    return ("(" in name or "[" in name) and fold(_UNIT_SUFFIX.sub("", name)) == fold(pattern)
-
-
-def _patterns(options: ImportOptions, regions: Collection[str]) -> list[tuple[str, str]]:
-    """Each region with a name that its columns, or in a long table its rows, may have."""
-    named = {region for region, _ in options.columns}
-    template = options.pattern or (None if options.columns or options.region else "{region}")
-    others = [(region, template.replace("{region}", region)) for region in regions if template and region not in named]
-    return [*options.columns, *others]
-
-
-def wanted_header(options: ImportOptions, regions: Collection[str]) -> Wanted:
-    patterns = [pattern for _, pattern in _patterns(options, regions)]
-    literal, wild = {fold(pattern) for pattern in patterns}, [pattern for pattern in patterns if "*" in pattern]
-    return Wanted(
-        is_value=lambda name: fold(name) in literal,
-        matches=lambda name: fold(name) in literal or any(_matches(pattern, name) for pattern in wild),
-        time=options.time,
-    )
-
-
-class Columns:
-    """The columns of a table by what they hold, as far as its first rows show."""
-
-    def __init__(self, head: Head, options: ImportOptions, regions: Collection[str]) -> None:
-        self.head, self.patterns = head, _patterns(options, regions)
-        asked = {fold(pattern) for _, pattern in self.patterns}
-        names = {column: name for column, name in enumerate(head.header) if name and column not in head.roles}
-        unasked = {column: fold(name) for column, name in names.items() if fold(name) not in asked}
-        self.filters: dict[int, list[str]] = defaultdict(list)
-        """The values that --where asks of each column."""
-        for name, value in options.where:
-            self.filters[column_named(name, head.header, head.file, "--where")].append(value)
-        self.zones = [column for column, name in unasked.items() if name in _ZONE_COLUMNS]
-        self.scenario = next((column for column, name in unasked.items() if name in _SCENARIO_COLUMNS), None)
-        if self.scenario is None and head.times and not head.times[0].date:
-            self.scenario = next((column for column, role in head.roles.items() if role is Role.YEAR), None)
-        self.unit = next((column for column, name in unasked.items() if name in _UNIT_COLUMNS), None)
-        texts = [column for column, name in unasked.items() if _is_label(name, head.sample[column])]
-        self.labels = [
-            column for column in dict.fromkeys([*self.zones, *texts, *self.filters]) if column != self.scenario
-        ]
-        """Columns that may tell the series of a long table apart."""
-        described = {*self.zones, *self.filters, self.scenario, self.unit}
-        self.values = {column: name for column, name in names.items() if column not in described}
-        self.matched = {pair: self._match(*pair, options) for pair in self.patterns}
-
-    def _match(self, region: str, pattern: str, options: ImportOptions) -> list[int]:
-        names = {column: name for column, name in self.values.items() if pattern != "*" or column not in self.labels}
-        columns = _matching(pattern, names)
-        if (
-            not columns
-            and options.pattern
-            and (region, pattern) not in options.columns
-            and fold(region) in _OTHER_NAMES
-        ):
-            return _matching(options.pattern.replace("{region}", _OTHER_NAMES[fold(region)]), names)
-        return columns
-
-    @property
-    def numeric(self) -> list[int]:
-        return [column for column in self.values if column not in self.labels]
-
-    def to_read(self) -> set[int]:
-        """The columns that a selection may need."""
-        kept = {*self.labels, *itertools.chain(*self.matched.values())}
-        kept |= {column for column in (self.scenario, self.unit) if column is not None}
-        for column in self.numeric:
-            name = self.values[column]
-            if len(self.numeric) <= _FEW_COLUMNS or fold(name) in _VALUE_COLUMNS or _YEAR.fullmatch(name):
-                kept.add(column)
-        return kept | set(self.with_numbers()[:1])
-
-    def with_numbers(self) -> list[int]:
-        return [column for column in self.numeric if any(map(looks_numeric, self.head.sample[column]))]
-
-
-def _is_label(name: str, cells: Sequence[str]) -> bool:
-    """Whether a column holds text, or the numbers by which places are known."""
-    if _IDENTIFIER.fullmatch(name) and all(map(str.isdecimal, cells)):
-        return 2 * len(set(cells)) <= len(cells)
-    return not any(map(looks_numeric, cells)) and not all(map(is_missing, cells))
-
-
 class Selector:
+    """Applies --region, --column, --columns and --where to a wide or a long table."""
+
     def __init__(self, table: Table, columns: Columns, options: ImportOptions, notes: list[str]) -> None:
         self.sheet, self.columns, self.options, self.notes = table.sheet, columns, options, notes
         self.file, self.header = table.sheet.file, table.sheet.header
@@ -171,11 +57,11 @@ class Selector:
         return None if best is None else self._several_series(best, rows)
 
     def _several_series(self, column: int, rows: np.ndarray) -> Fault:
-        name, values = self.header[column], list(self._within(column, rows))
+        name, sizes = self.header[column], {cell: len(own) for cell, own in self._within(column, rows).items()}
+        values = sorted(sizes, key=lambda cell: -sizes[cell])
         problem = f"it holds a series for each {name}: {listed(values)}"
-        remedy = (
-            f"Choose one, as with --where {shlex.quote(f'{name}={values[0]}')}, or add them up with * for the value"
-        )
+        remedy = f"Choose one, as with --where {shlex.quote(f'{name}={values[0]}')}"
+        remedy += ", or add them up with * for the value" if len(set(sizes.values())) == 1 else ""
         return Fault(self.file, "", problem, remedy)
 
     def _within(self, column: int, rows: np.ndarray) -> dict[str, np.ndarray]:
@@ -197,12 +83,12 @@ class Selector:
         for column, patterns in self.columns.filters.items():
             groups = [([*path, cell], own) for path, rows in parts for cell, own in self._within(column, rows).items()]
             for pattern in patterns:
-                if not any(_matches(pattern, path[-1]) for path, _ in groups):
+                if not any(matches(pattern, path[-1]) for path, _ in groups):
                     problem = f"no row has {quoted(pattern)} for {self.header[column]}"
                     raise InputError(
                         Fault(self.file, "", problem, suggestion(pattern, {path[-1] for path, _ in groups}))
                     )
-            parts = [(path, own) for path, own in groups if any(_matches(pattern, path[-1]) for pattern in patterns)]
+            parts = [(path, own) for path, own in groups if any(matches(pattern, path[-1]) for pattern in patterns)]
         return parts
 
     def _rows_named(self, pattern: str, labels: Sequence[int]) -> list[tuple[list[str], np.ndarray]]:
@@ -214,7 +100,7 @@ class Selector:
                 ([*path, cell], own)
                 for path, rows in self._filtered()
                 for cell, own in self._within(column, rows).items()
-                if _matches(pattern, cell)
+                if matches(pattern, cell)
             ]:
                 return parts
         return []
@@ -244,7 +130,7 @@ class Selector:
     def _unnamed_values(self, region: str, parts: list[tuple[list[str], np.ndarray]]) -> Iterator[Selection]:
         """The values where no option names their column: one column for each weather year, or the only one."""
         names = {column: self.header[column] for column in self.columns.numeric} or self.columns.values
-        if names and all(map(_YEAR.fullmatch, names.values())):
+        if names and all(map(YEAR_NAME.fullmatch, names.values())):
             for part in self._selections(region, list(names), parts):
                 yield Selection(region, part.column, part.rows, names[part.column], part.label)
             return
@@ -253,10 +139,11 @@ class Selector:
             for column in names
             if any(map(looks_numeric, self.sheet.columns[column] or self.columns.head.sample[column]))
         ]
-        chosen = [column for column, name in names.items() if fold(name) in _VALUE_COLUMNS] or numeric or list(names)
+        chosen = [column for column, name in names.items() if fold(name) in VALUE_COLUMNS] or numeric or list(names)
         if not chosen:
             raise InputError(Fault(self.file, "header", "no column holds numbers", "Check the download"))
         if len(chosen) > 1:
+            self._refuse_a_row_a_day()
             problem = f"it is not clear which column to take, of {listed(names[column] for column in chosen)}"
             remedy = f"Name it, as with --column {shlex.quote(f'{region}={names[chosen[0]]}')}"
             raise InputError(Fault(self.file, "header", problem, remedy + self._where_advice(region)))
@@ -294,15 +181,23 @@ class Selector:
                     self._note_subzones(region, self.options.pattern)
                 continue
             is_empty = False
+        if is_empty and not faults:
+            self._refuse_a_row_a_day()
         if faults or is_empty:
             raise InputError(faults or [self._no_region()])
+
+    def _refuse_a_row_a_day(self) -> None:
+        if self.columns.has_a_row_a_day():
+            problem = "it seems to have a row for each day and a column for each period"
+            remedy = "Rearrange it to one row a period, or say --column REGION=NAME if its columns are daily series"
+            raise InputError(Fault(self.file, "header", problem, remedy))
 
     def _several_columns(self, pattern: str, columns: list[int]) -> Fault:
         problem = f"{quoted(pattern)} could be {' or '.join(quoted(self.header[column]) for column in columns)}"
         return Fault(self.file, "header", problem, "Give --column the whole name")
 
     def _note_subzones(self, region: str, template: str) -> None:
-        if columns := _matching(template.replace("{region}", f"{region}_*"), self.columns.values):
+        if columns := matching(template.replace("{region}", f"{region}_*"), self.columns.values):
             names = [self.header[column] for column in columns]
             example = shlex.quote(f"{region}={names[0]}")
             self.notes.append(
@@ -315,7 +210,7 @@ class Selector:
         names = [self.header[column] for column in self.columns.numeric] + (zones if len(zones) > 1 else [])
         if starting := [name for name in names if fold(name).startswith(fold(pattern.rstrip("*")))]:
             names = starting
-        is_time = any(_matches(pattern, self.header[column]) for column in self.columns.head.roles)
+        is_time = any(matches(pattern, self.header[column]) for column in self.columns.head.roles)
         problem = f"{quoted(pattern)} is a column of time" if is_time else f"it has no column {quoted(pattern)}"
         return Fault(self.file, "header", problem, suggestion(pattern, names, "" if names else "check the download"))
 

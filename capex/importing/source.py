@@ -9,8 +9,9 @@ from dataclasses import dataclass
 import numpy as np
 
 from capex.errors import Fault, InputError
+from capex.importing.columns import Columns, wanted_header
 from capex.importing.options import ImportOptions
-from capex.importing.selection import Columns, Selection, Selector, wanted_header
+from capex.importing.selection import Selection, Selector
 from capex.importing.table import Table, find_head, no_time_fault, read_table
 from capex.importing.timeline import Timeline, build_timeline
 from capex.importing.units import Quantity, Unit, header_unit, noted_unit, parse_unit

@@ -8,7 +8,7 @@ from dataclasses import dataclass
 
 from capex.errors import Fault, InputError
 from capex.importing.time_cells import is_date, is_time_of_day
-from capex.importing.time_columns import Role, TimeColumns, find_roles, is_written_as, time_candidates
+from capex.importing.time_columns import Role, TimeColumns, find_roles, is_written_as, time_candidates, unparsed_time
 from capex.importing.time_names import time_part
 from capex.importing.units import is_unit
 from capex.study.messages import listed, quoted, suggestion
@@ -223,15 +223,14 @@ def column_named(name: str, header: Sequence[str], file: str, option: str) -> in
 
 
 def no_time_fault(head: Head, named: Sequence[str]) -> Fault:
-    in_order = "pass --row-hours 1 if the rows are consecutive hours"
+    in_order = "take the rows in their order with --row-hours 1 (0.25 for quarters of an hour)"
     if named:
         problem = f"{listed(named)} cannot give each row's time"
         return Fault(head.file, "header", problem, "Give --time a column of stamps, or a date and then a time of day")
-    for column, name in enumerate(head.header):
-        if time_part(name) and column not in head.roles:
-            problem = f"{quoted(head.sample[column][0])} is in no known format of time"
-            remedy = f"Write stamps such as 2019-01-31 13:00, or {in_order}"
-            return Fault(head.file, f"line {head.first_line}, column {name}", problem, remedy)
+    if (column := unparsed_time(head.header, head.sample, head.roles)) is not None:
+        problem = f"{quoted(head.sample[column][0])} is in no known format of time"
+        remedy = f"Write stamps such as 2019-01-31 13:00, or {in_order}"
+        return Fault(head.file, f"line {head.first_line}, column {head.header[column]}", problem, remedy)
     problem = f"none of its columns holds dates or numbers the rows: {listed(filter(None, head.header))}"
     return Fault(head.file, "header", problem, f"Name the column of time with --time COLUMN, or {in_order}")
 

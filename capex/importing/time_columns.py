@@ -55,6 +55,20 @@ class TimeColumns:
         return self.date + self.within
 
 
+def has_only_dates(candidates: Sequence[TimeColumns], roles: dict[int, Role]) -> bool:
+    """Whether a table has dates, but nothing that tells the time of day."""
+    return bool(candidates) and all(not own.within and roles[own.date[0]] is not Role.STAMP for own in candidates)
+
+
+def unparsed_time(header: Sequence[str], sample: Sequence[Sequence[str]], roles: Collection[int]) -> int | None:
+    """A column that seems to tell the time, by its name or by a cell like 13:00, but in no known format."""
+    for column, (name, cells) in enumerate(zip(header, sample, strict=True)):
+        is_text = bool(cells[0]) and not looks_numeric(cells[0])
+        if column not in roles and is_text and (time_part(name) or re.search(r"\d:\d\d", cells[0])):
+            return column
+    return None
+
+
 def is_written_as(role: Role, cell: str) -> bool:
     """Whether a cell could stand in a column of this role."""
     if role in (Role.STAMP, Role.DATE):
@@ -123,7 +137,7 @@ def _sample_hours(cells: Sequence[str]) -> np.ndarray | None:
 
 
 def _are_stamps(numbers: Sequence[str], is_time: bool) -> bool:
-    """A spreadsheet's serial days, or seconds since 1970. Unless the column is known as time, they are evenly spaced."""
+    """Whether numbers are serial days or seconds since 1970. Under any name but time's they must be evenly spaced."""
     if not numbers or not _LARGE.match(numbers[0]) or (hours := _sample_hours(numbers)) is None:
         return False
     steps = np.diff(hours)
@@ -159,13 +173,13 @@ def _without_spare_counters(
 ) -> dict[int, Role]:
     """A column that counts up may hold values. One is taken for time only if nothing else tells the time of day."""
     counters = [column for column, role in roles.items() if role is Role.COUNTER]
-    others = {column: role for column, role in roles.items() if role is not Role.COUNTER}
+    others: dict[int, Role] = {column: role for column, role in roles.items() if role is not Role.COUNTER}
     dates = [sample[column] for column, role in others.items() if role in (Role.DATE, Role.DAY)]
     is_told = any(role in (Role.STAMP, Role.CLOCK, *_NUMBERS) for role in others.values())
     if not counters or is_told or any(len(set(cells)) == len(cells) for cells in dates):
         return others
-    if not dates and any(time_part(name) and column not in roles for column, name in enumerate(header)):
-        return others  # the real column of time could not be parsed, and the user must hear of that
+    if not dates and unparsed_time(header, sample, roles) is not None:
+        return others  # row numbers would hide how long the rows are
     # Beside a date, the counter that starts again each day.
     counter = min(counters, key=lambda column: len(set(sample[column]))) if dates else counters[0]
     return others | {counter: Role.COUNTER} if len(header) > 1 else others
@@ -178,10 +192,10 @@ def time_candidates(header: Sequence[str], roles: dict[int, Role], named: Collec
         columns = [column for column, role in roles.items() if role in wanted]
         return sorted(columns, key=lambda column: (preference(header[column]), wanted.index(roles[column])))
 
-    dates = [(column,) for column in having(Role.DATE)]
+    dates: list[tuple[int, ...]] = [(column,) for column in having(Role.DATE)]
     if having(Role.MONTH) and having(Role.DAY):
         dates.append((*having(Role.YEAR)[:1], having(Role.MONTH)[0], having(Role.DAY)[0]))
-    within = [(column,) for column in having(Role.CLOCK)]
+    within: list[tuple[int, ...]] = [(column,) for column in having(Role.CLOCK)]
     within += itertools.product(having(Role.HOUR, Role.NUMBER), having(Role.MINUTE))
     within += itertools.product(having(Role.HOUR), having(Role.PERIOD))
     within += [(column,) for column in having(Role.PERIOD, Role.HOUR, Role.NUMBER, Role.COUNTER)]

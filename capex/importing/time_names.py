@@ -53,7 +53,9 @@ def says_utc(name: str) -> bool:
 def says_end(name: str) -> bool | None:
     """Whether the stamps end their interval. None if the name does not say."""
     words = set(_words(name))
-    return False if words & _START else True if words & _END else None
+    if words & _START or re.search("(?i)start|begin", name):
+        return False
+    return True if words & _END or re.search("(?i)end(time|date)|(interval|hour)end", name) else None
 
 
 def is_market_interval(name: str) -> bool:

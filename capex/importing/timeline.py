@@ -13,7 +13,7 @@ from capex.importing.row_lengths import row_lengths
 from capex.importing.row_times import RowTimes, read_row_times
 from capex.importing.table import Table
 from capex.importing.time_cells import ANY_LEAP_YEAR
-from capex.importing.time_columns import Role, TimeColumns
+from capex.importing.time_columns import Role, TimeColumns, has_only_dates
 from capex.importing.time_names import is_market_interval, preference
 from capex.study.messages import listed
 from capex.study.readers.stamps import Times
@@ -50,7 +50,9 @@ def build_timeline(
     """
     errors = []
     candidates = table.head.times
-    if not candidates or (options.row_hours and options.row_hours < 24 and _has_only_dates(table)):
+    if not candidates or (
+        options.row_hours and options.row_hours < 24 and has_only_dates(candidates, table.head.roles)
+    ):
         candidates = [TimeColumns()]
     for columns in candidates:
         try:
@@ -63,11 +65,6 @@ def build_timeline(
             _refuse_rival_stamps(table, columns, rows, is_blank)
         return timeline
     raise errors[0]
-
-
-def _has_only_dates(table: Table) -> bool:
-    head = table.head
-    return all(not found.within and head.roles[found.date[0]] is not Role.STAMP for found in head.times)
 
 
 def _timeline(
@@ -144,7 +141,17 @@ def _ends_interval(read: RowTimes, hours: np.ndarray, step: float, name: str, op
 def _interval_starts(ends: np.ndarray, step: float) -> np.ndarray:
     distinct, positions = np.unique(ends, return_inverse=True)
     lengths = row_lengths(-distinct[::-1], step)[::-1]
-    return np.round((ends - lengths[positions]) * 60) / 60
+    starts = np.round((distinct - lengths) * 60) / 60
+    # In a file without 29 February, the stamp that starts March ends 28 February.
+    if np.count_nonzero(is_leap := is_leap_day(starts)) == 1 and distinct[is_leap][0] % 24 == 0:
+        starts[is_leap] -= 24
+    return starts[positions]
+
+
+def is_leap_day(hours: np.ndarray) -> np.ndarray:
+    days = Times(hours, "local").moments.astype("datetime64[D]")
+    months = days.astype("datetime64[M]")
+    return (months.astype(int) % 12 == 1) & ((days - months).astype(int) == 28)
 
 
 def _typical_year(hours: np.ndarray) -> np.ndarray | None:
@@ -161,10 +168,9 @@ def _typical_year(hours: np.ndarray) -> np.ndarray | None:
     jumps = np.diff(sources)[np.diff(sources) != 0].tolist()
     if jumps in ([], [-1]) or (len(jumps) == 1 and len(sources) < 12):
         return None
-    into_month = moments - starts
-    has_leap_day = ((months == 1) & (into_month >= np.timedelta64(28, "D"))).any()
-    january = np.datetime64(f"{ANY_LEAP_YEAR + (not has_leap_day)}-01")
-    return ((january + months).astype("datetime64[m]") + into_month).astype("int64") / 60
+
+    january = np.datetime64(f"{ANY_LEAP_YEAR + (not is_leap_day(hours).any())}-01")
+    return ((january + months).astype("datetime64[m]") + (moments - starts)).astype("int64") / 60
 
 
 def _refuse_repeats(
@@ -178,12 +184,12 @@ def _refuse_repeats(
     problem = f"the time {timeline.times.label(twice[0])} is there twice, first on line {first}"
     problem += f", and so are {len(twice) - 1} more" if len(twice) > 1 else ""
     remedy = "Keep one row for each time"
-    if 4 * len(twice) > len(timeline.rows) and _has_only_dates(table):
+    if 4 * len(twice) > len(timeline.rows) and has_only_dates(table.head.times, table.head.roles):
         problem += ": no column tells the time of day"
         hours = 24 / np.median(np.unique(timeline.elapsed, return_counts=True)[1])
         remedy = f"Name that column with --time, or pass --row-hours {hours:.6g} to take the rows in their order"
     elif 4 * len(twice) > len(timeline.rows):
-        remedy = "If the rows hold several series, choose one with --where COLUMN=VALUE, or else keep one row a time"
+        remedy = "Name each column of the date and the time with --time, or choose one series with --where COLUMN=VALUE"
     raise InputError(
         explain(timeline.rows, timeline.elapsed) or Fault(table.head.file, f"line {second}", problem, remedy)
     )

@@ -1,6 +1,7 @@
 """Reads the unit of a column from its header or from the notes round its table."""
 
 import re
+import unicodedata
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from enum import Enum, auto
@@ -72,6 +73,7 @@ def is_unit(cell: str) -> bool:
 
 def header_unit(name: str, region: str = "") -> Unit | None:
     """The unit in a column's name. One in brackets comes before one in the text, which may be a plant's rating."""
+    name = unicodedata.normalize("NFKC", name)  # full-width brackets, among others
     brackets = [(match[1] or match[2] or "", match[2] is not None) for match in _BRACKETS.finditer(name)]
     # A small letter in brackets is an index, as in G(i).
     brackets = [(text, square) for text, square in brackets if text != region and not re.fullmatch(r"[a-z\d]?", text)]

@@ -8,6 +8,7 @@ import numpy as np
 from capex.errors import Fault, InputError
 from capex.importing.grid import Grid
 from capex.importing.options import ImportOptions
+from capex.importing.timeline import is_leap_day
 from capex.study.messages import listed
 from capex.study.readers.stamps import Times
 
@@ -119,11 +120,9 @@ def _without_leap_day(grid: Grid, offset: float, options: ImportOptions, notes: 
     """A file that leaves out 29 February has no gap there."""
     if grid.times.kind == "number" or grid.step > 24:
         return grid
-    days = Times(grid.times.hours + offset, "local").moments.astype("datetime64[D]")
-    months = days.astype("datetime64[M]")
-    is_leap_day = (months.astype(int) % 12 == 1) & ((days - months).astype(int) == 28)
-    if is_leap_day.all() or (options.keep_leap_day and grid.has_row[is_leap_day].any()):
+    is_leap = is_leap_day(grid.times.hours + offset)
+    if is_leap.all() or (options.keep_leap_day and grid.has_row[is_leap].any()):
         return grid
-    if grid.has_row[is_leap_day].any():
+    if grid.has_row[is_leap].any():
         notes.append("Left out 29 February.")
-    return _part(grid, np.flatnonzero(~is_leap_day))
+    return _part(grid, np.flatnonzero(~is_leap))

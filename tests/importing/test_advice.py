@@ -78,6 +78,11 @@ def test_following_the_advice_works(run, cause):
         (stamped("time,DE", [1] * 9).replace("01 08:00", "41 08:00"), "line 10: '2019-05-41 08:00:00' is not a time"),
         (stamped("time,DE", [1] * 9).replace("01 00:00", "41 00:00"), "line 2: '2019-05-41 00:00:00' is not a time"),
         (stamped("", [1] * 9), "no header"),
+        (
+            table(",when,DE", [f"{row},day one 00:{row}0,1" for row in range(4)]),
+            "'day one 00:00' is in no known format",
+        ),
+        (table(f"date,{','.join(f'H{hour}' for hour in range(24))}", ["2019-05-01" + ",5" * 24]), "a row for each day"),
         ("2019-04-30 23:00,1\n" + stamped("time,DE", [1] * 9), "line 1: this row looks like data"),
         (table("date,hour,DE", [f"2019-05-01,{hour},1" for hour in range(1, 26)]), "line 26.*more than 24 periods"),
     ],

@@ -61,6 +61,12 @@ def test_stamps_that_end_their_interval_stay_in_their_year(run):
     assert written("2019/start").DE.iloc[0] == 729
 
 
+def test_ending_stamps_without_the_leap_day(run):
+    times = [time for _, time in hours("2020-02-28 01:00", 72) if time.day != 29]
+    run(table("time,DE", [f"{time},{row}" for row, time in enumerate(times)]))
+    assert only_series().DE.tolist() == list(range(48))
+
+
 def test_a_day_that_ends_with_its_own_midnight(run):
     run(table("Datum,Zeit,DE", [f"0{1 + row // 24}.05.2019,{(row + 1) % 24}:00,{row}" for row in range(48)]))
     assert only_series().DE.tolist() == list(range(48))

@@ -14,6 +14,7 @@ def quarters(header, value=8, above=""):
         ("Load [MWh] Original resolutions", 4),
         ("Load (GW)", 1000),
         ("DE GW", 1000),
+        ("Load \uff08GW\uff09", 1000),
         ("load_kw", 0.001),
         ("GrossConsumptionMWh", 4),
         ("kWh", 0.004),
