@@ -16,6 +16,8 @@ from capex.study.readers.timeline import TIME_NAMES, chronological, spacing
 from capex.study.tables import is_units_row, stray_column_faults, twice_fault, units_row_fault
 
 MAX_SERIES_BYTES = 512 * MIB
+ALL = "all"
+"""The column that serves each region or line without one of its own, in any series but a demand."""
 
 
 @dataclass(frozen=True)
@@ -28,6 +30,24 @@ class Request:
     """The regions to read."""
     is_demand: bool
     """A demand may lack a region. So a column that is no region's could hide a misspelling, and is refused."""
+
+    @property
+    def allows_all(self) -> bool:
+        return not self.is_demand and ALL not in map(fold, self.regions)
+
+    @property
+    def names(self) -> set[str]:
+        """The names that a column of values may have."""
+        return {*self.regions, ALL} if self.allows_all else set(self.regions)
+
+    def to_read(self, present: Collection[str]) -> list[str]:
+        """Of the columns that a file has, the wanted ones, and `all` if it has to stand in for another."""
+        needs_all = self.allows_all and any(name not in present for name in self.wanted)
+        return [name for name in present if name in self.wanted or (name == ALL and needs_all)]
+
+    def missing(self, present: Collection[str]) -> list[str]:
+        is_served = self.is_demand or (self.allows_all and ALL in present)
+        return [] if is_served else sorted(set(self.wanted) - set(present))
 
 
 @dataclass(frozen=True)
@@ -46,6 +66,9 @@ def read_series(path: Path, request: Request) -> SeriesFile:
     step = spacing(times)
     order = chronological(times, step or 1, file, lines)
     in_order = {region: values[order] for region, values in columns.items()}
+    if request.allows_all and ALL in in_order:
+        common = in_order.pop(ALL)
+        in_order = {name: in_order.get(name, common) for name in request.wanted}
     return SeriesFile(file, Times(times.hours[order], times.kind), step, np.asarray(lines)[order], in_order)
 
 
@@ -60,10 +83,10 @@ def _read_clean(data: bytes, file: str, request: Request) -> Content | None:
     head, first, *_ = [*data[: 2**16].decode(errors="replace").splitlines()[:2], "", ""]
     header = head.split(",")
     names = set(header[1:])
-    is_plain = header[0] == "time" and len(names) == len(header) - 1 and names <= set(request.regions) - {"time"}
-    if not is_plain or not first or not (request.is_demand or names >= set(request.wanted)) or b'"' in data:
+    is_plain = header[0] == "time" and len(names) == len(header) - 1 and names <= request.names - {"time"}
+    if not is_plain or not first or request.missing(names) or b'"' in data:
         return None
-    wanted = [name for name in header[1:] if name in request.wanted]
+    wanted = request.to_read(header[1:])
     is_numbered = looks_numeric(first.partition(",")[0])
     types = dict.fromkeys(wanted, pa.float64()) | {"time": pa.float64() if is_numbered else pa.string()}
     try:
@@ -92,7 +115,7 @@ def _read_clean(data: bytes, file: str, request: Request) -> Content | None:
 
 
 def _read_any(data: bytes, file: str, request: Request) -> Content:
-    known = TIME_NAMES | set(map(fold, request.regions))
+    known = TIME_NAMES | set(map(fold, request.names))
 
     def score(cells: list[str]) -> int:
         is_data = len(cells) > 1 and looks_numeric(cells[0]) and fold(cells[0]) not in known
@@ -173,7 +196,7 @@ def _time_column(sheet: Sheet) -> int:
 
 
 def _region_columns(sheet: Sheet, time: int, request: Request, faults: list[Fault]) -> dict[str, Sequence[str]]:
-    by_folded = {fold(region): region for region in request.regions}
+    by_folded = {fold(region): region for region in request.names}
     found: dict[str, Sequence[str]] = {}
     strays = []
     for number, (name, cells) in enumerate(zip(sheet.header, sheet.columns, strict=True)):
@@ -188,8 +211,8 @@ def _region_columns(sheet: Sheet, time: int, request: Request, faults: list[Faul
             faults.append(twice_fault(sheet.file, region))
         else:
             found[region] = cells
-    for region in () if request.is_demand else sorted(set(request.wanted) - set(found)):
+    for region in request.missing(found):
         near = nearest(region, strays)
-        remedy = f"Rename {quoted(near)} if that is it" if near else "Add it, or remove the site from sites.csv"
-        faults.append(Fault(sheet.file, "header", f"there is no column for '{region}', where a site uses it", remedy))
-    return {region: cells for region, cells in found.items() if region in request.wanted}
+        remedy = f"Rename {quoted(near)} if that is it" if near else "Add it, or a column `all` for all that have none"
+        faults.append(Fault(sheet.file, "header", f"there is no column for '{region}', which uses this series", remedy))
+    return {region: found[region] for region in request.to_read(found)}
