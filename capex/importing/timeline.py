@@ -50,9 +50,7 @@ def build_timeline(
     """
     errors = []
     candidates = table.head.times
-    if not candidates or (
-        options.row_hours and options.row_hours < 24 and has_only_dates(candidates, table.head.roles)
-    ):
+    if not candidates or (options.row_hours and _lacks_time_of_day(table)):
         candidates = [TimeColumns()]
     for columns in candidates:
         try:
@@ -65,6 +63,15 @@ def build_timeline(
             _refuse_rival_stamps(table, columns, rows, is_blank)
         return timeline
     raise errors[0]
+
+
+def _lacks_time_of_day(table: Table) -> bool:
+    """Whether a table has several rows a day, and only dates."""
+    head = table.head
+    if not has_only_dates(head.times, head.roles):
+        return False
+    dates = list(zip(*(head.sample[column] for column in head.times[0].date), strict=True))
+    return len(set(dates)) < len(dates)
 
 
 def _timeline(
@@ -116,7 +123,8 @@ def _in_whole_minutes(hours: np.ndarray, file: str) -> np.ndarray:
 def _with_late_midnights(hours: np.ndarray) -> np.ndarray:
     """Some files write the midnight that ends a day as 00:00 of that same day, after its 23:45."""
     since_previous, until_next = np.diff(hours, prepend=hours[0]), np.diff(hours, append=np.inf)
-    return hours + 24 * ((hours % 24 == 0) & (since_previous <= -23) & (since_previous > -24) & (until_next > 24))
+    is_next_day = ((until_next > 24) & (until_next <= 25)) | np.isinf(until_next)
+    return hours + 24 * ((hours % 24 == 0) & (since_previous <= -23) & (since_previous > -24) & is_next_day)
 
 
 def _ends_interval(read: RowTimes, hours: np.ndarray, step: float, name: str, options: ImportOptions) -> bool:
@@ -133,7 +141,7 @@ def _ends_interval(read: RowTimes, hours: np.ndarray, step: float, name: str, op
     if is_market_interval(name):
         return not (first == 0 and is_spaced(last, 24 - step))
     if first_step < 1:  # the day may be that of another time zone, or a trading day
-        is_whole_days = is_spaced((last - first + first_step) % 24, 0) or is_spaced(last - first + first_step, 24)
+        is_whole_days = round((last - first + first_step) * 60) % (24 * 60) == 0
         return is_spaced(first % 1, first_step) and last % 1 == 0 and is_whole_days
     return is_spaced(first, first_step) and last == 0 and len(distinct) > 2
 
@@ -168,7 +176,6 @@ def _typical_year(hours: np.ndarray) -> np.ndarray | None:
     jumps = np.diff(sources)[np.diff(sources) != 0].tolist()
     if jumps in ([], [-1]) or (len(jumps) == 1 and len(sources) < 12):
         return None
-
     january = np.datetime64(f"{ANY_LEAP_YEAR + (not is_leap_day(hours).any())}-01")
     return ((january + months).astype("datetime64[m]") + (moments - starts)).astype("int64") / 60
 
@@ -184,7 +191,7 @@ def _refuse_repeats(
     problem = f"the time {timeline.times.label(twice[0])} is there twice, first on line {first}"
     problem += f", and so are {len(twice) - 1} more" if len(twice) > 1 else ""
     remedy = "Keep one row for each time"
-    if 4 * len(twice) > len(timeline.rows) and has_only_dates(table.head.times, table.head.roles):
+    if _lacks_time_of_day(table) and 4 * len(twice) > len(timeline.rows):
         problem += ": no column tells the time of day"
         hours = 24 / np.median(np.unique(timeline.elapsed, return_counts=True)[1])
         remedy = f"Name that column with --time, or pass --row-hours {hours:.6g} to take the rows in their order"
