@@ -113,7 +113,11 @@ class Draws:
         rows = rows.assign(draw=rows.scenario.map(copies.draw), region=rows.region.fillna(""))
         rows = rows.assign(eens=rows.eens * probability, lole=rows.lole * probability)
         keys = [key for key in ("node", "year", "draw", "region") if key in rows]
-        return rows.groupby(keys, sort=False, as_index=False)[["eens", "lole"]].sum().sort_values("draw", kind="stable")
+        return (
+            rows.groupby(keys, sort=False, as_index=False)[["eens", "lole"]]
+            .sum()
+            .sort_values("draw", kind="stable", ignore_index=True)
+        )
 
 
 def has_outages(study: Study) -> bool:

@@ -7,6 +7,7 @@ from click.testing import CliRunner
 from support.adequacy import HOURS_A_STEP, POWER, eens, lole, peaker_cost, peaker_study
 from support.systems import random_study, write_study
 
+from capex import read_result
 from capex.cli import main
 
 SERIES = {"seen/demand_electricity": {"A": [100, 90, 60, 50]}, "cold/demand_electricity": {"A": [85, 70, 120, 110]}}
@@ -101,3 +102,24 @@ def test_the_plan_is_never_replaced_and_must_exist(planned, tmp_path):
     assert (plan / "capacities.csv").exists()
     missing = capex("evaluate", config, "--plan", tmp_path / "none", "-o", tmp_path / "out")
     assert (missing.exit_code, "no such file" in missing.output) == (2, True)
+
+
+@pytest.mark.parametrize("cumulative", [False, True])
+def test_limits_are_enforced_on_request_and_the_folder_gives_a_report(tmp_path, cumulative):
+    """Coal is cheaper, and the cap allows it half of the energy."""
+    (tmp_path / "tree.csv").write_text("node,parent,probability,year,duration\na,,1,2030,1\nb,a,1,2031,1\n")
+    technologies = {"coal": {"flows": POWER, "emissions": 1}, "gas": {"flows": POWER, "variable_cost": 50}}
+    sites = [{"region": "A", "technology": name, "existing": 10, "maximum": 10} for name in technologies]
+    limit = {"quantity": "emissions", "maximum": 5 * 8760 * (1 + cumulative), "cumulative": cumulative}
+    series, tree = {"demand_electricity": {"A": [10, 10]}}, {"tree": "tree.csv"} if cumulative else {}
+    config = write_study(tmp_path, technologies, sites, series, limits=[limit], **tree)
+    plan, output = solved(config), tmp_path / "out"
+    evaluated(config, plan, output, "--set", "output.report=false")
+    assert pd.read_csv(output / "limits.csv").amount.tolist() == pytest.approx([2 * limit["maximum"]])
+    summary, _ = evaluated(config, plan, output, "--enforce-limits", "--set", "output.dispatch=true")
+    assert pd.read_csv(output / "limits.csv").amount.tolist() == pytest.approx([limit["maximum"]], rel=1e-4)
+    assert summary["cost"] == pytest.approx(read_result(plan).objective, rel=1e-4)
+    assert float(read_result(output).dispatch.activity.sum()) == pytest.approx(20 * (1 + cumulative))
+    (output / "report.html").unlink()
+    assert CliRunner().invoke(main, ["report", str(output)]).exit_code == 0
+    assert "limits are enforced" in (output / "report.html").read_text(encoding="utf-8")

@@ -1,0 +1,109 @@
+"""`capex evaluate --draws`, against an exact capacity outage probability table."""
+
+from itertools import product
+
+import numpy as np
+import pandas as pd
+import pytest
+from support.systems import write_study
+from support.town import POWER
+
+import capex
+from capex.analyses.outages import available_shares
+from capex.problem import stopping
+
+DEMAND = [150, 210, 260, 180, 240, 120]
+QUIET = {"cluster": {"workers": 0}, "output": {"report": False}}
+
+
+def island(folder, **config):
+    """Two units of 100 MW and one of 50 in B, and a line of 40 MW to plenty in A."""
+    fails = {"forced_outage_rate": 0.1, "mean_time_to_repair": 2}
+    technologies = {
+        "gas": {"flows": POWER, "variable_cost": 9, "outage_unit_size": 100, **fails},
+        "hydro": {"flows": POWER},
+    }
+    sites = [
+        {"region": "B", "technology": "gas", "existing": 250, "maximum": 250},
+        {"region": "A", "technology": "hydro", "existing": np.inf},
+    ]
+    line = {"line": "AB", "carrier": "electricity", "from": "A", "to": "B", "existing": 40, "maximum": 40}
+    series = {"demand_electricity": {"B": DEMAND}}
+    config = write_study(
+        folder, technologies, sites, series, [line | fails | {"forced_outage_rate": 0.3}], **QUIET | config
+    )
+    return config, capex.solve(config)
+
+
+def outage_table(scale=1):
+    """EENS and LOLE over all 16 states of the units."""
+    sizes, rates, figures = np.array([100, 100, 50, 40]), np.array([0.1, 0.1, 0.1, 0.3]), np.zeros(2)
+    for up in product([0, 1], repeat=4):
+        short = np.maximum(scale * np.array(DEMAND) - sizes @ up, 0)
+        figures += np.where(up, 1 - rates, rates).prod() * 8760 * np.array([short.mean(), (short > 0).mean()])
+    return figures
+
+
+def test_the_intervals_hold_the_exact_figures(tmp_path):
+    evaluation = capex.evaluate(*island(tmp_path), draws=600, seed=1)
+    (found,), (eens, lole) = evaluation.tables["adequacy"].itertuples(), outage_table()
+    assert 0.7 * eens < found.eens_lower < eens < found.eens_upper < 1.3 * eens
+    assert 0.8 * lole < found.lole_lower < lole < found.lole_upper < 1.2 * lole
+    assert (evaluation.summary["eens"], evaluation.summary["draws"]) == pytest.approx((found.eens, 600))
+    costs = evaluation.tables["costs"]
+    assert costs.total[costs.kind == "lost_load"].sum() == pytest.approx(10_000 * found.eens)
+
+
+def test_each_node_of_a_tree_is_sampled(tmp_path):
+    (tmp_path / "tree.csv").write_text(
+        "node,parent,probability,year,duration,demand_scale\na,,1,2030,5,0.7\nb,a,1,2035,5,1.2\n"
+    )
+    system = capex.evaluate(*island(tmp_path, tree="tree.csv"), draws=150).tables["system_adequacy"]
+    for found, scale in zip(system.itertuples(), (0.7, 1.2), strict=True):
+        assert abs(found.eens - outage_table(scale)[0]) < 0.75 * (found.eens_upper - found.eens_lower)
+    assert system.year.tolist() == [2030, 2035] and system.eens_upper[0] < system.eens_lower[1]
+
+
+def test_outages_have_their_rate_length_and_size():
+    items = pd.DataFrame(
+        {"forced_outage_rate": 0.2, "mean_time_to_repair": 40.0, "outage_unit_size": [np.nan, 30], "unit_size": np.nan}
+    )
+    whole, units = available_shares(items, ["a", "b"], np.array([70.0, 70]), 200_000, 2, (0,)).T
+    assert (whole.mean(), units.mean()) == pytest.approx((0.8, 0.8), abs=0.015)
+    assert 2 * (whole == 0).sum() / (np.diff(whole) < -0.5).sum() == pytest.approx(40, rel=0.1)
+    assert set((70 * units).round(6)) == {0, 10, 30, 40, 60, 70}
+
+
+def test_draws_survive_a_stop_and_go_on_to_the_same_figures(tmp_path, monkeypatch):
+    study, output = (
+        island(tmp_path, limits=[{"quantity": "unserved_energy", "maximum": 1e9, "over": "each_scenario"}]),
+        tmp_path / "out",
+    )
+    whole = capex.evaluate(*study, draws=12, seed=3)
+    monkeypatch.setattr("capex.analyses.sampling._COPIES_A_BATCH", 5)
+    monkeypatch.setattr("capex.analyses.evaluation._SAVE_SECONDS", 0)
+    try:
+        stop = lambda _: (output / "draws.csv").exists() and stopping.request()  # noqa: E731
+        stopped = capex.evaluate(*study, draws=12, seed=3, output=output, progress=stop)
+    finally:
+        stopping.clear()
+    assert (stopped.status, stopped.summary["draws"]) == ("interrupted", 5)
+    with pytest.raises(capex.InputError, match="another study, plan, seed"):
+        capex.evaluate(*study, draws=12, seed=4, output=output, resume=True)
+    resumed = capex.evaluate(*study, draws=12, seed=3, output=output, resume=True)
+    assert resumed.status == "optimal" and whole.summary["eens"] > 0
+    for name in ("adequacy", "adequacy_by_scenario", "draws", "limits", "costs_by_scenario"):
+        pd.testing.assert_frame_equal(resumed.tables[name], whole.tables[name], check_dtype=False)
+    assert resumed.summary["cost"] == pytest.approx(whole.summary["cost"])
+
+
+def test_draws_need_something_that_fails(tmp_path):
+    config = write_study(
+        tmp_path,
+        {"gas": {"flows": POWER}},
+        [{"region": "A", "technology": "gas"}],
+        {"demand_electricity": {"A": [1]}},
+        **QUIET,
+    )
+    with pytest.raises(capex.InputError, match="forced_outage_rate"):
+        capex.evaluate(config, capex.solve(config), draws=5)

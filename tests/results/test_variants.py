@@ -1,0 +1,128 @@
+"""`extends`, `variants` and `capex compare`."""
+
+import json
+
+import pandas as pd
+import pytest
+import yaml
+from click.testing import CliRunner
+from support.town import GAS_MWH, OPTIMUM, town
+
+import capex
+from capex.cli import main
+from capex.problem import stopping
+from capex.study.loading import load_config
+
+VARIANTS = {
+    "gas": {"sweep": {"technologies.gas.variable_cost": [60, 100]}},
+    "renamed": {"title": "The same"},
+    "no_wind": {"technologies": {"wind": None}},
+}
+
+
+def run(*arguments):
+    return CliRunner().invoke(main, list(map(str, arguments)), catch_exceptions=False)
+
+
+def child(folder, name="child.yaml", **keys):
+    (folder / name).write_text(yaml.safe_dump(keys, sort_keys=False))
+    return folder / name
+
+
+def test_a_config_is_laid_over_the_one_that_it_extends(tmp_path):
+    costs = {"gas": {"capital_cost": {2030: 5, 2050: 3}, "lifetime": 7}}
+    limit = {"quantity": "emissions", "maximum": 1}
+    base = town(tmp_path, limits=[limit, limit], year=2030, emission_price=9, variants=VARIANTS)
+    (tmp_path / "deep").mkdir()
+    child(tmp_path / "deep", "middle.yaml", extends=f"../town/{base.name}", technologies=costs, solve={"gap": 0.1})
+    changes = {"technologies": {"gas": {"capital_cost": {2040: 4}}}, "limits": [limit], "emission_price": None}
+    config = load_config(child(tmp_path, extends="deep/middle.yaml", **changes), ["solve.periods=2"])
+    assert config.system == tmp_path / "town/system"
+    assert config.technologies == {"gas": {"capital_cost": {"2040": 4}, "lifetime": 7}}
+    assert (len(config.limits), config.emission_price, config.solve.gap, config.solve.periods) == (1, 0, 0.1, 2)
+    assert config.variants == {}
+
+
+@pytest.mark.parametrize(
+    ("keys", "words"),
+    [
+        ({"extends": "child.yaml"}, "child.yaml, extends: the configs form a circle"),
+        ({"extends": "none.yaml"}, "there is no config"),
+        ({"extends": ["a", "b"]}, "is not a path"),
+        ({"extends": "wrong.yaml"}, "wrong.yaml, discount_rat: "),
+        ({"variants": {"../up": {}}}, "cannot name a folder"),
+        ({"variants": {"Base": {}}}, "is taken"),
+        ({"variants": {"a": {"sweep": {"emission_price": 5}}}}, "variants.a.sweep"),
+        ({"variants": {"a": {"cluster.workers": 1}}}, "cannot set `cluster`"),
+        ({"variants": {"a": {}, "z": {"technologies.gaz.lifetime": 5}}}, "child.yaml, variant z, technologies.gaz"),
+        ({}, "the config has none"),
+    ],
+)
+def test_a_fault_is_named_before_anything_is_solved(tmp_path, keys, words):
+    town(tmp_path)
+    child(tmp_path, "wrong.yaml", system="town/system", discount_rat=0.1)
+    done = run("variants", child(tmp_path, **{"extends": "town/config.yaml"} | keys), "-o", tmp_path / "out")
+    assert (done.exit_code, words in done.output) == (2, True), done.output
+    assert not (tmp_path / "out").exists()
+
+
+@pytest.fixture(scope="module")
+def solved(tmp_path_factory):
+    folder = tmp_path_factory.mktemp("variants")
+    done = run("variants", town(folder, variants=VARIANTS, output={"report": False}), "-o", folder / "out", "-q")
+    assert done.exit_code == 0, done.output
+    return folder, done.output
+
+
+def test_each_variant_is_solved_and_compared(solved):
+    out = solved[0] / "out"
+    table = pd.read_csv(out / "comparison.csv", index_col="variant")
+    wind = 0.25 * 10 * 8760
+    differences = {"base": 0, "gas-60": 10 * GAS_MWH, "gas-100": 50 * GAS_MWH, "renamed": 0, "no_wind": 50 * wind - 1e4}
+    assert table.difference.to_dict() == pytest.approx(differences)
+    assert list(table.index[table.within_gaps]) == ["renamed"] and "0 (within the gaps)" in solved[1]
+    assert table.note[["gas-60", "no_wind"]].tolist() == ["technologies.gas.variable_cost=60", "technologies.wind=null"]
+    assert table.emission_difference["no_wind"] == pytest.approx(0.5 * wind)
+    capacities = pd.read_csv(out / "capacity_differences.csv", index_col=["variant", "technology"])
+    assert capacities.difference["no_wind"].to_dict() == pytest.approx({"gas": 0, "wind": -10})
+    assert pd.read_csv(out / "price_differences.csv", index_col="variant").difference["gas-100"] == pytest.approx(50)
+    summary = json.loads((out / "gas-60/summary.json").read_text())
+    assert summary["overrides"] == ["technologies.gas.variable_cost=60"]
+    assert summary["config"]["technologies"] == {"gas": {"variable_cost": 60}}
+    assert "gas-100" in (out / "report.html").read_text(encoding="utf-8")
+
+
+def test_compare_takes_folders_and_never_replaces_a_plan(solved, tmp_path):
+    out = solved[0] / "out"
+    assert run("compare", out / "gas-60", out / "base", "-o", tmp_path / "two").exit_code == 0
+    assert pd.read_csv(tmp_path / "two/comparison.csv").difference.tolist() == pytest.approx([0, -10 * GAS_MWH])
+    assert run("report", tmp_path / "two").exit_code == 0
+    assert len(capex.compare(out).tables["comparison"]) == 5
+    for arguments in ([out / "base"], [out / "base", out / "base"], [out, "-o", out / "base"]):
+        assert run("compare", "-o", tmp_path / "refused", *arguments).exit_code == 2
+
+
+def test_a_difference_within_the_gaps_is_marked(solved):
+    base, other = (capex.read_result(solved[0] / "out" / name) for name in ("base", "gas-60"))
+    other.summary["lower_bound"] = OPTIMUM - 1
+    assert capex.compare([base, other]).tables["comparison"].within_gaps.tolist() == [False, True]
+
+
+def test_a_stop_keeps_what_is_solved_and_an_infeasible_variant_stops_no_other(tmp_path):
+    impossible = {"limits": [{"quantity": "renewable_share", "minimum": 0.9}]}
+    config = town(tmp_path, variants={"all_green": impossible, "gas": VARIANTS["gas"]}, output={"report": False})
+    seen = []
+
+    def stop_in_the_third_solve(iteration):
+        seen.append(iteration)
+        if len(seen) == 3:
+            stopping.request()
+
+    try:
+        stopped = capex.solve_variants(config, output=tmp_path / "out", progress=stop_in_the_third_solve)
+    finally:
+        stopping.clear()
+    assert stopped.summary["unsolved"]["all_green"]["status"] == "infeasible"
+    assert [name for name, result in stopped.results.items() if result.status == "optimal"] == ["base", "gas-60"]
+    resumed = capex.solve_variants(config, output=tmp_path / "out", progress=seen.append, resume=True)
+    assert (len(seen), list(resumed.results), resumed.status) == (4, ["base", "gas-60", "gas-100"], "infeasible")
