@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING
 
 from capex.errors import Fault, InputError
 from capex.planning.inputs import Overrides, as_options
-from capex.planning.preparing import workers_warming_up
+from capex.planning.preparing import loading_libraries, workers_warming_up
 from capex.planning.session import Session, open_session
 from capex.study.assembly import load_input
 from capex.study.config import Config
@@ -44,7 +44,8 @@ def solve(
         loaded: Study | Config
         if isinstance(study, str | PathLike):
             stack.enter_context(workers_warming_up(Path(study), overrides))
-            loaded, name = load_input(Path(study), overrides), "/".join(Path(study).absolute().parts[-2:])
+            with loading_libraries():
+                loaded, name = load_input(Path(study), overrides), "/".join(Path(study).absolute().parts[-2:])
         else:
             loaded, name = study, ""
         config = loaded if isinstance(loaded, Config) else loaded.config
@@ -55,10 +56,14 @@ def solve(
 
 
 def _plan(loaded: "Study | Config", session: Session, resume: bool) -> "Result":
-    with session.phase("start"):
+    with session.phase("start"), loading_libraries():
         from capex.analyses.plan import plan_study
+        from capex.methods.registry import method_named
+        from capex.planning.defaults import choose
 
         loaded = session.prepare(loaded, resume)
+        if not isinstance(loaded, Config):
+            method_named(choose(loaded).method or "monolithic")  # loads its modules
     if isinstance(loaded, Config):
         from capex.interop.network import plan_network
 

@@ -1,9 +1,10 @@
 """Measure what the main process spends as local workers are added: CPU time and bytes for each iteration.
 
-python scripts/scaling.py --regions 33 --hours 3840     a few iterations of interior-point on the power example
-python scripts/scaling.py --latency                     empty rounds, as calls of actors and as dask's tasks
+python scripts/scaling.py --regions 33 --hours 768 --periods 32     a few iterations of interior-point on the power example
+python scripts/scaling.py --latency                                 empty rounds, as calls of actors and as dask's tasks
 
-The example's weather is synthetic. CPU times and bytes hold with more workers than cores; wall times do not.
+The example's weather is synthetic. CPU times and bytes hold with more workers than cores; wall times do not. The
+scheduler's heartbeats cost the main process by the second, so its idle rate is given too. No checkpoint is saved.
 """
 
 import os
@@ -22,6 +23,7 @@ import psutil
 import capex
 from capex.analyses.plan import solve_study
 from capex.cluster.host import Call
+from capex.cluster.launcher import warm_up
 from capex.cluster.start import start
 from capex.examples import write_example
 from capex.planning.defaults import choose
@@ -29,8 +31,9 @@ from capex.planning.session import open_session
 from capex.problem.lp import Lp
 from capex.settings.cluster import ClusterSettings
 
-WARM_UP = 2
-"""Iterations that are not counted: they build the blocks, load the kernels and save the first iterate."""
+IDLE_SECONDS = 3
+WARM_UP = 1
+"""Iterations that are not counted: they build the blocks and load the kernels."""
 
 
 class Enough(Exception):
@@ -48,7 +51,9 @@ def iterations(config: Path, hours: int, periods: int | None, workers: int, coun
         of_workers = sum(sum(process.cpu_times()[:2]) for process in family)
         readings.append(
             {
+                "wall ms": 1e3 * time.perf_counter(),
                 "main CPU ms": 1e3 * time.process_time(),
+                "of which algebra": 1e3 * time.thread_time(),
                 "workers' CPU ms": 1e3 * of_workers,
                 "sent MB": usage.bytes_sent / 1e6,
                 "received MB": usage.bytes_received / 1e6,
@@ -56,15 +61,18 @@ def iterations(config: Path, hours: int, periods: int | None, workers: int, coun
             }
         )
         if iteration.iteration == WARM_UP + count:
-            raise Enough
+            before = time.process_time()
+            time.sleep(IDLE_SECONDS)
+            raise Enough({"idle main CPU ms a second": 1e3 * (time.process_time() - before) / IDLE_SECONDS})
 
+    warm_up(["capex.model.operation", "capex.methods.interior_point.jobs"])
     with open_session(study.config, progress=read) as session:
         try:
             solve_study(study, choose(study), session)
-        except Enough:
+        except Enough as end:
             first, last = readings[WARM_UP - 1], readings[-1]
             held = {"main GB": psutil.Process().memory_info().rss / 1e9, "all GB": session.memory.sample() / 1e9}
-            return {key: (last[key] - first[key]) / count for key in last} | held
+            return {key: (last[key] - first[key]) / count for key in last} | held | end.args[0]
     raise click.ClickException("The run ended before it was measured. Ask for fewer iterations.")
 
 

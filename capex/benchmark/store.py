@@ -27,6 +27,8 @@ FAILED = "failed"
 RUNS_TABLE, CONVERGENCE_TABLE = "runs.csv", "convergence.csv"
 RESULT, _RECORD, _ATTEMPTS, _LOG = "result", "run.json", "attempts.json", "log.txt"
 _SECONDS_TO_STOP = 90
+_UNLESS_SET = {"output.report": False, "solve.prices": False}
+"""They would add the same work to every method's time."""
 
 Record = dict[str, Any]
 """What was measured of a run's processes, its `status`, and its `summary` or else its `error`."""
@@ -72,7 +74,7 @@ class Store:
                 attempts = []
                 shutil.rmtree(place / RESULT, ignore_errors=True)
             remove_result(place / RESULT)
-            options = options_of({"output.report": False} | cell.values | _limits_left(cell, saved))
+            options = options_of(_UNLESS_SET | cell.values | _limits_left(cell, saved))
             command = solve_command(config, options, place / RESULT) + ["--resume"] * (saved is not None)
             _write(place / _ATTEMPTS, [*attempts, {}])  # an attempt that is killed stays empty
             measured = measure(command, place / _LOG, grace=_SECONDS_TO_STOP)

@@ -99,7 +99,8 @@ def _end_descendants() -> None:
         ending = []
         for process in generation:
             with suppress(psutil.Error):
-                if "resource_tracker" not in " ".join(process.cmdline()):  # it removes the nannies' semaphores
+                # That one stays, to remove the nannies' semaphores.
+                if "multiprocessing.resource_tracker" not in " ".join(process.cmdline()):
                     process.kill()
                     ending.append(process)
         psutil.wait_procs(ending, timeout=1)

@@ -28,6 +28,8 @@ def executor():
         executor.processes = set(psutil.Process().children(recursive=True)) - before
         yield executor
         started = set(psutil.Process().children(recursive=True)) - before
+        spent, reaped = sum(process.cpu_times().user for process in started), os.times().children_user
+    assert os.times().children_user - reaped >= 0.9 * spent  # so that `time` and batch systems count the workers
     assert len(started) >= 3
     probes.eventually(lambda: all(map(probes.ended, started)), 5)
 
