@@ -137,10 +137,17 @@ def _symbols(text: str, is_unit: bool) -> Iterator[Unit]:
                 yield Unit(text.strip(), Quantity.UNCLEAR)
         elif per:
             yield _rate(name, factor, base != "w", per)
-        elif not is_unit and not before.strip() and match[0] in ("KW", "GW"):
+        elif not is_unit and _may_name_a_place(match[0], before):
             yield Unit(match[0], Quantity.UNCLEAR)
         else:
             yield Unit(symbol, Quantity.POWER if base == "w" else Quantity.ENERGY, factor)
+
+
+def _may_name_a_place(symbol: str, before: str) -> bool:
+    """Outside brackets, load_TW may be Taiwan's load and load_W that of the west."""
+    if symbol.upper() in ("W", "TW", "MJ", "GJ", "TJ"):
+        return not re.search(r"(?i)(?<![a-z])in[ _]$", before)
+    return symbol in ("KW", "GW") and not before.strip()
 
 
 def _rate(name: str, factor: float, is_energy: bool, per: re.Match[str]) -> Unit:

@@ -19,6 +19,7 @@ def quarters(header, value=8, above=""):
         ("GrossConsumptionMWh", 4),
         ("kWh", 0.004),
         ("AC Output (W)", 1e-6),
+        ("Output in W", 1e-6),
         ("Load in gigawatt hours", 4000),
         ("Load (MWh/h)", 1),
         ("Load [MWh/15min]", 4),
@@ -67,7 +68,7 @@ def test_the_code_of_a_country_is_no_unit(run, system):
 
 
 @pytest.mark.parametrize(
-    "header", ["Load [MVA]", "Load (1000 MW)", "Gas (mcm)", "Load (MW) (GWh)", "Load [xyz]", "Load (%)"]
+    "header", ["Load [MVA]", "Load (1000 MW)", "Gas (mcm)", "Load (MW) (GWh)", "Load [xyz]", "load_TW", "Load (%)"]
 )
 def test_a_unit_that_cannot_be_told_is_asked_for(run, header):
     with pytest.raises(InputError, match=r"unit cannot be told.*--unit"):
