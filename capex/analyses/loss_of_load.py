@@ -1,6 +1,6 @@
-"""Benders under limits on hours with lost load, whose binaries lie inside the blocks.
+"""Benders under limits on loss-of-load hours, whose binaries lie inside the blocks.
 
-With the binaries relaxed, Benders proves a lower bound. Then lost load is barred from all but as many steps as the
+With the binaries relaxed, Benders proves a lower bound. Lost load is then forbidden in all but as many steps as the
 limits allow, and Benders finds the best plan for that choice. The gap between the two need not close.
 """
 
@@ -32,7 +32,7 @@ logger = logging.getLogger(__name__)
 _MOST_CHOICES = 4
 _LAST_ITERATIONS = 40
 _LAST_RESORT = 100.0
-"""Times the dearest cost in any block."""
+"""Times the highest cost in any block."""
 
 
 def method_for(formulation: Formulation | Problem, name: str) -> MethodFactory:
@@ -62,7 +62,7 @@ class LossOfLoadBenders(Method):
         self._stage = self._benders(problem, settings.gap / 2)
         self.cost_tolerance = self._stage.cost_tolerance
         self._allowed: Flags | None = None
-        """The steps that may be short in this stage. None in the first, which is the relaxation."""
+        """The steps that may lose load in this stage. None in the first, which is the relaxation."""
         self._relaxation: State = {}
         """Its cuts and its bound hold under every choice of steps."""
         self._choices = 0
@@ -181,7 +181,7 @@ class LossOfLoadBenders(Method):
         self._stage.restore({**self._relaxation, "reference": last["reference"]})
 
     def _review(self) -> Shortages | None:
-        """Count the short steps of this stage's plan, and keep it if it is the best at its true cost."""
+        """Count the steps in which this stage's plan loses load, and keep it if it is the best at its true cost."""
         found = self._stage.solution()
         if found.plan is None or found.plan.totals is None or found.operations is None:
             return None
@@ -205,7 +205,7 @@ class LossOfLoadBenders(Method):
         return self._steps.with_binaries(node, scenario, operations(node, scenario))
 
     def _as_last_resort(self) -> Shortages | None:
-        """Where load is lost when that is very dear: in the steps that have to be short, not those where it pays."""
+        """Where load is lost when that is very expensive: in the steps that must lose it, not those where it pays."""
         assert isinstance(self._stage.inner, Benders)
         highest_cost = max(1.0, *(block.largest_cost for block in self._stage.inner.linked.metadata))
         highest_cost *= self._stage.units.cost

@@ -26,7 +26,7 @@ class Shortages:
     """What an operation shows of each limited group of regions."""
 
     counts: Floats
-    """Short steps, over (case, scenario, group)."""
+    """Steps with lost load, over (node, scenario, group)."""
     depths: Floats
     """MW unserved over (scenario, step, group), at the node where that is most."""
     prices: Floats
@@ -68,7 +68,7 @@ class LossOfLoadSteps:
         return rounded
 
     def penalties(self, counts: Floats) -> float:
-        """What so many short steps pay for the limits that they miss: inf if one is firm."""
+        """What so many steps with lost load pay for the limits that they exceed: inf if one is hard."""
         missed = [(limit.coupling.penalty, self._missed(limit, counts)) for limit in self.limits.values()]
         return sum(penalty * hours for penalty, hours in missed if hours)
 
@@ -78,7 +78,7 @@ class LossOfLoadSteps:
         return sum(limit.coupling.penalty * self._missed(limit, counts) for limit in soft)
 
     def allow(self, seen: Shortages) -> Flags:
-        """As many steps as the limits have room for: the deepest shortages, and then the dearest other steps."""
+        """As many steps as the limits allow: the deepest shortages, and then the steps with the highest prices."""
         allowed = np.zeros(seen.depths.shape, bool)
         for group in range(len(self._balances)):
             # All nodes have the same limits, and get the same steps.
@@ -115,7 +115,7 @@ class LossOfLoadSteps:
         return int(np.searchsorted(self._formulation.catalog.items("short"), limit.coupling.sum))
 
     def _hours_a_step(self, limit: Enforced) -> Floats:
-        """What a short step of each scenario adds to a limit's hours a year."""
+        """What a step with lost load in each scenario adds to a limit's hours a year."""
         formulation = self._formulation
         hours = formulation.study.step_hours * formulation.catalog.hour_budgets[limit.coupling.sum]
         return hours * limit.coupling.weights[:: formulation.blocks.periods]

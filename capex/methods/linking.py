@@ -16,7 +16,7 @@ from capex.problem.properties import BlockProperties, block_properties, loosenin
 
 
 def link_on(executor: Executor, problem: Problem, block_integers: bool = False) -> LinkedProblem:
-    """Refuses integer columns inside blocks, unless the caller deals with `block_integers` or the problem relaxes them."""
+    """Refuses integer columns in blocks, unless the caller handles `block_integers` or the problem relaxes them."""
     metadata = executor.run(jobs.describe, [Call(block) for block in range(problem.blocks)])
     if problem.relax_block_integers:
         metadata = [replace(block, integer=False) for block in metadata]

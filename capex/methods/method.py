@@ -36,7 +36,7 @@ class Plan:
     cost: float
     """Proven to be achievable with these decisions, or inf where no feasible operation is known yet."""
     totals: Floats | None = None
-    """Over (case, group, column family): the operation behind `cost`, summed over each group's blocks, unweighted."""
+    """Over (node, scenario, column family): the operation behind `cost`, summed over time, unweighted."""
     combination: ConvexCombination | None = None
     """Where `totals` are those of a convex combination of earlier solves, and `operations` solves anew."""
 
@@ -48,7 +48,7 @@ class Solution:
     coupling_prices: Floats | None = None
     """By how much the objective would fall for each unit more of each coupling's limit."""
     operations: Callable[[int, int], list[Operation]] | None = None
-    """The plan's operation in a case and group, block by block. It needs the executor to be running."""
+    """The plan's operation at a node in a scenario, block by block. It needs the executor to be running."""
     facts: dict[str, Any] = field(default_factory=dict)
     """Figures of the method's own, for the summary."""
     decision_prices: Floats | None = None

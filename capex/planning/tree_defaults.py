@@ -1,4 +1,4 @@
-"""When the adaptive oracles suit a study, and how to cut it for them."""
+"""When the adaptive oracles suit a study, and how to split it for them."""
 
 import numpy as np
 
@@ -11,7 +11,7 @@ _LEAST_NODES = 6
 _LARGEST_BLOCK_COLUMNS = 400_000
 _SHORTEST_BLOCK_STEPS = 700
 _COARSE_HOURS = 6
-_LEAST_STEPS_TO_MERGE = 1000
+_LEAST_STEPS_TO_AGGREGATE = 1000
 
 
 def suits_oracles(study: Study, nodes: int, columns_a_step: int) -> bool:
@@ -26,8 +26,12 @@ def oracle_choices(study: Study) -> dict[str, object]:
     """The periods and coarse steps. Raises InputError if the oracles would not hold."""
     if faults := list(obstacles_to_oracles(study)):
         raise InputError(faults)
-    given, merged = study.config.solve, round(_COARSE_HOURS / study.step_hours)
-    coarse = (merged,) if merged > 1 and study.steps >= _LEAST_STEPS_TO_MERGE and given.adaptive.stabilised else ()
+    given, aggregation = study.config.solve, round(_COARSE_HOURS / study.step_hours)
+    coarse = (
+        (aggregation,)
+        if aggregation > 1 and study.steps >= _LEAST_STEPS_TO_AGGREGATE and given.adaptive.stabilised
+        else ()
+    )
     return {
         "periods": min(given.periods or _cycle_periods(study), study.steps),
         "coarse_steps": coarse if given.coarse_steps is None else given.coarse_steps,

@@ -1,1 +1,1 @@
-"""Linear problems in linked subproblems, and the solvers for them. Nothing here knows of energy."""
+"""Block-structured linear programmes, and the solvers for their parts. Nothing here knows of energy."""

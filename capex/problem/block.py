@@ -1,4 +1,13 @@
-"""A subproblem, whose bounds move with a few values that the master sets: its links."""
+"""A block: one subproblem's LP, parametrised by the linking variables z that the master sets.
+
+    minimise    cost @ y
+    subject to  row_lower + row_shift @ z <= matrix @ y <= row_upper + row_shift @ z
+                lower + lower_shift @ z <= y <= upper + upper_shift @ z
+                K y = z[k]  or  K y <= z[k]                                (the linking constraints)
+
+A linking variable is an input (a function of the decisions, such as a capacity), a state variable (a column that
+another block reads, such as a storage level), or the block's allocation of a coupling constraint.
+"""
 
 from dataclasses import dataclass, replace
 
@@ -21,21 +30,21 @@ class Places:
 
 @dataclass(frozen=True)
 class LinkingConstraints:
-    """Links that the block must live up to: `matrix @ y` equals, or stays under, the link's value."""
+    """Rows that hold the block to some of its linking variables: `matrix @ y` equals each, or stays under it."""
 
     matrix: Sparse
     linking_variables: Ints
-    """Positions in the block's links."""
+    """Positions among the block's linking variables."""
     equal: Flags
 
 
 @dataclass(frozen=True)
 class Block:
-    """With link values z, `row_shift @ z` is added to both bounds of the rows, and likewise for the columns' bounds."""
+    """The module's docstring gives its LP."""
 
     lp: Lp
     linking_variables: Ints
-    """Sorted identities: `-1 - k` for its budget of sum k, then the problem's inputs, then boundary columns."""
+    """Sorted identities: `-1 - k` for its allocation of sum k, then the problem's inputs, then state variables."""
     row_shift: Sparse
     lower_shift: Sparse
     upper_shift: Sparse
@@ -44,11 +53,11 @@ class Block:
     rows: Places
 
     def cost(self, cost_offsets: Floats | None) -> Floats:
-        """The columns' costs under a surcharge for each family."""
+        """The columns' costs, with an offset added for each family."""
         return self.lp.cost if cost_offsets is None else self.lp.cost + cost_offsets[self.columns.family]
 
     def initial_cut(self, slopes: Floats) -> tuple[float, Floats]:
-        """A constant and a gradient in the links that `slopes @ y` cannot go under, from the bounds of y alone."""
+        """A constant and a gradient in z that `slopes @ y` cannot go under, from the bounds of y alone."""
         gradient = np.maximum(slopes, 0) @ self.lower_shift + np.minimum(slopes, 0) @ self.upper_shift
         return least(slopes, self.lp.lower, self.lp.upper), gradient
 

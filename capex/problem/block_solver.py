@@ -1,4 +1,13 @@
-"""Solve one block again and again, at changing links, and read a cut from each solve."""
+"""Solve one block again and again at changing linking variables z, and read a Benders cut from each solve.
+
+The block's optimum Q(z) is convex. With the row duals p and the reduced costs d of a solve, a subgradient is
+
+    p @ row_shift + max(d, 0) @ lower_shift + min(d, 0) @ upper_shift.
+
+Where the block is infeasible, the least total violation of its rows takes the place of Q, which gives a feasibility
+cut. Source: Van Slyke and Wets (1969), "L-shaped linear programs with applications to optimal control and stochastic
+programming".
+"""
 
 from dataclasses import dataclass, replace
 from typing import Any, ClassVar
@@ -23,9 +32,9 @@ class UnboundedBlock(InfeasibleError):
 class Request:
     """Where to solve a block.
 
-    A tie may be missed at a price, which only relaxes the block, so its cut stays valid. `under` is paid for each
-    unit by which the block stays under the link's value and `over` for each unit above it; inf forbids that. With
-    `under = -over` the tie is merely priced, and its link's value does not matter.
+    A linking constraint has a slack on each side, which only relaxes the block, so its cut stays valid. `under` is the
+    penalty for each unit by which the block stays under the linking variable, and `over` for each unit above it; inf
+    makes that side hard. With `under = -over` the constraint is dualised, and the variable's value does not matter.
     """
 
     linking_variables: Floats
@@ -33,7 +42,7 @@ class Request:
     over: Floats
     cost_offsets: Floats | None = None
     aggregation: int = 1
-    """How many steps to merge into one."""
+    """How many time steps to aggregate into one."""
 
     @classmethod
     def strict(cls, linking_variables: Floats, equal: np.ndarray, cost_offsets: Floats | None = None) -> "Request":
@@ -42,15 +51,15 @@ class Request:
 
 @dataclass(frozen=True)
 class Outcome:
-    """The cut `value + gradient @ (z - links)`: at most the block's cost, or at most 0 if it is not `feasible`."""
+    """The cut `value + gradient @ (z - z0)`: at most the block's cost, or at most 0 if it is not `feasible`."""
 
     feasible: bool
     value: float
     gradient: Floats
     cost: float
-    """The cost of the operation found, without what it paid for missed ties."""
+    """The cost of the operation found, without its slack penalties."""
     achieved: Floats
-    """What that operation gives each tie."""
+    """The left side of each linking constraint in that operation."""
     totals: Floats
     """Its sum over each family of columns."""
     violation: float = np.nan
@@ -124,7 +133,7 @@ class BlockSolver:
         return outcome, operation
 
     def _at(self, request: Request) -> Lp:
-        """The block at the requested links, in the solver's unit."""
+        """The block at the requested linking variables, in the solver's unit."""
         block, linking_variables = self.block, request.linking_variables
         shift = self._row_shift @ linking_variables
         row_lower, row_upper = self._lp.row_lower + shift, self._lp.row_upper + shift
@@ -163,7 +172,7 @@ class BlockSolver:
         return self._solver.solve()
 
     def _missed(self, primal: Floats) -> Floats:
-        """By how much each tie is above its link: exactly 0 where it is met within the solver's tolerance."""
+        """By how much each linking constraint is above its variable: exactly 0 within the solver's tolerance."""
         under, over = np.split(primal[self.block.lp.columns :], 2)
         return np.where(np.abs(over - under) > _TOLERANCE, over - under, 0) * self._unit
 
@@ -173,7 +182,7 @@ class BlockSolver:
         return self._to_variables @ np.concatenate([duals, np.maximum(reduced, 0), np.minimum(reduced, 0)])
 
     def _feasibility_cut(self, lp: Lp) -> Outcome:
-        """Minimise by how much the rows are missed. That is a convex function of the links, and must be 0."""
+        """Minimise the violation of the rows. That is a convex function of the linking variables, and must be 0."""
         count = lp.rows
         slack = sp.eye_array(count, format="csr")
         elastic = replace(lp, cost=np.zeros(lp.columns))
@@ -202,7 +211,7 @@ def _changed(*pairs: tuple[Floats, Floats]) -> Ints:
 
 
 def _with_hard_constraints(request: Request) -> Request:
-    """For a block that is unbounded, which it may be only because of what it pays or earns for missing a tie."""
+    """For a block that is unbounded, which it may be only because its slacks are too cheap."""
     elastic = (request.under + request.over > 0) & np.isfinite(request.over)
     if not elastic.any():
         raise UnboundedBlock(
@@ -214,7 +223,7 @@ def _with_hard_constraints(request: Request) -> Request:
 
 
 def _with_linking_constraints(block: Block) -> tuple[Lp, sp.csr_array]:
-    """Append `tie @ y + under - over = link` for each tie."""
+    """Append `K y + under - over = z` for each linking constraint."""
     count = len(block.linking_constraints.linking_variables)
     slack, zeros = sp.eye_array(count, format="csr"), np.zeros(count)
     lp = block.lp.relaxed().with_columns(np.zeros(2 * count), np.zeros(2 * count), np.zeros(2 * count))

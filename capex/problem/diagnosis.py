@@ -21,7 +21,7 @@ class UnexplainedInfeasibility(InfeasibleError):
 
 
 def infeasibility(lp: Lp, names: dict[int, str]) -> InfeasibleError:
-    """Let the named rows be missed, as little as possible, and blame those that hold that amount up."""
+    """Give the named rows slacks, minimise their sum, and blame the rows whose slacks are not 0."""
     rows = np.array(list(names), int)
     if not len(rows):
         return UnexplainedInfeasibility()

@@ -1,4 +1,10 @@
-"""The master of a problem, and how each block hangs on it."""
+"""The master problem of a decomposition, and the map from its columns x to each block's linking variables.
+
+    minimise    master.cost @ x + sum over subproblems s of weight[s] * Q_s(linking_map[s] @ x + linking_offset[s])
+
+A coupling constraint over several blocks is decomposed by resource allocation: each block gets a master column that
+bounds its own part of the sum, and the constraint becomes a master row on those columns.
+"""
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
@@ -14,29 +20,29 @@ from capex.problem.problem import Coupling, Problem
 
 @dataclass(frozen=True)
 class Subproblem:
-    """One block in one case."""
+    """One block at one tree node."""
 
     node: int
     block: int
     weight: float
     linking_variables: slice
-    """Its rows of the linked problem's `link_map`."""
+    """Its rows of the linked problem's `linking_map`."""
     linking_constraints: Ints
-    """The master column of each of its ties."""
+    """The master column of each of its linking constraints."""
     linking_equal: Flags
 
 
 @dataclass(frozen=True)
 class LinkedProblem:
-    """The master's columns are the decisions, then the boundary columns, the budgets and each coupling's excess."""
+    """The master's columns are the decisions, the state variables, the allocations and each coupling's excess."""
 
     problem: Problem
     metadata: Sequence[BlockMetadata]
     master: Lp
-    """Its rows are those of the decisions, one for each coupling, and the blocks' reach."""
+    """Its rows are those of the decisions, one for each coupling, and those of each `BlockMetadata.reach`."""
     subproblems: Sequence[Subproblem]
     linking_map: Sparse
-    """The links of all subproblems are `link_map @ x + link_offset`."""
+    """The linking variables of all subproblems are `linking_map @ x + linking_offset`."""
     linking_offset: Floats
     states: slice
     allocations: slice
@@ -64,12 +70,12 @@ class LinkedProblem:
         return self.problem.row_names | dict(names)
 
     def admits(self, point: Floats) -> bool:
-        """Whether a point meets the decisions' rows and the couplings. The blocks see to their own reach."""
+        """Whether a point meets the decisions' rows and the couplings. The blocks enforce the other rows themselves."""
         return self.own_rows.violation(point) <= ROW_TOLERANCE
 
     @cached_property
     def own_rows(self) -> Lp:
-        """The master without the rows of the blocks' reach."""
+        """The master with only the decisions' rows and the couplings."""
         return self.master.keep_rows(np.arange(self.coupling_rows.stop))
 
     def without_reach(self) -> "LinkedProblem":
@@ -82,7 +88,7 @@ class LinkedProblem:
         return link(self.problem, list(map(free, self.metadata)))
 
     def linking_variables(self, point: Floats) -> list[Floats]:
-        """The link values of each subproblem."""
+        """The values of each subproblem's linking variables at a point of the master."""
         values = self.linking_map @ point + self.linking_offset
         return [values[subproblem.linking_variables] for subproblem in self.subproblems]
 
@@ -96,7 +102,7 @@ class LinkedProblem:
 
 
 def link(problem: Problem, metadata: Sequence[BlockMetadata]) -> LinkedProblem:
-    """Give each case its own boundary columns and budgets, and tie the blocks to them."""
+    """Give each tree node its own state variables and allocations, and map them to the blocks."""
     decisions, nodes = problem.decisions.columns, len(problem.nodes)
     identities = np.concatenate([block_data.linking_variables for block_data in metadata])
     starts = np.r_[0, np.cumsum([len(block_data.linking_variables) for block_data in metadata])]

@@ -13,9 +13,10 @@ from capex.problem.lp import Flags, Floats, Ints, Lp, Sparse, selection
 class BlockMetadata:
     linking_variables: Ints
     constrained_variables: Ints
+    """The position among the linking variables of each linking constraint's variable."""
     linking_equal: Flags
     reach: Lp
-    """Bounds and rows on the links that keep each tie within what the block's own bounds allow."""
+    """Induced constraints: the bounds and rows on the linking variables that the block's own bounds imply."""
     largest_cost: float
     size: int
     steps: int = 1

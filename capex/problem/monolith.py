@@ -1,4 +1,4 @@
-"""Put a master and its blocks back together as one programme, and solve that."""
+"""The deterministic equivalent: a master and its blocks put together as one programme."""
 
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
@@ -24,7 +24,7 @@ class Monolith:
     columns: dict[int, slice]
     """Where each subproblem's columns are."""
     rows: dict[int, slice]
-    """Where each subproblem's own rows are. Those of its ties follow them."""
+    """Where each subproblem's own rows are. Its linking constraints and moving bounds follow them."""
 
 
 def join(linked: LinkedProblem, blocks: Mapping[int, Block]) -> Monolith:
@@ -56,7 +56,7 @@ def join(linked: LinkedProblem, blocks: Mapping[int, Block]) -> Monolith:
 
 
 def unfold(block: Block) -> tuple[Lp, Sparse]:
-    """The block with its ties and moving bounds as rows, and the shift of all its rows."""
+    """The block with its linking constraints and moving bounds as rows, and the shift of all its rows."""
     lp, linking_constraints = block.lp, block.linking_constraints
     low, high = np.diff(block.lower_shift.indptr) > 0, np.diff(block.upper_shift.indptr) > 0
     each = sp.eye_array(lp.columns, format="csr")

@@ -40,19 +40,19 @@ class BuiltBlocks:
 
 @dataclass(frozen=True)
 class TreeNode:
-    """One setting in which all the blocks are operated, such as a node of a tree."""
+    """One setting in which all the blocks are operated. A two-stage problem has one."""
 
     weight: float
     inputs: Sparse
     """The blocks' inputs are `inputs @ decisions + offset`."""
     offset: Floats
     cost_offsets: Floats | None = None
-    """What this case adds to the cost of each column family."""
+    """What this node adds to the cost of each column family."""
 
 
 @dataclass(frozen=True)
 class Coupling:
-    """A row over all the blocks of a case: `weights @ (each block's part of a sum) + terms @ decisions <= limit`."""
+    """A row over the blocks of a node: `weights @ (each block's part of a sum) + terms @ decisions <= limit`."""
 
     name: str
     node: int
@@ -67,14 +67,14 @@ class Coupling:
 
 @dataclass(frozen=True)
 class Problem:
-    """Minimise the decisions' cost plus, over cases and blocks, case weight * block weight * the block's cost."""
+    """Minimise the decisions' cost plus, over nodes and blocks, node weight * block weight * the block's cost."""
 
     decisions: Lp
     source: BlockSource
     weights: Floats
     """One a block."""
     scenarios: Ints
-    """One a block. Blocks of different groups, such as scenarios, meet in few columns or none."""
+    """One a block. Blocks of different scenarios share few state variables or none."""
     nodes: Sequence[TreeNode]
     couplings: Sequence[Coupling] = ()
     row_names: dict[int, str] = field(default_factory=dict)

@@ -22,7 +22,7 @@ def loosening(block: Block) -> Flags:
 
 
 def by_family(block: Block, values: Floats, families: int) -> Floats:
-    """Each row of `values`, which is over the block's columns, with one value a family: NaN where its columns differ."""
+    """Rows over the block's columns as rows over its families, with NaN where a family's columns differ."""
     family, rates = block.columns.family, np.zeros((len(values), families))
     rates[:, family] = values
     row, column = np.nonzero(rates[:, family] != values)

@@ -17,7 +17,7 @@ class AdaptiveSettings(Section):
     omega: float | None = Field(None, gt=0, lt=1)
     """Makes gamma dynamic: a good step multiplies gamma by this, and a poor one 1 - gamma. Fixed by default."""
     nodes_at_once: PositiveInt | None = None
-    """Distinct nodes that are solved exactly at the same time. One for each worker by default."""
+    """Distinct nodes solved exactly at the same time. By default one for each worker, or more on large trees."""
 
     @model_validator(mode="after")
     def _baseline_has_no_parameters(self) -> Self:

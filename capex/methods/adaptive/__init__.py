@@ -1,1 +1,1 @@
-"""Benders with adaptive oracles, for many cases that share one operating model."""
+"""Benders with adaptive oracles, for many tree nodes that share one operating model."""

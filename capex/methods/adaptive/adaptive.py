@@ -1,4 +1,14 @@
-"""The loop: pick a point, solve a few nodes exactly, and let the oracles speak for the rest."""
+"""Stabilised Benders decomposition with adaptive oracles.
+
+    minimise  c @ x + sum over nodes n of w_n g(inputs_n(x), prices_n)
+
+All nodes share the operating cost g, which is convex in the inputs and concave in the prices. Each iteration projects
+the last point on a level set of the cuts, solves a few nodes exactly, and bounds all others by the two oracles.
+
+Sources: Mazzi, Grothey, McKinnon and Sugishita (2021), "Benders decomposition with adaptive oracles for large scale
+optimization"; Zhang, Mazzi, McKinnon, Garcia Nava and Tomasgard, "A stabilised Benders decomposition with adaptive
+oracles applied to investment planning of multi-region power systems with short-term and long-term uncertainty".
+"""
 
 from collections.abc import Iterator
 from dataclasses import dataclass
@@ -43,7 +53,7 @@ class _Candidate:
     decisions: Floats
     combinations: Combinations
     value: float
-    """With the fines."""
+    """With the slack costs."""
 
 
 class Adaptive(Method):
@@ -62,12 +72,12 @@ class Adaptive(Method):
         self._markup = _FIRST_MARKUP
         """How many times its cost the upper oracle pays for capacity that a point lacks."""
         self._penalty_factor = 1.0
-        """The factor on its fines."""
+        """The factor on its slack penalties."""
         self._point = np.zeros(problem.decisions.columns)
         self._lower_value = np.inf
         """The lower oracle's, at that point."""
         self._centre: _Candidate | None = None
-        """The best at the present level of detail. It steers the search, even if it proves nothing."""
+        """The best candidate at the present level of detail. It steers the search, even if it proves nothing."""
         self._best: _Candidate | None = None
         self._unclaimed: dict[tuple[int, int], Operation] = {}
 
@@ -156,8 +166,8 @@ class Adaptive(Method):
     def _move(self) -> float:
         """Bound, and go to the next point. Return the level that it is to reach.
 
-        The oracle knows far more than the cuts that the master has of it, and is cheap. So a point that it finds much
-        dearer than the master did is not worth a solve, and the master tries again.
+        The lower oracle knows far more than the cuts that the master has of it, and is cheap. So a point that it finds
+        much more expensive than the master did deserves no solve, and the master tries again.
         """
         level_master, previous = self._level_master, self._point
         size = abs(self._estimate if self._centre else level_master.master.value(previous))
@@ -259,11 +269,11 @@ class Adaptive(Method):
         return candidate
 
     def _advance(self) -> bool:
-        """Once the leader is near the bound, make the problem that it solves more like the true one."""
+        """Once the best candidate is near the bound, make the problem that it solves more like the true one."""
         centre, lower = self._centre, self._level_master.lower_bound
         if centre is None:
             return False
-        # A leader can pay more than the gap in fines only if they are too low to keep it to the limits.
+        # Slack can cost more than the gap only if its penalties are too low to enforce the limits.
         slack_costs = self._nodes.weights @ centre.combinations.slack_costs
         if self._penalty_factor < _LAST_PENALTY_FACTOR and slack_costs > _MOST_SLACK_GAPS * (centre.value - lower) > 0:
             self._raise_penalties()
@@ -301,7 +311,7 @@ class Adaptive(Method):
             )
 
     def _operations(self, best: _Candidate, node: int, scenario: int) -> list[Operation]:
-        """The node solved at the plan, with each block kept to what the mix gives it of each limit."""
+        """The node solved at the plan, with each block kept to its part of each limit in the convex combination."""
         shares, source = best.combinations.shares[node], self._independent.source
         allocations = shares @ self._pool.at(1).achieved[: len(shares)]
         inputs = self._nodes.inputs(best.decisions)[self._nodes.group[node]]

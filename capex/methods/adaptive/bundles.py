@@ -1,4 +1,4 @@
-"""Join the blocks that share boundary columns, since an exact solve needs blocks that stand alone."""
+"""Join the blocks that share state variables into bundles, since an exact solve needs independent blocks."""
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
@@ -21,8 +21,8 @@ from capex.problem.properties import BlockProperties
 class Bundles:
     """A source of bundles of blocks, with the blocks' weights in their costs and sums.
 
-    Each group has families of its own, as `group * the blocks' families + family`. The boundary columns are one
-    more family. The places of rows count blocks in the same way, and rows that the joining adds have a family of -1.
+    Each scenario has column families of its own, as `scenario * the blocks' families + family`. The state variables are
+    one more family. Row families are `family * scenarios + scenario`, and -1 for the rows that joining adds.
     """
 
     source: BlockSource
@@ -137,7 +137,7 @@ def with_independent_blocks(problem: Problem, executor: Executor) -> tuple[Probl
 
 
 def _bundled(problem: Problem, properties: Sequence[BlockProperties]) -> Problem:
-    """The same problem over bundles of weight 1 in one group, given each block's links."""
+    """The same problem over bundles of weight 1 in one scenario."""
     inputs = len(problem.nodes[0].offset)
     kinds = {(c.sum, c.weights.tobytes()): (c.sum, c.weights) for c in problem.couplings}
     source = Bundles(

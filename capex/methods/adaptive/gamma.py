@@ -1,4 +1,4 @@
-"""Where the level lies between the bounds."""
+"""The dynamic level parameter gamma of Zhang et al. The level is `lower + gamma * (upper - lower)`."""
 
 _POOR, _GOOD = 0.1, 0.9
 

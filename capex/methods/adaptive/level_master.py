@@ -1,4 +1,10 @@
-"""The master over the decisions alone, with one cost for each clan: its lower bound and its next point."""
+"""The master over the decisions alone, with one cost for each group of nodes: its lower bound and its next point.
+
+    minimise  |x - previous|^2  subject to  m(x) <= lower + gamma * (upper - lower)
+
+where m is the cutting-plane model. Source: Zhang et al., after the level method of Lemaréchal, Nemirovskii and
+Nesterov.
+"""
 
 import logging
 from dataclasses import replace
@@ -37,7 +43,7 @@ class LevelMaster:
         self.master = Master(link(by_group, [whole_node]))
         self.lower_bound = -np.inf
         self._prices: list[dict[float, Floats]] = [{} for _ in self._groups]
-        """For each clan's cuts, which their intercepts identify: the limits' prices at its nodes."""
+        """For each group's cuts, which their intercepts identify: the limits' prices at its nodes."""
 
     def cost(self, point: Floats, operating: Floats) -> float:
         """The objective, given each node's operating cost."""
@@ -83,7 +89,7 @@ class LevelMaster:
         if master.value(previous) <= level and master.lp.violation(previous) <= 1e-9 and master is self.master:
             return previous
         goal = Goal(previous, 0.0, master.norm_weights**2, level)
-        # The path starts at this mu, and has no floor after its first step.
+        # The path starts at this mu, and has no least mu after its first step.
         mu = max(master.distance(minimum.point, previous), absolute_gap) ** 2 / max(master.lp.columns, 1)
         try:
             for iterate in master.path(goal, absolute_gap, lambda _: mu):  # noqa: B023

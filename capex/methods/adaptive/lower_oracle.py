@@ -1,8 +1,13 @@
-"""A bound under each node's operating cost, with a cut, from solves that were made elsewhere.
+"""The lower oracle: a bound under each node's operating cost, with a cut, from solves that were made elsewhere.
 
-The cost is convex in the inputs, and concave and rising in the prices. So a mix of the solves' cuts holds at a node
-if the same mix of their prices is nowhere above the node's. The node may add any price on a limit, up to its
-penalty, if it takes that price times the limit off the bound.
+Sample s was solved at the inputs x_s and the prices c_s, and has the value v_s and the gradient g_s. At a node with the
+inputs x, the prices c and the limits b, the oracle solves
+
+    maximise    sum_s mu_s (v_s + g_s @ (x - x_s)) - p @ b
+    subject to  sum_s mu_s c_s <= c + p @ rates,   sum_s mu_s = 1,   mu >= 0,   0 <= p <= penalties.
+
+That is a bound because the cost is convex in x, and concave and rising in c. p is the Lagrange multiplier of the
+limits. Source: Mazzi et al. (2021), without p.
 """
 
 from dataclasses import dataclass
@@ -28,7 +33,7 @@ class Lower:
 
 
 class LowerOracle:
-    """The first sample must be at the least surcharges, with no price on any limit. It holds at every node."""
+    """The first sample must be at the least cost offsets, with no price on any limit. It holds at every node."""
 
     def __init__(self, nodes: Nodes) -> None:
         self._nodes = nodes
@@ -37,20 +42,20 @@ class LowerOracle:
         self._families = _distinct_directions(np.r_[above, nodes.rates])
         count = nodes.limits.shape[1]
         own, capped = np.eye(count)[~nodes.like_cost_offset], ~nodes.hard.all(axis=0)
-        # The rows: each family's price; both sides of each price that is no surcharge; each penalty.
+        # The rows: each family's price; both sides of each price that is no cost offset; each penalty.
         self._of_samples = np.r_[nodes.rates[:, self._families].T, own, -own, np.zeros((capped.sum(), count))]
         self._of_node = np.r_[-self._of_samples[: len(self._of_samples) - capped.sum()], np.eye(count)[capped]]
         self._fixed_sides = np.c_[above[:, self._families], np.zeros((nodes.count, 2 * len(own)))]
         self._capped = capped
 
     def ask(self, samples: Samples, inputs: Floats) -> Lower:
-        """`inputs` has one row for each clan."""
+        """`inputs` has one row for each group."""
         nodes = self._nodes
         at_origin = samples.values - np.vecdot(samples.gradients, samples.inputs)
         cuts = (at_origin + inputs @ samples.gradients.T)[nodes.group]
         points = self._of_samples @ samples.prices.T
         points[: len(self._families)] += (samples.cost_offsets - self.least_cost_offsets)[:, self._families].T
-        # A firm limit's price needs no ceiling, and this one is out of reach.
+        # A hard limit's price needs no ceiling, and this one is out of reach.
         ceilings = np.where(nodes.hard, 1e3 * (samples.prices.max(axis=0) + nodes.high_prices), nodes.penalties)
         right_sides = np.c_[self._fixed_sides, ceilings[:, self._capped]]
         combinations, prices = self._best_combinations(points, right_sides, cuts)

@@ -1,4 +1,4 @@
-"""One point: what the oracles say there, and which nodes to solve next."""
+"""At one point of the master: which nodes to solve exactly next, and at what prices on their limits."""
 
 from collections import defaultdict
 
@@ -16,7 +16,7 @@ _CLOSED = 1e-10
 
 class NodeSelection:
     def __init__(self, nodes: Nodes, point: Floats, fruitless: "NodeSelection | None") -> None:
-        """After a trial that moved neither bound, the search for each node's prices goes on where that one ended."""
+        """After a point that moved neither bound, the search for each node's prices goes on where it ended there."""
         self._nodes, self._inputs = nodes, nodes.inputs(point)
         self._tried: defaultdict[int, list[Floats]] = defaultdict(list)
         self._latest: dict[int, Floats] = {} if fruitless is None else fruitless._latest
@@ -29,8 +29,8 @@ class NodeSelection:
     def queries(self, lower: Lower, upper: Upper, count: int) -> list[Query]:
         """Up to `count` distinct solves. None once no node can gain from another.
 
-        A solve serves a node's whole clan, so the clan with the largest weighted gap goes first, and within it the
-        node with the largest.
+        A solve serves a node's whole group, so the group with the largest weighted gap between the oracles goes first,
+        and within it the node with the largest.
         """
         nodes = self._nodes
         gaps = upper.values - lower.values

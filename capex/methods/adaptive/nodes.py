@@ -1,4 +1,4 @@
-"""A problem's cases as the oracles see them: each a point of inputs, prices and limits."""
+"""A problem's tree nodes as the oracles see them: each a point of inputs, prices and limits."""
 
 from collections import Counter
 from collections.abc import Sequence
@@ -14,7 +14,7 @@ from capex.problem.properties import BlockProperties
 
 
 class Nodes:
-    """Nodes whose inputs are equal under every plan, such as sibling leaves, form a clan.
+    """Nodes whose inputs are equal under every plan, such as sibling leaves, form a group.
 
     Couplings that add up the same thing at different nodes are one limit. A node that lacks it has a penalty of 0.
     """
@@ -32,11 +32,11 @@ class Nodes:
         self._check(problem, properties)
 
     def inputs(self, decisions: Floats) -> Floats:
-        """One row for each clan."""
+        """One row for each group."""
         return (self.input_map @ decisions).reshape(self.offsets.shape) + self.offsets
 
     def by_group(self, values: Floats) -> Floats:
-        """The weighted sum over each clan's nodes."""
+        """The weighted sum over each group's nodes."""
         return self._weighted_members @ values
 
     def _form_groups(self, problem: Problem) -> None:
@@ -83,7 +83,7 @@ class Nodes:
         self.capacities: Ints = np.flatnonzero(varying & ~tightening)
         """The inputs of which more never costs more."""
         self.matched: Ints = np.flatnonzero(varying & tightening)
-        """Those of which that is not known, such as a scale on demand. A mix of solves has to match them."""
+        """Those of which that is not known, such as a scale on demand. A combination of samples must match them."""
 
     def _read_prices(self, problem: Problem, properties: Sequence[BlockProperties]) -> None:
         self.shares = [
@@ -91,7 +91,7 @@ class Nodes:
                       for c in self._examples]).reshape(len(self._examples), len(block.constrained_variables))
             for number, block in enumerate(properties)
         ]  # fmt: skip
-        """For each block, over (limit, tie): what a unit of the tie adds to the limited amount."""
+        """For each block, over (limit, linking constraint): what a unit of that allocation adds to the limited sum."""
         self.signed = np.any([block.signed for block in properties], axis=0)
         rates, sizes = [], []
         for block, shares, weight in zip(properties, self.shares, problem.weights, strict=True):
@@ -104,9 +104,9 @@ class Nodes:
         highest, lowest = (np.where(present.any(axis=0), ends, 0) for ends in (highest, lowest))
         alike = np.isclose(highest, lowest, rtol=1e-12, atol=0) & ~(self.signed & (highest != 0))
         self.like_cost_offset: Flags = alike.all(axis=1)
-        """The limits whose price acts just as a surcharge does, as an emission limit's is an emission price."""
+        """The limits whose price acts just as a cost offset does, as an emission limit's is an emission price."""
         self.rates = np.where(self.like_cost_offset[:, None], highest, 0)
-        """Over (limit, family): that surcharge at a price of 1."""
+        """Over (limit, family): that cost offset at a price of 1."""
         size = np.max(sizes, axis=0)
         size = np.where(size > 0, size, 1)
         self.typical_prices = float(np.median([block.typical_cost for block in properties])) / size

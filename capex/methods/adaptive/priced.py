@@ -1,4 +1,4 @@
-"""Solve a block whose ties are all merely priced."""
+"""Solve a block whose linking constraints are all dualised."""
 
 from collections import deque
 from dataclasses import replace
@@ -18,7 +18,7 @@ _SKETCH = 400
 
 
 class PricedSolver(BlockSolver):
-    """The ties are part of the cost. As rows over thousands of steps they would slow every pivot."""
+    """The linking constraints are part of the cost. As rows over thousands of steps they would slow every pivot."""
 
     # Devex weights: on long blocks, steepest edges cost more than the pivots that they save.
     options: ClassVar[dict[str, Any]] = BlockSolver.options | {"simplex_dual_edge_weight_strategy": 1}
@@ -40,7 +40,7 @@ class PricedSolver(BlockSolver):
         self._earlier: deque[tuple[Floats, Any]] = deque(maxlen=_BASES_KEPT)
 
     def solve(self, request: Request) -> Outcome:
-        """Each tie costs `request.over` for each unit, from 0."""
+        """Each linking constraint's left side costs `request.over` for each unit."""
         outcome, operation = self.operate(request)
         if operation is None:
             return outcome

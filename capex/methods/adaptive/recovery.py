@@ -1,4 +1,8 @@
-"""The cheapest decisions that give every clan what some blend of its known mixes needs."""
+"""Recover a plan: the cheapest decisions that provide the capacities that the upper oracle's combinations require.
+
+This is a restricted master. Each group of nodes has a convexity constraint, and a column for each recent answer of the
+upper oracle. Its rows say that the decisions give the group at least the capacities that its columns require.
+"""
 
 from dataclasses import dataclass
 
@@ -14,7 +18,7 @@ _IDLE_ROUNDS = 6
 
 @dataclass
 class _Column:
-    """One way to operate all the nodes of a clan."""
+    """One way to operate all the nodes of a group."""
 
     group: int
     shares: Sparse
@@ -33,7 +37,7 @@ class PlanRecovery:
 
     @property
     def capacity_prices(self) -> Floats:
-        """Over (clan, capacity): the least that one more unit costs, for each unit of the clan's weight."""
+        """Over (group, capacity): the least that one more unit costs, for each unit of the group's weight."""
         supply, nodes = self._supply.tocoo(), self._nodes
         cost = np.abs(self._decisions.cost)
         cost = np.maximum(cost, 1e-6 * cost.max(initial=1.0))
@@ -47,7 +51,7 @@ class PlanRecovery:
         costs = self._nodes.by_group(combinations.costs + combinations.slack_costs)
         for group, members in enumerate(self._nodes.members):
             shares, required = Sparse(combinations.shares[members]), combinations.required[members].max(axis=0)
-            # A fine has to count at a node of no weight too.
+            # Slack has to count at a node of no weight too.
             if (has_slack := bool(combinations.slack_costs[members].any())) and not self._nodes.weights[members].all():
                 costs[group] += combinations.slack_costs[members].sum()
             self._columns.append(_Column(group, shares, required, costs[group], has_slack))
@@ -56,7 +60,7 @@ class PlanRecovery:
         self._columns = [column for column in self._columns if not column.has_slack]
 
     def solve(self, samples: int, gap: float, allow_slack: bool) -> tuple[Floats, Floats] | None:
-        """The decisions, and each node's shares of the samples. None if no decisions provide what is needed."""
+        """The decisions, and each node's shares of the samples. None if no decisions provide what is required."""
         usable = [column for column in self._columns if allow_slack or not column.has_slack]
         if len({column.group for column in usable}) < len(self._nodes.members):
             return None

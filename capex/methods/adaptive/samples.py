@@ -1,6 +1,6 @@
-"""Exact solves of the operating model, from which both oracles work.
+"""Exact solves of the operating model: the samples from which both oracles work.
 
-Limits are priced, not enforced. Blocks then do not meet at all, and the solve is still exact: at the amounts that
+Limits are dualised, not enforced. The blocks are then independent, and the solve is still exact: for the amounts that
 it happens to give, with the prices as its gradient in the limits.
 """
 
@@ -37,24 +37,24 @@ class Samples:
     """One row for each solve. Sums over blocks are weighted unless they say otherwise."""
 
     aggregation: Ints
-    """A solve with merged steps is a relaxation: it serves the lower oracle, but proves no upper bound."""
+    """A solve with aggregated steps is a relaxation: it serves the lower oracle, but proves no upper bound."""
     inputs: Floats
     cost_offsets: Floats
     prices: Floats
     values: Floats
-    """The least cost, with the surcharges and the limits' prices."""
+    """The least cost, with the cost offsets and the limits' prices."""
     gradients: Floats
     """Of the value, in the inputs."""
     plain_costs: Floats
-    """The operation's cost without surcharges or prices."""
+    """The operation's cost without cost offsets or prices."""
     usage: Floats
-    """Its sum over each family: the gradient of the value in the surcharges."""
+    """Its sum over each family: the gradient of the value in the cost offsets."""
     amounts: Floats
     """Its sum for each limit."""
     totals: Floats
-    """Over (group, family), unweighted."""
+    """Over (scenario, family), unweighted."""
     achieved: Floats
-    """What it gives each tie, block after block."""
+    """The left side of each linking constraint, block after block."""
     violations: Floats
     """The worst of any row or bound, as `problem.feasibility` measures it."""
 
@@ -100,7 +100,7 @@ class Sampler:
         self._lanes = -(-executor.workers // problem.blocks)
 
     def solve(self, queries: Sequence[Query], aggregation: int = 1) -> list[Samples | FeasibilityCut]:
-        """Solve all the blocks for each order, all at once."""
+        """Solve all the blocks for each query, all at once."""
         blocks, calls = self._problem.blocks, []
         for number, query in enumerate(queries):
             for block, weight in enumerate(self._problem.weights):
@@ -120,7 +120,7 @@ class Sampler:
         ]
 
     def operate(self, node: int, inputs: Floats, allocations: Floats, blocks: Ints, markup: float) -> list[Operation]:
-        """The blocks' operation at a node, each within its part of `budgets`, which is laid out like `achieved`."""
+        """The blocks' operation at a node, each within its part of `allocations`, which is laid out like `achieved`."""
         nodes, calls = self._nodes, []
         parts = np.split(
             allocations, np.cumsum([len(properties.constrained_variables) for properties in self._properties])

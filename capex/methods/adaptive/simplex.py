@@ -1,4 +1,4 @@
-"""The primal simplex method on many tiny programmes that share one matrix.
+"""The revised primal simplex method, with Harris's ratio test, on many tiny programmes that share one matrix.
 
 Each oracle is such a programme at every node. One call to a solver for each would cost more than the exact solves.
 """

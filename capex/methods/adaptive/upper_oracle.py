@@ -1,7 +1,13 @@
-"""A cost that each node can achieve, by mixing operations that were found elsewhere.
+"""The upper oracle: a cost that each node can achieve, by a convex combination of operations found elsewhere.
 
-A mix of operations is an operation, on the same mix of their inputs. Among dozens of capacities hardly any mix fits
-under a node's in all of them, so a mix may take more at a price. Its cost is proven for what it `needs`.
+Sample s has the inputs x_s and the amounts a_s of the limits, and costs f_s at the node's prices. The oracle solves
+
+    minimise    sum_s mu_s f_s + prices @ slacks
+    subject to  sum_s mu_s (x_s, a_s) - slacks <= (the node's inputs, its limits),   sum_s mu_s = 1,   mu >= 0.
+
+An input in which the cost is not monotone has a row for each side. Among dozens of capacities hardly any combination
+fits under a node's in all of them, hence the slacks. A combination's cost is proven for the capacities that it
+requires, which `recovery` then provides. Source: Mazzi et al. (2021), without the slacks.
 """
 
 from dataclasses import dataclass
@@ -15,7 +21,7 @@ from capex.problem.lp import Floats, Ints
 
 _TOLERANCE = 1e-9
 _PROHIBITIVE = 100.0
-"""The price of missing an input by its whole range, where it cannot be bought, in multiples of the dearest sample."""
+"""The penalty for missing an input that cannot be bought by its whole range, in multiples of a sample's cost."""
 
 
 @dataclass(frozen=True)
@@ -29,25 +35,25 @@ class Combinations:
     costs: Floats
     """With the penalties of limits that have one."""
     violations: Floats
-    """Above each firm limit."""
+    """Of each hard limit."""
     slack_costs: Floats
-    """For those misses, and for not matching the held inputs. Only a mix without a fine proves its cost."""
+    """For those violations, and for not matching an input. Only a combination without any proves its cost."""
 
 
 @dataclass(frozen=True)
 class Upper:
     combinations: Combinations
     values: Floats
-    """The costs, fines and capacities bought: an estimate wherever either of the last two is not 0."""
+    """With the slack costs and the capacities bought: an estimate wherever either is not 0."""
     prices: Floats
-    """Of the limits: where a solve would improve the mix most."""
+    """Of the limits: where a solve would improve the combination most."""
 
 
 class UpperOracle:
     """The oracle at one point. It is asked again as samples are appended, and starts from its last answer."""
 
     def __init__(self, nodes: Nodes, inputs: Floats, capacity_prices: Floats, penalty_factor: float) -> None:
-        """For each clan: its inputs, and the price of one more unit of each capacity, which may be inf."""
+        """For each group: its inputs, and the price of one more unit of each capacity, which may be inf."""
         self._nodes, self._inputs, self._capacity_prices = nodes, inputs[nodes.group], capacity_prices[nodes.group]
         self._penalty_factor = penalty_factor
         self._right_sides = np.c_[_sides(nodes, self._inputs), nodes.limits]
@@ -69,7 +75,7 @@ class UpperOracle:
         )
 
     def assess(self, samples: Samples, shares: Floats) -> Combinations:
-        """What any shares need and cost. Proofs rest on this alone, not on how the shares were found."""
+        """What any shares require and cost. Proofs rest on this alone, not on how the shares were found."""
         nodes, first = self._nodes, len(self._nodes.capacities)
         points = np.c_[_sides(nodes, samples.inputs), samples.amounts]
         above = np.maximum(shares @ points - self._right_sides, 0)[:, first:]
@@ -83,7 +89,7 @@ class UpperOracle:
         )
 
     def _prices(self, samples: Samples) -> Floats:
-        """What each node pays for a unit above its room in each row."""
+        """The penalty on each row's slack, at each node."""
         nodes = self._nodes
         highest_cost = np.abs(samples.plain_costs[0]) + np.abs(samples.values[0]) + 1
         sizes = np.abs(self._right_sides[:, : len(nodes.capacities) + 2 * len(nodes.matched)]).max(axis=0)

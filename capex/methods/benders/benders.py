@@ -1,4 +1,15 @@
-"""The loop of regularized Benders: from merged steps to full detail, then from the LP to whole numbers."""
+"""Regularized multi-cut Benders decomposition.
+
+    minimise  c @ x + sum over subproblems s of w_s Q_s(x)
+
+Each iteration solves every subproblem at one point, which gives a cut under each Q_s. The minimum of the cutting-plane
+model is the lower bound. A regularizer then picks the next point, near the stability centre: the best point so far. The
+stages go from aggregated time steps to full detail, and then from the LP relaxation to integers. Cuts of an earlier
+stage are those of a relaxation, so all are kept.
+
+Sources: Benders (1962), "Partitioning procedures for solving mixed-variables programming problems"; Birge and Louveaux
+(1988), "A multicut algorithm for two-stage stochastic linear programs".
+"""
 
 from collections.abc import Iterator
 from functools import partial
@@ -55,7 +66,7 @@ class Benders(Method):
         self._first_decisions = problem.start
         self._widest = np.inf
         self._boxed = False
-        """Whether only the box held the last master."""
+        """Whether the last master was unbounded, and only its box gave it a minimum."""
         self._new_regularizer()
 
     def start_from(self, point: Floats | None, lower_bound: float = -np.inf, plan: Plan | None = None) -> None:
@@ -190,7 +201,7 @@ class Benders(Method):
         return minimum
 
     def _idle_cut_rounds(self) -> int:
-        """It takes as many cuts as columns to hold the master in all directions, and a round gives one a subproblem."""
+        """It takes as many cuts as columns to bound the master, and a round gives one cut a subproblem."""
         return max(_LEAST_IDLE_CUT_ROUNDS, self.master.lp.columns // max(len(self.linked.subproblems), 1))
 
     def _lower_in_box(self, minimum: Minimum) -> float:
@@ -235,7 +246,7 @@ class Benders(Method):
         return regularized(self._regularizer, situation, incumbents.integral)
 
     def _look_beyond_box(self, minimum: Minimum, improved: bool) -> None:
-        """The master is unbounded. The box may be too small, missing a tie too cheap, or the problem unbounded."""
+        """The master is unbounded. The box may be too small, a slack too cheap, or the problem unbounded."""
         closed = self._closed(minimum, _COARSE_GAP)
         if (closed or improved) and self.incumbents.raise_violated_penalties():
             return

@@ -1,7 +1,7 @@
-"""Cut off the rays along which the master falls without limit, or show that the problem itself does.
+"""Cut off the rays along which the master is unbounded, or show that the problem itself is.
 
-Far out along a ray, a block's constant bounds no longer matter. So the block is solved with them multiplied by one
-more link, set to 0. The gradient in that link is the intercept of a cut that holds everywhere.
+A block is homogenised: its constant sides and bounds are multiplied by one more linking variable t. At t = 0 it gives
+the recession function of its cost along a ray, and its gradient in t is the intercept of a cut that holds everywhere.
 """
 
 from dataclasses import replace

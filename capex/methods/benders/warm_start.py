@@ -1,4 +1,4 @@
-"""A first point: the weightiest group of blocks, with its steps merged, solved whole."""
+"""A first point: the most probable scenario, with its time steps aggregated, solved as one LP."""
 
 import logging
 from dataclasses import dataclass, replace
@@ -27,7 +27,7 @@ _MOST_COLUMNS = 150_000
 class WarmStart:
     point: Floats
     prices: Floats
-    """What each tie's column was worth, and at least a typical dual of the blocks' rows. 0 if they have none."""
+    """For each master column: the dual of its linking constraint, and at least a typical row's. 0 if none has one."""
 
 
 def warm_start(linked: LinkedProblem, executor: Executor) -> WarmStart | None:

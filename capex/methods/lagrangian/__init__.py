@@ -1,1 +1,1 @@
-"""Methods that put a price on the couplings instead of enforcing them, and mix the plans that the prices bring."""
+"""Methods that dualise the coupling constraints, and recover a plan as a convex combination of their solutions."""

@@ -1,4 +1,9 @@
-"""Column generation: the duals of the best mix price the next proposal."""
+"""Dantzig-Wolfe decomposition: the duals of the restricted master price the next proposal.
+
+    next prices = smoothing * (the prices of the best bound) + (1 - smoothing) * (the restricted master's duals)
+
+Source of the smoothing: Wentges (1997), "Weighted Dantzig-Wolfe decomposition for linear mixed-integer programming".
+"""
 
 from capex.methods.lagrangian.dual_method import DualMethod
 from capex.methods.master.restricted_master import Combination
@@ -15,8 +20,8 @@ class DantzigWolfe(DualMethod):
 
 
 class DantzigWolfeNac(DantzigWolfe):
-    """Each group has its own copy of the decisions. Their non-anticipativity rows are priced with the couplings."""
+    """Each scenario has its own copy of the decisions. The non-anticipativity rows are dualised too."""
 
     by_scenario = True
-    # A mix's duals make many capacities free, which brings proposals of no use.
+    # The restricted master's duals make many capacities free, which brings proposals of no use.
     default_smoothing = 0.5

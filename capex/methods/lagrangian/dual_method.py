@@ -1,4 +1,11 @@
-"""The loop that the pricing methods share. They differ in how they pick the next prices."""
+"""The loop that maximises the Lagrangian dual function g. The methods differ in how they pick the next prices.
+
+Each round evaluates g inexactly by Benders. Its lower bound on g is a lower bound on the problem. Each feasible
+solution that it meets becomes a column of the restricted master, whose optimum is the plan and the upper bound.
+
+Source: Zampara, Visas, Ávila, Kliafas and Papavasiliou, "A comparison of alternative algorithms for resolving
+stochastic expansion planning problems with endogenous adequacy targets".
+"""
 
 import logging
 from abc import abstractmethod
@@ -36,7 +43,7 @@ _LAST_ITERATIONS = 30
 
 class DualMethod(Method):
     by_scenario = False
-    """Whether each group of blocks mixes its own proposals."""
+    """Whether each scenario has a convexity constraint of its own."""
 
     def __init__(self, problem: Problem, executor: Executor, settings: SolveSettings) -> None:
         super().__init__(problem, executor, settings)
@@ -62,7 +69,7 @@ class DualMethod(Method):
 
     @abstractmethod
     def next_prices(self, combination: Combination) -> Floats:
-        """`mix.value` is the most that any prices in the range can prove, as far as the proposals tell."""
+        """`combination.value` is the most that any prices in the range can prove, as far as the proposals tell."""
 
     def iterate(self) -> Iterator[Progress]:
         combination, mark, stalled = self._combine(), np.inf, 0
@@ -92,7 +99,7 @@ class DualMethod(Method):
             self.prices = np.where(self.range.lower < 0, self.prices, self.range.upper)
             self._solve(np.inf, _LAST_ITERATIONS)
             self._combine()
-        # The blocks do at least as well at a mix's point as the mix does, and that is the operation to report.
+        # The blocks do at least as well at a combination's point as it does, and that is the operation to report.
         if self._best is not None and (proposal := self._propose_at(point := self._best[1])) is not None:
             self._offer(*as_plan(self.relaxation, proposal, point[self.relaxation.shared]), margin=1e-9)
 
@@ -129,7 +136,7 @@ class DualMethod(Method):
         return np.inf if self._best is None else self._best[0].cost
 
     def _solve(self, ceiling: float, most_iterations: float = np.inf) -> None:
-        """Solve the relaxation at today's prices, no more exactly than the gap up to `ceiling` calls for."""
+        """Evaluate g at the present prices, no more exactly than the gap up to `ceiling` calls for."""
         priced, bounding = self.relaxation.priced(self.prices)
         settings = self.settings.model_copy(update={"coarse_steps": ()}) if self._inherited.cuts else self.settings
         inner = PricedBenders(self.relaxation, priced, self.executor, settings, self._start(), self._inherited)
@@ -141,7 +148,7 @@ class DualMethod(Method):
                 if bounding and progress.lower_bound > self.lower:
                     self.lower, self.best_prices, self.rounds_since_rise = progress.lower_bound, self.prices, 0
                 inner.aim_at(self._inner_gap(before, ceiling, inner.estimate))
-                # A plan under the lower bound shows that these prices are not the best, floor or no floor.
+                # A plan under the lower bound shows that these prices are not the best.
                 refuted = np.isinf(progress.lower_bound) and progress.upper_bound < before
                 if refuted or inner.has_run_away() or count >= most_iterations:
                     break
@@ -168,7 +175,7 @@ class DualMethod(Method):
         return None if start is None else start.point[self.relaxation.origin]
 
     def _combine(self) -> Combination | None:
-        """Mix the proposals, keep the plan if it is the best, and raise the caps that hold the search back."""
+        """Solve the restricted master, keep its plan if it is the best, and raise the caps that bind."""
         if not len(self.proposals):
             return None
         combination = self.proposals.combination(self.range.caps)
@@ -191,7 +198,7 @@ class DualMethod(Method):
             self._best = plan, point
 
     def _propose_agreement(self, combination: Combination) -> None:
-        """Parts that are priced apart seldom agree exactly on a shared level. So operate them at the mix's."""
+        """Parts that are solved apart seldom agree exactly on a shared state. So operate them at the combination's."""
         if (proposal := self._propose_at(self.proposals.plan(combination)[1])) is not None:
             self.proposals.add([proposal], self.prices)
 

@@ -1,4 +1,9 @@
-"""The level method on the prices."""
+"""The level method on the Lagrangian dual.
+
+    minimise  |p - last prices|^2  subject to  every cut on g(p) >= beta * lower bound + (1 - beta) * the cuts' maximum
+
+Source: Lemaréchal, Nemirovskii and Nesterov (1995), "New variants of bundle methods".
+"""
 
 import logging
 
@@ -19,7 +24,7 @@ class LevelDual(DualMethod):
         beta, units, count = self.settings.pricing.beta, self.range.units, len(self.prices)
         costs, subgradients = self.proposals.cuts()
         margins = costs + subgradients @ self.prices - (beta * self.lower + (1 - beta) * combination.value)
-        # The mix's prices are in the level set, so the step is no longer than the way to them.
+        # The restricted master's duals are in the level set, so the step is no longer than the way to them.
         far = float(np.linalg.norm((combination.prices - self.prices) / units))
         if far == 0 or margins.min() >= 0:
             return combination.prices

@@ -1,7 +1,7 @@
-"""Solve the relaxation at one set of prices, by Benders, from the cuts that earlier prices left.
+"""Evaluate the dual function at one set of prices, by Benders, from the cuts that earlier prices left.
 
-The budgets stay in the master, where the prices are their costs. A cut says what a block costs for given capacities,
-levels and budgets, so it holds at every price.
+The allocations stay in the master, where the prices are their costs. A cut bounds a block's cost for given capacities,
+states and allocations, so it holds at every price.
 """
 
 from collections import deque
@@ -31,14 +31,14 @@ _FAR = 100
 
 @dataclass(frozen=True)
 class InheritedCuts:
-    """What one solve hands to the next."""
+    """What one evaluation hands to the next: its cut pool, and how far its slack penalties were raised."""
 
     cuts: dict[str, np.ndarray] = field(default_factory=dict)
     raises: np.ndarray | int = 0
 
 
 class Proposer(Evaluator):
-    """An evaluator that keeps the plans it proves, and whose subproblems can choose their own budgets at a price."""
+    """An evaluator that keeps the plans it proves, and whose subproblems can choose their allocations at a price."""
 
     def __init__(
         self, relaxation: Relaxation, linked: LinkedProblem, executor: Executor, cuts: CutPool, inherited: InheritedCuts
@@ -48,7 +48,7 @@ class Proposer(Evaluator):
         self.penalties.raises += inherited.raises
         self.proposals: deque[Proposal] = deque(maxlen=_PROPOSALS_A_SOLVE)
         self._chosen = np.zeros(linked.master.columns, bool)
-        """The budgets that subproblems choose for themselves."""
+        """The allocations that subproblems choose for themselves."""
 
     def let_subproblems_choose_allocations(self) -> None:
         linked, weights = self.linked, np.zeros(self.linked.master.columns)
@@ -56,7 +56,7 @@ class Proposer(Evaluator):
             weights[subproblem.linking_constraints] = subproblem.weight
         self._chosen[linked.allocations] = weights[linked.allocations] > 0
         highest_cost = np.abs(linked.master.cost[self._chosen] / weights[self._chosen]).max(initial=0)
-        # Missing a boundary must not be the cheap way round a price.
+        # Violating a state's constraint must not be the cheap way round a price.
         self.penalties.first = max(self.penalties.first, 2 * highest_cost)
 
     def evaluate(self, point: Floats, aggregation: int, known: Trial | None = None) -> Trial:
@@ -65,7 +65,7 @@ class Proposer(Evaluator):
         except InfeasibleError:
             if not self._chosen.any():
                 raise
-            # A subproblem can earn without limit at these prices. Budgets that the master sets keep it finite.
+            # A subproblem can earn without limit at these prices. Allocations that the master sets keep it finite.
             self._chosen[:] = False
             trial = super().evaluate(point, aggregation)
         # Only now, or the first cuts at the new prices would be turned away wherever an old one is as high.
@@ -93,7 +93,7 @@ class Proposer(Evaluator):
         return proven
 
     def propose_at(self, point: Floats) -> Proposal | None:
-        """The best operation that keeps to a point's ties, or as near to them as it can."""
+        """The best operation that meets a point's linking constraints, or comes as near to them as it can."""
         for _ in range(_PENALTY_ROUNDS):
             trial = self.evaluate(point, 1)
             if not (violated := self.violated(trial)).any():

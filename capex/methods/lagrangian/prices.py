@@ -1,4 +1,4 @@
-"""The range in which each priced row's price is sought."""
+"""The box in which the multipliers of the dualised rows are sought."""
 
 import numpy as np
 
@@ -10,7 +10,7 @@ _ROUNDING = 1e-9
 
 
 class PriceRange:
-    """Caps keep the search finite until some mix meets the rows. One that holds the search back is raised."""
+    """Caps keep the dual bounded until some combination meets the rows. One that holds the search back is raised."""
 
     def __init__(self, relaxation: Relaxation, first_price: float) -> None:
         original, rows = relaxation.original, relaxation.rows

@@ -1,7 +1,7 @@
-"""The cheapest convex mix of the plans that prices have brought.
+"""The solutions of the Lagrangian relaxation so far, and their restricted master.
 
-This is the master of Dantzig-Wolfe. Its dual is the highest point under the cuts that the same plans put above the
-priced problem's optimum, so the other methods use it too.
+The restricted master's dual is the maximum of the cuts that the same solutions put above the dual function. So all the
+dual methods use it, and not only Dantzig-Wolfe.
 """
 
 from collections.abc import Sequence
@@ -23,7 +23,7 @@ _STORED = {"points": "points", "operating": "operating", "totals": "totals", "ro
 
 @dataclass(frozen=True)
 class Proposal:
-    """A proven operation of the relaxation. It need not meet the priced rows."""
+    """A feasible solution of the relaxation. It need not meet the dualised rows."""
 
     point: Floats
     operating: Floats
@@ -37,7 +37,7 @@ class Proposals:
         self.points, self.operating = np.zeros((0, len(relaxation.origin))), np.zeros((0, relaxation.parts))
         self.totals = np.zeros((0, len(problem.nodes), problem.scenario_count, problem.source.families))
         self.rounds_left = np.zeros(0, int)
-        """For how many more rounds each is kept, unless a mix uses it."""
+        """For how many more rounds each is kept, unless the restricted master uses it."""
         self._part_of_scenario = np.zeros(problem.scenario_count, int)
         self._part_of_scenario[problem.scenarios[[p.block for p in relaxation.original.subproblems]]] = (
             relaxation.part_of_subproblem
@@ -67,7 +67,7 @@ class Proposals:
         return self.points[self.values(prices).argmin(axis=0)[part], np.arange(len(part))]
 
     def cuts(self) -> tuple[Floats, Floats]:
-        """The priced problem's optimum is at most `costs + subgradients @ prices`, if there is one part."""
+        """The dual function is at most `costs + subgradients @ prices`, if there is one part."""
         relaxation, rows = self._relaxation, self._relaxation.rows
         costs = self.values(np.zeros(len(rows.limits))).sum(axis=1) + relaxation.original.master.constant
         return costs, self.points @ rows.on_copies.T - rows.limits
@@ -98,7 +98,7 @@ class Proposals:
         return found
 
     def plan(self, combination: Combination) -> tuple[Plan, Floats]:
-        """A mix as a plan and its point in the original problem. The cost is inf unless it meets every row."""
+        """A combination as a plan and its point in the original problem. The cost is inf unless it meets every row."""
         copies = np.sum(combination.weights[:, self._relaxation.part] * self.points, axis=0)
         totals = np.einsum("kg,kcgf->cgf", combination.weights[:, self._part_of_scenario], self.totals)
         combined = Proposal(copies, np.sum(combination.weights * self.operating, axis=0), totals)
@@ -113,7 +113,7 @@ class Proposals:
 
 
 def as_plan(relaxation: Relaxation, proposal: Proposal, shared: Floats) -> tuple[Plan, Floats]:
-    """Join a proposal's parts, with these values of the held columns. The cost is inf unless that meets every row."""
+    """Join a proposal's parts, with these values of the shared columns. The cost is inf unless that meets every row."""
     original, rows = relaxation.original, relaxation.rows
     point = np.zeros(original.master.columns)
     point[relaxation.origin], point[relaxation.shared] = proposal.point, shared

@@ -1,7 +1,10 @@
-"""A linked problem with its couplings taken out, to be priced.
+"""The Lagrangian relaxation of a linked problem's coupling constraints `A x <= b`.
 
-The subproblems are dealt into *parts* that share nothing. A master column that several parts use is copied for each, and
-the rows that tie the copies to the original are priced like the couplings. With one part nothing is copied.
+    g(p) = min over x of (cost(x) + p @ (A x - b))
+
+is at most the optimum for every p >= 0. The subproblems are dealt into parts that share nothing. A master column that
+several parts use is copied for each, and the non-anticipativity rows between the copies and the original are dualised
+too. With one part nothing is copied.
 """
 
 from dataclasses import dataclass, replace
@@ -20,7 +23,7 @@ _ROUNDING = 1e-9
 
 @dataclass(frozen=True)
 class PricedRows:
-    """`on_copies @ copies + on_held @ held <= limits`: first the couplings, then the ties of the copies."""
+    """`on_copies @ copies + on_shared @ shared <= limits`: the couplings, then the non-anticipativity rows."""
 
     on_copies: Sparse
     on_shared: Sparse
@@ -39,10 +42,10 @@ class Relaxation:
         """The original column and the part of each copy."""
         copy_counts = np.bincount(self.origin, minlength=original.master.columns)
         self.shared = np.flatnonzero(copy_counts != 1)
-        """The columns that belong to no one part: the shared ones, and the couplings' excesses."""
+        """The columns that belong to no one part: the originals of the copies, and the couplings' excesses."""
         self.copied = copy_counts[self.origin] > 1
         self.linked = self._separated()
-        """The problem over the copies. It has no couplings, and the held columns' costs are not in it."""
+        """The problem over the copies. It has no couplings, and the shared columns' costs are not in it."""
         self.shared_lp = self._shared_programme()
         self.rows = self._priced_rows(monotone)
 

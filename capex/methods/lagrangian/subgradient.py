@@ -1,4 +1,9 @@
-"""Projected subgradient steps on the prices."""
+"""Projected subgradient ascent on the dual function g, with Polyak's step.
+
+    next prices = prices + (target - g) / |s|^2 * s,    s = amounts - limits
+
+Source: Polyak (1969), "Minimization of unsmooth functionals".
+"""
 
 import numpy as np
 
@@ -11,7 +16,7 @@ _HALVINGS = 8
 
 class Subgradient(DualMethod):
     def next_prices(self, combination: Combination) -> Floats:
-        """Polyak's step, which aims at the best mix's cost. That may be far too high, so failures halve the aim."""
+        """The target is the restricted master's value. That may be far too high, so failures halve the way to it."""
         costs, subgradients = self.proposals.cuts()
         values = costs + subgradients @ self.prices
         value, slope = values.min(), subgradients[values.argmin()] * self.range.units

@@ -23,7 +23,7 @@ def _subproblem_of_variable(linked: LinkedProblem) -> Ints:
 
 
 class CutPool:
-    """A cut says `intercept + slopes @ x[columns] <= the subproblem's weighted cost`, or `<= 0` if it is not `on_cost`."""
+    """A cut is `intercept + slopes @ x[columns] <= the subproblem's weighted cost`, or `<= 0` unless `on_cost`."""
 
     def __init__(self, linked: LinkedProblem, border: Ints) -> None:
         self._linked = linked
@@ -98,9 +98,11 @@ class CutPool:
     def times(self, x: Floats) -> Floats:
         return np.matmul(self.slopes, self.gather(x)[:, :, None])[:, :, 0]
 
-    def mix(self, weights: Floats) -> Floats:
+    def weighted_slopes(self, weights: Floats) -> Floats:
         """For each subproblem, the weighted sum of its cuts' slopes."""
         return np.matmul(weights[:, None, :], self.slopes)[:, 0, :]
+
+    mix = weighted_slopes
 
     def costs(self, point: Floats) -> Floats:
         """What the cuts prove of each subproblem's weighted cost at a point."""

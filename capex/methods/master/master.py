@@ -1,4 +1,10 @@
-"""The master problem: `m(x)`, the cost that the cuts prove, over the master's rows and bounds."""
+"""The master problem of Benders: minimise the cutting-plane model over the master's rows and bounds.
+
+    m(x) = constant + cost @ x + sum over subproblems s of max over cuts k of (intercept_sk + slopes_sk @ x)
+
+A large master goes to the barrier method, and its bound is then the Lagrangian bound of the multipliers, which is valid
+however early that method stops. Small masters, integer masters and failures go to HiGHS.
+"""
 
 import copy
 import logging
@@ -30,7 +36,7 @@ BRANCHING: dict[str, float] = {
     "mip_allow_cut_separation_at_nodes": False,
     "mip_pscost_minreliable": 0,
 }
-"""A master's whole-number points are easy to find, so HiGHS's heuristics and strong branching only cost time."""
+"""A master's integer points are easy to find, so HiGHS's heuristics and strong branching only cost time."""
 _LEAST_COLUMN_SCALE = 1e-4
 
 
@@ -53,7 +59,7 @@ class Master:
         self._threads = 1 if len(shape.border) < _THREADED_BORDER else None
         self._largest_size = 1.0
         self.box_radius = 10.0
-        """Columns without bounds are kept in a box, which reaches this many times the objective's size."""
+        """Columns without bounds are kept in a box: this many times the objective's size, in units of cost."""
         self.rescale(np.zeros(self.lp.columns), 1.0)
 
     def rescale(self, centre: Floats, size: float) -> None:
@@ -87,7 +93,7 @@ class Master:
         return float(np.linalg.norm(self.norm_weights * (first - second)))
 
     def with_integers_of(self, point: Floats) -> "Master":
-        """A view on the same cuts, with the whole-number columns fixed."""
+        """A view on the same cuts, with the integer columns fixed."""
         view, integer = copy.copy(self), self.lp.integer
         lower, upper = np.where(integer, point, self.lp.lower), np.where(integer, point, self.lp.upper)
         view.lp = replace(self.lp, lower=lower, upper=upper)
@@ -100,7 +106,7 @@ class Master:
         return lower, np.where(np.isinf(self.lp.upper), centre + radius, self.lp.upper)
 
     def path(self, goal: Goal, absolute_gap: float, least_mu: Callable[[Floats], float]) -> Iterator[Iterate]:
-        """The central path towards a goal. `room` is about the gap. Raises BarrierFailed when it ends."""
+        """The central path towards a goal. `absolute_gap` sizes its start. Raises BarrierFailed when it ends."""
         lower, upper = self.box()
         if self._barrier is None or not self.cuts.bounded.all() or np.any(lower > upper):
             raise BarrierFailed
@@ -188,7 +194,7 @@ class Master:
         cuts, lp, prices = self.cuts, self.lp, iterate.row_multipliers
         total = (iterate.cut_multipliers * cuts.on_cost).sum(axis=1, keepdims=True)
         weights = np.where(cuts.on_cost, iterate.cut_multipliers / total, iterate.cut_multipliers)
-        slopes = lp.cost + cuts.scatter(cuts.mix(weights)) + prices @ lp.matrix
+        slopes = lp.cost + cuts.scatter(cuts.weighted_slopes(weights)) + prices @ lp.matrix
         bound = lp.constant + np.sum(weights * cuts.intercepts) + least(-prices, lp.row_lower, lp.row_upper)
         held_by_box = np.isinf(np.where(slopes > 0, lp.lower, lp.upper))
         proven = bool(np.all(np.abs(slopes[held_by_box]) <= _DUAL_TOLERANCE * self.column_scale[held_by_box]))

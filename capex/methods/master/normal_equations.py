@@ -1,4 +1,8 @@
-"""The normal equations of the master with its cuts."""
+"""The normal equations of the master with its cuts.
+
+Each subproblem's cost column is eliminated first. With the barrier's weights d on its cuts, whose slopes g have the
+weighted mean g0, that adds `sum d (g - g0) (g - g0)'` to the equations in x, which have an arrowhead structure.
+"""
 
 import numpy as np
 
@@ -22,7 +26,7 @@ class NormalEquations:
         cuts, border = self._cuts, self._border
         on_cost = cut_weights * cuts.on_cost
         self._cost_weight = on_cost.sum(axis=1)
-        self._mean_slopes = cuts.mix(on_cost / self._cost_weight[:, None])
+        self._mean_slopes = cuts.weighted_slopes(on_cost / self._cost_weight[:, None])
 
         # Eliminating a subproblem's cost leaves the weighted covariance of its slopes.
         subproblems, slots, columns = cuts.slopes.shape

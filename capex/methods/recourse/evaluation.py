@@ -1,7 +1,7 @@
-"""Solve the subproblems at a point, and turn that into a plan whose cost is proven.
+"""Solve the subproblems at a point of the master, and turn that into a plan whose cost is proven.
 
-Pieces may miss their ties at a price, so that nearly every point gives a cut under the cost. Such a point's value
-steers the search, but only a point at which all ties are met gives an upper bound.
+The linking constraints have penalised slacks, so nearly every point gives an optimality cut. A point's value, with
+those penalties, steers the search. Only a point at which no slack is used gives an upper bound.
 """
 
 from collections.abc import Sequence
@@ -27,9 +27,9 @@ class Trial:
     outcomes: list[Outcome]
     aggregation: int
     value: float
-    """The cost with missed ties paid for, or inf where a subproblem or the master's rows are infeasible."""
+    """The cost with the slack penalties, or inf where a subproblem or the master's rows are infeasible."""
     paid: float = 0.0
-    """The part of the value that is for missed ties."""
+    """The part of the value that is slack penalties."""
 
 
 class Evaluator:
@@ -59,7 +59,7 @@ class Evaluator:
         )
 
     def evaluate(self, point: Floats, aggregation: int, known: Trial | None = None) -> Trial:
-        """Solve the subproblems and add their cuts. Those whose links are the same as in `known` are not solved again."""
+        """Solve the subproblems and add their cuts. Those whose linking variables are as in `known` are skipped."""
         linked, linking_variables = self.linked, self.linked.linking_variables(point)
         outcomes: dict[int, Outcome] = {}
         if known is not None:
@@ -67,7 +67,7 @@ class Evaluator:
                 subproblem, outcome = linked.subproblems[number], known.outcomes[number]
                 constrained_variables = linked.metadata[subproblem.block].constrained_variables
                 moved = linking_variables[number] != before
-                # A subproblem whose tie has moved to what it achieved keeps its operation.
+                # A subproblem whose linking variable has moved to what it achieved keeps its operation.
                 moved[constrained_variables] &= linking_variables[number][constrained_variables] != outcome.achieved
                 if not moved.any():
                     outcomes[number] = outcome
@@ -84,7 +84,7 @@ class Evaluator:
         )
 
     def revalue(self, trial: Trial) -> Trial:
-        """Work out a trial's value at today's prices."""
+        """Work out a trial's value under the present penalties."""
         linked = self.linked
         if not all(o.feasible for o in trial.outcomes) or not linked.admits(trial.point):
             return replace(trial, value=np.inf)
@@ -109,7 +109,7 @@ class Evaluator:
         return linked.master.matrix[linked.coupling_rows] @ used - linked.master.row_upper[linked.coupling_rows]
 
     def violated(self, trial: Trial, traded: bool = False) -> Flags:
-        """The master columns whose tie some subproblem paid to miss. Budgets in a band count only if `traded` ones do."""
+        """The master columns whose linking constraint used a slack. Traded allocations count only if `traded`."""
         violated = np.zeros(len(trial.point), bool)
         for subproblem, outcome in zip(self.linked.subproblems, trial.outcomes, strict=True):
             above = outcome.achieved - trial.point[subproblem.linking_constraints]
@@ -120,7 +120,7 @@ class Evaluator:
         return violated
 
     def repair(self, trial: Trial, rounds: int) -> Trial:
-        """Move missed boundaries to what was achieved, and solve again the subproblems that read them."""
+        """Move violated state variables to what was achieved, and solve again the subproblems that read them."""
         linked = self.linked
         for _ in range(rounds):
             violated = self.violated(trial)
@@ -139,7 +139,7 @@ class Evaluator:
         return trial
 
     def plan(self, trial: Trial) -> tuple[Plan, Floats] | None:
-        """The trial as a proven plan and its point, if its subproblems' operations fit together and meet the couplings."""
+        """The trial as a proven plan and its point, if its operations fit together and meet the couplings."""
         linked, problem = self.linked, self.linked.problem
         if (
             trial.aggregation > 1
@@ -165,7 +165,7 @@ class Evaluator:
             if subproblem.node == node and scenarios[subproblem.block] == scenario
         ]
         operations: dict[int, Operation] = {}
-        # Priced ties give the more telling duals, so they are made firm only where they are missed.
+        # Penalised slacks give the more telling duals, so a constraint is made hard only where it is violated.
         for hard in (False, True):
             pending = [number for number in numbers if number not in operations]
             with self.penalties.for_feasibility(hard):
@@ -199,7 +199,7 @@ class Evaluator:
         return self.linked.master.columns if self.penalties.centres is None else self.linked.allocations.start
 
     def _used(self, trial: Trial) -> Floats:
-        """The trial's point, with each tie at what its subproblem achieved."""
+        """The trial's point, with each constrained column at what its subproblem achieved."""
         used = trial.point.copy()
         for subproblem, outcome in zip(self.linked.subproblems, trial.outcomes, strict=True):
             used[subproblem.linking_constraints] = outcome.achieved

@@ -1,4 +1,4 @@
-"""The two best points of a run: the one that steers the search, and the one whose cost is proven."""
+"""The two best points of a run: the stability centre, which steers the search, and the incumbent plan."""
 
 import numpy as np
 
@@ -15,9 +15,9 @@ class Incumbents:
     def __init__(self, evaluator: Evaluator) -> None:
         self.evaluator = evaluator
         self.integral = not evaluator.linked.master.integer.any()
-        """Whether points are whole numbers where they must be. The LP relaxation comes first."""
+        """Whether points are integer where they must be. The LP relaxation comes first."""
         self.centre: Trial | None = None
-        """The trial of least value, which may have missed ties."""
+        """The trial of least value, which may use slacks."""
         self.best: tuple[Plan, Floats] | None = None
         self._best_trial: Trial | None = None
         self._pause = self._since_repair = _ROUNDS_BETWEEN_REPAIRS
@@ -31,7 +31,7 @@ class Incumbents:
         return np.inf if self.centre is None else self.centre.value
 
     def try_point(self, point: Floats, aggregation: int) -> bool:
-        """Evaluate a point, and say whether it improved on the reference."""
+        """Evaluate a point, and say whether it became the stability centre."""
         trial = self.evaluator.evaluate(point, aggregation)
         self._offer(trial)
         if trial.value >= self.estimate and np.isfinite(self.estimate):
@@ -40,13 +40,13 @@ class Incumbents:
         return bool(np.isfinite(trial.value))
 
     def update_penalties(self, lower: float, coupling_prices: Floats | None) -> None:
-        """Bring the ties' prices up to date with the master's."""
+        """Bring the slack penalties up to date with the master's duals."""
         evaluator, penalties = self.evaluator, self.evaluator.penalties
         assert self.centre is not None
         if coupling_prices is not None and penalties.tradable:
             penalties.follow(coupling_prices, evaluator.above_limits(self.centre))
             self.centre = self._cheapest()
-        # A reference can pay more than the gap for missed ties only if their price is close to their worth.
+        # The centre can pay more than the gap in penalties only if they are close to the true duals.
         if self.centre.paid > _MOST_PAID_GAPS * (self.centre.value - lower) > 0:
             penalties.raise_at(evaluator.violated(self.centre))
             self.centre = self._cheapest()
@@ -56,7 +56,7 @@ class Incumbents:
             self.centre = self._cheapest()
 
     def raise_violated_penalties(self) -> bool:
-        """Say whether the reference had missed any tie."""
+        """Say whether the centre had violated any linking constraint."""
         assert self.centre is not None
         violated = self.evaluator.violated(self.centre, traded=True)
         self.evaluator.penalties.raise_at(violated)
@@ -64,7 +64,7 @@ class Incumbents:
         return bool(violated.any())
 
     def prove(self, lower: float, target: float, closed: bool) -> None:
-        """Mend the reference's missed ties: once its gap is `closed`, and when the plan has fallen far behind it."""
+        """Repair the centre: once its gap is `closed`, and when the incumbent has fallen far behind it."""
         evaluator, before = self.evaluator, self.upper
         assert self.centre is not None
         if self.centre.aggregation > 1 or not self.integral or solver_gap(lower, self.upper) <= target:
@@ -83,7 +83,7 @@ class Incumbents:
             self.centre = better
 
     def prove_anyhow(self, point: Floats) -> None:
-        """Find some proven plan with a point's decisions, however dear."""
+        """Find some proven plan with a point's decisions, however expensive."""
         evaluator = self.evaluator
         lp, states = evaluator.linked.master, evaluator.linked.states
         emptied = point.copy()
@@ -102,7 +102,7 @@ class Incumbents:
         return state
 
     def restore(self, state: State) -> None:
-        """All but the reference, which has to be tried again."""
+        """All but the centre, which has to be tried again."""
         self.evaluator.penalties.restore(state)
         if "best_point" in state:
             point, decisions = state["best_point"], self.evaluator.linked.decisions

@@ -1,6 +1,7 @@
-"""What a subproblem pays for missing a tie, and earns for leaving a budget unused.
+"""The penalties on the slacks of linking constraints.
 
-Any such prices relax the subproblem, so its cut holds. Their size decides how much the cut says far from its point.
+Any penalties relax the subproblem, so its cut holds. They also bound the cut's slopes, and a flat cut says more far
+from its point than a steep one. A penalty above the constraint's optimal dual is exact: no slack is then used.
 """
 
 from collections.abc import Iterator
@@ -18,17 +19,18 @@ _LEAST_CENTRE = 1e-5
 
 
 class SlackPenalties:
-    """Boundaries have a price that is raised while they are missed.
+    """A state variable's penalty is raised fourfold while its slack is used.
 
-    So do budgets, until the master has priced their couplings. All subproblems value a budget alike at the optimum, so from
-    then on they trade it within a band round that price, and every cut has nearly the right slope.
+    So is an allocation's, until the master has a dual for its coupling. At the optimum all subproblems have that dual.
+    So from then on they trade allocations within a band round it: they pay its top for using more, and earn its bottom
+    for using less. Every cut then has nearly the right slope.
     """
 
     def __init__(self, linked: LinkedProblem) -> None:
         self._linked = linked
         self.first = 2 * max(max(block.largest_cost for block in linked.metadata), 1e-3)
         self.raises = np.zeros(linked.master.columns, int)
-        """How often the price of missing each column has been raised. At last it may not be missed at all."""
+        """How often each column's penalty has been raised. At last its constraint is hard."""
         self.centres: Floats | None = None
         """The middle of each coupling's band, once there are bands."""
         self._latest = np.zeros(len(linked.problem.couplings))
@@ -44,16 +46,16 @@ class SlackPenalties:
         weights = weights[linked.allocations]
         plain = np.all(self._couplings.data > 0) and self._couplings.sum(axis=1).all()
         self.tradable = bool(len(weights) and weights.all() and plain and not equal[linked.allocations].any())
-        """Whether there can be bands: all couplings are ceilings on sums over subproblems that have a weight."""
+        """Whether there can be bands: all couplings are upper limits on sums over subproblems that have a weight."""
         self._to_allocations = Sparse(self._couplings / np.where(weights > 0, weights, 1))
 
     def of_columns(self) -> tuple[Floats, Floats]:
-        """The prices of staying under and of going over each master column, in its subproblem's own cost."""
+        """The penalties for staying under and for going over each master column, in its subproblem's own cost."""
         over = np.where(self.raises < _MOST_RAISES, self.first * _RAISE**self.raises, np.inf)
         if self.centres is None:
             return np.where(self._equal, over, 0), over
         low, high = (side @ self._to_allocations for side in self._bands())
-        # Missing a boundary must not be the cheap way round a coupling's price.
+        # Violating a state's constraint must not be the cheap way round a coupling's price.
         over *= max(1, (self.centres @ self._to_allocations).max() / self.first)
         under, allocations = np.where(self._equal, over, 0), self._linked.allocations
         hard = (self.raises[allocations] >= _MOST_RAISES) | (high >= self.first * _RAISE**_MOST_RAISES)
@@ -66,7 +68,7 @@ class SlackPenalties:
         return float(np.where(above > 0, high, low) @ above)
 
     def follow(self, prices: Floats, above: Floats) -> None:
-        """Move the bands to the master's prices of the couplings, which the reference is so far `above`."""
+        """Move the bands to the master's duals of the couplings, whose limits the centre is so far `above`."""
         usual = self.first / self._to_allocations.max(axis=1).toarray() / _SPREAD
         if self.centres is None:
             self.centres = np.where(prices > _LEAST_CENTRE * usual, prices, usual)
@@ -77,21 +79,21 @@ class SlackPenalties:
         self.centres = np.maximum(np.sqrt(self.centres * self._latest), least)
 
     def raise_at(self, columns: Flags) -> None:
-        """The budgets of one coupling go up together: they are worth the same at the optimum."""
+        """The allocations of one coupling go up together: they have the same dual at the optimum."""
         couplings, allocations = abs(self._couplings), self._linked.allocations
         columns = columns.copy()
         columns[allocations] |= (couplings @ columns[allocations]) @ couplings > 0
         self.raises[columns] += 1
 
-    def start_above(self, column_scale: Floats) -> None:
-        """Ties that are cheap to miss give flat cuts, which say more far from their point than steep ones."""
-        ratio = np.where(column_scale > 0, column_scale / self.first, 1)
+    def start_above(self, duals: Floats) -> None:
+        """Start a step above these estimates of the duals."""
+        ratio = np.where(duals > 0, duals / self.first, 1)
         self.raises[:] = np.clip(np.round(np.log(ratio) / np.log(_RAISE)) + 1, -_MOST_RAISES, 0)
 
     def raise_low_penalties(self) -> bool:
-        """Say whether there were any. A shortfall that is cheap passes from block to block, and cannot be mended.
+        """Say whether there were any. A cheap shortfall passes from block to block, and cannot be repaired.
 
-        They rise by one step: all at once, they would make the best point so dear that the search starts afresh.
+        They rise by one step. All at once, they would make the centre so expensive that the search starts afresh.
         """
         low = self.raises < 0
         self.raises = self.raises + low
@@ -99,9 +101,9 @@ class SlackPenalties:
 
     @contextmanager
     def for_feasibility(self, hard: bool) -> Iterator[None]:
-        """For a while, pay nothing for an unused budget and, if `firmly`, charge the highest finite price for a miss.
+        """For a while, pay nothing for an unused allocation and, if `hard`, charge the highest finite penalty.
 
-        Not inf: the solver's tolerance may be what meets a tie.
+        Not inf: the solver's tolerance may be what meets a constraint.
         """
         before, self._latest = (self.raises, self.centres, self._latest), 0 * self._latest
         if hard:

@@ -1,8 +1,8 @@
-"""Add up weighted steps from all blocks, cluster by cluster, into one block.
+"""Aggregate weighted time steps from all blocks, cluster by cluster, into one block.
 
 Each step's rows and columns are multiplied by its weight, and the rows of a cluster are added up. Where steps are
-independent and differ only in right sides and bounds, what remains is one mean step a cluster: Jensen's bound. A
-column whose coefficients differ from step to step stays apart, so the result is a relaxation of any model.
+independent and differ only in right sides and bounds, what remains is one mean step a cluster: Jensen's bound. A column
+whose coefficients differ from step to step stays apart, so the result is a relaxation of any model.
 """
 
 from collections.abc import Sequence
@@ -25,14 +25,14 @@ _VECTORS = ("cost", "lower", "upper", "integer", "row_lower", "row_upper")
 
 
 class Aggregator:
-    """Makes blocks that each stand for all of a problem's. They share its decisions and boundary columns."""
+    """Makes blocks that each stand for all of a problem's. They share its decisions and state variables."""
 
     def __init__(self, linked: LinkedProblem, executor: Executor, steps: TimeSteps) -> None:
         self._problem, self._executor, self._steps = linked.problem, executor, steps
         numbers: dict[tuple[int, bytes], int] = {}
         couplings = self._problem.couplings
         self._sum_of = [numbers.setdefault((c.sum, c.weights.tobytes()), len(numbers)) for c in couplings]
-        """A pooled block has one sum for each way in which couplings weigh the blocks' sums."""
+        """An aggregated block has one sum for each way in which couplings weigh the blocks' sums."""
         self._sums = [couplings[self._sum_of.index(number)] for number in range(len(numbers))]
         identities = np.concatenate([block.linking_variables for block in linked.metadata])
         self._variables = np.r_[np.arange(-len(numbers), 0), np.unique(identities[identities >= 0])]
@@ -46,7 +46,7 @@ class Aggregator:
         return aggregate(together, together.rows.step)
 
     def problem(self, blocks: Sequence[Block], clusters: int) -> Problem:
-        """The problem in which the mean of these pooled blocks stands for the real ones."""
+        """The problem in which the mean of these aggregated blocks stands for the real ones."""
         problem, weights = self._problem, np.full(len(blocks), self._unit(clusters) / len(blocks))
 
         def aggregated(coupling: Coupling, number: int) -> Coupling:
@@ -95,7 +95,7 @@ class Aggregator:
         )
 
     def _linking_constraints(self, numbers: Ints, parts: list[Block]) -> LinkingConstraints:
-        """The blocks' budgets are added up, and their ties to boundary columns stay."""
+        """The blocks' allocations are added up, and their constraints on state variables stay."""
         matrix = sp.block_diag([part.linking_constraints.matrix for part in parts], format="csr")
         identities = np.concatenate(
             [part.linking_variables[part.linking_constraints.linking_variables] for part in parts]
@@ -116,7 +116,7 @@ class Aggregator:
 
 
 def _weigh_and_add(host: Host, number: int, argument: tuple[Ints, Floats]) -> Block:
-    """A block's part of a pooled block. Its steps are the clusters' labels."""
+    """A block's part of an aggregated block. Its steps are the clusters' labels."""
     (labels, factors), block = argument, host.blocks[number]
     _, row_steps, column_steps = local_steps(block)
     rows, columns = np.flatnonzero(factors[row_steps]), np.flatnonzero(factors[column_steps])

@@ -23,7 +23,7 @@ from capex.settings.two_phase import TwoPhaseSettings
 
 @dataclass(frozen=True)
 class Clustered:
-    """One pooled block joined to its master, whose first columns are the real master's decisions and boundaries."""
+    """One aggregated block joined to its master, whose first columns are the real master's decisions and states."""
 
     count: int
     linked: LinkedProblem

@@ -1,4 +1,9 @@
-"""A master that holds the clustered operation, as a second floor under the subproblems' costs."""
+"""A Benders master that also holds the clustered operation y, whose cost is Jensen's bound on the subproblems'.
+
+    sum of the subproblems' costs >= cost @ y,    y feasible for the clustered problem at x
+
+Source: Munoz, Hobbs and Watson (2016).
+"""
 
 import numpy as np
 
@@ -13,7 +18,7 @@ _IDLE_ROUNDS = 3
 
 
 class JensenMaster(Master):
-    """The floor acts on the minimum and its bound. Like an idle cut, it leaves once the cuts have risen above it."""
+    """Jensen's bound acts on the minimum. Like an idle cut, it is dropped once the cuts have risen above it."""
 
     def __init__(self, linked: LinkedProblem, jensen: Clustered | None) -> None:
         super().__init__(linked)
@@ -48,12 +53,12 @@ class JensenMaster(Master):
         if integer:
             return Minimum(np.where(self.lp.integer, np.round(point), point), bound, True, None)
         multipliers = -answer.duals[: plain.rows] * factors * cost_scale
-        # Cuts under the floor carry no weight yet, but are what will lift the bound above it.
+        # Cuts under Jensen's bound carry no weight yet, but are what will lift the bound above it.
         self.cuts.note_use(self.cuts.alive * 1.0)
         return Minimum(point, bound, True, multipliers[: self.lp.rows])
 
     def _joined(self, plain: Lp, units: Floats, jensen: Clustered) -> Lp:
-        """The two share the decisions, the boundary columns and by how much each coupling is missed."""
+        """The two share the decisions, the state variables and each coupling's excess."""
         lp, cost_scale = jensen.lp, units[-1]
         unit = solver_unit(lp.row_lower, lp.row_upper)
         position = np.full(lp.columns, -1)

@@ -1,4 +1,12 @@
-"""The two-phase method: bounds from ever more clusters, then Benders above a clustered floor."""
+"""The two-phase method for integer investments.
+
+Phase 1 solves the problem on ever more clusters of time steps. Each optimum is a lower bound, by Jensen's inequality,
+and its plan, operated over all steps, gives an upper bound. Phase 2 is Benders, with a clustered operation in its
+master.
+
+Source: Munoz, Hobbs and Watson (2016), "New bounding and decomposition approaches for MILP investment problems:
+multi-area transmission and generation planning under policy constraints".
+"""
 
 from collections.abc import Iterator
 from dataclasses import asdict, replace
@@ -157,7 +165,7 @@ class TwoPhase(Method):
         return note
 
     def _point_of(self, reduced: Floats) -> Floats:
-        """The real master's point with the decisions and boundary columns of a reduced problem's."""
+        """The real master's point with the decisions and state variables of a reduced problem's."""
         master, shared = self._linked.master, self._linked.states.stop
         return np.clip(np.r_[reduced[:shared], np.zeros(master.columns - shared)], master.lower, master.upper)
 

@@ -16,15 +16,15 @@ Settings = TypeVar("Settings")
 class Situation:
     master: Master
     centre: Floats
-    """The best point so far."""
+    """The stability centre: the best point so far."""
     minimum: Floats
-    """Where the cuts' model is least."""
+    """Where the cutting-plane model is least."""
     lower: float
     upper: float
-    """The reference's cost, or less where that would make the level set too wide to be of use."""
+    """The centre's cost, or less where that would make the level set too wide to be of use."""
     target_gap: float
     improved: bool
-    """Whether the last point became the reference."""
+    """Whether the last point became the centre: a serious step, as opposed to a null step."""
     separated: bool
     """Whether the last point's cuts raised the model at the minimum before it."""
 
@@ -34,7 +34,7 @@ class Situation:
 
     @property
     def invested(self) -> float:
-        """The reference's capacities summed in units of their cost, on which radii are measured."""
+        """The centre's capacities summed in units of their cost, on which radii are measured."""
         return max(float(self.master.norm_weights @ np.abs(self.centre)), 0.01 * self.master.size)
 
     def level(self, beta: float) -> float:
@@ -43,7 +43,7 @@ class Situation:
 
 class Regularizer(ABC, Generic[Settings]):
     takes_any_centre = True
-    """Whether it proposes a point of the master even from a reference outside it, as under other whole numbers."""
+    """Whether it proposes a point of the master even from a centre outside it, as under other integers."""
 
     def __init__(self, settings: Settings) -> None:
         self.settings = settings

@@ -1,7 +1,12 @@
-"""Regularizers that pick a point of the level set {m <= level}.
+"""Regularizers that pick a point of the level set {x: m(x) <= beta * lower bound + (1 - beta) * upper bound}.
 
-All lie on one path, which minimises `distance^2 / 2 - mu * sum(log slack)` over that set. It runs from the set's
-analytic centre, at an infinite mu, to its point nearest the reference, at mu = 0.
+All lie on one central path, which minimises
+
+    |x - centre|^2 / 2 - mu * sum(log slack)
+
+over that set. It runs from the set's analytic centre, at an infinite mu, to the projection of the stability centre, at
+mu = 0. Sources: Lemaréchal, Nemirovskii and Nesterov (1995), "New variants of bundle methods", for the projection; Göke
+and Sansavini, "Double interior-point regularization for large-scale capacity expansion", for the `dip` variants.
 """
 
 from collections.abc import Callable, Iterator
@@ -35,7 +40,7 @@ def _note_use(master: Master, iterate: Iterate) -> None:
 
 
 def _squared_step(situation: Situation, x: Floats) -> float:
-    """Never 0, though the boundary levels alone may be enough to reach the level."""
+    """Never 0, though the state variables alone may be enough to reach the level."""
     return max(situation.master.distance(x, situation.centre), situation.absolute_gap) ** 2
 
 

@@ -1,4 +1,8 @@
-"""Regularizers that need no solve of their own."""
+"""Regularizers that need no solve of their own.
+
+`none` is Kelley's cutting-plane method. In-out takes `centre + step * (minimum - centre)`. Source: Ben-Ameur and Neto
+(2007), "Acceleration of cutting-plane and column generation algorithms: applications to network design".
+"""
 
 from capex.methods.master.regularizers.interface import Regularizer, Situation
 from capex.problem.lp import Floats

@@ -1,4 +1,7 @@
-"""Minimise the cuts plus a weight on the squared distance to the reference."""
+"""The proximal bundle step: minimise `m(x) + weight * |x - centre|^2 / size`, where size is the objective's.
+
+Source: Ruszczyński (1986), "A regularized decomposition method for minimizing a sum of polyhedral functions".
+"""
 
 from capex.methods.master.barrier import Goal
 from capex.methods.master.regularizers.interface import Regularizer, Situation

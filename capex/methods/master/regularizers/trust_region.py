@@ -1,4 +1,4 @@
-"""Minimise the cuts within a ball round the reference."""
+"""The trust-region step: minimise m(x) with `|x - centre| <= radius`, a second-order cone programme for Clarabel."""
 
 import clarabel
 import numpy as np
@@ -24,7 +24,7 @@ class TrustRegion(Regularizer[settings.TrustRegion]):
         self._failures = 0 if situation.improved else self._failures + 1
         if not self._was_binding or self._failures == _FAILURES_BEFORE_SHRINKING:
             self.share, self._failures = self.share * self.settings.shrink, 0
-        # Steps also fail through the boundary levels, which no ball holds. That must not shrink it to nothing.
+        # Steps also fail through the state variables, which no ball holds. That must not shrink it to nothing.
         self.share = max(self.share, min(situation.absolute_gap / situation.invested, self.settings.radius))
         while True:
             radius = self.share * situation.invested
