@@ -19,9 +19,8 @@ from capex.methods.benders.benders import Benders
 from capex.methods.method import Method, MethodFactory, Plan, Progress, Solution, State, gap, target_gap
 from capex.methods.registry import method_named
 from capex.methods.scaled import Scaled, in_solver_units
-from capex.model.formulation import Formulation, formulate
+from capex.model.formulation import Formulation
 from capex.model.loss_of_load import QUANTITY, limits_hours
-from capex.model.source import StudyBlocks
 from capex.problem.block_solver import Operation
 from capex.problem.lp import Flags
 from capex.problem.problem import Problem
@@ -35,13 +34,8 @@ _LAST_RESORT = 100.0
 """Times the highest cost in any block."""
 
 
-def method_for(formulation: Formulation | Problem, name: str) -> MethodFactory:
+def method_for(formulation: Formulation, name: str) -> MethodFactory:
     """The method of this name for a formulation's problem, in a form that can keep a limit on hours with lost load."""
-    if isinstance(formulation, Problem):
-        source = formulation.source
-        if not (isinstance(source, StudyBlocks) and limits_hours(source.study)):
-            return in_solver_units(method_named(name))
-        formulation = formulate(source.study, source.periods)
     if name == "monolithic" or not limits_hours(formulation.study):
         return in_solver_units(method_named(name))
     if name != "benders":

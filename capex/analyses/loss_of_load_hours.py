@@ -16,7 +16,7 @@ from capex.problem.block_solver import Operation
 from capex.problem.lp import Flags, Floats, Ints, Sparse
 from capex.problem.problem import Problem
 from capex.results.adequacy import shortages
-from capex.results.steps import Steps
+from capex.results.scenario_dispatch import ScenarioDispatch
 
 _ROUNDING = 1e-9
 
@@ -47,7 +47,7 @@ class LossOfLoadSteps:
         counts = np.zeros((len(formulation.operated), len(study.probabilities), len(self._balances)))
         depths, prices = np.zeros((2, len(study.probabilities), study.steps, len(self._balances)))
         for node, scenario in np.ndindex(counts.shape[:2]):
-            steps = Steps.of(formulation, node, scenario, operations(node, scenario))
+            steps = ScenarioDispatch.of(formulation, node, scenario, operations(node, scenario))
             for group, balances in enumerate(self._balances):
                 depth, at = shortages(steps, balances).sum(axis=1), (scenario, slice(None), group)
                 counts[node, scenario, group] = np.count_nonzero(depth)
@@ -57,7 +57,10 @@ class LossOfLoadSteps:
 
     def with_binaries(self, node: int, scenario: int, operations: list[Operation]) -> list[Operation]:
         """A relaxed operation, with each binary at 1 in the steps that lose load and at 0 in the others."""
-        steps, families = Steps.of(self._formulation, node, scenario, operations), self._formulation.catalog.families
+        steps, families = (
+            ScenarioDispatch.of(self._formulation, node, scenario, operations),
+            self._formulation.catalog.families,
+        )
         lost = np.column_stack([shortages(steps, balances).any(axis=1) for balances in self._balances])
         rounded = []
         for operation in operations:

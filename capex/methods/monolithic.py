@@ -10,7 +10,7 @@ from capex.cluster.executor import Executor
 from capex.cluster.host import Call
 from capex.errors import InfeasibleError
 from capex.methods.linking import link_on
-from capex.methods.method import Method, Plan, Progress, Solution, target_gap
+from capex.methods.method import SOLVER_TOLERANCE, Method, Plan, Progress, Solution, target_gap
 from capex.problem.block import Block
 from capex.problem.block_solver import Operation
 from capex.problem.diagnosis import infeasibility
@@ -57,6 +57,8 @@ class Monolithic(Method):
         fixed = solve_scaled(replace(lp.relaxed(), lower=lower, upper=upper))
         if fixed.status is Status.OPTIMAL:
             self._answer, self._has_duals = replace(fixed, bound=min(found.bound, fixed.objective)), True
+            # The two solves agree only to their tolerances.
+            self.cost_tolerance = SOLVER_TOLERANCE * max(abs(fixed.objective), 1)
 
     def solution(self) -> Solution:
         answer, problem, linked = self._answer, self.problem, self._linked

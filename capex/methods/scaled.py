@@ -72,6 +72,7 @@ class Scaled(Method):
 
     def wrap_up(self) -> None:
         self.inner.wrap_up()
+        self.cost_tolerance = self.inner.cost_tolerance * self.units.objective
         self._count_solves()
 
     def solution(self) -> Solution:
@@ -97,6 +98,9 @@ class Scaled(Method):
             reduced_costs=prices(found.reduced_costs, units.decisions),
             input_prices=prices(found.input_prices, units.inputs),
         )
+
+    def close(self) -> None:
+        self.inner.close()
 
     def state(self) -> State | None:
         state = self.inner.state()

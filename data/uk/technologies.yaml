@@ -10,6 +10,7 @@ coal:
   cycle_hours: 168
   fixed_cost: 50000
   variable_cost: 36
+  buildable: false
 
 coal_capture:
   flows: {electricity: 1}

@@ -179,7 +179,9 @@ class TestOnALargeTree:
         ]
         technologies = {"dirty": PLANT | {"emissions": 1, "lead_time": 5}, "clean": PLANT | {"variable_cost": 40}}
         series = {"demand_electricity": {"A": [100, 60, 80]}}
-        config = tree_study(tmp_path_factory.mktemp("tree"), [node("now", duration=0), *leaves], technologies, {}, series)
+        config = tree_study(
+            tmp_path_factory.mktemp("tree"), [node("now", duration=0), *leaves], technologies, {}, series
+        )
         executor = InProcess()
         run, formulation = solve_study(config, "solve.method=adaptive", executor=executor)
         return formulation.problem, run.solution, executor

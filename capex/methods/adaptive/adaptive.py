@@ -330,5 +330,6 @@ class Adaptive(Method):
 
     def _note(self) -> str:
         if self._aggregation > 1:
-            return f"{self._aggregation} steps aggregated, estimated gap {solver_gap(self._level_master.lower_bound, self._estimate):.2%}"
+            estimate = solver_gap(self._level_master.lower_bound, self._estimate)
+            return f"{self._aggregation} steps aggregated, estimated gap {estimate:.2%}"
         return f"{self._pool.exact_solves} exact node solves"

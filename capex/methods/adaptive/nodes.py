@@ -86,11 +86,7 @@ class Nodes:
         """Those of which that is not known, such as a scale on demand. A combination of samples must match them."""
 
     def _read_prices(self, problem: Problem, properties: Sequence[BlockProperties]) -> None:
-        self.shares = [
-            np.array([[c.weights[number] * (-1 - c.sum == link) for link in block.linking_variables[block.constrained_variables]]
-                      for c in self._examples]).reshape(len(self._examples), len(block.constrained_variables))
-            for number, block in enumerate(properties)
-        ]  # fmt: skip
+        self.shares = [self._shares(number, block) for number, block in enumerate(properties)]
         """For each block, over (limit, linking constraint): what a unit of that allocation adds to the limited sum."""
         self.signed = np.any([block.signed for block in properties], axis=0)
         rates, sizes = [], []
@@ -111,6 +107,12 @@ class Nodes:
         size = np.where(size > 0, size, 1)
         self.typical_prices = float(np.median([block.typical_cost for block in properties])) / size
         self.high_prices = 2 * max(block.largest_cost for block in properties) / size
+
+    def _shares(self, number: int, block: BlockProperties) -> Floats:
+        sums = -1 - block.linking_variables[block.constrained_variables]
+        return np.array([c.weights[number] * (c.sum == sums) for c in self._examples]).reshape(
+            len(self._examples), len(sums)
+        )
 
     def _check(self, problem: Problem, properties: Sequence[BlockProperties]) -> None:
         if any(block.integer for block in properties):
