@@ -10,6 +10,7 @@ from capex.errors import InfeasibleError, InputError
 from capex.methods.driver import drive
 from capex.methods.registry import method_named
 from capex.model.formulation import formulate
+from capex.planning.run import with_check
 from capex.settings.pricing import PRICING_METHODS
 from capex.study.assembly import load_study
 
@@ -27,12 +28,14 @@ class Bench:
         return method_named(name)(self.formulation.problem, self._executor, settings)
 
     def runs(self, gap, gap_of_slower=None):
-        return [drive(self.method(name, (gap_of_slower or gap) if name in SLOWER else gap)) for name in PRICING_METHODS]
+        runs = [drive(self.method(name, (gap_of_slower or gap) if name in SLOWER else gap)) for name in PRICING_METHODS]
+        return [with_check(self.formulation.problem, run, self._executor) for run in runs]
 
     def assert_all_reach_the_monolithic_optimum(self, gap, gap_of_slower):
         optimum = drive(self.method("monolithic", 0)).objective
-        for run in self.runs(gap, gap_of_slower):
+        for name, run in zip(PRICING_METHODS, self.runs(gap, gap_of_slower), strict=True):
             assert_brackets(run, optimum)
+            assert (run.solved_by, run.solution.facts["iterations_with_limits"]) == (name, 0)
 
 
 def random_limited_study(folder, seed):
@@ -112,7 +115,7 @@ def test_a_limit_out_of_reach_is_named(tmp_path):
 
 
 @pytest.mark.parametrize("keys", [{"limits": [eens(30)], "technology": {"unit_size": 30}}, {"limits": [lole(1)]}])
-def test_whole_numbers_are_refused(tmp_path, keys):
+def test_integers_are_refused(tmp_path, keys):
     bench = Bench(peaker_study(tmp_path, **keys))
     for name in PRICING_METHODS:
         with pytest.raises(InputError, match=name):

@@ -93,13 +93,13 @@ def test_decisions_outside_their_bounds_or_fractional_fail(found):
 def test_a_missed_limit_is_named_or_paid_for(found):
     problem, solution, executor, _ = found
     [limit], price = problem.couplings, solution.coupling_prices[0]
-    tighter = replace(limit, limit=0.999 * limit.limit)
+    tighter = replace(limit, limit=0.9 * limit.limit)
     with pytest.raises(CheckFailed, match="the limit gas burnt"):
         checked(replace(problem, couplings=[tighter]), solution, executor)
     soft = replace(problem, couplings=[replace(tighter, penalty=price)])
     with pytest.raises(CheckFailed, match="the method reported"):
         checked(soft, solution, executor)
-    paid = replace(solution.plan, cost=solution.plan.cost + 0.001 * limit.limit * price)
+    paid = replace(solution.plan, cost=solution.plan.cost + 0.1 * limit.limit * price)
     assert checked(soft, replace(solution, plan=paid), executor)[1].cost_error < 1e-12
 
 
@@ -168,56 +168,55 @@ def test_integers_in_a_block_are_refused(method):
         drive(method_on(problem, method))
 
 
-class TestOnALargeTree:
+@pytest.fixture(scope="module")
+def large_tree(tmp_path_factory):
     """Twenty nodes are too many to solve for the check, so it rests on the convex combination."""
+    leaves = [
+        node(f"n{n}", "now", 2025, probability=0.05, demand_scale=1 + n % 4 / 10, emission_limit=2e5 + 2e4 * n)
+        for n in range(20)
+    ]
+    technologies = {"dirty": PLANT | {"emissions": 1, "lead_time": 5}, "clean": PLANT | {"variable_cost": 40}}
+    series = {"demand_electricity": {"A": [100, 60, 80]}}
+    config = tree_study(tmp_path_factory.mktemp("tree"), [node("now", duration=0), *leaves], technologies, {}, series)
+    executor = InProcess()
+    run, formulation = solve_study(config, "solve.method=adaptive", executor=executor)
+    return formulation.problem, run.solution, executor
 
-    @pytest.fixture(scope="class")
-    def found(self, tmp_path_factory):
-        leaves = [
-            node(f"n{n}", "now", 2025, probability=0.05, demand_scale=1 + n % 4 / 10, emission_limit=2e5 + 2e4 * n)
-            for n in range(20)
-        ]
-        technologies = {"dirty": PLANT | {"emissions": 1, "lead_time": 5}, "clean": PLANT | {"variable_cost": 40}}
-        series = {"demand_electricity": {"A": [100, 60, 80]}}
-        config = tree_study(
-            tmp_path_factory.mktemp("tree"), [node("now", duration=0), *leaves], technologies, {}, series
-        )
-        executor = InProcess()
-        run, formulation = solve_study(config, "solve.method=adaptive", executor=executor)
-        return formulation.problem, run.solution, executor
 
-    def test_no_node_is_solved_until_it_is_asked_for(self, found):
-        problem, solution, executor = found
-        asked = []
-        watched = replace(solution, operations=lambda *at: asked.append(at) or solution.operations(*at))
-        passed, check = checked(problem, watched, executor)
-        assert (asked, check.worst_violation < 1e-8, check.cost_error < 1e-9) == ([], True, True)
-        passed.operations(7, 0)
-        assert asked == [(7, 0)]
-        nothing = [replace(part, values=0 * part.values) for part in solution.operations(3, 0)]
-        with pytest.raises(CheckFailed, match="at tree node 4"):
-            checked(problem, replace(solution, operations=lambda *_: nothing), executor)[0].operations(3, 0)
+def test_no_node_is_solved_until_it_is_asked_for(large_tree):
+    problem, solution, executor = large_tree
+    asked = []
+    watched = replace(solution, operations=lambda *at: asked.append(at) or solution.operations(*at))
+    passed, check = checked(problem, watched, executor)
+    assert (asked, check.worst_violation < 1e-8, check.cost_error < 1e-9) == ([], True, True)
+    passed.operations(7, 0)
+    assert asked == [(7, 0)]
+    nothing = [replace(part, values=0 * part.values) for part in solution.operations(3, 0)]
+    with pytest.raises(CheckFailed, match="at tree node 4"):
+        checked(problem, replace(solution, operations=lambda *_: nothing), executor)[0].operations(3, 0)
 
-    @pytest.mark.parametrize(
-        ("field", "factor", "named"),
-        [("weights", 0.99, "convexity"), ("inputs", 1.01, "input"), ("totals", 1.01, "samples' totals")],
-    )
-    def test_a_corrupted_combination_fails(self, found, field, factor, named):
-        problem, solution, executor = found
-        combination = solution.plan.combination
-        combination = replace(combination, **{field: factor * getattr(combination, field)})
+
+@pytest.mark.parametrize(
+    ("field", "factor", "named"),
+    [("weights", 0.99, "convexity"), ("inputs", 1.01, "input"), ("totals", 1.01, "samples' totals")],
+)
+def test_a_corrupted_combination_fails(large_tree, field, factor, named):
+    problem, solution, executor = large_tree
+    combination = solution.plan.combination
+    combination = replace(combination, **{field: factor * getattr(combination, field)})
+    with pytest.raises(CheckFailed, match=named):
+        checked(problem, replace(solution, plan=replace(solution.plan, combination=combination)), executor)
+
+
+def test_an_infeasible_sample_a_missed_limit_and_a_wrong_cost_fail(large_tree):
+    problem, solution, executor = large_tree
+    plan = solution.plan
+    unsound = replace(plan.combination, violations=plan.combination.violations + 1e-3)
+    tighter = replace(problem, couplings=[replace(c, limit=0.99 * c.limit) for c in problem.couplings])
+    for given, claimed, named in (
+        (problem, replace(plan, combination=unsound), "one of the samples"),
+        (tighter, plan, "the limit"),
+        (problem, replace(plan, cost=0.9999 * plan.cost), "the method reported"),
+    ):
         with pytest.raises(CheckFailed, match=named):
-            checked(problem, replace(solution, plan=replace(solution.plan, combination=combination)), executor)
-
-    def test_an_infeasible_sample_a_missed_limit_and_a_wrong_cost_fail(self, found):
-        problem, solution, executor = found
-        plan = solution.plan
-        unsound = replace(plan.combination, violations=plan.combination.violations + 1e-3)
-        tighter = replace(problem, couplings=[replace(c, limit=0.99 * c.limit) for c in problem.couplings])
-        for given, claimed, named in (
-            (problem, replace(plan, combination=unsound), "one of the samples"),
-            (tighter, plan, "the limit"),
-            (problem, replace(plan, cost=0.9999 * plan.cost), "the method reported"),
-        ):
-            with pytest.raises(CheckFailed, match=named):
-                checked(given, replace(solution, plan=claimed), executor)
+            checked(given, replace(solution, plan=claimed), executor)

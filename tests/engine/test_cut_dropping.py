@@ -3,10 +3,12 @@
 import itertools
 
 import pytest
-from support.solving import assert_agrees, shared_case, solve_study
+from support.solving import assert_brackets, shared_case, solve_study
+from support.systems import random_study
 
 from capex.cluster.executor import InProcess
 from capex.methods.benders.benders import Benders
+from capex.methods.master.cut_pool import CutPool
 from capex.model.formulation import formulate
 from capex.settings.solve import SolveSettings
 from capex.study.assembly import load_study
@@ -33,6 +35,16 @@ def test_idle_cut_rounds_drops_them_sooner(one_block_with_many_capacities):
     assert cuts_kept(one_block_with_many_capacities, idle_cut_rounds=20) < ROUNDS
 
 
-def test_dropping_cuts_early_keeps_the_bounds_valid():
-    run, _ = solve_study(shared_case("power3-week"), "solve.idle_cut_rounds=5")
-    assert_agrees("power3-week", run)
+def test_dropping_cuts_early_keeps_the_bounds_valid(tmp_path, monkeypatch):
+    dropped = []
+
+    def counting(cuts, rounds, drop=CutPool.drop_idle):
+        before = cuts.alive.sum()
+        drop(cuts, rounds)
+        dropped.append(before - cuts.alive.sum())
+
+    monkeypatch.setattr(CutPool, "drop_idle", counting)
+    config = random_study(tmp_path, 3)
+    run, _ = solve_study(config, "solve={method: benders, periods: 3, idle_cut_rounds: 5}")
+    assert sum(dropped) > len(run.iterations)
+    assert_brackets(run, solve_study(config, "solve.method=monolithic")[0].objective)

@@ -162,6 +162,6 @@ def test_a_failed_regularizer_falls_back_and_says_so(tmp_path, monkeypatch, capl
     config = random_study(tmp_path, 3)
     monkeypatch.setattr(REGULARIZERS["level"], "propose", fail)
     with caplog.at_level(logging.INFO, "capex"):
-        run, _ = solve_study(config, "solve={periods: 2, regularizer: level}")
+        run, _ = solve_study(config, "solve={method: benders, periods: 2, regularizer: level}")
     assert "level failed" in caplog.text
     assert_brackets(run, solve_study(config, "solve.method=monolithic")[0].objective)

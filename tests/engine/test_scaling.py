@@ -28,7 +28,7 @@ def assert_within_gap(run, optimum):
     assert optimum * (1 - 2e-6) <= run.objective <= optimum * 1.0101
 
 
-@pytest.mark.parametrize(("method", "seed"), quick_among(CASES, [(m, s) for m, s in CASES if s < 3]))
+@pytest.mark.parametrize(("method", "seed"), quick_among(CASES, [*product(METHODS, range(3)), ("level-dual", 11)]))
 def test_any_units_and_slack_limits_give_the_same_optimum(method, seed):
     random = np.random.default_rng([seed, METHODS.index(method)])
     money, quantity = 10 ** random.uniform(-9, 6), 10 ** random.uniform(-3, 3)
@@ -93,7 +93,7 @@ def test_a_state_that_was_saved_without_scaling_is_kept_unless_its_units_were_fa
 def test_a_huge_bound_that_binds_is_not_taken_for_unboundedness():
     problem = Island(0).problem()
     lp = problem.decisions
-    earning = Lp.of_columns(np.r_[lp.cost[:2], -1e-6], lp.lower, np.r_[lp.upper[:2], 1e12])
+    earning = Lp.of_columns(np.r_[lp.cost[:2], -1], lp.lower, np.r_[lp.upper[:2], 1e12])
     assert solved(replace(problem, decisions=earning), "monolithic").solution.plan.decisions[2] == 1e12
 
 

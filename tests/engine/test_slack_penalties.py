@@ -1,4 +1,4 @@
-"""Budgets that are traded within a band round their limit's price."""
+"""Allocations that are traded within a band round their limit's price."""
 
 import itertools
 

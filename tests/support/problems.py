@@ -29,7 +29,7 @@ class Island:
         random, each = np.random.default_rng(seed), sp.eye_array(STEPS)
         demand, wind = quantity * random.uniform(50, 100, STEPS), random.uniform(0.1, 1, STEPS)
         far = np.inf if slack is None else slack
-        self.limit = 0.2 * WEIGHT * demand.sum()
+        self.limit = 0.03 * WEIGHT * demand.sum()
         self.capacity_costs = money * random.uniform(0.8, 1.2, 3) * [8e4, 3e5, 2e4]
         self.running_costs = money * np.array([60, 1, 300, 0, 0.5, 0])
         self.maximum = np.full(3, far)

@@ -19,13 +19,14 @@ def shared_case(name):
     return shared(f"cases/{name}.yaml")
 
 
-def solve_study(config, *overrides, executor=None):
-    """Return the checked run, and the formulation that it solved."""
+def solve_study(config, *overrides, executor=None, solved_by=None):
+    """Return the checked run, and the formulation that it solved. No fallback may do the work but `solved_by`."""
     study = load_study(config, overrides)
     settings = choose(study)
     formulation = formulate(study, settings.periods)
     executor = executor or InProcess()
     run = drive(method_for(formulation, settings.method)(formulation.problem, executor, settings))
+    assert run.solved_by == (solved_by or settings.method)
     return with_check(formulation.problem, run, executor), formulation
 
 

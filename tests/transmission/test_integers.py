@@ -34,7 +34,7 @@ def test_benders_agrees_with_the_whole_problem(tmp_path, first_seed, regularizer
     assert np.array_equal(units, units.round())
 
 
-def test_a_run_stopped_in_the_relaxation_still_writes_whole_numbers(tmp_path):
+def test_a_run_stopped_in_the_relaxation_still_writes_integers(tmp_path):
     config = random_grid(tmp_path, 1, limits=False)
     run, formulation = solve_study(config, "solve={method: benders, max_iterations: 1}")
     units = run.solution.plan.decisions[formulation.problem.decisions.integer]

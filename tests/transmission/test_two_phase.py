@@ -111,16 +111,16 @@ def test_the_phases_agree_with_the_whole_problem(tmp_path, seed, options):
     assert totals[families].sum() == pytest.approx(run.solution.plan.totals[0, 1, families].sum(), abs=0.5)
 
 
-def test_the_floor_gives_benders_the_clustered_bound_at_once(tmp_path):
+def test_the_clusters_in_the_master_give_benders_the_clustered_bound_at_once(tmp_path):
     config = random_grid(tmp_path, 2)
     jensen = Reductions(*linked_problem(config, 2), TwoPhaseSettings()).clustered(6)
     bound = replace(jensen, lp=jensen.lp.relaxed()).solve(0).bound
-    plain, floored = (
+    plain, with_clusters = (
         solve_study(config, two_phase(f"phases: benders, master_clusters: {count}", max_iterations=1))[0]
         for count in (0, 6)
     )
     assert plain.solution.lower_bound < 0.99 * bound
-    assert floored.solution.lower_bound >= bound * (1 - 1e-6)
+    assert with_clusters.solution.lower_bound >= bound * (1 - 1e-6)
 
 
 def test_cuts_from_batches_are_estimates_and_stay_out_of_the_bounds(tmp_path):

@@ -90,7 +90,7 @@ def test_nodes_solved_at_once_are_distinct_and_spread_over_lanes(solved):
     assert len({call.lane for call in fullest}) > 1
 
 
-def test_a_run_stopped_among_merged_steps_still_has_a_proven_plan(solved):
+def test_a_run_stopped_among_aggregated_steps_still_has_a_proven_plan(solved):
     config, whole = solved
     run, formulation = solve_study(config, ADAPTIVE, "solve.coarse_steps=[4]", "solve.max_iterations=2")
     assert run.status == "iteration_limit"
@@ -129,7 +129,7 @@ def test_the_operation_shown_keeps_the_limits_and_costs_no_more(tmp_path):
     assert np.all(emitted <= formulation.operated.emission_limit * (1 + 1e-6))
 
 
-def test_a_limit_whose_price_is_above_the_first_fine_is_kept(tmp_path):
+def test_a_limit_whose_price_is_above_the_first_penalty_is_kept(tmp_path):
     """Once the dirty plant is off, a tonne less takes 100 MWh of lost load, and costs 99,000."""
     technologies = {
         "dirty": GAS | {"emissions": 1},
@@ -173,7 +173,7 @@ def test_the_method_itself_notices_a_capacity_that_can_raise_the_cost(tmp_path):
         Adaptive(formulate(study, 1).problem, InProcess(), study.config.solve)
 
 
-@pytest.mark.parametrize(("leaves", "method"), [(2, "benders"), (8, "adaptive")])
+@pytest.mark.parametrize(("leaves", "method"), [(8, "interior-point"), (256, "adaptive")])
 def test_many_nodes_default_to_the_oracles_in_periods_that_end_with_the_cycles(tmp_path, leaves, method):
     nodes = [node("now", duration=0), *(node(f"n{n}", "now", 2025, probability=1 / leaves) for n in range(leaves))]
     technologies = {"gas": GAS, "tank": {"stores": "electricity", "cycle_hours": 2190}}
@@ -186,5 +186,5 @@ SLOW = ["uk1-tree3", "uk1-tree13", "uk1-tree91", "uk5-tree91-day"]
 
 
 @pytest.mark.parametrize("name", ["uk5-tree13-week", *(pytest.param(name, marks=pytest.mark.slow) for name in SLOW)])
-def test_reference_cases(name):
+def test_shared_cases(name):
     assert_agrees(name, solve_study(shared_case(name), ADAPTIVE)[0])

@@ -67,7 +67,7 @@ def test_the_exact_cost_lies_between_the_oracles(tmp_path, seed):
 
     [samples] = sampler.solve([Query(nodes.offsets.min(axis=0), lower_oracle.least_cost_offsets, np.zeros(limits))])
     for _ in range(6):
-        # At the upper oracle's own prices, so that some mixes come to meet the firm limits.
+        # At the upper oracle's own prices, so that some combinations come to meet the hard limits.
         at, prices = inputs(30, 100), np.minimum(upper(inputs(100, 160)).prices, 5000)
         queries = map(Query, at[nodes.group], nodes.cost_offsets, prices)
         samples = Samples.joined([samples, *sampler.solve(list(queries))])

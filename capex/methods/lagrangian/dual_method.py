@@ -28,7 +28,7 @@ from capex.methods.master.cut_pool import CutPool
 from capex.methods.master.restricted_master import Combination
 from capex.methods.method import Method, Plan, Progress, Solution, State, solver_gap, target_gap
 from capex.problem.block_solver import Operation
-from capex.problem.lp import Floats
+from capex.problem.lp import Flags, Floats
 from capex.problem.problem import Problem
 from capex.settings.solve import SolveSettings
 
@@ -75,6 +75,7 @@ class DualMethod(Method):
         combination, mark, stalled = self._combine(), np.inf, 0
         while solver_gap(self.lower, self._upper) > self._target and stalled < _STALLED_ROUNDS:
             if combination is not None:
+                self.prices = np.where(self._far_off(combination), 0, self.prices)
                 self.prices = self.range.clip(self.next_prices(combination))
             self._solve(np.inf if combination is None else combination.value)
             combination = self._combine()
@@ -134,6 +135,12 @@ class DualMethod(Method):
     @property
     def _upper(self) -> float:
         return np.inf if self._best is None else self._best[0].cost
+
+    def _far_off(self, combination: Combination) -> Flags:
+        """The rows so slack that their price swamps the cost. Steps of a fixed share would never bring it to 0."""
+        rows = self.relaxation.rows
+        used = np.abs(self.proposals.points @ rows.on_copies.T).max(axis=0)
+        return (used < 1e-3 * rows.limits) & (self.prices * rows.limits > 1e3 * abs(combination.value)) & ~rows.equal
 
     def _solve(self, ceiling: float, most_iterations: float = np.inf) -> None:
         """Evaluate g at the present prices, no more exactly than the gap up to `ceiling` calls for."""
