@@ -1,24 +1,28 @@
 """Fill in what `solve:` leaves open, from a linopy model's shape."""
 
 import logging
+import math
 
+from capex.cluster import resources
 from capex.errors import Fault, InputError
 from capex.interop.axes import Axes
 from capex.interop.reading import LabelledLp
 from capex.settings import regularizers
 from capex.settings.solve import MethodName, SolveSettings
+from capex.study.config import Config
 
 logger = logging.getLogger(__name__)
 
 _METHODS = ("interior-point", "benders", "monolithic")
-_WHOLE_COLUMNS = 50_000
+_WHOLE_COLUMNS = 10_000
 _BLOCK_STEPS = 120
 _BLOCK_COLUMNS = 10_000
 _LEAST_BLOCKS = 4
 
 
-def choose(given: SolveSettings, labelled: LabelledLp, axes: Axes, must_split: bool) -> SolveSettings:
+def choose(config: Config, labelled: LabelledLp, axes: Axes, must_split: bool) -> SolveSettings:
     """The settings with the method and the periods given. `must_split` keeps even a small model from solving whole."""
+    given = config.solve
     method = given.method or _method(given, labelled, axes, must_split)
     if method not in _METHODS:
         problem, remedy = f"{method} is for studies of capex's own model", "Use interior-point, benders or monolithic"
@@ -26,7 +30,7 @@ def choose(given: SolveSettings, labelled: LabelledLp, axes: Axes, must_split: b
     if axes.time is None and (given.periods or 1) > 1:
         problem, remedy = "there is no dimension to cut into periods", "Name one as `time`, or leave `periods` out"
         raise InputError(Fault(labelled.origin, "solve.periods", problem, remedy))
-    periods = given.periods or _periods(method, labelled, axes)
+    periods = given.periods or _periods(method, labelled, axes, config.cluster.workers or resources.cores())
     chosen: dict[str, object] = {"method": method, "periods": min(periods, axes.steps)}
     if method == "benders":
         chosen["regularizer"] = given.regularizer or regularizers.DEFAULT
@@ -36,7 +40,7 @@ def choose(given: SolveSettings, labelled: LabelledLp, axes: Axes, must_split: b
 
 def _method(given: SolveSettings, labelled: LabelledLp, axes: Axes, must_split: bool) -> MethodName:
     lp = labelled.lp
-    if given.regularizer or given.coarse_steps:
+    if given.regularizer or given.coarse_steps is not None or given.idle_cut_rounds:
         return "benders"
     if not must_split and not given.periods:
         if lp.columns < _WHOLE_COLUMNS:
@@ -44,11 +48,16 @@ def _method(given: SolveSettings, labelled: LabelledLp, axes: Axes, must_split: 
         if lp.integer.any() and (lp.integer & axes.locate(labelled.variables, 1).complete).any():
             logger.info("The blocks would hold integer variables, so the model is solved whole")
             return "monolithic"
-    return "benders"
+    return "interior-point"
 
 
-def _periods(method: MethodName, labelled: LabelledLp, axes: Axes) -> int:
+def _periods(method: MethodName, labelled: LabelledLp, axes: Axes, workers: int) -> int:
     if method == "monolithic":
         return 1
+    if method == "interior-point":
+        # At least two blocks a worker, and as many for each worker.
+        periods = max(round(axes.steps / _BLOCK_STEPS), math.ceil(2 * workers / axes.scenario_count))
+        multiple = workers // math.gcd(workers, axes.scenario_count)
+        return periods if periods == 1 else multiple * math.ceil(periods / multiple)
     blocks = max(labelled.lp.columns / _BLOCK_COLUMNS, _LEAST_BLOCKS)
     return round(max(axes.steps / _BLOCK_STEPS, blocks / axes.scenario_count, 1))

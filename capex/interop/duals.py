@@ -63,14 +63,18 @@ def complete_duals(lp: Lp, layout: Layout, values: Floats, duals: Floats, absolu
     for stage in (~first_stage, first_stage):
         found += _to_tightest_bounds(lp, bounds, values, np.where(stage & ~lp.integer, cost - found @ matrix, 0))
 
-    # Within a box round the solution, so that rounding in the cost of a free column leaves the subproblem bounded.
+    # A box round the solution keeps the subproblem bounded although y is only nearly dual feasible.
     radius = np.where(lp.integer, 0, np.maximum(np.abs(values), typical(np.abs(values), 1.0)))
     box = Lp.of_columns(cost, np.maximum(lp.lower, values - radius), np.minimum(lp.upper, values + radius))
     moves_a_bound = np.bincount(matrix.indices[~own], minlength=lp.columns) > 0
     tolerance = absolute_gap + _NEGLIGIBLE_GAP * np.abs(lp.cost) @ np.abs(values)
     missed = moves_a_bound & (_duality_gaps(box, bounds, values, found) > tolerance)
     if missed.any():
-        found = _by_linear_programme(box, bounds, missed, found)
+        # The other columns keep their own bounds, or the box would take duals that belong to their rows.
+        boxed, left = moves_a_bound | lp.integer, cost - found @ matrix
+        residual = np.where(~boxed & np.isinf(np.where(left > 0, lp.lower, lp.upper)), left, 0)
+        sides = np.where(boxed, box.lower, lp.lower), np.where(boxed, box.upper, lp.upper)
+        found = _by_linear_programme(Lp.of_columns(cost - residual, *sides), bounds, missed, found)
     duals[rows] = found
     return duals
 
@@ -96,15 +100,15 @@ def _duality_gaps(box: Lp, bounds: _BoundRows, values: Floats, duals: Floats) ->
     return own + np.bincount(bounds.column, of_rows, box.columns)
 
 
-def _by_linear_programme(box: Lp, bounds: _BoundRows, missed: Flags, duals: Floats) -> Floats:
+def _by_linear_programme(subproblem: Lp, bounds: _BoundRows, missed: Flags, duals: Floats) -> Floats:
     """Replace the duals of the rows that are connected to a missed column."""
     matrix = bounds.matrix
     edges = (bounds.column[row_of_entries(matrix)], matrix.indices)
-    graph = sp.coo_array((np.ones(matrix.nnz), edges), shape=(box.columns, box.columns))
+    graph = sp.coo_array((np.ones(matrix.nnz), edges), shape=(subproblem.columns, subproblem.columns))
     component = connected_components(graph, directed=False)[1]
     columns = np.isin(component, component[missed])
     rows = np.flatnonzero(columns[bounds.column])
-    part = Lp.of_columns(box.cost[columns], box.lower[columns], box.upper[columns])
+    part = Lp.of_columns(subproblem.cost[columns], subproblem.lower[columns], subproblem.upper[columns])
     answer = solve_scaled(part.with_rows(matrix[rows][:, columns], bounds.lower[rows], bounds.upper[rows]))
     duals = duals.copy()
     if answer.status is Status.OPTIMAL:

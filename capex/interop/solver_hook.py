@@ -83,6 +83,9 @@ def _solve_by_capex(
     """Leave the outcome on the model, as a solver does, and return the labels of any conflicting constraints."""
     request = Request(names_of(options.pop("scenarios", ())), names_of(options.pop("time", ())))
     workers, cluster = options.pop("workers", None), options.pop("cluster", None)
+    # Workflows pass `threads` to every solver.
+    if options.pop("threads", None) == 1 and workers is None and not cluster:
+        workers = 0
     try:
         with session_for("solver_options", options, workers, cluster, progress, sense=model.objective.sense) as session:
             solve_model(read(model, "the model"), request, session)

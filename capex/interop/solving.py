@@ -50,7 +50,7 @@ def solve_model(labelled: LabelledLp, request: Request, session: Session) -> Sol
     with session.phase("build"):
         named = request.scenarios or request.time
         axes = find_axes(labelled, request.scenarios, request.time) if named else detect_axes(labelled)
-        settings = choose(session.config.solve, labelled, axes, request.must_split)
+        settings = choose(session.config, labelled, axes, request.must_split)
         forget_solution(labelled.model)
     if settings.method == "monolithic":
         return _solve(labelled, axes, settings, session)

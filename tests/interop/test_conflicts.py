@@ -16,7 +16,7 @@ def conflict(model, **options):
     return str(raised.value), sorted(model.constraints.get_name_by_label(label) for label in raised.value.labels)
 
 
-@pytest.mark.parametrize("method", ["monolithic", "benders", None])
+@pytest.mark.parametrize("method", ["monolithic", "benders", "interior-point"])
 def test_a_shortage_in_one_hour_is_named_with_that_hour(method, monkeypatch):
     monkeypatch.setattr(conflicts, "_BLOCK_COLUMNS", 4)
     model = plant()

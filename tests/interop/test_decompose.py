@@ -13,7 +13,7 @@ import capex
 def solved(model, optimum, **options):
     result = capex.decompose(model, **{"time": "hour", "periods": 3, "gap": 1e-7, "workers": 0, **options})
     assert_brackets(result, optimum)
-    assert result.solved_by == options.get("method", "benders")
+    assert result.solved_by == options.get("method", "interior-point")
     assert result.objective == pytest.approx(optimum, rel=1e-6)
     assert_holds_a_solution(model, result.objective)
     return result

@@ -50,7 +50,7 @@ def test_a_model_without_dimensions_is_solved():
     model.add_constraints(5 * x + 2 * y >= 3)
     model.add_objective(x + 2 * y)
     assert found(model) == ([], None)
-    for method in ("benders", "monolithic"):
+    for method in ("interior-point", "benders", "monolithic"):
         result = capex.decompose(model, method=method, gap=1e-7, workers=0)
         assert (result.solved_by, result.objective) == (method, pytest.approx(83 / 29))
         assert_holds_a_solution(model, result.objective)

@@ -8,7 +8,7 @@ from interop.small_models import DEMAND, HOURS, plant
 
 import capex
 
-pytestmark = pytest.mark.parametrize("method", ["monolithic"])
+pytestmark = pytest.mark.parametrize("method", ["interior-point", "benders", "monolithic"])
 
 
 def solved(model, method):

@@ -39,7 +39,7 @@ def test_an_example_agrees_with_pypsa_and_is_written_feasible(pypsa, tmp_path, n
     outcome = command(tmp_path, path, "--set", f"solve.periods={periods}")
     assert outcome.exit_code == 0, outcome.output
     result, written = capex.read_result(tmp_path / "out"), pypsa.Network(tmp_path / "out/network.nc")
-    assert result.summary["settings"]["method"] == "benders"
+    assert result.summary["solved_by"] == "interior-point"
     assert_brackets(result, optimum)
     assert optimum - TOLERANCE * abs(optimum) <= written.objective == result.objective
     assert_feasible(written, pypsa.Network(path))

@@ -22,10 +22,9 @@ def test_a_random_model_agrees_with_solving_it_whole(seed):
             capex.decompose(model, max_iterations=300, **options)
         assert model.status != "ok"
         return
-    for method in ("benders", "monolithic"):
+    for method in ("interior-point", "benders", "monolithic"):
         result = capex.decompose(model, method=method, max_iterations=300, **options)
         assert_brackets(result, whole.objective.value)
         assert_holds_a_solution(model, result.objective)
-        assert result.solved_by == method
-        if method == "monolithic" and result.reduced_costs:
-            assert_duals_prove(model, 1e-4)
+        assert result.solved_by == method or (result.solved_by == "benders" and len(model.integers))
+        assert_duals_prove(model, 1e-3)

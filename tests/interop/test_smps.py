@@ -14,6 +14,7 @@ def test_an_instance_agrees_with_its_known_optimum(name):
     row = expected("smps", "instance", name)
     model = read_smps(*(shared(f"foreign/smps/{row[part]}") for part in ("core", "time", "stoch")))
     result = capex.decompose(model, scenarios="scenario", gap=1e-4, workers=0)
+    assert result.solved_by == "interior-point"
     assert result.blocks == int(row["scenarios"])
     assert_brackets(result, float(row["objective"]))
     assert_holds_a_solution(model, result.objective)
