@@ -25,6 +25,7 @@ from capex.settings.solve import SolveSettings
 logger = logging.getLogger(__name__)
 
 _LEAST_SECONDS_FOR_A_CONFLICT = 60.0
+_LARGE_COLUMNS = 200_000
 
 
 @dataclass(frozen=True)
@@ -54,46 +55,56 @@ def solve_model(labelled: LabelledLp, request: Request, session: Session) -> Sol
         forget_solution(labelled.model)
     if settings.method == "monolithic":
         return _solve(labelled, axes, settings, session)
-    stalled = None
+    earlier = None
     try:
-        solved = _solve(labelled, axes, settings, session)
-        if solved.run.status != "stalled":
-            return solved
-        stalled = solved
-        reason = f"stalled at a gap of {100 * solved.run.gap:.2g}%" if solved.written else "found no solution"
+        earlier = _solve(labelled, axes, settings, session)
+        if (shortfall := _shortfall(earlier, labelled)) is None:
+            return earlier
     except (SolverError, ArithmeticError, np.linalg.LinAlgError) as error:
-        reason = f"failed ({str(error).rstrip('.')})"
-    logger.warning("The method %s %s. Solving the model whole instead", settings.method, reason)
-    return _solve_whole(labelled, axes, stalled, session)
+        shortfall = f"failed ({str(error).rstrip('.')})"
+    logger.warning("The method %s %s. Solving the model whole instead", settings.method, shortfall)
+    return _solve_whole(labelled, axes, earlier, session)
 
 
-def _solve_whole(labelled: LabelledLp, axes: Axes, stalled: Solved | None, session: Session) -> Solved:
-    """The solution of a stalled run stands unless this finds a better one."""
+def _shortfall(solved: Solved, labelled: LabelledLp) -> str | None:
+    """What is wrong with a run that solving whole may put right. A limit that the user set is not."""
+    run, settings, written = solved.run, solved.settings, solved.written
+    if run.status == "stalled":
+        return f"stalled at a gap of {100 * run.gap:.2g}%" if written else "found no solution"
+    # Benders is chosen for a large model because the whole of it does not fit in memory.
+    fits = settings.method != "benders" or labelled.lp.columns < _LARGE_COLUMNS
+    if run.status == "optimal" and settings.prices and written and written.reduced_costs is None and fits:
+        return "found no duals"
+    return None
+
+
+def _solve_whole(labelled: LabelledLp, axes: Axes, earlier: Solved | None, session: Session) -> Solved:
+    """The solution of the earlier run stands unless this finds a better one."""
     given = session.config.solve
     update = {"method": "monolithic", "periods": 1, "regularizer": None, "coarse_steps": None}
     settings = given.model_copy(update=update | {"time_limit": given.time_limit and _seconds_left(session)})
-    to_beat = stalled.run.objective if stalled and stalled.written else math.inf
+    standing = earlier if earlier and earlier.written else None
     try:
-        solved = _solve(labelled, axes, settings, session, to_beat)
+        solved = _solve(labelled, axes, settings, session, standing.run if standing else None)
     except (SolverError, Stopped) as error:
-        if stalled is None or not stalled.written:
+        if standing is None:
             raise
-        logger.warning("Solving whole did not end either (%s), so the earlier solution stands", str(error) or "stopped")
-        return stalled
-    if stalled is None:
+        logger.warning("Solving whole did not end (%s), so the earlier solution stands", str(error) or "stopped")
+        return standing
+    if standing and not solved.written:
+        return standing
+    if earlier is None:
         return solved
-    if stalled.written and not solved.written:
-        return stalled
-    earlier = list(stalled.run.iterations)
-    later = [replace(step, iteration=len(earlier) + step.iteration) for step in solved.run.iterations]
-    solves = stalled.run.subproblem_solves + solved.run.subproblem_solves
-    return replace(solved, run=replace(solved.run, iterations=earlier + later, subproblem_solves=solves))
+    before = list(earlier.run.iterations)
+    after = [replace(step, iteration=len(before) + step.iteration) for step in solved.run.iterations]
+    solves = earlier.run.subproblem_solves + solved.run.subproblem_solves
+    return replace(solved, run=replace(solved.run, iterations=before + after, subproblem_solves=solves))
 
 
 def _solve(
-    labelled: LabelledLp, axes: Axes, settings: SolveSettings, session: Session, to_beat: float = math.inf
+    labelled: LabelledLp, axes: Axes, settings: SolveSettings, session: Session, to_beat: Run | None = None
 ) -> Solved:
-    """One method's run. Its solution is written if it is optimal, or costs less than `to_beat`."""
+    """One method's run. Its solution is written if it is optimal, or has a smaller gap than `to_beat`."""
     assert settings.periods is not None
     try:
         with session.phase("build"):
@@ -102,7 +113,7 @@ def _solve(
     except InfeasibleError as error:
         raise _explained(error, labelled, axes, settings, session) from None
     with session.phase("results"):
-        worse = run.status != "optimal" and math.isfinite(to_beat) and run.objective >= to_beat
+        worse = to_beat is not None and run.status != "optimal" and run.gap >= to_beat.gap
         written = None if worse else write_back(parts, run)
     if written and run.check:
         run.check.worst_violation = max(run.check.worst_violation, written.worst_violation)

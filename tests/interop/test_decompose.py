@@ -60,6 +60,7 @@ def test_a_block_that_only_a_coupling_constraint_bounds_is_not_called_unbounded(
     model.add_constraints(sold == 1000 * fuel)
     model.add_constraints(fuel.sum() <= 2)
     model.add_objective(sold.sum(), sense="max")
+    solved(model, 2000, method="benders")
     solved(model, 2000)
 
 
@@ -68,7 +69,7 @@ def test_aggregated_steps_may_be_unbounded_where_the_block_is_not():
     flow = model.add_variables(coords=[HOURS], name="flow")
     model.add_constraints(flow == DEMAND)
     model.add_objective((flow * DEMAND).sum())
-    solved(model, 91, periods=2, coarse_steps=[3])
+    solved(model, 91, method="benders", periods=2, coarse_steps=[3], prices=False)
 
 
 def test_an_infeasible_limit_is_named_and_no_old_solution_stays():

@@ -8,6 +8,7 @@ from interop.small_models import plant
 
 import capex
 from capex.interop import solving
+from capex.methods.closing_solve import without_prices
 
 
 def raising(error):
@@ -32,6 +33,10 @@ def understating_the_cost(run):
     return replace(run, solution=replace(run.solution, plan=replace(run.solution.plan, cost=150.0)))
 
 
+def without_duals(run):
+    return replace(run, solution=without_prices(run.solution, "they did not converge"))
+
+
 def solved_with(monkeypatch, model, **spoilers):
     """Each spoiler changes the run of the method that it is named after."""
     solve_problem = solving.solve_problem
@@ -48,6 +53,7 @@ def solved_with(monkeypatch, model, **spoilers):
     [
         (raising(capex.SolverError("No step could be taken.")), "failed (No step could be taken)"),
         (raising(capex.InfeasibleError("The problem is infeasible.")), "no constraints conflict"),
+        (without_duals, "found no duals"),
         (stalling, "stalled at a gap of 34%"),
         (missing_the_balance, "violates balance["),
         (understating_the_cost, "the method reported 150"),
