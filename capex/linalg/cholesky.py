@@ -9,13 +9,13 @@ For the arrowhead matrix `[[N, B], [B', C]]` it computes, in place, U and V with
 
 import numpy as np
 
-from capex.linalg.compiled import Matrix, Offsets, Pointer, Vector, at, kernel
+from capex.linalg.compiled import Matrix, Offsets, Pointer, Vector, at, kernel, prefetch
 from capex.linalg.dense import gram_update, partial_cholesky
 from capex.linalg.symbolic import Analysis, Supernodes
 
 _LEAST_PIVOT = 1e-14
 """Of the diagonal entry that it came from."""
-_BUFFERED_ROWS = 256
+_BUFFERED_ROWS, _PREFETCHED = 256, 512
 _FLOPS_A_SCATTER = 60
 """How many of BLAS's operations take as long as adding to one entry through an index."""
 
@@ -135,6 +135,8 @@ def backward(tree: Supernodes, factor: Vector, x: Vector, work: Vector) -> None:
             local[j] = values[columns[j]]
         for k in range(pivots - 1, -1, -1):
             row, rest, total = at(panel, k * width + k + 1), at(local, k + 1), 0.0
+            for j in range(0, width, 8):  # the processor does not foresee a walk backwards
+                prefetch(at(panel, (k - 1) * width - _PREFETCHED + j))
             for j in range(width - k - 1):
                 total += row[j] * rest[j]
             values[columns[k]] = local[k] = (local[k] - total) * row[-1]

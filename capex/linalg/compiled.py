@@ -18,7 +18,9 @@ from typing import Annotated, Any, TypeVar, cast, get_type_hints
 import locket
 import numba
 import numpy as np
+from llvmlite import ir
 from numba import types
+from numba.core import cgutils
 from numba.extending import intrinsic
 
 Vector = Annotated[np.ndarray, types.float64[::1]]
@@ -105,7 +107,19 @@ def _bits(_: Any, value: Any) -> Any:
     return types.uint32(types.float32), generate
 
 
+def _prefetch(_: Any, pointer: Any) -> Any:
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> None:
+        byte, word = ir.IntType(8).as_pointer(), ir.IntType(32)
+        prototype = ir.FunctionType(ir.VoidType(), [byte, word, word, word])
+        hint = cgutils.get_or_insert_function(builder.module, prototype, "llvm.prefetch.p0")
+        builder.call(hint, [builder.bitcast(arguments[0], byte), word(0), word(3), word(1)])
+
+    return types.void(pointer), generate
+
+
 at: Any = intrinsic(_at)
 """In a kernel, `at(array, i)` points at entry i of an array or a pointer. Indexing through it costs no test."""
+prefetch: Any = intrinsic(_prefetch)
+"""In a kernel, start loading what a pointer points at. Any address is safe."""
 bits: Any = intrinsic(_bits)
 """In a kernel, the bits of a float32."""

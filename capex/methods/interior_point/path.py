@@ -123,6 +123,7 @@ class CentralPath:
         residual = max(residual, *(share.residual for share in shares))
         if not np.isfinite(cost + products + residual):
             raise Breakdown("its numbers have overflowed")
+        self._residual = residual
         if primal_only:
             return Measures(cost, -np.inf, products, residual)
         self.unsettled = False
@@ -141,8 +142,7 @@ class CentralPath:
         if target.stage > PREDICTOR:
             right_sides = self.ask(Share.reduce, repeat(target))
         else:
-            small = _REGULARISATION * self._cost_size
-            regularisation = Regularisation(small, self.mu / _FREE_REACH**2, self._cost_size / (P("DREG", 1e-10) if target.stage == PREDICTOR else P("PREG", 1e-18)), self._cost_size)
+            regularisation = self._regularisation(target.stage)
             calls = self._orders(jobs.factorise, repeat(regularisation), repeat(target))
             answers, common = self._executor.run_summing(jobs.carry_out, calls)
             own, right_sides = zip(*answers, strict=True)
@@ -187,6 +187,16 @@ class CentralPath:
             self._executor.run(jobs.detach, self._calls(repeat(None)))
         finally:
             self._executor.pinned = False
+
+    def _regularisation(self, stage: int) -> Regularisation:
+        """A projection moves each column by about the residual. A proximal term of that size leaves it free to, and
+        keeps the scaling of the largest columns within the precision of the smallest.
+        """
+        size = self._cost_size
+        if stage == PREDICTOR:
+            return Regularisation(_REGULARISATION * size, self.mu / _FREE_REACH**2, size / P("DREG", 1e-10), size)
+        proximal = P("PROX", 1e-4) * size / self._residual
+        return Regularisation(proximal, 0.0 + proximal * 1e-9, proximal / P("PREG", 1e-14), size)
 
     def _orders(self, function: Callable[..., Any], *arguments: Iterable[Any]) -> list[Call]:
         self._round += 1
