@@ -1,4 +1,4 @@
-"""Time capex against its two baselines, a cold pass and PyPSA, on the same cores. See docs/benchmark.md."""
+"""Time capex against PyPSA, a cold pass or another commit, on the same cores. See docs/benchmark.md."""
 
 import logging
 import math
@@ -14,6 +14,7 @@ from tempfile import TemporaryDirectory
 from typing import Any
 
 import click
+from baselines.other_commit import python_of
 from baselines.peer import ALGORITHMS, refuse_untranslated
 from baselines.race import FINISHED, NOT_FINISHED, Race
 
@@ -37,6 +38,7 @@ Figures = dict[str, Any]
 @click.option("--years", type=int, help="Of the example.")
 @set_option
 @click.option("--output", "-o", type=click.Path(file_okay=False, path_type=Path), default="speed", show_default=True)
+@click.option("--against", metavar="COMMIT", help="Also time this commit of capex, in an environment of its own.")
 @click.option("--peer/--no-peer", default=True, help="Time the study in PyPSA.")
 @click.option("--cold-pass/--no-cold-pass", default=True, help="Time a cold pass.")
 @click.option(
@@ -44,7 +46,7 @@ Figures = dict[str, Any]
     type=click.FloatRange(0, min_open=True),
     default=50,
     show_default=True,
-    help="Stop the peer at this multiple of capex's time.",
+    help="Stop the peer and the other commit at this multiple of capex's time.",
 )
 @click.option(
     "--algorithm",
@@ -87,6 +89,7 @@ def _run(
     name: str,
     overrides: Sequence[str],
     output: Path,
+    against: str | None,
     peer: bool,
     cold_pass: bool,
     cutoff: float,
@@ -102,6 +105,8 @@ def _run(
         study = load_study(config, race.overrides)
         if peer:
             refuse_untranslated(study)
+    if against:
+        python_of(against)  # before any clock runs
     del study  # it would sit in memory beside the runs
     report = {"format_version": FORMAT_VERSION, "study": name, "command": sys.argv, "machine": _machine(), "races": []}
     sound = True
@@ -110,6 +115,9 @@ def _run(
         figures: Figures = {"name": race.folder.name, "overrides": race.overrides, "capex": race.run_capex()}
         report["races"].append(figures)
         _save(report, output)
+        if against:
+            figures["commit"] = race.run_commit(figures["capex"], against, multiple)
+            _save(report, output)
         if cold_pass:
             figures["cold_pass"] = race.run_cold_pass(figures["capex"])
             _save(report, output)
@@ -119,7 +127,7 @@ def _run(
         click.echo(f"\n{', '.join([name, *race.overrides])}, on {resources.cores()} cores")
         show_table(_rows(figures))
         click.echo("\n".join(_findings(figures)))
-        others = [figures.get("cold_pass", {}), *figures.get("peer", [])]
+        others = [figures.get("commit", {}), figures.get("cold_pass", {}), *figures.get("peer", [])]
         sound &= figures["capex"]["status"] == "optimal"
         sound &= all(other.get("agrees", True) and "error" not in other for other in others)
     return sound
@@ -154,9 +162,9 @@ def _rows(figures: Figures) -> Iterator[list[str]]:
     yield row("capex", ours["status"], f"{ours['wall_seconds']:.1f}", ours)
     for timed in figures.get("cold_pass", {}).get("tried", []):
         yield row(f"cold pass, presolve {timed['presolve']}", FINISHED, f"{timed['seconds']:.2f}", timed)
-    for attempt in figures.get("peer", []):
+    for who, attempt in _rivals(figures):
         seconds = f"{'> ' * (attempt['outcome'] == NOT_FINISHED)}{attempt['wall_seconds']:.1f}"
-        yield row(f"PyPSA, {attempt['algorithm']}", attempt["outcome"], seconds, attempt)
+        yield row(who, attempt["outcome"], seconds, attempt)
 
 
 def _findings(figures: Figures) -> Iterator[str]:
@@ -171,8 +179,7 @@ def _findings(figures: Figures) -> Iterator[str]:
         yield f"No cold pass was timed: {cold['error']}."
     elif cold:
         yield f"It took {cold['passes']:.1f} cold passes ({cold['passes_by_cpu']:.1f} by CPU time). {_verdict(cold)}"
-    for attempt in figures.get("peer", []):
-        who = f"The peer with {attempt['algorithm']}"
+    for who, attempt in _rivals(figures):
         memory = f"{attempt['peak_memory_bytes'] / ours['peak_memory_bytes']:.2f} times its memory"
         if attempt["outcome"] == FINISHED:
             yield f"{who} took {attempt['time_ratio']:.2f} times capex's time and {memory}. {_verdict(attempt)}"
@@ -180,6 +187,13 @@ def _findings(figures: Figures) -> Iterator[str]:
             yield f"{who} had not finished at {attempt['cutoff_multiple']:g} times capex's time, in {memory}."
         else:
             yield f"{who} gave up ({attempt['condition']})."
+
+
+def _rivals(figures: Figures) -> Iterator[tuple[str, Figures]]:
+    if "commit" in figures:
+        yield f"Commit {figures['commit']['commit']}", figures["commit"]
+    for attempt in figures.get("peer", []):
+        yield f"PyPSA with {attempt['algorithm']}", attempt
 
 
 def _verdict(run: Figures) -> str:

@@ -55,7 +55,6 @@ class Components:
         """The first part's capacity is the factor times the second's."""
         self._static: dict[str, dict[str, dict[str, Any]]] = defaultdict(dict, Bus={})
         self._series: dict[tuple[str, str], dict[str, np.ndarray]] = defaultdict(dict)
-        self._dumping = _surplus_may_pay(study)
         self._add_demand()
         for site in study.sites.itertuples():
             (self._add_storage if site.stores else self._add_process)(site)
@@ -108,7 +107,7 @@ class Components:
                     bus = self._bus(region, carrier)
                     self._add("Load", bus, bus=bus, p_set=demand)
                     self.lost_load[region, carrier] = self._add_supply(
-                        f"{bus} / lost load", bus, np.maximum(demand, 0), study.config.value_of_lost_load
+                        f"{bus} / lost load", bus, np.maximum(demand, 0), study.config.lost_load_value(carrier)
                     )
 
     def _sized(self, asset: Any, existing: float, maximum: float, overnight: float, fixed: float) -> Size:
@@ -152,7 +151,7 @@ class Components:
             sizes = (site.existing_energy, site.maximum_energy, site.energy_capital_cost, site.energy_fixed_cost)
             energy = self._sized(site, *sizes)
         in_one_ratio = hours or not (power.extendable or energy.extendable)
-        if in_one_ratio and power.most > 0 and np.isfinite(power.least + energy.least) and not self._dumping:
+        if in_one_ratio and power.most > 0 and np.isfinite(power.least + energy.least) and not site.free_spill:
             self._add_storage_unit(site, power, hours or energy.most / power.most)
         else:
             self._add_store(site, power, energy)
@@ -191,7 +190,7 @@ class Components:
             self.in_proportion += [(part, ratio * kept, discharger) for part, ratio in tied]
         if site.inflow:
             self._add_supply(f"{name} / inflow", inner, self._values(site.inflow, site.region), 0.0)
-        if self._dumping:
+        if site.free_spill:
             self._add("Generator", f"{name} / spill", bus=inner, sign=-1.0, p_nom=np.inf)
 
     def _add_line(self, line: Any) -> None:
@@ -205,12 +204,3 @@ class Components:
         back = self._add("Link", f"{line.line} / back", bus0=end, bus1=start, **loss, **size.free().attributes("p"))
         if size.extendable:
             self.in_proportion.append((back, 1.0, there))
-
-
-def _surplus_may_pay(study: Study) -> bool:
-    """capex lets any storage spill, and PyPSA only its inflow. That is the same unless a surplus can pay."""
-    sites, flows = study.sites, study.flows
-    outputs = (flows.coefficient > 0).groupby(flows.site).sum().reindex(sites.index, fill_value=0)
-    earns = (sites.variable_cost + study.config.emission_price * sites.emissions < 0) | (sites.emissions < 0)
-    forced = (outputs > 1) | sites.ramp_limit.notna() | (earns & ((outputs > 0) | (sites.stores != "")))
-    return bool(forced.any() or any(series.min() < 0 for series in study.series.values()))

@@ -1,13 +1,17 @@
-"""Time capex, a cold pass and the peer on one study, one after the other."""
+"""Time capex, another commit of it, a cold pass and the peer on one study, one after the other."""
 
 import json
 import logging
+import os
+import shutil
 import sys
 from collections.abc import Sequence
 from dataclasses import asdict, dataclass
 from pathlib import Path
 from typing import Any
+from unittest import mock
 
+from baselines.other_commit import python_of
 from capex.benchmark.process import last_words, measure, solve_command
 from capex.errors import CapexError
 from capex.results.folder import SUMMARY
@@ -36,6 +40,29 @@ class Race:
             raise CapexError(f"capex failed: {last_words(log)} (see {log})")
         peak = max(measured.peak_memory_bytes, summary["peak_memory_bytes"])
         return summary | asdict(measured) | {"peak_memory_bytes": peak}
+
+    def run_commit(self, ours: dict[str, Any], commit: str, multiple: float) -> dict[str, Any]:
+        """The same command under another commit, which is cut off at a multiple of our time."""
+        python, result, log = python_of(commit), self.folder / "commit", self.folder / "commit.log"
+        cutoff = multiple * ours["wall_seconds"]
+        logger.info("Running commit %s, for at most %.0f s", commit, cutoff)
+        shutil.rmtree(result, ignore_errors=True)
+        # Neither the working directory nor PYTHONPATH may lead it, or its workers, to this checkout's capex.
+        with mock.patch.dict(os.environ, PYTHONPATH=""):
+            measured = measure([str(python), "-P", *solve_command(self.config, self.overrides, result)[1:]], log, cutoff)
+        attempt = {"commit": commit, **asdict(measured)}
+        if measured.exit_status is None:
+            return attempt | {"outcome": NOT_FINISHED, "cutoff_multiple": multiple}
+        if measured.exit_status:
+            return attempt | {"outcome": GAVE_UP, "condition": f"exit {measured.exit_status}: {last_words(log)}"}
+        summary = json.loads((result / SUMMARY).read_bytes())
+        return attempt | {
+            "outcome": FINISHED,
+            "objective": summary["objective"],
+            "iterations": summary["iterations"],
+            "time_ratio": measured.wall_seconds / ours["wall_seconds"],
+            "agrees": agrees(ours, summary["objective"], summary["gap"]),
+        }
 
     def run_cold_pass(self, ours: dict[str, Any]) -> dict[str, Any]:
         from baselines.cold_pass import cold_pass

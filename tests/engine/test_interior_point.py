@@ -1,4 +1,4 @@
-"""The interior-point method: its parts against dense algebra and paper, and the whole against monolithic."""
+"""The interior-point method: its parts against paper, and the whole against monolithic."""
 
 import logging
 from itertools import product
@@ -7,73 +7,85 @@ import numpy as np
 import pytest
 from support.marks import quick_among
 from support.solving import assert_agrees, assert_brackets, shared_case, solve_study
-from support.systems import random_study
+from support.systems import random_study, write_study
 
-from capex.methods.interior_point.banded import BandedEquations
-from capex.methods.interior_point.falls import STEP, Falls, step_length
-from capex.methods.interior_point.lagrangian import Lagrangian
+from capex.cluster.threads import OnThreads
+from capex.errors import InfeasibleError
+from capex.linalg.complementarity import TO_BOUNDARY, empty_tally, step_length, tally_falls
+from capex.methods.benders.benders import Benders
+from capex.methods.interior_point.bound import LagrangianBound
+from capex.methods.interior_point.failure import Breakdown
+from capex.methods.interior_point.path import CentralPath
 from capex.planning.defaults import choose
-from capex.problem.lp import Sparse
 from capex.study.assembly import load_study
 
 METHOD = "solve.method=interior-point"
+POWER = {"electricity": 1}
+GAS = {"flows": POWER, "variable_cost": 50, "fixed_cost": 1e5, "emissions": 0.5}
+
+
+@pytest.fixture
+def alone(monkeypatch):
+    """Benders would otherwise finish what the method fails at."""
+    monkeypatch.setattr(Benders, "__init__", lambda *_: pytest.fail("the interior-point method handed over"))
 
 
 def optimum(config):
     return solve_study(config, "solve.method=monolithic")[0].objective
 
 
-@pytest.mark.parametrize(("short", "long"), [(5, 0), (100, 0), (100, 3), (1700, 2), (0, 2)])
-def test_banded_equations_equal_dense_ones(short, long):
-    random, columns = np.random.default_rng(short), 2 * short + 40
-    matrix = np.zeros((short + long, columns))
-    for row in range(short):
-        matrix[row, 2 * row : 2 * row + 40] = random.normal(size=40)
-    matrix[short:] = random.normal(size=(long, columns))
-    spread, right = random.uniform(0.1, 10, columns), random.normal(size=len(matrix))
-    sides = random.normal(size=(len(matrix), 4))
-    sides[:-2, 1] = sides[:, 3] = 0
-    normal = matrix * spread @ matrix.T
-    equations = BandedEquations(Sparse(matrix), short)
-    assert equations.factor(spread, Sparse(sides)) == pytest.approx(sides.T @ np.linalg.solve(normal, sides))
-    assert equations.solve(right) == pytest.approx(np.linalg.solve(normal, right))
+def site(technology, region="A", **columns):
+    return {"region": region, "technology": technology, **columns}
 
 
-def test_a_step_is_too_long_for_no_more_pairs_than_may_stop_short():
-    steep = np.array([2.0, 4.0, 50.0])
-    loose, firm = Falls.of(steep, np.zeros(3, bool)), Falls.of(steep, np.array([False, True, False]))
-    assert step_length([loose], 0) == STEP / 50
-    assert STEP / 4.3 < step_length([loose], 1) <= STEP / 4
-    assert step_length([loose], 3) == 1
-    assert step_length([loose, loose], 1) == STEP / 50
-    assert step_length([firm], 3) == STEP / 4
+def built(run, formulation, technology):
+    assets = formulation.investment.plan(run.solution.plan.decisions)
+    sites = formulation.study.sites
+    return assets["new"].to_numpy()[sites.index[sites.technology == technology]].sum()
 
 
-def test_a_plane_that_falls_for_ever_proves_only_its_mix_with_a_sound_one():
-    lagrangian, ones = Lagrangian(np.zeros(2), np.array([np.inf, 2])), np.ones(2)
-    assert lagrangian.bound(100, np.array([-1.0, -4]), ones, ones) == -np.inf
-    assert lagrangian.bound(20, np.array([3.0, 0]), ones, ones) == 20
-    assert lagrangian.bound(100, np.array([-1.0, -4]), ones, ones) == pytest.approx(0.75 * (100 - 8) + 0.25 * 20)
+def tally(weights):
+    counts = empty_tally()[0]
+    tally_falls(np.float32([-2.01, -4.01, -50, 3, -0.5]), np.float32(weights), True, True, counts)
+    return counts
 
 
-def test_a_plane_that_falls_towards_a_far_bound_is_mixed_too():
-    lagrangian, ones = Lagrangian(np.zeros(1), np.array([1e4])), np.ones(1)
-    assert lagrangian.bound(20, np.array([3.0]), ones, ones) == pytest.approx(20)
-    assert lagrangian.bound(100, np.array([-1.0]), ones, ones) == pytest.approx(0.75 * 100 + 0.25 * 20, rel=1e-4)
+def test_the_ratio_test_clips_no_more_pairs_than_it_may():
+    soft, hard = tally([1, 1, 1, 1, 1]), tally([1, -1, 1, 1, 1])
+    assert step_length([soft], 0) == pytest.approx(TO_BOUNDARY / 50)
+    assert TO_BOUNDARY / 4.3 < step_length([soft], 1) <= TO_BOUNDARY / 4.01
+    assert step_length([soft], 3) > 0.89
+    assert step_length([soft, soft], 1) == pytest.approx(TO_BOUNDARY / 50)
+    assert step_length([hard], 3) == pytest.approx(TO_BOUNDARY / 4.01)
+
+
+def test_a_negative_reduced_cost_without_an_upper_bound_proves_only_a_convex_combination():
+    bound, ones = LagrangianBound(np.zeros(2), np.array([np.inf, 2])), np.ones(2)
+    assert bound.of((100, np.array([-1.0, -4])), ones, ones) == -np.inf
+    assert bound.of((20, np.array([3.0, 0])), ones, ones) == 20
+    assert bound.of((100, np.array([-1.0, -4])), ones, ones) == pytest.approx(0.75 * (100 - 8) + 0.25 * 20)
+
+
+def test_cuts_are_combined_under_a_far_bound_too():
+    bound, ones = LagrangianBound(np.zeros(1), np.array([1e4])), np.ones(1)
+    assert bound.of((20, np.array([3.0])), ones, ones) == pytest.approx(20)
+    assert bound.of((100, np.array([-1.0])), ones, ones) == pytest.approx(0.75 * 100 + 0.25 * 20, rel=1e-4)
 
 
 @pytest.mark.parametrize(
-    ("seed", "limits"), quick_among(product(range(6), [False, True]), [(0, False), (1, True), (3, False), (4, True)])
+    ("seed", "limits"), quick_among(product(range(60), [False, True]), list(product(range(5), [False, True])))
 )
-def test_it_equals_monolithic_without_help_from_benders(tmp_path, caplog, seed, limits):
-    caplog.set_level(logging.INFO)
+def test_it_equals_monolithic_on_any_number_of_workers(tmp_path, monkeypatch, seed, limits):
     config = random_study(tmp_path, seed + 100 * limits, limits)
-    run, _ = solve_study(config, METHOD, f"solve.periods={1 + seed % 5}", "solve.gap=0.0001")
+    monkeypatch.setattr(Benders, "__init__", lambda *_: pytest.fail("the interior-point method handed over"))
+    executor = OnThreads(1 + seed % 3)
+    run, _ = solve_study(config, METHOD, f"solve.periods={1 + seed % 5}", "solve.gap=1.0e-6", executor=executor)
+    executor.close()
     assert_brackets(run, optimum(config))
-    assert "cannot go on" not in caplog.text
+    assert run.check.worst_violation < 1e-7
 
 
-def test_a_gap_of_zero_is_met_to_solver_tolerance(tmp_path):
+def test_a_gap_of_zero_is_met_to_solver_tolerance(tmp_path, alone):
     config = random_study(tmp_path, 11)
     run, _ = solve_study(config, METHOD, "solve.periods=2", "solve.gap=0")
     assert_brackets(run, optimum(config))
@@ -81,19 +93,103 @@ def test_a_gap_of_zero_is_met_to_solver_tolerance(tmp_path):
 
 
 @pytest.mark.parametrize("iterations", [1, 6])
-def test_an_early_stop_still_gives_a_proven_plan(tmp_path, iterations):
+def test_an_early_stop_still_gives_a_proven_plan(tmp_path, alone, iterations):
     config = random_study(tmp_path, 30)
     run, _ = solve_study(config, METHOD, "solve.periods=3", f"solve.max_iterations={iterations}")
     assert run.status == "iteration_limit"
     assert run.solution.lower_bound <= optimum(config) <= run.objective < np.inf
+    assert run.solution.coupling_prices is None
 
 
-@pytest.mark.parametrize(
-    "name",
-    ["power3-week", "nordic5-week", "energy3-week", pytest.param("rts73-day", marks=pytest.mark.slow)],
-)
-def test_real_cases(name):
+def test_a_limit_of_zero_has_no_interior_and_the_price_of_its_first_tonne(tmp_path, alone):
+    """A tonne lets 2 MWh of existing gas, at 50, replace biomass at 80."""
+    plants = {"gas": GAS | {"fixed_cost": 0}, "biomass": {"flows": POWER, "variable_cost": 80}}
+    sites = [site("gas", existing=20, maximum=20), site("biomass", existing=20, maximum=20)]
+    limits = [{"quantity": "emissions", "maximum": 0}]
+    config = write_study(tmp_path, plants, sites, {"demand_electricity": {"A": [10, 6]}}, limits=limits)
+    run, _ = solve_study(config, METHOD, "solve.periods=2")
+    assert_brackets(run, 4380 * 16 * 80)
+    assert run.solution.coupling_prices == pytest.approx([60], rel=1e-3)
+
+
+@pytest.mark.parametrize("limit", [{"maximum": 0, "penalty": 0}, {"maximum": 1e5}, {"maximum": 1e20}])
+def test_a_limit_that_costs_nothing_or_does_not_bind_has_the_price_zero(tmp_path, alone, limit):
+    series, limits = {"demand_electricity": {"A": [10, 6]}}, [{"quantity": "emissions", **limit}]
+    run, _ = solve_study(write_study(tmp_path, {"gas": GAS}, [site("gas")], series, limits=limits), METHOD)
+    assert_brackets(run, 1e6 + 4380 * 16 * 50)
+    assert run.solution.coupling_prices.tolist() == [0]
+
+
+def test_a_ring_of_lossless_unlimited_lines_carries_no_loop_flow(tmp_path, alone):
+    lines = [{"line": a + b, "carrier": "electricity", "from": a, "to": b, "existing": "inf"} for a, b in ("AB", "BC", "CA")]  # fmt: skip # noqa: E501
+    series = {"demand_electricity": {"A": [0, 0], "B": [10, 2], "C": [0, 4]}}
+    run, _ = solve_study(write_study(tmp_path, {"gas": GAS}, [site("gas")], series, lines), METHOD, "solve.gap=1.0e-6")
+    assert_brackets(run, 1e6 + 4380 * 16 * 50)
+    assert max(part.values.max() for part in run.solution.operations(0, 0)) < 10.1
+
+
+def test_a_capacity_that_costs_nothing_is_as_small_as_its_use(tmp_path, alone):
+    series = {"demand_electricity": {"A": [10, 6]}}
+    config = write_study(tmp_path, {"gas": GAS | {"fixed_cost": 0}}, [site("gas")], series)
+    run, formulation = solve_study(config, METHOD)
+    assert_brackets(run, 4380 * 16 * 50)
+    assert built(run, formulation, "gas") == pytest.approx(10)
+
+
+def test_what_is_not_worth_building_is_exactly_zero_and_has_a_reduced_cost(tmp_path, alone):
+    plants = {"gas": GAS, "nuclear": {"flows": POWER, "fixed_cost": 9e5}}
+    config = write_study(tmp_path, plants, [site("gas"), site("nuclear")], {"demand_electricity": {"A": [10, 6] * 9}})
+    run, formulation = solve_study(config, METHOD)
+    assert built(run, formulation, "nuclear") == 0
+    assert 0 < run.solution.reduced_costs.max() <= 9e5 - 1e5 - 8760 * 50 + 1
+
+
+@pytest.mark.parametrize("largest", [0, np.inf], ids=["by its certificate", "by an elastic solve"])
+def test_it_proves_infeasibility_and_names_the_limit(tmp_path, monkeypatch, alone, largest):
+    monkeypatch.setattr("capex.methods.interior_point.method._LARGEST_TO_DIAGNOSE", largest)
+    limits = [{"name": "the cap", "quantity": "emissions", "maximum": 1000}]
+    series = {"demand_electricity": {"A": [10, 6]}}
+    config = write_study(tmp_path, {"gas": GAS}, [site("gas")], series, limits=limits, value_of_lost_load=np.inf)
+    with pytest.raises(InfeasibleError, match="the cap"):
+        solve_study(config, METHOD, "solve.periods=2")
+
+
+def test_benders_takes_over_from_a_breakdown_and_says_so(tmp_path, monkeypatch, caplog):
+    step, taken = CentralPath.step, []
+
+    def failing(path):
+        taken.append(1)
+        if len(taken) > 8:
+            raise Breakdown("a test says so")
+        return step(path)
+
+    monkeypatch.setattr(CentralPath, "step", failing)
+    caplog.set_level(logging.INFO)
+    config = random_study(tmp_path, 3)
+    run, _ = solve_study(config, METHOD, "solve.periods=3", "solve.gap=1.0e-6")
+    assert_brackets(run, optimum(config))
+    assert run.solved_by == "benders"
+    assert "cannot go on, as a test says so" in caplog.text
+
+
+@pytest.mark.parametrize(("unit", "cost", "by"), [(0.001, 1.0001e6, "interior-point"), (4, 1.2e6, "benders")])
+def test_integers_are_rounded_or_else_left_to_benders(tmp_path, unit, cost, by):
+    series = {"demand_electricity": {"A": [10.0009, 6]}}
+    run, _ = solve_study(write_study(tmp_path, {"gas": GAS | {"unit_size": unit}}, [site("gas")], series), METHOD)
+    assert_brackets(run, cost + 4380 * 16.0009 * 50)
+    assert (run.subproblem_solves > 0) == (by == "benders")
+
+
+@pytest.mark.parametrize("name", ["power3-week", "nordic5-week", "power5-small", "uk5-tree13-week", "detail-season"])
+def test_real_cases(name, alone):
     assert_agrees(name, solve_study(shared_case(name), METHOD)[0])
+
+
+@pytest.mark.parametrize(("name", "prices"), [("energy3-week", [143.24]), ("eraa3-eens", [415.46, 500, 500])])
+def test_published_prices_of_limits(name, prices, alone):
+    run, _ = solve_study(shared_case(name), METHOD)
+    assert_agrees(name, run)
+    assert run.solution.coupling_prices == pytest.approx(prices, rel=0.01)
 
 
 @pytest.mark.parametrize(
@@ -101,6 +197,10 @@ def test_real_cases(name):
     [
         ("power5-small", [], "interior-point"),
         ("power5-small", ["solve.periods=3"], "interior-point"),
+        ("eraa3-eens", [], "interior-point"),
+        ("uk5-tree13-week", [], "interior-point"),
+        ("uk1-tree757", [], "adaptive"),
+        ("eraa2-lole", ["solve.periods=3"], "benders"),
         ("power5-small", ["solve.regularizer=level"], "benders"),
         ("power5-small", ["solve.coarse_steps=[]"], "benders"),
         ("power5-small", ["cluster.memory=0.02"], "benders"),
@@ -109,9 +209,3 @@ def test_real_cases(name):
 )
 def test_when_it_is_the_default(name, overrides, method):
     assert choose(load_study(shared_case(name), overrides)).method == method
-
-
-def test_the_bound_rises_while_the_planes_still_fall_along_the_levels():
-    study = "solve.periods=12", "solve.max_iterations=5"
-    run, _ = solve_study(shared_case("power5-small"), METHOD, *study)
-    assert 10 * run.iterations[0].lower_bound < run.solution.lower_bound < 105083650700

@@ -19,7 +19,7 @@ FEASIBILITY_TOLERANCE = 1e-8
 """For each row, relative to its size."""
 
 _SNAP_REACH, _SNAP_KEPT = P("SR", 0.1), P("SK", 1e-7)
-_CLIPPING = Clipping(slack=P("RC", 0.05), multiplier=1.0, near_zero=0.0)
+_CLIPPING = Clipping(slack=P("RC", 0.005), multiplier=1.0, near_zero=0.0)
 _MOST_PROJECTIONS, _PATIENCE = 40, 5
 _NOISE = 1e-9
 

@@ -1,7 +1,11 @@
 """A primal-dual interior-point method for the master.
 
 General solvers treat the cuts as sparse rows, and cannot stop at a chosen point of the central path. This one uses
-the master's shape, and lets its caller watch each iterate.
+the master's arrowhead shape, and lets its caller watch each iterate.
+
+With the constraints `A v + s = h` and their multipliers z, it follows the weighted central path `s z = mu * weighting`
+by Mehrotra's and Gondzio's steps. Bounds, short rows and cuts are eliminated into the normal equations
+`A' (z / s) A`, and the few long rows through their Schur complement.
 """
 
 from collections.abc import Callable, Iterator
@@ -11,6 +15,7 @@ import numpy as np
 import scipy.sparse as sp
 
 from capex.linalg.arrowhead_shape import Shape
+from capex.linalg.predictor_corrector import MEHROTRA, PREDICTOR, Step, Target, predictor_corrector
 from capex.methods.master.cut_pool import CutPool
 from capex.methods.master.normal_equations import NormalEquations
 from capex.problem import stopping
@@ -21,7 +26,7 @@ _STEP = 0.95
 _CORRECTIONS = 2
 _PINNED = 1e100
 
-Step = tuple[Floats, Floats, Floats]
+Direction = tuple[Floats, Floats, Floats]
 """The change in the variables, the slacks and the multipliers."""
 
 
@@ -38,14 +43,14 @@ class Goal:
     pull: Floats
     level: float = np.inf
     bound_weight: float = 1.0
-    """How hard the bounds and short rows repel the path, where a cut counts 1."""
+    """The barrier's weight on the bounds and short rows, where a cut has 1."""
 
 
 @dataclass(frozen=True)
 class Iterate:
     x: Floats
     mu: float
-    """The mean product of slack and multiplier, each over its constraint's repulsion."""
+    """The mean product of slack and multiplier, each over its constraint's weight."""
     duality_gap: float
     feasible: bool
     centred: bool
@@ -79,19 +84,19 @@ class Barrier:
         goal: Goal,
         lower: Floats,
         upper: Floats,
-        worth: Floats,
-        room: float,
+        column_scale: Floats,
+        margin_cost: float,
         least_mu: Callable[[Floats], float],
     ) -> Iterator[Iterate]:
         """Follow the central path down to `least_mu(x)`, until the caller has seen enough.
 
-        The bounds are finite. `worth` is the rough cost of a unit of each column, and `room` the cost by which the
+        The bounds are finite. `column_scale` is the rough cost of a unit of each column, and `margin_cost` the cost by which the
         start keeps clear of each constraint.
         """
         system = _System(self, goal, lower, upper)
         # From a mu that is too small for the objective, the steps creep along the constraints.
-        first_mu = room if goal.on_model else room**2 * len(lower) * goal.pull.any()
-        v, s, z = system.start(worth, room, max(least_mu(goal.centre), first_mu))
+        first_mu = margin_cost if goal.on_model else margin_cost**2 * len(lower) * goal.pull.any()
+        v, s, z = system.start(column_scale, margin_cost, max(least_mu(goal.centre), first_mu))
         plain, width = system.inequalities, len(lower)
         primal_left = dual_left = 1.0
         for _ in range(_MOST_ITERATIONS):
@@ -101,7 +106,7 @@ class Barrier:
                 break
             v, s, z = v + primal * dv, s + primal * ds, z + dual * dz
             primal_left, dual_left = primal_left * (1 - primal), dual_left * (1 - dual)
-            products, floor = (s * z / system.repulsion)[plain], least_mu(v[:width])
+            products, floor = (s * z / system.weighting)[plain], least_mu(v[:width])
             feasible = primal_left < 1e-9
             near = floor > 0 and abs(np.log(products.mean() / floor)) < 0.4 and products.min() > 0.05 * floor
             yield Iterate(
@@ -143,26 +148,26 @@ class _System:
         ends = np.cumsum([0, *map(len, parts)])
         self._low, self._high, self._short, self._cut, self._last = map(slice, ends[:-1], ends[1:])
         self.inequalities = np.r_[np.ones(ends[-2], bool), ~equal]
-        self.repulsion = np.r_[np.full(ends[3], goal.bound_weight), np.ones(ends[-1] - ends[3])]
-        """On the central path, `s * z = mu * repulsion`."""
+        self.weighting = np.r_[np.full(ends[3], goal.bound_weight), np.ones(ends[-1] - ends[3])]
+        """On the central path, `s * z = mu * weighting`."""
 
-    def start(self, worth: Floats, room: float, mu: float) -> tuple[Floats, Floats, Floats]:
-        margin = np.minimum(room / worth, (self._upper - self._lower) / 4)
+    def start(self, column_scale: Floats, margin_cost: float, mu: float) -> tuple[Floats, Floats, Floats]:
+        margin = np.minimum(margin_cost / column_scale, (self._upper - self._lower) / 4)
         x = np.clip(self._goal.centre, self._lower + margin, self._upper - margin)
-        v = np.r_[x, self._cuts.costs(x) + room]
-        clearance = np.full(len(self._limits), room)
+        v = np.r_[x, self._cuts.costs(x) + margin_cost]
+        clearance = np.full(len(self._limits), margin_cost)
         clearance[self._low] = clearance[self._high] = margin[self._free]
-        clearance[self._short] = abs(self._barrier._short) @ (room / worth)
-        clearance[self._last] = abs(self._long) @ np.r_[room / worth, np.full(len(v) - len(x), room)]
+        clearance[self._short] = abs(self._barrier._short) @ (margin_cost / column_scale)
+        clearance[self._last] = abs(self._long) @ np.r_[margin_cost / column_scale, np.full(len(v) - len(x), margin_cost)]
         off_cost = ~self._cuts.on_cost & self._cuts.alive
         if off_cost.any():
-            reach = np.abs(self._cuts.slopes) @ self._cuts.gather(room / worth)[:, :, None]
-            clearance[self._cut] = np.where(off_cost, reach[:, :, 0], room)[self._cuts.alive]
+            reach = np.abs(self._cuts.slopes) @ self._cuts.gather(margin_cost / column_scale)[:, :, None]
+            clearance[self._cut] = np.where(off_cost, reach[:, :, 0], margin_cost)[self._cuts.alive]
         slack = self._limits - self._times(v)
         s = np.maximum(np.abs(slack), np.where(clearance > 0, clearance, 1.0)) * self.inequalities
-        return v, s, np.divide(mu * self.repulsion, s, out=np.zeros(len(s)), where=self.inequalities)
+        return v, s, np.divide(mu * self.weighting, s, out=np.zeros(len(s)), where=self.inequalities)
 
-    def linearise(self, v: Floats, s: Floats, z: Floats) -> Callable[[Floats], Step]:
+    def linearise(self, v: Floats, s: Floats, z: Floats) -> Callable[[Floats], Direction]:
         """Factor at an iterate. The function returned maps the wanted change in `s * z` to Newton's step."""
         goal, equations, last = self._goal, self._barrier._equations, self._last
         safe_s, safe_z = np.where(self.inequalities, s, 1), np.where(self.inequalities, z, 1)
@@ -182,7 +187,7 @@ class _System:
         gradient = goal.on_model * self._model
         gradient[: self._width] += goal.pull * (v[: self._width] - goal.centre)
 
-        def step(change: Floats) -> Step:
+        def step(change: Floats) -> Direction:
             change = change * self.inequalities
             load = z + (change + z * primal_residual) / safe_s
             load[last] = z[last]
@@ -216,35 +221,39 @@ class _System:
         return np.concatenate([x, -(on_cuts * self._cuts.on_cost).sum(axis=1)]) + self._long_columns @ z[self._last]
 
 
-def _best_step(system: _System, v: Floats, s: Floats, z: Floats, least_mu: float) -> tuple[Step, float, float]:
+def _best_step(system: _System, v: Floats, s: Floats, z: Floats, least_mu: float) -> tuple[Direction, float, float]:
     """Mehrotra's step while mu is to fall, then Gondzio's corrections while they lengthen it."""
-    newton, plain, repulsion = system.linearise(v, s, z), system.inequalities, system.repulsion
+    newton, plain, weighting = system.linearise(v, s, z), system.inequalities, system.weighting
     inverse_s, inverse_z = (np.divide(-1, values, out=np.zeros(len(s)), where=plain) for values in (s, z))
 
-    def lengths(step: Step) -> tuple[float, float]:
+    def lengths(step: Direction) -> tuple[float, float]:
         return _STEP / max(float(np.max(step[1] * inverse_s)), _STEP), _STEP / max(
             float(np.max(step[2] * inverse_z)), _STEP
         )
 
-    def products(step: Step, primal: float, dual: float) -> Floats:
-        return (s + primal * step[1]) * (z + dual * step[2]) / repulsion
+    def products(step: Direction, primal: float, dual: float) -> Floats:
+        return (s + primal * step[1]) * (z + dual * step[2]) / weighting
 
-    mu, target = float(s @ (z / repulsion) / plain.sum()), least_mu
-    change = target * repulsion - s * z
-    step = newton(change)
-    if mu > 2 * least_mu:
-        primal, dual = lengths(step)
-        target = max(mu * min(products(step, primal, dual).sum() / plain.sum() / mu, 1.0) ** 2, least_mu)
-        change = target * repulsion - s * z - step[1] * step[2] * min(1.0, 4 * primal * dual)
-        step = newton(change)
-    primal, dual = lengths(step)
-    for _ in range(_CORRECTIONS):
-        if min(primal, dual) > 0.8:
-            break
-        ahead = products(step, min(1.0, 1.5 * primal + 0.2), min(1.0, 1.5 * dual + 0.2))
-        change = change + repulsion * np.maximum(np.clip(ahead, 0.2 * target, 5 * target) - ahead, -5 * target)
-        corrected = newton(change)
-        if np.prod(lengths(corrected)) < 1.02 * primal * dual:
-            break
-        step, (primal, dual) = corrected, lengths(corrected)
-    return step, primal, dual
+    mu, steps, changes = float(s @ (z / weighting) / plain.sum()), dict[int, Direction](), list[Floats]()
+
+    def direction(target: Target) -> Step:
+        change, aim = target.mu * weighting - s * z, target.mu
+        if target.stage != PREDICTOR:
+            previous = steps[max(steps)]
+            if target.stage == MEHROTRA:
+                change -= previous[1] * previous[2] * min(1.0, 4 * target.primal * target.dual)
+            else:
+                ahead = products(previous, target.primal, target.dual)
+                change = changes[-1] + weighting * np.maximum(np.clip(ahead, 0.2 * aim, 5 * aim) - ahead, -5 * aim)
+        changes.append(change)
+        steps[target.stage] = newton(change)
+        return Step(target.stage, *lengths(steps[target.stage]))
+
+    def centring(predictor: Step) -> float | None:
+        if mu <= 2 * least_mu:
+            return None
+        reached = products(steps[PREDICTOR], predictor.primal, predictor.dual).sum() / plain.sum()
+        return float(max(mu * min(reached / mu, 1.0) ** 2, least_mu))
+
+    best = predictor_corrector(direction, centring, least_mu, _CORRECTIONS)
+    return steps[best.stage], best.primal, best.dual
