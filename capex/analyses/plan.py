@@ -5,12 +5,15 @@ from collections.abc import Callable
 from dataclasses import replace
 from functools import partial
 
+import numpy as np
+
 from capex.analyses.loss_of_load import method_for
 from capex.analyses.myopic import solve_in_order
 from capex.analyses.stochastic_value import with_stochastic_value
 from capex.errors import InputError
 from capex.methods.driver import Run
 from capex.model.formulation import Formulation, formulate
+from capex.model.limits.plan import with_least_slack
 from capex.model.mean_path import mean_path
 from capex.model.monotonicity import refusals
 from capex.planning.defaults import choose
@@ -64,4 +67,11 @@ def solve_study(
 
 def _solve(formulation: Formulation, settings: SolveSettings, session: Session) -> Run:
     assert settings.method is not None
-    return solve_problem(formulation.problem, settings, session, method_for(formulation, settings.method))
+    run = solve_problem(formulation.problem, settings, session, method_for(formulation, settings.method))
+    plan = run.solution.plan
+    if plan is None or not np.isfinite(plan.cost):
+        return run
+    decisions = with_least_slack(formulation.problem, plan.decisions)
+    cost = plan.cost - float(formulation.problem.decisions.cost @ (plan.decisions - decisions))
+    lower_bound, plan = min(run.solution.lower_bound, cost), replace(plan, decisions=decisions, cost=cost)
+    return replace(run, solution=replace(run.solution, lower_bound=lower_bound, plan=plan))

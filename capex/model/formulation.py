@@ -102,9 +102,3 @@ def _tree_node(decisions: Decisions, node: int, weight: float, scales: Floats, c
     capacities, offset = decisions.investment.in_service(node)
     inputs = widen(sp.vstack([capacities, Sparse((len(scales), capacities.shape[1]))], format="csr"), decisions.columns)
     return TreeNode(weight, inputs, np.r_[offset, scales], cost_offsets if cost_offsets.any() else None)
-
-
-def running_prices(study: Study, operated: pd.DataFrame) -> tuple[Floats, Floats]:
-    """The expected variable cost and cost of emissions, per MWh, for each node and site."""
-    costs, probabilities = RunningCosts(study, operated), study.probabilities.to_numpy()
-    return probabilities @ costs.variable(), probabilities @ costs.emission()

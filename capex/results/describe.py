@@ -13,12 +13,15 @@ from capex.model.formulation import Formulation
 from capex.results.adequacy import adequacy_tables
 from capex.results.capacities import capacity_table, line_table
 from capex.results.costs import cost_table
+from capex.results.economics import Economics
+from capex.results.emissions import emission_table
 from capex.results.energy import energy_table
 from capex.results.findings import Findings
 from capex.results.folder import DISPATCH
 from capex.results.frames import finished
 from capex.results.limits import limit_table, path_limit_table, plan_limit_table
 from capex.results.profiles import main_carrier
+from capex.results.report_details import report_details
 from capex.results.statistics import DispatchStatistics, Reader, shown_nodes
 from capex.results.yearly import Yearly
 from capex.study.study import Study
@@ -33,8 +36,11 @@ def describe(formulation: Formulation, solution: Solution, folder: Path, readers
         return Findings(summary={"study": _outline(study)})
     statistics = DispatchStatistics(formulation, plan.totals)
     dispatch = folder / DISPATCH if study.config.output.dispatch else None
+    # An evaluation's plan has no proven cost, and its duals are no prices.
+    economics = Economics(formulation, solution) if np.isfinite(plan.cost) else None
     if solution.operations is not None:
-        statistics.read(solution.operations, dispatch, readers)
+        everywhere = bool(readers) or solution.input_prices is not None  # with true duals, it takes no further solve
+        statistics.read(solution.operations, dispatch, [*readers, *([economics.add] if economics else [])], everywhere)
     elif dispatch is not None:
         logger.warning("%s is not written: no operation of this plan is known", DISPATCH)
     warnings = list(statistics.dissipation.warnings())
@@ -56,16 +62,20 @@ def describe(formulation: Formulation, solution: Solution, folder: Path, readers
     if_any = {
         "costs": costs,
         "energy": energy_table(statistics.yearly),
+        "emissions": emission_table(statistics.yearly),
         "limits": limits,
         "prices": pd.concat(statistics.prices) if statistics.prices else pd.DataFrame(),
         **adequacy_tables(statistics.yearly, statistics.short_hours, statistics.peak_unserved, limits),
     }
+    if_any |= economics.tables(statistics.yearly) if economics else {}
     tables |= {name: table for name, table in if_any.items() if len(table) or name == "costs"}
     if study.tree is not None:
         tables["nodes"] = _node_table(statistics.yearly, costs)
     summary = {"study": _outline(study), **_totals(statistics.yearly), "warnings": warnings}
     tables = {name: finished(formulation, table) for name, table in tables.items()}
-    return Findings(tables, summary, _details(formulation) | {"profiles": statistics.profiles})
+    return Findings(
+        tables, summary, _details(formulation) | report_details(formulation) | {"profiles": statistics.profiles}
+    )
 
 
 def _limits(yearly: Yearly, statistics: DispatchStatistics, assets: pd.DataFrame, solution: Solution) -> pd.DataFrame:

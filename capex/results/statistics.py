@@ -44,11 +44,13 @@ class DispatchStatistics:
         self.prices: list[pd.DataFrame] = []
         self.profiles: dict[str, dict[str, Any]] = {}
 
-    def read(self, operations: Operations, dispatch: Path | None, readers: Sequence[Reader] = ()) -> None:
+    def read(
+        self, operations: Operations, dispatch: Path | None, readers: Sequence[Reader] = (), everywhere: bool = False
+    ) -> None:
         """Look at the nodes that the report shows, or at all if need be. What is seen before a stop is kept."""
         formulation, shown = self._formulation, shown_nodes(self._formulation)
         unknown = np.isnan(self.yearly.series_costs).any() or (formulation.limits and np.isnan(self.yearly.flows).any())
-        everywhere = dispatch is not None or readers or self.short_hours_of_limits or unknown
+        everywhere = bool(everywhere or dispatch is not None or self.short_hours_of_limits or unknown)
         try:
             with ExitStack() as stack:
                 also = [*readers]

@@ -1,5 +1,6 @@
 # Electricity from 2030 to 2050. Rounded, illustrative figures in euros.
 # A cost that maps years to numbers is linear between them. Lifetimes are whole numbers of the five-year stages.
+# Forced outages are read only by `capex evaluate --draws`.
 
 solar:
   flows: {electricity: 1}
@@ -34,6 +35,9 @@ coal:
   variable_cost: 30
   emissions: 0.95
   fixed_cost: 45000
+  forced_outage_rate: 0.08
+  mean_time_to_repair: 48
+  outage_unit_size: 600
   retirable: true
 
 nuclear:
@@ -42,6 +46,9 @@ nuclear:
   minimum_output: 0.3
   variable_cost: 12
   fixed_cost: 110000
+  forced_outage_rate: 0.05
+  mean_time_to_repair: 48
+  outage_unit_size: 1000
 
 pumped_hydro:
   stores: electricity
@@ -59,6 +66,9 @@ ccgt:
   emissions: 0.35
   capital_cost: 900000
   fixed_cost: 24000
+  forced_outage_rate: 0.05
+  mean_time_to_repair: 48
+  outage_unit_size: 450
   lifetime: 30
   retirable: true
 
@@ -69,6 +79,9 @@ ocgt:
   emissions: 0.52
   capital_cost: 480000
   fixed_cost: 9000
+  forced_outage_rate: 0.04
+  mean_time_to_repair: 48
+  outage_unit_size: 150
   lifetime: 25
 
 battery:

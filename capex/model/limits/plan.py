@@ -16,6 +16,7 @@ from capex.model.limits.quantities import OF_PLAN
 from capex.model.nodes import demand_scales
 from capex.model.sums import bounds_of
 from capex.problem.lp import Floats, Sparse, selection, widen
+from capex.problem.problem import Problem
 from capex.study.fields import in_year
 from capex.study.limits import ReserveMargin
 from capex.study.study import Study
@@ -57,6 +58,20 @@ class PlanLimit:
 def add_plan_limits(study: Study, decisions: Decisions) -> list[PlanLimit]:
     margins = [row for margin in study.config.reserve_margins for row in _add_margin(study, decisions, margin)]
     return margins + list(_add_capacity_limits(study, decisions))
+
+
+def with_least_slack(problem: Problem, decisions: Floats) -> Floats:
+    """A method that stops inside its gap may pay a limit's penalty for more than the plan misses it by."""
+    lp, decisions = problem.decisions, decisions.copy()
+    read = [node.inputs for node in problem.nodes] + [one.terms for one in problem.couplings if one.terms is not None]
+    unread = np.ones(lp.columns, bool)
+    unread[np.concatenate([matrix.indices for matrix in read])] = False
+    for row in problem.row_names:
+        terms = lp.matrix[[row]]
+        for column in terms.indices[(terms.data == -1) & unread[terms.indices] & (lp.cost[terms.indices] > 0)]:
+            spare = lp.row_upper[row] - (terms @ decisions)[0]
+            decisions[column] -= np.clip(spare, 0, max(decisions[column], 0))
+    return decisions
 
 
 def firm_shares(study: Study) -> Floats:

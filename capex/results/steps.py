@@ -1,5 +1,0 @@
-"""The earlier name of `ScenarioDispatch`."""
-
-from capex.results.scenario_dispatch import ScenarioDispatch
-
-Steps = ScenarioDispatch
