@@ -301,9 +301,9 @@ def test_a_carbon_budget_holds_on_each_path(solve):
     assert rows.price.to_dict() == {"low": near(10), "high": near(40)}
 
 
-@pytest.mark.parametrize(("myopic", "optimum"), [(False, 10 * 2 * 30_000), (True, 10 * (18_760 + 10_000 + 30_000))])
+@pytest.mark.parametrize(("myopic", "optimum"), [(False, 10 * 2 * 30_000), (True, 10 * (27_520 + 10_000 + 30_000))])
 def test_a_myopic_node_builds_what_the_next_one_regrets(solve, myopic, optimum):
-    technologies = {"coal": built(10_000, 20, cost=1, emissions=1), "wind": built(30_000, 20)}
+    technologies = {"coal": built(10_000, 20, cost=2, emissions=1), "wind": built(30_000, 20)}
     ban = {"quantity": "emissions", "maximum": 0, "years": 2040}
     result = solve(
         optimum, technologies, list(map(site, technologies)), [1, 1], tree=TWO_STAGES, limits=[ban], myopic=myopic
@@ -408,7 +408,7 @@ def test_a_storage_needs_energy_to_be_firm(solve, keys, a_megawatt):
 
 def test_a_storage_that_dumps_by_its_losses_is_named(solve):
     """Each MWh earns 10. The battery takes 4 MW and gives 1 back."""
-    technologies = {"wind": plant(-10), "battery": store(duration=1, charge_efficiency=0.25)}
+    technologies = {"wind": plant(-10), "battery": store(duration=1, charge_efficiency=0.25, cycle_hours=1)}
     result = solve(-8760 * 10 * 4, technologies, [fixed("wind", 9), fixed("battery", 4)], [1, 1])
     (warning,) = result.summary["warnings"]
     assert "battery in A charges and discharges at once, which destroys 26,280 MWh" in warning

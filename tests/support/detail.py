@@ -6,8 +6,8 @@ import yaml
 from support.systems import random_study
 
 KEYS = (
-    "site_values", "hourly_costs", "scenario_values", "must_run", "commitment", "levels", "durations", "lines", "minimum",
-    "lost_load", "group_limits", "risk",
+    "site_values", "hourly_costs", "scenario_values", "must_run", "commitment", "levels", "durations", "lines",
+    "minimum", "lost_load", "group_limits", "risk",
 )  # fmt: skip
 TREE_KEYS = ("by_year", "node_demand", "node_costs", "budget", "build_rate", "margin")
 

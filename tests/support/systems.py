@@ -10,7 +10,8 @@ def write_study(folder, technologies, sites, series, lines=(), **config):
     system = folder / "system"
     system.mkdir(parents=True)
     regions = [site["region"] for site in sites] + [line[end] for line in lines for end in ("from", "to")]
-    regions += [region for columns in series.values() for region in columns]
+    others = {"all", *(line["line"] for line in lines)}
+    regions += [region for columns in series.values() for region in columns if region not in others]
     pd.DataFrame({"region": list(dict.fromkeys(regions))}).to_csv(system / "regions.csv", index=False)
     pd.DataFrame(sites).to_csv(system / "sites.csv", index=False)
     if lines:
