@@ -86,7 +86,8 @@ class _Sampler:
     def __init__(self, plan: FixedPlan, options: Options, session: Session, keys: dict[str, Any]) -> None:
         self._plan, self._options, self._session = plan, options, session
         self._keys = keys | {"seed": options.seed, "confidence": CONFIDENCE, "fingerprint": _digest(plan, options)}
-        self._draws, self._so_far = Draws(plan, options.seed, {}, 0), None
+        self._draws = Draws(plan, options.seed, {}, 0)
+        self._so_far: Operated | None = None
         if options.resume:
             self._resume()
 
@@ -177,7 +178,7 @@ def _finished(
     staging: Path,
     with_report: bool = True,
 ) -> Analysis:
-    figures = {
+    figures: dict[str, Any] = {
         "status": operated.status,
         "cost": float(tables["costs"].total.sum()),
         "operation_gap": operated.gap,

@@ -132,6 +132,9 @@ class _Total:
     coefficients: Floats
     constant: float
 
+    def at(self, decisions: Floats) -> float:
+        return float(self.coefficients @ decisions) + self.constant
+
 
 class _Explorer:
     def __init__(
@@ -165,9 +168,9 @@ class _Explorer:
     def find(self, technology: str, end: str) -> tuple[dict[str, Any], Result | None]:
         """What the summary records of one end, and its plan unless that is the optimum or there is none."""
         total, sign = self._total(technology), _ENDS[end]
-        start = float(total.coefficients @ self._decisions) + total.constant
+        start = total.at(self._decisions)
         search = self._search(total, sign, start)
-        found = {"capacity": start, "bound": start, "cost": self._optimum.objective, "plan": OPTIMUM}
+        found: dict[str, Any] = {"capacity": start, "bound": start, "cost": self._optimum.objective, "plan": OPTIMUM}
         if search is None:
             unlimited = {"capacity": math.inf, "bound": math.inf, "plan": ""}
             return found | unlimited | {"status": "optimal", "solves": 0}, None
@@ -236,10 +239,10 @@ class _Explorer:
         limit = sign * (total.constant - start) - move
         decisions = problem.decisions.with_rows(Sparse(-sign * total.coefficients[None]), np.r_[-np.inf], np.r_[limit])
         problem = replace(problem, decisions=decisions, start=self._decisions)
+        # A closing solve would be thrown away with all but the last trial.
+        settings = settings.model_copy(update={"prices": False})
         assert settings.method is not None
         try:
-            # A closing solve would be thrown away with all but the last trial.
-            settings = settings.model_copy(update={"prices": False})
             run = solve_problem(
                 problem, settings, session, method_for(replace(self._formulation, problem=problem), settings.method)
             )
@@ -248,9 +251,7 @@ class _Explorer:
         if run.status == "interrupted":
             raise stopping.Stopped
         plan, optimum = run.solution.plan, self._optimum.objective
-        moved = (
-            move if plan is None else max(sign * (total.coefficients @ plan.decisions + total.constant - start), move)
-        )
+        moved = move if plan is None else max(sign * (total.at(plan.decisions) - start), move)
         return Trial(move, float(moved), run.solution.lower_bound - optimum, run.objective - optimum), run
 
     def _describe(self, run: Run, condition: str, folder: Path) -> Findings:

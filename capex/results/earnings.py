@@ -28,6 +28,7 @@ _COMMITTED_STEPS = 60_000
 """Each committed plant that is not built takes an LP. Together they may span this many steps."""
 _NOISE = 2e-6
 """Of the mean demand: less capacity or trade than this counts as none."""
+_TRACE, _TRACE_HOURS = 1e-3, 100
 
 NO_MARKET = "nothing trades one of its carriers here, so that price is not determined"
 _TOO_LONG = "its commitment over so many steps takes too long to value"
@@ -59,6 +60,10 @@ class Earnings:
 
         self.noise = _NOISE * float(np.abs(catalog.yearly_demand).sum(axis=1).max(initial=0)) / 8760
         self.in_service: Flags = totals > self.noise
+        assets = formulation.investment.assets
+        self.trace = self.noise / _NOISE * _TRACE * np.where(assets.kind == "energy", _TRACE_HOURS, 1)
+        """For each asset, the most that a method may leave of it, within its gap, where none is best."""
+        self._sizeable: Flags = (totals > self.trace) | (self.in_service & (assets.existing > 0).to_numpy())
         self._flow_sites = self._study.flows.site.to_numpy(int)
         self._sum_by_site = selection(self._flow_sites, len(sites))
         self._committed = np.isin(sites.index, catalog.items("online"))
@@ -115,7 +120,8 @@ class Earnings:
         study, catalog, node = self._study, self._formulation.catalog, dispatch.node
         paid, paid_by_flow = self._payments(node, dispatch.scenario)
         sites = len(study.sites)
-        unbuilt = self._linked & ~(self.in_service[node, :sites] & ~self._lacks_energy(node))
+        sizeable = np.where(self._committed, self.in_service[node, :sites], self._sizeable[node, :sites])
+        unbuilt = self._linked & ~(sizeable & ~self._lacks_energy(node))
         options = np.flatnonzero(unbuilt & study.sites.buildable.to_numpy(bool))
         sums: dict[str, Floats] = {}
         margins = []
@@ -230,7 +236,8 @@ class Earnings:
             values[site] = Process(study.step_hours * margin, *bounds, ramp, cycle, commitment).profit()
             return
         if row.inflow or (cycle == study.steps and len(foresight_steps(study))):
-            self.notes[node, site] = _INFLOW if row.inflow else _FORESIGHT
+            if not self.in_service[node, site]:
+                self.notes[node, site] = _INFLOW if row.inflow else _FORESIGHT
             return
         catalog, energy = self._formulation.catalog, len(study.sites) + site
         buying = dispatch.prices[:, catalog.balance_of_storage[site]] + risk * row.charge_cost
@@ -241,9 +248,9 @@ class Earnings:
         shortest, longest = storage.useful_durations
         if np.isfinite(row.duration):
             values[site] = storage.profit(1, row.duration)
-        elif self.in_service[node, site]:
+        elif self._sizeable[node, site]:
             values[energy] = storage.profit(1 / shortest, 1)
-        elif self.in_service[node, energy]:
-            values[site] = replace(storage, minimum_level=0 * least, initial_level=np.nan).profit(1, longest)
-        else:
+        elif not self._sizeable[node, energy]:
             self.storages[node, site].append((weight, storage))
+        elif not self.in_service[node, site]:
+            values[site] = replace(storage, minimum_level=0 * least, initial_level=np.nan).profit(1, longest)

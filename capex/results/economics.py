@@ -164,7 +164,7 @@ class Economics:
         beside = values.summed(np.nan_to_num(total)) - new * values.years > self._earnings.noise * values.years
         joins = apart & (self._by_owner(beside * 1.0) > 0)
         earned = np.where(joins, spent + self._by_owner(np.where(new > 0, new * values.gain, 0)), earned)
-        in_service = self._by_owner((self._total > self._earnings.noise) * 1.0) > 0
+        in_service = self._by_owner((self._total > self._earnings.noise).astype(float)) > 0
         return np.where(
             self._by_owner(new) > 0, _ratio(earned, spent), np.where(in_service, _ratio(revenue, cost), np.nan)
         )

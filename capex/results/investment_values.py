@@ -23,7 +23,7 @@ from capex.results.earnings import Earnings
 
 _AT_A_BOUND = 5e-3
 """An interior point stays this near to a bound that binds, or nearer."""
-_MISFIT = 100.0
+_MISFIT, _NOT_PAYING = 100.0, 0.03
 _GOLDEN, _SECTIONS = (5**0.5 - 1) / 2, 20
 
 
@@ -77,12 +77,14 @@ class InvestmentValues:
         count = len(np.unique(investment.built_cells))
         options = np.zeros(self._total.size, bool)
         options[investment.decision_cells[:count]] = investment.lp.upper[:count] > 0
-        options = options.reshape(self._total.shape) & (self._new <= self._earnings.noise)
+        options = options.reshape(self._total.shape) & (self._new <= self._earnings.trace)
         options &= self._assets.unit_size.isna().to_numpy()
         shortfall = self.summed(np.nan_to_num(self.of_maximum) - np.nan_to_num(self.of_minimum)) - self.gain
         for node, site in self._storages_to_size(options):
             shortfall[node, [site, self._sites + site]] = self._storage_shortfalls(node, site)
         due = investment.annuity_factors * self.years
+        # Within its gap, a method may leave a trace of an option that does not pay.
+        options &= (self._new <= self._earnings.noise) | (shortfall > _NOT_PAYING * self.annuities * self.years)
         cut = np.where(options, np.maximum(shortfall, 0), np.nan) / np.where(due > 0, due, np.nan)
 
         costs, hours = investment.overnight_costs.copy(), sites.duration.to_numpy(float)
@@ -100,7 +102,8 @@ class InvestmentValues:
             self._assets.lead_time.to_numpy(float) * (study.tree is not None),
             self._assets.lifetime.to_numpy(float),
         )
-        built, served = [], []
+        built: list[Ints] = []
+        served: list[Ints] = []
         below = above = np.arange(len(nodes))
         while len(below) and not (built and study.config.myopic):
             age = (year[below] - year[above])[:, None] - lead
@@ -133,7 +136,7 @@ class InvestmentValues:
         values, at_prices = np.full(self._total.shape, np.nan), earnings.price_taking
         if duals is not None:
             weights = self.weights[self.operated, None]
-            of_duals = -duals[:, : values.shape[1]] / np.where(weights > 0, weights, np.nan)
+            of_duals = -np.asarray(duals)[:, : self._total.shape[1]] / np.where(weights > 0, weights, np.nan)
             at_prices = np.where(np.isnan(at_prices) & earnings.in_service, of_duals, at_prices)
         values[self.operated] = np.where(earnings.without_market() & ~earnings.in_service, np.nan, at_prices)
         return values

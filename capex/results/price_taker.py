@@ -42,8 +42,8 @@ class Process:
         from capex.results.scalar_control import best_value  # numba loads slowly, and most studies need none of it
 
         no_slopes, ramp = np.zeros((len(self.margin), 1)), min(self.ramp, float(self.upper.max()))
-        arrays = (np.array(each, float) for each in (self.margin, self.lower, self.upper))
-        return best_value(no_slopes, np.array([2 * ramp]), -ramp, 1.0, *arrays, self.cycle, np.nan)
+        margin, lower, upper = (np.array(each, float) for each in (self.margin, self.lower, self.upper))
+        return best_value(no_slopes, np.array([2 * ramp]), -ramp, 1.0, margin, lower, upper, self.cycle, np.nan)
 
 
 @dataclass(frozen=True)

@@ -119,7 +119,7 @@ def _across_sites(values: Iterable[Any], default: Any) -> Any:
 
 
 def _limits(study: Study) -> Rows:
-    entries = [(limit, limit.quantity) for limit in study.config.limits]
+    entries: list[tuple[Any, str]] = [(limit, limit.quantity) for limit in study.config.limits]
     entries += [(margin, "reserve margin") for margin in study.config.reserve_margins]
     rows = [["Limit", "Quantity", "Terms"]]
     for entry, quantity in entries:

@@ -9,7 +9,7 @@ segments into them (the supremal convolution of two concave functions), and the 
 A storage's level is such a state, and so is the output of a plant with a ramp limit.
 """
 
-from typing import cast
+from typing import Any, cast
 
 import numba
 import numpy as np
@@ -22,11 +22,12 @@ _SAMPLES, _GOLDEN, _PENALTY = 9, (5**0.5 - 1) / 2, 1e100
 
 def _compiled(function: Function) -> Function:
     """Compiled at its first call, and kept in a folder that can be written."""
-    before, numba.config.CACHE_DIR = numba.config.CACHE_DIR, str(cache_folder())
+    config: Any = numba.config
+    before, config.CACHE_DIR = config.CACHE_DIR, str(cache_folder())
     try:
         return cast(Function, numba.njit(cache=True)(function))
     finally:
-        numba.config.CACHE_DIR = before
+        config.CACHE_DIR = before
 
 
 @_compiled

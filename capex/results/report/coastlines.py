@@ -27,7 +27,7 @@ def backdrop(west: float, east: float, south: float, north: float, squeeze: floa
         for kind, path in _paths(index, points, box, least_area=(span * 111 / 150) ** 2):
             if kind in paths:
                 paths[kind] += [path * [squeeze, 1], np.full((1, 2), np.nan)]
-    styles = {
+    styles: dict[str, dict[str, Any]] = {
         _LAND: {"fill": "toself", "fillcolor": "#f3f1ea", "line": {"color": "#b9c4cc", "width": 0.7}},
         _LAKE: {"fill": "toself", "fillcolor": "#e9f1f6", "line": {"color": "#b9c4cc", "width": 0.5}},
         _BORDER: {"line": {"color": "#d4d0c4", "width": 0.8}},

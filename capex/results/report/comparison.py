@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 from itertools import cycle
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -86,7 +87,12 @@ def _differences(table: pd.DataFrame, suffix: str) -> Figure:
         "array": numbers((table.greatest_difference - table.difference) / divisor),
         "arrayminus": numbers((table.difference - table.least_difference) / divisor),
     }
-    bars = {"type": "bar", "orientation": "h", "y": texts(table.variant), "x": numbers(table.difference / divisor)}
+    bars: dict[str, Any] = {
+        "type": "bar",
+        "orientation": "h",
+        "y": texts(table.variant),
+        "x": numbers(table.difference / divisor),
+    }
     bars |= {"marker": {"color": [GREY if within else ACCENT for within in table.within_gaps]}, "width": 0.6}
     bars["error_x"] = {"type": "data", "symmetric": False, "color": INK, "thickness": 1, **whiskers}
     layout = {

@@ -21,7 +21,7 @@ def evaluation_page(report: ReportData) -> Page:
     if "eens" in summary:
         headlines.append(("EENS, MWh a year", with_interval(summary, "eens")))
         headlines.append(("LOLE, hours a year", with_interval(summary, "lole")))
-    makers = (_system, operation.adequacy, _draws, _shortages, plan.limits, operation.hardest_week)
+    makers = [_system, operation.adequacy, _draws, _shortages, plan.limits, operation.hardest_week]
     makers += (operation.storage_levels, plan.costs, plan.capacities, operation.energy_balance, economics.emissions)
     sections = [make(report) for make in (*makers, assumptions.assumptions)]
     return Page("Evaluation of a plan", report.scope, headlines, " ".join(evaluation_notes(summary)), sections)

@@ -116,16 +116,16 @@ def _dispatch(report: ReportData, week: dict[str, Any]) -> Figure:
         table = pd.concat([table, pd.Series(week["unserved"], name="unserved")], axis=1)
     divisor, unit = unit_for(week["demand"], POWER)
     colours, date, step = report.colours | _OTHER_COLOURS, week.get("first_date"), report.study["step_hours"]
-    clock = dated(date, 0, step) if date else (week["first_hour"], step)
+    first, spacing = dated(date, 0, step) if date else (week["first_hour"], step)
     data = []
     for name, power in table.items():
         colour, in_legend = colours.get(str(name), GREY), False
         for side, values in (("supply", power.clip(lower=0)), ("use", power.clip(upper=0))):
             if values.any():
                 area = {"stackgroup": side, "fillcolor": colour, "legendgroup": str(name), "showlegend": not in_legend}
-                data.append(curve(str(name), values / divisor, colour, *clock, width=0) | area)
+                data.append(curve(str(name), values / divisor, colour, first, spacing, width=0) | area)
                 in_legend = True
-    data.append(curve("demand", np.array(week["demand"]) / divisor, INK, *clock, width=2))
+    data.append(curve("demand", np.array(week["demand"]) / divisor, INK, first, spacing, width=2))
     hours = axis("hour", dtick=24) if len(table) * step > 72 else axis("hour")
     hours = time_axis(date, len(table) * step) if date else hours
     return {"data": data, "layout": {"xaxis": hours, "yaxis": axis(unit), "height": 460}}
@@ -159,7 +159,7 @@ def _duration_curves(curves: dict[str, Any], unit: str) -> Figure:
     values = np.array([kept["all"] for kept in curves.values()])
     highest = [kept.get("peak", kept["all"])[0] for kept in curves.values()]
     shares = numbers(np.r_[0, (np.arange(values.shape[1]) + 0.5) * 100 / values.shape[1]])
-    data = [
+    data: list[dict[str, Any]] = [
         {
             "mode": "lines",
             "name": text(region),

@@ -16,7 +16,9 @@ def pathway(report: ReportData) -> Section:
     if report.has_tree and len(result.capacities):
         carriers = result.capacities.technology.map(report.details["carrier_of_technology"])
         for carrier in report.main_first(carriers.dropna()):
-            tables = {"Capacity": (by_year(result, result.capacities[carriers == carrier], "total"), POWER, "")}
+            tables: dict[str, tuple[pd.DataFrame, Any, str]] = {
+                "Capacity": (by_year(result, result.capacities[carriers == carrier], "total"), POWER, "")
+            }
             if len(energy := result.energy):
                 made = energy[(energy.carrier == carrier) & (energy.kind == "process") & ~(energy.energy <= 0)]
                 if made.energy.notna().all():
