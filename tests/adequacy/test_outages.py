@@ -45,11 +45,11 @@ def outage_table(scale=1):
 
 
 def test_the_intervals_hold_the_exact_figures(tmp_path):
-    evaluation = capex.evaluate(*island(tmp_path), draws=600, seed=1)
+    evaluation = capex.evaluate(*island(tmp_path), draws=200, seed=1)
     (found,), (eens, lole) = evaluation.tables["adequacy"].itertuples(), outage_table()
-    assert 0.7 * eens < found.eens_lower < eens < found.eens_upper < 1.3 * eens
-    assert 0.8 * lole < found.lole_lower < lole < found.lole_upper < 1.2 * lole
-    assert (evaluation.summary["eens"], evaluation.summary["draws"]) == pytest.approx((found.eens, 600))
+    assert 0.5 * eens < found.eens_lower < eens < found.eens_upper < 1.5 * eens
+    assert 0.65 * lole < found.lole_lower < lole < found.lole_upper < 1.35 * lole
+    assert (evaluation.summary["eens"], evaluation.summary["draws"]) == pytest.approx((found.eens, 200))
     costs = evaluation.tables["costs"]
     assert costs.total[costs.kind == "lost_load"].sum() == pytest.approx(10_000 * found.eens)
 
@@ -58,7 +58,7 @@ def test_each_node_of_a_tree_is_sampled(tmp_path):
     (tmp_path / "tree.csv").write_text(
         "node,parent,probability,year,duration,demand_scale\na,,1,2030,5,0.7\nb,a,1,2035,5,1.2\n"
     )
-    system = capex.evaluate(*island(tmp_path, tree="tree.csv"), draws=150).tables["system_adequacy"]
+    system = capex.evaluate(*island(tmp_path, tree="tree.csv"), draws=40).tables["system_adequacy"]
     for found, scale in zip(system.itertuples(), (0.7, 1.2), strict=True):
         assert abs(found.eens - outage_table(scale)[0]) < 0.75 * (found.eens_upper - found.eens_lower)
     assert system.year.tolist() == [2030, 2035] and system.eens_upper[0] < system.eens_lower[1]

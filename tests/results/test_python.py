@@ -20,6 +20,7 @@ def test_the_page_runs(tmp_path, monkeypatch):
     exec("\n".join(re.findall(r"```python\n(.*?)```", PAGE, re.DOTALL)), names)
     assert names["result"].status == "optimal"
     assert names["wind"].shape == (2, 24)
+    assert list(names["variants"].results) == ["base", "carbon-100", "carbon-200"]
     assert {path.name for path in tmp_path.iterdir()} == {"study", "results"}
 
 

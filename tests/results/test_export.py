@@ -1,0 +1,98 @@
+"""`capex export`: the workbook as openpyxl reads it, and the IAMC file as pyam does."""
+
+import importlib.util
+import json
+import os
+import shutil
+import subprocess
+import sys
+from pathlib import Path
+
+import openpyxl
+import pandas as pd
+import pytest
+from click.testing import CliRunner
+from support.town import GAS_MWH, town
+
+import capex
+from capex.cli import main
+
+FORMULA = "=SUM(1,2)|x"
+READ_WITH_PYAM = """
+import sys, pyam
+data = pyam.IamDataFrame(sys.argv[1])
+assert data.check_aggregate("Capacity|Electricity") is None
+assert data.check_aggregate_region("Emissions|CO2", region="Total") is None
+rows = data.filter(variable="Emissions|CO2", region="Total").data
+print(rows[["scenario", "year", "unit", "value"]].to_json(orient="values"))
+"""
+
+
+@pytest.fixture(scope="module")
+def exported(tmp_path_factory):
+    folder = tmp_path_factory.mktemp("export")
+    (folder / "tree.csv").write_text(
+        "node,parent,probability,year,duration,demand_scale\nnow,,1,2030,5,1\nlow,now,0.5,2035,5,1\n007,now,0.5,2035,5,2\n"
+    )
+    config = town(folder, gas=FORMULA, tree="../tree.csv", title="Town", currency="EUR")
+    capex.solve(config, {"output.report": False}, output=folder / "out")
+    for _ in range(2):
+        done = CliRunner().invoke(main, ["export", str(folder / "out")])
+        assert done.exit_code == 0, done.output
+    return folder / "out"
+
+
+def test_the_workbook_has_units_and_years_and_names_stay_text(exported):
+    book = openpyxl.load_workbook(exported / "results.xlsx")
+    assert {"summary", "capacities", "economics", "emissions", "config"} <= set(book.sheetnames)
+    assert "iamc" not in book.sheetnames
+    assert {cell.data_type for sheet in book for row in sheet.iter_rows() for cell in row} <= {"s", "n", "b"}
+    header, *rows = book["capacities"].values
+    assert header[:5] == ("node", "year", "region", "technology", "existing (MW)")
+    assert ("007", 2035, "A", FORMULA, 0, 100, 0, 200) in [row[:8] for row in rows]
+    assert "total (EUR, discounted)" in next(book["costs"].values)
+
+
+def test_every_figure_of_a_solve_has_a_unit(exported):
+    names = [name for name, table in capex.read_result(exported).tables.items() if len(table) and name != "iamc"]
+    sheets = pd.read_excel(exported / "results.xlsx", sheet_name=names)
+    bare = {
+        name
+        for sheet in sheets.values()
+        for name in sheet.dropna(axis=1, how="all").select_dtypes("number")
+        if "(" not in name
+    }
+    assert bare == {"year", "iteration"}
+
+
+def test_pyam_reads_the_iamc_file(exported):
+    python = os.environ.get("PYAM_PYTHON") or (sys.executable if importlib.util.find_spec("pyam") else None)
+    if python is None:
+        pytest.skip("pyam is not installed, and PYAM_PYTHON names no Python that has it")
+    done = subprocess.run(
+        [python, "-c", READ_WITH_PYAM, exported / "iamc.csv"], capture_output=True, text=True, check=False
+    )
+    assert done.returncode == 0, done.stderr
+    found = {tuple(key): value for *key, value in json.loads(done.stdout.splitlines()[-1])}
+    assert len(found) == 4
+    assert found["Town, to low", 2035, "Mt CO2/yr"] == pytest.approx(0.5 * GAS_MWH / 1e6)
+    assert found["Town, to 007", 2035, "Mt CO2/yr"] == pytest.approx(0.5 * (GAS_MWH + 70 * 8760) / 1e6)
+
+
+def test_an_old_result_is_exported_and_no_file_of_the_user_is_replaced(tmp_path):
+    folder = shutil.copytree(Path(__file__).parents[1] / "stored/format-1/results", tmp_path / "old")
+    (folder / "results.xlsx").write_text("mine")
+    for output in (None, folder.parent / "elsewhere"):
+        if output:
+            capex.export(folder, output=output, year=2040)
+        with pytest.raises(capex.InputError, match="would replace"):
+            capex.export(folder, output=output, year=2040)
+    assert (folder / "results.xlsx").read_text() == "mine"
+    assert list(pd.read_csv(tmp_path / "elsewhere/iamc.csv")) == [
+        "Model",
+        "Scenario",
+        "Region",
+        "Variable",
+        "Unit",
+        "2040",
+    ]
