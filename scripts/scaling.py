@@ -4,7 +4,8 @@ python scripts/scaling.py --regions 33 --hours 768 --periods 32     a few iterat
 python scripts/scaling.py --latency                                 empty rounds, as calls of actors and as dask's tasks
 
 The example's weather is synthetic. CPU times and bytes hold with more workers than cores; wall times do not. The
-scheduler's heartbeats cost the main process by the second, so its idle rate is given too. No checkpoint is saved.
+scheduler's heartbeats cost the main process by the second, so its idle rate is given too. The iterate is not
+saved, which also happens by the clock.
 """
 
 import os
@@ -26,6 +27,7 @@ from capex.cluster.host import Call
 from capex.cluster.launcher import warm_up
 from capex.cluster.start import start
 from capex.examples import write_example
+from capex.methods.interior_point import solver
 from capex.planning.defaults import choose
 from capex.planning.session import open_session
 from capex.problem.lp import Lp
@@ -44,7 +46,7 @@ def iterations(config: Path, hours: int, periods: int | None, workers: int, coun
     solve = {"method": "interior-point", "periods": periods, "gap": 0}
     # Forked workers share most of their memory, which the estimate that guards a run does not count on.
     study = capex.load(config, {"horizon.hours": hours, "solve": solve, "cluster": {"workers": workers, "memory": 1e4}})
-    readings = []
+    readings, solver._SAVE_SHARE = [], 0.0
 
     def read(iteration: capex.Iteration) -> None:
         usage, family = session.usage, psutil.Process().children(recursive=True)

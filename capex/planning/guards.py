@@ -7,6 +7,7 @@ from pathlib import Path
 from capex.cluster.resources import GIB
 from capex.cluster.start import local_memory, local_workers
 from capex.errors import Fault, InputError
+from capex.planning.job_size import most_useful_workers
 from capex.planning.sizing import Size, estimate
 from capex.settings.cluster import ClusterSettings
 from capex.study.messages import shown
@@ -29,7 +30,8 @@ def fit_cluster(study: Study) -> ClusterSettings:
     a_worker = estimate(study, 2).memory_gib - size.memory_gib
     fitting = int((memory - size.memory_gib) / a_worker)
     if cluster.workers is None:
-        return cluster.model_copy(update={"workers": min(local_workers(cluster), size.blocks, fitting)})
+        workers = min(local_workers(cluster), most_useful_workers(study, size), fitting)
+        return cluster.model_copy(update={"workers": workers})
     if cluster.workers > fitting:
         size, remedy = estimate(study, cluster.workers + 1), f"Lower cluster.workers to {fitting}"
         raise InputError(_too_large(size, memory, f" on {cluster.workers} workers", remedy))

@@ -1,9 +1,15 @@
+from dataclasses import replace
+
 import pytest
 
 from capex.cluster import resources
 from capex.errors import InputError
+from capex.examples import write_example
+from capex.planning.defaults import choose
 from capex.planning.guards import fit_cluster
+from capex.planning.job_size import job_size
 from capex.planning.sizing import estimate
+from capex.settings.cluster import ClusterSettings
 from capex.study.assembly import load_study
 
 
@@ -29,6 +35,21 @@ def test_a_study_that_does_not_fit_is_refused_with_the_estimate_and_a_remedy(sma
     with pytest.raises(InputError, match=r"by monolithic, and the run has 0.1 GiB. Set solve.method to benders"):
         fitted(small, "cluster.memory=0.1", "solve.method=monolithic")
     assert fitted(small, "cluster.memory=0.1", "cluster.scheduler=127.0.0.1:1").scheduler
+
+
+def test_on_the_suggested_jobs_a_study_gets_the_method_that_this_machine_has_no_room_for(tmp_path):
+    write_example(tmp_path, name="power", regions=15, years=2)
+    study = load_study(tmp_path / "config.yaml", ["cluster.memory=0.5"])
+    size = job_size(study)
+    assert (choose(study).method, size.method) == ("benders", "interior-point")
+    assert 8 < size.jobs * size.cores < estimate(study).blocks
+    jobs = {"kind": "slurm", "jobs": size.jobs, "cores": size.cores, "memory": size.memory_gib}
+
+    def method_on(jobs):
+        config = study.config.model_copy(update={"cluster": ClusterSettings(jobqueue=jobs)})
+        return choose(replace(study, config=config)).method
+
+    assert (method_on(jobs), method_on(jobs | {"jobs": 1, "memory": 0.5})) == ("interior-point", "benders")
 
 
 @pytest.mark.parametrize(

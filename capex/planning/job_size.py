@@ -1,0 +1,70 @@
+"""How many cores a study has use for, and what to ask a batch system for. docs/cluster.md has the measurements.
+
+An interior-point iteration on C workers takes about `work / C + C * serial`. `work` is the workers' CPU time, and
+`serial` is what each worker adds to the main process's: its messages, and its Schur complement over the state
+variables that it shares. That is least at `C = sqrt(work / serial)`, where the workers wait for half of the time.
+"""
+
+import math
+from dataclasses import dataclass, replace
+
+from capex.cluster.resources import GIB
+from capex.planning.sizing import Size, estimate
+from capex.settings.cluster import ClusterSettings
+from capex.study.study import Study
+
+_CORES_A_JOB, _MOST_GIB_A_JOB = 32, 192
+_CORES_FOR_CUTS = 64
+"""The master problem of the other methods does not shrink with more workers, and beyond this it sets the pace."""
+_MARGIN = 1.7
+"""On the estimated memory. With less, `interior-point` might not be the default."""
+_MAIN_GIB, _MAIN_BYTES_A_COLUMN = 1, 60
+
+
+@dataclass(frozen=True)
+class JobSize:
+    method: str
+    """The default on a cluster that has the memory, which may not be the default here."""
+    jobs: int
+    cores: int
+    """Of one job, as is `memory_gib`."""
+    memory_gib: int
+    main_gib: int
+
+    def __str__(self) -> str:
+        size = f"{self.cores} core{'s' * (self.cores > 1)} and {self.memory_gib} GiB"
+        if self.jobs == 1:
+            return f"an estimated 1 job of {size}, for {self.method}"
+        main = f"{self.main_gib} GiB for the main process"
+        return f"an estimated {self.jobs} jobs of {size} each, and {main}, for {self.method}"
+
+
+def iteration_seconds(study: Study, size: Size) -> tuple[float, float]:
+    """`work` and `serial`. Both grow with the capacities that a block reads."""
+    capacities = len(study.sites) + len(study.lines)
+    return size.columns * (0.25e-6 + 2e-9 * capacities), 0.002 + 0.01 * (capacities / 400) ** 2
+
+
+def most_useful_workers(study: Study, size: Size) -> int:
+    """With more, the run is no faster."""
+    if size.method != "interior-point":
+        return size.blocks
+    work, serial = iteration_seconds(study, size)
+    return min(size.blocks, math.ceil(math.sqrt(work / serial)))
+
+
+def job_size(study: Study) -> JobSize:
+    """Under `interior-point`, so many cores that they work for two thirds of the time."""
+    unlimited = ClusterSettings.model_validate({"memory": 1e9})
+    study = replace(study, config=study.config.model_copy(update={"cluster": unlimited}))
+    size = estimate(study, 1)
+    if size.method == "interior-point":
+        work, serial = iteration_seconds(study, size)
+        cores = min(size.blocks, math.ceil(math.sqrt(work / serial / 2)))
+    else:
+        cores = min(size.blocks, _CORES_FOR_CUTS)
+    memory = _MARGIN * estimate(study, cores + 1).memory_gib
+    main = _MAIN_GIB + _MAIN_BYTES_A_COLUMN * size.columns / GIB * (size.method == "interior-point")
+    jobs = min(cores, max(math.ceil(cores / _CORES_A_JOB), math.ceil(memory / _MOST_GIB_A_JOB)))
+    a_job = memory + main - _MAIN_GIB if jobs == 1 else memory / jobs
+    return JobSize(size.method, jobs, math.ceil(cores / jobs), math.ceil(a_job), math.ceil(main))
