@@ -15,7 +15,7 @@ logger = logging.getLogger(__name__)
 
 _METHODS = ("interior-point", "benders", "monolithic")
 _WHOLE_COLUMNS = 10_000
-_BLOCK_STEPS = 120
+_BLOCK_STEPS, _LEAST_BLOCK_STEPS = 120, 8
 _BLOCK_COLUMNS = 10_000
 _LEAST_BLOCKS = 4
 
@@ -55,9 +55,9 @@ def _periods(method: MethodName, labelled: LabelledLp, axes: Axes, workers: int)
     if method == "monolithic":
         return 1
     if method == "interior-point":
-        # At least two blocks a worker, and as many for each worker.
+        # At least two blocks a worker, and equally many for each. Very short blocks would be mostly state variables.
         periods = max(round(axes.steps / _BLOCK_STEPS), math.ceil(2 * workers / axes.scenario_count))
-        multiple = workers // math.gcd(workers, axes.scenario_count)
-        return periods if periods == 1 else multiple * math.ceil(periods / multiple)
+        multiple = workers // math.gcd(workers, axes.scenario_count) if periods > 1 else 1
+        return min(multiple * math.ceil(periods / multiple), max(axes.steps // _LEAST_BLOCK_STEPS, 1))
     blocks = max(labelled.lp.columns / _BLOCK_COLUMNS, _LEAST_BLOCKS)
     return round(max(axes.steps / _BLOCK_STEPS, blocks / axes.scenario_count, 1))

@@ -10,9 +10,10 @@ from capex.errors import Fault, InfeasibleError, InputError
 from capex.interop.axes import Axes, Position
 from capex.interop.reading import LabelledLp
 from capex.interop.row_roles import classify_rows
-from capex.problem.block import Places
+from capex.problem.block import Block, Places
 from capex.problem.lp import Floats, Ints, Lp, Sparse, row_of_entries
 from capex.problem.problem import BuiltBlocks, Coupling, Problem, TreeNode
+from capex.problem.sharing import shared_with
 from capex.problem.split import OUTSIDE, Layout, split
 
 _TYPICAL_COST = 32.0
@@ -62,7 +63,10 @@ def partition(labelled: LabelledLp, axes: Axes, periods: int, integers_in_blocks
     weights = _scenario_weights(lp.cost[~first_stage], scenarios[column_block[~first_stage]])[scenarios]
     matrix, sum_weights = _with_unit_allocations(lp.matrix, layout, len(cells))
     unweighted = replace(lp, cost=lp.cost / np.r_[weights, 1][column_block], matrix=matrix)
-    blocks = dict(enumerate(split(unweighted, layout, range(len(cells)))))
+    del columns, rows, cell
+    blocks: dict[int, Block] = {}
+    for count, block in enumerate(split(unweighted, layout, range(len(cells)))):
+        blocks[count] = shared_with(block, blocks[count - 1]) if count else block
     decision_lp, decision_rows = _first_stage(labelled, decisions, roles.first_stage)
     problem = Problem(
         decisions=decision_lp,

@@ -13,6 +13,7 @@ from capex.interop.axes import Axes, find_axes
 from capex.interop.conflicts import ConflictError, conflict_error, find_conflict
 from capex.interop.defaults import choose
 from capex.interop.dimensions import detect_axes
+from capex.interop.heap import trim_heap
 from capex.interop.partition import partition
 from capex.interop.reading import LabelledLp
 from capex.interop.writing import Written, forget_solution, write_back
@@ -109,10 +110,12 @@ def _solve(
     try:
         with session.phase("build"):
             parts = partition(labelled, axes, settings.periods, integers_in_blocks=settings.method == "monolithic")
+            trim_heap()
         run = solve_problem(parts.problem, settings, session)
     except InfeasibleError as error:
         raise _explained(error, labelled, axes, settings, session) from None
     with session.phase("results"):
+        trim_heap()
         worse = to_beat is not None and run.status != "optimal" and run.gap >= to_beat.gap
         written = None if worse else write_back(parts, run)
     if written and run.check:
