@@ -205,7 +205,9 @@ def test_the_interior_point_method_goes_back_when_a_worker_dies(small, executor,
         return run(job, calls)
 
     monkeypatch.setattr(executor, "run", run_or_kill)
-    assert_brackets(solve_study(small[0], "solve.method=interior-point", executor=executor)[0], small[1])
+    solved, _ = solve_study(small[0], "solve.method=interior-point", executor=executor)
+    assert_brackets(solved, small[1])
+    assert solved.solved_by == "interior-point"
     assert caplog.text.count("going back") == 1
 
 

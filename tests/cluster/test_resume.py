@@ -20,7 +20,7 @@ from capex.planning import checkpoints
 from capex.results.checkpoint import read_checkpoint
 from capex.results.result import read_result
 
-HERE = ["cluster.workers=0", "output.report=false"]
+HERE = ["cluster.workers=0", "output.report=false", "solve.prices=false"]
 
 
 def run(config, folder, *overrides, **options):
@@ -48,10 +48,10 @@ def stopped(four_iterations, tmp_path):
 @pytest.mark.parametrize("method", sorted(registry._METHODS.keys() - {"monolithic"}))
 def test_every_iterative_method_goes_on_after_a_limit(small, tmp_path, method):
     config, optimum = small
-    first = run(config, tmp_path, f"solve.method={method}", "solve.gap=0", "solve.max_iterations=2")
+    first = run(config, tmp_path, f"solve.method={method}", "solve.gap=0", "solve.max_iterations=1")
     saved, seen = read_checkpoint(tmp_path / "checkpoint.npz"), []
     second = run(config, tmp_path, "solve.gap=0.0005", "solve.periods=null", resume=True, progress=seen.append)
-    assert (first.status, len(saved.iterations), seen[0].iteration) == ("iteration_limit", 2, 3)
+    assert (first.status, len(saved.iterations), seen[0].iteration) == ("iteration_limit", 1, 2)
     assert seen[0].lower_bound >= saved.iterations[-1].lower_bound
     assert seen[0].upper_bound <= saved.iterations[-1].upper_bound
     assert second.summary["subproblem_solves"] >= saved.subproblem_solves
@@ -67,6 +67,7 @@ def test_the_interior_point_method_goes_on_from_its_iterate(small, tmp_path):
     second = run(small[0], tmp_path, resume=True, progress=seen.append)
     assert (first.status, seen[0].iteration) == ("iteration_limit", 8)
     assert second.summary["iterations"] <= whole.summary["iterations"] + 2
+    assert second.summary["solved_by"] == "interior-point"
     assert_optimal(second, small[1])
 
 

@@ -16,25 +16,27 @@ from capex.results.checkpoint import read_checkpoint
 HELD = """
 import sys, time
 from capex.cli import main
-from capex.methods.benders.benders import Benders
+from capex.methods.registry import method_named
 from capex.problem import stopping
 
-def iterate(self, iterate=Benders.iterate):
+method = method_named(sys.argv[-1].partition("=")[2])
+
+def iterate(self, iterate=method.iterate):
     for number, progress in enumerate(iterate(self), 1):
         yield progress
         while number == 5:
             stopping.check()
             time.sleep(0.01)
 
-Benders.iterate = iterate
+method.iterate = iterate
 main(sys.argv[1:])
 """
 
 
-def held_run(spawn, config, tmp_path):
+def held_run(spawn, config, tmp_path, method="benders"):
     (tmp_path / "held.py").write_text(HELD)
     options = ["--set", "cluster.workers=2", "--set", "output.report=false", "--output", tmp_path / "out"]
-    process = spawn("held.py", "solve", config, *options, start_new_session=True)
+    process = spawn("held.py", "solve", config, *options, "--set", f"solve.method={method}", start_new_session=True)
     eventually(lambda: re.search(r"iteration 5\b", process.log.read_text()) or process.poll() is not None)
     assert process.poll() is None, process.log.read_text()
     family = process.children(recursive=True)
@@ -42,9 +44,12 @@ def held_run(spawn, config, tmp_path):
     return process, family
 
 
-@pytest.mark.parametrize("number", [pytest.param(signal.SIGINT, marks=pytest.mark.slow), signal.SIGTERM])
-def test_a_signal_writes_the_best_plan_and_a_checkpoint_and_leaves_no_process(small, spawn, tmp_path, number):
-    process, family = held_run(spawn, small[0], tmp_path)
+@pytest.mark.parametrize(
+    ("method", "number"),
+    [pytest.param("benders", signal.SIGINT, marks=pytest.mark.slow), ("interior-point", signal.SIGTERM)],
+)
+def test_a_signal_writes_the_best_plan_and_a_checkpoint_and_leaves_no_process(small, spawn, tmp_path, method, number):
+    process, family = held_run(spawn, small[0], tmp_path, method)
     for member in (*family, process):  # as a batch system does
         os.kill(member.pid, number)
     assert process.wait(120) == 3
@@ -58,6 +63,14 @@ def test_a_signal_writes_the_best_plan_and_a_checkpoint_and_leaves_no_process(sm
         "Traceback|HiGHS|distributed|asyncio|Lost the worker|resource_tracker", process.log.read_text()
     )
 
+    seen, here = [], ["cluster.workers=0", "output.report=false"]
+    resumed = solve(small[0], here, output=tmp_path / "out", resume=True, progress=seen.append)
+    assert seen[0].iteration == 6 and seen[0].upper_bound <= summary["objective"] * (1 + 1e-12)
+    assert (resumed.status, resumed.summary["solved_by"]) == ("optimal", method)
+    if method == "interior-point":  # it has lost no step
+        unbroken = solve(small[0], [*here, f"solve.method={method}"])
+        assert resumed.summary["iterations"] <= unbroken.summary["iterations"] + 1
+
 
 def test_a_killed_run_leaves_no_process_and_no_lock_and_resumes_on_other_workers(small, spawn, tmp_path):
     config, optimum = small
@@ -66,7 +79,9 @@ def test_a_killed_run_leaves_no_process_and_no_lock_and_resumes_on_other_workers
     process.kill()
     eventually(lambda: all(map(ended, family)))
     seen = []
-    result = solve(config, ["cluster.workers=0"], output=tmp_path / "out", resume=True, progress=seen.append)
+    result = solve(
+        config, ["cluster.workers=0", "solve.prices=false"], output=tmp_path / "out", resume=True, progress=seen.append
+    )
     assert seen[0].iteration == 6
     assert result.status == "optimal"
     assert result.objective == pytest.approx(optimum, rel=1e-4 + TOLERANCE)
