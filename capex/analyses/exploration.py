@@ -185,7 +185,7 @@ class _Explorer:
             while not search.finished and status == "optimal":
                 trial, run = solve(search.next_move())
                 search.trials.append(trial)
-                logger.info("%s MW costs %s more", figure(start + sign * trial.moved), self._excess(trial))
+                logger.info("%s MW %s", figure(start + sign * trial.moved), self._excess(trial))
                 if run is not None and run.status != "optimal":
                     status = run.status
                 elif len(search.trials) == _MOST_TRIALS and not search.finished:
@@ -260,7 +260,9 @@ class _Explorer:
         return replace(findings, summary=findings.summary | {"exploration": {"condition": condition}})
 
     def _excess(self, trial: Trial) -> str:
-        return f"{trial.upper / abs(self._optimum.objective):.3%}" if math.isfinite(trial.upper) else "infinitely"
+        if math.isinf(trial.upper):
+            return "is infeasible" if math.isinf(trial.lower) and trial.lower > 0 else "has no plan yet"
+        return f"costs {trial.upper / abs(self._optimum.objective):.3%} more"
 
 
 def _technologies(study: Study, wanted: Sequence[str]) -> list[str]:

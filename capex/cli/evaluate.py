@@ -76,9 +76,9 @@ def _show(analysis: "Analysis") -> None:
     tables = analysis.tables
     click.secho(f"\nCost: {in_currency(analysis.summary['cost'], analysis.summary)}", bold=True)
     adequacy = {"eens": "EENS, MWh a year", "lole": "LOLE, hours a year"}
+    _table(tables["system_adequacy"].assign(region="all together"), ["region"], adequacy)
     if len(tables["adequacy"]) > len(tables["system_adequacy"]):
-        _table(tables["system_adequacy"].assign(region="all together"), ["region"], adequacy)
-    _table(tables["adequacy"], ["region"], adequacy)
+        _table(tables["adequacy"].query("eens > 0"), ["region"], adequacy)
     if len(analysis.summary["scenarios"]) > 1:
         _table(tables["adequacy_by_scenario"].query("eens > 0"), ["region", "scenario"], adequacy)
     _table(tables["limits"], ["limit", "scenario"], {"allowed": "Allowed", "amount": "Amount", "missed": "Missed"})
@@ -87,7 +87,9 @@ def _show(analysis: "Analysis") -> None:
 
 
 def _table(table: "pd.DataFrame", names: list[str], figures: dict[str, str]) -> None:
-    names = [name for name in ("node", *names) if name in table and (table[name] != "").any()]
+    if "year" in table:
+        table = table.assign(year=table.year.map("{:g}".format))
+    names = [name for name in ("node", "year", *names) if name in table and (table[name] != "").any()]
     rows = [
         [*(row[name] for name in names), *(with_interval(row, key) for key in figures)]
         for row in table.to_dict("records")

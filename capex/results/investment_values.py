@@ -84,7 +84,10 @@ class InvestmentValues:
             shortfall[node, [site, self._sites + site]] = self._storage_shortfalls(node, site)
         due = investment.annuity_factors * self.years
         # Within its gap, a method may leave a trace of an option that does not pay.
-        options &= (self._new <= self._earnings.noise) | (shortfall > _NOT_PAYING * self.annuities * self.years)
+        loses = shortfall > _NOT_PAYING * self.annuities * self.years
+        options &= (self._new <= self._earnings.noise) | loses
+        # An option that a maximum holds back would not enter at any cost.
+        options &= loses | (self.summed(np.nan_to_num(self.of_maximum)) == 0)
         cut = np.where(options, np.maximum(shortfall, 0), np.nan) / np.where(due > 0, due, np.nan)
 
         costs, hours = investment.overnight_costs.copy(), sites.duration.to_numpy(float)

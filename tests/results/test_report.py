@@ -60,8 +60,8 @@ def in_browser(folder):
 
 def test_it_shows_only_what_applies(tmp_path):
     capex.solve(town(tmp_path), output=tmp_path / "town-out")
-    shown = [key for key in sections(tmp_path / "town-out") if key not in ("emissions", "economics", "assumptions")]
-    assert shown == ["costs", "capacities", "energy", "week", "prices", "adequacy"]
+    shown = ["costs", "capacities", "energy", "emissions", "week", "prices", "economics", "adequacy", "assumptions"]
+    assert sections(tmp_path / "town-out") == shown
     config = random_study(tmp_path / "random", 2, limits=True, cluster={"workers": 0})
     capex.solve(config, {"solve": {"method": "benders", "periods": 2, "gap": 0.05}}, output=tmp_path / "out")
     assert {"map", "storage", "limits", "convergence"} <= set(sections(tmp_path / "out"))
@@ -97,7 +97,7 @@ def test_a_gap_is_never_rounded_down(gap, words):
 
 def test_a_browser_draws_every_chart_and_names_stay_text(tmp_path):
     (tmp_path / "tree.csv").write_text(
-        f"node,parent,probability,year,duration\n{MARKUP}n,,1,2025,5\n2,{MARKUP}n,1,2030,5\n"
+        f"node,parent,probability,year,duration\n{MARKUP}n,,1,2025,5\n2,{MARKUP}n,0.5,2030,5\n3,{MARKUP}n,0.5,2030,5\n"
     )
     technologies = {MARKUP + "t": {"flows": POWER, "variable_cost": 9, "capital_cost": 9, "lifetime": 30}}
     line = {"line": MARKUP, "carrier": "electricity", "from": MARKUP + "r", "to": "7", "fixed_cost": 1}

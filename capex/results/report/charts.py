@@ -101,17 +101,19 @@ def side_by_side(panels: Mapping[str, Figure], widths: Sequence[float] = ()) -> 
     """Figures in a row, each under its title, with one legend. Lying bars share the first panel's labels."""
     shares = np.array(widths or [1.0] * len(panels))
     lying = any(trace.get("orientation") == "h" for panel in panels.values() for trace in panel["data"])
-    spacing = 0.03 if lying else 0.075
+    spacing = 0.05 if lying else 0.06
     shares *= (1 - spacing * (len(panels) - 1)) / shares.sum()
     data, named = [], set()
     layout: dict[str, Any] = {"annotations": [], "margin": {"t": 44}}
-    for number, (title, panel) in enumerate(panels.items()):
+    for number, (name, panel) in enumerate(panels.items()):
         left, suffix = shares[:number].sum() + spacing * number, str(number + 1) if number else ""
         for trace in panel["data"]:
             legend = {"legendgroup": trace["name"], "showlegend": trace["name"] not in named}
             data.append(trace | legend | {"xaxis": f"x{suffix}", "yaxis": f"y{suffix}"})
             named.add(trace["name"])
-        own = dict(panel["layout"])
+        own, title = dict(panel["layout"]), text(name)
+        if unit := own["yaxis"]["title"]["text"]:  # there is no room for it between the panels
+            title, own["yaxis"] = f"{title}, {unit}", own["yaxis"] | axis()
         layout[f"xaxis{suffix}"] = own.pop("xaxis") | {
             "domain": numbers([left, min(left + shares[number], 1)]),
             "anchor": f"y{suffix}",
@@ -119,9 +121,7 @@ def side_by_side(panels: Mapping[str, Figure], widths: Sequence[float] = ()) -> 
         layout[f"yaxis{suffix}"] = own.pop("yaxis") | {"anchor": f"x{suffix}", "showticklabels": not (lying and number)}
         layout = own | layout
         place = {"x": float(left), "y": 1, "xref": "paper", "yref": "paper", "xanchor": "left", "yanchor": "bottom"}
-        layout["annotations"].append(
-            {"text": text(title), "showarrow": False, "font": {"size": 14}, "yshift": 6, **place}
-        )
+        layout["annotations"].append({"text": title, "showarrow": False, "font": {"size": 14}, "yshift": 6, **place})
     layout["height"] = max(layout.get("height", 400), 120 + 20 * len(named))
     return {"data": data, "layout": layout}
 

@@ -14,7 +14,7 @@ from capex.results.report.report_data import ReportData
 def convergence(report: ReportData) -> Section:
     table, views = report.result.iterations, []
     if len(table) > 1 and np.isfinite(table[["lower_bound", "upper_bound"]]).any(axis=None):
-        views.append(View(tab="bounds", figure=_bounds(table)))
+        views.append(View(tab="bounds", figure=_bounds(table, report.currency)))
         if (np.isfinite(table.gap) & (table.gap > 0)).sum() > 1:
             views.append(View(tab="gap", figure=_gap(table, report.result.summary["settings"]["gap"])))
     introduction = "The optimum always lies between the two bounds. A bound is drawn from the moment that it is proven."
@@ -26,15 +26,15 @@ def _trace(table: pd.DataFrame, name: str, values: pd.Series, colour: str) -> di
     return {"name": name, "x": list(table.iteration), "y": numbers(values), **line}
 
 
-def _bounds(table: pd.DataFrame) -> Figure:
+def _bounds(table: pd.DataFrame, currency: str) -> Figure:
     last = table[["lower_bound", "upper_bound"]].iloc[-1].to_numpy(float)
     last = last[np.isfinite(last)]
     divisor, unit = unit_for(last, MONEY)
     data = [
-        _trace(table, "upper bound", table.upper_bound / divisor, WARM),
+        _trace(table, "upper bound", table.upper_bound / divisor, WARM) | {"marker": {"size": 10}},
         _trace(table, "lower bound", table.lower_bound / divisor, ACCENT),
     ]
-    y_axis, bounds = axis(f"cost {unit}".strip()), table[["lower_bound", "upper_bound"]].to_numpy(float)
+    y_axis, bounds = axis(f"{unit} {currency}".strip() or "cost"), table[["lower_bound", "upper_bound"]].to_numpy(float)
     # The first bounds can be so far off that the rest would be one flat line.
     if len(last) and np.ptp(bounds[np.isfinite(bounds)]) > (reach := np.abs(last).max()) > 0:
         y_axis["range"] = numbers(np.array([last.min() - reach / 3, last.max() + reach / 3]) / divisor)

@@ -20,6 +20,7 @@ def economics(report: ReportData) -> Section:
         "Revenue is what a plant sells at the hourly prices, and what limits pay or charge it. "
         "What is built freely just recovers its cost. What meets a maximum earns more, and what is forced earns less."
     )
+    introduction += " That holds over a plant's life, and not in each year." * report.has_tree
     return Section("economics", "What pays", introduction, views)
 
 

@@ -28,7 +28,7 @@ def pathway(report: ReportData) -> Section:
                         "a year",
                     )
             if len(result.emissions):
-                tables["Emissions of the whole system"] = (
+                tables["All emissions"] = (
                     by_year(result, result.emissions, "emissions"),
                     TONNES,
                     "a year",

@@ -81,6 +81,9 @@ def limits(report: ReportData) -> Section:
         tables[:0] = [
             (report.label(node), rows) for node in idle if len(rows := result.limits[result.limits.node == node])
         ]
+    if report.has_tree and not report.has_branches and "unit" in result.limits:  # a budget concerns every year
+        budgets = result.limits[result.limits.unit.str.endswith("in all")]
+        tables = [(node, pd.concat([table.drop(budgets.index, errors="ignore"), budgets])) for node, table in tables]
     priced = "price" in result.limits and result.limits.price.notna().any()
     for node, table in tables:
         rows = []

@@ -46,6 +46,8 @@ class ReportData:
         if not self.has_tree:
             return ""
         year = f"{self._years[node]:g}"
+        if not self.has_branches and self._years.is_unique:
+            return year
         return node if year in node else f"{node} ({year})"
 
     @cached_property
