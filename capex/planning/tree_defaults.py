@@ -9,7 +9,7 @@ from capex.study.study import Study
 
 _LEAST_NODES = 6
 _LARGEST_BLOCK_COLUMNS = 400_000
-_SHORTEST_BLOCK_STEPS = 700
+_SHORTEST_BLOCK_STEPS = 160
 _COARSE_HOURS = 6
 _LEAST_STEPS_TO_AGGREGATE = 1000
 
@@ -39,7 +39,7 @@ def oracle_choices(study: Study) -> dict[str, object]:
 
 
 def _cycle_periods(study: Study) -> int:
-    """The most periods, of a month or more, that all end where the cycles do."""
+    """The most periods, of about a week of hours or more, that all end where the cycles do."""
     cycles = linking_cycles(study)
     for periods in range(study.steps // _SHORTEST_BLOCK_STEPS, 1, -1):
         if not np.any(np.round(np.arange(periods) * study.steps / periods)[:, None] % cycles):

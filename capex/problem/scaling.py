@@ -78,7 +78,7 @@ def choose_units(problem: Problem, blocks: Magnitudes) -> Units:
     lp, ones = problem.decisions, Units.ones(problem)
     quantity = _unit(blocks.quantity, _QUANTITIES)
     feeds = abs(sp.vstack([node.inputs for node in problem.nodes], format="csr"))
-    decided = (feeds @ ~lp.integer).reshape(len(problem.nodes), -1).any(axis=0)
+    decided = (feeds @ ~lp.integer).reshape(len(problem.nodes), len(ones.inputs)).any(axis=0)
     supplies = np.ones(feeds.shape[0]) @ feeds > 0
 
     weight = float(problem.weights.max())

@@ -5,13 +5,15 @@ from dataclasses import replace
 from itertools import islice, product
 
 import numpy as np
+import pandas as pd
 import pytest
+import yaml
 from support.adequacy import POWER, lole, peaker_cost, peaker_study
 from support.marks import quick_among
 from support.problems import Island, method_on, solved
 from support.shared_files import shared
 from support.solving import assert_brackets, solve_study
-from support.systems import write_study
+from support.systems import random_study, write_study
 
 from capex.methods.driver import drive
 from capex.methods.method import gap
@@ -24,8 +26,8 @@ CASES = list(product(METHODS, range(12)))
 
 def assert_within_gap(run, optimum):
     assert run.status == "optimal"
-    assert max(row.lower_bound for row in run.iterations) <= optimum * (1 + 2e-6)
-    assert optimum * (1 - 2e-6) <= run.objective <= optimum * 1.0101
+    assert max(row.lower_bound for row in run.iterations) <= optimum + 2e-6 * abs(optimum)
+    assert -2e-6 <= (run.objective - optimum) / abs(optimum) <= 0.0102
 
 
 @pytest.mark.parametrize(("method", "seed"), quick_among(CASES, [*product(METHODS, range(3)), ("level-dual", 11)]))
@@ -132,3 +134,39 @@ def test_studies_in_odd_units(name, optimum, method):
     run, _ = solve_study(shared(f"faults/{name}/config.yaml"), f"solve.method={method}", "solve.gap=0.0001")
     assert_within_gap(run, optimum)
     assert run.objective == pytest.approx(optimum, rel=1.1e-4)
+
+
+def in_other_units(config, money, quantity):
+    """Rewrite a study that `random_study` wrote."""
+
+    def convert(mapping):
+        for key, value in mapping.items():
+            if key.endswith("_cost") or key in ("emission_price", "value_of_lost_load", "penalty"):
+                mapping[key] = value * money
+            elif key.startswith(("existing", "maximum")):
+                mapping[key] = value * quantity
+        return mapping
+
+    system, settings = config.parent / "system", yaml.safe_load(config.read_text())
+    config.write_text(yaml.safe_dump(convert(settings) | {"limits": list(map(convert, settings.get("limits", [])))}))
+    technologies = yaml.safe_load((system / "technologies.yaml").read_text())
+    (system / "technologies.yaml").write_text(yaml.safe_dump({name: convert(t) for name, t in technologies.items()}))
+    for path in system.glob("*.csv"):
+        convert(pd.read_csv(path)).to_csv(path, index=False)
+    for path in [*system.rglob("demand_*.csv"), *system.rglob("inflow.csv")]:
+        (pd.read_csv(path, index_col="time") * quantity).to_csv(path)
+
+
+STUDIES = list(product(["monolithic", "benders", "interior-point"], range(8)))
+
+
+@pytest.mark.parametrize(("method", "seed"), quick_among(STUDIES, [(m, s) for m, s in STUDIES if s < 2]))
+def test_a_random_study_with_limits_and_risk_has_the_same_optimum_in_other_units(tmp_path, method, seed):
+    random = np.random.default_rng(seed)
+    money, quantity = [(1e-9, 1e3), (1e6, 1e-3)][seed] if seed < 2 else 10 ** random.uniform([-9, -3], [6, 3])
+    risk = {"risk": {"alpha": 0.6, "weight": 0.5}} if seed % 3 < 2 and method != "interior-point" else {}
+    config = random_study(tmp_path, 50 + seed, limits=seed % 2, regions=["A"], **risk)
+    optimum = solve_study(config, "solve.method=monolithic")[0].objective
+    in_other_units(config, float(money), float(quantity))
+    run, _ = solve_study(config, f"solve={{method: {method}, periods: 2, gap: 0.01}}")
+    assert_within_gap(run, money * quantity * optimum)

@@ -149,7 +149,8 @@ class Adaptive(Method):
         self._aggregation, pool.exact_solves, pool.coarse_solves = map(int, scalars[4:])
         self._gamma = self._gamma if self._options.omega is None else gamma
         pool.samples, self._point = Samples.restored(state), np.array(state["point"])
-        level_master.restore(state)
+        if "sample_violations" in state:  # format 1 laid its cuts out otherwise, and the samples give them again
+            level_master.restore(state)
         if "best_shares" in state:
             self._recovery.offer(
                 self._consider(np.array(state["best_decisions"]), np.array(state["best_shares"])).combinations
