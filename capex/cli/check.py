@@ -30,6 +30,7 @@ def check(config: Path, overrides: Sequence[str]) -> None:
 
     _show_contents(study)
     _show_series(study)
+    _show_detail(study)
     _show_size(study)
     warnings = input_warnings(study)
     click.echo()
@@ -44,7 +45,9 @@ def _count(number: int, noun: str, plural: str = "") -> str:
 
 def _show_contents(study: "Study") -> None:
     from capex.study.messages import listed
+    from capex.study.overview import demands
 
+    config = study.config
     technologies = _count(study.sites.technology.nunique(), "technology", "technologies")
     rows = [
         ("Regions", listed(study.regions.index)),
@@ -58,7 +61,36 @@ def _show_contents(study: "Study") -> None:
     ]
     if study.tree is not None:
         rows.append(("Tree", f"{_count(len(study.tree), 'node')}, {study.tree.year.min()} to {study.tree.year.max()}"))
+    elif config.year is not None:
+        rows.append(("Year", str(config.year)))
+    if config.myopic:
+        rows.append(("Foresight", "myopic: each node decides for its own annual cost"))
+    if config.resample_hours:
+        rows.append(("Resampled", f"means over {config.resample_hours:g} hours"))
+    if config.risk is not None:
+        rows.append(("Risk", f"a weight of {config.risk.weight:g} on the CVaR at {config.risk.alpha:g}"))
+    rows.append(
+        ("Lost load", listed(f"{name} {config.lost_load_value(name):,g}" for name in demands(study)) or "no demand")
+    )
+    for name, own in study.scenarios.iterrows():
+        usual = {"series": name, "demand_scale": 1}
+        if keys := [
+            f"{key} {value}".removesuffix(".0") for key, value in own.dropna().items() if value != usual.get(str(key))
+        ]:
+            rows.append((f"In {name}", listed(keys)))
+    if study.tree is not None and len(columns := study.tree.filter(like=":").columns):
+        rows.append(("By node", listed(columns)))
     show_table(rows)
+
+
+def _show_detail(study: "Study") -> None:
+    from capex.study.overview import detail_table, limits_in_words
+
+    keys = [(key, f"{names}: {values}") for key, _, names, values in detail_table(study).to_numpy()]
+    for header, rows in ((("Key", "set for"), keys), (("Limit", "on"), limits_in_words(study))):
+        if rows:
+            click.echo()
+            show_table([header, *rows])
 
 
 def _figure(value: float) -> str:
@@ -86,6 +118,7 @@ def _show_series(study: "Study") -> None:
 
 
 def _show_size(study: "Study") -> None:
+    from capex.planning.job_size import job_size
     from capex.planning.sizing import estimate
 
     size = estimate(study)
@@ -95,5 +128,6 @@ def _show_size(study: "Study") -> None:
             ("Problem", f"about {size.columns:,} variables, with {_count(size.capacities, 'capacity', 'capacities')}"),
             ("Method", f"{size.method}, in {_count(size.blocks, 'block')}"),
             ("Memory", f"an estimated {size.memory_gib:.1f} GiB"),
+            ("On a cluster", str(job_size(study))),
         ]
     )

@@ -54,5 +54,5 @@ def digest(faults: Iterable[Fault]) -> list[Fault]:
     for file, found in by_file.items():
         kept += found[:FAULTS_SHOWN_A_FILE]
         if (more := len(found) - FAULTS_SHOWN_A_FILE) > 0:
-            kept.append(Fault(file, "", f"{more} more faults are not shown", "Mend those above and run again"))
+            kept.append(Fault(file, "", f"{more} more faults are not shown", "Correct those above and run again"))
     return kept

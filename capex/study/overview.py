@@ -3,8 +3,27 @@
 import pandas as pd
 import xarray as xr
 
-from capex.study.series_index import DEMAND
+from capex.study.frames import TECHNOLOGY_DEFAULTS
+from capex.study.limits import Limit
+from capex.study.messages import listed
+from capex.study.series_index import DEMAND, LINE
 from capex.study.study import HOURS_A_YEAR, Study
+from capex.study.technologies import COMMITMENT
+
+_SITE_DETAIL = {"minimum": 0, "minimum_energy": 0} | {
+    key: TECHNOLOGY_DEFAULTS[key]
+    for key in (
+        "discount_rate", "buildable", "minimum_output", *COMMITMENT, "minimum_level", "initial_level", "final_level",
+        "minimum_duration", "maximum_duration", "charge_cost", "free_spill", "forced_outage_rate",
+    )
+}  # fmt: skip
+_LINE_DETAIL = {
+    "minimum": 0,
+    "availability": 1,
+    "backward_availability": 1,
+    "variable_cost": 0,
+    "forced_outage_rate": 0,
+}
 
 
 def demands(study: Study) -> dict[str, xr.DataArray]:
@@ -38,3 +57,60 @@ def profile_table(study: Study) -> pd.DataFrame:
         peak = series.max(["scenario", "time"]).to_pandas()
         rows += [(name, r, mean[r], by_scenario[r].min(), by_scenario[r].max(), peak[r]) for r in regions]
     return pd.DataFrame(rows, columns=["profile", "region", "mean", "lowest", "highest", "peak"])
+
+
+def detail_table(study: Study) -> pd.DataFrame:
+    """The keys beyond the basic model that are in use: columns key, owner (site or line), names and values, as text."""
+    rows = []
+    for owner, table, names, defaults in (
+        ("site", study.sites, study.sites.technology, _SITE_DETAIL | {"variable_cost": None}),
+        ("line", study.lines, study.lines.line, _LINE_DETAIL),
+    ):
+        for key, default in defaults.items():
+            series = table[f"{key}_series"].tolist() if f"{key}_series" in table else [""] * len(table)
+            used = {}
+            for number, (value, name) in enumerate(zip(table[key].tolist(), series, strict=True)):
+                if name or (default is not None and not pd.isna(value) and value != default):
+                    used[number] = f"series {name.removeprefix(LINE)}" if name else _text(value)
+            if used:
+                rows.append(
+                    (key, owner, listed(names[list(used)].unique(), 4), listed(dict.fromkeys(used.values()), 4))
+                )
+    for key, points in study.by_year.groupby("key"):
+        names = listed(study.sites.technology[points.site].unique(), 4)
+        rows.append((str(key), "site", names, f"by year, {points.year.min()} to {points.year.max()}"))
+    return pd.DataFrame(rows, columns=["key", "owner", "names", "values"])
+
+
+def limits_in_words(study: Study) -> list[tuple[str, str]]:
+    """The name and the meaning of each limit and reserve margin."""
+    rows = [(limit.name or f"limits.{number}", _in_words(limit)) for number, limit in enumerate(study.config.limits)]
+    for number, reserve in enumerate(study.config.reserve_margins):
+        where = f" in {listed(reserve.regions, 4)}" if reserve.regions else ""
+        words = f"firm capacity{where}: a margin of {_text(reserve.margin)}, storage_hours {reserve.storage_hours:g}"
+        rows.append((reserve.name or f"reserve_margins.{number}", words))
+    return rows
+
+
+def _in_words(limit: Limit) -> str:
+    names = [name if weight == 1 else f"{weight:g} x {name}" for name, weight in (limit.weights or {}).items()]
+    subject = [
+        "cumulative " * limit.cumulative + limit.quantity,
+        names and f"of {listed(names, 4)}",
+        limit.regions and f"in {listed(limit.regions, 4)}",
+        limit.per and "per MWh of demand",
+    ]
+    terms = [
+        limit.minimum is not None and f"at least {_text(limit.minimum)}",
+        limit.maximum is not None and f"at most {_text(limit.maximum)}",
+        limit.over == "each_scenario" and "in each scenario",
+        limit.years and f"only in {listed(map(str, limit.years))}",
+        limit.penalty is not None and f"or a penalty of {_text(limit.penalty)}",
+    ]
+    return " ".join(str(part) for part in subject if part) + ": " + ", ".join(str(part) for part in terms if part)
+
+
+def _text(value: bool | float | dict[int, float]) -> str:
+    if isinstance(value, dict):
+        return " to ".join(f"{_text(value[year])} in {year}" for year in sorted(value))
+    return str(value).lower() if isinstance(value, bool) else f"{value:,.10g}"

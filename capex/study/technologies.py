@@ -106,7 +106,7 @@ class Storage(Technology):
     stores: Name
     """The carrier."""
     duration: Positive | None = None
-    """Hours. Ties the energy capacity to `duration` times the power capacity."""
+    """Hours. Fixes the energy capacity at `duration` times the power capacity."""
     energy_capital_cost: ByYear = 0
     """Currency per MWh of energy capacity built, overnight."""
     energy_fixed_cost: ByYear = 0

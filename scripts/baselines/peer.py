@@ -11,8 +11,11 @@ import numpy as np
 from capex.cluster.resources import cores
 from capex.errors import Fault, InputError
 from capex.study.assembly import load_study
+from capex.study.overview import detail_table
 from capex.study.study import Study
 
+_TRANSLATED = ("free_spill", "buildable", "forced_outage_rate")
+"""Of the keys in `detail_table`: those that are translated, checked above, or no part of a plan's model."""
 ALGORITHMS = ("hipo", "ipx", "simplex")
 # With the first alone, HiGHS's own check of the answer keeps HiPO going far past the gap.
 _TOLERANCES = (
@@ -37,7 +40,23 @@ def refuse_untranslated(study: Study) -> None:
         "maximum_activity of a storage": np.isfinite(sites.maximum_activity[storage]).any(),
         "inflow below 0": any(study.series[name].min() < 0 for name in set(sites.inflow) - {""}),
     }
-    found |= {limit.quantity: limit.quantity not in ("emissions", "unserved_energy") for limit in config.limits}
+    has_room = (sites.maximum > sites.existing) | (
+        storage & sites.duration.isna() & (sites.maximum_energy > sites.existing_energy)
+    )
+    found |= {
+        "risk": config.risk is not None,
+        "buildable": (has_room & ~sites.buildable).any(),
+        "a profile or no availability, where capacity is inf": (
+            np.isinf(sites.existing) & ((sites.profile != "") | (sites.availability == 0))
+        ).any(),
+        "a scenario's prices": study.scenarios.drop(columns=["series", "demand_scale"]).notna().any(axis=None),
+        "value_of_lost_load: inf": any(np.isinf(config.lost_load_value(carrier)) for carrier in study.carriers),
+    }
+    found |= {f"{row.key} of a {row.owner}": row.key not in _TRANSLATED for row in detail_table(study).itertuples()}
+    for limit in config.limits:
+        found[limit.quantity] = limit.quantity not in ("emissions", "unserved_energy")
+        found |= {f"{key} of a limit": True for key in ("per", "years", "cumulative") if getattr(limit, key)}
+        found |= {"a limit by year": True} if isinstance(limit.maximum, dict) else {}
     remedy = "Leave it out, or give --no-peer"
     if faults := [Fault("", name, "this is not translated to PyPSA", remedy) for name, used in found.items() if used]:
         raise InputError(faults)

@@ -1,6 +1,7 @@
 """capex against an independent program: the same study, translated to PyPSA."""
 
 import pytest
+from support.detail import random_detailed_study
 from support.marks import quick_among
 from support.solving import assert_brackets, solve_study
 from support.systems import random_study
@@ -58,3 +59,20 @@ def test_what_is_not_translated_is_refused_by_name(tmp_path):
     with pytest.raises(InputError) as refusal:
         refuse_untranslated(study)
     assert [fault.place for fault in refusal.value.faults] == ["unit_size", "renewable_share"]
+
+
+@pytest.mark.parametrize(
+    ("key", "name"),
+    [
+        ("site_values", "discount_rate of a site"),
+        ("hourly_costs", "variable_cost of a site"),
+        ("scenario_values", "a scenario's prices"),
+        ("commitment", "start_cost of a site"),
+        ("lines", "backward_availability of a line"),
+        ("risk", "risk"),
+    ],
+)
+def test_detailed_keys_are_refused_by_name(tmp_path, key, name):
+    with pytest.raises(InputError) as refusal:
+        refuse_untranslated(load_study(random_detailed_study(tmp_path, 2, keys=[key])))
+    assert name in [fault.place for fault in refusal.value.faults]

@@ -17,7 +17,7 @@ POWER = {"electricity": 1}
 INF = math.inf
 METHODS = [
     "solve.method=monolithic",
-    "solve={method: interior-point, periods: 2, gap: 1.0e-6}",
+    pytest.param("solve={method: interior-point, periods: 2, gap: 1.0e-6}", marks=pytest.mark.slow),
     pytest.param("solve={method: benders, periods: 3, gap: 1.0e-6}", marks=pytest.mark.slow),
 ]
 

@@ -158,3 +158,27 @@ def test_implied_values_on_real_data():
     result = capex.solve(shared_case("eraa3-eens"), WHOLE)
     assert list(result.adequacy.implied_value_of_lost_load) == approx([415.46, 500, 500], abs=0.01)
     assert list(result.adequacy.eens) == approx([20_000, 60_000, 90_000])
+
+
+@pytest.mark.parametrize("failing", ["__init__", "createVariable", "close"])
+def test_the_tables_are_whole_if_the_dispatch_cannot_be_written(tmp_path, monkeypatch, caplog, failing):
+    import netCDF4
+
+    def fail(*_, **__):
+        raise RuntimeError("NetCDF: HDF error")
+
+    class Dataset:
+        def __init__(self, *arguments, opened=netCDF4.Dataset):
+            self.file = fail() if failing == "__init__" else opened(*arguments)
+
+        def __getitem__(self, name):
+            return self.file[name]
+
+        def __getattr__(self, name):
+            return fail if name == failing else getattr(self.file, name)
+
+    monkeypatch.setattr(netCDF4, "Dataset", Dataset)
+    result = capex.solve(town(tmp_path, output={"dispatch": True, "report": False}), WHOLE, output=tmp_path / "results")
+    assert caplog.text.count("dispatch.nc could not be written") == 1
+    assert not (tmp_path / "results/dispatch.nc").exists()
+    assert result.prices["mean"].notna().tolist() == [True]

@@ -10,7 +10,7 @@ def only_warning(sample, *overrides):
     return warning
 
 
-def test_a_sound_study_raises_no_doubt(sample):
+def test_a_sound_study_gets_no_warning(sample):
     assert input_warnings(sample.load()) == []
 
 

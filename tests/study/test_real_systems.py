@@ -10,7 +10,7 @@ def test_every_case_loads():
     assert cases
     for case in cases:
         study = load_study(case)
-        assert len(study.sites) and np.isfinite(study.series.to_array()).all(), case.name
+        assert len(study.sites) and all(np.isfinite(values).all() for values in study.series.values()), case.name
 
 
 def test_series_agree_with_pandas():
