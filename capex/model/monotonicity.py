@@ -2,6 +2,8 @@
 
 The adaptive oracles need an operating cost that is finite and convex, never rises with a capacity and never falls with
 a price. Demand need not be monotone: the upper oracle matches a node's demand scales exactly.
+
+The Lagrangian methods price each coupling by itself, so no coupling may have a term on an unbounded decision.
 """
 
 from collections.abc import Iterator
@@ -11,6 +13,7 @@ from capex.errors import Fault
 from capex.model.nodes import nodes
 from capex.model.risk import risk_weight
 from capex.model.running_costs import RunningCosts
+from capex.settings.pricing import PRICING_METHODS
 from capex.study.messages import listed
 from capex.study.study import Study
 
@@ -19,12 +22,19 @@ _REMEDY = "Use `method: benders`, or leave the method out"
 
 def refusals(study: Study, method: str) -> Iterator[Fault]:
     problems = _against_oracles(study) if method == "adaptive" else ()
-    for problem in problems:
+    for problem in _against_lagrangian_relaxation(study) if method in PRICING_METHODS else problems:
         yield Fault("", "solve.method", f"{method} cannot prove bounds here: {problem}", _REMEDY)
 
 
 def obstacles_to_oracles(study: Study) -> Iterator[Fault]:
     return refusals(study, "adaptive")
+
+
+def _against_lagrangian_relaxation(study: Study) -> Iterator[str]:
+    if risk_weight(study):
+        yield "under `risk`, the Lagrangian is unbounded at most prices"
+    if any(limit.cumulative for limit in study.config.limits):
+        yield "under a `cumulative` limit, the nodes' prices cannot be chosen apart"
 
 
 def _against_oracles(study: Study) -> Iterator[str]:

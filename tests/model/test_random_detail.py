@@ -82,3 +82,11 @@ def test_the_shared_cases(name, method):
     run, _ = solve_study(shared_case(name), f"solve.method={method}")
     assert_agrees(name, run)
     assert run.solved_by == method
+
+
+@pytest.mark.parametrize("method", ["subgradient", "level-dual", "dantzig-wolfe", "dantzig-wolfe-nac"])
+def test_the_lagrangian_methods_refuse_by_name(tmp_path, method):
+    with pytest.raises(InputError, match=f"{method} cannot prove bounds here: .*`risk`.*\n.*`cumulative`"):
+        capex.solve(
+            random_detailed_study(tmp_path, 2, tree=True, keys=["risk", "budget"]), {"solve": {"method": method}}
+        )
