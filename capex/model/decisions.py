@@ -69,8 +69,8 @@ class Decisions:
             return matrix[:, own], np.where((left < 0) & (-left <= _TOLERANCE * (abs(matrix) @ np.abs(given))), 0, left)
 
         base, matrix, limits = self.investment.at_node(node)
-        _, costs, lower, upper = np.reshape(self._columns, (-1, 4)).T
-        base = base.with_columns(costs, lower, upper)
+        nodes, costs, lower, upper = np.reshape(self._columns, (-1, 4)).T
+        base = base.with_columns(costs * (nodes == node), lower, upper)
         lp = Lp.of_columns(base.cost[own], base.lower[own], base.upper[own])
         lp = replace(lp, integer=base.integer[own], constant=base.constant + float(base.cost @ given))
         lp = self.investment.with_limits(lp, *restricted(matrix, limits))
