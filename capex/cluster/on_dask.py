@@ -72,7 +72,7 @@ class OnDask(Executor):
                 break
             if attempt:
                 time.sleep(0.1 * attempt)  # for the scheduler to notice the loss too
-                self._connection.await_workers()
+                self._await_workers()
             try:
                 results |= self._round(job, pending, sums)
             except MemoryError as error:
@@ -87,8 +87,13 @@ class OnDask(Executor):
 
     def _roll(self) -> dict[str, float]:
         while not (workers := self._connection.workers):
-            self._connection.await_workers()
+            self._await_workers()
         return workers
+
+    def _await_workers(self) -> None:
+        started = time.perf_counter()
+        self._connection.await_workers()
+        self.usage.start += time.perf_counter() - started
 
     def _round(self, job: Job, calls: dict[int, Call], sums: Sums | None) -> dict[int, Any]:
         """The results of the calls whose workers lived to give them, and their arrays added to `sums`."""

@@ -5,6 +5,8 @@ from dataclasses import dataclass
 
 @dataclass
 class Usage:
+    start: float = 0.0
+    """Wall seconds spent waiting for workers to connect."""
     build: float = 0.0
     """Wall seconds spent building blocks."""
     blocks: float = 0.0

@@ -18,7 +18,7 @@ def effort(session: Session) -> dict[str, Any]:
     blocks = min(usage.busy / workers, usage.blocks)
     phases = {
         "read": seconds["read"],
-        "start": seconds["start"],
+        "start": seconds["start"] + usage.start,
         "build": seconds["build"] + usage.build,
         "blocks": blocks,
         "waiting": usage.blocks - blocks,

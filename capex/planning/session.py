@@ -127,6 +127,7 @@ class Session:
         if (method := choose(study).method) == "monolithic":
             return study
         reported = as_reported(cluster, self.executor_for(method))
+        self.usage.start = 0.0  # our caller's phase counts it
         return replace(study, config=study.config.model_copy(update={"cluster": reported}))
 
     def fit(self, study: "Study") -> None:
