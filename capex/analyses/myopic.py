@@ -48,13 +48,10 @@ def solve_in_order(tree: Formulation, solve: Callable[[Formulation], Run]) -> Ru
         for row in run.iterations:
             # Until the last node, nothing bounds the whole tree's cost.
             is_last = node == len(tree.operated) - 1 and weight > 0
-            bounds = (
-                (lower + weight * row.lower_bound, upper + weight * row.upper_bound)
-                if is_last
-                else (-math.inf, math.inf)
-            )
+            low = lower + weight * row.lower_bound if is_last else -math.inf
+            high = upper + weight * row.upper_bound if is_last else math.inf
             note = ", ".join(filter(None, (f"node {name}", row.note)))
-            iterations.append(Iteration(len(iterations) + 1, *bounds, row.gap, row.seconds, note))
+            iterations.append(Iteration(len(iterations) + 1, low, high, row.gap, row.seconds, note))
         plan, operate = run.solution.plan, run.solution.operations
         if plan is None or operate is None or not math.isfinite(plan.cost) or run.status == "interrupted":
             solves = run.subproblem_solves + sum(each.run.subproblem_solves for each in solved)

@@ -27,7 +27,7 @@ class Decisions:
 
     @property
     def column_nodes(self) -> Ints:
-        own = self.investment.decision_cells // len(self.investment.assets) if len(self.investment.assets) else []
+        own = self.investment.decision_cells // max(len(self.investment.assets), 1)
         return np.r_[own, [node for node, *_ in self._columns]].astype(int)
 
     def place(self, node: int) -> str:

@@ -29,7 +29,7 @@ def node_problem(tree: Formulation, node: int, decided: Floats) -> NodeProblem:
     numbers = np.flatnonzero([coupling.node == node for coupling in problem.couplings])
     couplings = [
         replace(coupling, node=0, terms=None if coupling.terms is None else coupling.terms[:, own])
-        for coupling in (problem.couplings[number] for number in numbers)
+        for coupling in (problem.couplings[number] for number in numbers.tolist())
     ]
     names = enumerate((problem.row_names.get(row) for row in rows.tolist()), lp.rows - len(rows))
     problem = replace(

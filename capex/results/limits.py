@@ -1,6 +1,6 @@
 """Where a plan stands against each limit, and what the limit costs."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from functools import cache
 
 import numpy as np
@@ -84,7 +84,7 @@ def path_limit_table(yearly: Yearly, prices: Floats | None) -> pd.DataFrame:
     return _table(rows)
 
 
-def _table(rows: list[tuple[object, ...]]) -> pd.DataFrame:
+def _table(rows: Sequence[tuple[object, ...]]) -> pd.DataFrame:
     return pd.DataFrame(rows, columns=[*_TEXT, *_NUMBERS, "unit"]).astype(dict.fromkeys(_NUMBERS, float))
 
 

@@ -75,7 +75,9 @@ def _frame(rows: list[Any], types: dict[str, type]) -> pd.DataFrame:
 def _sites(selection: Selection, year: int) -> pd.DataFrame:
     rows = []
     for site, technology in selection.sites:
-        row = site | TECHNOLOGY_DEFAULTS | {key: value for key, value in technology if value is not None}
+        row: dict[str, Any] = (
+            site | TECHNOLOGY_DEFAULTS | {key: value for key, value in technology if value is not None}
+        )
         if not isinstance(technology, Storage) or technology.duration:
             row |= {"existing_energy": 0.0, "maximum_energy": math.inf}
         if isinstance(technology, Storage) and technology.final_level is None:
@@ -102,7 +104,7 @@ def _by_year(sites: list[tuple[Row, Process | Storage]]) -> pd.DataFrame:
 def _lines(selection: Selection) -> pd.DataFrame:
     rows = []
     for line in selection.lines:
-        row = line | {"lifetime": math.inf if math.isnan(line["lifetime"]) else line["lifetime"]}
+        row: dict[str, Any] = line | {"lifetime": math.inf if math.isnan(line["lifetime"]) else line["lifetime"]}
         if not isinstance(line["backward_availability"], str) and math.isnan(line["backward_availability"]):
             row["backward_availability"] = line["availability"]
         for key in _LINE_SERIES:

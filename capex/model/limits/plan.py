@@ -97,7 +97,7 @@ def _add_capacity_limits(study: Study, decisions: Decisions) -> Iterator[PlanLim
                 if limit.penalty is not None:
                     missed = decisions.add_column(node, limit.penalty, 0.0, np.inf)
                     terms = widen(terms, missed + 1) - selection(np.array([missed]), missed + 1)
-                row = decisions.add_row(node, terms, sign * (bound.value - form @ offset), bound.name)
+                row = decisions.add_row(node, terms, sign * (bound.value - float(form @ offset)), bound.name)
                 described = (bound.name, limit.quantity, quantity.unit, bound.sum.regions)
                 yield PlanLimit(*described, node, sign, bound.value, form, row, quantity.new, limit.penalty)
 
@@ -118,12 +118,13 @@ def _add_margin(study: Study, decisions: Decisions, margin: ReserveMargin) -> It
     for node, peak in _peak_demands(study, investment, regions).items():
         matrix, existing = investment.in_service(node)
         firm = np.array(
-            [_add_firm_storage(decisions, node, site, len(sites), margin.storage_hours) for site in storages], int
+            [_add_firm_storage(decisions, node, site, len(sites), margin.storage_hours) for site in storages.tolist()],
+            int,
         )
         terms = widen(Sparse(direct[None]) @ matrix, decisions.columns)
         terms += Sparse(form[None, storages]) @ selection(firm, decisions.columns)
         need = (1 + in_year(margin.margin, investment.nodes.year.iloc[node])) * peak
-        row = decisions.add_row(node, -terms, direct @ existing - need, name)
+        row = decisions.add_row(node, -terms, float(direct @ existing) - need, name)
         yield PlanLimit(
             name, "reserve_margin", "MW", regions, node, -1, need, form, row, storage_hours=margin.storage_hours
         )
