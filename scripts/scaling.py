@@ -1,7 +1,7 @@
 """Measure what the main process spends as local workers are added: CPU time and bytes for each iteration.
 
-python scripts/scaling.py --regions 33 --hours 768 --periods 32     a few iterations of interior-point on the power example
-python scripts/scaling.py --latency                                 empty rounds, as calls of actors and as dask's tasks
+python scripts/scaling.py --regions 33 --hours 768 --periods 32   iterations of interior-point on the power example
+python scripts/scaling.py --latency                               empty rounds, as calls of actors and as dask's tasks
 
 The example's weather is synthetic. CPU times and bytes hold with more workers than cores; wall times do not. The
 scheduler's heartbeats cost the main process by the second, so its idle rate is given too. The iterate is not

@@ -148,7 +148,9 @@ class Session:
         if kind not in executors:
             room = self.config.solve.solver_memory
             with self.phase("start"):
-                started = (start_threads if kind == "threads" else start)(cluster, None if room is None else room * _GIB)
+                started = (start_threads if kind == "threads" else start)(
+                    cluster, None if room is None else room * _GIB
+                )
                 executors[kind] = self._root._resources.enter_context(started)
         self.executor = executors[kind]
         self.executor.usage, self.executor.contiguous = self.usage, method == "interior-point"

@@ -81,7 +81,12 @@ def test_faults_name_the_grid_file(tmp_path, text, told):
 
 @pytest.mark.parametrize(
     ("grid", "count"),
-    [([], 8), (["published", "--set=regions=5", "--set=solve.periods=1"], 2 * 7 * 8), (["parameters"], 7 * 8), (["gamma"], 9)],
+    [
+        ([], 8),
+        (["published", "--set=regions=5", "--set=solve.periods=1"], 2 * 7 * 8),
+        (["parameters"], 7 * 8),
+        (["gamma"], 9),
+    ],
 )
 def test_bundled_grids(grid, count):
     assert CliRunner().invoke(main, ["benchmark", "--grid", *grid, "--count"]).output == f"{count}\n"

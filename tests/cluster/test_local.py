@@ -125,6 +125,15 @@ def test_a_relayed_round_is_one_message_and_is_done_once_whoever_dies(executor, 
     probes.eventually(lambda: executor.workers == 2)
 
 
+def test_workers_that_cannot_reach_each_other_are_asked_one_by_one(executor, monkeypatch, caplog):
+    executor.load(probes.Empty(), 6)
+    monkeypatch.setattr(actors.Actors, "_peer", lambda _, address: (address, "no such actor"))
+    for _ in range(2):
+        _, sums = executor.run_summing(summands, [Call(block, 200_000) for block in range(6)])
+        assert np.all(sums["all"] == 15)
+    assert caplog.text.count("cannot reach each other") == 1
+
+
 def test_workers_use_one_thread(executor):
     executor.load(probes.Empty(), 2)
     assert executor.run(probes.blas_threads, [Call(0), Call(1)]) == [{1}, {1}]
