@@ -37,7 +37,7 @@ def grid_of(study: Study, ends: Ints, demand_scale: float) -> Grid:
     lines, pairs = study.lines.iloc[rows], ends[rows]
     candidate = ((lines.existing == 0) & (lines.maximum > 0)).to_numpy(bool)
     reactance = (lines.reactance / lines.reactance.abs().median()).to_numpy(float)
-    most = _ratings(study)[rows]
+    most = ratings(study)[rows]
     for carrier in lines.carrier[np.isinf(most)].unique():
         most[np.isinf(most) & (lines.carrier == carrier)] = _largest_flow(study, carrier, demand_scale)
     open_angle = np.zeros(len(rows))
@@ -104,7 +104,7 @@ def _components(ends: Ints, count: int) -> Ints:
     return np.asarray(connected_components(graph, directed=False)[1])
 
 
-def _ratings(study: Study) -> Floats:
+def ratings(study: Study) -> Floats:
     """The most that each line can carry in either direction."""
     lines, shares = study.lines, np.zeros(len(study.lines))
     for key in ("availability", "backward_availability"):
@@ -120,7 +120,7 @@ def _largest_flow(study: Study, carrier: str, demand_scale: float) -> float:
     sites, lines = study.sites, study.lines[study.lines.carrier == carrier]
     if (lines.reactance < 0).any():
         return np.inf
-    drawn = _ratings(study)[lines.index[lines.reactance.isna()]].sum()
+    drawn = ratings(study)[lines.index[lines.reactance.isna()]].sum()
     drawn += (sites.charge_ratio * sites.maximum)[sites.stores == carrier].sum()
     for flow in study.flows[study.flows.carrier == carrier].itertuples():
         site = sites.loc[flow.site]

@@ -14,6 +14,7 @@ import numpy as np
 from capex.model.catalog import Catalog
 from capex.model.costs import node_offsets
 from capex.model.decisions import Decisions
+from capex.model.grid import ratings
 from capex.problem.lp import Floats, Ints, selection
 from capex.problem.problem import Coupling
 from capex.study.study import HOURS_A_YEAR, Study
@@ -40,9 +41,10 @@ def add_risk(
     risk, weight, unit = study.config.risk, risk_weight(study), catalog.running_costs.typical
     columns, couplings = [], []
     if risk is not None and weight:
+        least = _least_eta(study, catalog)
         operated = np.flatnonzero(decisions.investment.nodes.duration > 0).tolist()
         for position, (node, number) in enumerate(zip(operated, cost_sums(study, catalog)[1].tolist(), strict=True)):
-            columns.append(decisions.add_column(node, weight * unit * HOURS_A_YEAR, _least_eta(study, catalog), np.inf))
+            columns.append(decisions.add_column(node, weight * unit * HOURS_A_YEAR, least, np.inf))
             for scenario, (name, probability) in enumerate(study.probabilities.items()):
                 coupling = Coupling(
                     name=f"the cost of scenario {name}{decisions.place(node)}",
@@ -68,6 +70,11 @@ def risk_premium(study: Study, costs: Floats, eta: Floats | None = None) -> Floa
 
 
 def _least_eta(study: Study, catalog: Catalog) -> float:
-    """The best eta is some scenario's cost, which is not negative if no price is."""
-    earns = (study.sites.charge_cost < 0).any() or (study.lines.variable_cost < 0).any()
-    return -np.inf if earns or catalog.running_costs.lowest < 0 else 0.0
+    """The best eta is some scenario's cost. No cost is below that of running all that earns money at its maximum."""
+    sites, running = study.sites, catalog.running_costs
+    peaks = [float(study.series[name].max()) if name else 1.0 for name in sites.profile]
+    prices = np.r_[
+        running.lowest * sites.availability * peaks, sites.charge_cost * sites.charge_ratio, study.lines.variable_cost
+    ]
+    most = np.r_[sites.maximum, sites.maximum, 2 * ratings(study)]
+    return float(prices[prices < 0] @ most[prices < 0]) / running.typical

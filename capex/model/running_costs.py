@@ -48,7 +48,8 @@ class RunningCosts:
         """Whether each `repriced` can be negative."""
         constant = self.variable() + self.emission()
         most = (constant + self.series_weights() * peaks[1]).max(axis=(0, 1))
-        self.lowest = float((constant + self.series_weights() * peaks[0]).min(initial=0))
+        self.lowest: Floats = (constant + self.series_weights() * peaks[0]).min(axis=(0, 1))
+        """The least that each site pays for a MWh."""
         self.highest = float(most.max(initial=0))
         """The most that any site pays for a MWh."""
         self.typical = typical(np.abs(most), 1.0)

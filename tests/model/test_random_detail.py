@@ -53,7 +53,7 @@ def test_a_myopic_plan_is_one_of_the_tree_and_costs_no_less_than_foresight(tmp_p
     keys = ["by_year", "node_demand", "build_rate", "margin", "risk", "group_limits", "durations"]
     config = random_detailed_study(tmp_path, 1, tree=True, keys=keys)
     result = capex.solve(config, {"myopic": True, "solve": {"method": "monolithic"}})
-    assert result.objective > optimum(config)
+    assert result.objective >= optimum(config) * (1 - 1e-9)
     assert "unallocated" not in set(result.costs.kind)
     assert result.costs.total.sum() == pytest.approx(result.objective)
     assert (result.limits.query("penalty_cost == 0").missed == 0).all()
