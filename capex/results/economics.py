@@ -156,14 +156,10 @@ class Economics:
 
         spent = of_the_new(operating) + self._by_owner(new * (values.summed(fixed) + values.annuities * values.years))
         earned = of_the_new(revenue) + self._by_owner(np.where(new > 0, new * values.paid_once, 0))
-        # A storage that adds power and energy in another ratio than it has earns at the duals of the two.
-        study_sites = self._formulation.study.sites
-        apart = np.r_[
-            (study_sites.stores != "") & study_sites.duration.isna(), np.zeros(revenue.shape[1] - sites, bool)
-        ]
-        beside = values.summed(np.nan_to_num(total)) - new * values.years > self._earnings.noise * values.years
-        joins = apart & (self._by_owner(beside * 1.0) > 0)
-        earned = np.where(joins, spent + self._by_owner(np.where(new > 0, new * values.gain, 0)), earned)
+        # The gain from the prices alone is the same at an optimum, and is free of an interior dispatch's noise. It also
+        # holds for a storage that adds power and energy in another ratio than it has.
+        gain = self._by_owner(np.where(new > 0, new * values.gain, 0))
+        earned = np.where(np.isfinite(gain), spent + gain, earned)
         in_service = self._by_owner((self._total > self._earnings.noise).astype(float)) > 0
         return np.where(
             self._by_owner(new) > 0, _ratio(earned, spent), np.where(in_service, _ratio(revenue, cost), np.nan)

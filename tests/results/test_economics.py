@@ -100,6 +100,12 @@ def test_an_option_enters_at_its_cost_of_entry_and_the_rest_recovers_its_cost(tm
     result = capex.solve(config, EXACT)
     built = result.economics[result.capacities.new > 0.01]
     assert len(built) > 1 and built.cost_recovery.to_numpy() == pytest.approx(1, abs=1e-5)
+    if result.nodes.empty:
+        assert built.revenue.to_numpy() == pytest.approx(built.annual_cost.to_numpy(), rel=1e-5)
+    else:
+        weights = result.economics.node.map(result.nodes.set_index("node").weight)
+        profit = (weights * (result.economics.revenue - result.economics.annual_cost)).sum()
+        assert study == "myopic" or abs(profit) < 1e-5 * result.objective
     assert result.limits.empty or result.limits.price.max() > 0
 
     entry = result.economics.entry_capital_cost[result.economics.technology == "option"].max()
@@ -157,6 +163,8 @@ def test_what_is_built_freely_recovers_its_cost_in_random_systems(tmp_path, seed
     result = capex.solve(random_study(tmp_path, seed, limits=True), EXACT | {"value_of_lost_load": 3000})
     free = (result.capacities.new > 0.01) & ~(result.economics.value_of_maximum > 0)
     assert free.any() and result.economics.cost_recovery[free].to_numpy() == pytest.approx(1, abs=1e-5)
+    only_new = result.economics[free & (result.capacities.existing == 0)]
+    assert only_new.revenue.to_numpy() == pytest.approx(only_new.annual_cost.to_numpy(), rel=1e-5)
     own = result.economics.annual_cost - result.economics.input_cost
     assert own.sum() == pytest.approx(result.costs.total[result.costs.kind == "technology"].sum())
 
