@@ -152,7 +152,10 @@ class _Sampler:
         earlier = read_result(folder)
         tables = {name: table for name, table in earlier.tables.items() if name in (*_TABLES.split(), "nodes", "draws")}
         self._draws = Draws(self._plan, self._options.seed, tables, summary["draws"])
-        status, counts = summary.get("operation_status", summary["status"]), ("iterations", "subproblem_solves")
+        status, counts = (
+            summary.get("operation_status", summary["status"]),
+            ("iterations", "subproblem_solves", "solved_by"),
+        )
         figures = (status, summary["operation_gap"], *(summary[key] for key in counts))
         self._so_far = Operated({}, pd.DataFrame(), {"study": summary["study"]}, earlier.details, *figures)
         logger.info("Going on after draw %d", summary["draws"])
@@ -182,6 +185,7 @@ def _finished(
         "status": operated.status,
         "cost": float(tables["costs"].total.sum()),
         "operation_gap": operated.gap,
+        "solved_by": operated.solved_by,
         "iterations": operated.iterations,
         "subproblem_solves": operated.subproblem_solves,
     }

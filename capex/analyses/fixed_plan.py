@@ -2,7 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass, replace
-from functools import lru_cache
+from functools import lru_cache, partial
 from pathlib import Path
 from typing import Any
 
@@ -11,9 +11,11 @@ import pandas as pd
 
 from capex.analyses.cost_offsets import unserved_families, with_cost_offsets
 from capex.analyses.given_plan import read_decisions
+from capex.analyses.purification import at_a_vertex
 from capex.errors import CapexError, InfeasibleError
 from capex.methods.driver import Run
 from capex.methods.method import Plan, Solution
+from capex.model.cycles import linking_cycles
 from capex.model.formulation import Formulation, formulate
 from capex.planning.defaults import choose, columns_a_step
 from capex.planning.run import solve_problem
@@ -26,7 +28,8 @@ from capex.results.adequacy import electricity_balances
 from capex.results.describe import describe
 from capex.results.evaluation import EvaluationStatistics
 from capex.results.result import Result
-from capex.study.study import Study
+from capex.results.statistics import Operations
+from capex.study.study import HOURS_A_YEAR, Study
 
 _OF_THE_PLAN = ("capacity", "energy_capacity", "new_capacity")
 _OF_ADEQUACY = ("unserved_energy", "loss_of_load_hours")
@@ -34,7 +37,7 @@ _OF_PRICES = ("prices", "economics", "congestion")
 _LAST_RESORT, _OVER_RUNNING_COSTS = 10_000.0, 10
 _TIE_BREAKING_TOLL = 1e-3
 """For each MWh on a line. Without it, a region could go short in place of its neighbour at no cost."""
-_UNSPLIT_COLUMNS = 20_000
+_UNSPLIT_COLUMNS, _NOISE = 20_000, 1e-7
 
 Outages = Callable[[Study, int], Study]
 """The study with the outages that a node's capacities have."""
@@ -50,6 +53,7 @@ class Operated:
     gap: float
     iterations: int
     subproblem_solves: int
+    solved_by: str
 
 
 class FixedPlan:
@@ -57,7 +61,7 @@ class FixedPlan:
 
     def __init__(self, study: Study, plan: Result, gap: float, enforce_limits: bool) -> None:
         self.enforce_limits = enforce_limits
-        self.reported = _for_operation(study, gap)
+        self.reported = _for_operation(study, gap, enforce_limits)
         self.study = _with_limits_enforced(self.reported, enforce_limits)
         self._settings = choose(self.study)
         self.formulation = self._formulate(self.study)
@@ -75,15 +79,19 @@ class FixedPlan:
         @lru_cache(maxsize=1)
         def solved(node: int | None) -> Run:
             formulation = self.formulation if outages is None else self._formulate(outages(self.study, node or 0))
+            problem = self._problem(formulation, node)
             try:
-                run = solve_problem(self._problem(formulation, node), self._settings, session)
+                run = solve_problem(problem, self._settings, session)
             except InfeasibleError as error:
                 advice = " Without --enforce-limits, the limits are only reported." * self.enforce_limits
                 raise InfeasibleError(f"The plan cannot be operated. {error}{advice}") from error
             if run.solution.operations is None or (outages and run.status == "interrupted"):
                 raise Stopped
             runs.append(replace(run, solution=Solution(run.solution.lower_bound, run.solution.plan)))
-            return run
+            if run.solved_by != "interior-point":
+                return run
+            purified = partial(self._purified, problem, run.solution.operations)
+            return replace(run, solution=replace(run.solution, operations=purified))
 
         def operations(node: int, scenario: int) -> list[Operation]:
             # Each node has its own number of units, and so its own outages.
@@ -126,7 +134,27 @@ class FixedPlan:
             max(run.gap for run in runs),
             sum(len(run.iterations) for run in runs),
             sum(run.subproblem_solves for run in runs),
+            runs[-1].solved_by,
         )
+
+    def _purified(self, problem: Problem, operations: Operations, node: int, scenario: int) -> list[Operation]:
+        """A scenario's operation, with each block that has a shortage at a vertex."""
+        catalog, found, at = self.formulation.catalog, list(operations(node, scenario)), problem.nodes[node]
+        numbers, unserved = np.flatnonzero(problem.scenarios == scenario).tolist(), catalog.families["unserved"]
+        noise = _NOISE * np.min(catalog.yearly_demand, initial=np.inf, where=catalog.yearly_demand > 0) / HOURS_A_YEAR
+        short = [
+            number
+            for number, each in zip(numbers, found, strict=True)
+            if (
+                each.values[(each.columns.family >= unserved.start) & (each.columns.family < unserved.stop)] > noise
+            ).any()
+        ]
+        inputs = at.inputs @ self._padded(problem) + at.offset
+        for number, block in problem.source.build(short) if short else ():
+            position = numbers.index(number)
+            values = at_a_vertex(block, found[position].values, inputs, at.cost_offsets)
+            found[position] = replace(found[position], values=values)
+        return found
 
     def _formulate(self, study: Study) -> Formulation:
         assert self._settings.periods is not None
@@ -174,11 +202,17 @@ _NO_LIMITS = _empty("limit quantity regions scenario bound", "allowed amount mis
 _NO_ADEQUACY = _empty("region", "demand eens lole peak_unserved")
 
 
-def _for_operation(study: Study, gap: float) -> Study:
-    """Small scenarios are not split, so that one pass is exact. Any demand may go unserved, if at a high price."""
+def _for_operation(study: Study, gap: float, enforce_limits: bool) -> Study:
+    """Any demand may go unserved, if at a high price.
+
+    One pass of the simplex method is exact where a scenario is small enough to stay whole, or where nothing links its
+    steps. Benders is that pass. Elsewhere it would iterate, and the interior-point method is several times faster.
+    """
     config, given = study.config, study.config.solve
     periods = given.periods or (1 if columns_a_step(study) * study.steps <= _UNSPLIT_COLUMNS else None)
-    solve = {"method": "benders", "gap": gap, "periods": periods, "coarse_steps": () if periods == 1 else None}
+    iterates = periods != 1 and (linking_cycles(study).size or enforce_limits)
+    method = "interior-point" if iterates and given.method != "benders" and not given.regularizer else "benders"
+    solve = {"method": method, "gap": gap, "periods": periods, "coarse_steps": None if iterates else ()}
     values = {carrier: config.lost_load_value(carrier) for carrier in (*study.carriers, "electricity")}
     changes = {
         "limits": tuple(limit for limit in config.limits if limit.quantity not in _OF_THE_PLAN),

@@ -9,6 +9,7 @@ segments into them (the supremal convolution of two concave functions), and the 
 A storage's level is such a state, and so is the output of a plant with a ramp limit.
 """
 
+from contextlib import suppress
 from typing import Any, cast
 
 import numba
@@ -25,9 +26,17 @@ def _compiled(function: Function) -> Function:
     config: Any = numba.config
     before, config.CACHE_DIR = config.CACHE_DIR, str(cache_folder())
     try:
-        return cast(Function, numba.njit(cache=True)(function))
+        dispatcher: Any = numba.njit(cache=True)(function)
     finally:
         config.CACHE_DIR = before
+    save = dispatcher._cache.save_overload
+
+    def save_if_there_is_room(*arguments: Any) -> None:
+        with suppress(OSError):  # a full disk must not cost the result that is being written
+            save(*arguments)
+
+    dispatcher._cache.save_overload = save_if_there_is_room
+    return cast(Function, dispatcher)
 
 
 @_compiled

@@ -123,3 +123,18 @@ def test_limits_are_enforced_on_request_and_the_folder_gives_a_report(tmp_path, 
     (output / "report.html").unlink()
     assert CliRunner().invoke(main, ["report", str(output)]).exit_code == 0
     assert "limits are enforced" in (output / "report.html").read_text(encoding="utf-8")
+
+
+def test_an_interior_point_does_not_spread_a_shortage(tmp_path):
+    """B is 20 MW short in two hours, of which its store covers one. A could go short for it at almost the same cost."""
+    technologies = {"gas": {"flows": POWER, "variable_cost": 900}, "store": {"stores": "electricity", "duration": 1}}
+    sites = [{"region": region, "technology": "gas", "existing": 100, "maximum": 100} for region in "AB"]
+    sites.append({"region": "B", "technology": "store", "existing": 20, "maximum": 20})
+    line = {"line": "AB", "carrier": "electricity", "from": "A", "to": "B", "existing": 99, "maximum": 99}
+    series = {"demand_electricity": {"A": [100] * 8, "B": [50, 120, 120, 50, 50, 50, 50, 50]}}
+    config = write_study(tmp_path, technologies, sites, series, [line])
+    summary, _ = evaluated(config, solved(config), tmp_path / "out", "--set", "solve.periods=2", "--gap", "1e-6")
+    adequacy = pd.read_csv(tmp_path / "out/adequacy.csv")
+    assert summary["solved_by"] == "interior-point"
+    assert adequacy.eens.tolist() == pytest.approx([0, 20 * 1095], rel=1e-3)
+    assert adequacy.lole.tolist() == [0, 1095]

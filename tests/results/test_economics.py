@@ -158,7 +158,7 @@ def test_other_methods_give_the_same_economics(tmp_path, method):
     assert row(result.economics, "option").entry_capital_cost == pytest.approx(entry, rel=0.05)
 
 
-@pytest.mark.parametrize("seed", range(3))
+@pytest.mark.parametrize("seed", [0, *(pytest.param(seed, marks=pytest.mark.slow) for seed in range(1, 6))])
 def test_what_is_built_freely_recovers_its_cost_in_random_systems(tmp_path, seed):
     result = capex.solve(random_study(tmp_path, seed, limits=True), EXACT | {"value_of_lost_load": 3000})
     free = (result.capacities.new > 0.01) & ~(result.economics.value_of_maximum > 0)

@@ -6,6 +6,7 @@ import pandas as pd
 import pytest
 import yaml
 from click.testing import CliRunner
+from support.systems import random_study
 from support.town import GAS_MWH, OPTIMUM, town
 
 import capex
@@ -126,3 +127,19 @@ def test_a_stop_keeps_what_is_solved_and_an_infeasible_variant_stops_no_other(tm
     assert [name for name, result in stopped.results.items() if result.status == "optimal"] == ["base", "gas-60"]
     resumed = capex.solve_variants(config, output=tmp_path / "out", progress=seen.append, resume=True)
     assert (len(seen), list(resumed.results), resumed.status) == (4, ["base", "gas-60", "gas-100"], "infeasible")
+
+
+@pytest.mark.parametrize("workers", [0, pytest.param(2, marks=pytest.mark.slow)])
+def test_benders_is_quicker_from_a_neighbour(tmp_path, workers):
+    solve = {"method": "benders", "periods": 2, "prices": False, "coarse_steps": []}
+    variants = {"near": {"value_of_lost_load": 2020}}
+    config = random_study(
+        tmp_path, 1, variants=variants, solve=solve, value_of_lost_load=2000, cluster={"workers": workers}
+    )
+    warm, cold = (
+        capex.solve_variants(config).results["near"],
+        capex.solve(config, variants["near"] | {"cluster.workers": 0}),
+    )
+    assert warm.summary["solved_by"] == "benders" and warm.objective == pytest.approx(cold.objective, rel=2e-3)
+    print("ITER", len(warm.iterations), len(cold.iterations))
+    assert len(warm.iterations) < len(cold.iterations)
