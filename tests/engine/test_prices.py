@@ -37,10 +37,9 @@ def unique_duals(problem):
     linked = link_on(executor, problem).without_reach()
     whole = join(linked, dict(enumerate(executor.run(jobs.fetch, [Call(b, 1) for b in range(problem.blocks)]))))
     random, lp, found = np.random.default_rng(0), whole.lp, []
-    for _ in range(6):
-        # Loosening keeps it feasible, and picks another vertex of the dual face each time.
-        less, more = 1e-4 * random.random((2, lp.rows)) ** 4
-        duals = solve_scaled(replace(lp, row_lower=lp.row_lower - less, row_upper=lp.row_upper + more)).duals
+    moved = 1e-3 * random.normal(size=(5, lp.rows)) ** 3 * (lp.row_lower == lp.row_upper)
+    for shift in [*moved, *-moved]:  # each picks a vertex of the dual's optimal face
+        duals = solve_scaled(replace(lp, row_lower=lp.row_lower + shift, row_upper=lp.row_upper + shift)).duals
         of_blocks = [duals[whole.rows[k]] / subproblem.weight for k, subproblem in enumerate(linked.subproblems)]
         found.append(np.concatenate([*of_blocks, -duals[linked.coupling_rows]]))
     return np.where(np.ptp(found, axis=0) < 1e-6, found[0], np.nan)
