@@ -2,12 +2,12 @@
 
     minimise  c'(y + a z)    subject to    A (y + a z) = b + R z,    y + s = w0 + w1 z,    y, s >= 0
 
-where `a z` and `w1 z` read one linking variable a column. Its duals are p for the rows, v for y and w for s. With the
-residuals `r_p`, `r_u`, `r_d = c - A'p - v + w`, the changes `t_v`, `t_w` of the products, and the primal and dual
+where `a z` and `w1 z` read one linking variable a column, and the width `w0 + w1 z` is positive. Its duals are p for the rows, v for y and w for s. With the
+residuals `r_p` and `r_d = c - A'p - v + w`, the changes `t_v`, `t_w` of the products, and the primal and dual
 regularisations rho and delta, the columns are eliminated (variable upper bounds cost no row):
 
     theta = 1 / (v / y + w / s + rho)          f = theta w / s
-    push  = v t_v - w t_w - r_d + r_u w / s    dy = theta (A'dp + push) + f w1 dz
+    push  = v t_v - w t_w - r_d                dy = theta (A'dp + push) + f w1 dz
 
 That leaves the normal equations, bordered by the linking variables:
 
@@ -43,7 +43,7 @@ _DIAGONAL_SHARE = 1e-15
 _DUAL_TOLERANCE = 1e-7
 _REACH = 10.0
 """The multiple of its size for which an unbounded column is charged a reduced cost that is within the tolerance."""
-_TINY = 1e-250
+_LEAST_WIDTH, _TINY = 1e-30, 1e-250
 
 
 class Pattern(NamedTuple):
@@ -93,7 +93,6 @@ class Iterate(NamedTuple):
     """z, and a last 0 for the columns that read none."""
     primal_residuals: Matrix
     dual_residuals: SingleMatrix
-    """r_d, then r_u."""
     factors: Matrix
 
 
@@ -200,18 +199,16 @@ def measure(
         fixed_width, widening, right = _row(data.width, k), _row(data.widening, k), _row(data.right, k)
         statistics[k, INTERCEPT] = lagrangian_cut(pattern, data, iterate, k, cost_size, slopes[k], work)
         reduced, terms, values, width = work[0], work[1], work[2], work[3]
-        dual_missed, bound_missed = iterate.dual_residuals[k, :n], iterate.dual_residuals[k, n:]
+        dual_missed = iterate.dual_residuals[k]
         lower_weights, upper_weights = iterate.weights[k, :n], iterate.weights[k, n:]
         for j in range(n):
             values[j] = anchor[j] * z[pattern.linking[j]]
             width[j] = fixed_width[j] + widening[j] * z[pattern.linking[j]]
         for j in range(n):
-            fit = width[j] / (y[j] + s[j]) if (w[j] > 0) & (width[j] > 0) else 1.0
+            fit = max(width[j], _LEAST_WIDTH * data.column_sizes[j]) / (y[j] + s[j]) if w[j] > 0 else 1.0
             y[j] *= fit
             s[j] *= fit
-            bound_missed[j] = width[j] - y[j] - s[j] if (w[j] > 0) & (width[j] <= 0) else 0.0
         total = products = weights = 0.0
-        violated = 0
         for j in range(n):
             values[j] += y[j]
             total += cost[j] * values[j]
@@ -221,7 +218,6 @@ def measure(
             terms[j] = anchor[j] * reduced[j] - widening[j] * w[j]
         for j in range(n):
             weights += abs(lower_weights[j]) + abs(upper_weights[j])
-            violated += bound_missed[j] != 0
             lower_weights[j] = -abs(lower_weights[j]) if v[j] * width[j] > hard_above else abs(lower_weights[j])
             upper_weights[j] = -abs(upper_weights[j]) if w[j] * width[j] > hard_above else abs(upper_weights[j])
         for i in range(len(missed)):
@@ -235,8 +231,6 @@ def measure(
         worst = 0.0
         for i in range(len(missed)):
             worst = max(worst, abs(missed[i]) / (data.row_sizes[i] + abs(right[i])))
-        for j in range(n if violated else 0):
-            worst = max(worst, abs(bound_missed[j]) / data.column_sizes[j])
         statistics[k, COST], statistics[k, PRODUCTS], statistics[k, WEIGHTS] = total, products, weights
         statistics[k, RESIDUAL] = worst
 
@@ -306,10 +300,10 @@ def reduce_right_side(
         slacks, multipliers, change, x = iterate.slacks[k], iterate.multipliers[k], new.multipliers[k], new.solution[k]
         set_change(target, slacks, multipliers, iterate.weights[k], previous.slacks[k], previous.multipliers[k], change)
         y, s, v, w, t_v, t_w = slacks[:n], slacks[n:], multipliers[:n], multipliers[n:], change[:n], change[n:]
-        r_d, r_u, widening = iterate.dual_residuals[k, :n], iterate.dual_residuals[k, n:], _row(data.widening, k)
+        r_d, widening = iterate.dual_residuals[k], _row(data.widening, k)
         for j in range(n):
             theta, upper = _scaling(y[j], s[j], v[j], w[j], rho[j], free_rho[j])
-            from_below, from_above = v[j] * t_v[j] - with_duals * r_d[j], w[j] * t_w[j] - upper * r_u[j]
+            from_below, from_above = v[j] * t_v[j] - with_duals * r_d[j], w[j] * t_w[j]
             drift[j] = theta * (from_below - from_above)
             terms[j] = -widening[j] * (from_above + upper * drift[j])
         for i in range(len(x)):
@@ -338,12 +332,12 @@ def complete_direction(
     for k in range(len(iterate.slacks)):
         slacks, multipliers, x, widening = iterate.slacks[k], iterate.multipliers[k], new.solution[k], _row(data.widening, k)  # noqa: E501 # fmt: skip
         y, s, v, w, dz = slacks[:n], slacks[n:], multipliers[:n], multipliers[n:], x[rows:]
-        r_d, r_u = iterate.dual_residuals[k, :n], iterate.dual_residuals[k, n:]
+        r_d = iterate.dual_residuals[k]
         slack_steps, steps = new.slacks[k], new.multipliers[k]
         y_steps, s_steps, t_v, t_w = slack_steps[:n], slack_steps[n:], steps[:n], steps[n:]
         backward(tree, iterate.factors[k], x, work[2])
         for j in range(n):
-            dy[j], widened[j] = -with_duals * r_d[j], widening[j] * dz[pattern.linking[j]] + r_u[j]
+            dy[j], widened[j] = -with_duals * r_d[j], widening[j] * dz[pattern.linking[j]]
         _multiply(dy, pattern.columns, _row(data.matrix, k), pattern.rows, x, 1.0)
         for j in range(n):
             theta, upper = _scaling(y[j], s[j], v[j], w[j], rho[j], free_rho[j])

@@ -1,6 +1,5 @@
 """Prices are the duals of the whole problem, whichever method made the plan."""
 
-from dataclasses import replace
 from itertools import product
 
 import numpy as np
@@ -31,18 +30,20 @@ def solved(config, **solve):
 
 
 def unique_duals(problem):
-    """The simplex method's duals of the blocks' rows and the couplings. NaN where perturbing the rows changes them."""
+    """The simplex method's duals of the blocks' rows and the couplings.
+
+    They are NaN where they are not unique, which shows as HiGHS's interior point having others.
+    """
     executor = InProcess()
     executor.load(problem.source, problem.blocks)
     linked = link_on(executor, problem).without_reach()
     whole = join(linked, dict(enumerate(executor.run(jobs.fetch, [Call(b, 1) for b in range(problem.blocks)]))))
-    random, lp, found = np.random.default_rng(0), whole.lp, []
-    moved = 1e-3 * random.normal(size=(5, lp.rows)) ** 3 * (lp.row_lower == lp.row_upper)
-    for shift in [*moved, *-moved]:  # each picks a vertex of the dual's optimal face
-        duals = solve_scaled(replace(lp, row_lower=lp.row_lower + shift, row_upper=lp.row_upper + shift)).duals
+    found = []
+    for options in ({"solver": "simplex"}, {"solver": "ipx", "run_crossover": "off", "ipm_optimality_tolerance": 1e-11}):
+        duals = solve_scaled(whole.lp, presolve="off", **options).duals
         of_blocks = [duals[whole.rows[k]] / subproblem.weight for k, subproblem in enumerate(linked.subproblems)]
         found.append(np.concatenate([*of_blocks, -duals[linked.coupling_rows]]))
-    return np.where(np.ptp(found, axis=0) < 1e-6, found[0], np.nan)
+    return np.where(np.ptp(found, axis=0) < 1e-4, found[0], np.nan)
 
 
 @pytest.mark.parametrize(

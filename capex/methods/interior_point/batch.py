@@ -137,13 +137,11 @@ class Batch:
             duals=np.zeros((count, rows)),
             linking=np.zeros((count, self.border + 1)),
             primal_residuals=np.zeros((count, rows)),
-            dual_residuals=np.zeros(pairs, np.float32),
+            dual_residuals=np.zeros((count, len(columns)), np.float32),
             factors=np.zeros((count, layout.analysis.entries)),
         )
-        self.directions = [
-            newton.Direction(np.zeros(pairs, np.float32), np.zeros(pairs, np.float32), np.zeros((count, rows + self.border + 1)))  # noqa: E501 # fmt: skip
-            for _ in range(2)
-        ]
+        self.directions = [self._new_direction(), self._new_direction()]
+        self._interior: Floats | None = None
         self.rows, self.work_length = rows, max(len(columns), layout.analysis.widest, 1)
         self.frontal_length = workspace_size(layout.analysis)
 
@@ -167,9 +165,23 @@ class Batch:
         np.divide(mu, iterate.slacks, out=iterate.multipliers, where=exists)
         iterate.weights[:], iterate.duals[:] = exists, 0
 
-    def snap(self, reach: float, kept: float) -> None:
+    def leave_interior(self) -> None:
+        """Set the slacks aside. Projections need only one direction, so the copy takes the other's memory."""
+        self.directions[1] = self.directions[0]
+        self._interior = self.iterate.slacks.copy()
+
+    def return_to_interior(self) -> None:
+        if self._interior is not None:
+            self.iterate, self._interior = self.iterate._replace(slacks=self._interior), None
+            self.directions[1] = self._new_direction()
+
+    def release_factors(self) -> None:
+        """Free their memory until the next factorisation writes to it."""
+        self.iterate = self.iterate._replace(factors=np.empty(self.iterate.factors.shape))
+
+    def snap(self, reach: float, kept: float, largest_share: float) -> None:
         """The first direction must be the predictor."""
-        free, largest = self.pattern.free, float(__import__("os").environ.get("SL", 1e-2)) * np.tile(self.data.column_sizes, 2)
+        free, largest = self.pattern.free, largest_share * np.tile(self.data.column_sizes, 2)
         for slacks, steps in zip(self.iterate.slacks, self.directions[0].slacks, strict=True):
             snap_slacks(reach, kept, slacks[free:], steps[free:], largest[free:])
 
@@ -205,6 +217,11 @@ class Batch:
         lower[opposites[0, merged]] = merged_bounds[merged]
         net_opposites(values, lower, opposites)
         return values * self._signs
+
+    def _new_direction(self) -> newton.Direction:
+        pairs, (count, rows) = self.iterate.slacks.shape, self.iterate.duals.shape
+        steps = np.zeros(pairs, np.float32), np.zeros(pairs, np.float32)
+        return newton.Direction(*steps, np.zeros((count, rows + self.border + 1)))
 
     def duals(self, k: int, cost: Floats) -> Floats:
         """Of subproblem k's rows, then its linking constraints. `cost` is its weighted cost."""

@@ -21,11 +21,15 @@ from capex.linalg.schur import DenseCholesky, SchurSystem
 from capex.methods.interior_point.bound import Cut, LagrangianBound
 from capex.methods.interior_point.distribution import Distribution
 from capex.methods.interior_point.presolve import Presolved
+from capex.methods.interior_point.share import Snap
 from capex.problem.lp import Flags, Floats, Ints, Sparse, entry_pairs, selection
 
 _WEIGHT = float(os.environ.get("WEIGHT", 200.0))
 """Of a pair on the central path. Each stands against whole blocks."""
 _LONGEST_SHORT_ROW = 100
+_FALLING, _SMALL = float(os.environ.get("FALL", 0.25)), float(os.environ.get("SMALL", 1e-3))
+_SETTLED, _VANISHING = 0.003, 0.9
+"""The predictor's relative change in the price of a limit that binds, and its fall in that of one that does not."""
 
 
 class FirstStage:
@@ -39,6 +43,8 @@ class FirstStage:
         self._cost, self._sizes, count = lp.cost[columns], presolved.sizes[columns], len(columns)
         self._constant = lp.constant + float(lp.cost @ presolved.values)
         self._lower, self._upper = presolved.lower[columns], presolved.upper[columns]
+        self._free = np.isinf(self._lower) & np.isinf(self._upper)
+        self._free[: len(distribution.shared_states)] = False  # the blocks give those their curvature
 
         lower, upper = np.r_[presolved.row_lower, self._lower], np.r_[presolved.row_upper, self._upper]
         long = np.diff(presolved.matrix.indptr) > _LONGEST_SHORT_ROW
@@ -82,6 +88,9 @@ class FirstStage:
         self._bound = LagrangianBound(self._lower, self._upper)
         self.binding = np.ones(len(self._sides), bool)
         """Whether the last predictor let the slack fall further than its multiplier."""
+        self._named = np.isin(self._sides[: self.pairs], list(linked.row_names))
+        self.settled_prices = 0
+        """For how many predictors in a row the prices of all limits have stood still."""
 
     def start(self, point: Floats, clearance: Floats, mu: float) -> None:
         """From a point of the master, which may miss its rows."""
@@ -152,8 +161,8 @@ class FirstStage:
         for number, matrix in enumerate([*(common[node] for node in range(nodes)), *shared]):
             system.add(number, matrix)
         self._ratios = ratios = self.multipliers[: self.pairs] / self.slacks
-        rho = regularisation.bounded / (self._sizes + np.abs(self.x)) ** 2
-        schur = -system.factorise(np.r_[self._pair_products * ratios[self._pair_rows], self._long.data], 1e-3 * rho)
+        rho = (1e-3 * regularisation.bounded + regularisation.free * self._free) / (self._sizes + np.abs(self.x)) ** 2
+        schur = -system.factorise(np.r_[self._pair_products * ratios[self._pair_rows], self._long.data], rho)
         delta = 1e-15 * schur.diagonal() + (1e-3 * self._row_sizes[self._short :]) ** 2 / regularisation.dual * 1e-6
         delta[: self.pairs - self._short] += 1 / ratios[self._short :]
         self._border_system.factorise(schur, delta)
@@ -179,6 +188,8 @@ class FirstStage:
         slack_steps[:], change[:] = in_slacks / slacks, in_multipliers[:pairs] / multipliers
         if target.stage == PREDICTOR:
             self.binding[:pairs] = slack_steps < change
+            settled = np.where(self.binding[:pairs], np.abs(change) < _SETTLED, change < -_VANISHING)[self._named]
+            self.settled_prices = self.settled_prices + 1 if settled.all() else 0
         tally = complementarity.empty_tally()
         for steps, counts in zip(self._relative[side], tally, strict=True):
             complementarity.tally_falls(steps, self._weights, False, False, counts)
@@ -195,9 +206,12 @@ class FirstStage:
         self.x, self.slacks = self.x + step.primal * in_x, slacks if step.dual > 0 else np.maximum(slacks, clipping.slack * self.slacks)  # noqa: E501 # fmt: skip
         self._follow(self.slacks != slacks)
 
-    def snap(self, reach: float, kept: float) -> None:
-        snapped = np.abs(1 + self._relative[0, 0]) < reach
-        self.x, self.slacks = self.x.copy(), np.where(snapped, kept * self.slacks, self.slacks)
+    def snap(self, snap: Snap) -> None:
+        """A capacity that is small and clearly falling is snapped too, since it is noise."""
+        steps, shares = self._relative[0, 0], self.slacks / self._row_sizes[: self.pairs]
+        snapped = (np.abs(1 + steps) < snap.reach) & (shares < 10 * snap.largest)
+        snapped |= ~self._is_row[: self.pairs] & (steps < -_FALLING) & (shares < _SMALL)
+        self.x, self.slacks = self.x.copy(), np.where(snapped, snap.kept * self.slacks, self.slacks)
         self._follow(snapped)
 
     def put_on_bounds(self, noise: float) -> None:

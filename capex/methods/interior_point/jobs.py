@@ -66,12 +66,13 @@ def factorise(share: Share, regularisation: Regularisation, target: Target) -> t
 
 
 def pack(share: Share) -> list[tuple[np.ndarray, Floats]]:
+    share.release_factors()
     packed = {number: batch.pack(k) for batch, chosen in share.batches for k, number in enumerate(chosen)}
     return [packed[number] for number in range(len(packed))]
 
 
 def unpack(share: Share, z: Floats, packed: Sequence[tuple[np.ndarray, Floats]], mu: float) -> None:
-    share.load(z, balance=False)
+    share.load(z)
     for batch, chosen in share.batches:
         batch.unpack([packed[number] for number in chosen], mu)
 

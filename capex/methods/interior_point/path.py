@@ -90,7 +90,7 @@ class CentralPath:
         own = slice(presolved.linked.states.start, presolved.linked.allocations.stop)
         point[own] = variables[first:][own]
         stage.start(point, clearance, self.mu)
-        self.ask(Share.load, self.spread(point), repeat(True))
+        self.ask(Share.load, self.spread(point))
         measures = self.measure(None)
         self._pairs = measures.products / self.mu
         # What a clipped multiplier costs the bound counts against one capacity, so more pairs make it matter less.

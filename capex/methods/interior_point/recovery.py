@@ -13,42 +13,48 @@ from capex.linalg.complementarity import PROJECTION, Clipping
 from capex.linalg.predictor_corrector import PREDICTOR, Step, Target
 from capex.methods.interior_point import postsolve
 from capex.methods.interior_point.path import CentralPath, P
-from capex.methods.interior_point.share import Move, Share
+from capex.methods.interior_point.share import Move, Share, Snap
 
 FEASIBILITY_TOLERANCE = 1e-8
 """For each row, relative to its size."""
 
-_SNAP_REACH, _SNAP_KEPT = P("SR", 0.1), P("SK", 1e-7)
+_WANTED_RESIDUAL = P("WR", 2e-10)
+_SNAP = Snap(reach=P("SR", 0.1), largest=P("SL", 1e-2), kept=P("SK", 1e-9))
 _CLIPPING = Clipping(slack=P("RC", 0.005), multiplier=1.0, near_zero=0.0)
-_MOST_PROJECTIONS, _PATIENCE = 40, 5
-_NOISE = 1e-9
+_MOST_PROJECTIONS, _PATIENCE = 40, 6
+_NOISE = 1e-10
 
 
 def recover(path: CentralPath, snap: bool) -> postsolve.Primal | None:
     """None if the projections do not converge. It leaves the path unsettled."""
     stage = path.first_stage
-    interior = stage.x, stage.slacks
+    if snap:
+        path.direction(Target(PREDICTOR, 0.0, 0.0, 0.0))
+    interior, path.unsettled = (stage.x, stage.slacks), True
     try:
         if snap:
-            path.direction(Target(PREDICTOR, 0.0, 0.0, 0.0))
-        reach = _SNAP_REACH if snap else 0.0
-        path.unsettled = True
-        stage.snap(reach, _SNAP_KEPT)
-        path.ask(Share.leave_interior, repeat(reach), repeat(_SNAP_KEPT))
+            stage.snap(_SNAP)
+        path.ask(Share.leave_interior, repeat(_SNAP if snap else None))
         residuals = [path.measure(None, primal_only=True).residual]
-        while residuals[-1] > FEASIBILITY_TOLERANCE:
-            stalled = len(residuals) > _PATIENCE and min(residuals[-_PATIENCE:]) > 0.5 * min(residuals[:-_PATIENCE])
-            if stalled or len(residuals) > _MOST_PROJECTIONS:
-                if P("V", 0): print("   failed", " ".join(f"{r:.0e}" for r in residuals))
-                return None
+        while not _finished(residuals):
             path.direction(Target(PROJECTION, 0.0, 0.0, 0.0))
             residuals.append(path.measure(Move(Step(PROJECTION, 1.0, 0.0), _CLIPPING), primal_only=True).residual)
         if P("V", 0): print("   recovered", " ".join(f"{r:.0e}" for r in residuals))
         path.projections = getattr(path, "projections", 0) + len(residuals)
+        if residuals[-1] > FEASIBILITY_TOLERANCE:
+            return None
         stage.put_on_bounds(_NOISE)
         return _read(path)
     finally:
         stage.x, stage.slacks = interior
+
+
+def _finished(residuals: list[float]) -> bool:
+    """Past the tolerance, the projections go on for as long as they gain much."""
+    if residuals[-1] <= FEASIBILITY_TOLERANCE:
+        return residuals[-1] <= _WANTED_RESIDUAL or (len(residuals) > 1 and residuals[-1] > 0.2 * residuals[-2])
+    stalled = len(residuals) > _PATIENCE and min(residuals[-_PATIENCE:]) > 0.5 * min(residuals[:-_PATIENCE])
+    return stalled or len(residuals) > _MOST_PROJECTIONS
 
 
 def _read(path: CentralPath) -> postsolve.Primal:
@@ -61,5 +67,6 @@ def _read(path: CentralPath) -> postsolve.Primal:
 
 
 def _block_primals(share: Share, border: np.ndarray, families: int, lowered: list) -> list[postsolve.BlockPrimal]:
+    share.release_factors()
     share.set_linking(border)
     return postsolve.block_primals(share, _NOISE, families, lowered)

@@ -74,6 +74,17 @@ class Move:
     clipping: Clipping
 
 
+@dataclass(frozen=True)
+class Snap:
+    """Which slacks are put on their bounds: those that the predictor takes to within `reach` of their value from 0."""
+
+    reach: float
+    largest: float
+    """Only slacks under this share of their column's size."""
+    kept: float
+    """The share that is left of them, from which they can still grow if they must."""
+
+
 class Share:
     def __init__(
         self, blocks: Mapping[int, Block], members: Sequence[Member], segments: Sequence[Segment], quantity: float
@@ -109,7 +120,8 @@ class Share:
         self._work = np.zeros((5, max(batch.work_length for batch, _ in self.batches)))
         self._frontal = np.empty(max(batch.frontal_length for batch, _ in self.batches))
         self._schur = np.empty(max(batch.border for batch, _ in self.batches) ** 2)
-        self._interior: tuple[Floats, list[Floats]] | None = None
+        self._interior: Floats | None = None
+        self._allocations = [self._allocation_rows(batch, chosen) for batch, chosen in self.batches]
 
     def start(self, border: Floats, mu: float) -> Floats:
         """A first iterate. Returns the values that the linking constraints then give their variables, or NaN."""
@@ -123,14 +135,8 @@ class Share:
                 values[places] = (tied @ batch.values(k, 0)[: tied.shape[1]])[free]
         return values
 
-    def load(self, z: Floats, balance: bool) -> None:
-        """Set all linking variables. With `balance`, the allocations' duals are made to match the couplings'."""
+    def load(self, z: Floats) -> None:
         self.z[:] = z
-        prices = self._couplings @ z
-        for batch, chosen in self.batches if balance and self._couplings.nnz else ():
-            for k, number in enumerate(chosen):
-                tied, free, places = self._tied(number)
-                batch.iterate.duals[k, batch.layout.position[batch.rows - tied.shape[0] :][free]] = -prices[places]
 
     def measure(self, border: Floats, move: Move | None, cost_size: float, hard_above: float) -> Statistics:
         if move is not None:
@@ -139,13 +145,15 @@ class Share:
             for batch, _ in self.batches:
                 newton.move(batch.pattern.free, batch.iterate, batch.directions[side], move.step, move.clipping)
         self.set_linking(border)
-        tables, slopes, gradients = [], [], []
-        for batch, chosen in self.batches:
+        tables, slopes, gradients, prices = [], [], [], self._couplings @ self.z
+        for (batch, chosen), (members, rows, places) in zip(self.batches, self._allocations, strict=True):
+            # Exactly, and not only to the Newton step's accuracy, or the bound would not be finite.
+            batch.iterate.duals[members, rows] = -prices[places]
             table, cut, gradient = np.zeros((len(chosen), 5)), *np.zeros((2, len(chosen), batch.border + 1))
             newton.measure(batch.pattern, batch.data, batch.iterate, cost_size, hard_above, table, cut, gradient, self._work)  # noqa: E501 # fmt: skip
             tables.append(table), slopes.append(cut[:, :-1]), gradients.append(gradient[:, :-1])
         table, constant = np.vstack(tables), sum(batch.constant for batch, _ in self.batches)
-        self._gradient, self._used = self._summed(gradients) + self._couplings @ self.z, self._couplings_transposed @ self.z
+        self._gradient, self._used = self._summed(gradients) + prices, self._couplings_transposed @ self.z
         intercept, cut = self._cut(float(table[:, newton.INTERCEPT].sum()), slopes, cost_size)
         return Statistics(
             cost=constant + float(table[:, newton.COST].sum()),
@@ -216,17 +224,23 @@ class Share:
             )  # fmt: skip
         return tally
 
-    def leave_interior(self, reach: float, kept: float) -> None:
-        """Set the primal iterate aside, and go on from a copy whose slacks are snapped by the last predictor."""
-        self._interior = self.z.copy(), [batch.iterate.slacks.copy() for batch, _ in self.batches]
+    def leave_interior(self, snap: Snap | None) -> None:
+        """Set the primal iterate aside, and go on from a copy, whose slacks the last predictor may snap."""
+        self._interior = self.z.copy()
         for batch, _ in self.batches:
-            batch.snap(reach, kept)
+            batch.leave_interior()
+            if snap is not None:
+                batch.snap(snap.reach, snap.kept, snap.largest)
 
     def return_to_interior(self) -> None:
         if self._interior is not None:
-            (self.z, slacks), self._interior = self._interior, None
-            for (batch, _), saved in zip(self.batches, slacks, strict=True):
-                batch.iterate.slacks[:] = saved
+            self.z, self._interior = self._interior, None
+        for batch, _ in self.batches:
+            batch.return_to_interior()
+
+    def release_factors(self) -> None:
+        for batch, _ in self.batches:
+            batch.release_factors()
 
     def _batched(self) -> list[tuple[Batch, list[int]]]:
         batches, known = [], Structures()
@@ -260,6 +274,16 @@ class Share:
         constraints, free = self.blocks[member.block].linking_constraints, np.isnan(member.linking.fixed)
         chosen = free[constraints.linking_variables]
         return constraints.matrix, chosen, self.places[number][(np.cumsum(free) - 1)[constraints.linking_variables[chosen]]]
+
+    def _allocation_rows(self, batch: Batch, chosen: list[int]) -> Ints:
+        """Three rows: each allocation's subproblem in the batch, the row that defines it, and its place in z."""
+        found = []
+        for k, number in enumerate(chosen):
+            (tied, free, places), block = self._tied(number), self.blocks[self.members[number].block]
+            allocated = block.linking_variables[block.linking_constraints.linking_variables[free]] < 0
+            rows = batch.layout.position[batch.rows - tied.shape[0] :][free]
+            found.append(np.array([np.full(len(rows), k), rows, places])[:, allocated])
+        return np.hstack(found)
 
     def _summed(self, by_batch: Sequence[Floats]) -> Floats:
         total = np.zeros(len(self.z))

@@ -16,7 +16,7 @@ from capex.linalg.threads import blas_threads
 from capex.methods.interior_point import jobs, postsolve, saving
 from capex.methods.interior_point.description import Description
 from capex.methods.interior_point.failure import Breakdown, IterateLost, ProvenInfeasible
-from capex.methods.interior_point.path import CentralPath, Measures, P
+from capex.methods.interior_point.path import CentralPath, Measures
 from capex.methods.interior_point.presolve import Presolved
 from capex.methods.interior_point.recovery import recover
 from capex.methods.interior_point.share import Share
@@ -33,7 +33,8 @@ _STALLED_ITERATIONS = 20
 _MOST_LOSSES = 5
 _SAVE_SHARE, _SAVE_BYTES_A_SECOND = 0.03, 3e8
 """Saving the iterate may take this share of the time, at this assumed pace."""
-_PRICE_GAP, _SMALL_PRICE_GAP, _PAIRS_OF_A_LARGE_PROBLEM = 1e-3, 1e-6, 1e6
+_PRICE_GAP, _SMALL_PRICE_GAP, _PAIRS_OF_A_LARGE_PROBLEM = 1e-3, 1e-7, 1e6
+_UNSETTLED_PRICE_GAP = 1e-5
 _NEAR_GAP = 0.1
 _COST_TOLERANCE = 1e-8
 """Of what a typical value of a column costs."""
@@ -79,7 +80,7 @@ class Solver:
 
     def iterate(self, target: float, recovering: bool = True) -> Iterator[Progress]:
         """Until a plan meets the gap, or without `recovering` until the iterate does. Raises Breakdown."""
-        recover_at = target * P("EARLY", 1.0)
+        recover_at = target
         for estimate in self._estimates():
             if recovering and estimate <= recover_at and not self.meets(target):
                 self._recover(snap=True)
@@ -174,7 +175,7 @@ class Solver:
             if stalled > 1 or self.lower > measures.cost + measures.products:
                 self._surviving(self._test_for_infeasibility)
             yield self._estimate()
-            if stalled == _STALLED_ITERATIONS or measures.products < 1e-5 * max(self.cost_tolerance, 1e-9 * abs(measures.cost)):  # noqa: E501 # fmt: skip
+            if stalled == _STALLED_ITERATIONS or 0 < measures.products < 1e-5 * max(self.cost_tolerance, 1e-9 * abs(measures.cost)):  # noqa: E501 # fmt: skip
                 raise Breakdown("it makes no more progress")
 
     def _estimate(self) -> float:
@@ -185,8 +186,9 @@ class Solver:
     def _priced(self) -> bool:
         """On a small problem a price rests on few hours, and a smaller gap costs little."""
         pairs = 2 * sum(len(d.columns.step) for d in self._descriptions) * len(self.linked.problem.nodes)
-        wanted = np.clip(_PRICE_GAP * pairs / _PAIRS_OF_A_LARGE_PROBLEM, _SMALL_PRICE_GAP, _PRICE_GAP)
-        return bool(self._estimate() <= wanted * P("EARLY", 1.0))
+        wanted = np.clip(_PRICE_GAP * (pairs / _PAIRS_OF_A_LARGE_PROBLEM) ** 1.5, _SMALL_PRICE_GAP, _PRICE_GAP)
+        settled = self._path is not None and self._path.first_stage.settled_prices >= 2
+        return bool(self._estimate() <= (wanted if settled else min(wanted, _UNSETTLED_PRICE_GAP)))
 
     def _recover(self, snap: bool) -> bool:
         primal, self._recovered_here = self._surviving(lambda path: recover(path, snap)), True

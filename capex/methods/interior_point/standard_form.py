@@ -20,6 +20,8 @@ FAR = 1e7
 _FORCING_PASSES = 3
 _ROUNDING = 1e-13
 
+_Side = tuple[Ints, Floats]
+
 
 @dataclass(frozen=True)
 class Linking:
@@ -107,7 +109,7 @@ class Structures:
 def standard_form(block: Block, cost: Floats, linking: Linking, quantity: float, known: Structures) -> StandardForm:
     is_free = np.isnan(linking.fixed)
     number, constants = np.where(is_free, np.cumsum(is_free) - 1, -1), np.nan_to_num(linking.fixed)
-    block, (lower_on, lower_by), (upper_on, upper_by) = _with_simple_bounds(block, number)
+    block, (lower_on, lower_by), (upper_on, upper_by) = _with_simple_bounds(block, number, linking)
     lp, structure, tied = block.lp, known.of(block), block.linking_constraints.linking_variables
     slack_rows, moved = structure.inequalities, block.row_shift @ constants
     lower = np.r_[lp.lower + block.lower_shift @ constants, (lp.row_lower + moved)[slack_rows]]
@@ -145,7 +147,7 @@ def standard_form(block: Block, cost: Floats, linking: Linking, quantity: float,
         forcing=[],
     )
     form = _with_opposites_merged(form)
-    _fix_forced_columns(form, linking.lowest[is_free], linking.highest[is_free], quantity)
+    _fix_forced_columns(form, quantity)
     return replace(form, right=right - structure.matrix @ (signs * form.base))
 
 
@@ -165,8 +167,8 @@ def price_forcing_rows(structure: Structure, forcing: list[ForcingRows], cost: F
         duals[forced.rows] += forced.sign * np.minimum.reduceat(ratios, entries.indptr[:-1])
 
 
-def _with_simple_bounds(block: Block, number: Ints) -> tuple[Block, tuple[Ints, Floats], tuple[Ints, Floats]]:
-    """The block with rows for the bounds that read more than one free linking variable a column.
+def _with_simple_bounds(block: Block, number: Ints, linking: Linking) -> tuple[Block, _Side, _Side]:
+    """The block with rows for those bounds of a column that read several free linking variables, or that can cross.
 
     Also returns, for the lower and the upper bounds, the one that each column reads and its coefficient.
     """
@@ -179,9 +181,14 @@ def _with_simple_bounds(block: Block, number: Ints) -> tuple[Block, tuple[Ints, 
         tangled[columns[1:][np.diff(columns) == 0]] = True
         sides.append((reads, by))
     tangled |= (sides[0][0] != sides[1][0]) & (np.minimum(sides[0][0], sides[1][0]) >= 0)
+    lp, constants, free = block.lp, np.nan_to_num(linking.fixed), number >= 0
+    reads, widening = np.maximum(sides[0][0], sides[1][0]), sides[1][1] - sides[0][1]
+    ends = np.where(widening > 0, np.r_[linking.lowest[free], 0][reads], np.r_[linking.highest[free], 0][reads])
+    width = lp.upper + block.upper_shift @ constants - lp.lower - block.lower_shift @ constants
+    tangled |= (widening != 0) & (width + widening * ends < -_ROUNDING * np.abs(width))
     if not tangled.any():
         return block, sides[0], sides[1]
-    lp, each = block.lp, sp.eye_array(block.lp.columns, format="csr")
+    each = sp.eye_array(block.lp.columns, format="csr")
     low, high = tangled & (sides[0][0] >= 0), tangled & (sides[1][0] >= 0)
     unfolded = replace(lp, lower=np.where(low, -np.inf, lp.lower), upper=np.where(high, np.inf, lp.upper)).with_rows(
         sp.vstack([each[low], each[high]], format="csr"),
@@ -195,7 +202,7 @@ def _with_simple_bounds(block: Block, number: Ints) -> tuple[Block, tuple[Ints, 
         lower_shift=Sparse(sp.diags_array(1.0 - low) @ block.lower_shift),
         upper_shift=Sparse(sp.diags_array(1.0 - high) @ block.upper_shift),
     )
-    return _with_simple_bounds(block, number)
+    return _with_simple_bounds(block, number, linking)
 
 
 def _free_part(row_shift: Sparse, tied: Ints, number: Ints) -> Sparse:
@@ -235,11 +242,10 @@ def _with_opposites_merged(form: StandardForm) -> StandardForm:
     return replace(form, opposites=np.array([first, second]), merged_bounds=bounds)
 
 
-def _fix_forced_columns(form: StandardForm, lowest: Floats, highest: Floats, quantity: float) -> None:
-    """A column can be forced only to a constant bound, and only if its other bound keeps clear of that for any z."""
+def _fix_forced_columns(form: StandardForm, quantity: float) -> None:
+    """A column can be forced only to a constant bound."""
     structure, flipped = form.structure, form.signs < 0
-    ends = np.where(form.widening > 0, np.r_[lowest, 0][form.linking], np.r_[highest, 0][form.linking])
-    steady = (form.anchor == 0) & ~form.free & (form.width + form.widening * np.where(form.widening, ends, 0) >= 0)
+    steady = (form.anchor == 0) & ~form.free
     eligible, slack = np.diff(form.shift.indptr) == 0, _ROUNDING * (quantity * structure.row_units + np.abs(form.right))
     for _ in range(_FORCING_PASSES):
         found = len(form.forcing)

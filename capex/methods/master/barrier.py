@@ -216,7 +216,7 @@ class _System:
 
     def _transposed(self, z: Floats) -> Floats:
         on_cuts = self.on_cuts(z)
-        x = self._cuts.scatter(self._cuts.mix(on_cuts)) + self._barrier._short_transposed @ z[self._short]
+        x = self._cuts.scatter(self._cuts.weighted_slopes(on_cuts)) + self._barrier._short_transposed @ z[self._short]
         x[self._free] += z[self._high] - z[self._low]
         return np.concatenate([x, -(on_cuts * self._cuts.on_cost).sum(axis=1)]) + self._long_columns @ z[self._last]
 
