@@ -44,7 +44,9 @@ class OnThreads(Executor):
         built, batches = time.perf_counter(), defaultdict(list)
         self._lanes = max(self._lanes, 1 + max((call.lane for call in calls), default=0))
         for number, call in enumerate(calls):
-            batches[(call.lane * self._blocks + call.block) * self.workers // (self._lanes * self._blocks)].append(number)
+            batches[(call.lane * self._blocks + call.block) * self.workers // (self._lanes * self._blocks)].append(
+                number
+            )
         futures = []
         for thread, numbers in batches.items():
             self._hosts[thread].families = first.families

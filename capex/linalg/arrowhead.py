@@ -1,4 +1,8 @@
-"""Factor equations over the master's columns with dense kernels, following its shape."""
+"""Block Cholesky factorisation of the normal equations of Benders' master, with LAPACK's dense kernels.
+
+The matrix is an arrowhead `[[N, B], [B', C]]`, where N is made of dense diagonal blocks (chunks) along a chain or a
+tree. They are eliminated in turn, and the border is solved through its Schur complement `C - B' inverse(N) B`.
+"""
 
 import numpy as np
 from scipy.linalg.blas import dtrsm
@@ -109,8 +113,8 @@ class ArrowheadEquations:
 
 
 def _cholesky(matrix: Floats) -> Floats:
-    for nudge in (0, 1e-11, 1e-8):
-        root, failed = dpotrf(matrix + np.diag(nudge * np.abs(matrix.diagonal())) if nudge else matrix, lower=1)
+    for shift in (0, 1e-11, 1e-8):
+        root, failed = dpotrf(matrix + np.diag(shift * np.abs(matrix.diagonal())) if shift else matrix, lower=1)
         if not failed:
             return root
     raise np.linalg.LinAlgError("the normal equations are not positive definite")

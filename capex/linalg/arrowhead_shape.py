@@ -1,6 +1,6 @@
 """Order the master's columns so that its normal equations are small dense chunks with one dense border.
 
-Capacities meet every block, and form the border. Boundary levels meet only their neighbours in time, so a
+Capacities meet every block, and form the border. State variables meet only their neighbours in time, so a
 breadth-first search lays them out as a chain. In a scenario tree a node's decisions meet only those of its ancestors
 and descendants, so the chunks form a tree too.
 """

@@ -2,9 +2,10 @@
 
     minimise  c'(y + a z)    subject to    A (y + a z) = b + R z,    y + s = w0 + w1 z,    y, s >= 0
 
-where `a z` and `w1 z` read one linking variable a column, and the width `w0 + w1 z` is positive. Its duals are p for the rows, v for y and w for s. With the
-residuals `r_p` and `r_d = c - A'p - v + w`, the changes `t_v`, `t_w` of the products, and the primal and dual
-regularisations rho and delta, the columns are eliminated (variable upper bounds cost no row):
+where `a z` and `w1 z` read one linking variable a column, and the width `w0 + w1 z` is positive. Its duals are p for
+the rows, v for y and w for s. With the residuals `r_p` and `r_d = c - A'p - v + w`, the changes `t_v`, `t_w` of the
+products, and the primal and dual regularisations rho and delta, the columns are eliminated. A variable upper bound then
+costs no row:
 
     theta = 1 / (v / y + w / s + rho)          f = theta w / s
     push  = v t_v - w t_w - r_d                dy = theta (A'dp + push) + f w1 dz
@@ -27,6 +28,7 @@ from capex.linalg.cholesky import backward, factorise, forward
 from capex.linalg.compiled import Counts, Indices, Matrix, SingleMatrix, Vector, inlined, kernel
 from capex.linalg.complementarity import (
     PROJECTION,
+    REFINEMENT,
     Clipping,
     move_multipliers,
     move_slacks,
@@ -153,7 +155,12 @@ def lagrangian_cut(
     With `cost_size` 0 the costs are left out, as for a Farkas certificate. `work[0]` is left with the reduced costs.
     """
     columns, duals, cost, y = len(data.column_sizes), iterate.duals[k], _row(data.cost, k), iterate.slacks[k]
-    right, width, widening, anchor = _row(data.right, k), _row(data.width, k), _row(data.widening, k), _row(data.anchor, k)  # noqa: E501 # fmt: skip
+    right, width, widening, anchor = (
+        _row(data.right, k),
+        _row(data.width, k),
+        _row(data.widening, k),
+        _row(data.anchor, k),
+    )
     reduced, terms, intercept, dual_size = work[0], work[1], 0.0, 0.0
     for i in range(len(duals)):
         intercept += duals[i] * right[i]
@@ -194,8 +201,18 @@ def measure(
     """
     n = len(data.column_sizes)
     for k in range(len(iterate.slacks)):
-        y, s, v, w = iterate.slacks[k, :n], iterate.slacks[k, n:], iterate.multipliers[k, :n], iterate.multipliers[k, n:]  # noqa: E501 # fmt: skip
-        cost, anchor, z, missed = _row(data.cost, k), _row(data.anchor, k), iterate.linking[k], iterate.primal_residuals[k]  # noqa: E501 # fmt: skip
+        y, s, v, w = (
+            iterate.slacks[k, :n],
+            iterate.slacks[k, n:],
+            iterate.multipliers[k, :n],
+            iterate.multipliers[k, n:],
+        )
+        cost, anchor, z, missed = (
+            _row(data.cost, k),
+            _row(data.anchor, k),
+            iterate.linking[k],
+            iterate.primal_residuals[k],
+        )
         fixed_width, widening, right = _row(data.width, k), _row(data.widening, k), _row(data.right, k)
         statistics[k, INTERCEPT] = lagrangian_cut(pattern, data, iterate, k, cost_size, slopes[k], work)
         reduced, terms, values, width = work[0], work[1], work[2], work[3]
@@ -321,6 +338,7 @@ def complete_direction(
     iterate: Iterate,
     regularisation: Regularisation,
     stage: int,
+    previous: Direction,
     new: Direction,
     tally: Counts,
     work: Matrix,
@@ -330,7 +348,8 @@ def complete_direction(
     dy, widened, rho, free_rho = work[0], work[1], work[3], work[4]
     _rhos(pattern, data, regularisation, rho, free_rho)
     for k in range(len(iterate.slacks)):
-        slacks, multipliers, x, widening = iterate.slacks[k], iterate.multipliers[k], new.solution[k], _row(data.widening, k)  # noqa: E501 # fmt: skip
+        slacks, multipliers = iterate.slacks[k], iterate.multipliers[k]
+        x, widening = new.solution[k], _row(data.widening, k)
         y, s, v, w, dz = slacks[:n], slacks[n:], multipliers[:n], multipliers[n:], x[rows:]
         r_d = iterate.dual_residuals[k]
         slack_steps, steps = new.slacks[k], new.multipliers[k]
@@ -347,10 +366,43 @@ def complete_direction(
             s_steps[j] = (widened[j] - dy[j]) / s[j] if w[j] > 0 else 0.0
         for j in range(2 * n):
             steps[j] -= slack_steps[j]
+        if stage >= REFINEMENT:
+            for j in range(2 * n):
+                slack_steps[j] += previous.slacks[k, j] * (j >= pattern.free)
+                steps[j] += previous.multipliers[k, j]
+            for j in range(pattern.free):
+                dy[j] += previous.slacks[k, j]
+            for i in range(len(x)):
+                x[i] += previous.solution[k, i]
         tally_falls(slack_steps, iterate.weights[k], True, False, tally[0])
         tally_falls(steps, iterate.weights[k], True, True, tally[1])
         for j in range(pattern.free):
             y_steps[j] = dy[j]
+
+
+@kernel
+def subtract_direction(
+    pattern: Pattern, data: Data, iterate: Iterate, direction: Direction, changes: Matrix, work: Matrix
+) -> None:
+    """Leave in the residuals what a whole step would leave of them, and in `changes` what it does to the gradient."""
+    n, rows, through, terms, moved = len(data.column_sizes), len(data.row_sizes), work[0], work[1], work[2]
+    for k in range(len(iterate.slacks)):
+        x, matrix, shift = direction.solution[k], _row(data.matrix, k), _row(data.shift, k)
+        anchor, widening = _row(data.anchor, k), _row(data.widening, k)
+        for j in range(n):
+            through[j] = 0
+        _multiply(through, pattern.columns, matrix, pattern.rows, x, 1.0)
+        for j in range(n):
+            dv = iterate.multipliers[k, j] * direction.multipliers[k, j]
+            dw = iterate.multipliers[k, n + j] * direction.multipliers[k, n + j]
+            iterate.dual_residuals[k, j] -= through[j] + dv - dw
+            terms[j] = -anchor[j] * through[j] - widening[j] * dw
+            dy = direction.slacks[k, j] * (1.0 if j < pattern.free else iterate.slacks[k, j])
+            moved[j] = dy + anchor[j] * x[rows + pattern.linking[j]]
+        _multiply(iterate.primal_residuals[k], pattern.rows, matrix, pattern.columns, moved, -1.0)
+        _multiply(iterate.primal_residuals[k], pattern.shift_rows, shift, pattern.shift_columns, x[rows:], 1.0)
+        _multiply(changes[k], pattern.shift_columns, shift, pattern.shift_rows, x, 1.0)
+        _scatter(changes[k], pattern, terms)
 
 
 @kernel

@@ -11,7 +11,7 @@ import shutil
 import tempfile
 from collections.abc import Callable
 from contextlib import ExitStack, suppress
-from functools import cache
+from functools import cache, partial
 from pathlib import Path
 from typing import Annotated, Any, TypeVar, cast, get_type_hints
 
@@ -49,7 +49,12 @@ def kernel(function: Function) -> Function:
             stack.enter_context(locket.lock_file(str(folder / "lock")))
         numba.config.CACHE_DIR = str(folder)
         stack.callback(setattr, numba.config, "CACHE_DIR", before)
-        return cast(Function, numba.njit([signature], cache=True, no_cfunc_wrapper=True, **_OPTIONS)(function))
+        dispatcher = numba.njit(cache=True, no_cfunc_wrapper=True, **_OPTIONS)(function)
+        # On a full disk the kernel is compiled all the same.
+        dispatcher._cache.save_overload = partial(_unless_it_fails, dispatcher._cache.save_overload)
+        dispatcher.compile(signature)
+        dispatcher.disable_compile()
+    return cast(Function, dispatcher)
 
 
 def inlined(function: Function) -> Function:
@@ -80,6 +85,11 @@ def cache_folder() -> Path:
 
 def indices(values: np.ndarray) -> Indices:
     return np.ascontiguousarray(values, np.uint32)
+
+
+def _unless_it_fails(save: Callable[..., None], *arguments: Any) -> None:
+    with suppress(OSError):
+        save(*arguments)
 
 
 def _numba_type(hint: Any) -> Any:

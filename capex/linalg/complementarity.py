@@ -17,6 +17,8 @@ from capex.linalg.predictor_corrector import MEHROTRA, PREDICTOR, Target
 
 PROJECTION = -1
 """The stage of a direction that leaves the products as they are, and only removes the primal residuals."""
+REFINEMENT = 100
+"""From this stage on, a direction is the previous one plus a correction for what that left of its equations."""
 TO_BOUNDARY = 0.95
 """The share of the way to a bound that a step may go."""
 
@@ -38,6 +40,11 @@ class Clipping(NamedTuple):
     """A multiplier is clipped only if it would keep less than this share."""
 
 
+def buffer_of(stage: int) -> int:
+    """Two buffers hold the latest direction and the one before it."""
+    return max(stage, 0) % 2
+
+
 @kernel
 def set_change(
     target: Target,
@@ -50,7 +57,7 @@ def set_change(
 ) -> None:
     """The relative change that a direction is to make in each product. The steps are of the previous direction."""
     primal, dual, zero, one = np.float32(target.primal), np.float32(target.dual), np.float32(0), np.float32(1)
-    if target.stage <= PREDICTOR:
+    if target.stage <= PREDICTOR or target.stage >= REFINEMENT:
         wanted = -one if target.stage == PREDICTOR else zero
         for j in range(len(change)):
             change[j] = wanted if weights[j] != 0 else zero
@@ -90,13 +97,13 @@ def tally_falls(steps: SingleVector, weights: SingleVector, clippable: bool, sig
             steepest = max(steepest, bits(part[j]))
         tally[_BINS] = max(tally[_BINS], steepest)
         if steepest >= _MINUS_ONE + (1 << _BIN_SHIFT):
-            hard = 0
+            hard = np.int64(0)
             for j in range(count):
                 fall = np.int64(bits(part[j]))
                 size = (fall - _MINUS_ONE) >> _BIN_SHIFT
                 if size > 0:
                     at(tally, min(size, _BINS - 1))[0] += 1
-                    hard = max(hard, fall if not clippable or (signed and part_weights[j] < 0) else 0)
+                    hard = max(hard, fall * (not clippable or (signed and part_weights[j] < 0)))
             tally[_BINS + 1] = max(tally[_BINS + 1], hard)
 
 
@@ -140,6 +147,6 @@ def move_multipliers(
 
 @kernel
 def snap_slacks(reach: float, kept: float, slacks: Vector, steps: SingleVector, largest: Vector) -> None:
-    """Shrink to the share `kept` the small slacks that the predictor takes to 0, to within `reach` (Tapia's indicator)."""
+    """Shrink to the share `kept` the small slacks that the predictor takes to within `reach` of 0."""
     for j in range(len(slacks)):
         slacks[j] *= kept if (abs(1 + steps[j]) < reach) & (slacks[j] < largest[j]) else 1.0

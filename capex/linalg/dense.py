@@ -59,7 +59,23 @@ def gram_update(
     for i in range(0, rows, strip):
         part, target, height = at(a, i), at(c, i * c_stride + i), min(strip, rows - i)
         beta = 1.0 if keep else 0.0
-        _dgemm((_PLAIN, _TRANSPOSED, columns - i, height, depth, sign, part, a_stride, part, a_stride, beta, target, c_stride))  # noqa: E501 # fmt: skip
+        _dgemm(
+            (
+                _PLAIN,
+                _TRANSPOSED,
+                columns - i,
+                height,
+                depth,
+                sign,
+                part,
+                a_stride,
+                part,
+                a_stride,
+                beta,
+                target,
+                c_stride,
+            )
+        )
 
 
 @kernel

@@ -29,7 +29,9 @@ class SchurSystem:
         self._position, self._elements = analysis.position, []
         for rows, columns, values in elements:
             by_place = np.argsort(self._position[columns], kind="stable")
-            self._elements.append((rows[by_place].astype(np.int64), self._position[columns[by_place]], values[by_place]))
+            self._elements.append(
+                (rows[by_place].astype(np.int64), self._position[columns[by_place]], values[by_place])
+            )
         self._slots = analysis.slots(self._position[entries[0]], self._position[entries[1]])
         self._diagonal = analysis.slots(self._position[:size], self._position[:size])
         self._factor, self._corner = np.zeros(analysis.entries), np.zeros((0, 0))
@@ -50,7 +52,9 @@ class SchurSystem:
         analysis, schur, self._corner = self._analysis, self._corner, np.zeros((0, 0))
         if analysis.pivots:
             np.negative(schur, out=schur)
-            cholesky.factorise(analysis.supernodes, self._factor, schur, cholesky.workspace(analysis), analysis.workspace)
+            cholesky.factorise(
+                analysis.supernodes, self._factor, schur, cholesky.workspace(analysis), analysis.workspace
+            )
             np.negative(schur, out=schur)
         return schur
 

@@ -8,7 +8,6 @@ from typing import Any
 
 import numpy as np
 
-from capex.analyses.loss_of_load import method_for
 from capex.cluster import jobs
 from capex.cluster.executor import Executor
 from capex.cluster.host import Call, Host
@@ -17,6 +16,8 @@ from capex.errors import CapexError
 from capex.methods.driver import drive
 from capex.methods.linking import link_on
 from capex.methods.method import Solution
+from capex.methods.registry import method_named
+from capex.methods.scaled import in_solver_units
 from capex.model.formulation import formulate
 from capex.problem.block import Block
 from capex.problem.highs import Solver, Status
@@ -58,7 +59,7 @@ def cold_pass(study: Study, result: Path, settings: SolveSettings) -> dict[str, 
 def _solution(problem: Problem, executor: Executor, settings: SolveSettings, checkpoint: Path) -> Solution:
     """From the run's checkpoint. A method that keeps no operation there solves again."""
     assert settings.method is not None
-    method = method_for(problem, settings.method)(problem, executor, settings)
+    method = in_solver_units(method_named(settings.method))(problem, executor, settings)
     if checkpoint.exists():
         method.restore(read_checkpoint(checkpoint).state)
         if (solution := method.solution()).operations is not None:

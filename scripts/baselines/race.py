@@ -49,7 +49,9 @@ class Race:
         shutil.rmtree(result, ignore_errors=True)
         # Neither the working directory nor PYTHONPATH may lead it, or its workers, to this checkout's capex.
         with mock.patch.dict(os.environ, PYTHONPATH=""):
-            measured = measure([str(python), "-P", *solve_command(self.config, self.overrides, result)[1:]], log, cutoff)
+            measured = measure(
+                [str(python), "-P", *solve_command(self.config, self.overrides, result)[1:]], log, cutoff
+            )
         attempt = {"commit": commit, **asdict(measured)}
         if measured.exit_status is None:
             return attempt | {"outcome": NOT_FINISHED, "cutoff_multiple": multiple}

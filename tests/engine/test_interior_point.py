@@ -11,12 +11,17 @@ from support.systems import random_study, write_study
 
 from capex.cluster.threads import OnThreads
 from capex.errors import InfeasibleError
-from capex.linalg.complementarity import TO_BOUNDARY, empty_tally, step_length, tally_falls
+from capex.linalg.complementarity import REFINEMENT, TO_BOUNDARY, empty_tally, step_length, tally_falls
+from capex.linalg.predictor_corrector import PREDICTOR, Target
 from capex.methods.benders.benders import Benders
 from capex.methods.interior_point.bound import LagrangianBound
 from capex.methods.interior_point.failure import Breakdown
 from capex.methods.interior_point.path import CentralPath
+from capex.methods.interior_point.presolve import Presolved
+from capex.methods.interior_point.solver import describe_on
+from capex.model.formulation import formulate
 from capex.planning.defaults import choose
+from capex.problem.linking import link
 from capex.study.assembly import load_study
 
 METHOD = "solve.method=interior-point"
@@ -92,6 +97,21 @@ def test_a_gap_of_zero_is_met_to_solver_tolerance(tmp_path, alone):
     assert run.gap <= 1e-8
 
 
+def test_iterative_refinement_takes_out_the_error_of_the_regularisation(tmp_path, monkeypatch):
+    monkeypatch.setattr("capex.methods.interior_point.path._REGULARISATION", 1e-7)
+    problem, executor = formulate(load_study(random_study(tmp_path, 101, limits=True), []), 3).problem, OnThreads(2)
+    descriptions = describe_on(executor, problem)
+    path = CentralPath(Presolved(link(problem, [d.metadata for d in descriptions]), descriptions), executor, None)
+    path.start()
+    path.direction(Target(PREDICTOR, 0.0, 0.0, 0.0))
+    left = []
+    for stage in (REFINEMENT + 1, REFINEMENT + 2):  # each begins by working out what the last direction left
+        path.direction(Target(stage, 0.0, 0.0, 0.0))
+        left.append(max(path.ask(lambda s: max(np.abs(b.iterate.primal_residuals).max() for b, _ in s.batches))))
+    executor.close()
+    assert left[1] < left[0] / 10
+
+
 @pytest.mark.parametrize("iterations", [1, 6])
 def test_an_early_stop_still_gives_a_proven_plan(tmp_path, alone, iterations):
     config = random_study(tmp_path, 30)
@@ -121,7 +141,9 @@ def test_a_limit_that_costs_nothing_or_does_not_bind_has_the_price_zero(tmp_path
 
 
 def test_a_ring_of_lossless_unlimited_lines_carries_no_loop_flow(tmp_path, alone):
-    lines = [{"line": a + b, "carrier": "electricity", "from": a, "to": b, "existing": "inf"} for a, b in ("AB", "BC", "CA")]  # fmt: skip # noqa: E501
+    lines = [
+        {"line": a + b, "carrier": "electricity", "from": a, "to": b, "existing": "inf"} for a, b in ("AB", "BC", "CA")
+    ]
     series = {"demand_electricity": {"A": [0, 0], "B": [10, 2], "C": [0, 4]}}
     run, _ = solve_study(write_study(tmp_path, {"gas": GAS}, [site("gas")], series, lines), METHOD, "solve.gap=1.0e-6")
     assert_brackets(run, 1e6 + 4380 * 16 * 50)
@@ -157,11 +179,11 @@ def test_it_proves_infeasibility_and_names_the_limit(tmp_path, monkeypatch, alon
 def test_benders_takes_over_from_a_breakdown_and_says_so(tmp_path, monkeypatch, caplog):
     step, taken = CentralPath.step, []
 
-    def failing(path):
+    def failing(path, refine):
         taken.append(1)
         if len(taken) > 8:
             raise Breakdown("a test says so")
-        return step(path)
+        return step(path, refine)
 
     monkeypatch.setattr(CentralPath, "step", failing)
     caplog.set_level(logging.INFO)
@@ -174,7 +196,9 @@ def test_benders_takes_over_from_a_breakdown_and_says_so(tmp_path, monkeypatch, 
 @pytest.mark.parametrize(("unit", "cost", "by"), [(0.001, 1.0001e6, "interior-point"), (8, 1.6e6, "benders")])
 def test_integers_are_rounded_or_else_left_to_benders(tmp_path, unit, cost, by):
     series = {"demand_electricity": {"A": [10.0009, 6]}}
-    run, _ = solve_study(write_study(tmp_path, {"gas": GAS | {"unit_size": unit}}, [site("gas")], series), METHOD, solved_by=by)
+    run, _ = solve_study(
+        write_study(tmp_path, {"gas": GAS | {"unit_size": unit}}, [site("gas")], series), METHOD, solved_by=by
+    )
     assert_brackets(run, cost + 4380 * 16.0009 * 50)
     assert (run.subproblem_solves > 0) == (by == "benders")
 

@@ -39,7 +39,10 @@ def unique_duals(problem):
     linked = link_on(executor, problem).without_reach()
     whole = join(linked, dict(enumerate(executor.run(jobs.fetch, [Call(b, 1) for b in range(problem.blocks)]))))
     found = []
-    for options in ({"solver": "simplex"}, {"solver": "ipx", "run_crossover": "off", "ipm_optimality_tolerance": 1e-11}):
+    for options in (
+        {"solver": "simplex"},
+        {"solver": "ipx", "run_crossover": "off", "ipm_optimality_tolerance": 1e-11},
+    ):
         duals = solve_scaled(whole.lp, presolve="off", **options).duals
         of_blocks = [duals[whole.rows[k]] / subproblem.weight for k, subproblem in enumerate(linked.subproblems)]
         found.append(np.concatenate([*of_blocks, -duals[linked.coupling_rows]]))
@@ -48,8 +51,10 @@ def unique_duals(problem):
 
 @pytest.mark.parametrize(
     ("seed", "method"),
-    quick_among(product(range(20), ["interior-point", "benders"]), [*product(range(4), ["interior-point"]), (1, "benders")]),  # noqa: E501
-)  # fmt: skip
+    quick_among(
+        product(range(20), ["interior-point", "benders"]), [*product(range(4), ["interior-point"]), (1, "benders")]
+    ),
+)
 def test_they_equal_the_simplex_methods_where_those_are_unique(tmp_path, seed, method):
     problem, run, duals = solved(random_study(tmp_path, seed, limits=seed % 2), method=method, periods=3)
     assert run.solved_by == method
@@ -60,7 +65,9 @@ def test_they_equal_the_simplex_methods_where_those_are_unique(tmp_path, seed, m
 
 
 def peaky(tmp_path, **plant):
-    return write_study(tmp_path, {"gas": GAS | plant}, [{"region": "A", "technology": "gas"}], {"demand_electricity": {"A": [10, 6]}})  # fmt: skip # noqa: E501
+    return write_study(
+        tmp_path, {"gas": GAS | plant}, [{"region": "A", "technology": "gas"}], {"demand_electricity": {"A": [10, 6]}}
+    )
 
 
 @pytest.mark.parametrize("method", ["interior-point", "benders", "monolithic"])

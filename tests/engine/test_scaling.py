@@ -164,7 +164,7 @@ STUDIES = list(product(["monolithic", "benders", "interior-point"], range(8)))
 def test_a_random_study_with_limits_and_risk_has_the_same_optimum_in_other_units(tmp_path, method, seed):
     random = np.random.default_rng(seed)
     money, quantity = [(1e-9, 1e3), (1e6, 1e-3)][seed] if seed < 2 else 10 ** random.uniform([-9, -3], [6, 3])
-    risk = {"risk": {"alpha": 0.6, "weight": 0.5}} if seed % 3 < 2 and method != "interior-point" else {}
+    risk = {"risk": {"alpha": 0.6, "weight": 0.5}} if seed % 3 < 2 else {}
     config = random_study(tmp_path, 50 + seed, limits=seed % 2, regions=["A"], **risk)
     optimum = solve_study(config, "solve.method=monolithic")[0].objective
     in_other_units(config, float(money), float(quantity))

@@ -13,7 +13,7 @@ from capex.linalg.cholesky import workspace_size
 from capex.linalg.compiled import indices
 from capex.linalg.complementarity import snap_slacks
 from capex.linalg.ordering import nested_dissection
-from capex.linalg.symbolic import Analysis
+from capex.linalg.symbolic import Analysis, Supernodes
 from capex.methods.interior_point.failure import Breakdown
 from capex.methods.interior_point.standard_form import StandardForm, net_opposites, price_forcing_rows
 from capex.problem.lp import Flags, Floats, Ints, Sparse, entry_pairs, row_of_entries
@@ -54,8 +54,16 @@ class Layout:
     """The order of a batch's columns and rows, and where their products go in the factor."""
 
     def __init__(
-        self, shape: Ints, starts: Ints, rows: Ints, shift_starts: Ints, shifted: Ints, free: Flags, kept: Flags, linking: Ints  # noqa: E501
-    ) -> None:  # fmt: skip
+        self,
+        shape: Ints,
+        starts: Ints,
+        rows: Ints,
+        shift_starts: Ints,
+        shifted: Ints,
+        free: Flags,
+        kept: Flags,
+        linking: Ints,
+    ) -> None:
         size, border = map(int, shape)
         self.columns = np.r_[np.flatnonzero(free), np.flatnonzero(kept & ~free)]
         by_column = Sparse((np.arange(1.0, len(rows) + 1), rows, starts), shape=(len(free), size))[self.columns]
@@ -103,7 +111,9 @@ class Layout:
 def pattern_key(form: StandardForm) -> bytes:
     """Equal for forms that may share a batch, if their columns read the same linking variables too."""
     matrix, shift = form.structure.by_column, form.shift
-    return digest(np.array(shift.shape), matrix.indptr, matrix.indices, shift.indptr, shift.indices, form.free, form.signs < 0)  # noqa: E501 # fmt: skip
+    return digest(
+        np.array(shift.shape), matrix.indptr, matrix.indices, shift.indptr, shift.indices, form.free, form.signs < 0
+    )
 
 
 class Batch:
@@ -119,7 +129,9 @@ class Batch:
         self.constant = sum(float(np.sum(form.cost * form.base)) for form in forms)
         entry_signs = one.signs[columns][self.pattern.columns]
         self.data = newton.Data(
-            matrix=np.ascontiguousarray(_stack([f.structure.by_column.data for f in forms])[:, layout.entries] * entry_signs),
+            matrix=np.ascontiguousarray(
+                _stack([f.structure.by_column.data for f in forms])[:, layout.entries] * entry_signs
+            ),
             shift=_stack([form.shift.data for form in forms]),
             right=_stack([form.right for form in forms], layout.order),
             cost=_stack([form.cost for form in forms], columns),
@@ -144,6 +156,11 @@ class Batch:
         self._interior: Floats | None = None
         self.rows, self.work_length = rows, max(len(columns), layout.analysis.widest, 1)
         self.frontal_length = workspace_size(layout.analysis)
+
+    @property
+    def arrays(self) -> tuple[Supernodes, newton.Pattern, newton.Data, newton.Iterate]:
+        """The first arguments of the kernels."""
+        return self.tree, self.pattern, self.data, self.iterate
 
     def existing_pairs(self) -> Flags:
         data, count = self.data, len(self.iterate.slacks)

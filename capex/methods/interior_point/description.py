@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from capex.problem.block import Block, Places
-from capex.problem.lp import Flags, Floats, Lp, row_of_entries, typical
+from capex.problem.lp import Flags, Floats, Ints, Lp, row_of_entries, typical
 from capex.problem.metadata import BlockMetadata
 
 
@@ -21,8 +21,8 @@ class Description:
     """Whether a rise in the variable can only relax the block."""
     bounds_moved: Floats
     sums: Floats
-    """For an allocation, the sizes of the coefficients in its sum, added up."""
-    right_sides: tuple[float, int, float]
+    """For an allocation, the number of terms in its sum times a typical coefficient."""
+    right_sides: tuple[float, float, float]
     """The sum and the number of the equalities' nonzero right sides, and a typical other constant."""
     typical_cost: float
 
@@ -38,7 +38,7 @@ def describe(block: Block, constant_inputs: Floats) -> Description:
     ends[0, tied] = np.bincount(row, data * np.where(data > 0, lower, upper), len(tied))
     ends[1, tied] = np.bincount(row, data * np.where(data > 0, upper, lower), len(tied))
     sums = np.zeros(count)
-    sums[tied] = np.bincount(row, np.abs(data), len(tied))
+    sums[tied] = np.bincount(row, minlength=len(tied)) * _geometric_means(row, data, len(tied))
 
     loosens, shift = np.ones(count, bool), block.row_shift
     rows = row_of_entries(shift)
@@ -53,7 +53,13 @@ def describe(block: Block, constant_inputs: Floats) -> Description:
     others = np.zeros(0) if right[equal].any() else np.abs(np.r_[right, lp.lower, lp.upper])
     others = others[(others > 0) & np.isfinite(others)]
     metadata = BlockMetadata(
-        ids, tied, constraints.equal, Lp.of_columns(np.zeros(count), *ends), 0.0, lp.columns + lp.rows, integer=bool(lp.integer.any())
+        ids,
+        tied,
+        constraints.equal,
+        Lp.of_columns(np.zeros(count), *ends),
+        0.0,
+        lp.columns + lp.rows,
+        integer=bool(lp.integer.any()),
     )
     return Description(
         metadata=metadata,
@@ -63,6 +69,15 @@ def describe(block: Block, constant_inputs: Floats) -> Description:
         bounds_moved=np.bincount(block.upper_shift.indices, minlength=count).astype(float),
         sums=sums,
         # A low quantile, since many of the others may be far from binding.
-        right_sides=(right[equal].sum(), np.count_nonzero(right[equal]), np.quantile(others, 0.2) if len(others) else 0),
+        right_sides=(
+            right[equal].sum(),
+            float(np.count_nonzero(right[equal])),
+            np.quantile(others, 0.2) if len(others) else 0,
+        ),
         typical_cost=typical(np.abs(lp.cost), 0.0),
     )
+
+
+def _geometric_means(rows: Ints, values: Floats, count: int) -> Floats:
+    logs = np.bincount(rows, np.log(np.abs(values)), count)
+    return np.exp(logs / np.maximum(np.bincount(rows, minlength=count), 1))

@@ -37,7 +37,11 @@ class Distribution:
         self.first_row = self.first_column + presolved.lp.columns
         none, free_columns = np.full(presolved.lp.columns, np.inf), np.where(presolved.fixed, presolved.values, np.nan)
         self._known = np.array(
-            [np.r_[presolved.input_values, free_columns], np.r_[presolved.lowest, -none], np.r_[presolved.highest, none]]
+            [
+                np.r_[presolved.input_values, free_columns],
+                np.r_[presolved.lowest, -none],
+                np.r_[presolved.highest, none],
+            ]
         )
         self._free = free = np.isnan(self._known[0])
         self.reads = [self._read_by(number) for number in range(len(linked.subproblems))]
@@ -74,7 +78,9 @@ class Distribution:
                     subproblems=[number for numbers in by_node.values() for number in numbers],
                     variables=np.concatenate([variables for *_, variables in segments]),
                     border=np.concatenate([border for border, _ in borders]),
-                    shared_borders=[border if len(border) > len(self.common[node]) else None for border, node in borders],
+                    shared_borders=[
+                        border if len(border) > len(self.common[node]) else None for border, node in borders
+                    ],
                 )
             )
 
@@ -85,12 +91,28 @@ class Distribution:
         for node, numbers, local, variables in self._segments[part]:
             place[variables] = np.arange(len(variables))
             entries = self._by_column[variables[:local] - self.first_column].tocoo()
-            couplings = Sparse((entries.data, (entries.row, place[self.first_row + entries.col])), (len(variables),) * 2)
+            couplings = Sparse(
+                (entries.data, (entries.row, place[self.first_row + entries.col])), (len(variables),) * 2
+            )
             segments.append(Segment(node, local, len(self.common[node]), len(variables), couplings))
             for number in numbers:
-                subproblem, reads, offsets = linked.subproblems[number], self.reads[number], linked.problem.nodes[node].cost_offsets  # noqa: E501 # fmt: skip
+                subproblem, reads, offsets = (
+                    linked.subproblems[number],
+                    self.reads[number],
+                    linked.problem.nodes[node].cost_offsets,
+                )
                 linking, places = Linking(*self._known[:, reads]), place[reads[self._free[reads]]]
-                members.append(Member(subproblem.block, node, subproblem.weight, offsets, linking, places, None if integers is None else integers[number]))
+                members.append(
+                    Member(
+                        subproblem.block,
+                        node,
+                        subproblem.weight,
+                        offsets,
+                        linking,
+                        places,
+                        None if integers is None else integers[number],
+                    )
+                )
         return members, segments
 
     def _read_by(self, number: int) -> Ints:

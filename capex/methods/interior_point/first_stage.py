@@ -8,7 +8,6 @@ coupling constraints form the border:
     [    ...     S_uu - s/u ] [du]       S = the sum of the workers' Schur complements
 """
 
-import os
 from collections.abc import Mapping, Sequence
 
 import numpy as np
@@ -24,10 +23,12 @@ from capex.methods.interior_point.presolve import Presolved
 from capex.methods.interior_point.share import Snap
 from capex.problem.lp import Flags, Floats, Ints, Sparse, entry_pairs, selection
 
-_WEIGHT = float(os.environ.get("WEIGHT", 200.0))
+_WEIGHT = 200.0
 """Of a pair on the central path. Each stands against whole blocks."""
 _LONGEST_SHORT_ROW = 100
-_FALLING, _SMALL = float(os.environ.get("FALL", 0.25)), float(os.environ.get("SMALL", 1e-3))
+_FALLING = 0.25
+_FREE_FACTOR = 1e4
+"""No block holds a free decision back at first, so it is regularised more than a block's free column."""
 _SETTLED, _VANISHING = 0.003, 0.9
 """The predictor's relative change in the price of a limit that binds, and its fall in that of one that does not."""
 
@@ -52,7 +53,10 @@ class FirstStage:
         kind = np.where(lower == upper, 2, np.r_[long, np.zeros(count, bool)])
         uppers, lowers = np.flatnonzero(np.isfinite(upper)), np.flatnonzero(np.isfinite(lower) & (lower < upper))
         order = np.argsort(kind[np.r_[uppers, lowers]], kind="stable")
-        self._sides, self._signs = np.r_[uppers, lowers][order], np.r_[np.ones(len(uppers)), -np.ones(len(lowers))][order]
+        self._sides, self._signs = (
+            np.r_[uppers, lowers][order],
+            np.r_[np.ones(len(uppers)), -np.ones(len(lowers))][order],
+        )
         sides = selection(self._sides, len(kind), self._signs)
         self._whole_rows = Sparse(sides @ sp.vstack([presolved.matrix, selection(columns, lp.columns)]))
         self._matrix = Sparse(self._whole_rows[:, columns])
@@ -66,7 +70,9 @@ class FirstStage:
         of_columns = Sparse(selection(columns, lp.columns).T)
         of_rows = selection(self._sides[self._short :], lp.rows).T
         self._map = Sparse(sp.block_diag([sp.vstack([presolved.inputs @ of_columns, of_columns]), of_rows]))
-        constants = np.where(np.isnan(presolved.input_values), presolved.offset + presolved.inputs @ presolved.values, 0)
+        constants = np.where(
+            np.isnan(presolved.input_values), presolved.offset + presolved.inputs @ presolved.values, 0
+        )
         self._offset = np.r_[constants, np.zeros(lp.columns + lp.rows)]
         self._borders = np.concatenate([part.border for part in self._parts])
         self._to_shares = self._map[self._borders]
@@ -79,7 +85,10 @@ class FirstStage:
         row, first, second = row[first <= second], first[first <= second], second[first <= second]
         self._pair_rows, self._pair_products = row, short.data[first] * short.data[second]
         entries = np.r_[short.indices[first], self._long.col], np.r_[short.indices[second], count + self._long.row]
-        self._system, self._border_system = SchurSystem(np.arange(count), border, elements, entries), DenseCholesky(border)
+        self._system, self._border_system = (
+            SchurSystem(np.arange(count), border, elements, entries),
+            DenseCholesky(border),
+        )
 
         self.x, self.slacks, self.multipliers = np.zeros(count), np.zeros(self.pairs), np.zeros(len(self._sides))
         self._weights = np.full(self.pairs, _WEIGHT, np.float32)
@@ -157,11 +166,18 @@ class FirstStage:
     ) -> None:
         system, nodes = self._system, len(self._presolved.linked.problem.nodes)
         system.clear()
-        shared = (m for p, ms in zip(self._parts, own, strict=True) for b, m in zip(p.shared_borders, ms, strict=True) if b is not None)  # noqa: E501 # fmt: skip
+        shared = (
+            m
+            for p, ms in zip(self._parts, own, strict=True)
+            for b, m in zip(p.shared_borders, ms, strict=True)
+            if b is not None
+        )
         for number, matrix in enumerate([*(common[node] for node in range(nodes)), *shared]):
             system.add(number, matrix)
         self._ratios = ratios = self.multipliers[: self.pairs] / self.slacks
-        rho = (1e-3 * regularisation.bounded + regularisation.free * self._free) / (self._sizes + np.abs(self.x)) ** 2
+        rho = (1e-3 * regularisation.bounded + _FREE_FACTOR * regularisation.free * self._free) / (
+            self._sizes + np.abs(self.x)
+        ) ** 2
         schur = -system.factorise(np.r_[self._pair_products * ratios[self._pair_rows], self._long.data], rho)
         delta = 1e-15 * schur.diagonal() + (1e-3 * self._row_sizes[self._short :]) ** 2 / regularisation.dual * 1e-6
         delta[: self.pairs - self._short] += 1 / ratios[self._short :]
@@ -169,11 +185,17 @@ class FirstStage:
 
     def direction(self, target: Target, right_sides: Sequence[Floats]) -> tuple[list[Floats], Ints]:
         """The step in each share's border, and the tally of this stage's own pairs for the ratio test."""
-        side, short, pairs, count = max(target.stage, 0) % 2, self._short, self.pairs, len(self.x)
+        side, short, pairs, count = complementarity.buffer_of(target.stage), self._short, self.pairs, len(self.x)
         slacks, multipliers, (slack_steps, change) = self.slacks, self.multipliers[:pairs], self._relative[side]
-        complementarity.set_change(target, slacks, multipliers, self._weights, *self._relative[1 - side], change)
+        before = self._relative[1 - side]
+        complementarity.set_change(target, slacks, multipliers, self._weights, before[0], before[1], change)
         with_duals = target.stage != complementarity.PROJECTION
         loads = with_duals * self.multipliers
+        if refining := target.stage >= complementarity.REFINEMENT:
+            rough_x, rough_slacks, rough_multipliers = self._steps[1 - side]
+            loads += rough_multipliers
+            self._missed -= self._matrix @ rough_x
+            self._missed[:pairs] -= rough_slacks
         loads[:short] += (multipliers * change - self._ratios * self._missed[:pairs])[:short]
         on_border = self._missed[short:].copy()
         on_border[: pairs - short] -= (slacks * change)[short:]
@@ -184,6 +206,12 @@ class FirstStage:
         in_slacks = (self._missed - self._matrix @ in_x)[:pairs]
         in_slacks[short:] = (slacks * change)[short:] - in_border[: pairs - short] / self._ratios[short:]
         in_multipliers = np.r_[(multipliers * change - self._ratios * in_slacks)[:short], in_border]
+        if refining:
+            in_x, in_slacks, in_multipliers = (
+                in_x + rough_x,
+                in_slacks + rough_slacks,
+                in_multipliers + rough_multipliers,
+            )
         self._steps[side] = in_x, in_slacks, in_multipliers
         slack_steps[:], change[:] = in_slacks / slacks, in_multipliers[:pairs] / multipliers
         if target.stage == PREDICTOR:
@@ -196,27 +224,37 @@ class FirstStage:
         return np.split(self._to_shares @ step, self._ends), tally
 
     def move(self, step: Step, clipping: complementarity.Clipping) -> None:
-        side = max(step.stage, 0) % 2
+        side = complementarity.buffer_of(step.stage)
         in_x, in_slacks, in_multipliers = self._steps[side]
         if step.dual > 0:
             unused = self.multipliers[: self.pairs].copy()  # the step is taken in double precision below
             complementarity.move_multipliers(step.dual, clipping, _WEIGHT, unused, self._weights, *self._relative[side])
             self.multipliers = self.multipliers + step.dual * in_multipliers
         slacks = self.slacks + step.primal * in_slacks
-        self.x, self.slacks = self.x + step.primal * in_x, slacks if step.dual > 0 else np.maximum(slacks, clipping.slack * self.slacks)  # noqa: E501 # fmt: skip
+        self.x, self.slacks = (
+            self.x + step.primal * in_x,
+            slacks if step.dual > 0 else np.maximum(slacks, clipping.slack * self.slacks),
+        )
         self._follow(self.slacks != slacks)
 
-    def snap(self, snap: Snap) -> None:
-        """A capacity that is small and clearly falling is snapped too, since it is noise."""
-        steps, shares = self._relative[0, 0], self.slacks / self._row_sizes[: self.pairs]
-        snapped = (np.abs(1 + steps) < snap.reach) & (shares < 10 * snap.largest)
-        snapped |= ~self._is_row[: self.pairs] & (steps < -_FALLING) & (shares < _SMALL)
+    def falling(self) -> Flags:
+        """The bounds towards which the last direction, a predictor, clearly moves."""
+        return np.asarray(~self._is_row[: self.pairs] & (self._relative[0, 0] < -_FALLING))
+
+    def snap(self, snap: Snap, also: Flags | None = None) -> bool:
+        """Snap by the last predictor, or else the small slacks among those given. Says whether there were any."""
+        shares = self.slacks / self._row_sizes[: self.pairs]
+        chosen = np.abs(1 + self._relative[0, 0]) < snap.reach if also is None else also
+        snapped = chosen & (shares < snap.largest) & (shares > snap.kept * snap.largest)
         self.x, self.slacks = self.x.copy(), np.where(snapped, snap.kept * self.slacks, self.slacks)
         self._follow(snapped)
+        return bool(snapped.any())
 
     def put_on_bounds(self, noise: float) -> None:
         near = noise * self._sizes
-        self.x = np.where(self.x < self._lower + near, self._lower, np.where(self.x > self._upper - near, self._upper, self.x))  # noqa: E501 # fmt: skip
+        self.x = np.where(
+            self.x < self._lower + near, self._lower, np.where(self.x > self._upper - near, self._upper, self.x)
+        )
 
     def _follow(self, changed: Flags) -> None:
         """Move x to where the changed slacks of its bounds put it."""

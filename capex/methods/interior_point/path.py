@@ -1,6 +1,5 @@
 """Follow the central path of the whole problem. Each Newton direction takes two rounds over the workers."""
 
-import os
 import uuid
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass
@@ -12,7 +11,7 @@ import numpy as np
 from capex.cluster.executor import Executor
 from capex.cluster.host import Call
 from capex.linalg.block_newton import Regularisation
-from capex.linalg.complementarity import Clipping, step_length
+from capex.linalg.complementarity import REFINEMENT, Clipping, buffer_of, step_length
 from capex.linalg.predictor_corrector import PREDICTOR, Step, Target, predictor_corrector
 from capex.methods.interior_point import jobs
 from capex.methods.interior_point.distribution import Distribution
@@ -22,18 +21,19 @@ from capex.methods.interior_point.presolve import Presolved
 from capex.methods.interior_point.share import Move, Share, Statistics
 from capex.problem.lp import Floats
 
-P = lambda name, value: float(os.environ.get(name, value))
-_CLIPPED_SHARE = P("CLIP", 5e-4)
+_CLIPPED_SHARE = 5e-4
 """Of the pairs, for which a step may be too long. Among millions a few always fall steeply."""
-_CLIPPING = Clipping(slack=P("CS", 0.5), multiplier=P("CM", 0.3), near_zero=P("CN", 0.04))
-_LEAST_CENTRING, _MOST_CENTRING = P("LC", 0.02), P("MC", 0.3)
-_CORRECTORS = int(P("COR", 3))
-_FIRST_MU = P("MU", 100.0)
+_CLIPPING = Clipping(slack=0.5, multiplier=0.3, near_zero=0.04)
+_LEAST_CENTRING, _MOST_CENTRING = 0.02, 0.3
+_CORRECTORS = 3
+_FIRST_MU = 100.0
 """In costs of a typical quantity for one step. From a smaller one the iterate takes far longer to meet its rows."""
-_REGULARISATION = P("REG", 1e-10)
-_FREE_REACH = P("FR", 100.0)
+_REGULARISATION = 1e-10
+_PROXIMAL, _REFINED_GAP = 1e-4, 1e-6
+_FREE_REACH = 100.0
 """A free column is weighted as one that has a bound at this many times its size."""
-_DARING_A_PAIR, _FIRST_DARING, _WARY_GAP = P("DP", 0.2), P("FD", 1000.0), 3e-3
+_ALLOWANCE_A_PAIR, _LEAST_ALLOWANCE, _WARY_GAP = 0.2, 1000.0, 3e-3
+"""A multiplier may be clipped if that can cost the bound no more than an allowance of mean products."""
 
 
 @dataclass(frozen=True)
@@ -70,14 +70,13 @@ class CentralPath:
         self.unsettled = False
         """Whether the workers hold another point than the iterate, or its residuals are out of date."""
 
-    def start(self, near: Floats | None = None, mu: float | None = None) -> Measures:
+    def start(self, near: Floats | None = None) -> Measures:
         """Make a first iterate, if possible near a point of the master.
 
         A capacity starts at the size of a typical demand. A cheap one, such as a cavern's, starts larger in proportion,
         or its barrier would outweigh its cost for many iterations.
         """
         presolved, stage, first = self.presolved, self.first_stage, self.distribution.first_column
-        self.mu = mu or self.mu
         clearance = presolved.sizes * np.maximum(presolved.cheapness, 1) * (1 if near is None else 0.01)
         point = np.zeros(len(clearance)) if near is None else near.copy()
         stage.start(point, clearance, self.mu)
@@ -94,19 +93,31 @@ class CentralPath:
         measures = self.measure(None)
         self._pairs = measures.products / self.mu
         # What a clipped multiplier costs the bound counts against one capacity, so more pairs make it matter less.
-        self._daring = max(_DARING_A_PAIR * self._pairs / max(presolved.linked.decisions.stop, 1), _FIRST_DARING)
+        self._allowance = max(
+            _ALLOWANCE_A_PAIR * self._pairs / max(presolved.linked.decisions.stop, 1), _LEAST_ALLOWANCE
+        )
         return measures
 
-    def step(self) -> Measures:
+    def step(self, refine: bool = False) -> Measures:
+        """Near the optimum, or with `refine`, the direction gets one step of iterative refinement.
+
+        That takes out the errors of the regularisation and of the ill-conditioned factors.
+        """
+
         def centring(predictor: Step) -> float:
             return self.mu * min(max((1 - min(predictor.primal, predictor.dual)) ** 2, _LEAST_CENTRING), _MOST_CENTRING)
 
         step = predictor_corrector(self.direction, centring, 0.0, _CORRECTORS)
-        self.last = step
-        self._hard_above = self._daring * self._products / max(self._pairs, 1)
+        if refine or self._products < _REFINED_GAP * self._cost:
+            self.unsettled = True
+            step = self.direction(Target(REFINEMENT + buffer_of(step.stage + 1), 0.0, 0.0, 0.0))
+        self._hard_above = self._allowance * self._products / max(self._pairs, 1)
         measures = self.measure(Move(step, _CLIPPING))
-        if measures.products < _WARY_GAP * abs(measures.cost) and measures.cost - measures.bound > 2 * measures.products:
-            self._daring /= 3
+        if (
+            measures.products < _WARY_GAP * abs(measures.cost)
+            and measures.cost - measures.bound > 2 * measures.products
+        ):
+            self._allowance /= 3
         return measures
 
     def measure(self, move: Move | None, primal_only: bool = False) -> Measures:
@@ -127,8 +138,11 @@ class CentralPath:
         if primal_only:
             return Measures(cost, -np.inf, products, residual)
         self.unsettled = False
+        self._cost = abs(cost)
         self._products, self.mu = products, products / max(weights + sum(s.weights for s in shares), 1) or self.mu
-        return Measures(cost, stage.bound(sum(s.intercept for s in shares), [s.slopes for s in shares]), products, residual)
+        return Measures(
+            cost, stage.bound(sum(s.intercept for s in shares), [s.slopes for s in shares]), products, residual
+        )
 
     def settle(self) -> None:
         """Return to the iterate after a recovery, or after a round that a stop has cut short."""
@@ -145,7 +159,7 @@ class CentralPath:
             regularisation = self._regularisation(target.stage)
             calls = self._orders(jobs.factorise, repeat(regularisation), repeat(target))
             answers, common = self._executor.run_summing(jobs.carry_out, calls)
-            own, right_sides = zip(*answers, strict=True)
+            own, right_sides = [own for own, _ in answers], [right for _, right in answers]
             stage.factorise(own, common, regularisation)
         self.predicted |= target.stage == PREDICTOR
         steps, own_tally = stage.direction(target, right_sides)
@@ -172,7 +186,11 @@ class CentralPath:
         return [variables[part.variables] for part in self.parts]
 
     def by_subproblem(self, by_share: Iterable[Sequence[Any]]) -> list[Any]:
-        found = {k: item for part, items in zip(self.parts, by_share, strict=True) for k, item in zip(part.subproblems, items, strict=True)}  # noqa: E501 # fmt: skip
+        found = {
+            k: item
+            for part, items in zip(self.parts, by_share, strict=True)
+            for k, item in zip(part.subproblems, items, strict=True)
+        }
         return [found[number] for number in range(len(found))]
 
     def by_share(self, by_subproblem: Sequence[Any]) -> list[list[Any]]:
@@ -194,9 +212,9 @@ class CentralPath:
         """
         size = self._cost_size
         if stage == PREDICTOR:
-            return Regularisation(_REGULARISATION * size, self.mu / _FREE_REACH**2, size / P("DREG", 1e-10), size)
-        proximal = P("PROX", 1e-4) * size / self._residual
-        return Regularisation(proximal, 0.0 + proximal * 1e-9, proximal / P("PREG", 1e-14), size)
+            return Regularisation(_REGULARISATION * size, self.mu / _FREE_REACH**2, size / _REGULARISATION, size)
+        proximal = _PROXIMAL * size / self._residual
+        return Regularisation(proximal, 1e-9 * proximal, 1e14 * proximal, size)
 
     def _orders(self, function: Callable[..., Any], *arguments: Iterable[Any]) -> list[Call]:
         self._round += 1

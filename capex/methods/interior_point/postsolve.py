@@ -58,7 +58,7 @@ def block_primals(share: Share, noise: float, families: int, lowered: Sequence[F
             found[number] = BlockPrimal(
                 values=values,
                 cost=member.weight * float(block.cost(member.cost_offsets) @ values),
-                totals=np.bincount(block.columns.family, values, families),
+                totals=np.bincount(block.columns.family, values, families).astype(float),
                 constrained=block.linking_constraints.matrix @ values,
                 needed=None if least is None else _needed(block, values, linking, least),
             )
@@ -109,8 +109,12 @@ def joined_primal(presolved: Presolved, reads: Sequence[Ints], point: Floats, bl
 
 
 def joined_duals(
-    presolved: Presolved, reads: Sequence[Ints], row_prices: Floats, at_bounds: Flags, blocks: Sequence[tuple[Floats, Floats]]  # noqa: E501
-) -> Duals:  # fmt: skip
+    presolved: Presolved,
+    reads: Sequence[Ints],
+    row_prices: Floats,
+    at_bounds: Flags,
+    blocks: Sequence[tuple[Floats, Floats]],
+) -> Duals:
     inputs, lp = len(presolved.offset), presolved.lp
     gradient = np.bincount(np.concatenate(reads), np.concatenate([own for _, own in blocks]), inputs + lp.columns)
     reduced = lp.cost + gradient[inputs:] + gradient[:inputs] @ presolved.inputs + row_prices @ presolved.matrix

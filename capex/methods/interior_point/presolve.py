@@ -122,7 +122,9 @@ class Presolved:
         dominated = (lp.cost == 0) & np.isfinite(lp.lower) & (lp.lower < lp.upper)
         dominated[self.linked.states.start : self.linked.allocations.stop] = False
         dominated[inputs.indices[(inputs.data < 0) | ~loosens[row_of_entries(inputs)]]] = False
-        dominated[matrix.indices[np.isfinite(np.where(matrix.data > 0, lp.row_upper[rows], lp.row_lower[rows]))]] = False
+        dominated[matrix.indices[np.isfinite(np.where(matrix.data > 0, lp.row_upper[rows], lp.row_lower[rows]))]] = (
+            False
+        )
         return np.flatnonzero(dominated)
 
     def _fix_forced_columns(self) -> None:

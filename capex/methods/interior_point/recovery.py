@@ -12,15 +12,16 @@ import numpy as np
 from capex.linalg.complementarity import PROJECTION, Clipping
 from capex.linalg.predictor_corrector import PREDICTOR, Step, Target
 from capex.methods.interior_point import postsolve
-from capex.methods.interior_point.path import CentralPath, P
+from capex.methods.interior_point.path import CentralPath
 from capex.methods.interior_point.share import Move, Share, Snap
 
 FEASIBILITY_TOLERANCE = 1e-8
 """For each row, relative to its size."""
 
-_WANTED_RESIDUAL = P("WR", 2e-10)
-_SNAP = Snap(reach=P("SR", 0.1), largest=P("SL", 1e-2), kept=P("SK", 1e-9))
-_CLIPPING = Clipping(slack=P("RC", 0.005), multiplier=1.0, near_zero=0.0)
+_WANTED_RESIDUAL = 2e-10
+_SNAP = Snap(reach=0.05, largest=1e-3, kept=1e-6)
+_SMALL_SNAP = Snap(reach=0.0, largest=1e-4, kept=1e-7)
+_CLIPPING = Clipping(slack=0.005, multiplier=1.0, near_zero=0.0)
 _MOST_PROJECTIONS, _PATIENCE = 40, 6
 _NOISE = 1e-10
 
@@ -32,15 +33,21 @@ def recover(path: CentralPath, snap: bool) -> postsolve.Primal | None:
         path.direction(Target(PREDICTOR, 0.0, 0.0, 0.0))
     interior, path.unsettled = (stage.x, stage.slacks), True
     try:
+        falling = stage.falling() & snap
         if snap:
             stage.snap(_SNAP)
+            stage.snap(_SMALL_SNAP, falling)
         path.ask(Share.leave_interior, repeat(_SNAP if snap else None))
         residuals = [path.measure(None, primal_only=True).residual]
         while not _finished(residuals):
             path.direction(Target(PROJECTION, 0.0, 0.0, 0.0))
-            residuals.append(path.measure(Move(Step(PROJECTION, 1.0, 0.0), _CLIPPING), primal_only=True).residual)
-        if P("V", 0): print("   recovered", " ".join(f"{r:.0e}" for r in residuals))
-        path.projections = getattr(path, "projections", 0) + len(residuals)
+            residual = path.measure(Move(Step(PROJECTION, 1.0, 0.0), _CLIPPING), primal_only=True).residual
+            # The projections leave some capacities tiny, but not 0.
+            if residual < _SMALL_SNAP.largest and falling.any():
+                if stage.snap(_SMALL_SNAP, falling):
+                    residual = path.measure(None, primal_only=True).residual
+                falling[:] = False
+            residuals.append(residual)
         if residuals[-1] > FEASIBILITY_TOLERANCE:
             return None
         stage.put_on_bounds(_NOISE)

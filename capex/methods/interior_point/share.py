@@ -11,7 +11,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from capex.linalg import block_newton as newton
-from capex.linalg.complementarity import PROJECTION, Clipping, empty_tally
+from capex.linalg.complementarity import PROJECTION, REFINEMENT, Clipping, buffer_of, empty_tally
 from capex.linalg.predictor_corrector import Step, Target
 from capex.linalg.schur import SchurSystem
 from capex.methods.interior_point.batch import Batch, pattern_key
@@ -140,7 +140,7 @@ class Share:
 
     def measure(self, border: Floats, move: Move | None, cost_size: float, hard_above: float) -> Statistics:
         if move is not None:
-            side = max(move.step.stage, 0) % 2
+            side = buffer_of(move.step.stage)
             self.z += move.step.primal * self._steps[side]
             for batch, _ in self.batches:
                 newton.move(batch.pattern.free, batch.iterate, batch.directions[side], move.step, move.clipping)
@@ -150,8 +150,12 @@ class Share:
             # Exactly, and not only to the Newton step's accuracy, or the bound would not be finite.
             batch.iterate.duals[members, rows] = -prices[places]
             table, cut, gradient = np.zeros((len(chosen), 5)), *np.zeros((2, len(chosen), batch.border + 1))
-            newton.measure(batch.pattern, batch.data, batch.iterate, cost_size, hard_above, table, cut, gradient, self._work)  # noqa: E501 # fmt: skip
-            tables.append(table), slopes.append(cut[:, :-1]), gradients.append(gradient[:, :-1])
+            newton.measure(
+                batch.pattern, batch.data, batch.iterate, cost_size, hard_above, table, cut, gradient, self._work
+            )
+            tables.append(table)
+            slopes.append(cut[:, :-1])
+            gradients.append(gradient[:, :-1])
         table, constant = np.vstack(tables), sum(batch.constant for batch, _ in self.batches)
         self._gradient, self._used = self._summed(gradients) + prices, self._couplings_transposed @ self.z
         intercept, cut = self._cut(float(table[:, newton.INTERCEPT].sum()), slopes, cost_size)
@@ -184,11 +188,9 @@ class Share:
             schur = self._schur[: batch.border**2].reshape(batch.border, batch.border)
             for k, number in enumerate(chosen):
                 stopping.check()
-                newton.factorise_block(
-                    batch.tree, batch.pattern, batch.data, batch.iterate, k, regularisation, schur, self._work, self._frontal  # noqa: E501
-                )  # fmt: skip
-                segment, element = self._elements[number]
-                self._systems[segment].add(element, schur)
+                newton.factorise_block(*batch.arrays, k, regularisation, schur, self._work, self._frontal)
+                place, element = self._elements[number]
+                self._systems[place].add(element, schur)
         own, common = [], {}
         for segment, system, entries in zip(self._segments, self._systems, self._entries, strict=True):
             schur, shared = system.factorise(entries.data, 0.0), segment.size - segment.local - segment.common
@@ -198,30 +200,34 @@ class Share:
 
     def reduce(self, target: Target) -> Floats:
         """Begin a direction. Returns the share's part of the right side in its border variables."""
-        self._stage, side, changes = target.stage, max(target.stage, 0) % 2, []
+        self._stage, side, changes = target.stage, buffer_of(target.stage), []
+        if target.stage >= REFINEMENT:
+            self._subtract_direction(1 - side)
         for batch, _ in self.batches:
             new, previous = batch.directions[side], batch.directions[1 - side]
-            newton.reduce_right_side(
-                batch.tree, batch.pattern, batch.data, batch.iterate, self._regularisation, target, previous, new, self._work  # noqa: E501
-            )  # fmt: skip
+            newton.reduce_right_side(*batch.arrays, self._regularisation, target, previous, new, self._work)
             changes.append(new.solution[:, batch.rows : -1])
         right = -(self._summed(changes) + self._used + (0 if target.stage == PROJECTION else self._gradient))
-        return np.concatenate([system.reduce(right[span]) for system, span in zip(self._systems, self._spans, strict=True)])
+        return np.concatenate(
+            [system.reduce(right[span]) for system, span in zip(self._systems, self._spans, strict=True)]
+        )
 
     def complete(self, border_step: Floats) -> Ints:
         """Finish the direction. Returns the tally for its ratio test."""
-        side, tally = max(self._stage, 0) % 2, empty_tally()
+        side, tally = buffer_of(self._stage), empty_tally()
         step = self._steps[side]
         step[~self._is_local] = border_step
         for segment, system, span in zip(self._segments, self._systems, self._spans, strict=True):
             if segment.local:
                 step[span] = system.expand(step[span][segment.local :])
         for (batch, _), places in zip(self.batches, self._places, strict=True):
-            new = batch.directions[side]
+            new, previous = batch.directions[side], batch.directions[1 - side]
             new.solution[:, batch.rows : -1] = step[places]
             newton.complete_direction(
-                batch.tree, batch.pattern, batch.data, batch.iterate, self._regularisation, self._stage, new, tally, self._work  # noqa: E501
-            )  # fmt: skip
+                *batch.arrays, self._regularisation, self._stage, previous, new, tally, self._work
+            )
+        if self._stage >= REFINEMENT:
+            step += self._steps[1 - side]
         return tally
 
     def leave_interior(self, snap: Snap | None) -> None:
@@ -242,6 +248,15 @@ class Share:
         for batch, _ in self.batches:
             batch.release_factors()
 
+    def _subtract_direction(self, side: int) -> None:
+        changes = []
+        for batch, chosen in self.batches:
+            change = np.zeros((len(chosen), batch.border + 1))
+            newton.subtract_direction(*batch.arrays[1:], batch.directions[side], change, self._work)
+            changes.append(change[:, :-1])
+        self._gradient += self._summed(changes) + self._couplings @ self._steps[side]
+        self._used += self._couplings_transposed @ self._steps[side]
+
     def _batched(self) -> list[tuple[Batch, list[int]]]:
         batches, known = [], Structures()
         waiting: dict[bytes, list[tuple[list[StandardForm], list[int], Ints]]] = {}
@@ -250,13 +265,19 @@ class Share:
             block = self.blocks[member.block]
             if member.integers is not None:
                 block = replace(block, lp=with_integers_at(block.lp, member.integers))
-            form = standard_form(block, member.weight * block.cost(member.cost_offsets), member.linking, self._quantity, known)  # noqa: E501 # fmt: skip
+            form = standard_form(
+                block, member.weight * block.cost(member.cost_offsets), member.linking, self._quantity, known
+            )
             groups, reads = waiting.setdefault(pattern_key(form), []), form.linking
-            fitting = (k for k, (_, _, read) in enumerate(groups) if np.all((read == reads) | (np.minimum(read, reads) < 0)))  # noqa: E501 # fmt: skip
+            fitting = (
+                k for k, (_, _, read) in enumerate(groups) if np.all((read == reads) | (np.minimum(read, reads) < 0))
+            )
             if (place := next(fitting, len(groups))) == len(groups):
                 groups.append(([], [], reads.copy()))
             forms, chosen, read = groups[place]
-            forms.append(form), chosen.append(number), np.maximum(read, reads, out=read)
+            forms.append(form)
+            chosen.append(number)
+            np.maximum(read, reads, out=read)
             if len(forms) * len(read) >= _BATCH_COLUMNS:
                 batches.append((Batch(forms, read, self._quantity), chosen))
                 del groups[place]
@@ -273,7 +294,11 @@ class Share:
         member = self.members[number]
         constraints, free = self.blocks[member.block].linking_constraints, np.isnan(member.linking.fixed)
         chosen = free[constraints.linking_variables]
-        return constraints.matrix, chosen, self.places[number][(np.cumsum(free) - 1)[constraints.linking_variables[chosen]]]
+        return (
+            constraints.matrix,
+            chosen,
+            self.places[number][(np.cumsum(free) - 1)[constraints.linking_variables[chosen]]],
+        )
 
     def _allocation_rows(self, batch: Batch, chosen: list[int]) -> Ints:
         """Three rows: each allocation's subproblem in the batch, the row that defines it, and its place in z."""

@@ -4,6 +4,7 @@ import logging
 import time
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager, suppress
+from functools import partial
 from typing import TypeVar
 
 import numpy as np
@@ -29,7 +30,8 @@ from capex.problem.stopping import Stopped
 
 logger = logging.getLogger(__name__)
 
-_STALLED_ITERATIONS = 20
+_ROUGH_ITERATIONS, _STALLED_ITERATIONS = 8, 30
+"""Without progress: before the directions are refined, and before the method gives up."""
 _MOST_LOSSES = 5
 _SAVE_SHARE, _SAVE_BYTES_A_SECOND = 0.03, 3e8
 """Saving the iterate may take this share of the time, at this assumed pace."""
@@ -133,7 +135,9 @@ class Solver:
             blocks = np.flatnonzero(scenarios == scenario).tolist()
             values = (primal.values[node * len(scenarios) + block] for block in blocks)
             return [
-                Operation(descriptions[block].columns, own, rows := descriptions[block].rows, rows.step * np.nan)
+                Operation(
+                    descriptions[block].columns, own, rows := descriptions[block].rows, np.full(len(rows.step), np.nan)
+                )
                 for block, own in zip(blocks, values, strict=True)
             ]
 
@@ -165,7 +169,7 @@ class Solver:
         """Take steps, and yield the gap that each iterate promises."""
         least_products, stalled = np.inf, 0
         while True:
-            self._measures = measures = self._surviving(CentralPath.step)
+            self._measures = measures = self._surviving(partial(CentralPath.step, refine=stalled > _ROUGH_ITERATIONS))
             self.lower, self._recovered_here = max(self.lower, measures.bound), False
             self._unsaved += 1
             if self._executor.can_lose_workers and self._save_is_cheap():
@@ -175,7 +179,9 @@ class Solver:
             if stalled > 1 or self.lower > measures.cost + measures.products:
                 self._surviving(self._test_for_infeasibility)
             yield self._estimate()
-            if stalled == _STALLED_ITERATIONS or 0 < measures.products < 1e-5 * max(self.cost_tolerance, 1e-9 * abs(measures.cost)):  # noqa: E501 # fmt: skip
+            if stalled == _STALLED_ITERATIONS or 0 < measures.products < 1e-5 * max(
+                self.cost_tolerance, 1e-9 * abs(measures.cost)
+            ):
                 raise Breakdown("it makes no more progress")
 
     def _estimate(self) -> float:
@@ -200,7 +206,9 @@ class Solver:
         if not path.predicted:
             path.direction(Target(PREDICTOR, 0.0, 0.0, 0.0))
         stage, blocks = path.first_stage, path.by_subproblem(path.ask(postsolve.block_duals))
-        return postsolve.joined_duals(self._presolved, path.distribution.reads, stage.row_prices(True), stage.at_bounds(), blocks)  # noqa: E501 # fmt: skip
+        return postsolve.joined_duals(
+            self._presolved, path.distribution.reads, stage.row_prices(True), stage.at_bounds(), blocks
+        )
 
     def _test_for_infeasibility(self, path: CentralPath) -> None:
         """The duals of an infeasible problem grow along a ray, which is a Farkas certificate."""

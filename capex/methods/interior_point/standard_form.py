@@ -48,7 +48,9 @@ class Structure:
         rows = row_of_entries(own)
         self.row_units = np.exp(np.bincount(rows, logs, own.shape[0]) / np.maximum(np.diff(own.indptr), 1))
         largest = np.zeros(self.matrix.shape[1])
-        np.maximum.at(largest, self.matrix.indices, np.abs(self.matrix.data) / self.row_units[row_of_entries(self.matrix)])
+        np.maximum.at(
+            largest, self.matrix.indices, np.abs(self.matrix.data) / self.row_units[row_of_entries(self.matrix)]
+        )
         self.column_units = 1 / np.where(largest > 0, largest, 1)
         self.column_units[: block.lp.columns][np.abs(np.log10(self.column_units[: block.lp.columns])) < 1.5] = 1
         self.opposites = _opposite_columns(self.by_column)
@@ -163,7 +165,9 @@ def price_forcing_rows(structure: Structure, forcing: list[ForcingRows], cost: F
     """Give each forcing row the dual at which the first of its columns would leave its bound."""
     for forced in reversed(forcing):
         reduced, entries = cost - structure.by_column @ duals, structure.matrix[forced.rows]
-        ratios = np.where(forced.open_columns[entries.indices], forced.sign * reduced[entries.indices] / entries.data, np.inf)  # noqa: E501 # fmt: skip
+        ratios = np.where(
+            forced.open_columns[entries.indices], forced.sign * reduced[entries.indices] / entries.data, np.inf
+        )
         duals[forced.rows] += forced.sign * np.minimum.reduceat(ratios, entries.indptr[:-1])
 
 

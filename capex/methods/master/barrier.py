@@ -90,8 +90,8 @@ class Barrier:
     ) -> Iterator[Iterate]:
         """Follow the central path down to `least_mu(x)`, until the caller has seen enough.
 
-        The bounds are finite. `column_scale` is the rough cost of a unit of each column, and `margin_cost` the cost by which the
-        start keeps clear of each constraint.
+        The bounds are finite. `column_scale` is the rough cost of a unit of each column, and `margin_cost` the cost
+        by which the start keeps clear of each constraint.
         """
         system = _System(self, goal, lower, upper)
         # From a mu that is too small for the objective, the steps creep along the constraints.
@@ -158,7 +158,9 @@ class _System:
         clearance = np.full(len(self._limits), margin_cost)
         clearance[self._low] = clearance[self._high] = margin[self._free]
         clearance[self._short] = abs(self._barrier._short) @ (margin_cost / column_scale)
-        clearance[self._last] = abs(self._long) @ np.r_[margin_cost / column_scale, np.full(len(v) - len(x), margin_cost)]
+        clearance[self._last] = (
+            abs(self._long) @ np.r_[margin_cost / column_scale, np.full(len(v) - len(x), margin_cost)]
+        )
         off_cost = ~self._cuts.on_cost & self._cuts.alive
         if off_cost.any():
             reach = np.abs(self._cuts.slopes) @ self._cuts.gather(margin_cost / column_scale)[:, :, None]

@@ -102,7 +102,6 @@ class CutPool:
         """For each subproblem, the weighted sum of its cuts' slopes."""
         return np.matmul(weights[:, None, :], self.slopes)[:, 0, :]
 
-    mix = weighted_slopes
 
     def costs(self, point: Floats) -> Floats:
         """What the cuts prove of each subproblem's weighted cost at a point."""
