@@ -106,6 +106,7 @@ def test_iterative_refinement_takes_out_the_error_of_the_regularisation(tmp_path
     path.direction(Target(PREDICTOR, 0.0, 0.0, 0.0))
     left = []
     for stage in (REFINEMENT + 1, REFINEMENT + 2):  # each begins by working out what the last direction left
+        path.measure(None)
         path.direction(Target(stage, 0.0, 0.0, 0.0))
         left.append(max(path.ask(lambda s: max(np.abs(b.iterate.primal_residuals).max() for b, _ in s.batches))))
     executor.close()
