@@ -44,7 +44,9 @@ class Arrays:
         parts, start = [np.zeros(0, np.int32)], 0
         for name, item in container.items():
             labels = item.labels
-            entries = _active_entries(item, labels).astype(np.int32 if labels.size < 2**31 else np.int64)
+            entries = _active_entries(item, labels)
+            if labels.size < 2**31:
+                entries = entries.astype(np.int32)
             parts.append(labels.values.ravel()[entries])
             self._arrays.append(Array(name, labels, entries, slice(start, start + len(entries))))
             start += len(entries)

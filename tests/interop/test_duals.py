@@ -24,7 +24,7 @@ def dual(model, name):
 
 @pytest.mark.parametrize(("sense", "sign", "scaling"), [("min", 1, 1), ("max", -1, 8)])
 def test_duals_are_in_the_models_own_sense_and_units(method, sense, sign, scaling):
-    """Each unit bought spares a fine of 2, so it costs 9. Then 3 are built, 15 made, 6 bought and 4 fined."""
+    """Each unit bought spares a penalty of 2, so it costs 9. Then 3 are built, 15 made, 6 bought and 4 short."""
     model = plant(sense, scaling)
     extra = model.add_variables(0, name="extra")
     model.add_constraints(model["bought"].sum() + extra >= 10, name="contract", scaling=scaling)
