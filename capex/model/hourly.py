@@ -1,9 +1,8 @@
 """The model's parameters that vary by step, as plain arrays. Both the build and the results read them here."""
 
-from collections.abc import Iterable
-
 import numpy as np
 import pandas as pd
+from numpy.typing import ArrayLike
 
 from capex.problem.lp import Floats, Ints
 from capex.study.study import LINES_AVAILABLE, SITES_AVAILABLE, Study
@@ -21,9 +20,9 @@ class Hourly:
     def of_scenario(cls, study: Study, scenario: int) -> "Hourly":
         return cls(study, np.full(study.steps, scenario), np.arange(study.steps))
 
-    def series(self, names: Iterable[str], places: Iterable[object], absent: Floats | float) -> Floats:
+    def series(self, names: ArrayLike, places: ArrayLike, absent: Floats | float) -> Floats:
         """The named series at each region or line. Where the study has no such series, the column is `absent`."""
-        series, wanted, at = self.study.series, np.array(list(names), object), np.array(list(places), object)
+        series, wanted, at = self.study.series, np.asarray(names, object), np.asarray(places, object)
         values = np.empty((len(self.steps), len(wanted)))
         values[:] = absent
         for name in set(wanted) & set(series.data_vars):
@@ -34,7 +33,7 @@ class Hourly:
 
     def demand(self, balances: pd.DataFrame) -> Floats:
         """MW, before a tree node's `demand_scale`."""
-        return self.series((f"demand_{carrier}" for carrier in balances.carrier), balances.region, absent=0)
+        return self.series("demand_" + balances.carrier.to_numpy(object), balances.region, absent=0)
 
     def flows(self) -> Floats:
         """MWh per MWh of activity, for each of the study's flows."""

@@ -35,10 +35,7 @@ def add_costs_and_sums(window: Window) -> dict[int, int]:
                 window, offsets / unit
             )
 
-    labels = [
-        window.add_sum(f"sum_{number}", terms) for number, terms in enumerate(chain(sums_of_limits(), sums_of_costs()))
-    ]
-    return {label: number for number, label in enumerate(labels) if label is not None}
+    return window.add_sums(chain(sums_of_limits(), sums_of_costs()))
 
 
 def _by_family(window: Window, coefficients: Floats) -> list[Term]:

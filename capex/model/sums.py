@@ -80,8 +80,8 @@ def site_weights(study: Study, total: Sum) -> np.ndarray:
     inside = study.sites.region.isin(total.regions).to_numpy(float)
     if total.technologies is None:
         return inside
-    weights = dict(total.technologies)
-    return inside * [weights.get(name, 0.0) for name in study.sites.technology]
+    names = study.sites.technology.to_numpy()
+    return inside * sum(weight * (names == name) for name, weight in total.technologies)
 
 
 def loss_making(study: Study, regions: tuple[str, ...]) -> np.ndarray:

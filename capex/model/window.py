@@ -4,7 +4,7 @@ Each call into xarray costs milliseconds however small its arrays are. So terms 
 variable labels, and each constraint family reaches linopy in one call, in the sparse form in which linopy stores it.
 """
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from typing import Literal, NamedTuple
 
 import linopy
@@ -110,14 +110,21 @@ class Window:
         """Likewise from below, for a variable whose own lower bound is -inf."""
         self._bound(name, items, factor, inputs, ">=")
 
-    def add_sum(self, name: str, terms: Sequence[Term]) -> int | None:
-        """Add the row `sum over all steps and items <= 0`, and return its label, unless it would be empty."""
-        coefficients, labels = _flattened(terms)
-        if not len(labels):
-            return None
-        matrix = Sparse((coefficients, labels, np.array([0, len(labels)], np.int32)), shape=(1, self._width))
-        row = linopy.CSRConstraint(matrix, np.arange(1), np.zeros(1), "<=", Grid.from_coords([_items(1)]), self.model)
-        return int(self.model.add_constraints(row, name=name).range[0])
+    def add_sums(self, sums: Iterable[Sequence[Term]]) -> dict[int, int]:
+        """Add a row `sum over all steps and items <= 0` for each that is not empty. Return their numbers by label."""
+        rows = [_flattened(terms) for terms in sums]
+        lengths = np.array([len(labels) for _, labels in rows], int)
+        if not lengths.any():
+            return {}
+        coefficients, labels = map(np.concatenate, zip(*rows, strict=True))
+        used, grid = np.flatnonzero(lengths), Grid.from_coords([_items(len(rows))])
+        matrix = Sparse(
+            (coefficients, labels, np.r_[0, np.cumsum(lengths[used])].astype(np.int32)), (len(used), self._width)
+        )
+        added = self.model.add_constraints(
+            linopy.CSRConstraint(matrix, used, np.zeros(len(used)), "<=", grid, self.model), name="sums"
+        )
+        return {added.range[0] + number: number for number in used.tolist()}
 
     def minimise(self, terms: Sequence[Term]) -> None:
         coefficients, labels = _flattened(terms)
