@@ -34,6 +34,7 @@ limits:
     quantity: renewable_share
     regions: [DE]
     minimum: {2030: 0.75, 2040: 0.9}
+    penalty: 200               # euros for each MWh short
   - name: onshore build rate   # MW a stage
     quantity: new_capacity
     technologies: [onshore_wind]

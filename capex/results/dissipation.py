@@ -1,7 +1,8 @@
 """Energy that a plan destroys by charging and discharging at once, or by sending both ways along a lossy line.
 
-An LP cannot forbid that, and uses it as a dump where a surplus has no other outlet. It may also happen at no gain,
-while plants that could be turned down are running: a step counts only if its price is negative, or if they make less.
+An LP cannot forbid that, and uses it as a dump where a surplus has no other outlet. It may also happen at no gain, or
+as a solver's noise. So a step counts only if its price is negative, or if that price is 0 or unknown and the plants
+that could be turned down make less than is destroyed.
 """
 
 from collections.abc import Iterator
@@ -15,7 +16,7 @@ from capex.results.wording import figure
 
 _NEGLIGIBLE = 1e-4
 """Of the yearly demand for all carriers."""
-_NEGATIVE = -0.01
+_ZERO_PRICE = 0.01
 """Times the typical running cost."""
 
 
@@ -38,8 +39,9 @@ class Dissipation:
         lost = np.hstack([stored, sent])
         a_year = study.probabilities.iloc[dispatch.scenario] * study.step_hours * study.horizons_a_year
         if len(used := np.flatnonzero(lost.sum(axis=0) * study.step_hours * study.horizons_a_year > self._least)):
-            pays = dispatch.prices[:, self._balances[used]] < _NEGATIVE * catalog.running_costs.typical
-            needed = pays | (lost[:, used] > self._curtailable(dispatch, self._balances[used]))
+            prices = dispatch.prices[:, self._balances[used]] / catalog.running_costs.typical
+            is_surplus = ~(prices > _ZERO_PRICE) & (lost[:, used] > self._curtailable(dispatch, self._balances[used]))
+            needed = (prices < -_ZERO_PRICE) | is_surplus
             self._lost[dispatch.node, used] += a_year * (lost[:, used] * needed).sum(axis=0)
 
     def warnings(self) -> Iterator[str]:
