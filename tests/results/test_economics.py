@@ -123,7 +123,7 @@ def test_a_storage_enters_at_its_cost_of_energy_too(tmp_path):
         assert (row(again.capacities, "option").new > 1e-4) == enters
 
 
-@pytest.mark.parametrize("study", ["margin", "tree"])
+@pytest.mark.parametrize("study", ["margin", pytest.param("tree", marks=pytest.mark.slow)])
 def test_a_bound_is_worth_what_easing_it_saves(tmp_path, study):
     battery = BATTERY | {"capital_cost": 1e5, "capacity_credit": 1}
 

@@ -6,11 +6,11 @@ import pandas as pd
 import pytest
 import yaml
 from click.testing import CliRunner
-from support.systems import random_study
 from support.town import GAS_MWH, OPTIMUM, town
 
 import capex
 from capex.cli import main
+from capex.planning.run import solve_problem
 from capex.problem import stopping
 from capex.study.loading import load_config
 
@@ -130,16 +130,18 @@ def test_a_stop_keeps_what_is_solved_and_an_infeasible_variant_stops_no_other(tm
 
 
 @pytest.mark.parametrize("workers", [0, pytest.param(2, marks=pytest.mark.slow)])
-def test_benders_is_quicker_from_a_neighbour(tmp_path, workers):
-    solve = {"method": "benders", "periods": 2, "prices": False, "coarse_steps": []}
-    variants = {"near": {"value_of_lost_load": 2020}}
-    config = random_study(
-        tmp_path, 1, variants=variants, solve=solve, value_of_lost_load=2000, cluster={"workers": workers}
-    )
-    warm, cold = (
-        capex.solve_variants(config).results["near"],
-        capex.solve(config, variants["near"] | {"cluster.workers": 0}),
-    )
-    assert warm.summary["solved_by"] == "benders" and warm.objective == pytest.approx(cold.objective, rel=2e-3)
-    print("ITER", len(warm.iterations), len(cold.iterations))
-    assert len(warm.iterations) < len(cold.iterations)
+def test_a_variant_starts_from_its_neighbour_on_the_same_workers(tmp_path, monkeypatch, workers):
+    starts, executors = [], set()
+
+    def watched(problem, settings, session, kind):
+        starts.append(problem.start)
+        executors.add(session.executor_for(settings.method))
+        return solve_problem(problem, settings, session, kind)
+
+    monkeypatch.setattr("capex.analyses.plan.solve_problem", watched)
+    variants = {"load": {"sweep": {"scenarios": [{"dry": {"demand_scale": scale}} for scale in (2, 3)]}}}
+    solve = {"method": "benders", "periods": 2, "prices": False}
+    results = capex.solve_variants(town(tmp_path, variants=variants, solve=solve, cluster={"workers": workers})).results
+    assert {result.summary["solved_by"] for result in results.values()} == {"benders"} and len(executors) == 1
+    assert starts[0] is None and [start[0] for start in starts[1:]] == pytest.approx([100, 200], rel=0.01)
+    assert results["load-2"].capacities.new[0] == pytest.approx(300, rel=0.01)
