@@ -53,7 +53,7 @@ class Operated:
     gap: float
     iterations: int
     subproblem_solves: int
-    solved_by: str
+    solved_by: str | None
 
 
 class FixedPlan:
