@@ -37,7 +37,16 @@ def test_the_readme_lists_every_page():
 
 @pytest.mark.parametrize(
     "name",
-    ["README.md", "tutorial.md", "examples.md", "results.md", "adequacy.md", "trees.md", "transmission.md"],
+    [
+        "README.md",
+        "tutorial.md",
+        "examples.md",
+        "results.md",
+        "adequacy.md",
+        "trees.md",
+        "transmission.md",
+        "pathway.md",
+    ],
 )
 def test_commands_run(name, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)

@@ -22,4 +22,10 @@ def suits_interior_point(study: Study, operated_nodes: int) -> bool:
     if given.regularizer or given.coarse_steps is not None or given.idle_cut_rounds:
         return False
     counts_hours = any(limit.quantity == "loss_of_load_hours" for limit in study.config.limits)
-    return not counts_hours and operated_nodes * iterate_bytes(study) <= _SHARE_OF_MEMORY * cluster_memory(cluster)
+    # Their big-M relaxation is too weak for a rounded plan to meet the gap, so Benders would have to follow anyway.
+    has_candidates = (study.lines.reactance.notna() & study.lines.unit_size.notna()).any()
+    return (
+        not has_candidates
+        and not counts_hours
+        and operated_nodes * iterate_bytes(study) <= _SHARE_OF_MEMORY * cluster_memory(cluster)
+    )

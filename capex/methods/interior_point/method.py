@@ -17,7 +17,7 @@ from capex.cluster.host import Call
 from capex.errors import InfeasibleError
 from capex.methods.benders.benders import Benders
 from capex.methods.interior_point.failure import Breakdown, ProvenInfeasible
-from capex.methods.interior_point.rounding import roundings, with_integers_fixed
+from capex.methods.interior_point.rounding import rounded, with_integers_fixed
 from capex.methods.interior_point.solver import Solver, describe_on
 from capex.methods.linking import link_on, refuse_block_integers
 from capex.methods.method import Method, Progress, Solution, State, gap, target_gap
@@ -49,6 +49,8 @@ class InteriorPoint(Method):
         self._benders: Scaled | None = None
         self._benders_lower, self._ended = -np.inf, False
         self._start: Floats | None = None
+        self._saved: State | None = None
+        """With integers, the relaxation's last point and iterate."""
 
     def iterate(self) -> Iterator[Progress]:
         if self._benders is None:
@@ -77,9 +79,9 @@ class InteriorPoint(Method):
                 self._benders.wrap_up()
             self.subproblem_solves = self._benders.subproblem_solves
         elif self._planner is None:
-            with suppress(StopIteration, Breakdown):
-                self._planner = next(self._rounded_solvers())
-                next(self._planner.iterate(self._target))
+            with suppress(Breakdown):
+                if (solver := self._round()) is not None:
+                    next(solver.iterate(self._target))
         if self._benders is None and self._planner is not None:
             if not self._done():
                 self._planner.recover_anyhow()
@@ -101,7 +103,8 @@ class InteriorPoint(Method):
         if self._benders is not None:
             return self._benders.state()
         if self._integer and self._planner is not None:
-            return None  # the relaxation's last iterate stands
+            saved, self._saved = self._saved, None
+            return saved
         return self._relaxation.state(due=self._ended or self._done(), with_plan=not self._done())
 
     def restore(self, state: State) -> None:
@@ -142,23 +145,26 @@ class InteriorPoint(Method):
         for progress in self._relaxation.iterate(part, recovering=False):
             self.cost_tolerance = self._relaxation.cost_tolerance
             yield Progress(progress.lower_bound, np.inf, ", ".join(filter(None, ["LP relaxation", progress.note])))
-        for solver in self._rounded_solvers():
-            self._planner = solver
-            with suppress(Breakdown):
-                for _ in solver.iterate(part):
-                    yield Progress(min(self._lower, self._upper), self._upper, "integers rounded")
-                    # Its own bound says early that this rounding cannot meet the gap.
-                    if self._done() or gap(self._lower, solver.lower) > self._target:
-                        break
-            if self._done():
-                return self._price(solver)
-            solver.close()
+        if (solver := self._round()) is None:
+            return
+        with suppress(Breakdown):  # the rounded decisions may have no feasible operation
+            for _ in solver.iterate(part):
+                yield Progress(min(self._lower, self._upper), self._upper, "integers rounded")
+                # Its own bound can say early that this rounding will not meet the gap.
+                if self._done() or gap(self._lower, solver.lower) > self._target:
+                    break
+        if self._done():
+            self._price(solver)
 
-    def _rounded_solvers(self) -> Iterator[Solver]:
-        self._start = point = self._relaxation.near_point(anyhow=True)
+    def _round(self) -> Solver | None:
+        """Leave the relaxation for the LP with its integers rounded."""
+        self._start = self._relaxation.near_point(anyhow=True)
+        self._saved = self._relaxation.state(due=True, with_plan=False)
         self._relaxation.close()
-        for decisions in [] if point is None else roundings(self.problem.decisions, point):
-            yield Solver(with_integers_fixed(self.problem, decisions), self.executor, self._descriptions)
+        if self._start is not None:
+            fixed = with_integers_fixed(self.problem, rounded(self.problem.decisions, self._start))
+            self._planner = Solver(fixed, self.executor, self._descriptions)
+        return self._planner
 
     def _price(self, solver: Solver) -> None:
         try:

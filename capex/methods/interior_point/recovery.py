@@ -18,12 +18,12 @@ from capex.methods.interior_point.share import Move, Share, Snap
 FEASIBILITY_TOLERANCE = 1e-8
 """For each row, relative to its size."""
 
-_WANTED_RESIDUAL = 2e-10
+_WANTED_RESIDUAL = 1e-11
 _SNAP = Snap(reach=0.05, largest=1e-3, kept=1e-6)
-_SMALL_SNAP = Snap(reach=0.0, largest=1e-4, kept=1e-7)
+_SMALL_SNAP = Snap(reach=0.0, largest=1e-4, kept=1e-9)
 _CLIPPING = Clipping(slack=0.005, multiplier=1.0, near_zero=0.0)
 _MOST_PROJECTIONS, _PATIENCE = 40, 6
-_NOISE = 1e-10
+_NOISE = 1e-12
 
 
 def recover(path: CentralPath, snap: bool) -> postsolve.Primal | None:
@@ -59,7 +59,7 @@ def recover(path: CentralPath, snap: bool) -> postsolve.Primal | None:
 def _finished(residuals: list[float]) -> bool:
     """Past the tolerance, the projections go on for as long as they gain much."""
     if residuals[-1] <= FEASIBILITY_TOLERANCE:
-        return residuals[-1] <= _WANTED_RESIDUAL or (len(residuals) > 1 and residuals[-1] > 0.2 * residuals[-2])
+        return residuals[-1] <= _WANTED_RESIDUAL or (len(residuals) > 1 and residuals[-1] > 0.3 * residuals[-2])
     stalled = len(residuals) > _PATIENCE and min(residuals[-_PATIENCE:]) > 0.5 * min(residuals[:-_PATIENCE])
     return stalled or len(residuals) > _MOST_PROJECTIONS
 

@@ -1,6 +1,5 @@
 """Integer decisions near those of a relaxation."""
 
-from collections.abc import Iterator
 from dataclasses import replace
 
 import numpy as np
@@ -8,13 +7,12 @@ import numpy as np
 from capex.problem.lp import Floats, Lp
 from capex.problem.problem import Problem
 
-_ROUNDED_UP_FROM = (0.3,)
+_ROUNDED_UP_FROM = 0.3
 """A unit too few tends to cost more than one too many."""
 
 
-def roundings(lp: Lp, point: Floats) -> Iterator[Floats]:
-    for least in _ROUNDED_UP_FROM:
-        yield np.clip(np.ceil(point[: lp.columns] - least), np.ceil(lp.lower), np.floor(lp.upper)) + 0.0
+def rounded(lp: Lp, point: Floats) -> Floats:
+    return np.clip(np.ceil(point[: lp.columns] - _ROUNDED_UP_FROM), np.ceil(lp.lower), np.floor(lp.upper)) + 0.0
 
 
 def with_integers_at(lp: Lp, values: Floats) -> Lp:
