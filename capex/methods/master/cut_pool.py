@@ -102,7 +102,6 @@ class CutPool:
         """For each subproblem, the weighted sum of its cuts' slopes."""
         return np.matmul(weights[:, None, :], self.slopes)[:, 0, :]
 
-
     def costs(self, point: Floats) -> Floats:
         """What the cuts prove of each subproblem's weighted cost at a point."""
         return np.max(self.intercepts + self.times(point), axis=1, where=self.alive & self.on_cost, initial=-np.inf)
