@@ -26,7 +26,7 @@ def with_true_prices(problem: Problem, run: Run, settings: SolveSettings, sessio
         return without_prices(solution, "solve.prices is false")
     if run.status not in ("optimal", "stalled"):
         return without_prices(solution, "the run stopped before its gap was met")
-    if run.solved_by == "interior-point":
+    if run.solved_by == "interior-point" and not run.subproblem_solves:
         return without_prices(solution, "the run ended before the duals had converged")
     cluster, executor = session.config.cluster, session.executor
     with ExitStack() as stack:

@@ -47,7 +47,7 @@ class InteriorPoint(Method):
         self._planner: Solver | None = None if self._integer else self._relaxation
         """The solver whose plans are the problem's. With integers, that has them fixed."""
         self._benders: Scaled | None = None
-        self._benders_lower, self._ended = -np.inf, False
+        self._benders_lower, self._benders_iterated, self._ended = -np.inf, False, False
         self._start: Floats | None = None
         self._saved: State | None = None
         """With integers, the relaxation's last point and iterate."""
@@ -67,7 +67,7 @@ class InteriorPoint(Method):
         assert self._benders is not None
         for progress in self._benders.iterate():
             self._benders_lower, self.subproblem_solves = progress.lower_bound, self._benders.subproblem_solves
-            upper = min(progress.upper_bound, self._upper)
+            upper, self._benders_iterated = min(progress.upper_bound, self._upper), True
             yield Progress(min(self._lower, upper), upper, progress.note)
             if gap(self._lower, upper, self.cost_tolerance) <= self._target:
                 return
@@ -101,11 +101,11 @@ class InteriorPoint(Method):
 
     def state(self) -> State | None:
         if self._benders is not None:
-            return self._benders.state()
+            return self._benders.state() if self._benders_iterated else None
         if self._integer and self._planner is not None:
             saved, self._saved = self._saved, None
             return saved
-        return self._relaxation.state(due=self._ended or self._done(), with_plan=not self._done())
+        return self._relaxation.state(due=self._ended, with_plan=not self._done())
 
     def restore(self, state: State) -> None:
         if "lower" in state:

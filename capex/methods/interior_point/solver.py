@@ -21,7 +21,7 @@ from capex.methods.interior_point.path import CentralPath, Measures
 from capex.methods.interior_point.presolve import Presolved
 from capex.methods.interior_point.recovery import recover
 from capex.methods.interior_point.share import Share
-from capex.methods.method import Progress, Solution, State, gap
+from capex.methods.method import Plan, Progress, Solution, State, gap
 from capex.problem.block_solver import Operation
 from capex.problem.linking import link
 from capex.problem.lp import Floats
@@ -95,14 +95,20 @@ class Solver:
 
     def find_duals(self, may_iterate: bool) -> None:
         """Read the duals, if they are accurate or further iterations may make them so. Raises Breakdown."""
-        if may_iterate and not self._priced():
-            try:
-                next(True for _ in self._estimates() if self._priced())
-            except Breakdown:
-                if self._estimate() > _PRICE_GAP:
-                    raise
-        if self._path is not None and self._estimate() <= _PRICE_GAP:
-            self.duals = self._surviving(self._read_duals)
+        while self.duals is None:
+            if may_iterate and not self._priced():
+                try:
+                    next(True for _ in self._estimates() if self._priced())
+                except Breakdown:
+                    if self._estimate() > _PRICE_GAP:
+                        raise
+                    may_iterate = False
+            if self._path is None or self._estimate() > _PRICE_GAP:
+                return
+            measures = self._measures
+            duals = self._surviving(self._read_duals)
+            if self._measures is measures:  # else a worker was lost, and these are of an earlier iterate
+                self.duals = duals
 
     def recover_anyhow(self) -> None:
         """After an early stop, a plan from wherever the iterate is."""
@@ -128,17 +134,15 @@ class Solver:
             "level_variables": linked.states.stop - linked.decisions.stop,
         }
         if primal is None:
-            return Solution(self.lower, None, facts=facts)
+            return Solution(self.lower, self._unproven_plan(), facts=facts)
         scenarios, descriptions = linked.problem.scenarios, self._descriptions
 
         def operations(node: int, scenario: int) -> list[Operation]:
             blocks = np.flatnonzero(scenarios == scenario).tolist()
             values = (primal.values[node * len(scenarios) + block] for block in blocks)
             return [
-                Operation(
-                    descriptions[block].columns, own, rows := descriptions[block].rows, np.full(len(rows.step), np.nan)
-                )
-                for block, own in zip(blocks, values, strict=True)
+                Operation(described.columns, own, described.rows, np.full(len(described.rows.step), np.nan))
+                for described, own in zip((descriptions[block] for block in blocks), values, strict=True)
             ]
 
         solution = Solution(min(self.lower, primal.plan.cost), primal.plan, operations=operations, facts=facts)
@@ -146,13 +150,15 @@ class Solver:
 
     def state(self, due: bool, with_plan: bool) -> State | None:
         """None unless a save is `due`, or enough time has passed to make it cheap."""
-        if self._path is not None and self._unsaved and (due or self._save_is_cheap()):
-            self._save()
-        elif self._saved is None or (self._unsaved and not due):
+        if self._path is None:
             return None
-        assert self._saved is not None
+        if self._saved is None or self._unsaved:
+            if not (due or self._save_is_cheap()):
+                return None
+            self._save()
+        saved, self._saved = self._saved, self._saved if self._executor.can_lose_workers else None
         plan = saving.packed_primal(self.primal) if with_plan and self.primal is not None else {}
-        return {**self._saved, **plan, "lower": np.array(self.lower)}
+        return {**(saved or {}), **plan, "lower": np.array(self.lower)}
 
     def restore(self, state: State) -> None:
         self.lower, self._saved = float(state["lower"]), saving.iterate_of(state, self.linked)
@@ -164,6 +170,14 @@ class Solver:
         if path is not None:
             with suppress(Stopped, CapexError):
                 path.close()
+
+    def _unproven_plan(self) -> Plan | None:
+        """The iterate's decisions. Only an operation could give those that presolve has set aside."""
+        if self._path is None or np.any(self._presolved.dominated < self.linked.decisions.stop):
+            return None
+        point, stage = self._presolved.values.copy(), self._path.first_stage
+        point[stage.columns] = stage.x
+        return Plan(point[self.linked.decisions], np.inf)
 
     def _estimates(self) -> Iterator[float]:
         """Take steps, and yield the gap that each iterate promises."""
@@ -179,9 +193,8 @@ class Solver:
             if stalled > 1 or self.lower > measures.cost + measures.products:
                 self._surviving(self._test_for_infeasibility)
             yield self._estimate()
-            if stalled == _STALLED_ITERATIONS or 0 < measures.products < 1e-5 * max(
-                self.cost_tolerance, 1e-9 * abs(measures.cost)
-            ):
+            rounding = 1e-5 * max(self.cost_tolerance, 1e-9 * abs(measures.cost))
+            if stalled == _STALLED_ITERATIONS or 0 < measures.products < rounding:
                 raise Breakdown("it makes no more progress")
 
     def _estimate(self) -> float:
@@ -222,12 +235,12 @@ class Solver:
         return _SAVE_SHARE * (time.monotonic() - self._saved_at) > 16 * columns / _SAVE_BYTES_A_SECOND
 
     def _save(self) -> None:
-        self._saved = None if not self._executor.can_lose_workers else self._saved
         self._saved, self._unsaved = self._surviving(saving.packed_iterate), 0
         self._saved_at, self._losses = time.monotonic(), 0
         if self._path is not None and self._executor.workers > self._workers:  # newcomers get their share
             path, self._path = self._path, None
             path.close()
+            self._surviving(CentralPath.settle)
 
     def _surviving(self, work: Callable[[CentralPath], Result]) -> Result:
         """The workers hold the iterate. After the loss of one, it is taken up again from the last save."""
@@ -250,6 +263,8 @@ class Solver:
         self.cost_tolerance = _COST_TOLERANCE * presolved.price * presolved.quantity
         path = CentralPath(presolved, self._executor, self._integers)
         self._measures = saving.resumed(path, self._saved)
+        if not self._executor.can_lose_workers:
+            self._saved = None
         self._path, self._workers, self.lower = path, self._executor.workers, max(self.lower, path.first_bound)
         return path
 
