@@ -15,6 +15,8 @@ from capex.problem.problem import Problem
 from capex.settings.solve import SolveSettings
 
 _SOLVING_WHOLE = ("interior-point", "monolithic")
+_LEAST_SECONDS = 120
+"""Unless prices are asked for, they may take this long, or as long as the run so far."""
 
 
 def with_true_prices(problem: Problem, run: Run, settings: SolveSettings, session: Session) -> Solution:
@@ -29,6 +31,8 @@ def with_true_prices(problem: Problem, run: Run, settings: SolveSettings, sessio
     if run.solved_by == "interior-point" and not run.subproblem_solves:
         return without_prices(solution, "the run ended before the duals had converged")
     cluster, executor = session.config.cluster, session.executor
+    asked = "prices" in settings.model_fields_set
+    seconds = math.inf if asked else max(_LEAST_SECONDS, time.monotonic() - session.started)
     with ExitStack() as stack:
         memory = cluster_memory(cluster)
         if cluster.local or executor is None:
@@ -41,6 +45,6 @@ def with_true_prices(problem: Problem, run: Run, settings: SolveSettings, sessio
         stopping.set_deadline(session.started + (settings.time_limit or math.inf) - time.monotonic())
         stack.callback(stopping.set_deadline, math.inf)
         try:
-            return with_prices(problem, solution, executor, memory)
+            return with_prices(problem, solution, executor, memory, seconds)
         except stopping.Stopped:
             return without_prices(solution, "the closing solve for them was stopped by a signal or by solve.time_limit")

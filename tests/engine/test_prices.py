@@ -94,6 +94,13 @@ def test_without_true_prices_there_are_none(tmp_path, solve, reason):
     assert reason in run.solution.facts["prices_missing"]
 
 
+def test_a_long_closing_solve_runs_only_when_prices_are_asked_for(tmp_path, monkeypatch):
+    monkeypatch.setattr("capex.methods.closing_solve._SECONDS_A_COLUMN", 1e4)
+    config = peaky(tmp_path)
+    assert "minutes" in solved(config, method="benders")[1].solution.facts["prices_missing"]
+    assert solved(config, method="benders", prices=True)[2] == pytest.approx([150, 50], rel=1e-3)
+
+
 def test_a_closing_solve_that_does_not_fit_is_left_out(tmp_path, monkeypatch):
     monkeypatch.setattr("capex.planning.prices.cluster_memory", lambda _: 0)
     _, run, duals = solved(peaky(tmp_path), method="benders", periods=2)
