@@ -1,5 +1,7 @@
 """The `capex` command: the only code that prints or exits."""
 
+import atexit
+import gc
 from importlib import import_module
 from typing import Any
 
@@ -45,3 +47,7 @@ class _Capex(click.Group):
 @click.version_option(package_name="capex")
 def main() -> None:
     """Plan what to build in an energy system, and prove how close the plan is to the optimum."""
+    # Loading the libraries makes millions of objects that live to the end. Looking them over again and again, and
+    # once more on exit, would take most of a second.
+    gc.set_threshold(50_000)
+    atexit.register(gc.freeze)

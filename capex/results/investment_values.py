@@ -10,11 +10,13 @@ determined. An option that is not built enters at the capital cost that turns it
 """
 
 from collections.abc import Callable
+from concurrent.futures import ThreadPoolExecutor
 from functools import cache
 
 import numpy as np
 import scipy.sparse as sp
 
+from capex.cluster.resources import cores
 from capex.methods.method import Solution
 from capex.model.formulation import Formulation
 from capex.problem.highs import Solver
@@ -24,7 +26,7 @@ from capex.results.earnings import Earnings
 _AT_A_BOUND = 5e-3
 """An interior point stays this near to a bound that binds, or nearer."""
 _MISFIT, _NOT_PAYING = 100.0, 0.03
-_GOLDEN, _SECTIONS = (5**0.5 - 1) / 2, 20
+_GOLDEN, _SECTIONS = (5**0.5 - 1) / 2, 16
 
 
 class InvestmentValues:
@@ -80,8 +82,11 @@ class InvestmentValues:
         options = options.reshape(self._total.shape) & (self._new <= self._earnings.trace)
         options &= self._assets.unit_size.isna().to_numpy()
         shortfall = self.summed(np.nan_to_num(self.of_maximum) - np.nan_to_num(self.of_minimum)) - self.gain
-        for node, site in self._storages_to_size(options):
-            shortfall[node, [site, self._sites + site]] = self._storage_shortfalls(node, site)
+        unsized = self._storages_to_size(options)
+        with ThreadPoolExecutor(cores()) as threads:  # the storages' dynamic programmes release the GIL
+            found = threads.map(lambda place: self._storage_shortfalls(*place), unsized)
+            for (node, site), shortfalls in zip(unsized, found, strict=True):
+                shortfall[node, [site, self._sites + site]] = shortfalls
         due = investment.annuity_factors * self.years
         # Within its gap, a method may leave a trace of an option that does not pay.
         loses = shortfall > _NOT_PAYING * self.annuities * self.years

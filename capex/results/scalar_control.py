@@ -26,7 +26,7 @@ def _compiled(function: Function) -> Function:
     config: Any = numba.config
     before, config.CACHE_DIR = config.CACHE_DIR, str(cache_folder())
     try:
-        dispatcher: Any = numba.njit(cache=True)(function)
+        dispatcher: Any = numba.njit(cache=True, nogil=True)(function)
     finally:
         config.CACHE_DIR = before
     save = dispatcher._cache.save_overload

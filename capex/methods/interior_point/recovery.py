@@ -20,7 +20,7 @@ FEASIBILITY_TOLERANCE = 1e-8
 
 _WANTED_RESIDUAL = 1e-11
 _SNAP = Snap(reach=0.05, largest=1e-3, kept=1e-6)
-_SMALL_SNAP = Snap(reach=0.0, largest=1e-4, kept=1e-9)
+_SMALL_SNAP = Snap(reach=0.0, largest=1e-3, kept=1e-10)
 _CLIPPING = Clipping(slack=0.005, multiplier=1.0, near_zero=0.0)
 _MOST_PROJECTIONS, _PATIENCE = 40, 6
 _NOISE = 1e-12
