@@ -13,6 +13,8 @@ from capex.cluster.executor import Executor
 from capex.cluster.host import Call, Host, Job
 from capex.problem.problem import BlockSource
 
+_LEAST_TO_SHARE = 16
+
 
 class OnThreads(Executor):
     """Each thread has an equal run of consecutive lanes and blocks. All share the blocks themselves."""
@@ -39,8 +41,8 @@ class OnThreads(Executor):
     def run(self, job: Job, calls: Sequence[Call]) -> list[Any]:
         assert self._source is not None
         started, first = time.perf_counter(), self._hosts[0]
-        if missing := {call.block for call in calls} - first.blocks.keys():
-            first.build(self._source, sorted(missing))
+        if missing := sorted({call.block for call in calls} - first.blocks.keys()):
+            self._build(self._source, missing)
         built, batches = time.perf_counter(), defaultdict(list)
         self._lanes = max(self._lanes, 1 + max((call.lane for call in calls), default=0))
         for number, call in enumerate(calls):
@@ -60,6 +62,20 @@ class OnThreads(Executor):
         self.usage.build += built - started
         self.usage.blocks += time.perf_counter() - built
         return results
+
+    def _build(self, source: BlockSource, numbers: list[int]) -> None:
+        """Much of a build holds the GIL, so a third thread would only add its memory."""
+        halves = (
+            [numbers]
+            if len(numbers) < _LEAST_TO_SHARE
+            else [numbers[: len(numbers) // 2], numbers[len(numbers) // 2 :]]
+        )
+        futures = [
+            self._threads[k % self.workers].submit(self._hosts[0].build, source, half) for k, half in enumerate(halves)
+        ]
+        wait(futures)
+        for future in futures:
+            future.result()
 
     def close(self) -> None:
         for thread in self._threads:

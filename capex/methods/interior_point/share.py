@@ -11,6 +11,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from capex.linalg import block_newton as newton
+from capex.linalg import memory
 from capex.linalg.complementarity import PROJECTION, REFINEMENT, Clipping, buffer_of, empty_tally
 from capex.linalg.predictor_corrector import Step, Target
 from capex.linalg.schur import SchurSystem
@@ -133,6 +134,7 @@ class Share:
             for k, number in enumerate(chosen):
                 tied, free, places = self._tied(number)
                 values[places] = (tied @ batch.values(k, 0)[: tied.shape[1]])[free]
+        memory.trim()
         return values
 
     def load(self, z: Floats) -> None:
@@ -237,16 +239,19 @@ class Share:
             batch.leave_interior()
             if snap is not None:
                 batch.snap(snap.reach, snap.kept, snap.largest)
+        memory.trim()
 
     def return_to_interior(self) -> None:
         if self._interior is not None:
             self.z, self._interior = self._interior, None
         for batch, _ in self.batches:
             batch.return_to_interior()
+        memory.trim()
 
     def release_factors(self) -> None:
         for batch, _ in self.batches:
             batch.release_factors()
+        memory.trim()
 
     def _subtract_direction(self, side: int) -> None:
         changes = []
