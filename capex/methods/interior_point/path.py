@@ -32,7 +32,7 @@ _REGULARISATION = 1e-10
 _PROXIMAL, _REFINED_GAP = 1e-4, 1e-6
 _FREE_REACH = 100.0
 """A free column is weighted as one that has a bound at this many times its size."""
-_ALLOWANCE_A_PAIR, _LEAST_ALLOWANCE, _WARY_GAP = 0.2, 1000.0, 3e-3
+_ALLOWANCE_A_PAIR, _LEAST_ALLOWANCE, _WARY_GAP = 0.2, 1000.0, 0.1
 """A multiplier may be clipped if that can cost the bound no more than an allowance of mean products."""
 
 
