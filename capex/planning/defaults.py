@@ -68,7 +68,7 @@ def _periods(study: Study, method: MethodName) -> int:
     steps, least = _BLOCK_STEPS, _LEAST_PERIODS
     if not linking_cycles(study).size:
         # Independent hours lose nothing by being split. Short blocks pivot faster on a grid, and more cuts an
-        # iteration spare searches over whole numbers.
+        # iteration spare searches over integers.
         steps = _GRID_BLOCK_STEPS if study.lines.reactance.notna().any() else steps
         least = _LEAST_PERIODS_WITH_UNITS if _has_units(study) else least
     wanted = max(study.steps / steps, least / len(study.probabilities), 1)

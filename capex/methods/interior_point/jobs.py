@@ -10,6 +10,7 @@ import numpy as np
 from capex.cluster.host import Host
 from capex.linalg.block_newton import Regularisation
 from capex.linalg.predictor_corrector import Target
+from capex.linalg.threads import blas_threads
 from capex.methods.interior_point import description
 from capex.methods.interior_point.failure import IterateLost
 from capex.methods.interior_point.share import Member, Segment, Share
@@ -51,7 +52,7 @@ def carry_out(host: Host, _: int, order: Order) -> Any:
     if name != order.share or order.round <= last_round:  # a call that is retried must not move the iterate twice
         raise IterateLost
     host.storage[_SHARE] = name, order.round, share
-    with np.errstate(all="ignore"):  # the caller sees what is not finite
+    with blas_threads(1), np.errstate(all="ignore"):  # the caller sees what is not finite
         return order.function(share, *order.arguments)
 
 

@@ -24,7 +24,11 @@ from capex.problem.lp import Floats
 _CLIPPED_SHARE = 5e-4
 """Of the pairs, for which a step may be too long. Among millions a few always fall steeply."""
 _CLIPPING = Clipping(slack=0.5, multiplier=0.3, near_zero=0.04)
+_FAR_CLIPPING = _CLIPPING._replace(slack=0.15)
+"""While a row is missed by more than its size. Halving would take too long to meet a tight limit."""
 _LEAST_CENTRING, _MOST_CENTRING = 0.02, 0.3
+_SHORT_STEP, _RECENTRING = 0.1, 1.0
+"""After a step this short, the next one may aim at this share of mu, to regain the central path."""
 _CORRECTORS = 3
 _FIRST_MU = 100.0
 """In costs of a typical quantity for one step. From a smaller one the iterate takes far longer to meet its rows."""
@@ -32,7 +36,7 @@ _REGULARISATION = 1e-10
 _PROXIMAL, _REFINED_GAP = 1e-4, 1e-6
 _FREE_REACH = 100.0
 """A free column is weighted as one that has a bound at this many times its size."""
-_ALLOWANCE_A_PAIR, _LEAST_ALLOWANCE, _WARY_GAP = 0.2, 1000.0, 0.1
+_ALLOWANCE_A_PAIR, _LEAST_ALLOWANCE, _WARY_GAP = 0.2, 1000.0, 3e-3
 """A multiplier may be clipped if that can cost the bound no more than an allowance of mean products."""
 
 
@@ -65,7 +69,7 @@ class CentralPath:
         self.first_stage = FirstStage(presolved, distribution)
         self._cost_size = presolved.price * presolved.quantity
         self.mu, self._pairs, self._hard_above = _FIRST_MU * self._cost_size, 0.0, np.inf
-        self.predicted = False
+        self._last_length, self.predicted = 1.0, False
         """Whether the predictor at this iterate has been worked out."""
         self.unsettled = False
         """Whether the workers hold another point than the iterate, or its residuals are out of date."""
@@ -105,14 +109,16 @@ class CentralPath:
         """
 
         def centring(predictor: Step) -> float:
-            return self.mu * min(max((1 - min(predictor.primal, predictor.dual)) ** 2, _LEAST_CENTRING), _MOST_CENTRING)
+            most = _MOST_CENTRING if self._last_length > _SHORT_STEP else _RECENTRING
+            return self.mu * min(max((1 - min(predictor.primal, predictor.dual)) ** 2, _LEAST_CENTRING), most)
 
         step = predictor_corrector(self.direction, centring, 0.0, _CORRECTORS)
         if refine or self._products < _REFINED_GAP * self._cost:
             self.unsettled = True
             step = self.direction(Target(REFINEMENT + buffer_of(step.stage + 1), 0.0, 0.0, 0.0))
+        self._last_length = min(step.primal, step.dual)
         self._hard_above = self._allowance * self._products / max(self._pairs, 1)
-        measures = self.measure(Move(step, _CLIPPING))
+        measures = self.measure(Move(step, _CLIPPING if self._residual < 1 else _FAR_CLIPPING))
         if (
             measures.products < _WARY_GAP * abs(measures.cost)
             and measures.cost - measures.bound > 2 * measures.products

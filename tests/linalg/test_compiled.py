@@ -1,0 +1,46 @@
+"""Where compiled kernels are kept."""
+
+import os
+import subprocess
+import sys
+from pathlib import Path
+
+import pytest
+
+from capex.linalg import compiled
+
+MODULE = """
+from capex.linalg.compiled import Vector, kernel
+
+@kernel
+def first(values: Vector) -> float:
+    return values[0]
+
+print(sum(first.stats.cache_misses.values()))
+"""
+
+
+def test_processes_that_start_together_compile_a_kernel_once(tmp_path):
+    (tmp_path / "module.py").write_text(MODULE)
+    environment = os.environ | {"NUMBA_CACHE_DIR": str(tmp_path / "cache")}
+    command = [sys.executable, str(tmp_path / "module.py")]
+    processes = [subprocess.Popen(command, env=environment, stdout=subprocess.PIPE, text=True) for _ in range(3)]
+    assert sorted(process.communicate()[0].strip() for process in processes) == ["0", "0", "1"]
+
+
+@pytest.mark.parametrize("has_home", [True, False])
+def test_a_read_only_install_keeps_them_in_the_users_cache_or_in_a_private_folder(tmp_path, monkeypatch, has_home):
+    package, mkdir = Path(compiled.__file__).parent, Path.mkdir
+
+    def refusing(path, **options):
+        if path.is_relative_to(package) or (path.is_relative_to(tmp_path / "home") and not has_home):
+            raise PermissionError
+        mkdir(path, **options)
+
+    monkeypatch.setattr(Path, "mkdir", refusing)
+    monkeypatch.setenv("NUMBA_CACHE_DIR", "")
+    monkeypatch.setenv("XDG_CACHE_HOME", str(tmp_path / "home"))
+    folder = compiled.cache_folder.__wrapped__()
+    assert folder.is_dir()
+    assert folder.is_relative_to(tmp_path / "home") == has_home
+    assert has_home or folder.parent.stat().st_mode & 0o077 == 0
