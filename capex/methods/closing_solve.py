@@ -16,7 +16,7 @@ from capex.problem.problem import Problem
 logger = logging.getLogger(__name__)
 
 _BYTES_A_COLUMN, _BLOCK_BYTES_A_COLUMN = 150, 110
-_SECONDS_A_COLUMN, _WIDE = 8e-6, 300
+_SECONDS_A_COLUMN, _WIDE = 1.5e-5, 600
 """CPU time on a narrow block, and the number of linking variables that doubles it."""
 _FACTOR_ENTRIES_A_ROW, _FACTOR_ENTRIES_A_LINKING_VARIABLE = 15, 0.1
 

@@ -15,7 +15,7 @@ from capex.problem.problem import Problem
 from capex.settings.solve import SolveSettings
 
 _SOLVING_WHOLE = ("interior-point", "monolithic")
-_LEAST_SECONDS = 120
+_LEAST_SECONDS = 60
 """Unless prices are asked for, they may take this long, or as long as the run so far."""
 
 
