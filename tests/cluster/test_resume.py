@@ -187,8 +187,9 @@ def test_with_rare_checkpoints_the_last_iteration_is_still_written(small, tmp_pa
     on_disk = []
 
     def look(iteration):
-        if iteration.iteration == 4:
+        if iteration.iteration == 1:  # or the next state could overtake this one before the writer wakes
             eventually((tmp_path / "checkpoint.npz").exists)
+        if iteration.iteration == 4:
             on_disk.extend(read_checkpoint(tmp_path / "checkpoint.npz").iterations)
 
     run(small[0], tmp_path, "solve.max_iterations=5", "solve.checkpoint_seconds=1e6", progress=look)

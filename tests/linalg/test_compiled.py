@@ -32,10 +32,10 @@ def test_processes_that_start_together_compile_a_kernel_once(tmp_path):
 def test_a_read_only_install_keeps_them_in_the_users_cache_or_in_a_private_folder(tmp_path, monkeypatch, has_home):
     package, mkdir = Path(compiled.__file__).parent, Path.mkdir
 
-    def refusing(path, **options):
+    def refusing(path, *arguments, **options):
         if path.is_relative_to(package) or (path.is_relative_to(tmp_path / "home") and not has_home):
             raise PermissionError
-        mkdir(path, **options)
+        mkdir(path, *arguments, **options)
 
     monkeypatch.setattr(Path, "mkdir", refusing)
     monkeypatch.setenv("NUMBA_CACHE_DIR", "")
