@@ -25,7 +25,7 @@ _CLIPPED_SHARE = 5e-4
 """Of the pairs, for which a step may be too long. Among millions a few always fall steeply."""
 _CLIPPING = Clipping(slack=0.5, multiplier=0.3, near_zero=0.04)
 _FAR_CLIPPING = _CLIPPING._replace(slack=0.15)
-"""While a row is missed by more than its size. Halving would take too long to meet a tight limit."""
+"""While steps are short and a row is missed by more than its size. Halving would take too long to meet a tight limit."""
 _LEAST_CENTRING, _MOST_CENTRING = 0.02, 0.3
 _SHORT_STEP, _RECENTRING = 0.1, 1.0
 """After a step this short, the next one may aim at this share of mu, to regain the central path."""
@@ -97,7 +97,7 @@ class CentralPath:
         measures = self.measure(None)
         self._pairs = measures.products / self.mu
         # What a clipped multiplier costs the bound counts against one capacity, so more pairs make it matter less.
-        self._allowance = max(
+        self._allowance = self._first_allowance = max(
             _ALLOWANCE_A_PAIR * self._pairs / max(presolved.linked.decisions.stop, 1), _LEAST_ALLOWANCE
         )
         return measures
@@ -118,12 +118,13 @@ class CentralPath:
             step = self.direction(Target(REFINEMENT + buffer_of(step.stage + 1), 0.0, 0.0, 0.0))
         self._last_length = min(step.primal, step.dual)
         self._hard_above = self._allowance * self._products / max(self._pairs, 1)
-        measures = self.measure(Move(step, _CLIPPING if self._residual < 1 else _FAR_CLIPPING))
-        if (
-            measures.products < _WARY_GAP * abs(measures.cost)
-            and measures.cost - measures.bound > 2 * measures.products
-        ):
-            self._allowance /= 3
+        struggling = self._residual > 1 and self._last_length < 2 * _SHORT_STEP
+        measures = self.measure(Move(step, _FAR_CLIPPING if struggling else _CLIPPING))
+        lagging = measures.cost - measures.bound > 2 * measures.products
+        if step.dual < 2 * _SHORT_STEP:  # only longer dual steps let the bound catch up
+            self._allowance = min(3 * self._allowance, self._first_allowance)
+        elif lagging and measures.products < _WARY_GAP * abs(measures.cost):
+            self._allowance = max(self._allowance / 3, _LEAST_ALLOWANCE / 10)
         return measures
 
     def measure(self, move: Move | None, primal_only: bool = False) -> Measures:
