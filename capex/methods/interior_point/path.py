@@ -25,7 +25,7 @@ _CLIPPED_SHARE = 5e-4
 """Of the pairs, for which a step may be too long. Among millions a few always fall steeply."""
 _CLIPPING = Clipping(slack=0.5, multiplier=0.3, near_zero=0.04)
 _FAR_CLIPPING = _CLIPPING._replace(slack=0.15)
-"""While steps are short and a row is missed by more than its size. Halving would take too long to meet a tight limit."""
+"""While steps are short and a row is missed by more than its size. Halving is too slow to meet a tight limit."""
 _LEAST_CENTRING, _MOST_CENTRING = 0.02, 0.3
 _SHORT_STEP, _RECENTRING = 0.1, 1.0
 """After a step this short, the next one may aim at this share of mu, to regain the central path."""
