@@ -42,8 +42,8 @@ COST, PRODUCTS, WEIGHTS, INTERCEPT, RESIDUAL = range(5)
 """The columns of the statistics. The residual is the largest primal one, relative to the size of its row."""
 
 _DIAGONAL_SHARE = 1e-15
-_DUAL_TOLERANCE = 1e-7
-_REACH = 10.0
+DUAL_TOLERANCE = 1e-7
+REACH = 10.0
 """The multiple of its size for which an unbounded column is charged a reduced cost that is within the tolerance."""
 _LEAST_WIDTH, _TINY = 1e-30, 1e-250
 
@@ -106,13 +106,14 @@ class Direction(NamedTuple):
 
 
 class Regularisation(NamedTuple):
-    """Amounts of money. A column's rho is one over its size squared, and a row's delta its size squared over one."""
+    """Costs. rho is `bounded`, plus `free` on a free column, over the column's size squared.
+
+    delta is the row's size squared over `dual`.
+    """
 
     bounded: float
     free: float
     dual: float
-    cost_size: float
-    """What a typical value of a column costs."""
 
 
 @inlined
@@ -168,12 +169,12 @@ def lagrangian_cut(
     for j in range(columns):
         reduced[j] = cost[j] if cost_size > 0 else 0.0
     _multiply(reduced, pattern.columns, _row(data.matrix, k), pattern.rows, duals, -1.0)
-    tolerance, violated = _DUAL_TOLERANCE * max(dual_size, cost_size), 0
+    tolerance, violated = DUAL_TOLERANCE * max(dual_size, cost_size), 0
     for j in range(columns):
         gain, bounded = min(reduced[j], 0.0), width[j] < np.inf
         excess = 0.0 if bounded else abs(reduced[j]) if j < pattern.free else -gain
         violated += excess * data.column_sizes[j] > tolerance
-        intercept += gain * width[j] if bounded else -excess * _REACH * (abs(y[j]) + data.column_sizes[j])
+        intercept += gain * width[j] if bounded else -excess * REACH * (abs(y[j]) + data.column_sizes[j])
         terms[j] = anchor[j] * reduced[j] + gain * widening[j]
     for j in range(len(slopes)):
         slopes[j] = 0

@@ -43,17 +43,23 @@ _OPTIONS = {"nogil": True, "error_model": "numpy", "fastmath": {"reassoc", "cont
 def kernel(function: Function) -> Function:
     hints = get_type_hints(function, include_extras=True)
     signature = tuple(_numba_type(hint) for name, hint in hints.items() if name != "return")
-    folder, before = cache_folder(), numba.config.CACHE_DIR
     with ExitStack() as stack:
         with suppress(OSError):  # on a file system without locks, processes may compile side by side
-            stack.enter_context(locket.lock_file(str(folder / "lock")))
-        numba.config.CACHE_DIR = str(folder)
-        stack.callback(setattr, numba.config, "CACHE_DIR", before)
-        dispatcher = numba.njit(cache=True, no_cfunc_wrapper=True, **_OPTIONS)(function)
-        # On a full disk the kernel is compiled all the same.
-        dispatcher._cache.save_overload = partial(_unless_it_fails, dispatcher._cache.save_overload)
+            stack.enter_context(locket.lock_file(str(cache_folder() / "lock")))
+        dispatcher: Any = cached(function, no_cfunc_wrapper=True, **_OPTIONS)
         dispatcher.compile(signature)
         dispatcher.disable_compile()
+    return cast(Function, dispatcher)
+
+
+def cached(function: Function, **options: Any) -> Function:
+    """`numba.njit`, with the machine code kept in `cache_folder`. On a full disk it is compiled all the same."""
+    before, numba.config.CACHE_DIR = numba.config.CACHE_DIR, str(cache_folder())
+    try:
+        dispatcher = numba.njit(cache=True, **options)(function)
+    finally:
+        numba.config.CACHE_DIR = before
+    dispatcher._cache.save_overload = partial(_unless_it_fails, dispatcher._cache.save_overload)
     return cast(Function, dispatcher)
 
 

@@ -9,34 +9,16 @@ segments into them (the supremal convolution of two concave functions), and the 
 A storage's level is such a state, and so is the output of a plant with a ramp limit.
 """
 
-from contextlib import suppress
-from typing import Any, cast
-
-import numba
 import numpy as np
 
-from capex.linalg.compiled import Function, cache_folder
+from capex.linalg.compiled import Function, cached
 from capex.problem.lp import Floats
 
 _SAMPLES, _GOLDEN, _PENALTY = 9, (5**0.5 - 1) / 2, 1e100
 
 
 def _compiled(function: Function) -> Function:
-    """Compiled at its first call, and kept in a folder that can be written."""
-    config: Any = numba.config
-    before, config.CACHE_DIR = config.CACHE_DIR, str(cache_folder())
-    try:
-        dispatcher: Any = numba.njit(cache=True, nogil=True)(function)
-    finally:
-        config.CACHE_DIR = before
-    save = dispatcher._cache.save_overload
-
-    def save_if_there_is_room(*arguments: Any) -> None:
-        with suppress(OSError):  # a full disk must not cost the result that is being written
-            save(*arguments)
-
-    dispatcher._cache.save_overload = save_if_there_is_room
-    return cast(Function, dispatcher)
+    return cached(function, nogil=True)
 
 
 @_compiled

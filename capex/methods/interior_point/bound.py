@@ -7,10 +7,8 @@ point can restore a finite bound.
 
 import numpy as np
 
+from capex.linalg.block_newton import DUAL_TOLERANCE, REACH
 from capex.problem.lp import Flags, Floats, least
-
-TOLERANCE = 1e-7
-REACH = 10.0
 
 _SEARCH_STEPS = 30
 
@@ -61,4 +59,4 @@ class LagrangianBound:
 
     def _violated(self, slopes: Floats, sizes: Floats) -> Flags:
         unbounded = np.isinf(np.where(slopes > 0, self._lower, self._upper))
-        return np.asarray(unbounded & (np.abs(slopes) > TOLERANCE * sizes))
+        return np.asarray(unbounded & (np.abs(slopes) > DUAL_TOLERANCE * sizes))

@@ -7,6 +7,7 @@ import numpy as np
 from capex.problem.block import Block, Places
 from capex.problem.lp import Flags, Floats, Ints, Lp, row_of_entries, typical
 from capex.problem.metadata import BlockMetadata
+from capex.problem.properties import loosening
 
 
 @dataclass(frozen=True)
@@ -30,31 +31,25 @@ class Description:
 def describe(block: Block, constant_inputs: Floats) -> Description:
     """`constant_inputs` has the value of each input that is no decision, and 0 for the others."""
     lp, ids, constraints = block.lp, block.linking_variables, block.linking_constraints
-    count, tied, matrix = len(ids), constraints.linking_variables, constraints.matrix
+    count, constrained, matrix = len(ids), constraints.linking_variables, constraints.matrix
     row, column = row_of_entries(matrix)[matrix.data != 0], matrix.indices[matrix.data != 0]
     data, ends = matrix.data[matrix.data != 0], np.full((2, count), [[-np.inf], [np.inf]])
     lower = np.where(np.diff(block.lower_shift.indptr)[column] > 0, -np.inf, lp.lower[column])
     upper = np.where(np.diff(block.upper_shift.indptr)[column] > 0, np.inf, lp.upper[column])
-    ends[0, tied] = np.bincount(row, data * np.where(data > 0, lower, upper), len(tied))
-    ends[1, tied] = np.bincount(row, data * np.where(data > 0, upper, lower), len(tied))
+    ends[0, constrained] = np.bincount(row, data * np.where(data > 0, lower, upper), len(constrained))
+    ends[1, constrained] = np.bincount(row, data * np.where(data > 0, upper, lower), len(constrained))
     sums = np.zeros(count)
-    sums[tied] = np.bincount(row, minlength=len(tied)) * _geometric_means(row, data, len(tied))
-
-    loosens, shift = np.ones(count, bool), block.row_shift
-    rows = row_of_entries(shift)
-    loosens[shift.indices[np.isfinite(np.where(shift.data > 0, lp.row_lower[rows], lp.row_upper[rows]))]] = False
-    loosens[block.lower_shift.indices[block.lower_shift.data > 0]] = False
-    loosens[block.upper_shift.indices[block.upper_shift.data < 0]] = False
+    sums[constrained] = np.bincount(row, minlength=len(constrained)) * _geometric_means(row, data, len(constrained))
 
     is_input = (ids >= 0) & (ids < len(constant_inputs))
     constants = np.where(is_input, np.r_[constant_inputs, 0][np.where(is_input, ids, -1)], 0)
     equal, right = lp.row_lower == lp.row_upper, np.where(np.isfinite(lp.row_lower), lp.row_lower, lp.row_upper)
-    right = np.abs(right + shift @ constants)
+    right = np.abs(right + block.row_shift @ constants)
     others = np.zeros(0) if right[equal].any() else np.abs(np.r_[right, lp.lower, lp.upper])
     others = others[(others > 0) & np.isfinite(others)]
     metadata = BlockMetadata(
         ids,
-        tied,
+        constrained,
         constraints.equal,
         Lp.of_columns(np.zeros(count), *ends),
         0.0,
@@ -65,7 +60,7 @@ def describe(block: Block, constant_inputs: Floats) -> Description:
         metadata=metadata,
         columns=block.columns,
         rows=block.rows,
-        loosens=loosens,
+        loosens=loosening(block),
         bounds_moved=np.bincount(block.upper_shift.indices, minlength=count).astype(float),
         sums=sums,
         # A low quantile, since many of the others may be far from binding.

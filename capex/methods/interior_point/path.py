@@ -219,9 +219,9 @@ class CentralPath:
         """
         size = self._cost_size
         if stage == PREDICTOR:
-            return Regularisation(_REGULARISATION * size, self.mu / _FREE_REACH**2, size / _REGULARISATION, size)
+            return Regularisation(_REGULARISATION * size, self.mu / _FREE_REACH**2, size / _REGULARISATION)
         proximal = _PROXIMAL * size / self._residual
-        return Regularisation(proximal, 1e-9 * proximal, 1e14 * proximal, size)
+        return Regularisation(proximal, 1e-9 * proximal, 1e14 * proximal)
 
     def _orders(self, function: Callable[..., Any], *arguments: Iterable[Any]) -> list[Call]:
         self._round += 1

@@ -74,12 +74,12 @@ def block_duals(share: Share) -> list[tuple[Floats, Floats]]:
             block = share.blocks[member.block]
             cost, constraints = member.weight * block.cost(member.cost_offsets), block.linking_constraints
             duals = batch.duals(k, cost)
-            own, tied = duals[: block.lp.rows], duals[len(duals) - len(constraints.equal) :]
+            own, linking_duals = duals[: block.lp.rows], duals[len(duals) - len(constraints.equal) :]
             # Bounds that became rows count as bounds again, by their columns' reduced costs.
-            reduced = cost - own @ block.lp.matrix - tied @ constraints.matrix
+            reduced = cost - own @ block.lp.matrix - linking_duals @ constraints.matrix
             gradient = own @ block.row_shift + np.maximum(reduced, 0) @ block.lower_shift
             gradient += np.minimum(reduced, 0) @ block.upper_shift
-            gradient[constraints.linking_variables] += tied
+            gradient[constraints.linking_variables] += linking_duals
             found[number] = own / member.weight if member.weight > 0 else np.full(len(own), np.nan), gradient
     return [found[number] for number in range(len(found))]
 

@@ -16,7 +16,6 @@ from capex.linalg.complementarity import PROJECTION, REFINEMENT, Clipping, buffe
 from capex.linalg.predictor_corrector import Step, Target
 from capex.linalg.schur import SchurSystem
 from capex.methods.interior_point.batch import Batch, pattern_key
-from capex.methods.interior_point.bound import REACH, TOLERANCE
 from capex.methods.interior_point.rounding import with_integers_at
 from capex.methods.interior_point.standard_form import Linking, StandardForm, Structures, standard_form
 from capex.problem import stopping
@@ -132,8 +131,8 @@ class Share:
         for batch, chosen in self.batches:
             batch.start(mu)
             for k, number in enumerate(chosen):
-                tied, free, places = self._tied(number)
-                values[places] = (tied @ batch.values(k, 0)[: tied.shape[1]])[free]
+                matrix, free, places = self._linking_constraints(number)
+                values[places] = (matrix @ batch.values(k, 0)[: matrix.shape[1]])[free]
         memory.trim()
         return values
 
@@ -294,7 +293,7 @@ class Share:
         for (batch, _), places in zip(self.batches, self._places, strict=True):
             batch.iterate.linking[:, :-1] = self.z[places]
 
-    def _tied(self, number: int) -> tuple[Sparse, np.ndarray, Ints]:
+    def _linking_constraints(self, number: int) -> tuple[Sparse, np.ndarray, Ints]:
         """A subproblem's linking constraints, which of them have a free variable, and the places of those."""
         member = self.members[number]
         constraints, free = self.blocks[member.block].linking_constraints, np.isnan(member.linking.fixed)
@@ -309,9 +308,9 @@ class Share:
         """Three rows: each allocation's subproblem in the batch, the row that defines it, and its place in z."""
         found = []
         for k, number in enumerate(chosen):
-            (tied, free, places), block = self._tied(number), self.blocks[self.members[number].block]
+            (matrix, free, places), block = self._linking_constraints(number), self.blocks[self.members[number].block]
             allocated = block.linking_variables[block.linking_constraints.linking_variables[free]] < 0
-            rows = batch.layout.position[batch.rows - tied.shape[0] :][free]
+            rows = batch.layout.position[batch.rows - matrix.shape[0] :][free]
             found.append(np.array([np.full(len(rows), k), rows, places])[:, allocated])
         return np.hstack(found)
 
@@ -326,6 +325,9 @@ class Share:
         slopes, local = self._summed(by_batch) + self._couplings @ self.z, self._is_local
         sizes = self._summed([np.abs(part) for part in by_batch])[local]
         left = np.abs(slopes[local])
-        if np.any(left > TOLERANCE * (sizes + max(cost_size / self._quantity, np.median(sizes) if len(sizes) else 0))):
+        if np.any(
+            left
+            > newton.DUAL_TOLERANCE * (sizes + max(cost_size / self._quantity, np.median(sizes) if len(sizes) else 0))
+        ):
             return -np.inf, slopes[~local]
-        return intercept - REACH * float(left @ (np.abs(self.z[local]) + self._quantity)), slopes[~local]
+        return intercept - newton.REACH * float(left @ (np.abs(self.z[local]) + self._quantity)), slopes[~local]

@@ -112,13 +112,13 @@ def standard_form(block: Block, cost: Floats, linking: Linking, quantity: float,
     is_free = np.isnan(linking.fixed)
     number, constants = np.where(is_free, np.cumsum(is_free) - 1, -1), np.nan_to_num(linking.fixed)
     block, (lower_on, lower_by), (upper_on, upper_by) = _with_simple_bounds(block, number, linking)
-    lp, structure, tied = block.lp, known.of(block), block.linking_constraints.linking_variables
+    lp, structure, constrained = block.lp, known.of(block), block.linking_constraints.linking_variables
     slack_rows, moved = structure.inequalities, block.row_shift @ constants
     lower = np.r_[lp.lower + block.lower_shift @ constants, (lp.row_lower + moved)[slack_rows]]
     upper = np.r_[lp.upper + block.upper_shift @ constants, (lp.row_upper + moved)[slack_rows]]
     # An allocation is what its block uses, so all linking constraints are equalities.
-    right = np.r_[np.where(lp.row_lower == lp.row_upper, lp.row_lower + moved, 0), constants[tied]]
-    shift = _free_part(block.row_shift, tied, number)
+    right = np.r_[np.where(lp.row_lower == lp.row_upper, lp.row_lower + moved, 0), constants[constrained]]
+    shift = _free_part(block.row_shift, constrained, number)
 
     far = FAR * quantity * structure.column_units
     has_lower, has_upper = lower > -far, upper < far
@@ -209,10 +209,10 @@ def _with_simple_bounds(block: Block, number: Ints, linking: Linking) -> tuple[B
     return _with_simple_bounds(block, number, linking)
 
 
-def _free_part(row_shift: Sparse, tied: Ints, number: Ints) -> Sparse:
+def _free_part(row_shift: Sparse, constrained: Ints, number: Ints) -> Sparse:
     """R: the shift of the rows and of the linking constraints, in the free linking variables."""
-    columns, values = number[np.r_[row_shift.indices, tied]], np.r_[row_shift.data, np.ones(len(tied))]
-    starts = np.r_[row_shift.indptr, row_shift.nnz + 1 + np.arange(len(tied))]
+    columns, values = number[np.r_[row_shift.indices, constrained]], np.r_[row_shift.data, np.ones(len(constrained))]
+    starts = np.r_[row_shift.indptr, row_shift.nnz + 1 + np.arange(len(constrained))]
     kept = columns >= 0
     shape = len(starts) - 1, int(number.max(initial=-1)) + 1
     return Sparse((values[kept], columns[kept], np.r_[0, np.cumsum(kept)][starts]), shape=shape)
