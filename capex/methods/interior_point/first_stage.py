@@ -24,9 +24,10 @@ from capex.methods.interior_point.share import Snap
 from capex.problem.lp import Flags, Floats, Ints, Sparse, entry_pairs, selection
 
 _WEIGHT = 200.0
-"""Of a pair on the central path. Each stands against whole blocks."""
+"""The barrier weight of a first-stage bound or row. It is large, since a capacity bounds thousands of columns."""
 _LONGEST_SHORT_ROW = 100
 _FALLING = 0.25
+"""A slack that the predictor cuts by more than this share is taken to be heading for its bound."""
 _FREE_FACTOR = 1e4
 """No block holds a free decision back at first, so it is regularised more than a block's free column."""
 _SETTLED, _VANISHING = 0.003, 0.9

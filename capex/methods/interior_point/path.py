@@ -22,7 +22,7 @@ from capex.methods.interior_point.share import Move, Share, Statistics
 from capex.problem.lp import Floats
 
 _CLIPPED_SHARE = 5e-4
-"""Of the pairs, for which a step may be too long. Among millions a few always fall steeply."""
+"""The share of the complementarity pairs that the ratio test may ignore. Among millions, a few block any step."""
 _CLIPPING = Clipping(slack=0.5, multiplier=0.3, near_zero=0.04)
 _FAR_CLIPPING = _CLIPPING._replace(slack=0.15)
 """While steps are short and a row is missed by more than its size. Halving is too slow to meet a tight limit."""
@@ -31,13 +31,15 @@ _SHORT_STEP, _RECENTRING = 0.1, 1.0
 """After a step this short, the next one may aim at this share of mu, to regain the central path."""
 _CORRECTORS = 3
 _FIRST_MU = 100.0
-"""In costs of a typical quantity for one step. From a smaller one the iterate takes far longer to meet its rows."""
+"""The first barrier parameter, as a multiple of what a typical quantity costs for one time step."""
 _REGULARISATION = 1e-10
 _PROXIMAL, _REFINED_GAP = 1e-4, 1e-6
 _FREE_REACH = 100.0
 """A free column is weighted as one that has a bound at this many times its size."""
 _ALLOWANCE_A_PAIR, _LEAST_ALLOWANCE, _WARY_GAP = 0.2, 1000.0, 3e-3
-"""A multiplier may be clipped if that can cost the bound no more than an allowance of mean products."""
+"""Clipping a multiplier can lower the Lagrangian bound by its size times its column's width. The allowance is the most
+that this may be, in mean complementarity products. It shrinks while the bound lags at a relative gap under `_WARY_GAP`.
+"""
 
 
 @dataclass(frozen=True)
@@ -69,7 +71,8 @@ class CentralPath:
         self.first_stage = FirstStage(presolved, distribution)
         self._cost_size = presolved.price * presolved.quantity
         self.mu, self._pairs, self._hard_above = _FIRST_MU * self._cost_size, 0.0, np.inf
-        self._last_length, self.predicted = 1.0, False
+        self._last_length = 1.0
+        self.predicted = False
         """Whether the predictor at this iterate has been worked out."""
         self.unsettled = False
         """Whether the workers hold another point than the iterate, or its residuals are out of date."""
