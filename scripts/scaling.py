@@ -1,7 +1,7 @@
 """Measure what the main process spends as local workers are added: CPU time and bytes for each iteration.
 
 python scripts/scaling.py --regions 33 --hours 768 --periods 32   iterations of interior-point on the power example
-python scripts/scaling.py --latency                               empty rounds, as calls of actors and as dask's tasks
+python scripts/scaling.py --latency                               empty rounds: as calls of actors, tasks, and a tree
 
 The example's weather is synthetic. CPU times and bytes hold with more workers than cores; wall times do not. The
 scheduler's heartbeats cost the main process by the second, so its idle rate is given too. The iterate is not
@@ -26,6 +26,7 @@ from capex.analyses.plan import solve_study
 from capex.cluster.host import Call
 from capex.cluster.launcher import warm_up
 from capex.cluster.start import start
+from capex.cluster.tree import TreeJob
 from capex.examples import write_example
 from capex.methods.interior_point import solver
 from capex.planning.defaults import choose
@@ -90,6 +91,10 @@ class NoBlocks:
         return self
 
 
+def nothing(*_: object) -> None:
+    pass
+
+
 def latency(workers: int, count: int) -> dict[str, float]:
     with start(ClusterSettings(workers=workers)) as executor:
         executor.load(NoBlocks(), workers)
@@ -99,13 +104,10 @@ def latency(workers: int, count: int) -> dict[str, float]:
             client = connection.cluster.client
             await client.gather([client.submit(os.getpid, workers=[to], pure=False) for to in connection.workers])
 
-        def matrix(*_: object) -> tuple[None, dict[int, Any]]:
-            return None, {0: np.ones(1_250_000)}
-
         kinds = {
-            "actors": (lambda: executor.run(lambda *_: None, calls), 10 * count),
+            "actors": (lambda: executor.run(nothing, calls), 10 * count),
             "tasks": (lambda: connection.run(as_tasks()), 10 * count),
-            "sum of 10 MB": (lambda: executor.run_summing(matrix, calls), count),
+            "tree": (lambda: executor.run_on_tree(TreeJob(None, nothing, nothing), calls, None), 10 * count),
         }
         return {f"{kind}: {clock}": ms for kind, work in kinds.items() for clock, ms in timed(*work).items()}
 

@@ -6,7 +6,7 @@ import math
 import pickle
 import time
 import uuid
-from collections.abc import Awaitable, Callable, Collection, Mapping
+from collections.abc import Awaitable, Callable, Collection, Mapping, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, field, replace
 from itertools import chain
@@ -14,9 +14,9 @@ from typing import Any, TypeVar
 
 from distributed.protocol.pickle import dumps
 
-from capex.cluster import worker
+from capex.cluster import tree, worker
 from capex.cluster.connection import POLL_SECONDS, Connection
-from capex.cluster.executor import Sums
+from capex.cluster.host import Call, Job
 from capex.cluster.usage import Usage
 from capex.errors import CapexError
 from capex.problem.problem import BlockSource
@@ -47,6 +47,10 @@ class Actors:
         self._uplink = asyncio.Semaphore(_DELIVERIES_AT_ONCE)
         self._markers: list[Any] = []
         self._peers_connect = True
+        self._tree: Sequence[Call] | None = None
+        """The calls whose workers know their places in a tree."""
+        self._addresses: Sequence[str] = ()
+        """Those workers."""
         self._round, self._next_markers = 0, 0.0
 
     async def work(
@@ -62,17 +66,15 @@ class Actors:
         def opened(address: str, reply: bytes) -> worker.BatchResult:
             busy.discard(address)
             usage.bytes_received += len(reply)
-            if isinstance(answer := pickle.loads(reply), Exception):
-                raise answer
+            result: worker.BatchResult = worker.opened(reply)
             self._actors[address].told = batches[address].keep
-            result: worker.BatchResult = answer
             return result
 
         async def directly(address: str) -> worker.BatchResult:
             return opened(address, await self._call(address, "work", number, requests[address]))
 
         busy.update(requests)
-        name = getattr(next(iter(batches.values())).job, "__name__", "work")
+        name = _name(next(iter(batches.values())).job)
         marking = asyncio.get_running_loop().call_later(POLL_SECONDS, self._mark, name, busy)
         try:
             relaying = len(requests) > _LEAST_GROUP and self._peers_connect
@@ -89,16 +91,63 @@ class Actors:
             for address in busy & self._actors.keys():
                 self._connection.before_closing(self._halt(address, number))
 
-    async def sums(self, addresses: Collection[str]) -> tuple[list[Sums], set[str]]:
-        """Parts that add up to the sums which these workers hold, and the workers that were lost with theirs."""
-        if self._peers_connect:
-            first, *others = sorted(addresses)
-            asking = self._call(first, "total", [self._peer(address) for address in others])
-            if (total := await self._among_peers(asking, addresses)) is not None:
-                return [total.sums], set()
-        totals = await self._from_survivors({address: self._call(address, "total", []) for address in addresses})
-        self._note_failure_of_peers(self._peers_connect and len(totals) == len(addresses))
-        return [totals[address].sums for address in sorted(totals)], set(addresses) - totals.keys()
+    def has_tree(self, calls: Sequence[Call]) -> bool:
+        return calls is self._tree
+
+    async def form_tree(self, calls: Sequence[Call], addresses: Sequence[str]) -> None:
+        """Tell the workers of these calls their places, unless they cannot reach each other. May raise TreeBroken."""
+
+        def vertex(members: range) -> worker.Vertex:
+            own = tree.root(members)
+            return worker.Vertex(self._peer(addresses[own]), calls[own], list(map(vertex, tree.subtrees(members))))
+
+        if not self._peers_connect:
+            return
+        if len(set(addresses)) < len(addresses) or not self._actors.keys() >= set(addresses):
+            raise tree.TreeBroken
+        self._tree, root = None, vertex(range(len(calls)))
+        if await self._among_peers(self._join_tree(root), addresses):
+            self._tree, self._addresses = calls, addresses
+        elif not await self._halt_tree(addresses):
+            raise tree.TreeBroken
+
+    async def work_on_tree(self, job: tree.TreeJob, message: Any, usage: Usage) -> worker.TreeResult:
+        """One message to the root of the tree, and one back. Raises TreeBroken, or what a job raised."""
+        self._round += 1
+        number, addresses, request = self._round, self._addresses, dumps((job, message))
+
+        async def ask() -> worker.TreeResult:
+            reply = await self._call(addresses[tree.root(range(len(addresses)))], "work_on_tree", number, request)
+            usage.bytes_sent, usage.bytes_received = usage.bytes_sent + len(request), usage.bytes_received + len(reply)
+            result: worker.TreeResult = worker.opened(reply)
+            return result
+
+        marking = asyncio.get_running_loop().call_later(POLL_SECONDS, self._mark, _name(job.work), addresses)
+        try:
+            answer = await self._among_peers(ask(), addresses) if self._actors.keys() >= set(addresses) else None
+        except BaseException:
+            for address in self._actors.keys() & addresses:
+                self._connection.before_closing(self._halt(address, number))
+            raise
+        finally:
+            marking.cancel()
+        if answer is None:
+            self._tree = None
+            await self._halt_tree(addresses)
+            raise tree.TreeBroken
+        return answer
+
+    async def _join_tree(self, root: worker.Vertex) -> bool:
+        await self._call(root.peer[0], "join_tree", pickle.dumps(root))
+        return True
+
+    async def _halt_tree(self, addresses: Sequence[str]) -> bool:
+        """After a failure among peers. Says whether all are alive, in which case they cannot reach each other."""
+        halts = {address: self._call(address, "halt", self._round) for address in self._actors.keys() & addresses}
+        lost = set(addresses) - (await self._from_survivors(halts)).keys()
+        note_losses(lost)
+        self._note_failure_of_peers(not lost)
+        return not lost
 
     async def _request(
         self, address: str, batch: worker.Batch, solver_bytes: Callable[[str], float], usage: Usage
@@ -138,7 +187,9 @@ class Actors:
                 if any(map(self._is_lost, addresses)):
                     return None
             return asking.result()
-        except OSError:
+        except OSError as error:
+            if not _is_a_loss(error):
+                raise
             return None
         finally:
             asking.cancel()
@@ -213,6 +264,15 @@ class _Deferred:
 
     def __reduce__(self) -> tuple[Any, ...]:
         return self._call
+
+
+def note_losses(addresses: Collection[str]) -> None:
+    for address in addresses:
+        logger.warning("Lost the worker at %s; its subproblems will be built again", address)
+
+
+def _name(job: Job) -> str:
+    return getattr(job, "__name__", "work")
 
 
 def _is_a_loss(error: BaseException | None) -> bool:

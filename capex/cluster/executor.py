@@ -4,25 +4,13 @@ import time
 from abc import ABC, abstractmethod
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
+from dataclasses import replace
 from typing import Any
 
+from capex.cluster import tree
 from capex.cluster.host import Call, Host, Job
 from capex.cluster.usage import Usage
-from capex.problem.lp import Floats
 from capex.problem.problem import BlockSource
-
-Sums = dict[Any, Floats]
-
-
-def add_to(sums: Sums, arrays: Sums) -> None:
-    """By key, and in place. The first array of a key is taken, not copied."""
-    for key, array in arrays.items():
-        if key not in sums:
-            sums[key] = array
-        elif sums[key].flags.writeable:
-            sums[key] += array
-        else:
-            sums[key] = sums[key] + array
 
 
 class Executor(ABC):
@@ -73,16 +61,26 @@ class Executor(ABC):
     def run(self, job: Job, calls: Sequence[Call]) -> list[Any]:
         """Run each call where its block lives, building the block first if need be. Results are in call order."""
 
-    def run_summing(self, job: Job, calls: Sequence[Call]) -> tuple[list[Any], Sums]:
-        """As `run`, for a job that returns a result and a dict of arrays. The arrays are summed by key over the calls.
+    def run_on_tree(self, job: tree.TreeJob, calls: Sequence[Call], message: Any) -> Any:
+        """Send a message down a tree with one call for each worker, and return the root's result. May raise TreeBroken.
 
-        The job gives its arrays away, so they may be added to in place.
+        Here the messages pass through this process, one depth of the tree at a time.
         """
-        results, sums = [], Sums()
-        for result, arrays in self.run(job, calls):
-            results.append(result)
-            add_to(sums, arrays)
-        return results, sums
+
+        def run(part: Job, messages: dict[int, Any]) -> dict[int, Any]:
+            chosen = [replace(calls[k], argument=(calls[k].argument, each)) for k, each in messages.items()]
+            return dict(zip(messages, self.run(part, chosen), strict=True))
+
+        levels, root = tree.levels(len(calls)), tree.root(range(len(calls)))
+        messages = dict.fromkeys(range(len(calls)), message)
+        if job.scatter is not None:
+            for level in levels:
+                for vertex, parts in run(job.scatter, {vertex: messages[vertex] for vertex in level}).items():
+                    messages.update(zip([vertex, *level[vertex]], parts, strict=True))
+        results = run(job.work, messages)
+        for level in reversed(levels):
+            results |= run(job.gather, {k: [results.pop(each) for each in (k, *below)] for k, below in level.items()})
+        return results[root]
 
 
 class InProcess(Executor):

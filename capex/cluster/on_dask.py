@@ -8,16 +8,16 @@ make a lost actor again, so its calls are repeated here, on other workers.
 import logging
 import time
 from collections import defaultdict
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager
 from typing import Any
 
-import numpy as np
-
-from capex.cluster.actors import Actors
+from capex.cluster.actors import Actors, note_losses
 from capex.cluster.connection import Connection
-from capex.cluster.executor import Executor, Sums, add_to
+from capex.cluster.executor import Executor
 from capex.cluster.host import Call, Job
 from capex.cluster.placement import ContiguousPlacement, Placement
+from capex.cluster.tree import TreeJob
 from capex.cluster.worker import Batch
 from capex.errors import CapexError
 from capex.problem import stopping
@@ -26,8 +26,6 @@ from capex.problem.problem import BlockSource
 logger = logging.getLogger(__name__)
 
 _ATTEMPTS = 5
-_BYTES_SUMMED_HERE = 2**20
-"""Over all workers. Less than this arrives sooner with the results than by a tree."""
 
 SolverBytes = Callable[[int, float], float]
 """A worker's room for live solvers, from the number of workers and its own memory limit."""
@@ -57,14 +55,6 @@ class OnDask(Executor):
             self.pinned = False
 
     def run(self, job: Job, calls: Sequence[Call]) -> list[Any]:
-        return self._run(job, calls, None)
-
-    def run_summing(self, job: Job, calls: Sequence[Call]) -> tuple[list[Any], Sums]:
-        sums: Sums = {}
-        results = self._run(job, calls, sums)
-        return results, {key: np.require(array, requirements=["A", "W"]) for key, array in sums.items()}
-
-    def _run(self, job: Job, calls: Sequence[Call], sums: Sums | None) -> list[Any]:
         results: dict[int, Any] = {}
         for attempt in range(_ATTEMPTS):
             pending = {index: call for index, call in enumerate(calls) if index not in results}
@@ -73,17 +63,31 @@ class OnDask(Executor):
             if attempt:
                 time.sleep(0.1 * attempt)  # for the scheduler to notice the loss too
                 self._await_workers()
-            try:
-                results |= self._round(job, pending, sums)
-            except MemoryError as error:
-                advice = "Lower solve.solver_memory, or raise solve.periods"
-                raise CapexError(f"A worker ran out of memory. {advice}.") from error
+            with _advice_on_memory():
+                results |= self._round(job, pending)
         if len(results) < len(calls):
             raise CapexError(
                 f"Workers died {_ATTEMPTS} times in a row on the same subproblems, most likely for lack of memory. "
                 "Give each worker more memory, lower solve.solver_memory, or raise solve.periods."
             )
         return [results[index] for index in range(len(calls))]
+
+    def run_on_tree(self, job: TreeJob, calls: Sequence[Call], message: Any) -> Any:
+        """The workers pass the messages on themselves, if they can reach each other."""
+        stopping.check()
+        actors, placement, started = self._actors, self._placement, time.perf_counter()
+        if not actors.has_tree(calls):
+            assert placement is not None
+            addresses = [placement.homes[replica] for replica in placement.replicas(calls, pinned=True)]
+            self._connection.run(actors.form_tree(calls, addresses))
+            if not actors.has_tree(calls):
+                return super().run_on_tree(job, calls, message)
+        with _advice_on_memory():
+            answer = self._connection.run(actors.work_on_tree(job, message, self.usage))
+        self.usage.rounds += 1
+        self.usage.busy += answer.seconds
+        self.usage.blocks += time.perf_counter() - started
+        return answer.result
 
     def _roll(self) -> dict[str, float]:
         while not (workers := self._connection.workers):
@@ -95,8 +99,8 @@ class OnDask(Executor):
         self._connection.await_workers()
         self.usage.start += time.perf_counter() - started
 
-    def _round(self, job: Job, calls: dict[int, Call], sums: Sums | None) -> dict[int, Any]:
-        """The results of the calls whose workers lived to give them, and their arrays added to `sums`."""
+    def _round(self, job: Job, calls: dict[int, Call]) -> dict[int, Any]:
+        """The results of the calls whose workers lived to give them."""
         stopping.check()
         workers, connection, usage = self._roll(), self._connection, self.usage
         started, placement = time.perf_counter(), self._placement
@@ -110,24 +114,14 @@ class OnDask(Executor):
         shares = defaultdict(list)
         for index, replica in replicas.items():
             shares[placement.homes[replica]].append(index)
-        kept, largest_reply = placement.blocks(), None if sums is None else _BYTES_SUMMED_HERE / len(shares)
-        batches = {
-            address: Batch(job, [calls[index] for index in share], kept[address], largest_reply)
-            for address, share in shares.items()
-        }
+        kept = placement.blocks()
+        batches = {address: Batch(job, [calls[k] for k in share], kept[address]) for address, share in shares.items()}
 
         def room(address: str) -> float:
             return self._solver_bytes(max(len(workers), connection.cluster.expected), workers[address])
 
         answers = connection.run(self._actors.work(batches, room, usage))
-        if sums is not None and (holders := [address for address, answer in answers.items() if answer.sums is None]):
-            parts, lost = connection.run(self._actors.sums(holders))
-            answers = {address: answer for address, answer in answers.items() if address not in lost}
-            for part in parts:
-                usage.bytes_received += sum(array.nbytes for array in part.values())
-                add_to(sums, part)
-        for address in shares.keys() - answers.keys():
-            logger.warning("Lost the worker at %s; its subproblems will be built again", address)
+        note_losses(shares.keys() - answers.keys())
 
         results: dict[int, Any] = {}
         for address, answer in sorted(answers.items()):
@@ -135,10 +129,16 @@ class OnDask(Executor):
             results.update(zip(shares[address], values, strict=True))
             placement.record([replicas[index] for index in shares[address]], seconds, answer.build_seconds)
             usage.busy += sum(seconds)
-            if sums is not None and answer.sums:
-                add_to(sums, answer.sums)
         building = max((answer.build_seconds for answer in answers.values()), default=0.0)
         usage.rounds += 1
         usage.build += building
         usage.blocks += time.perf_counter() - started - building
         return results
+
+
+@contextmanager
+def _advice_on_memory() -> Iterator[None]:
+    try:
+        yield
+    except MemoryError as error:
+        raise CapexError("A worker ran out of memory. Lower solve.solver_memory, or raise solve.periods.") from error

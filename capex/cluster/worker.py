@@ -5,7 +5,8 @@ import pickle
 import threading
 import time
 import traceback
-from collections.abc import Collection, Sequence
+from collections.abc import Collection, Iterator, Sequence
+from contextlib import contextmanager
 from dataclasses import dataclass
 from functools import cache
 from importlib.metadata import version
@@ -15,13 +16,14 @@ import threadpoolctl
 from distributed import get_worker
 from distributed.protocol import to_serialize
 
-from capex.cluster.executor import Sums, add_to
 from capex.cluster.host import Call, Host, Job
+from capex.cluster.tree import TreeJob
 from capex.errors import CapexError
 from capex.problem import stopping
 from capex.problem.highs import SilentHighs
 
 VERSION = version("capex")
+_PROTOCOL = pickle.HIGHEST_PROTOCOL
 
 Peer = tuple[str, str]
 """A worker's address, and the key of the actor there."""
@@ -35,23 +37,28 @@ class Batch:
     calls: Sequence[Call]
     keep: Collection[int] | None
     """The blocks that live on this worker, if that has changed. It drops any others."""
-    largest_reply: float | None = None
-    """For a job whose arrays are summed: up to how many bytes of them to send back with the results."""
 
 
 @dataclass(frozen=True)
 class BatchResult:
     results: list[tuple[Any, float]]
     build_seconds: float
-    sums: Sums | None
-    """None if they stay on the worker, to be asked for."""
 
 
 @dataclass(frozen=True)
-class Total:
-    """dask would take a bare dict apart, and change its keys."""
+class Vertex:
+    """A worker's place in a tree."""
 
-    sums: Sums
+    peer: Peer
+    call: Call
+    children: Sequence["Vertex"]
+
+
+@dataclass(frozen=True)
+class TreeResult:
+    result: Any
+    seconds: float
+    """Summed over the workers of the subtree."""
 
 
 class ActorLost(OSError):
@@ -69,6 +76,17 @@ async def call_actor(server: Any, key: str, method: str, *arguments: Any) -> Any
     return reply["result"]
 
 
+async def _call_peer(peer: Peer, method: str, *arguments: Any) -> Any:
+    return await call_actor(get_worker().rpc(peer[0]), peer[1], method, *arguments)
+
+
+def opened(reply: bytes) -> Any:
+    """An actor's pickled answer. If that is an exception, it is raised."""
+    if isinstance(answer := pickle.loads(reply), Exception):
+        raise answer
+    return answer
+
+
 _working = threading.Lock()
 _stopping = threading.Lock()
 
@@ -82,7 +100,7 @@ class Subproblems:
         self._host = Host(solver_bytes)
         self._recipes: list[tuple[bytes, Sequence[int]]] = []
         self._keep: set[int] = set()
-        self._sums: Sums = {}
+        self._vertex: Vertex | None = None
         self._running: int | None = None
         self._halted, self._answered, self._answer = -1, -1, b""
 
@@ -99,8 +117,7 @@ class Subproblems:
 
     async def relay(self, round_number: int, bundle: bytes) -> bytes:
         """Have a group of workers do their batches. This one is the first, and starts last."""
-        rpc, batches = get_worker().rpc, pickle.loads(bundle)[::-1]
-        asked = (call_actor(rpc(to), key, "work", round_number, batch) for (to, key), batch in batches)
+        asked = (_call_peer(peer, "work", round_number, batch) for peer, batch in pickle.loads(bundle)[::-1])
         return pickle.dumps([bytes(reply) for reply in reversed(await asyncio.gather(*asked))])
 
     async def halt(self, round_number: int) -> None:
@@ -110,36 +127,74 @@ class Subproblems:
             if self._running is not None and self._running <= round_number:
                 stopping.request()
 
-    async def total(self, peers: Sequence[Peer]) -> Total:
-        """The last round's sums over this worker and its peers, in a binary tree. They can be asked for again."""
-        halves = [half for half in (peers[: len(peers) // 2], peers[len(peers) // 2 :]) if half]
-        rpc = get_worker().rpc
-        below = await asyncio.gather(*(call_actor(rpc(to), key, "total", rest) for (to, key), *rest in halves))
-        if not below:
-            return Total(self._sums)
-        sums: Sums = {}
-        for part in below:
-            add_to(sums, part.sums)
-        add_to(sums, self._sums)
-        return Total(sums)
+    async def join_tree(self, vertex: bytes) -> None:
+        """Take this place in a tree, and tell the children theirs."""
+        self._vertex = own = pickle.loads(vertex)
+        await asyncio.gather(*(_call_peer(child.peer, "join_tree", pickle.dumps(child)) for child in own.children))
+
+    async def work_on_tree(self, round_number: int, request: bytes) -> bytes:
+        """From a pickled `TreeJob` and message, a pickled `TreeResult` of this worker's subtree, or the exception."""
+        try:
+            return pickle.dumps(await self._through_subtree(round_number, *pickle.loads(request)), _PROTOCOL)
+        except Exception as error:
+            return _pickled(error)
+
+    async def _through_subtree(self, round_number: int, job: TreeJob, message: Any) -> TreeResult:
+        vertex, seconds = self._vertex, 0.0
+        if vertex is None:
+            raise ActorLost
+
+        def locked(part: Job, given: Any) -> tuple[Any, float]:
+            with _working, self._stoppable(round_number):
+                return self._host.run(part, [Call(vertex.call.block, (vertex.call.argument, given))])[0]
+
+        async def run(part: Job, given: Any) -> Any:
+            nonlocal seconds
+            thread = get_worker().executors["actor"]
+            result, taken = await asyncio.get_running_loop().run_in_executor(thread, locked, part, given)
+            seconds += taken
+            return result
+
+        async def ask(child: Vertex, given: Any) -> TreeResult:
+            try:
+                reply = await _call_peer(child.peer, "work_on_tree", round_number, pickle.dumps((job, given)))
+            except OSError as error:
+                raise ActorLost from error
+            answer: TreeResult = opened(reply)
+            return answer
+
+        if not vertex.children:
+            return TreeResult(await run(job.work, message), seconds)
+        own, *others = (
+            [message] * (1 + len(vertex.children)) if job.scatter is None else await run(job.scatter, message)
+        )
+        *below, result = await asyncio.gather(*map(ask, vertex.children, others), run(job.work, own))
+        result = await run(job.gather, [result, *(child.result for child in below)])
+        return TreeResult(result, seconds + sum(child.seconds for child in below))
 
     def _work(self, round_number: int, batch: bytes) -> bytes:
+        try:
+            with self._stoppable(round_number):
+                return pickle.dumps(self._serve(pickle.loads(batch)), _PROTOCOL)
+        except Exception as error:
+            return _pickled(error)
+
+    @contextmanager
+    def _stoppable(self, round_number: int) -> Iterator[None]:
         try:
             with _stopping:
                 if round_number <= self._halted:
                     raise stopping.Stopped
                 self._running = round_number
             _use_one_core()
-            return pickle.dumps(self._serve(pickle.loads(batch)), pickle.HIGHEST_PROTOCOL)
-        except Exception as error:
-            return _pickled(error)
+            yield
         finally:
             with _stopping:
                 self._running = None
                 stopping.clear()
 
     def _serve(self, batch: Batch) -> BatchResult:
-        host, self._sums, build_seconds = self._host, {}, 0.0
+        host, build_seconds = self._host, 0.0
         if batch.keep is not None:
             self._keep = set(batch.keep)
             host.drop(host.blocks.keys() - self._keep)
@@ -150,17 +205,7 @@ class Subproblems:
             build_seconds += time.perf_counter() - started
         if any(call.block not in host.blocks for call in batch.calls):
             raise ActorLost
-        if batch.largest_reply is None:
-            return BatchResult(host.run(batch.job, batch.calls), build_seconds, {})
-
-        def summing(host: Host, number: int, argument: Any) -> Any:
-            result, arrays = batch.job(host, number, argument)
-            add_to(self._sums, arrays)
-            return result
-
-        results = host.run(summing, batch.calls)
-        small = sum(array.nbytes for array in self._sums.values()) <= batch.largest_reply
-        return BatchResult(results, build_seconds, self._sums if small else None)
+        return BatchResult(host.run(batch.job, batch.calls), build_seconds)
 
 
 def await_work() -> None:
@@ -180,7 +225,7 @@ def _use_one_core() -> None:
 
 
 def _pickled(error: Exception) -> bytes:
-    if not isinstance(error, CapexError):
+    if not (isinstance(error, CapexError) or hasattr(error, "__notes__")):  # a child's error has its note
         error.add_note("On a worker:\n" + "".join(traceback.format_exception(error)))
     try:
         pickle.loads(pickled := pickle.dumps(error))

@@ -107,11 +107,15 @@ def tally_falls(steps: SingleVector, weights: SingleVector, clippable: bool, sig
             tally[_BINS + 1] = max(tally[_BINS + 1], hard)
 
 
-def step_length(tallies: Sequence[Offsets], clipped: int) -> float:
+def joined_tallies(tallies: Sequence[Counts]) -> Counts:
+    stacked = np.array(tallies)
+    return np.concatenate([stacked[..., :_BINS].sum(axis=0), stacked[..., _BINS:].max(axis=0)], axis=-1)
+
+
+def step_length(tally: Offsets, clipped: int) -> float:
     """The ratio test: the longest step, up to 1, that is too long for at most `clipped` pairs."""
-    joined = np.array(tallies)
-    steepest, hard = -joined[:, _BINS:].max(axis=0).astype(np.uint32).view(np.float32).astype(float)
-    beyond = np.cumsum(joined[:, :_BINS].sum(axis=0)[::-1])[::-1]
+    steepest, hard = -tally[_BINS:].astype(np.uint32).view(np.float32).astype(float)
+    beyond = np.cumsum(tally[:_BINS][::-1])[::-1]
     if beyond[-1] <= clipped and np.isfinite(steepest):
         octave, part = divmod(max(int(np.argmax(beyond <= clipped)), 1), _BINS_AN_OCTAVE)
         steepest = min(steepest, max(2.0**octave * (1 + part / _BINS_AN_OCTAVE), hard))

@@ -4,17 +4,17 @@ import os
 import signal
 import threading
 
-import numpy as np
 import psutil
 import pytest
 from support import probes
-from support.on_workers import assert_only_these_get_in, count_calls, summands
+from support.on_workers import PATHS, assert_only_these_get_in, count_calls
 from support.solving import assert_agrees, assert_brackets, shared_case, solve_study
 
 from capex.cluster import actors, jobs, worker
 from capex.cluster.host import Call
 from capex.cluster.peak_memory import PeakMemory
 from capex.cluster.start import start
+from capex.cluster.tree import TreeBroken
 from capex.errors import CapexError, InputError
 from capex.problem import stopping
 from capex.settings.cluster import ClusterSettings
@@ -84,29 +84,35 @@ def test_slow_blocks_end_up_on_different_workers(executor):
     assert rounds[-1][1] != rounds[-1][3]
 
 
-@pytest.mark.parametrize(("size", "through_a_tree"), [(10, False), (200_000, True)])
-def test_arrays_are_summed_by_key_and_large_ones_come_once(executor, size, through_a_tree):
-    executor.load(probes.Empty(), 6)
-    before = executor.usage.bytes_received
-    results, sums = executor.run_summing(summands, [Call(block, size) for block in range(6)])
-    assert results == list(range(6))
-    assert {key: set(array) for key, array in sums.items()} == {"all": {15}, ("odd", 1): {9}}
-    assert (executor.usage.bytes_received - before < 1.01 * 8 * (size + 1)) == through_a_tree
+def tree_of_two(executor, markers=(None, None)):
+    executor.load(probes.Empty(), 2)
+    where(executor, 2)
+    return [Call(block, (block, marker)) for block, marker in enumerate(markers)]
 
 
-def test_a_worker_that_dies_holding_its_sum_is_counted_once(executor, monkeypatch):
-    executor.load(probes.Empty(), 6)
-    victims, total = [where(executor, 6)[1][0]], actors.Actors.sums
+def test_a_round_on_a_tree_is_one_message(executor, monkeypatch):
+    calls, methods, call = tree_of_two(executor), [], actors.Actors._call
+    monkeypatch.setattr(actors.Actors, "_call", lambda *given: methods.append(given[2]) or call(*given))
+    for _ in range(2):
+        assert executor.run_on_tree(PATHS, calls, ()) == {0: (1,), 1: ()}
+    assert methods == ["join_tree", "work_on_tree", "work_on_tree"]
 
-    async def kill_first(self, addresses):
-        while victims:
-            os.kill(victims.pop(), signal.SIGKILL)
-        return await total(self, addresses)
 
-    monkeypatch.setattr(actors.Actors, "sums", kill_first)
-    _, sums = executor.run_summing(summands, [Call(block, 200_000) for block in range(6)])
-    assert not victims and np.all(sums["all"] == 15)
-    probes.eventually(lambda: executor.workers == 2)
+@pytest.mark.parametrize("victim", [0, 1])
+def test_a_worker_that_dies_breaks_its_tree(executor, tmp_path, victim, caplog):
+    (tmp_path / "once").touch()
+    calls = tree_of_two(executor, [block == victim and tmp_path / "once" for block in range(2)])
+    with pytest.raises(TreeBroken):
+        executor.run_on_tree(PATHS, calls, ())
+    assert caplog.text.count("Lost the worker") == 1 and "cannot reach" not in caplog.text
+    dead = set(executor._actors._addresses) - executor._actors._actors.keys()
+    probes.eventually(lambda: executor.workers == 2 and not dead & executor._connection.workers.keys())
+
+
+def test_an_error_at_a_leaf_arrives_as_itself(executor):
+    with pytest.raises(AttributeError, match="exists") as raised:
+        executor.run_on_tree(PATHS, tree_of_two(executor, ["no path", None]), ())
+    assert len(raised.value.__notes__) == 1
 
 
 @pytest.mark.parametrize("victim", [None, 0, 1])
@@ -126,11 +132,10 @@ def test_a_relayed_round_is_one_message_and_is_done_once_whoever_dies(executor, 
 
 
 def test_workers_that_cannot_reach_each_other_are_asked_one_by_one(executor, monkeypatch, caplog):
-    executor.load(probes.Empty(), 6)
+    calls = tree_of_two(executor)
     monkeypatch.setattr(actors.Actors, "_peer", lambda _, address: (address, "no such actor"))
     for _ in range(2):
-        _, sums = executor.run_summing(summands, [Call(block, 200_000) for block in range(6)])
-        assert np.all(sums["all"] == 15)
+        assert executor.run_on_tree(PATHS, calls, ()) == {0: (1,), 1: ()}
     assert caplog.text.count("cannot reach each other") == 1
 
 
@@ -205,15 +210,15 @@ def test_all_workers_replaced_cost_nothing(small, executor, monkeypatch):
 
 
 def test_the_interior_point_method_goes_back_when_a_worker_dies(small, executor, monkeypatch, caplog):
-    run, rounds = executor.run, []
+    run, rounds = executor.run_on_tree, []
 
-    def run_or_kill(job, calls):
+    def run_or_kill(job, calls, message):
         rounds.append(job)
         if len(rounds) == 30:
-            os.kill(run(probes.process, calls)[0], signal.SIGKILL)
-        return run(job, calls)
+            os.kill(executor.run(probes.process, calls)[0], signal.SIGKILL)
+        return run(job, calls, message)
 
-    monkeypatch.setattr(executor, "run", run_or_kill)
+    monkeypatch.setattr(executor, "run_on_tree", run_or_kill)
     solved, _ = solve_study(small[0], "solve.method=interior-point", executor=executor)
     assert_brackets(solved, small[1])
     assert solved.solved_by == "interior-point"

@@ -14,7 +14,7 @@ import psutil
 import pytest
 from distributed import Client
 from support import probes
-from support.on_workers import assert_only_these_get_in, summands
+from support.on_workers import PATHS, assert_only_these_get_in
 
 from capex.analyses.plan import plan_study
 from capex.cluster import batch, connection, remote
@@ -98,7 +98,7 @@ def test_tls_and_a_scheduler_that_alone_can_be_reached(spawn, tmp_path, monkeypa
     with start(ClusterSettings(scheduler=address, tls={"ca_file": cert, "cert": cert, "key": key})) as executor:
         executor.load(probes.Empty(), 4)
         assert processes(executor) == {only.pid}
-        assert executor.run_summing(summands, [Call(block, 200_000) for block in range(4)])[1]["all"].min() == 6
+        assert executor.run_on_tree(PATHS, [Call(0, (0, None))], ()) == {0: ()}
 
 
 def test_a_scheduler_file_that_never_comes_is_named(tmp_path):

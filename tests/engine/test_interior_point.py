@@ -11,7 +11,7 @@ from support.systems import random_study, write_study
 
 from capex.cluster.threads import OnThreads
 from capex.errors import InfeasibleError
-from capex.linalg.complementarity import REFINEMENT, TO_BOUNDARY, empty_tally, step_length, tally_falls
+from capex.linalg.complementarity import REFINEMENT, TO_BOUNDARY, empty_tally, joined_tallies, step_length, tally_falls
 from capex.linalg.predictor_corrector import PREDICTOR, Target
 from capex.methods.benders.benders import Benders
 from capex.methods.interior_point.bound import LagrangianBound
@@ -57,11 +57,11 @@ def tally(weights):
 
 def test_the_ratio_test_clips_no_more_pairs_than_it_may():
     soft, hard = tally([1, 1, 1, 1, 1]), tally([1, -1, 1, 1, 1])
-    assert step_length([soft], 0) == pytest.approx(TO_BOUNDARY / 50)
-    assert TO_BOUNDARY / 4.3 < step_length([soft], 1) <= TO_BOUNDARY / 4.01
-    assert step_length([soft], 3) > 0.89
-    assert step_length([soft, soft], 1) == pytest.approx(TO_BOUNDARY / 50)
-    assert step_length([hard], 3) == pytest.approx(TO_BOUNDARY / 4.01)
+    assert step_length(soft, 0) == pytest.approx(TO_BOUNDARY / 50)
+    assert TO_BOUNDARY / 4.3 < step_length(soft, 1) <= TO_BOUNDARY / 4.01
+    assert step_length(soft, 3) > 0.89
+    assert step_length(joined_tallies([soft, soft]), 1) == pytest.approx(TO_BOUNDARY / 50)
+    assert step_length(hard, 3) == pytest.approx(TO_BOUNDARY / 4.01)
 
 
 def test_a_negative_reduced_cost_without_an_upper_bound_proves_only_a_convex_combination():
@@ -88,6 +88,25 @@ def test_it_equals_monolithic_on_any_number_of_workers(tmp_path, monkeypatch, se
     executor.close()
     assert_brackets(run, optimum(config))
     assert run.check.worst_violation < 1e-7
+
+
+@pytest.mark.parametrize("seed", [101, 103])
+def test_the_newton_direction_is_the_same_on_any_tree_of_workers(tmp_path, seed):
+    problem = formulate(load_study(random_study(tmp_path, seed, limits=True), []), 6).problem
+    points, borders = [], set()
+    for workers in (1, 2, 5, 11):
+        executor = OnThreads(workers)
+        descriptions = describe_on(executor, problem)
+        linked = link(problem, [description.metadata for description in descriptions])
+        path = CentralPath(Presolved(linked, descriptions), executor, None)
+        path.start()
+        path.step()
+        points.append(path.point())
+        borders.add(len(path.first_stage.border()))
+        separated = sum(path.ask(lambda share: 0 if share.separator is None else share.separator.is_local.sum()))
+        executor.close()
+        assert points[-1] == pytest.approx(points[0], rel=1e-4, abs=1e-6 * np.abs(points[0]).max())
+    assert len(borders) == 1 and separated > 0
 
 
 def test_a_gap_of_zero_is_met_to_solver_tolerance(tmp_path, alone):

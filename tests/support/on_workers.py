@@ -5,17 +5,31 @@ import os
 import signal
 import time
 
-import numpy as np
 import pytest
 from distributed.comm import connect
 
 from capex.cluster.credentials import Credentials, mutual_tls
+from capex.cluster.tree import TreeJob
 
 
-def summands(host, number, size):
-    return number, {"all": np.full(size, float(number))} | (
-        {("odd", 1): np.array([1.0 * number])} if number % 2 else {}
-    )
+def hand_down(host, number, request):
+    """Each message is the path from the root. It has as many children as its call's argument says."""
+    (children, _), path = request
+    return [path, *([(*path, number)] * children)]
+
+
+def report_path(host, number, request):
+    (_, marker), path = request
+    count_calls(host, number, marker)
+    return {number: path}
+
+
+def join_paths(host, number, request):
+    return {number: path for paths in request[1] for number, path in paths.items()}
+
+
+PATHS = TreeJob(hand_down, report_path, join_paths)
+"""For each vertex, those above it."""
 
 
 def count_calls(host, number, marker):

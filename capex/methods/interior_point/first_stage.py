@@ -1,14 +1,13 @@
-"""The main process's part of the iterate, and the arrowhead system that joins the workers' Schur complements.
+"""The main process's part of the iterate, and the arrowhead system that the workers' Schur complement goes into.
 
-Its variables x are the decisions, the limits' excesses, and the state variables that several workers read. Bounds and
-rows are held as `G x + s = h`, with multipliers u. Short inequalities are eliminated into H. Equalities, long rows and
-coupling constraints form the border:
+Its variables x are the decisions and the limits' excesses. Bounds and rows are held as `G x + s = h`, with multipliers
+u. Short inequalities are eliminated into H. Equalities, long rows and coupling constraints form the border:
 
     [ H + S_xx   G' + S_xu  ] [dx]       H = G' (u / s) G + rho, over the bounds and the short rows
-    [    ...     S_uu - s/u ] [du]       S = the sum of the workers' Schur complements
+    [    ...     S_uu - s/u ] [du]       S = the Schur complement of all blocks and state variables
 """
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 
 import numpy as np
 import scipy.sparse as sp
@@ -36,17 +35,16 @@ _SETTLED, _VANISHING = 0.003, 0.9
 
 class FirstStage:
     def __init__(self, presolved: Presolved, distribution: Distribution) -> None:
-        self._presolved, self._parts, linked, lp = presolved, distribution.parts, presolved.linked, presolved.lp
+        self._presolved, linked, lp = presolved, presolved.linked, presolved.lp
         own = np.r_[np.arange(linked.decisions.stop), np.arange(linked.excesses.start, lp.columns)]
         own = own[~presolved.fixed[own]]
         # A tree is eliminated from its leaves, whose decisions reach the fewest inputs.
-        own = own[np.argsort(np.bincount(presolved.inputs.indices, minlength=lp.columns)[own], kind="stable")]
-        self.columns = columns = np.r_[distribution.shared_states, own]
+        reach = np.bincount(presolved.inputs.indices, minlength=lp.columns)[own]
+        self.columns = columns = own[np.argsort(reach, kind="stable")]
         self._cost, self._sizes, count = lp.cost[columns], presolved.sizes[columns], len(columns)
         self._constant = lp.constant + float(lp.cost @ presolved.values)
         self._lower, self._upper = presolved.lower[columns], presolved.upper[columns]
         self._free = np.isinf(self._lower) & np.isinf(self._upper)
-        self._free[: len(distribution.shared_states)] = False  # the blocks give those their curvature
 
         lower, upper = np.r_[presolved.row_lower, self._lower], np.r_[presolved.row_upper, self._upper]
         long = np.diff(presolved.matrix.indptr) > _LONGEST_SHORT_ROW
@@ -75,12 +73,12 @@ class FirstStage:
             np.isnan(presolved.input_values), presolved.offset + presolved.inputs @ presolved.values, 0
         )
         self._offset = np.r_[constants, np.zeros(lp.columns + lp.rows)]
-        self._borders = np.concatenate([part.border for part in self._parts])
+        self._borders = np.concatenate(list(distribution.top.values()))
         self._to_shares = self._map[self._borders]
         self._from_shares = Sparse(self._to_shares.T)
-        self._ends = np.cumsum([len(part.border) for part in self._parts])[:-1]
-        read = [*distribution.common.values(), *(b for p in self._parts for b in p.shared_borders if b is not None)]
-        elements = [(m.row, m.col, m.data) for m in (self._map[variables].tocoo() for variables in read)]
+        elements = [
+            (m.row, m.col, m.data) for m in (self._map[variables].tocoo() for variables in distribution.top.values())
+        ]
         short, self._long = self._matrix[: self._short], self._matrix[self._short :].tocoo()
         row, first, second = entry_pairs(short)
         row, first, second = row[first <= second], first[first <= second], second[first <= second]
@@ -127,26 +125,28 @@ class FirstStage:
         """All that shares read of the iterate, in the distribution's numbering."""
         return np.asarray(self._map @ np.r_[self.x, self.multipliers[self._short :]] + self._offset)
 
-    def borders(self) -> list[Floats]:
-        values = self._to_shares @ np.r_[self.x, self.multipliers[self._short :]] + self._offset[self._borders]
-        return np.split(values, self._ends)
+    def border(self) -> Floats:
+        """The values of the workers' border."""
+        return np.asarray(
+            self._to_shares @ np.r_[self.x, self.multipliers[self._short :]] + self._offset[self._borders]
+        )
 
-    def measure(self, used: Sequence[Floats]) -> tuple[float, float, float, float]:
+    def measure(self, used: Floats) -> tuple[float, float, float, float]:
         """Its cost, the sums of its products and weights, and its largest relative residual."""
         self._missed = self._limits - self._matrix @ self.x
         self._missed[: self.pairs] -= self.slacks
-        in_blocks = np.r_[np.zeros(self._short), (self._from_shares @ np.concatenate(used))[len(self.x) :]]
+        in_blocks = np.r_[np.zeros(self._short), (self._from_shares @ used)[len(self.x) :]]
         sizes = self._absolute @ np.abs(self.x) + np.abs(self._limits) + 1e-3 * self._row_sizes
         residual = float(np.max(np.abs(self._missed - in_blocks) / sizes, initial=0))
         products = float(self.slacks @ self.multipliers[: self.pairs])
         return self._constant + float(self._cost @ self.x), products, float(self._weights.sum()), residual
 
-    def bound(self, intercept: float, slopes: Sequence[Floats]) -> float:
-        """From the shares' Lagrangian cuts."""
+    def bound(self, intercept: float, slopes: Floats) -> float:
+        """From the workers' Lagrangian cut."""
         cut, sizes = self._cut(self._constant + intercept, self._cost, slopes)
         return self._bound.of(cut, sizes, np.abs(self.x) + self._sizes)
 
-    def farkas(self, intercept: float, slopes: Sequence[Floats]) -> tuple[float, float]:
+    def farkas(self, intercept: float, slopes: Floats) -> tuple[float, float]:
         """The bound without any costs, which is positive only for an infeasible problem, and its constant term."""
         cut, sizes = self._cut(intercept, 0 * self._cost, slopes)
         return self._bound.alone(cut, sizes, np.abs(self.x) + self._sizes), cut[0]
@@ -162,18 +162,10 @@ class FirstStage:
         held[self.columns[self._sides[~self._is_row & self.binding] - self._presolved.lp.rows]] = True
         return held
 
-    def factorise(
-        self, own: Sequence[Sequence[Floats]], common: Mapping[int, Floats], regularisation: Regularisation
-    ) -> None:
-        system, nodes = self._system, len(self._presolved.linked.problem.nodes)
+    def factorise(self, by_node: Sequence[Floats], regularisation: Regularisation) -> None:
+        system = self._system
         system.clear()
-        shared = (
-            m
-            for p, ms in zip(self._parts, own, strict=True)
-            for b, m in zip(p.shared_borders, ms, strict=True)
-            if b is not None
-        )
-        for number, matrix in enumerate([*(common[node] for node in range(nodes)), *shared]):
+        for number, matrix in enumerate(by_node):
             system.add(number, matrix)
         self._ratios = ratios = self.multipliers[: self.pairs] / self.slacks
         rho = (1e-3 * regularisation.bounded + _FREE_FACTOR * regularisation.free * self._free) / (
@@ -184,8 +176,8 @@ class FirstStage:
         delta[: self.pairs - self._short] += 1 / ratios[self._short :]
         self._border_system.factorise(schur, delta)
 
-    def direction(self, target: Target, right_sides: Sequence[Floats]) -> tuple[list[Floats], Ints]:
-        """The step in each share's border, and the tally of this stage's own pairs for the ratio test."""
+    def direction(self, target: Target, right_side: Floats) -> tuple[Floats, Ints]:
+        """The step in the workers' border, and the tally of this stage's own pairs for the ratio test."""
         side, short, pairs, count = complementarity.buffer_of(target.stage), self._short, self.pairs, len(self.x)
         slacks, multipliers, (slack_steps, change) = self.slacks, self.multipliers[:pairs], self._relative[side]
         before = self._relative[1 - side]
@@ -201,7 +193,7 @@ class FirstStage:
         on_border = self._missed[short:].copy()
         on_border[: pairs - short] -= (slacks * change)[short:]
         right = np.r_[-(with_duals * self._cost + self._transposed @ loads), on_border]
-        right += self._from_shares @ np.concatenate(right_sides)
+        right += self._from_shares @ right_side
         step = self._system.expand(self._border_system.solve(-self._system.reduce(right)))
         in_x, in_border = step[:count], step[count:]
         in_slacks = (self._missed - self._matrix @ in_x)[:pairs]
@@ -222,7 +214,7 @@ class FirstStage:
         tally = complementarity.empty_tally()
         for steps, counts in zip(self._relative[side], tally, strict=True):
             complementarity.tally_falls(steps, self._weights, False, False, counts)
-        return np.split(self._to_shares @ step, self._ends), tally
+        return self._to_shares @ step, tally
 
     def move(self, step: Step, clipping: complementarity.Clipping) -> None:
         side = complementarity.buffer_of(step.stage)
@@ -263,12 +255,12 @@ class FirstStage:
         columns = self._sides[bounds] - self._presolved.lp.rows
         self.x[columns] = self._signs[bounds] * (self._limits[bounds] - self.slacks[bounds])
 
-    def _cut(self, constant: float, cost: Floats, slopes: Sequence[Floats]) -> tuple[Cut, Floats]:
-        joined, prices, count = np.concatenate(slopes), self.multipliers * self._is_row, len(self.x)
-        constant += float(joined @ self._offset[self._borders] - prices @ self._limits)
-        sizes = np.abs(cost) + (abs(self._from_shares) @ np.abs(joined))[:count] + np.abs(prices) @ self._absolute
+    def _cut(self, constant: float, cost: Floats, slopes: Floats) -> tuple[Cut, Floats]:
+        prices, count = self.multipliers * self._is_row, len(self.x)
+        constant += float(slopes @ self._offset[self._borders] - prices @ self._limits)
+        sizes = np.abs(cost) + (abs(self._from_shares) @ np.abs(slopes))[:count] + np.abs(prices) @ self._absolute
         sizes += self._presolved.price * self._presolved.quantity / self._sizes
-        return (constant, cost + (self._from_shares @ joined)[:count] + self._transposed @ prices), sizes
+        return (constant, cost + (self._from_shares @ slopes)[:count] + self._transposed @ prices), sizes
 
     def _packed_places(self) -> tuple[Ints, Ints]:
         rows = self._presolved.lp.rows

@@ -8,12 +8,12 @@ from typing import Any
 import numpy as np
 
 from capex.cluster.host import Host
-from capex.linalg.block_newton import Regularisation
-from capex.linalg.predictor_corrector import Target
 from capex.linalg.threads import blas_threads
 from capex.methods.interior_point import description
+from capex.methods.interior_point.distribution import Layout
 from capex.methods.interior_point.failure import IterateLost
-from capex.methods.interior_point.share import Member, Segment, Share
+from capex.methods.interior_point.separator import Separator
+from capex.methods.interior_point.share import Share
 from capex.problem.lp import Floats
 
 _NAME, _SHARE = "interior point: worker", "interior point: share"
@@ -21,12 +21,25 @@ _NAME, _SHARE = "interior point: worker", "interior point: share"
 
 @dataclass(frozen=True)
 class Order:
-    """Call `function(share, *arguments)` on the share of this name."""
+    """A job that calls `function(share, *arguments)`. Its own argument is the share's name, then those arguments."""
 
-    share: str
     round: int
     function: Callable[..., Any]
-    arguments: tuple[Any, ...]
+    on_separator: bool = False
+    """Whether the function takes the share's separator in its place."""
+
+    def __call__(self, host: Host, _: int, request: Sequence[Any]) -> Any:
+        name, last_round, share = host.storage.get(_SHARE, (None, 0, None))
+        if name != request[0] or self.round <= last_round:  # a call that is retried must not move the iterate twice
+            raise IterateLost
+        host.storage[_SHARE] = name, self.round, share
+        with blas_threads(1), np.errstate(all="ignore"):  # the caller sees what is not finite
+            return self.function(share.separator if self.on_separator else share, *request[1:])
+
+    @property
+    def __name__(self) -> str:
+        """For the dashboard."""
+        return str(getattr(self.function, "func", self.function).__name__)
 
 
 def describe(host: Host, number: int, constant_inputs: Floats) -> description.Description:
@@ -39,31 +52,21 @@ def identify(host: Host, _: int, __: None) -> str:
     return str(host.storage.setdefault(_NAME, uuid.uuid4().hex))
 
 
-def attach(host: Host, _: int, request: tuple[str, Sequence[Member], Sequence[Segment], float]) -> None:
-    name, members, segments, quantity = request
-    if _SHARE in host.storage or any(member.block not in host.blocks for member in members):
+def attach(host: Host, _: int, request: tuple[str, Layout, float]) -> None:
+    name, layout, quantity = request
+    if _SHARE in host.storage or any(member.block not in host.blocks for member in layout.members):
         raise IterateLost
     with np.errstate(all="ignore"):
-        host.storage[_SHARE] = name, 0, Share(host.blocks, members, segments, quantity)
-
-
-def carry_out(host: Host, _: int, order: Order) -> Any:
-    name, last_round, share = host.storage.get(_SHARE, (None, 0, None))
-    if name != order.share or order.round <= last_round:  # a call that is retried must not move the iterate twice
-        raise IterateLost
-    host.storage[_SHARE] = name, order.round, share
-    with blas_threads(1), np.errstate(all="ignore"):  # the caller sees what is not finite
-        return order.function(share, *order.arguments)
+        separator = Separator(layout.separator, layout.sources, quantity) if layout.sources else None
+        host.storage[_SHARE] = name, 0, Share(host.blocks, layout.members, layout.segments, separator, quantity)
 
 
 def detach(host: Host, _: int, __: None) -> None:
     host.storage.pop(_SHARE, None)
 
 
-def factorise(share: Share, regularisation: Regularisation, target: Target) -> tuple[Any, dict[int, Floats]]:
-    """Also begins the first direction, which spares a round."""
-    own, common = share.factorise(regularisation)
-    return (own, share.reduce(target)), common
+def farkas_cut(share: Share, _: None) -> tuple[float, Floats]:
+    return share.farkas_cut()
 
 
 def pack(share: Share) -> list[tuple[np.ndarray, Floats]]:
@@ -76,7 +79,3 @@ def unpack(share: Share, z: Floats, packed: Sequence[tuple[np.ndarray, Floats]],
     share.load(z)
     for batch, chosen in share.batches:
         batch.unpack([packed[number] for number in chosen], mu)
-
-
-def variables(share: Share) -> Floats:
-    return share.z.copy()

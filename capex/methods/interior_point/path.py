@@ -1,8 +1,9 @@
-"""Follow the central path of the whole problem. Each Newton direction takes two rounds over the workers."""
+"""Follow the central path of the whole problem. Each Newton direction takes two rounds through the tree of workers."""
 
 import uuid
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass
+from functools import partial
 from itertools import repeat
 from typing import Any
 
@@ -10,15 +11,17 @@ import numpy as np
 
 from capex.cluster.executor import Executor
 from capex.cluster.host import Call
+from capex.cluster.tree import TreeBroken, TreeJob
 from capex.linalg.block_newton import Regularisation
-from capex.linalg.complementarity import REFINEMENT, Clipping, buffer_of, step_length
+from capex.linalg.complementarity import REFINEMENT, Clipping, buffer_of, joined_tallies, step_length
 from capex.linalg.predictor_corrector import PREDICTOR, Step, Target, predictor_corrector
 from capex.methods.interior_point import jobs
 from capex.methods.interior_point.distribution import Distribution
-from capex.methods.interior_point.failure import Breakdown
+from capex.methods.interior_point.failure import Breakdown, IterateLost
 from capex.methods.interior_point.first_stage import FirstStage
 from capex.methods.interior_point.presolve import Presolved
-from capex.methods.interior_point.share import Move, Share, Statistics
+from capex.methods.interior_point.separator import Separator, Statistics
+from capex.methods.interior_point.share import Move, Share
 from capex.problem.lp import Floats
 
 _CLIPPED_SHARE = 5e-4
@@ -66,8 +69,9 @@ class CentralPath:
         self.distribution = distribution = Distribution(presolved, workers)
         self.parts = distribution.parts
         self._names, self._round = [uuid.uuid4().hex for _ in self.parts], 0
-        shares = ((name, *distribution.share(k, integers), presolved.quantity) for k, name in enumerate(self._names))
+        shares = ((name, distribution.layout(k, integers), presolved.quantity) for k, name in enumerate(self._names))
         executor.run(jobs.attach, self._calls(shares))
+        self._tree = self._calls(self._names)
         self.first_stage = FirstStage(presolved, distribution)
         self._cost_size = presolved.price * presolved.quantity
         self.mu, self._pairs, self._hard_above = _FIRST_MU * self._cost_size, 0.0, np.inf
@@ -89,7 +93,8 @@ class CentralPath:
         stage.start(point, clearance, self.mu)
         stage.multipliers[:] = 0
         variables = stage.variables()
-        for part, values in zip(self.parts, self.ask(Share.start, stage.borders(), repeat(self.mu)), strict=True):
+        guess = self.spread(np.full(len(point), presolved.quantity))
+        for part, values in zip(self.parts, self.ask(Share.start, guess, repeat(self.mu)), strict=True):
             variables[part.variables[~np.isnan(values)]] = values[~np.isnan(values)]
         # All duals are 0 so far, which gives the cut that later ones are combined with.
         self.first_bound = self.measure(None).bound
@@ -136,12 +141,14 @@ class CentralPath:
         if move is not None:
             self.predicted &= primal_only
             stage.move(move.step, move.clipping)
-        shares: list[Statistics] = self.ask(
-            Share.measure, stage.borders(), repeat(move), repeat(self._cost_size), repeat(self._hard_above)
+        blocks: Statistics = self._ask_tree(
+            stage.border(),
+            partial(Separator.scatter_values, step=None if move is None else move.step),
+            partial(Share.measure, move=move, cost_size=self._cost_size, hard_above=self._hard_above),
+            partial(Separator.join_statistics, cost_size=self._cost_size),
         )
-        cost, products, weights, residual = stage.measure([share.used for share in shares])
-        cost, products = cost + sum(s.cost for s in shares), products + sum(s.products for s in shares)
-        residual = max(residual, *(share.residual for share in shares))
+        cost, products, weights, residual = stage.measure(blocks.used)
+        cost, products, residual = cost + blocks.cost, products + blocks.products, max(residual, blocks.residual)
         if not np.isfinite(cost + products + residual):
             raise Breakdown("its numbers have overflowed")
         self._residual = residual
@@ -149,10 +156,13 @@ class CentralPath:
             return Measures(cost, -np.inf, products, residual)
         self.unsettled = False
         self._cost = abs(cost)
-        self._products, self.mu = products, products / max(weights + sum(s.weights for s in shares), 1) or self.mu
-        return Measures(
-            cost, stage.bound(sum(s.intercept for s in shares), [s.slopes for s in shares]), products, residual
-        )
+        self._products, self.mu = products, products / max(weights + blocks.weights, 1) or self.mu
+        return Measures(cost, stage.bound(blocks.intercept, blocks.slopes), products, residual)
+
+    def farkas(self) -> tuple[float, float]:
+        """The bound without any costs, which is positive only for an infeasible problem, and its constant term."""
+        join = partial(Separator.join_cuts, cost_size=0.0)
+        return self.first_stage.farkas(*self._ask_tree(None, None, jobs.farkas_cut, join))
 
     def settle(self) -> None:
         """Return to the iterate after a recovery, or after a round that a stop has cut short."""
@@ -164,17 +174,18 @@ class CentralPath:
         """Solve the Newton system. The first direction at an iterate also factors it."""
         stage = self.first_stage
         if target.stage > PREDICTOR:
-            right_sides = self.ask(Share.reduce, repeat(target))
+            right_side = self._ask_tree(target, None, Share.reduce, Separator.join_right_sides)
         else:
             regularisation = self._regularisation(target.stage)
-            calls = self._orders(jobs.factorise, repeat(regularisation), repeat(target))
-            answers, common = self._executor.run_summing(jobs.carry_out, calls)
-            own, right_sides = [own for own, _ in answers], [right for _, right in answers]
-            stage.factorise(own, common, regularisation)
+            factorise = partial(Share.factorise, regularisation=regularisation)
+            schur, right_side = self._ask_tree(target, None, factorise, Separator.join_systems)
+            stage.factorise(schur, regularisation)
+            del schur
         self.predicted |= target.stage == PREDICTOR
-        steps, own_tally = stage.direction(target, right_sides)
-        tallies, clipped = [own_tally, *self.ask(Share.complete, steps)], int(_CLIPPED_SHARE * self._pairs)
-        primal, dual = (step_length([tally[side] for tally in tallies], clipped) for side in (0, 1))
+        step, own_tally = stage.direction(target, right_side)
+        scatter = partial(Separator.scatter_step, stage=target.stage)
+        tally = joined_tallies([own_tally, self._ask_tree(step, scatter, Share.complete, Separator.join_tallies)])
+        primal, dual = (step_length(side, int(_CLIPPED_SHARE * self._pairs)) for side in tally)
         if not (primal > 0 and dual > 0):
             raise Breakdown("its numbers have overflowed")
         return Step(target.stage, primal, dual)
@@ -182,14 +193,14 @@ class CentralPath:
     def point(self) -> Floats:
         """The iterate in the master's columns."""
         variables, first = self.first_stage.variables(), self.distribution.first_column
-        for part, values in zip(self.parts, self.ask(jobs.variables), strict=True):
+        for part, values in zip(self.parts, self.ask(Share.variables), strict=True):
             variables[part.variables] = values
         point = variables[first : self.distribution.first_row]
         point[self.first_stage.columns] = self.first_stage.x
         return np.where(self.presolved.fixed, self.presolved.values, point)
 
     def spread(self, point: Floats) -> list[Floats]:
-        """Each share's variables, with the local ones taken from a point of the master."""
+        """Each share's variables, with the state variables and allocations taken from a point of the master."""
         variables, linked, first = self.first_stage.variables(), self.presolved.linked, self.distribution.first_column
         own = slice(linked.states.start, linked.allocations.stop)
         variables[first:][own] = point[own]
@@ -208,7 +219,7 @@ class CentralPath:
 
     def ask(self, function: Callable[..., Any], *arguments: Iterable[Any]) -> list[Any]:
         """Call a function on every share. Each of the `arguments` has a value for each."""
-        return self._executor.run(jobs.carry_out, self._orders(function, *arguments))
+        return self._executor.run(self._order(function), self._calls(zip(self._names, *arguments, strict=False)))
 
     def close(self) -> None:
         try:
@@ -226,10 +237,19 @@ class CentralPath:
         proximal = _PROXIMAL * size / self._residual
         return Regularisation(proximal, 1e-9 * proximal, 1e14 * proximal)
 
-    def _orders(self, function: Callable[..., Any], *arguments: Iterable[Any]) -> list[Call]:
+    def _ask_tree(
+        self, message: Any, scatter: Callable[..., Any] | None, work: Callable[..., Any], gather: Callable[..., Any]
+    ) -> Any:
+        """The separators `scatter` the message, the shares `work`, and the separators `gather` the results."""
+        job = TreeJob(scatter and self._order(scatter, True), self._order(work), self._order(gather, True))
+        try:
+            return self._executor.run_on_tree(job, self._tree, message)
+        except TreeBroken as error:
+            raise IterateLost from error
+
+    def _order(self, function: Callable[..., Any], on_separator: bool = False) -> jobs.Order:
         self._round += 1
-        own = zip(self._names, *arguments, strict=False)
-        return self._calls(jobs.Order(name, self._round, function, tuple(rest)) for name, *rest in own)
+        return jobs.Order(self._round, function, on_separator)
 
     def _calls(self, arguments: Iterable[Any]) -> list[Call]:
         firsts = (self.presolved.linked.subproblems[part.subproblems[0]] for part in self.parts)

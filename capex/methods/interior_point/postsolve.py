@@ -54,7 +54,7 @@ def block_primals(share: Share, noise: float, families: int, lowered: Sequence[F
             block = share.blocks[member.block]
             values = batch.values(k, noise)[: block.lp.columns]
             linking = member.linking.fixed.copy()
-            linking[np.isnan(linking)] = share.z[share.places[number]]
+            linking[np.isnan(linking)] = share.linking.z[share.linking.places[number]]
             found[number] = BlockPrimal(
                 values=values,
                 cost=member.weight * float(block.cost(member.cost_offsets) @ values),

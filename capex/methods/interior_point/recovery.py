@@ -69,11 +69,11 @@ def _read(path: CentralPath) -> postsolve.Primal:
     least = np.r_[postsolve.lowered_inputs(presolved, point), np.full(len(point), np.nan)]
     lowered = path.by_share([None if np.isnan(least[read]).all() else least[read] for read in reads])
     families = presolved.linked.problem.source.families
-    blocks = path.ask(_block_primals, path.first_stage.borders(), repeat(families), lowered)
+    blocks = path.ask(_block_primals, path.spread(point), repeat(families), lowered)
     return postsolve.joined_primal(presolved, reads, point, path.by_subproblem(blocks))
 
 
-def _block_primals(share: Share, border: np.ndarray, families: int, lowered: list) -> list[postsolve.BlockPrimal]:
+def _block_primals(share: Share, z: np.ndarray, families: int, lowered: list) -> list[postsolve.BlockPrimal]:
     share.release_factors()
-    share.set_linking(border)
+    share.load(z)
     return postsolve.block_primals(share, _NOISE, families, lowered)

@@ -14,9 +14,10 @@ from capex.linalg import block_newton as newton
 from capex.linalg import memory
 from capex.linalg.complementarity import PROJECTION, REFINEMENT, Clipping, buffer_of, empty_tally
 from capex.linalg.predictor_corrector import Step, Target
-from capex.linalg.schur import SchurSystem
 from capex.methods.interior_point.batch import Batch, pattern_key
+from capex.methods.interior_point.linking_variables import LinkingVariables, Segment
 from capex.methods.interior_point.rounding import with_integers_at
+from capex.methods.interior_point.separator import Reduced, Separator, Statistics
 from capex.methods.interior_point.standard_form import Linking, StandardForm, Structures, standard_form
 from capex.problem import stopping
 from capex.problem.block import Block
@@ -41,34 +42,6 @@ class Member:
 
 
 @dataclass(frozen=True)
-class Segment:
-    """The share's variables at one tree node: the local ones, shared states, then those common to all workers."""
-
-    node: int
-    local: int
-    common: int
-    size: int
-    couplings: Sparse
-    """The allocations' coefficients in the coupling constraints: rows are allocations, and columns duals."""
-
-
-@dataclass(frozen=True)
-class Statistics:
-    """A share at the iterate. Vectors are over the borders of its segments."""
-
-    cost: float
-    products: float
-    weights: float
-    residual: float
-    """The largest primal one, relative to the size of its row."""
-    intercept: float
-    slopes: Floats
-    """With the intercept, its Lagrangian cut."""
-    used: Floats
-    """Its part of each coupling constraint, at the place of that constraint's dual."""
-
-
-@dataclass(frozen=True)
 class Move:
     step: Step
     clipping: Clipping
@@ -87,47 +60,31 @@ class Snap:
 
 class Share:
     def __init__(
-        self, blocks: Mapping[int, Block], members: Sequence[Member], segments: Sequence[Segment], quantity: float
+        self,
+        blocks: Mapping[int, Block],
+        members: Sequence[Member],
+        segments: Sequence[Segment],
+        separator: Separator | None,
+        quantity: float,
     ) -> None:
         self.blocks, self.members = {member.block: blocks[member.block] for member in members}, members
-        self._segments, self._quantity = segments, quantity
-        starts = np.cumsum([0, *(segment.size for segment in segments)])
-        self._spans = [slice(start, start + s.size) for start, s in zip(starts, segments, strict=False)]
-        self.z, self._steps = np.zeros(starts[-1]), np.zeros((2, starts[-1]))
-        self._is_local = np.concatenate([np.arange(segment.size) < segment.local for segment in segments])
-        number = {segment.node: k for k, segment in enumerate(segments)}
-        self.places = [starts[number[member.node]] + member.places for member in members]
+        self._quantity = quantity
+        self.linking = LinkingVariables(segments, [(member.node, member.places) for member in members], quantity)
+        self.separator = separator
+        """It joins this share with those of the worker's children, if it has any."""
+        self._stages = [self.linking, *([] if separator is None else [separator])]
         self.batches = self._batched()
-        self._places = [np.array([self.places[k] for k in chosen]) for _, chosen in self.batches]
-
-        elements: list[list[tuple[Ints, Ints, Floats]]] = [[] for _ in segments]
-        self._elements = []
-        for member in members:
-            count, own = len(member.places), elements[number[member.node]]
-            self._elements.append((number[member.node], len(own)))
-            own.append((np.arange(count), member.places, np.ones(count)))
-        self._entries = entries = [segment.couplings.tocoo() for segment in segments]
-        self._systems = [
-            SchurSystem(np.arange(s.local), s.size - s.local, own, (places.row, places.col))
-            for s, own, places in zip(segments, elements, entries, strict=True)
-        ]
-        rows, columns = (
-            np.concatenate([start + places.coords[side] for start, places in zip(starts, entries, strict=False)])
-            for side in (0, 1)
-        )
-        self._couplings = Sparse((np.concatenate([e.data for e in entries]), (rows, columns)), shape=(len(self.z),) * 2)
-        self._couplings_transposed = Sparse(self._couplings.T)
+        self._places = [np.array([self.linking.places[k] for k in chosen]) for _, chosen in self.batches]
+        self._couplings, self._couplings_transposed = self.linking.couplings, Sparse(self.linking.couplings.T)
         self._work = np.zeros((5, max(batch.work_length for batch, _ in self.batches)))
         self._frontal = np.empty(max(batch.frontal_length for batch, _ in self.batches))
         self._schur = np.empty(max(batch.border for batch, _ in self.batches) ** 2)
-        self._interior: Floats | None = None
         self._allocations = [self._allocation_rows(batch, chosen) for batch, chosen in self.batches]
 
-    def start(self, border: Floats, mu: float) -> Floats:
+    def start(self, z: Floats, mu: float) -> Floats:
         """A first iterate. Returns the values that the linking constraints then give their variables, or NaN."""
-        self.z[:] = self._quantity
-        self.set_linking(border)
-        values = np.full(len(self.z), np.nan)
+        self.load(z)
+        values = np.full(len(z), np.nan)
         for batch, chosen in self.batches:
             batch.start(mu)
             for k, number in enumerate(chosen):
@@ -136,17 +93,23 @@ class Share:
         memory.trim()
         return values
 
+    def variables(self) -> Floats:
+        """The values of its linking variables, then of its separator's."""
+        return np.concatenate([stage.z for stage in self._stages])
+
     def load(self, z: Floats) -> None:
-        self.z[:] = z
+        for stage in self._stages:
+            stage.z[:], z = np.split(z, [len(stage.z)])
+        self._pass_linking_to_blocks()
 
     def measure(self, border: Floats, move: Move | None, cost_size: float, hard_above: float) -> Statistics:
+        self.linking.move(None if move is None else move.step, border)
         if move is not None:
             side = buffer_of(move.step.stage)
-            self.z += move.step.primal * self._steps[side]
             for batch, _ in self.batches:
                 newton.move(batch.pattern.free, batch.iterate, batch.directions[side], move.step, move.clipping)
-        self.set_linking(border)
-        tables, slopes, gradients, prices = [], [], [], self._couplings @ self.z
+        self._pass_linking_to_blocks()
+        tables, slopes, gradients, prices = [], [], [], self._couplings @ self.linking.z
         for (batch, chosen), (members, rows, places) in zip(self.batches, self._allocations, strict=True):
             # Exactly, and not only to the Newton step's accuracy, or the bound would not be finite.
             batch.iterate.duals[members, rows] = -prices[places]
@@ -158,7 +121,7 @@ class Share:
             slopes.append(cut[:, :-1])
             gradients.append(gradient[:, :-1])
         table, constant = np.vstack(tables), sum(batch.constant for batch, _ in self.batches)
-        self._gradient, self._used = self._summed(gradients) + prices, self._couplings_transposed @ self.z
+        self._gradient, self._used = self._summed(gradients) + prices, self._couplings_transposed @ self.linking.z
         intercept, cut = self._cut(float(table[:, newton.INTERCEPT].sum()), slopes, cost_size)
         return Statistics(
             cost=constant + float(table[:, newton.COST].sum()),
@@ -167,7 +130,7 @@ class Share:
             residual=float(table[:, newton.RESIDUAL].max()),
             intercept=constant + intercept,
             slopes=cut,
-            used=self._used[~self._is_local],
+            used=self._used[~self.linking.is_local],
         )
 
     def farkas_cut(self) -> tuple[float, Floats]:
@@ -180,24 +143,17 @@ class Share:
             slopes.append(cuts[:, :-1])
         return self._cut(intercept, slopes, 0.0)
 
-    def factorise(self, regularisation: newton.Regularisation) -> tuple[list[Floats], dict[int, Floats]]:
-        """The Schur complements: each segment's rows for its own border variables, and by node the common part."""
+    def factorise(self, target: Target, regularisation: newton.Regularisation) -> Reduced:
+        """Also begins the first direction, which spares a round."""
         self._regularisation = regularisation
-        for system in self._systems:
-            system.clear()
+        self.linking.clear()
         for batch, chosen in self.batches:
             schur = self._schur[: batch.border**2].reshape(batch.border, batch.border)
             for k, number in enumerate(chosen):
                 stopping.check()
                 newton.factorise_block(*batch.arrays, k, regularisation, schur, self._work, self._frontal)
-                place, element = self._elements[number]
-                self._systems[place].add(element, schur)
-        own, common = [], {}
-        for segment, system, entries in zip(self._segments, self._systems, self._entries, strict=True):
-            schur, shared = system.factorise(entries.data, 0.0), segment.size - segment.local - segment.common
-            own.append(schur[:shared].copy())
-            common[segment.node] = np.ascontiguousarray(schur[shared:, shared:])
-        return own, common
+                self.linking.add(number, schur)
+        return self.linking.factorise(), self.reduce(target)
 
     def reduce(self, target: Target) -> Floats:
         """Begin a direction. Returns the share's part of the right side in its border variables."""
@@ -209,31 +165,23 @@ class Share:
             newton.reduce_right_side(*batch.arrays, self._regularisation, target, previous, new, self._work)
             changes.append(new.solution[:, batch.rows : -1])
         right = -(self._summed(changes) + self._used + (0 if target.stage == PROJECTION else self._gradient))
-        return np.concatenate(
-            [system.reduce(right[span]) for system, span in zip(self._systems, self._spans, strict=True)]
-        )
+        return self.linking.reduce(right)
 
     def complete(self, border_step: Floats) -> Ints:
         """Finish the direction. Returns the tally for its ratio test."""
-        side, tally = buffer_of(self._stage), empty_tally()
-        step = self._steps[side]
-        step[~self._is_local] = border_step
-        for segment, system, span in zip(self._segments, self._systems, self._spans, strict=True):
-            if segment.local:
-                step[span] = system.expand(step[span][segment.local :])
+        side, tally, step = buffer_of(self._stage), empty_tally(), self.linking.expand(self._stage, border_step)
         for (batch, _), places in zip(self.batches, self._places, strict=True):
             new, previous = batch.directions[side], batch.directions[1 - side]
             new.solution[:, batch.rows : -1] = step[places]
             newton.complete_direction(
                 *batch.arrays, self._regularisation, self._stage, previous, new, tally, self._work
             )
-        if self._stage >= REFINEMENT:
-            step += self._steps[1 - side]
         return tally
 
     def leave_interior(self, snap: Snap | None) -> None:
         """Set the primal iterate aside, and go on from a copy, whose slacks the last predictor may snap."""
-        self._interior = self.z.copy()
+        for stage in self._stages:
+            stage.leave_interior()
         for batch, _ in self.batches:
             batch.leave_interior()
             if snap is not None:
@@ -241,8 +189,8 @@ class Share:
         memory.trim()
 
     def return_to_interior(self) -> None:
-        if self._interior is not None:
-            self.z, self._interior = self._interior, None
+        for stage in self._stages:
+            stage.return_to_interior()
         for batch, _ in self.batches:
             batch.return_to_interior()
         memory.trim()
@@ -252,14 +200,18 @@ class Share:
             batch.release_factors()
         memory.trim()
 
+    def _pass_linking_to_blocks(self) -> None:
+        for (batch, _), places in zip(self.batches, self._places, strict=True):
+            batch.iterate.linking[:, :-1] = self.linking.z[places]
+
     def _subtract_direction(self, side: int) -> None:
         changes = []
         for batch, chosen in self.batches:
             change = np.zeros((len(chosen), batch.border + 1))
             newton.subtract_direction(*batch.arrays[1:], batch.directions[side], change, self._work)
             changes.append(change[:, :-1])
-        self._gradient += self._summed(changes) + self._couplings @ self._steps[side]
-        self._used += self._couplings_transposed @ self._steps[side]
+        self._gradient += self._summed(changes) + self._couplings @ self.linking.steps[side]
+        self._used += self._couplings_transposed @ self.linking.steps[side]
 
     def _batched(self) -> list[tuple[Batch, list[int]]]:
         batches, known = [], Structures()
@@ -288,11 +240,6 @@ class Share:
         rest = [group for groups in waiting.values() for group in groups]
         return batches + [(Batch(forms, read, self._quantity), chosen) for forms, chosen, read in rest]
 
-    def set_linking(self, border: Floats) -> None:
-        self.z[~self._is_local] = border
-        for (batch, _), places in zip(self.batches, self._places, strict=True):
-            batch.iterate.linking[:, :-1] = self.z[places]
-
     def _linking_constraints(self, number: int) -> tuple[Sparse, np.ndarray, Ints]:
         """A subproblem's linking constraints, which of them have a free variable, and the places of those."""
         member = self.members[number]
@@ -301,7 +248,7 @@ class Share:
         return (
             constraints.matrix,
             chosen,
-            self.places[number][(np.cumsum(free) - 1)[constraints.linking_variables[chosen]]],
+            self.linking.places[number][(np.cumsum(free) - 1)[constraints.linking_variables[chosen]]],
         )
 
     def _allocation_rows(self, batch: Batch, chosen: list[int]) -> Ints:
@@ -315,19 +262,11 @@ class Share:
         return np.hstack(found)
 
     def _summed(self, by_batch: Sequence[Floats]) -> Floats:
-        total = np.zeros(len(self.z))
+        total = np.zeros(len(self.linking.z))
         for values, places in zip(by_batch, self._places, strict=True):
             total += np.bincount(places.ravel(), values.ravel(), len(total))
         return total
 
     def _cut(self, intercept: float, by_batch: Sequence[Floats], cost_size: float) -> tuple[float, Floats]:
-        """The local variables are free, so the cut holds only if its slopes in them vanish."""
-        slopes, local = self._summed(by_batch) + self._couplings @ self.z, self._is_local
-        sizes = self._summed([np.abs(part) for part in by_batch])[local]
-        left = np.abs(slopes[local])
-        if np.any(
-            left
-            > newton.DUAL_TOLERANCE * (sizes + max(cost_size / self._quantity, np.median(sizes) if len(sizes) else 0))
-        ):
-            return -np.inf, slopes[~local]
-        return intercept - newton.REACH * float(left @ (np.abs(self.z[local]) + self._quantity)), slopes[~local]
+        slopes = self._summed(by_batch) + self._couplings @ self.linking.z
+        return self.linking.cut(intercept, slopes, self._summed([np.abs(part) for part in by_batch]), cost_size)

@@ -20,7 +20,6 @@ from capex.methods.interior_point.failure import Breakdown, IterateLost, ProvenI
 from capex.methods.interior_point.path import CentralPath, Measures
 from capex.methods.interior_point.presolve import Presolved
 from capex.methods.interior_point.recovery import recover
-from capex.methods.interior_point.share import Share
 from capex.methods.method import Plan, Progress, Solution, State, gap
 from capex.problem.block_solver import Operation
 from capex.problem.linking import link
@@ -225,8 +224,7 @@ class Solver:
 
     def _test_for_infeasibility(self, path: CentralPath) -> None:
         """The duals of an infeasible problem grow along a ray, which is a Farkas certificate."""
-        intercepts, slopes = zip(*path.ask(Share.farkas_cut), strict=True)
-        value, constant = path.first_stage.farkas(sum(intercepts), slopes)
+        value, constant = path.farkas()
         if value > abs(self._measures.cost) + 1e-6 * abs(constant) + self.cost_tolerance:
             raise ProvenInfeasible(np.abs(path.first_stage.row_prices(False)) * self._presolved.row_sizes)
 
