@@ -28,7 +28,7 @@ tree:
       emission_limit: [45.0e+6, 35.0e+6, 25.0e+6]
       demand_scale: 1.1
     - year: 2035
-      duration: 10
+      duration: 5
       emission_limit: {factors: [0.6, 0.4, 0.2]}
       demand_scale: 1.32
 

@@ -13,6 +13,6 @@ tree:
       emission_limit: 35.0e+6
       demand_scale: 1.1
     - year: 2035
-      duration: 10
+      duration: 5
       emission_limit: 14.0e+6
       demand_scale: 1.32

@@ -15,7 +15,7 @@ tree:
       demand_scale: [1.0, 1.1, 1.2]
       emission_price: [20, 50, 80]
     - year: 2035
-      duration: 10
+      duration: 5
       emission_limit: {factors: [0.6, 0.4, 0.2]}
       demand_scale: {factors: [1.1, 1.2, 1.3]}
       emission_price: {factors: [0.5, 1.0, 1.5]}

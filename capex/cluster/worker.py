@@ -15,6 +15,7 @@ from typing import Any
 import threadpoolctl
 from distributed import get_worker
 from distributed.protocol import to_serialize
+from distributed.protocol.pickle import dumps
 
 from capex.cluster.host import Call, Host, Job
 from capex.cluster.tree import TreeJob
@@ -157,7 +158,7 @@ class Subproblems:
 
         async def ask(child: Vertex, given: Any) -> TreeResult:
             try:
-                reply = await _call_peer(child.peer, "work_on_tree", round_number, pickle.dumps((job, given)))
+                reply = await _call_peer(child.peer, "work_on_tree", round_number, dumps((job, given)))
             except OSError as error:
                 raise ActorLost from error
             answer: TreeResult = opened(reply)

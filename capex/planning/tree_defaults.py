@@ -10,7 +10,8 @@ from capex.study.study import Study
 _LEAST_NODES = 6
 _LARGEST_BLOCK_COLUMNS = 400_000
 _SHORTEST_BLOCK_STEPS = 160
-_COARSE_HOURS = 6
+_COARSE_HOURS = (6, 2, 1)
+"""A plan from six-hour steps is a percent or two off, which finer steps mend more cheaply than the full detail."""
 _LEAST_STEPS_TO_AGGREGATE = 1000
 
 
@@ -26,12 +27,9 @@ def oracle_choices(study: Study) -> dict[str, object]:
     """The periods and coarse steps. Raises InputError if the oracles would not hold."""
     if faults := list(obstacles_to_oracles(study)):
         raise InputError(faults)
-    given, aggregation = study.config.solve, round(_COARSE_HOURS / study.step_hours)
-    coarse = (
-        (aggregation,)
-        if aggregation > 1 and study.steps >= _LEAST_STEPS_TO_AGGREGATE and given.adaptive.stabilised
-        else ()
-    )
+    given, counts = study.config.solve, dict.fromkeys(round(hours / study.step_hours) for hours in _COARSE_HOURS)
+    aggregates = study.steps >= _LEAST_STEPS_TO_AGGREGATE and given.adaptive.stabilised
+    coarse = tuple(count for count in counts if aggregates and count > 1)
     return {
         "periods": min(given.periods or _cycle_periods(study), study.steps),
         "coarse_steps": coarse if given.coarse_steps is None else given.coarse_steps,
