@@ -1,14 +1,16 @@
 """How many cores a study has use for, and what to ask a batch system for. docs/cluster.md has the measurements.
 
-An interior-point iteration on C workers takes about `work / C + C * serial`. `work` is the workers' CPU time, and
-`serial` is what each worker adds to the main process's: its messages, and its Schur complement over the state
-variables that it shares. That is least at `C = sqrt(work / serial)`, where the workers wait for half of the time.
+An interior-point iteration on C dask workers takes about `work / C + level * log2(C)`. `work` is the workers' CPU time,
+and `level` is what each level of their tree adds: its messages, and the elimination of its separators. That is least
+at `C = work * ln(2) / level`.
 """
 
 import math
+from bisect import bisect_right
 from dataclasses import dataclass, replace
 
 from capex.cluster.resources import GIB
+from capex.cluster.start import suits_threads
 from capex.planning.sizing import Size, estimate
 from capex.settings.cluster import ClusterSettings
 from capex.study.study import Study
@@ -19,6 +21,8 @@ _CORES_FOR_CUTS = 64
 _MARGIN = 1.7
 """On the estimated memory. With less, `interior-point` might not be the default."""
 _MAIN_GIB, _MAIN_BYTES_A_COLUMN = 1, 60
+_SERIAL_SECONDS_A_THREAD = 0.002
+"""Threads send nothing, but hold the GIL for about this long in each iteration."""
 
 
 @dataclass(frozen=True)
@@ -40,17 +44,19 @@ class JobSize:
 
 
 def iteration_seconds(study: Study, size: Size) -> tuple[float, float]:
-    """`work` and `serial`. Both grow with the capacities that a block reads."""
+    """`work` and `level`. Both grow with the capacities that a block reads."""
     capacities = len(study.sites) + len(study.lines)
-    return size.columns * (0.25e-6 + 2e-9 * capacities), 0.002 + 0.01 * (capacities / 400) ** 2
+    return size.columns * (0.25e-6 + 2e-9 * capacities), 0.04 + 0.045 * (capacities / 400) ** 2
 
 
 def most_useful_workers(study: Study, size: Size) -> int:
     """With more, the run is no faster."""
     if size.method != "interior-point":
         return size.blocks
-    work, serial = iteration_seconds(study, size)
-    return min(size.blocks, math.ceil(math.sqrt(work / serial)))
+    work, level = iteration_seconds(study, size)
+    on_threads = suits_threads(study.config.cluster)
+    best = math.sqrt(work / _SERIAL_SECONDS_A_THREAD) if on_threads else work * math.log(2) / level
+    return min(size.blocks, math.ceil(best))
 
 
 def job_size(study: Study) -> JobSize:
@@ -59,8 +65,8 @@ def job_size(study: Study) -> JobSize:
     study = replace(study, config=study.config.model_copy(update={"cluster": unlimited}))
     size = estimate(study, 1)
     if size.method == "interior-point":
-        work, serial = iteration_seconds(study, size)
-        cores = min(size.blocks, math.ceil(math.sqrt(work / serial / 2)))
+        work, level = iteration_seconds(study, size)
+        cores = bisect_right(range(1, size.blocks + 1), work / 2, key=lambda count: count * level * math.log2(count))
     else:
         cores = min(size.blocks, _CORES_FOR_CUTS)
     memory = _MARGIN * estimate(study, cores + 1).memory_gib
