@@ -412,9 +412,9 @@ def move(free: int, iterate: Iterate, direction: Direction, step: Step, clipping
         slacks, slack_steps = iterate.slacks[k], direction.slacks[k]
         for j in range(free):
             slacks[j] += step.primal * slack_steps[j]
-        move_slacks(step.primal, clipping.slack, slacks[free:], slack_steps[free:])
+        multipliers, weights, steps = iterate.multipliers[k], iterate.weights[k], direction.multipliers[k]
         if step.dual > 0:
-            multipliers, weights, steps = iterate.multipliers[k], iterate.weights[k], direction.multipliers[k]
             move_multipliers(step.dual, clipping, 1.0, multipliers, weights, slack_steps, steps)
             for i in range(iterate.duals.shape[1]):
                 iterate.duals[k, i] += step.dual * direction.solution[k, i]
+        move_slacks(step.primal, clipping, slacks[free:], multipliers[free:], weights[free:], slack_steps[free:])

@@ -38,6 +38,8 @@ class Clipping(NamedTuple):
     multiplier: float
     near_zero: float
     """A multiplier is clipped only if it would keep less than this share."""
+    product: float = 0.0
+    """No slack falls so far that its product with its multiplier is under this, times the pair's weight."""
 
 
 def buffer_of(stage: int) -> int:
@@ -123,9 +125,12 @@ def step_length(tally: Offsets, clipped: int) -> float:
 
 
 @kernel
-def move_slacks(length: float, least: float, slacks: Vector, steps: SingleVector) -> None:
+def move_slacks(
+    length: float, clipping: Clipping, slacks: Vector, multipliers: Vector, weights: SingleVector, steps: SingleVector
+) -> None:
     for j in range(len(slacks)):
-        slacks[j] *= max(1 + length * steps[j], least)
+        central = min(clipping.product * abs(weights[j]) / (slacks[j] * multipliers[j] + _TINY), 1.0)
+        slacks[j] *= max(1 + length * steps[j], clipping.slack, central)
 
 
 @kernel

@@ -11,7 +11,16 @@ from support.systems import random_study, write_study
 
 from capex.cluster.threads import OnThreads
 from capex.errors import InfeasibleError
-from capex.linalg.complementarity import REFINEMENT, TO_BOUNDARY, empty_tally, joined_tallies, step_length, tally_falls
+from capex.linalg.complementarity import (
+    REFINEMENT,
+    TO_BOUNDARY,
+    Clipping,
+    empty_tally,
+    joined_tallies,
+    move_slacks,
+    step_length,
+    tally_falls,
+)
 from capex.linalg.predictor_corrector import PREDICTOR, Target
 from capex.methods.benders.benders import Benders
 from capex.methods.interior_point.bound import LagrangianBound
@@ -69,6 +78,15 @@ def test_a_negative_reduced_cost_without_an_upper_bound_proves_only_a_convex_com
     assert bound.of((100, np.array([-1.0, -4])), ones, ones) == -np.inf
     assert bound.of((20, np.array([3.0, 0])), ones, ones) == 20
     assert bound.of((100, np.array([-1.0, -4])), ones, ones) == pytest.approx(0.75 * (100 - 8) + 0.25 * 20)
+
+
+def test_a_slack_does_not_fall_out_of_the_neighbourhood_of_the_central_path():
+    slacks, multipliers = np.ones(5), np.array([100, 4, 1, 4, 1.0])
+    weights, steps = np.array([1, 1, 1, -1.25, 1], np.float32), np.array([-2, -2, -2, -2, 1], np.float32)
+    move_slacks(
+        1.0, Clipping(slack=0.5, multiplier=1.0, near_zero=0.0, product=3.0), slacks, multipliers, weights, steps
+    )
+    assert slacks == pytest.approx([0.5, 3 / 4, 1, 3.75 / 4, 2])
 
 
 def test_cuts_are_combined_under_a_far_bound_too():

@@ -37,6 +37,7 @@ _SAVE_SHARE, _SAVE_BYTES_A_SECOND = 0.03, 3e8
 _PRICE_GAP, _SMALL_PRICE_GAP, _PAIRS_OF_A_LARGE_PROBLEM = 1e-3, 1e-7, 1e6
 _UNSETTLED_PRICE_GAP = 1e-5
 _NEAR_GAP = 0.1
+_SECONDS_BETWEEN_REPORTS = 30
 _COST_TOLERANCE = 1e-8
 """Of what a typical value of a column costs."""
 
@@ -97,7 +98,7 @@ class Solver:
         while self.duals is None:
             if may_iterate and not self._priced():
                 try:
-                    next(True for _ in self._estimates() if self._priced())
+                    self._iterate_for_prices()
                 except Breakdown:
                     if self._estimate() > _PRICE_GAP:
                         raise
@@ -195,6 +196,15 @@ class Solver:
             rounding = 1e-5 * max(self.cost_tolerance, 1e-9 * abs(measures.cost))
             if stalled == _STALLED_ITERATIONS or 0 < measures.products < rounding:
                 raise Breakdown("it makes no more progress")
+
+    def _iterate_for_prices(self) -> None:
+        reported = time.monotonic()
+        for estimate in self._estimates():
+            if self._priced():
+                return
+            if time.monotonic() > reported + _SECONDS_BETWEEN_REPORTS:
+                logger.info("Still solving for the prices: estimated gap %.2g%%", 100 * estimate)
+                reported = time.monotonic()
 
     def _estimate(self) -> float:
         """An iterate that still misses rows can cost less than the bound."""
