@@ -242,3 +242,21 @@ def test_a_block_that_kills_every_worker_ends_the_run_with_advice(executor):
 def test_real_cases_agree_on_dask(executor, case, periods):
     run, _ = solve_study(shared_case(case), "solve.method=benders", f"solve.periods={periods}", executor=executor)
     assert_agrees(case, run)
+
+
+def test_more_workers_send_the_main_process_no_more_in_a_round(small, executor, monkeypatch):
+    def largest_reply(executor):
+        run, received = executor.run_on_tree, []
+
+        def counting(*arguments):
+            before, result = executor.usage.bytes_received, run(*arguments)
+            received.append(executor.usage.bytes_received - before)
+            return result
+
+        monkeypatch.setattr(executor, "run_on_tree", counting)
+        assert_brackets(solve_study(small[0], "solve.method=interior-point", executor=executor)[0], small[1])
+        return max(received)
+
+    with start(ClusterSettings(workers=4)) as deeper:
+        assert deeper.workers == 4
+        assert 0 < largest_reply(deeper) == largest_reply(executor)
