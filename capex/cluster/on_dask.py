@@ -17,7 +17,7 @@ from capex.cluster.connection import Connection
 from capex.cluster.executor import Executor
 from capex.cluster.host import Call, Job
 from capex.cluster.placement import ContiguousPlacement, Placement
-from capex.cluster.tree import TreeJob
+from capex.cluster.tree import TreeBroken, TreeJob
 from capex.cluster.worker import Batch
 from capex.errors import CapexError
 from capex.problem import stopping
@@ -61,8 +61,7 @@ class OnDask(Executor):
             if not pending:
                 break
             if attempt:
-                time.sleep(0.1 * attempt)  # for the scheduler to notice the loss too
-                self._await_workers()
+                self._recount_after_loss(attempt)
             with _advice_on_memory():
                 results |= self._round(job, pending)
         if len(results) < len(calls):
@@ -75,6 +74,13 @@ class OnDask(Executor):
     def run_on_tree(self, job: TreeJob, calls: Sequence[Call], message: Any) -> Any:
         """The workers pass the messages on themselves, if they can reach each other."""
         stopping.check()
+        try:
+            return self._on_tree(job, calls, message)
+        except TreeBroken:
+            self._recount_after_loss(1)
+            raise
+
+    def _on_tree(self, job: TreeJob, calls: Sequence[Call], message: Any) -> Any:
         actors, placement, started = self._actors, self._placement, time.perf_counter()
         if not actors.has_tree(calls):
             assert placement is not None
@@ -88,6 +94,10 @@ class OnDask(Executor):
         self.usage.busy += answer.seconds
         self.usage.blocks += time.perf_counter() - started
         return answer.result
+
+    def _recount_after_loss(self, attempt: int) -> None:
+        time.sleep(0.1 * attempt)  # for the scheduler to notice the loss too
+        self._await_workers()
 
     def _roll(self) -> dict[str, float]:
         while not (workers := self._connection.workers):

@@ -104,9 +104,9 @@ def test_a_worker_that_dies_breaks_its_tree(executor, tmp_path, victim, caplog):
     calls = tree_of_two(executor, [block == victim and tmp_path / "once" for block in range(2)])
     with pytest.raises(TreeBroken):
         executor.run_on_tree(PATHS, calls, ())
-    assert caplog.text.count("Lost the worker") == 1 and "cannot reach" not in caplog.text
-    dead = set(executor._actors._addresses) - executor._actors._actors.keys()
-    probes.eventually(lambda: executor.workers == 2 and not dead & executor._connection.workers.keys())
+    assert "cannot reach" not in caplog.text
+    assert len({pid for pid, _, _ in where(executor, 2)}) == 2
+    assert caplog.text.count("Lost the worker") == 1
 
 
 def test_an_error_at_a_leaf_arrives_as_itself(executor):
