@@ -96,7 +96,10 @@ def test_cuts_are_combined_under_a_far_bound_too():
 
 
 @pytest.mark.parametrize(
-    ("seed", "limits"), quick_among(product(range(60), [False, True]), list(product(range(5), [False, True])))
+    ("seed", "limits"),
+    quick_among(
+        product(range(60), [False, True]), [*product(range(5), [False, True]), (30, True), (40, False), (52, True)]
+    ),
 )
 def test_it_equals_monolithic_on_any_number_of_workers(tmp_path, monkeypatch, seed, limits):
     config = random_study(tmp_path, seed + 100 * limits, limits)

@@ -30,8 +30,9 @@ _CLIPPING = Clipping(slack=0.5, multiplier=0.3, near_zero=0.04)
 _FAR_CLIPPING = _CLIPPING._replace(slack=0.15)
 """While steps are short and a row is missed by more than its size. Halving is too slow to meet a tight limit."""
 _LEAST_PRODUCT = 0.3
-"""Of a pair's product on the central path. A slack that fell on while short dual steps held its multiplier back would
-soon ask so much of that multiplier that no dual step could be taken at all.
+"""After a short dual step, the share of its product on the central path that a pair keeps. A slack that fell on while
+its multiplier was held back would soon ask so much of it that no dual step could be taken. After longer steps this
+floor would only keep the iterate from meeting its rows.
 """
 _LEAST_CENTRING, _MOST_CENTRING = 0.02, 0.3
 _SHORT_STEP, _RECENTRING = 0.1, 1.0
@@ -131,7 +132,9 @@ class CentralPath:
         self._last_length = min(step.primal, step.dual)
         self._hard_above = self._allowance * self._products / max(self._pairs, 1)
         struggling = self._residual > 1 and self._last_length < 2 * _SHORT_STEP
-        clipping = (_FAR_CLIPPING if struggling else _CLIPPING)._replace(product=_LEAST_PRODUCT * self.mu)
+        clipping = _FAR_CLIPPING if struggling else _CLIPPING
+        if step.dual < 2 * _SHORT_STEP:
+            clipping = clipping._replace(product=_LEAST_PRODUCT * self.mu)
         measures = self.measure(Move(step, clipping))
         lagging = measures.cost - measures.bound > 2 * measures.products
         if step.dual < 2 * _SHORT_STEP:  # only longer dual steps let the bound catch up
