@@ -57,9 +57,9 @@ def recover(path: CentralPath, snap: bool) -> postsolve.Primal | None:
 
 
 def _finished(residuals: list[float]) -> bool:
-    """Past the tolerance, the projections go on for as long as they gain much."""
+    """Past the tolerance, the projections go on until two in a row gain little."""
     if residuals[-1] <= FEASIBILITY_TOLERANCE:
-        return residuals[-1] <= _WANTED_RESIDUAL or (len(residuals) > 1 and residuals[-1] > 0.3 * residuals[-2])
+        return residuals[-1] <= _WANTED_RESIDUAL or (len(residuals) > 2 and residuals[-1] > 0.3 * residuals[-3])
     stalled = len(residuals) > _PATIENCE and min(residuals[-_PATIENCE:]) > 0.5 * min(residuals[:-_PATIENCE])
     return stalled or len(residuals) > _MOST_PROJECTIONS
 
