@@ -22,7 +22,7 @@ _MARGIN = 1.7
 """On the estimated memory. With less, `interior-point` might not be the default."""
 _MAIN_GIB, _MAIN_BYTES_A_COLUMN = 1, 60
 _SERIAL_SECONDS_A_THREAD = 0.002
-"""Threads send nothing, but hold the GIL for about this long in each iteration."""
+"""Assumed, not measured: for how long each thread holds the GIL in an iteration. Threads send no messages."""
 
 
 @dataclass(frozen=True)

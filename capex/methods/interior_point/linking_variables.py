@@ -1,7 +1,7 @@
-"""Linking variables at one stage of the nested dissection: their values, their steps and their elimination.
+"""Linking variables at one level of the nested dissection: their values, their steps and their elimination.
 
-The system is a sum of Schur complements, of blocks or of earlier stages. The local variables, which nothing else
-reads, are eliminated here. The others are the border, and are left to a later stage.
+The system is a sum of Schur complements, of blocks or of lower levels. The local variables, which nothing else
+reads, are eliminated here. The others are the border, and are left to a higher level.
 """
 
 from collections.abc import Sequence
@@ -60,7 +60,7 @@ class LinkingVariables:
         self._interior: Floats | None = None
 
     def move(self, step: Step | None, border: Floats) -> None:
-        """The border takes the values of the stage that eliminates it, so copies of a variable cannot drift apart."""
+        """The border takes the values of the level that eliminates it, so copies of a variable cannot drift apart."""
         if step is not None:
             self.z += step.primal * self.steps[buffer_of(step.stage)]
         self.z[~self.is_local] = border

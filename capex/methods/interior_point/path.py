@@ -30,9 +30,9 @@ _CLIPPING = Clipping(slack=0.5, multiplier=0.3, near_zero=0.04)
 _FAR_CLIPPING = _CLIPPING._replace(slack=0.15)
 """While steps are short and a row is missed by more than its size. Halving is too slow to meet a tight limit."""
 _LEAST_PRODUCT = 0.3
-"""After a short dual step, the share of its product on the central path that a pair keeps. A slack that fell on while
-its multiplier was held back would soon ask so much of it that no dual step could be taken. After longer steps this
-floor would only keep the iterate from meeting its rows.
+"""With a short dual step, no slack falls so far that its complementarity product is under this share of its value on
+the central path. Else its multiplier would have to rise so steeply that the next dual step would collapse.
+With longer dual steps this floor would only delay primal feasibility.
 """
 _LEAST_CENTRING, _MOST_CENTRING = 0.02, 0.3
 _SHORT_STEP, _RECENTRING = 0.1, 1.0

@@ -1,8 +1,8 @@
 """A separator of the nested dissection: the state variables that lie between a worker and its subtrees of workers.
 
-It joins what its sources have to say, eliminates the state variables that no worker outside them reads, and passes
-the rest to its parent. At the root only the first stage's variables are left. The sources are the worker's own blocks,
-then its children. Each sends and receives vectors over its own border.
+It adds up Schur complements, right sides and Lagrangian cuts from its sources: the worker's own blocks, then its
+children. It eliminates the state variables that no worker outside them reads, and passes the rest to its parent. At the
+root only the first stage's variables are left. Each source sends and receives vectors over its own border.
 """
 
 from collections.abc import Sequence
@@ -18,7 +18,7 @@ from capex.problem.lp import Floats, Ints
 
 @dataclass(frozen=True)
 class Statistics:
-    """Some blocks at the iterate. Vectors are over their border."""
+    """The cost, complementarity, residual and cut of a set of blocks at the iterate. Vectors are over their border."""
 
     cost: float
     products: float
