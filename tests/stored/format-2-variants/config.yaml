@@ -1,0 +1,15 @@
+# A synthetic system, drawn at random.
+cluster:
+  workers: 0
+emission_price: 28.614
+output:
+  report: false
+scenarios:
+  only: 1.0
+solve:
+  method: interior-point
+  periods: 3
+system: system
+value_of_lost_load: 4582.409
+variants:
+  dear_carbon: {emission_price: 90}
