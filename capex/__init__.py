@@ -9,18 +9,18 @@ from typing import TYPE_CHECKING, Any
 from capex.errors import CapexError, InfeasibleError, InputError, SolverError
 
 if TYPE_CHECKING:
-    from capex.analyses.comparing import compare
     from capex.analyses.entry import evaluate, explore
-    from capex.analyses.exporting import export
-    from capex.analyses.variants import solve_variants
-    from capex.entry import solve
-    from capex.interop.decomposition import decompose
-    from capex.interop.network import solve_network
-    from capex.interop.solver_hook import register_solver
+    from capex.analyses.variants.comparing import compare
+    from capex.analyses.variants.solving import solve_variants
     from capex.methods.driver import Iteration
-    from capex.planning.inputs import load
     from capex.results.analysis import Analysis
+    from capex.results.export.exporting import export
     from capex.results.result import Result, read_result
+    from capex.run.entry import solve
+    from capex.run.foreign.decomposition import decompose
+    from capex.run.foreign.network import solve_network
+    from capex.run.foreign.solver_hook import register_solver
+    from capex.run.inputs import load
     from capex.study.study import Study
 
 __all__ = [
@@ -50,17 +50,17 @@ _HOMES = {
     "Iteration": "methods.driver",
     "Result": "results.result",
     "Study": "study.study",
-    "compare": "analyses.comparing",
-    "decompose": "interop.decomposition",
+    "compare": "analyses.variants.comparing",
+    "decompose": "run.foreign.decomposition",
     "evaluate": "analyses.entry",
     "explore": "analyses.entry",
-    "export": "analyses.exporting",
-    "load": "planning.inputs",
+    "export": "results.export.exporting",
+    "load": "run.inputs",
     "read_result": "results.result",
-    "register_solver": "interop.solver_hook",
-    "solve": "entry",
-    "solve_network": "interop.network",
-    "solve_variants": "analyses.variants",
+    "register_solver": "run.foreign.solver_hook",
+    "solve": "run.entry",
+    "solve_network": "run.foreign.network",
+    "solve_variants": "analyses.variants.solving",
 }
 
 

@@ -10,10 +10,10 @@ from typing import Any
 from pydantic import BaseModel, TypeAdapter
 from pydantic.fields import FieldInfo
 
-from capex.study import columns
-from capex.study.config import Config, Scenario
-from capex.study.technologies import Process, Storage, Technology
-from capex.study.validation import sections_in
+from capex.study.schema import columns
+from capex.study.schema.config import Config, Scenario
+from capex.study.schema.technologies import Process, Storage, Technology
+from capex.study.schema.validation import sections_in
 
 DOCS = Path(__file__).resolve().parents[1] / "docs"
 

@@ -79,7 +79,7 @@ def main(
 
 
 def race(path: Path, algorithms: Sequence[str], cutoff: float, options: str) -> Iterator[Timing]:
-    from capex.cluster import resources
+    from capex.execution import resources
 
     ours = _timed(path, CAPEX, options, math.inf)
     yield ours
@@ -117,7 +117,7 @@ def _row(timing: Timing) -> str:
 
 
 def _timed(path: Path, solver: str, options: str, limit: float) -> Timing:
-    from capex.cluster.peak_memory import PeakMemory
+    from capex.execution.peak_memory import PeakMemory
 
     with TemporaryDirectory() as folder, (Path(folder) / "log").open("w+") as log:
         answer, started = Path(folder) / "answer.json", time.monotonic()

@@ -22,16 +22,16 @@ import numpy as np
 import psutil
 
 import capex
-from capex.analyses.plan import solve_study
-from capex.cluster.host import Call
-from capex.cluster.launcher import warm_up
-from capex.cluster.start import start
-from capex.cluster.tree import TreeJob
 from capex.examples import write_example
+from capex.execution.dask.launcher import warm_up
+from capex.execution.host import Call
+from capex.execution.start import start
+from capex.execution.tree import TreeJob
 from capex.methods.interior_point import solver
-from capex.planning.defaults import choose
-from capex.planning.session import open_session
 from capex.problem.lp import Lp
+from capex.run.defaults.study import choose
+from capex.run.plan import solve_study
+from capex.run.session import open_session
 from capex.settings.cluster import ClusterSettings
 
 IDLE_SECONDS = 3
@@ -68,7 +68,7 @@ def iterations(config: Path, hours: int, periods: int | None, workers: int, coun
             time.sleep(IDLE_SECONDS)
             raise Enough({"idle main CPU ms a second": 1e3 * (time.process_time() - before) / IDLE_SECONDS})
 
-    warm_up(["capex.model.operation", "capex.methods.interior_point.jobs"])
+    warm_up(["capex.model.operation.build", "capex.methods.interior_point.jobs"])
     with open_session(study.config, progress=read) as session:
         try:
             solve_study(study, choose(study), session)

@@ -20,10 +20,10 @@ from baselines.race import FINISHED, NOT_FINISHED, Race
 
 from capex.cli.columns import show_table
 from capex.cli.options import set_option
-from capex.cluster import resources
 from capex.errors import CapexError
 from capex.examples import write_example
 from capex.examples.catalogue import EXAMPLES
+from capex.execution import resources
 from capex.results.summary import to_json
 from capex.study.assembly import load_study
 

@@ -11,10 +11,10 @@ import capex
 
 PACKAGE = Path(capex.__file__).parent
 LAYERS = [
-    "errors", "settings", "study", "problem", "linalg", "model", "cluster", "methods", "results",
-    "planning", "analyses", "importing", "examples", "interop", "entry", "benchmark", "cli",
+    "errors", "settings", "study", "problem", "linalg", "model", "execution", "methods", "results",
+    "interop", "run", "analyses", "importing", "examples", "benchmark", "cli",
 ]  # fmt: skip
-ENGINE = {"problem", "linalg", "cluster", "methods"}
+ENGINE = {"problem", "linalg", "execution", "methods"}
 
 
 def imported_layers(path):

@@ -7,8 +7,8 @@ from pathlib import Path
 from typing import TYPE_CHECKING
 
 from capex.errors import Fault, InputError
-from capex.planning.inputs import Overrides, as_options
-from capex.planning.session import open_session
+from capex.run.inputs import Overrides, as_options
+from capex.run.session import open_session
 from capex.study.assembly import load_study
 
 if TYPE_CHECKING:
@@ -43,7 +43,7 @@ def evaluate(
         raise InputError(Fault("", "gap", f"{gap!r} is not valid here", "Give a share below 1, such as 1e-5"))
     loaded, name, texts = _loaded(study, overrides)
 
-    from capex.analyses.evaluation import Options, evaluate_plan, evaluation_files
+    from capex.analyses.evaluate.evaluation import Options, evaluate_plan, evaluation_files
     from capex.results.analysis import EVALUATION, read_plan, refuse_another_kind
 
     result = read_plan(Path(plan) if isinstance(plan, PathLike) else plan)
@@ -79,7 +79,7 @@ def explore(
         problem = "a myopic plan is not the optimum of one problem, so no plan is near it in cost"
         raise InputError(Fault(name, "myopic", problem, "Explore with --set myopic=false"))
 
-    from capex.analyses.exploration import FILES, explore_study
+    from capex.analyses.explore.exploration import FILES, explore_study
     from capex.results.analysis import EXPLORATION, refuse_another_kind
 
     folder, wanted = (

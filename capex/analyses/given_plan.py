@@ -8,9 +8,9 @@ import pandas as pd
 from capex.errors import Fault, InputError
 from capex.model.formulation import Formulation
 from capex.problem.lp import Floats
-from capex.results.capacities import capacity_table, line_table
-from capex.results.frames import finished
 from capex.results.result import Result
+from capex.results.tables.capacities import capacity_table, line_table
+from capex.results.tables.frames import finished
 from capex.study.messages import digest, shown
 
 _TOLERANCE = 1e-6

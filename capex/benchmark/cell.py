@@ -8,9 +8,9 @@ from pathlib import Path
 from typing import Any
 
 from capex.examples.catalogue import DEFAULT_SEED
-from capex.planning.inputs import as_options
-from capex.study.config import Config
+from capex.run.inputs import as_options
 from capex.study.messages import shown
+from capex.study.schema.config import Config
 
 HOW_TO_SOLVE = {"solve", "cluster", "output", "value_of_stochastic_solution"}
 """The keys of a config that leave its optimum as it is."""

@@ -9,7 +9,7 @@ import pandas as pd
 
 from capex.benchmark.cell import HOW_TO_SOLVE, Cell, in_words
 from capex.benchmark.store import CONVERGENCE_TABLE, FAILED, RESULT, RUNS_TABLE, Record, Store
-from capex.results.tables import read_table, write_table
+from capex.results.store.csv_tables import read_table, write_table
 
 NOT_RUN = "not run"
 _TOLERANCE = 2e-6

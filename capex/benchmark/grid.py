@@ -16,13 +16,13 @@ from capex.examples.catalogue import EXAMPLES, bundled
 from capex.examples.writing import example_faults
 from capex.settings.base import Section
 from capex.settings.regularizers import AnyRegularizer
-from capex.study.config import Config
 from capex.study.loading import load_config
 from capex.study.messages import digest, listed, quoted, shown, suggestion
 from capex.study.overrides import OPTION, assignments_of
 from capex.study.readers.text import decode, read_bytes
 from capex.study.readers.yaml_reader import MAX_YAML_BYTES, parse
-from capex.study.validation import explain, keys_of
+from capex.study.schema.config import Config
+from capex.study.schema.validation import explain, keys_of
 
 _MOST_CELLS = 20_000
 _REGULARIZER = "solve.regularizer."

@@ -12,7 +12,7 @@ from pathlib import Path
 
 import psutil
 
-from capex.cluster.peak_memory import PeakMemory
+from capex.execution.peak_memory import PeakMemory
 
 _LOOK_SECONDS = 0.25
 

@@ -17,9 +17,9 @@ from capex.benchmark.process import Measured, last_words, measure, solve_command
 from capex.errors import Fault, InputError, StoppedEarly
 from capex.examples import write_example
 from capex.examples.writing import CONFIG
-from capex.results.checkpoint import CHECKPOINT, Checkpoint, read_header
-from capex.results.folder import remove_result, stored_summary
-from capex.results.lock import Locked, locked
+from capex.results.store.checkpoint import CHECKPOINT, Checkpoint, read_header
+from capex.results.store.folder import remove_result, stored_summary
+from capex.results.store.lock import Locked, locked
 from capex.study.messages import shown
 
 FORMAT_VERSION = 1

@@ -8,6 +8,7 @@ from typing import Any
 import click
 
 from capex.errors import CapexError
+from capex.version import __version__
 
 _COMMANDS = {
     "init": "init:init",
@@ -44,7 +45,7 @@ class _Capex(click.Group):
 
 
 @click.group(cls=_Capex, context_settings={"help_option_names": ["-h", "--help"]})
-@click.version_option(package_name="capex")
+@click.version_option(__version__)
 def main() -> None:
     """Plan what to build in an energy system, and prove how close the plan is to the optimum."""
     # Loading the libraries makes millions of objects that live to the end. Looking them over again and again, and

@@ -19,14 +19,14 @@ if TYPE_CHECKING:
 def check(config: Path, overrides: Sequence[str]) -> None:
     """Validate CONFIG and its system without solving, show what was read, and warn of likely mistakes."""
     from capex.study.assembly import load_input
-    from capex.study.config import Config
+    from capex.study.schema.config import Config
 
     study = load_input(config, overrides)
     if isinstance(study, Config):
         click.echo("The config is valid. Its PyPSA network is read when it is solved.")
         return
 
-    from capex.study.input_warnings import input_warnings
+    from capex.study.warnings.inputs import input_warnings
 
     _show_contents(study)
     _show_series(study)
@@ -118,8 +118,8 @@ def _show_series(study: "Study") -> None:
 
 
 def _show_size(study: "Study") -> None:
-    from capex.planning.job_size import job_size
-    from capex.planning.sizing import estimate
+    from capex.run.sizing.estimates import estimate
+    from capex.run.sizing.job_size import job_size
 
     size = estimate(study)
     click.echo()

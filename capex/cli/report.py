@@ -23,8 +23,8 @@ def export(directory: Path, output: Path | None, year: int | None) -> None:
 
     In DIR they are files of that result, which the next export or solve replaces. Edit a copy.
     """
-    from capex.analyses import exporting
     from capex.cli.progress import showing_progress
+    from capex.results.export import exporting
 
     with showing_progress(quiet=True):
         paths = exporting.export(directory, output=output, year=year)

@@ -39,10 +39,10 @@ def solve(config: Path, overrides: Sequence[str], output: Path, resume: bool, qu
     # Results are written in a folder of their own, and NFS and Lustre may refuse the lock that HDF5 would ask for.
     os.environ.setdefault("HDF5_USE_FILE_LOCKING", "FALSE")
     atexit.register(gc.freeze)  # spares the interpreter its last collections
-    from capex import entry
     from capex.cli.progress import showing_progress
     from capex.cli.signals import stopping_on_signals
     from capex.cli.summary import show_summary
+    from capex.run import entry
 
     with stopping_on_signals(), showing_progress(verbose, quiet) as progress:
         result = entry.solve(config, overrides, output=output, progress=progress, resume=resume)

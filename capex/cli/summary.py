@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING
 import click
 
 from capex.cli.columns import show_rows
-from capex.results.folder import REPORT
+from capex.results.store.folder import REPORT
 from capex.results.wording import cost_label, figure, in_currency, price_caveat, stochastic_value, verdict
 
 if TYPE_CHECKING:

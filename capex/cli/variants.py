@@ -31,7 +31,7 @@ def variants(
     Exit status: 0 all met their gap; 2 bad input; 3 one stopped at a limit; 4 one is infeasible or unbounded; 1
     anything else. What was solved is compared in any case.
     """
-    from capex.analyses.variants import solve_variants
+    from capex.analyses.variants.solving import solve_variants
 
     with running(quiet) as progress:
         analysis = solve_variants(config, overrides, output=output, only=only, progress=progress, resume=resume)
@@ -43,7 +43,7 @@ def variants(
 @output_option("comparison", "Folder for the tables and the report. An earlier comparison there is replaced.")
 def compare(folders: Sequence[Path], output: Path) -> None:
     """Compare the result in each DIR with the first. A folder of `variants` or `explore` stands for all its plans."""
-    from capex.analyses import comparing
+    from capex.analyses.variants import comparing
 
     _show(comparing.compare(folders, output=output))
 

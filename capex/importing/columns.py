@@ -9,7 +9,7 @@ from functools import cache
 
 from capex.importing.options import ImportOptions
 from capex.importing.table import Head, Wanted, column_named
-from capex.importing.time_columns import Role, has_only_dates
+from capex.importing.times.columns import Role, has_only_dates
 from capex.study.readers.numbers import is_missing, looks_numeric
 from capex.study.readers.sheets import fold
 

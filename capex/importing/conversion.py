@@ -13,14 +13,14 @@ from capex.errors import Fault, InputError
 from capex.importing.gaps import filled
 from capex.importing.grid import on_grid
 from capex.importing.options import ImportOptions
-from capex.importing.resampling import resampled
 from capex.importing.source import SourceSeries, read_source
+from capex.importing.times.resampling import resampled
+from capex.importing.times.years import Year, cut_into_years
 from capex.importing.units import Quantity, parse_unit
 from capex.importing.writing import compose, write_all
-from capex.importing.years import Year, cut_into_years
-from capex.study.columns import REGIONS
 from capex.study.folders import Folder
 from capex.study.messages import digest, listed, quoted, shown, suggestion
+from capex.study.schema.columns import REGIONS
 from capex.study.system import attempt
 from capex.study.tables import read_table
 

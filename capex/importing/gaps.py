@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from capex.errors import Fault, InputError
-from capex.importing.years import Year
+from capex.importing.times.years import Year
 from capex.study.messages import digest
 
 _LONGEST_ADVISED = 48

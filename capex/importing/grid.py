@@ -7,8 +7,8 @@ import numpy as np
 
 from capex.errors import Fault, InputError
 from capex.importing.options import ImportOptions
-from capex.importing.row_lengths import row_lengths
 from capex.importing.source import SourceSeries
+from capex.importing.times.row_lengths import row_lengths
 from capex.importing.units import HIGHEST_PROFILE, Quantity, Unit
 from capex.study.messages import quoted
 from capex.study.readers.stamps import Times

@@ -13,7 +13,7 @@ from capex.importing.columns import Columns, wanted_header
 from capex.importing.options import ImportOptions
 from capex.importing.selection import Selection, Selector
 from capex.importing.table import Table, find_head, no_time_fault, read_table
-from capex.importing.timeline import Timeline, build_timeline
+from capex.importing.times.timeline import Timeline, build_timeline
 from capex.importing.units import Quantity, Unit, header_unit, noted_unit, parse_unit
 from capex.study.messages import listed, quoted, shown
 from capex.study.readers.numbers import NumberReader, looks_numeric

@@ -7,9 +7,9 @@ from collections.abc import Callable, Collection, Iterator, Sequence
 from dataclasses import dataclass
 
 from capex.errors import Fault, InputError
-from capex.importing.time_cells import is_date, is_time_of_day
-from capex.importing.time_columns import Role, TimeColumns, find_roles, is_written_as, time_candidates, unparsed_time
-from capex.importing.time_names import time_part
+from capex.importing.times.cells import is_date, is_time_of_day
+from capex.importing.times.columns import Role, TimeColumns, find_roles, is_written_as, time_candidates, unparsed_time
+from capex.importing.times.names import time_part
 from capex.importing.units import is_unit
 from capex.study.messages import listed, quoted, suggestion
 from capex.study.readers.numbers import is_missing, looks_numeric

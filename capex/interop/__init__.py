@@ -1,1 +1,1 @@
-"""Solve models that capex did not build: any linopy model, and PyPSA networks."""
+"""Read a model that capex did not build, split it into blocks, and write its solution back."""

@@ -7,6 +7,7 @@ allocate nothing, release the GIL, and do not check their indices.
 import atexit
 import hashlib
 import os
+import re
 import shutil
 import tempfile
 from collections.abc import Callable
@@ -35,6 +36,7 @@ Pointer = Annotated[Any, types.CPointer(types.float64)]
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
+_COMPILED = re.compile(rb"^(@kernel|@inlined|_OPTIONS)", re.MULTILINE)
 _SCALARS = {int: types.int64, float: types.float64, bool: types.boolean}
 # Sums may be reordered, so that they vectorise. Infinities and NaN keep their meaning.
 _OPTIONS = {"nogil": True, "error_model": "numpy", "fastmath": {"reassoc", "contract", "nsz"}, "_nrt": False}
@@ -70,12 +72,13 @@ def inlined(function: Function) -> Function:
 
 @cache
 def cache_folder() -> Path:
-    """The first place that can be written. Its name holds a digest of this package's source.
+    """The first place that can be written. Its name holds a digest of the source of all kernels.
 
     numba notices a change in a kernel's own file, but not in that of a kernel which it calls.
     """
     here = Path(__file__).parent
-    name = "kernels-" + hashlib.sha256(b"".join(map(Path.read_bytes, sorted(here.glob("*.py"))))).hexdigest()[:12]
+    sources = (path.read_bytes() for path in sorted(here.parent.rglob("*.py")))
+    name = "kernels-" + hashlib.sha256(b"".join(text for text in sources if _COMPILED.search(text))).hexdigest()[:12]
     home = os.environ.get("XDG_CACHE_HOME") or os.path.expanduser("~/.cache")  # noqa: PTH111 (Path's may raise)
     for parent in filter(None, [os.environ.get("NUMBA_CACHE_DIR"), here / "__pycache__", Path(home, "capex")]):
         with suppress(OSError):

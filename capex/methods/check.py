@@ -17,8 +17,8 @@ from typing import Any
 
 import numpy as np
 
-from capex.cluster.executor import Executor, InProcess
-from capex.cluster.host import Call, Host, Job
+from capex.execution.executor import Executor, InProcess
+from capex.execution.host import Call, Host, Job
 from capex.methods.method import Plan, Solution
 from capex.methods.scaled import magnitudes_on
 from capex.problem.block_solver import Operation

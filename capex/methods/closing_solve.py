@@ -8,7 +8,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from capex.cluster.executor import Executor
+from capex.execution.executor import Executor
 from capex.methods.method import Solution
 from capex.problem.block_solver import Operation
 from capex.problem.problem import Problem

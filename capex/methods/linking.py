@@ -4,10 +4,10 @@ from dataclasses import replace
 
 import numpy as np
 
-from capex.cluster import jobs
-from capex.cluster.executor import Executor
-from capex.cluster.host import Call, Host
 from capex.errors import Fault, InputError
+from capex.execution import jobs
+from capex.execution.executor import Executor
+from capex.execution.host import Call, Host
 from capex.problem.linking import LinkedProblem, link
 from capex.problem.lp import Flags, Floats
 from capex.problem.metadata import BlockMetadata

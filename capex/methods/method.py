@@ -7,7 +7,7 @@ from typing import Any, ClassVar
 
 import numpy as np
 
-from capex.cluster.executor import Executor
+from capex.execution.executor import Executor
 from capex.problem.block_solver import Operation
 from capex.problem.feasibility import ConvexCombination
 from capex.problem.lp import Floats

@@ -5,10 +5,10 @@ from dataclasses import replace
 
 import numpy as np
 
-from capex.cluster import jobs
-from capex.cluster.executor import Executor
-from capex.cluster.host import Call
 from capex.errors import InfeasibleError
+from capex.execution import jobs
+from capex.execution.executor import Executor
+from capex.execution.host import Call
 from capex.methods.linking import link_on
 from capex.methods.method import SOLVER_TOLERANCE, Method, Plan, Progress, Solution, target_gap
 from capex.problem.block import Block

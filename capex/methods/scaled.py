@@ -8,9 +8,9 @@ from typing import Any
 
 import numpy as np
 
-from capex.cluster.executor import Executor
-from capex.cluster.host import Call, Host
 from capex.errors import InfeasibleError
+from capex.execution.executor import Executor
+from capex.execution.host import Call, Host
 from capex.methods.benders.benders import Benders
 from capex.methods.method import Cost, Method, MethodFactory, Plan, Progress, Solution, State
 from capex.problem.block_solver import Operation

@@ -5,12 +5,12 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from capex.model.cycles import is_switching
 from capex.model.grid import grid_of
-from capex.model.loss_of_load import QUANTITY, budget_of_an_hour
 from capex.model.nodes import demand_scales, nodes
+from capex.model.operation.cycles import is_switching
+from capex.model.operation.loss_of_load import QUANTITY, budget_of_an_hour
+from capex.model.operation.sums import sums
 from capex.model.running_costs import RunningCosts
-from capex.model.sums import sums
 from capex.problem.lp import Flags, Floats, Ints
 from capex.study.study import Study
 

@@ -8,12 +8,12 @@ import scipy.sparse as sp
 
 from capex.model.catalog import Catalog
 from capex.model.costs import node_offsets
-from capex.model.cycles import period_starts
 from capex.model.decisions import Decisions
 from capex.model.investment import Investment
 from capex.model.limits.cumulative import PathLimit, add_cumulative_limits
 from capex.model.limits.operation import Enforced, enforced
 from capex.model.limits.plan import PlanLimit, add_plan_limits
+from capex.model.operation.cycles import period_starts
 from capex.model.risk import add_risk, risk_weight
 from capex.model.running_costs import RunningCosts
 from capex.model.source import StudyBlocks

@@ -7,8 +7,8 @@ import numpy as np
 
 from capex.model.costs import variable_costs
 from capex.model.limits.quantities import signed_form
+from capex.model.operation.window import Term, Window
 from capex.model.risk import cost_sums, risk_weight
-from capex.model.window import Term, Window
 from capex.problem.lp import Floats
 
 

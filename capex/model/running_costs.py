@@ -10,8 +10,8 @@ varies by node alone. Where it also varies by scenario or step, the site gets a 
 import numpy as np
 import pandas as pd
 
-from capex.model.hourly import Hourly
 from capex.model.nodes import by_node, set_by_columns
+from capex.model.operation.hourly import Hourly
 from capex.problem.lp import Floats, typical
 from capex.study.study import Study
 

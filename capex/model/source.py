@@ -34,7 +34,7 @@ class StudyBlocks:
         return int(self.period_of_step[-1]) + 1
 
     def build(self, numbers: Sequence[int]) -> Iterator[tuple[int, Block]]:
-        from capex.model.operation import build_blocks  # only processes that build need linopy
+        from capex.model.operation.build import build_blocks  # only processes that build need linopy
 
         wanted = np.unique(np.asarray(numbers, int))
         block_columns = self.study.steps / self.periods * (self.families - self.catalog.inputs)

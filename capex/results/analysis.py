@@ -3,18 +3,18 @@
 import logging
 from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
-from importlib.metadata import version
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 import pandas as pd
 
 from capex.errors import Fault, InputError
-from capex.results.folder import DETAILS, REPORT, SUMMARY, optional_file, stored_summary
 from capex.results.result import Result, read_result
+from capex.results.store.csv_tables import write_table
+from capex.results.store.folder import DETAILS, REPORT, SUMMARY, optional_file, stored_summary
 from capex.results.summary import FORMAT_VERSION, plain, to_json
-from capex.results.tables import write_table
 from capex.study.messages import shown
+from capex.version import __version__
 
 if TYPE_CHECKING:
     import xarray as xr
@@ -56,7 +56,7 @@ def kind_of(summary: Mapping[str, Any]) -> str | None:
 
 
 def analysis_summary(kind: str, status: str, **keys: Any) -> dict[str, Any]:
-    head = {"format_version": FORMAT_VERSION, "capex_version": version("capex"), "analysis": kind, "status": status}
+    head = {"format_version": FORMAT_VERSION, "capex_version": __version__, "analysis": kind, "status": status}
     return plain(head | keys | {"files": []})
 
 

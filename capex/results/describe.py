@@ -10,20 +10,20 @@ import pandas as pd
 
 from capex.methods.method import Solution
 from capex.model.formulation import Formulation
-from capex.results.adequacy import adequacy_tables
-from capex.results.capacities import capacity_table, line_table
-from capex.results.costs import cost_table
-from capex.results.economics import Economics
-from capex.results.emissions import emission_table
-from capex.results.energy import energy_table
+from capex.results.economics.tables import Economics
 from capex.results.findings import Findings
-from capex.results.folder import DISPATCH
-from capex.results.frames import finished
-from capex.results.limits import limit_table, path_limit_table, plan_limit_table
-from capex.results.profiles import main_carrier
-from capex.results.report_details import report_details
-from capex.results.statistics import DispatchStatistics, Reader, shown_nodes
-from capex.results.yearly import Yearly
+from capex.results.report.details import report_details
+from capex.results.store.folder import DISPATCH
+from capex.results.tables.adequacy import adequacy_tables
+from capex.results.tables.capacities import capacity_table, line_table
+from capex.results.tables.costs import cost_table
+from capex.results.tables.emissions import emission_table
+from capex.results.tables.energy import energy_table
+from capex.results.tables.frames import finished
+from capex.results.tables.limits import limit_table, path_limit_table, plan_limit_table
+from capex.results.tables.profiles import main_carrier
+from capex.results.tables.statistics import DispatchStatistics, Reader, shown_nodes
+from capex.results.tables.yearly import Yearly
 from capex.study.study import Study
 
 logger = logging.getLogger(__name__)

@@ -10,9 +10,9 @@ from typing import TYPE_CHECKING, Any
 import pandas as pd
 
 from capex.errors import Fault, InputError
-from capex.results.folder import DETAILS, DISPATCH, SUMMARY, await_replacing
+from capex.results.store.csv_tables import read_table
+from capex.results.store.folder import DETAILS, DISPATCH, SUMMARY, await_replacing
 from capex.results.summary import FORMAT_VERSION
-from capex.results.tables import read_table
 from capex.study.messages import shown
 
 if TYPE_CHECKING:

@@ -4,7 +4,6 @@ import json
 import math
 from collections.abc import Mapping, Sequence
 from dataclasses import asdict, astuple, fields
-from importlib.metadata import version
 from typing import Any
 
 import numpy as np
@@ -12,7 +11,8 @@ import pandas as pd
 
 from capex.methods.driver import Iteration, Run
 from capex.settings.solve import SolveSettings
-from capex.study.config import Config
+from capex.study.schema.config import Config
+from capex.version import __version__
 
 FORMAT_VERSION = 1
 
@@ -20,7 +20,7 @@ FORMAT_VERSION = 1
 def summarise(run: Run, settings: SolveSettings) -> dict[str, Any]:
     return {
         "format_version": FORMAT_VERSION,
-        "capex_version": version("capex"),
+        "capex_version": __version__,
         "status": run.status,
         "objective": run.objective,
         "lower_bound": run.solution.lower_bound,

@@ -5,11 +5,11 @@ from pathlib import Path
 from typing import TYPE_CHECKING
 
 from capex.errors import Fault, InputError
-from capex.study.config import Config
 from capex.study.folders import Folder
 from capex.study.loading import Draft, draft_config
 from capex.study.messages import digest, shown
-from capex.study.myopic import myopic_faults
+from capex.study.schema.config import Config
+from capex.study.schema.myopic import myopic_faults
 from capex.study.selection import select
 from capex.study.series import gather_series
 from capex.study.series_index import index_series

@@ -8,10 +8,10 @@ from typing import Any, get_args
 from pydantic import BaseModel
 
 from capex.errors import Fault, InputError
-from capex.study.config import Config
 from capex.study.messages import quoted, shown
 from capex.study.overrides import Keys, apply_assignments, flattened
-from capex.study.validation import sections_in
+from capex.study.schema.config import Config
+from capex.study.schema.validation import sections_in
 
 Layers = tuple[tuple[str, frozenset[Keys]], ...]
 """Each file of a chain of configs with the keys that it sets, from the one that wins to the one that it rests on."""

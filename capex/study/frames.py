@@ -8,16 +8,16 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from capex.study.columns import LINES, REGIONS, SITES, TREE, Schema
-from capex.study.config import Config
-from capex.study.fields import in_year
+from capex.study.schema.columns import LINES, REGIONS, SITES, TREE, Schema
+from capex.study.schema.config import Config
+from capex.study.schema.fields import in_year
+from capex.study.schema.technologies import BY_YEAR, NUMBER_OR_SERIES, Process, Storage
 from capex.study.selection import Selection
 from capex.study.series import Series
 from capex.study.series_index import DEMAND, LINE
 from capex.study.study import Study
 from capex.study.system import System
 from capex.study.tables import Row
-from capex.study.technologies import BY_YEAR, NUMBER_OR_SERIES, Process, Storage
 
 _ABSENT = {"stores": "", "profile": "", "inflow": "", "lifetime": math.inf, "cycle_hours": math.inf, "buildable": True}
 TECHNOLOGY_DEFAULTS = {

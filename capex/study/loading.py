@@ -10,13 +10,13 @@ from typing import Any
 from pydantic import BaseModel, ValidationError
 
 from capex.errors import Fault, InputError
-from capex.study.config import Config
 from capex.study.extending import Layers, resolved, with_inherited
-from capex.study.fields import is_whole_steps
 from capex.study.messages import digest, shown
 from capex.study.overrides import OPTION, Keys, apply_overrides, assignments_of
 from capex.study.readers.yaml_reader import read_mapping
-from capex.study.validation import explain, keys_of, sections_in, without_echoes
+from capex.study.schema.config import Config
+from capex.study.schema.fields import is_whole_steps
+from capex.study.schema.validation import explain, keys_of, sections_in, without_echoes
 from capex.study.variants import variant_faults
 
 _KEYS_WITH_PYPSA = {"pypsa", "pypsa_options", "solve", "cluster", "output", "title", "currency", "extends", "variants"}

@@ -4,11 +4,11 @@ import pandas as pd
 import xarray as xr
 
 from capex.study.frames import TECHNOLOGY_DEFAULTS
-from capex.study.limits import Limit
 from capex.study.messages import listed
+from capex.study.schema.limits import Limit
+from capex.study.schema.technologies import COMMITMENT
 from capex.study.series_index import DEMAND, LINE
 from capex.study.study import HOURS_A_YEAR, Study
-from capex.study.technologies import COMMITMENT
 
 _SITE_DETAIL = {"minimum": 0, "minimum_energy": 0} | {
     key: TECHNOLOGY_DEFAULTS[key]

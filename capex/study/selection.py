@@ -5,12 +5,12 @@ from collections.abc import Collection, Iterable, Iterator
 from dataclasses import dataclass
 
 from capex.errors import Fault
-from capex.study.limits import RULES, Limit
 from capex.study.loading import Draft
 from capex.study.messages import listed, nearest, quoted, suggestion
+from capex.study.schema.limits import RULES, Limit
+from capex.study.schema.technologies import BY_YEAR, Process, Storage, carriers_of
 from capex.study.system import System
 from capex.study.tables import Row
-from capex.study.technologies import BY_YEAR, Process, Storage, carriers_of
 
 ELECTRICITY = "electricity"
 

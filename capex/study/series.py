@@ -9,15 +9,15 @@ from pathlib import Path
 import numpy as np
 
 from capex.errors import Fault, InputError
-from capex.study.fields import is_whole_steps
 from capex.study.loading import Draft
 from capex.study.messages import shown
 from capex.study.readers.series_file import Request, SeriesFile, read_series
 from capex.study.readers.timeline import is_spaced
+from capex.study.schema.fields import is_whole_steps
+from capex.study.schema.technologies import NUMBER_OR_SERIES, Process
 from capex.study.selection import Selection
 from capex.study.series_index import DEMAND, LINE, SeriesIndex
 from capex.study.system import System
-from capex.study.technologies import NUMBER_OR_SERIES, Process
 
 logger = logging.getLogger(__name__)
 

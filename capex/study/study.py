@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from capex.study.config import Config
+from capex.study.schema.config import Config
 
 HOURS_A_YEAR = 8760
 SITES_AVAILABLE, LINES_AVAILABLE = "available:sites", "available:lines"

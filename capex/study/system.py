@@ -7,13 +7,13 @@ from dataclasses import dataclass, field
 from typing import TypeVar
 
 from capex.errors import Fault, InputError
-from capex.study.columns import LINES, REGIONS, RETIREMENTS, Schema
 from capex.study.folders import YAML_SUFFIXES, Folder
 from capex.study.loading import Draft
 from capex.study.messages import nearest, quoted, shown, suggestion
-from capex.study.site_values import SITES_WITH_OVERRIDES, at_site
+from capex.study.schema.columns import LINES, REGIONS, RETIREMENTS, Schema
+from capex.study.schema.site_values import SITES_WITH_OVERRIDES, at_site
+from capex.study.schema.technologies import COMMITMENT, Process, Storage, Technologies, read_technologies
 from capex.study.tables import Row, read_table
-from capex.study.technologies import COMMITMENT, Process, Storage, Technologies, read_technologies
 
 T = TypeVar("T")
 

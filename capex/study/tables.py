@@ -8,12 +8,12 @@ from pathlib import Path
 from typing import Any
 
 from capex.errors import Fault, InputError
-from capex.study.columns import Column, Schema
-from capex.study.fields import is_series_name
 from capex.study.messages import listed, nearest, quoted, shown, suggestion
 from capex.study.readers.numbers import CellError, NumberReader, is_missing, looks_numeric
 from capex.study.readers.sheets import Layout, Sheet, fold, read_sheet
 from capex.study.readers.text import MIB, read_bytes
+from capex.study.schema.columns import Column, Schema
+from capex.study.schema.fields import is_series_name
 
 logger = logging.getLogger(__name__)
 

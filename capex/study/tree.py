@@ -8,15 +8,15 @@ from functools import cache, partial
 from pathlib import Path
 
 from capex.errors import Fault, InputError
-from capex.study.columns import TREE
-from capex.study.fields import sums_to_one
 from capex.study.loading import Draft
 from capex.study.messages import listed, quoted, shown, suggestion
 from capex.study.readers.sheets import fold
-from capex.study.stages import Stage, StagedTree
+from capex.study.schema.columns import TREE
+from capex.study.schema.fields import sums_to_one
+from capex.study.schema.stages import Stage, StagedTree
+from capex.study.schema.technologies import Process, Storage, Technologies
 from capex.study.system import System
 from capex.study.tables import Row, read_table, twice_fault
-from capex.study.technologies import Process, Storage, Technologies
 
 MAX_NODES = 100_000
 

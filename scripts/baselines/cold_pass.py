@@ -8,11 +8,11 @@ from typing import Any
 
 import numpy as np
 
-from capex.cluster import jobs
-from capex.cluster.executor import Executor
-from capex.cluster.host import Call, Host
-from capex.cluster.start import start
 from capex.errors import CapexError
+from capex.execution import jobs
+from capex.execution.executor import Executor
+from capex.execution.host import Call, Host
+from capex.execution.start import start
 from capex.methods.driver import drive
 from capex.methods.linking import link_on
 from capex.methods.method import Solution
@@ -25,7 +25,7 @@ from capex.problem.linking import LinkedProblem
 from capex.problem.lp import Floats, Lp
 from capex.problem.magnitudes import solver_unit
 from capex.problem.problem import Problem
-from capex.results.checkpoint import CHECKPOINT, read_checkpoint
+from capex.results.store.checkpoint import CHECKPOINT, read_checkpoint
 from capex.settings.solve import SolveSettings
 from capex.study.study import Study
 

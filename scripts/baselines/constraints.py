@@ -10,7 +10,7 @@ import pandas as pd
 import xarray as xr
 
 from baselines.components import Components, Part
-from capex.study.config import Limit
+from capex.study.schema.config import Limit
 from capex.study.study import Study
 
 _LEVEL = {"Store": "e", "StorageUnit": "state_of_charge"}

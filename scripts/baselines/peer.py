@@ -8,8 +8,8 @@ from typing import Any
 
 import numpy as np
 
-from capex.cluster.resources import cores
 from capex.errors import Fault, InputError
+from capex.execution.resources import cores
 from capex.study.assembly import load_study
 from capex.study.overview import detail_table
 from capex.study.study import Study

@@ -14,7 +14,7 @@ from unittest import mock
 from baselines.other_commit import python_of
 from capex.benchmark.process import last_words, measure, solve_command
 from capex.errors import CapexError
-from capex.results.folder import SUMMARY
+from capex.results.store.folder import SUMMARY
 from capex.settings.solve import SolveSettings
 from capex.study.assembly import load_study
 

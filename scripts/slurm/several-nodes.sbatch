@@ -18,7 +18,7 @@ output=${2:?give the output folder}
 # The folder is private, and must be one that all nodes can read.
 scratch=$(mktemp -d "${SHARED_FOLDER:-$PWD}/.capex-tls-XXXXXXXX")
 trap 'rm -rf "$scratch"' EXIT
-python -m capex.cluster.credentials "$scratch"
+python -m capex.execution.dask.credentials "$scratch"
 export DASK_DISTRIBUTED__COMM__REQUIRE_ENCRYPTION=True DASK_DISTRIBUTED__COMM__TLS__CA_FILE=$scratch/cert.pem
 for role in CLIENT SCHEDULER WORKER; do
     export "DASK_DISTRIBUTED__COMM__TLS__${role}__CERT=$scratch/cert.pem"

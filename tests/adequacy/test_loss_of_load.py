@@ -4,11 +4,11 @@ from support.adequacy import HOURS_A_STEP, POWER, lole, peaker_cost, peaker_stud
 from support.solving import assert_agrees, assert_brackets, shared_case, solve_study
 from support.systems import write_study
 
-from capex.analyses.loss_of_load import method_for
-from capex.cluster.executor import InProcess
 from capex.errors import InfeasibleError, InputError
+from capex.execution.executor import InProcess
 from capex.methods.driver import drive
-from capex.planning.defaults import choose
+from capex.run.defaults.study import choose
+from capex.run.loss_of_load.method import method_for
 
 DECOMPOSED = ("solve.method=benders", "solve.periods=2", "solve.gap=1e-4")
 

@@ -9,7 +9,7 @@ from support.systems import write_study
 from support.town import POWER
 
 import capex
-from capex.analyses.outages import available_shares
+from capex.analyses.evaluate.outages import available_shares
 from capex.problem import stopping
 
 DEMAND = [150, 210, 260, 180, 240, 120]
@@ -80,8 +80,8 @@ def test_draws_survive_a_stop_and_go_on_to_the_same_figures(tmp_path, monkeypatc
         tmp_path / "out",
     )
     whole = capex.evaluate(*study, draws=12, seed=3)
-    monkeypatch.setattr("capex.analyses.sampling._COPIES_A_BATCH", 5)
-    monkeypatch.setattr("capex.analyses.evaluation._SAVE_SECONDS", 0)
+    monkeypatch.setattr("capex.analyses.evaluate.sampling._COPIES_A_BATCH", 5)
+    monkeypatch.setattr("capex.analyses.evaluate.evaluation._SAVE_SECONDS", 0)
     try:
         stop = lambda _: (output / "draws.csv").exists() and stopping.request()  # noqa: E731
         stopped = capex.evaluate(*study, draws=12, seed=3, output=output, progress=stop)

@@ -5,12 +5,12 @@ from support.marks import quick_among
 from support.solving import assert_agrees, assert_brackets, shared_case, solve_study
 from support.systems import random_study, write_study
 
-from capex.cluster.executor import InProcess
 from capex.errors import InfeasibleError, InputError
+from capex.execution.executor import InProcess
 from capex.methods.driver import drive
 from capex.methods.registry import method_named
 from capex.model.formulation import formulate
-from capex.planning.run import with_check
+from capex.run.solving import with_check
 from capex.settings.pricing import PRICING_METHODS
 from capex.study.assembly import load_study
 

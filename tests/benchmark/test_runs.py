@@ -19,12 +19,12 @@ from capex.benchmark import store
 from capex.benchmark.grid import read_cells
 from capex.benchmark.process import measure, solve_command
 from capex.cli import main
-from capex.cluster.executor import InProcess
+from capex.execution.executor import InProcess
 from capex.methods.benders import warm_start
 from capex.methods.benders.benders import Benders
-from capex.methods.recourse.evaluation import Evaluator
+from capex.methods.benders.recourse.evaluation import Evaluator
 from capex.model.formulation import formulate
-from capex.results.folder import claimed
+from capex.results.store.folder import claimed
 from capex.settings.solve import SolveSettings
 from capex.study.assembly import load_study
 

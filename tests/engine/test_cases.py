@@ -4,7 +4,7 @@ import pytest
 from support.marks import quick_among
 from support.solving import assert_agrees, shared_case, solve_study
 
-from capex.methods.master.regularizers import REGULARIZERS
+from capex.methods.benders.regularizers import REGULARIZERS
 
 slow = pytest.mark.slow
 

@@ -11,16 +11,16 @@ from support.trees import GAS as PLANT
 from support.trees import node, tree_study
 
 import capex
-from capex.cluster.executor import InProcess
 from capex.errors import InputError
+from capex.execution.executor import InProcess
 from capex.methods.check import checked
 from capex.methods.driver import drive
 from capex.methods.monolithic import Monolithic
-from capex.planning.run import with_check
 from capex.problem import stopping
 from capex.problem.feasibility import TOLERANCE, CheckFailed, worst_violation
 from capex.problem.lp import Lp, Sparse
 from capex.problem.problem import BuiltBlocks
+from capex.run.solving import with_check
 
 
 @pytest.fixture(scope="module", params=[(1, 1), (1e-9, 1e-3), (1e6, 1e3)], ids=str)

@@ -6,9 +6,9 @@ import pytest
 from support.solving import assert_brackets, shared_case, solve_study
 from support.systems import random_study
 
-from capex.cluster.executor import InProcess
+from capex.execution.executor import InProcess
 from capex.methods.benders.benders import Benders
-from capex.methods.master.cut_pool import CutPool
+from capex.methods.benders.master.cut_pool import CutPool
 from capex.model.formulation import formulate
 from capex.settings.solve import SolveSettings
 from capex.study.assembly import load_study

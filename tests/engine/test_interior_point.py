@@ -9,9 +9,12 @@ from support.marks import quick_among
 from support.solving import assert_agrees, assert_brackets, shared_case, solve_study
 from support.systems import random_study, write_study
 
-from capex.cluster.threads import OnThreads
 from capex.errors import InfeasibleError
-from capex.linalg.complementarity import (
+from capex.execution.threads import OnThreads
+from capex.methods.benders.benders import Benders
+from capex.methods.interior_point.bound import LagrangianBound
+from capex.methods.interior_point.failure import Breakdown
+from capex.methods.interior_point.newton.complementarity import (
     REFINEMENT,
     TO_BOUNDARY,
     Clipping,
@@ -21,16 +24,13 @@ from capex.linalg.complementarity import (
     step_length,
     tally_falls,
 )
-from capex.linalg.predictor_corrector import PREDICTOR, Target
-from capex.methods.benders.benders import Benders
-from capex.methods.interior_point.bound import LagrangianBound
-from capex.methods.interior_point.failure import Breakdown
+from capex.methods.interior_point.newton.predictor_corrector import PREDICTOR, Target
 from capex.methods.interior_point.path import CentralPath
 from capex.methods.interior_point.presolve import Presolved
 from capex.methods.interior_point.solver import describe_on
 from capex.model.formulation import formulate
-from capex.planning.defaults import choose
 from capex.problem.linking import link
+from capex.run.defaults.study import choose
 from capex.study.assembly import load_study
 
 METHOD = "solve.method=interior-point"

@@ -9,13 +9,13 @@ import pytest
 from support.solving import assert_brackets, solve_study
 from support.systems import random_study
 
-from capex.cluster.executor import InProcess
-from capex.linalg import arrowhead_shape as shape
+from capex.execution.executor import InProcess
 from capex.methods.benders.benders import Benders
-from capex.methods.master.barrier import BarrierFailed
-from capex.methods.master.regularizers import REGULARIZERS
-from capex.methods.master.regularizers.interface import Situation
-from capex.methods.master.regularizers.trust_region import _minimum_in_ball
+from capex.methods.benders.master import arrowhead_shape as shape
+from capex.methods.benders.master.barrier import BarrierFailed
+from capex.methods.benders.regularizers import REGULARIZERS
+from capex.methods.benders.regularizers.interface import Situation
+from capex.methods.benders.regularizers.trust_region import _minimum_in_ball
 from capex.model.formulation import formulate
 from capex.problem.highs import Solver
 from capex.settings.solve import SolveSettings

@@ -5,11 +5,11 @@ import pytest
 import scipy.sparse as sp
 from support.trees import random_tree_study
 
-from capex.cluster.executor import InProcess
-from capex.linalg import arrowhead_shape as shape
+from capex.execution.executor import InProcess
 from capex.methods.benders.benders import Benders
-from capex.methods.master.cut_pool import CutPool, subproblem_columns
-from capex.methods.master.normal_equations import NormalEquations
+from capex.methods.benders.master import arrowhead_shape as shape
+from capex.methods.benders.master.cut_pool import CutPool, subproblem_columns
+from capex.methods.benders.master.normal_equations import NormalEquations
 from capex.model.formulation import formulate
 from capex.settings.solve import SolveSettings
 from capex.study.assembly import load_study

@@ -8,14 +8,14 @@ from support.marks import quick_among
 from support.systems import random_study, write_study
 
 import capex
-from capex.analyses.plan import solve_study
-from capex.cluster import jobs
-from capex.cluster.executor import InProcess
-from capex.cluster.host import Call
+from capex.execution import jobs
+from capex.execution.executor import InProcess
+from capex.execution.host import Call
 from capex.methods.linking import link_on
-from capex.planning.defaults import choose
-from capex.planning.session import open_session
 from capex.problem.monolith import join, solve_scaled
+from capex.run.defaults.study import choose
+from capex.run.plan import solve_study
+from capex.run.session import open_session
 
 GAS = {"flows": {"electricity": 1}, "variable_cost": 50, "fixed_cost": 438_000}
 
@@ -102,7 +102,7 @@ def test_a_long_closing_solve_runs_only_when_prices_are_asked_for(tmp_path, monk
 
 
 def test_a_closing_solve_that_does_not_fit_is_left_out(tmp_path, monkeypatch):
-    monkeypatch.setattr("capex.planning.prices.cluster_memory", lambda _: 0)
+    monkeypatch.setattr("capex.run.prices.cluster_memory", lambda _: 0)
     _, run, duals = solved(peaky(tmp_path), method="benders", periods=2)
     assert (run.status, np.isnan(duals).all()) == ("optimal", True)
     assert "GiB" in run.solution.facts["prices_missing"]

@@ -8,8 +8,8 @@ from support.marks import quick_among
 from support.solving import assert_brackets, solve_study
 from support.systems import random_study
 
-from capex.cluster.executor import InProcess
-from capex.methods.master.regularizers import REGULARIZERS
+from capex.execution.executor import InProcess
+from capex.methods.benders.regularizers import REGULARIZERS
 from capex.model.formulation import formulate
 from capex.problem.aggregation import aggregate_steps
 from capex.problem.block_solver import BlockSolver, Request

@@ -7,7 +7,7 @@ import pytest
 from support.adequacy import POWER, eens, peaker_cost, peaker_study
 from support.systems import write_study
 
-from capex.cluster.executor import InProcess
+from capex.execution.executor import InProcess
 from capex.methods.benders.benders import Benders
 from capex.methods.driver import drive
 from capex.model.formulation import formulate

@@ -7,8 +7,8 @@ import pytest
 from support.problems import GAS, Island, method_on, solved
 from support.solving import assert_brackets
 
+from capex.methods.benders.master.restricted_master import RestrictedMaster
 from capex.methods.driver import drive
-from capex.methods.master.restricted_master import RestrictedMaster
 from capex.problem.lp import Lp, Sparse
 from capex.problem.problem import BuiltBlocks
 

@@ -10,7 +10,7 @@ from click.testing import CliRunner
 
 from capex.cli.importing import import_series
 from capex.study.assembly import load_study
-from capex.study.input_warnings import input_warnings
+from capex.study.warnings.inputs import input_warnings
 
 PAGE = (Path(__file__).parents[2] / "docs" / "real-weather.md").read_text(encoding="utf-8")
 

@@ -7,8 +7,8 @@ from interop.checks import assert_duals_prove, assert_holds_a_solution
 from interop.small_models import plant
 
 import capex
-from capex.interop import solving
 from capex.methods.closing_solve import without_prices
+from capex.run.foreign import solving
 
 
 def raising(error):

@@ -9,7 +9,7 @@ from interop.checks import assert_duals_prove, assert_holds_a_solution
 from interop.small_models import plant
 
 import capex
-from capex.interop import solver_hook
+from capex.run.foreign import solver_hook
 
 pytestmark = pytest.mark.filterwarnings("ignore::FutureWarning")
 

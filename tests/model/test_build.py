@@ -11,11 +11,13 @@ from support.detail import KEYS, random_detailed_study
 from support.solving import assert_brackets
 from support.systems import write_study
 
-from capex.cluster.executor import InProcess
+from capex.execution.executor import InProcess
 from capex.methods.driver import drive
 from capex.methods.monolithic import Monolithic
-from capex.model import cycles, operation, source
+from capex.model import source
 from capex.model.formulation import formulate
+from capex.model.operation import build as operation
+from capex.model.operation import cycles
 from capex.problem import stopping
 from capex.study.assembly import load_study
 

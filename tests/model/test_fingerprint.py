@@ -7,7 +7,7 @@ from pathlib import Path
 import pytest
 from support.town import town
 
-from capex.planning.fingerprint import differences, fingerprint, still_valid
+from capex.run.fingerprint import differences, fingerprint, still_valid
 from capex.study.assembly import load_study
 
 STORED = Path(__file__).parents[1] / "stored" / "format-1"

@@ -11,11 +11,11 @@ from support.systems import random_study, write_study
 from support.town import POWER
 
 import capex
-from capex.analyses.range_search import RangeSearch, Trial
+from capex.analyses.explore.range_search import RangeSearch, Trial
 from capex.cli import main
-from capex.cluster import jobs
-from capex.cluster.executor import InProcess
-from capex.cluster.host import Call
+from capex.execution import jobs
+from capex.execution.executor import InProcess
+from capex.execution.host import Call
 from capex.methods.linking import link_on
 from capex.model.formulation import formulate
 from capex.problem import stopping

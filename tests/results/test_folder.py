@@ -17,13 +17,13 @@ from support.solving import solve_study
 from support.town import OPTIMUM, town
 
 import capex
-from capex.planning import publish
 from capex.problem.stopping import Stopped
-from capex.results import lock
 from capex.results.describe import describe
-from capex.results.folder import add_file, claimed, finish_replacing, replacing
+from capex.results.store import lock
+from capex.results.store.csv_tables import read_table, write_table
+from capex.results.store.folder import add_file, claimed, finish_replacing, replacing
 from capex.results.summary import to_json
-from capex.results.tables import read_table, write_table
+from capex.run import publish
 
 
 def contents(folder):
@@ -187,7 +187,7 @@ def test_a_second_run_into_one_folder_is_refused(tmp_path):
 
 HOLDER = """
 import pathlib, sys
-from capex.results import lock
+from capex.results.store import lock
 if sys.argv[2] == "False":
     lock._lock = lambda _: False
 with lock.locked(pathlib.Path(sys.argv[1])):

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from scipy.optimize import linprog
 
-from capex.results.price_taker import Commitment, Process, Storage
+from capex.results.economics.price_taker import Commitment, Process, Storage
 
 
 def before(steps, cycle):

@@ -10,8 +10,8 @@ from support.town import GAS_MWH, OPTIMUM, town
 
 import capex
 from capex.cli import main
-from capex.planning.run import solve_problem
 from capex.problem import stopping
+from capex.run.solving import solve_problem
 from capex.study.loading import load_config
 
 VARIANTS = {
@@ -138,7 +138,7 @@ def test_a_variant_starts_from_its_neighbour_on_the_same_workers(tmp_path, monke
         executors.add(session.executor_for(settings.method))
         return solve_problem(problem, settings, session, kind)
 
-    monkeypatch.setattr("capex.analyses.plan.solve_problem", watched)
+    monkeypatch.setattr("capex.run.plan.solve_problem", watched)
     variants = {"load": {"sweep": {"scenarios": [{"dry": {"demand_scale": scale}} for scale in (2, 3)]}}}
     solve = {"method": "benders", "periods": 2, "prices": False}
     results = capex.solve_variants(town(tmp_path, variants=variants, solve=solve, cluster={"workers": workers})).results

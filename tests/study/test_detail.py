@@ -4,7 +4,7 @@ import pytest
 from study.sample import DEMAND, TREE, assert_says, series, stamps
 from study.test_check import run
 
-from capex.study.input_warnings import input_warnings
+from capex.study.warnings.inputs import input_warnings
 
 STAGES = "tree={stages: [{year: 2030, duration: 10}, {year: 2040, duration: 10}]}"
 SITES = "region,technology,existing,maximum,{}\nNO,gas,1500,12500,{}\nNA,gas,250,,\nNO,battery,10,,{}\n"

@@ -1,8 +1,8 @@
 import pytest
 from study.sample import DEMAND, TREE, assert_says, series
 
-from capex.study.input_warnings import input_warnings
 from capex.study.overview import demand_table, profile_table
+from capex.study.warnings.inputs import input_warnings
 
 
 def only_warning(sample, *overrides):

@@ -8,8 +8,8 @@ import time
 import pytest
 from distributed.comm import connect
 
-from capex.cluster.credentials import Credentials, mutual_tls
-from capex.cluster.tree import TreeJob
+from capex.execution.dask.credentials import Credentials, mutual_tls
+from capex.execution.tree import TreeJob
 
 
 def hand_down(host, number, request):

@@ -10,8 +10,8 @@ import numpy as np
 import psutil
 import threadpoolctl
 
-from capex.cluster import jobs
 from capex.errors import Fault, InputError
+from capex.execution import jobs
 from capex.problem import highs, stopping
 from capex.problem.lp import Lp
 

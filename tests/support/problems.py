@@ -4,15 +4,15 @@ import numpy as np
 import scipy.sparse as sp
 from scipy.optimize import linprog
 
-from capex.cluster.executor import InProcess
+from capex.execution.executor import InProcess
 from capex.methods.driver import drive
 from capex.methods.registry import method_named
 from capex.methods.scaled import in_solver_units
-from capex.planning.run import with_check
 from capex.problem.block import Places
 from capex.problem.lp import Lp, Sparse
 from capex.problem.problem import BuiltBlocks, Coupling, Problem, TreeNode
 from capex.problem.split import OUTSIDE, Layout, split
+from capex.run.solving import with_check
 from capex.settings.solve import SolveSettings
 
 GAS, WIND, IMPORTS, CHARGE, DISCHARGE, LEVEL = range(6)

@@ -4,12 +4,12 @@ import csv
 
 from support.shared_files import shared
 
-from capex.analyses.loss_of_load import method_for
-from capex.cluster.executor import InProcess
+from capex.execution.executor import InProcess
 from capex.methods.driver import drive
 from capex.model.formulation import formulate
-from capex.planning.defaults import choose
-from capex.planning.run import with_check
+from capex.run.defaults.study import choose
+from capex.run.loss_of_load.method import method_for
+from capex.run.solving import with_check
 from capex.study.assembly import load_study
 
 TOLERANCE = 2e-6

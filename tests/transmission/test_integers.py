@@ -4,8 +4,8 @@ from support.grids import POWER, random_grid
 from support.solving import assert_agrees, assert_brackets, shared_case, solve_study
 from support.systems import write_study
 
-from capex.methods.master.regularizers import REGULARIZERS
-from capex.planning.defaults import choose
+from capex.methods.benders.regularizers import REGULARIZERS
+from capex.run.defaults.study import choose
 from capex.study.assembly import load_study
 
 WHOLE = ("solve.method=monolithic", "solve.gap=0")

@@ -10,8 +10,8 @@ from support.marks import quick_among
 from support.solving import assert_brackets, shared_case, solve_study
 from support.systems import write_study
 
-from capex.cluster.executor import InProcess
 from capex.errors import InputError
+from capex.execution.executor import InProcess
 from capex.methods.driver import drive
 from capex.methods.monolithic import Monolithic
 from capex.model.formulation import formulate

@@ -7,15 +7,15 @@ from support.marks import quick_among
 from support.solving import assert_brackets, solve_study
 from support.systems import random_study, write_study
 
-from capex.cluster.executor import InProcess
 from capex.errors import InfeasibleError, InputError
+from capex.execution.executor import InProcess
 from capex.methods.driver import drive
 from capex.methods.linking import link_on
 from capex.methods.two_phase.clustered import Reductions
 from capex.methods.two_phase.clustering import k_means, nested_splits
 from capex.methods.two_phase.two_phase import TwoPhase
 from capex.model.formulation import formulate
-from capex.planning.defaults import choose
+from capex.run.defaults.study import choose
 from capex.settings.two_phase import TwoPhaseSettings
 from capex.study.assembly import load_study
 

@@ -4,12 +4,12 @@ from support.marks import quick_among
 from support.solving import assert_agrees, assert_brackets, shared_case, solve_study
 from support.trees import GAS, node, random_tree_study, tree_study
 
-from capex.cluster.executor import InProcess
 from capex.errors import InfeasibleError, InputError
+from capex.execution.executor import InProcess
 from capex.methods.adaptive.adaptive import Adaptive
 from capex.methods.driver import drive
 from capex.model.formulation import formulate
-from capex.planning.defaults import choose
+from capex.run.defaults.study import choose
 from capex.study.assembly import load_study
 
 ADAPTIVE = "solve.method=adaptive"

@@ -6,9 +6,9 @@ from scipy.optimize import linprog
 from support.marks import quick_among
 from support.trees import random_tree_study
 
-from capex.cluster import jobs
-from capex.cluster.executor import InProcess
-from capex.cluster.host import Call
+from capex.execution import jobs
+from capex.execution.executor import InProcess
+from capex.execution.host import Call
 from capex.methods.adaptive.bundles import with_independent_blocks
 from capex.methods.adaptive.gamma import next_gamma
 from capex.methods.adaptive.lower_oracle import LowerOracle

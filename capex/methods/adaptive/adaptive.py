@@ -16,8 +16,8 @@ from functools import partial
 
 import numpy as np
 
-from capex.cluster.executor import Executor
 from capex.errors import InfeasibleError
+from capex.execution.executor import Executor
 from capex.methods.adaptive.bundles import Bundles, with_independent_blocks
 from capex.methods.adaptive.gamma import next_gamma
 from capex.methods.adaptive.level_master import LevelMaster

@@ -7,7 +7,7 @@ import numpy as np
 import scipy.sparse as sp
 from scipy.sparse.csgraph import connected_components
 
-from capex.cluster.executor import Executor
+from capex.execution.executor import Executor
 from capex.methods.linking import properties_on
 from capex.problem.block import Block, LinkingConstraints, Places, fold
 from capex.problem.block_solver import Operation

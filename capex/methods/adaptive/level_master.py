@@ -15,8 +15,8 @@ from capex.errors import InfeasibleError
 from capex.methods.adaptive.lower_oracle import Lower
 from capex.methods.adaptive.nodes import Nodes
 from capex.methods.adaptive.samples import FeasibilityCut
-from capex.methods.master.barrier import BarrierFailed, Goal
-from capex.methods.master.master import Master, Minimum
+from capex.methods.benders.master.barrier import BarrierFailed, Goal
+from capex.methods.benders.master.master import Master, Minimum
 from capex.methods.method import State
 from capex.problem.highs import Solver, Status
 from capex.problem.linking import link

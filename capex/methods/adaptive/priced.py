@@ -6,7 +6,7 @@ from typing import Any, ClassVar
 
 import numpy as np
 
-from capex.cluster.host import Host
+from capex.execution.host import Host
 from capex.problem.block import Block, LinkingConstraints
 from capex.problem.block_solver import BlockSolver, Outcome, Request
 from capex.problem.feasibility import block_violation

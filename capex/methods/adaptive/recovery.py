@@ -10,7 +10,7 @@ import numpy as np
 
 from capex.methods.adaptive.nodes import Nodes
 from capex.methods.adaptive.upper_oracle import Combinations
-from capex.methods.master.restricted_master import RestrictedMaster
+from capex.methods.benders.master.restricted_master import RestrictedMaster
 from capex.problem.lp import Floats, Lp, Sparse
 
 _IDLE_ROUNDS = 6

@@ -9,9 +9,9 @@ from dataclasses import dataclass, fields
 
 import numpy as np
 
-from capex.cluster import jobs
-from capex.cluster.executor import Executor
-from capex.cluster.host import Call
+from capex.execution import jobs
+from capex.execution.executor import Executor
+from capex.execution.host import Call
 from capex.methods.adaptive.nodes import Nodes, refuse
 from capex.methods.adaptive.priced import solve_priced
 from capex.methods.linking import initial_cut

@@ -16,18 +16,18 @@ from functools import partial
 
 import numpy as np
 
-from capex.cluster.executor import Executor
 from capex.errors import InfeasibleError
+from capex.execution.executor import Executor
+from capex.methods.benders.master.master import Master, Minimum
 from capex.methods.benders.proposing import regularized, rounded
 from capex.methods.benders.rays import cut_off_rays
+from capex.methods.benders.recourse.evaluation import Evaluator, Trial
+from capex.methods.benders.recourse.incumbents import Incumbents
+from capex.methods.benders.regularizers import REGULARIZERS
+from capex.methods.benders.regularizers.interface import Situation
 from capex.methods.benders.warm_start import warm_start
 from capex.methods.linking import link_on
-from capex.methods.master.master import Master, Minimum
-from capex.methods.master.regularizers import REGULARIZERS
-from capex.methods.master.regularizers.interface import Situation
 from capex.methods.method import Method, Plan, Progress, Solution, State, solver_gap, target_gap
-from capex.methods.recourse.evaluation import Evaluator, Trial
-from capex.methods.recourse.incumbents import Incumbents
 from capex.problem.linking import LinkedProblem
 from capex.problem.lp import Floats
 from capex.problem.problem import Problem

@@ -6,10 +6,10 @@ from dataclasses import replace
 import numpy as np
 
 from capex.errors import SolverError
-from capex.methods.master.barrier import BarrierFailed
-from capex.methods.master.master import Master
-from capex.methods.master.regularizers.interface import Regularizer, Situation
-from capex.methods.master.regularizers.plain import InOut
+from capex.methods.benders.master.barrier import BarrierFailed
+from capex.methods.benders.master.master import Master
+from capex.methods.benders.regularizers.interface import Regularizer, Situation
+from capex.methods.benders.regularizers.plain import InOut
 from capex.problem.lp import ROW_TOLERANCE, Floats
 from capex.settings import regularizers
 

@@ -9,10 +9,10 @@ from dataclasses import replace
 import numpy as np
 import scipy.sparse as sp
 
-from capex.cluster.executor import Executor
-from capex.cluster.host import Call, Host
 from capex.errors import InfeasibleError
-from capex.methods.master.master import Master
+from capex.execution.executor import Executor
+from capex.execution.host import Call, Host
+from capex.methods.benders.master.master import Master
 from capex.problem.block import Block
 from capex.problem.block_solver import BlockSolver, Outcome, Request
 from capex.problem.highs import Solver, Status

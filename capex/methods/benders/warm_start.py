@@ -5,10 +5,10 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from capex.cluster import jobs
-from capex.cluster.executor import Executor
-from capex.cluster.host import Call
 from capex.errors import SolverError
+from capex.execution import jobs
+from capex.execution.executor import Executor
+from capex.execution.host import Call
 from capex.problem.highs import Status
 from capex.problem.linking import LinkedProblem, link
 from capex.problem.lp import Floats, Ints, typical

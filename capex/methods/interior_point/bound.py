@@ -7,7 +7,7 @@ point can restore a finite bound.
 
 import numpy as np
 
-from capex.linalg.block_newton import DUAL_TOLERANCE, REACH
+from capex.methods.interior_point.newton.kernels import DUAL_TOLERANCE, REACH
 from capex.problem.lp import Flags, Floats, least
 
 _SEARCH_STEPS = 30

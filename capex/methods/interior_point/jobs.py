@@ -7,13 +7,13 @@ from typing import Any
 
 import numpy as np
 
-from capex.cluster.host import Host
+from capex.execution.host import Host
 from capex.linalg.threads import blas_threads
 from capex.methods.interior_point import description
-from capex.methods.interior_point.distribution import Layout
 from capex.methods.interior_point.failure import IterateLost
-from capex.methods.interior_point.separator import Separator
-from capex.methods.interior_point.share import Share
+from capex.methods.interior_point.newton.distribution import Layout
+from capex.methods.interior_point.newton.separator import Separator
+from capex.methods.interior_point.newton.worker_part import Share
 from capex.problem.lp import Floats
 
 _NAME, _SHARE = "interior point: worker", "interior point: share"

@@ -11,10 +11,10 @@ from dataclasses import replace
 
 import numpy as np
 
-from capex.cluster import jobs
-from capex.cluster.executor import Executor
-from capex.cluster.host import Call
 from capex.errors import InfeasibleError
+from capex.execution import jobs
+from capex.execution.executor import Executor
+from capex.execution.host import Call
 from capex.methods.benders.benders import Benders
 from capex.methods.interior_point.failure import Breakdown, ProvenInfeasible
 from capex.methods.interior_point.rounding import rounded, with_integers_fixed

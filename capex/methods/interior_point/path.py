@@ -9,19 +9,25 @@ from typing import Any
 
 import numpy as np
 
-from capex.cluster.executor import Executor
-from capex.cluster.host import Call
-from capex.cluster.tree import TreeBroken, TreeJob
-from capex.linalg.block_newton import Regularisation
-from capex.linalg.complementarity import REFINEMENT, Clipping, buffer_of, joined_tallies, step_length
-from capex.linalg.predictor_corrector import PREDICTOR, Step, Target, predictor_corrector
+from capex.execution.executor import Executor
+from capex.execution.host import Call
+from capex.execution.tree import TreeBroken, TreeJob
 from capex.methods.interior_point import jobs
-from capex.methods.interior_point.distribution import Distribution
 from capex.methods.interior_point.failure import Breakdown, IterateLost
-from capex.methods.interior_point.first_stage import FirstStage
+from capex.methods.interior_point.newton.complementarity import (
+    REFINEMENT,
+    Clipping,
+    buffer_of,
+    joined_tallies,
+    step_length,
+)
+from capex.methods.interior_point.newton.distribution import Distribution
+from capex.methods.interior_point.newton.first_stage import FirstStage
+from capex.methods.interior_point.newton.kernels import Regularisation
+from capex.methods.interior_point.newton.predictor_corrector import PREDICTOR, Step, Target, predictor_corrector
+from capex.methods.interior_point.newton.separator import Separator, Statistics
+from capex.methods.interior_point.newton.worker_part import Move, Share
 from capex.methods.interior_point.presolve import Presolved
-from capex.methods.interior_point.separator import Separator, Statistics
-from capex.methods.interior_point.share import Move, Share
 from capex.problem.lp import Floats
 
 _CLIPPED_SHARE = 5e-4

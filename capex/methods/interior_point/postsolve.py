@@ -5,8 +5,8 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from capex.methods.interior_point.newton.worker_part import Share
 from capex.methods.interior_point.presolve import Presolved
-from capex.methods.interior_point.share import Share
 from capex.methods.method import Plan, Solution
 from capex.problem.block import Block
 from capex.problem.block_solver import Operation

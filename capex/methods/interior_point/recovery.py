@@ -9,11 +9,11 @@ from itertools import repeat
 
 import numpy as np
 
-from capex.linalg.complementarity import PROJECTION, Clipping
-from capex.linalg.predictor_corrector import PREDICTOR, Step, Target
 from capex.methods.interior_point import postsolve
+from capex.methods.interior_point.newton.complementarity import PROJECTION, Clipping
+from capex.methods.interior_point.newton.predictor_corrector import PREDICTOR, Step, Target
+from capex.methods.interior_point.newton.worker_part import Move, Share, Snap
 from capex.methods.interior_point.path import CentralPath
-from capex.methods.interior_point.share import Move, Share, Snap
 
 FEASIBILITY_TOLERANCE = 1e-8
 """For each row, relative to its size."""

@@ -5,7 +5,7 @@ from itertools import repeat
 
 import numpy as np
 
-from capex.linalg import memory
+from capex.execution import heap
 from capex.methods.interior_point import jobs
 from capex.methods.interior_point.description import Description
 from capex.methods.interior_point.path import CentralPath, Measures
@@ -22,7 +22,7 @@ def packed_iterate(path: CentralPath) -> State:
     lengths = np.array([[len(pairs), len(duals)] for pairs, duals in blocks])
     pairs, duals = (np.concatenate(parts) for parts in zip(*blocks, strict=True))
     del blocks
-    memory.trim()
+    heap.trim()
     arrays = np.array(path.mu), path.point(), path.first_stage.pack(), lengths, pairs, duals
     for array in arrays:
         array.flags.writeable = False  # which spares the checkpoint a copy

@@ -9,14 +9,14 @@ from typing import TypeVar
 
 import numpy as np
 
-from capex.cluster.executor import Executor
-from capex.cluster.host import Call
 from capex.errors import CapexError
-from capex.linalg.predictor_corrector import PREDICTOR, Target
+from capex.execution.executor import Executor
+from capex.execution.host import Call
 from capex.linalg.threads import blas_threads
 from capex.methods.interior_point import jobs, postsolve, saving
 from capex.methods.interior_point.description import Description
 from capex.methods.interior_point.failure import Breakdown, IterateLost, ProvenInfeasible
+from capex.methods.interior_point.newton.predictor_corrector import PREDICTOR, Target
 from capex.methods.interior_point.path import CentralPath, Measures
 from capex.methods.interior_point.presolve import Presolved
 from capex.methods.interior_point.recovery import recover

@@ -5,8 +5,8 @@
 Source of the smoothing: Wentges (1997), "Weighted Dantzig-Wolfe decomposition for linear mixed-integer programming".
 """
 
+from capex.methods.benders.master.restricted_master import Combination
 from capex.methods.lagrangian.dual_method import DualMethod
-from capex.methods.master.restricted_master import Combination
 from capex.problem.lp import Floats
 
 

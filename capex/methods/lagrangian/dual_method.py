@@ -15,17 +15,17 @@ from typing import Any
 
 import numpy as np
 
-from capex.cluster.executor import Executor
 from capex.errors import Fault, InputError
+from capex.execution.executor import Executor
 from capex.methods.benders.benders import Benders
+from capex.methods.benders.master.cut_pool import CutPool
+from capex.methods.benders.master.restricted_master import Combination
 from capex.methods.benders.warm_start import warm_start
 from capex.methods.lagrangian.oracle import InheritedCuts, PricedBenders, Proposer
 from capex.methods.lagrangian.prices import PriceRange
 from capex.methods.lagrangian.proposals import Proposal, Proposals, as_plan
 from capex.methods.lagrangian.relaxation import Relaxation
 from capex.methods.linking import link_on, monotone_columns
-from capex.methods.master.cut_pool import CutPool
-from capex.methods.master.restricted_master import Combination
 from capex.methods.method import Method, Plan, Progress, Solution, State, solver_gap, target_gap
 from capex.problem.block_solver import Operation
 from capex.problem.lp import Flags, Floats

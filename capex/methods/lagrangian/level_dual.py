@@ -11,8 +11,8 @@ import clarabel
 import numpy as np
 import scipy.sparse as sp
 
+from capex.methods.benders.master.restricted_master import Combination
 from capex.methods.lagrangian.dual_method import DualMethod
-from capex.methods.master.restricted_master import Combination
 from capex.problem.lp import Floats
 
 logger = logging.getLogger(__name__)

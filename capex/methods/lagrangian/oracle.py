@@ -10,16 +10,16 @@ from dataclasses import dataclass, field, replace
 
 import numpy as np
 
-from capex.cluster.executor import Executor
-from capex.cluster.host import Call
 from capex.errors import InfeasibleError
+from capex.execution.executor import Executor
+from capex.execution.host import Call
 from capex.methods.benders.benders import Benders
+from capex.methods.benders.master.cut_pool import CutPool
+from capex.methods.benders.master.master import Master
+from capex.methods.benders.recourse.evaluation import Evaluator, Trial
 from capex.methods.lagrangian.proposals import Proposal
 from capex.methods.lagrangian.relaxation import Relaxation
-from capex.methods.master.cut_pool import CutPool
-from capex.methods.master.master import Master
 from capex.methods.method import Plan
-from capex.methods.recourse.evaluation import Evaluator, Trial
 from capex.problem.linking import LinkedProblem, Subproblem
 from capex.problem.lp import Floats
 from capex.settings.solve import SolveSettings

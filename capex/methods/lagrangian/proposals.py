@@ -11,8 +11,8 @@ import numpy as np
 import scipy.sparse as sp
 
 from capex.errors import SolverError
+from capex.methods.benders.master.restricted_master import Combination, RestrictedMaster
 from capex.methods.lagrangian.relaxation import Relaxation
-from capex.methods.master.restricted_master import Combination, RestrictedMaster
 from capex.methods.method import Plan, State
 from capex.problem.lp import ROW_TOLERANCE, Floats, Sparse, largest_in_rows, selection
 

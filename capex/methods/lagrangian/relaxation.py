@@ -12,7 +12,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 import scipy.sparse as sp
 
-from capex.methods.master.cut_pool import subproblem_columns
+from capex.methods.benders.master.cut_pool import subproblem_columns
 from capex.problem.highs import Status
 from capex.problem.linking import LinkedProblem
 from capex.problem.lp import Flags, Floats, Ints, Lp, Sparse, row_of_entries, selection

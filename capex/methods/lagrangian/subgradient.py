@@ -7,8 +7,8 @@ Source: Polyak (1969), "Minimization of unsmooth functionals".
 
 import numpy as np
 
+from capex.methods.benders.master.restricted_master import Combination
 from capex.methods.lagrangian.dual_method import DualMethod
-from capex.methods.master.restricted_master import Combination
 from capex.problem.lp import Floats
 
 _HALVINGS = 8

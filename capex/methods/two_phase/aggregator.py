@@ -12,8 +12,8 @@ from typing import Any
 import numpy as np
 import scipy.sparse as sp
 
-from capex.cluster.executor import Executor
-from capex.cluster.host import Call, Host
+from capex.execution.executor import Executor
+from capex.execution.host import Call, Host
 from capex.methods.two_phase.steps import TimeSteps, local_steps
 from capex.problem.aggregation import aggregate
 from capex.problem.block import Block, LinkingConstraints, Places

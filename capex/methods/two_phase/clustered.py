@@ -6,7 +6,7 @@ from functools import cached_property
 import numpy as np
 from scipy.special import stdtrit
 
-from capex.cluster.executor import Executor
+from capex.execution.executor import Executor
 from capex.methods.two_phase.aggregator import Aggregator
 from capex.methods.two_phase.clustering import CLUSTERINGS
 from capex.methods.two_phase.steps import features, steps_of

@@ -4,13 +4,13 @@ from dataclasses import replace
 
 import numpy as np
 
-from capex.cluster import jobs
-from capex.cluster.executor import Executor
-from capex.cluster.host import Call
-from capex.methods.master.cut_pool import CutPool
-from capex.methods.master.restricted_master import Combination, RestrictedMaster
+from capex.execution import jobs
+from capex.execution.executor import Executor
+from capex.execution.host import Call
+from capex.methods.benders.master.cut_pool import CutPool
+from capex.methods.benders.master.restricted_master import Combination, RestrictedMaster
+from capex.methods.benders.recourse.evaluation import Evaluator, Trial
 from capex.methods.method import Plan
-from capex.methods.recourse.evaluation import Evaluator, Trial
 from capex.problem.block_solver import Outcome, Request
 from capex.problem.linking import LinkedProblem
 from capex.problem.lp import Floats, Lp, Sparse

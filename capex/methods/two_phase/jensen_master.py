@@ -7,7 +7,7 @@ Source: Munoz, Hobbs and Watson (2016).
 
 import numpy as np
 
-from capex.methods.master.master import BRANCHING, Master, Minimum
+from capex.methods.benders.master.master import BRANCHING, Master, Minimum
 from capex.methods.two_phase.clustered import Clustered
 from capex.problem.highs import Solver, Status
 from capex.problem.linking import LinkedProblem

@@ -4,8 +4,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from capex.cluster.executor import Executor
-from capex.cluster.host import Call, Host
+from capex.execution.executor import Executor
+from capex.execution.host import Call, Host
 from capex.problem.block import Block, Places
 from capex.problem.linking import LinkedProblem
 from capex.problem.lp import Floats, Ints, Sparse, row_of_entries

@@ -15,8 +15,8 @@ from typing import Any
 
 import numpy as np
 
-from capex.cluster.executor import Executor, InProcess
 from capex.errors import Fault, InputError
+from capex.execution.executor import Executor, InProcess
 from capex.methods.benders.benders import Benders
 from capex.methods.linking import link_on
 from capex.methods.method import Cost, Method, Plan, Progress, Solution, State, solver_gap, target_gap

@@ -15,7 +15,7 @@ import numpy as np
 from capex.model.catalog import Catalog
 from capex.model.decisions import Decisions
 from capex.model.limits.quantities import signed_form
-from capex.model.sums import Bound, bounds_of
+from capex.model.operation.sums import Bound, bounds_of
 from capex.problem.lp import Floats, Ints, Sparse, selection
 from capex.problem.problem import Coupling
 from capex.study.study import HOURS_A_YEAR, Study

@@ -9,7 +9,7 @@ import pandas as pd
 
 from capex.model.catalog import Catalog
 from capex.model.limits.quantities import OPERATING
-from capex.model.sums import Bound, Sum, operating_bounds
+from capex.model.operation.sums import Bound, Sum, operating_bounds
 from capex.problem.lp import Floats, Ints
 from capex.problem.problem import Coupling
 from capex.study.study import Study

@@ -14,11 +14,11 @@ from capex.model.decisions import Decisions
 from capex.model.investment import Investment
 from capex.model.limits.quantities import OF_PLAN
 from capex.model.nodes import demand_scales
-from capex.model.sums import bounds_of
+from capex.model.operation.sums import bounds_of
 from capex.problem.lp import Floats, Sparse, selection, widen
 from capex.problem.problem import Problem
-from capex.study.fields import in_year
-from capex.study.limits import ReserveMargin
+from capex.study.schema.fields import in_year
+from capex.study.schema.limits import ReserveMargin
 from capex.study.study import Study
 
 

@@ -11,8 +11,8 @@ import numpy as np
 import pandas as pd
 
 from capex.model.catalog import Catalog
-from capex.model.loss_of_load import electricity_served
-from capex.model.sums import Sum, loss_making, site_weights
+from capex.model.operation.loss_of_load import electricity_served
+from capex.model.operation.sums import Sum, loss_making, site_weights
 from capex.problem.lp import Floats
 from capex.study.study import Study
 

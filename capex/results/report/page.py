@@ -6,13 +6,13 @@ import jinja2
 import numpy as np
 
 from capex.results.analysis import COMPARISON, EVALUATION, EXPLORATION, kind_of
-from capex.results.report import assumptions, convergence, economics, network, operation, pathway, plan, tree
 from capex.results.report.charts import POWER, TONNES, unit_for
-from capex.results.report.comparison import comparison_page
-from capex.results.report.evaluation import evaluation_page
-from capex.results.report.exploration import exploration_page
 from capex.results.report.parts import Page
 from capex.results.report.report_data import ReportData
+from capex.results.report.sections import assumptions, convergence, economics, network, operation, pathway, plan, tree
+from capex.results.report.sections.comparison import comparison_page
+from capex.results.report.sections.evaluation import evaluation_page
+from capex.results.report.sections.exploration import exploration_page
 from capex.results.result import Result
 from capex.results.wording import SYNTHETIC, cost_label, figure, in_currency, is_synthetic, percent, verdict
 

@@ -3,9 +3,9 @@
 from pathlib import Path
 
 from capex.errors import Fault, InputError
-from capex.results.folder import REPORT, add_file
 from capex.results.report.page import render
 from capex.results.result import damaged, read_result
+from capex.results.store.folder import REPORT, add_file
 from capex.study.messages import shown
 
 

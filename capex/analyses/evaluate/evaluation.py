@@ -1,0 +1,239 @@
+"""Evaluate a given plan: once in each scenario, or under sampled outages."""
+
+import hashlib
+import json
+import logging
+import tempfile
+import time
+from collections.abc import Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass, replace
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+
+from capex.analyses.evaluate.fixed_plan import FixedPlan, Operated
+from capex.analyses.evaluate.outages import CONFIDENCE
+from capex.analyses.evaluate.sampling import Draws, has_outages
+from capex.errors import Fault, InputError, StoppedEarly
+from capex.problem import stopping
+from capex.results.analysis import EVALUATION, Analysis, analysis_summary, write_analysis
+from capex.results.result import Result, open_dispatch, read_result
+from capex.results.store.folder import DETAILS, DISPATCH, REPORT, replacing, stored_summary
+from capex.results.summary import plain, provenance
+from capex.results.wording import figure
+from capex.run.fingerprint import fingerprint
+from capex.run.session import Session
+from capex.study.messages import shown
+from capex.study.study import Study
+
+logger = logging.getLogger(__name__)
+
+_TABLES = "capacities lines costs costs_by_scenario energy emissions limits adequacy adequacy_by_scenario shortages"
+_OUTAGE_KEYS = ["forced_outage_rate", "mean_time_to_repair", "outage_unit_size"]
+_SAVE_SECONDS = 30
+
+
+@dataclass(frozen=True)
+class Options:
+    gap: float
+    draws: int
+    seed: int
+    enforce_limits: bool
+    resume: bool
+
+
+def evaluation_files(study: Study, options: Options) -> list[str]:
+    tables = (
+        [*_TABLES.split(), "system_adequacy"] + ["nodes"] * (study.tree is not None) + ["draws"] * bool(options.draws)
+    )
+    output = study.config.output
+    return [DETAILS, *(f"{name}.csv" for name in tables)] + [REPORT] * output.report + [DISPATCH] * output.dispatch
+
+
+def evaluate_plan(study: Study, result: Result, options: Options, session: Session) -> Analysis:
+    """Write to the session's folder, if it has one."""
+    _check(study, options)
+    plan = FixedPlan(study, result, options.gap, options.enforce_limits)
+    session.fit(plan.study)
+    keys = {
+        "evaluates": str(result.folder or ""),
+        "shedding_price": plan.shedding_price,
+        "value_of_lost_load": plan.study.config.lost_load_value("electricity"),
+        "limits_enforced": options.enforce_limits,
+        "scenarios": study.probabilities.to_dict(),
+        "name": session.name,
+        **provenance(study.config, session.overrides),
+    }
+    try:
+        if options.draws:
+            return _Sampler(plan, options, session, keys).run()
+        with _staging(session) as folder:
+            operated = plan.operate(session, folder)
+            system = operated.system_adequacy
+            weighted = system[["eens", "lole"]].mul(system.scenario.map(study.probabilities), axis=0)
+            nodes = [system[key] for key in ("node", "year") if key in system]
+            system = weighted.groupby(nodes, sort=False).sum().reset_index() if nodes else weighted.sum().to_frame().T
+            return _finished(operated, operated.tables | {"system_adequacy": system}, keys, session, folder)
+    except stopping.Stopped as stop:
+        raise StoppedEarly("The evaluation stopped before it had operated the plan. Nothing is written.") from stop
+
+
+class _Sampler:
+    """Goes through the draws in batches, and saves them every so often."""
+
+    def __init__(self, plan: FixedPlan, options: Options, session: Session, keys: dict[str, Any]) -> None:
+        self._plan, self._options, self._session = plan, options, session
+        self._keys = keys | {"seed": options.seed, "confidence": CONFIDENCE, "fingerprint": _digest(plan, options)}
+        self._draws = Draws(plan, options.seed, {}, 0)
+        self._so_far: Operated | None = None
+        if options.resume:
+            self._resume()
+
+    def run(self) -> Analysis:
+        draws, wanted, saved = self._draws, self._options.draws, time.monotonic()
+        try:
+            while draws.count < wanted:
+                stopping.check()
+                copies = draws.copies(range(draws.count + 1, min(draws.count + draws.batch_size, wanted) + 1))
+                operated = self._operate(copies, None)
+                draws.add(copies, operated)
+                self._so_far = replace(_added(self._so_far, operated), details=operated.details | {"profiles": {}})
+                eens = draws.tables["draws"].query("region == ''").eens.mean()
+                logger.info("Draw %d of %d: EENS so far %s MWh a year", draws.count, wanted, figure(eens))
+                if self._session.output and draws.count < wanted and time.monotonic() - saved > _SAVE_SECONDS:
+                    self._write("interrupted", with_report=False)
+                    saved = time.monotonic()
+            with _staging(self._session) as folder:
+                logger.info("Operating the worst draw, number %d, again for its charts", draws.worst)
+                assert self._so_far is not None
+                details = self._operate(draws.copies([draws.worst]), folder).details
+                operated = replace(self._so_far, details=details)
+                return self._analysis(operated, folder, {"shown_draw": draws.worst})
+        except stopping.Stopped:
+            if not draws.count:
+                raise
+            return self._write("interrupted", with_report=True)
+
+    def _operate(self, copies: pd.DataFrame, folder: Path | None) -> Operated:
+        with self._session.substudy(self._session.config) as session, _without_info("capex.run", "capex.methods"):
+            session.fit(self._plan.study)
+            return self._plan.operate(session, folder, self._draws.outages(copies))
+
+    def _write(self, status: str, with_report: bool) -> Analysis:
+        assert self._so_far is not None
+        with _staging(self._session) as folder:
+            keys = {"status": status, "operation_status": self._so_far.status}
+            return self._analysis(self._so_far, folder, keys, with_report)
+
+    def _analysis(self, operated: Operated, folder: Path, keys: dict[str, Any], with_report: bool = True) -> Analysis:
+        tables = self._draws.with_intervals()
+        outline = operated.summary["study"] | {"scenarios": self._keys["scenarios"]}
+        totals = (
+            {}
+            if "nodes" in tables
+            else {"emissions": tables["emissions"].emissions.sum() if "emissions" in tables else 0.0}
+        )
+        keys = self._keys | {"draws": self._draws.count} | keys
+        return _finished(
+            replace(operated, summary={"study": outline, **totals}), tables, keys, self._session, folder, with_report
+        )
+
+    def _resume(self) -> None:
+        folder = self._session.output
+        if folder is None:
+            raise InputError(Fault("", "resume", "the earlier draws are in the output folder", "Give `output` too"))
+        if (summary := stored_summary(folder)) is None:
+            return
+        if summary.get("fingerprint") != self._keys["fingerprint"]:
+            problem = "its draws are of another study, plan, seed, gap or choice on limits"
+            raise InputError(Fault(shown(folder), "", problem, "Undo the change, or leave out --resume"))
+        earlier = read_result(folder)
+        tables = {name: table for name, table in earlier.tables.items() if name in (*_TABLES.split(), "nodes", "draws")}
+        self._draws = Draws(self._plan, self._options.seed, tables, summary["draws"])
+        status, counts = (
+            summary.get("operation_status", summary["status"]),
+            ("iterations", "subproblem_solves", "solved_by"),
+        )
+        figures = (status, summary["operation_gap"], *(summary[key] for key in counts))
+        self._so_far = Operated({}, pd.DataFrame(), {"study": summary["study"]}, earlier.details, *figures)
+        logger.info("Going on after draw %d", summary["draws"])
+
+
+def _added(earlier: Operated | None, later: Operated) -> Operated:
+    if earlier is None:
+        return later
+    return replace(
+        later,
+        status=later.status if earlier.status == "optimal" else earlier.status,
+        gap=max(earlier.gap, later.gap),
+        iterations=earlier.iterations + later.iterations,
+        subproblem_solves=earlier.subproblem_solves + later.subproblem_solves,
+    )
+
+
+def _finished(
+    operated: Operated,
+    tables: dict[str, pd.DataFrame],
+    keys: dict[str, Any],
+    session: Session,
+    staging: Path,
+    with_report: bool = True,
+) -> Analysis:
+    figures: dict[str, Any] = {
+        "status": operated.status,
+        "cost": float(tables["costs"].total.sum()),
+        "operation_gap": operated.gap,
+        "solved_by": operated.solved_by,
+        "iterations": operated.iterations,
+        "subproblem_solves": operated.subproblem_solves,
+    }
+    if "nodes" not in tables:
+        figures |= tables["system_adequacy"].iloc[0].to_dict()
+    summary = analysis_summary(EVALUATION, **(figures | operated.summary | keys))
+    dispatch = open_dispatch(staging / DISPATCH) if (staging / DISPATCH).exists() else None
+    analysis = Analysis(summary, tables, plain(operated.details), session.output, dispatch)
+    if session.output is not None:
+        write_analysis(analysis, staging, with_report and session.config.output.report)
+    return analysis
+
+
+def _check(study: Study, options: Options) -> None:
+    if options.draws and not has_outages(study):
+        remedy = "Give a technology, a site or a line a `forced_outage_rate`, or leave out --draws"
+        raise InputError(Fault("--draws", "", "nothing in the study can fail", remedy))
+    if options.draws and options.enforce_limits and any(limit.cumulative for limit in study.config.limits):
+        problem = "a cumulative limit cannot be enforced under --draws, where each node is operated by itself"
+        raise InputError(Fault("--enforce-limits", "", problem, "Leave out one of the two options, or that limit"))
+    if options.resume and not options.draws:
+        raise InputError(Fault("--resume", "", "only draws can be gone on from", "Give --draws, or leave it out"))
+
+
+def _digest(plan: FixedPlan, options: Options) -> str:
+    """Equal for evaluations whose draws may be pooled."""
+    study = plan.reported
+    outages = [table[_OUTAGE_KEYS].to_numpy(float).tolist() for table in (study.sites, study.lines)]
+    choices = (options.seed, options.gap, options.enforce_limits)
+    parts = [fingerprint(study), outages, [f"{value:.9g}" for value in plan.decisions], choices]
+    return hashlib.sha256(json.dumps(parts, sort_keys=True).encode()).hexdigest()[:24]
+
+
+@contextmanager
+def _staging(session: Session) -> Iterator[Path]:
+    with tempfile.TemporaryDirectory() if session.output is None else replacing(session.output) as folder:
+        yield Path(folder)
+
+
+@contextmanager
+def _without_info(*names: str) -> Iterator[None]:
+    """Each batch would repeat the same lines on its settings."""
+    loggers = [each for each in map(logging.getLogger, names) if each.getEffectiveLevel() == logging.INFO]
+    levels = [each.level for each in loggers]
+    for each in loggers:
+        each.setLevel(logging.WARNING)
+    try:
+        yield
+    finally:
+        for each, level in zip(loggers, levels, strict=True):
+            each.setLevel(level)

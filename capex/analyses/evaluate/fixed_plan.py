@@ -1,0 +1,232 @@
+"""Operate a plan with its capacities fixed, in a study's scenarios or in copies of them with outages."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from functools import lru_cache, partial
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from capex.analyses.evaluate.purification import at_a_vertex
+from capex.analyses.given_plan import read_decisions
+from capex.errors import CapexError, InfeasibleError
+from capex.methods.driver import Run
+from capex.methods.method import Plan, Solution
+from capex.model.cost_offsets import unserved_families, with_cost_offsets
+from capex.model.formulation import Formulation, formulate
+from capex.model.operation.cycles import linking_cycles
+from capex.problem.block_solver import Operation
+from capex.problem.lp import Floats
+from capex.problem.problem import Problem
+from capex.problem.stopping import Stopped
+from capex.results.describe import describe
+from capex.results.result import Result
+from capex.results.tables.adequacy import electricity_balances
+from capex.results.tables.evaluation import EvaluationStatistics
+from capex.results.tables.statistics import Operations
+from capex.run.defaults.study import choose, columns_a_step
+from capex.run.session import Session
+from capex.run.solving import solve_problem
+from capex.study.study import HOURS_A_YEAR, Study
+
+_OF_THE_PLAN = ("capacity", "energy_capacity", "new_capacity")
+_OF_ADEQUACY = ("unserved_energy", "loss_of_load_hours")
+_OF_PRICES = ("prices", "economics", "congestion")
+_LAST_RESORT, _OVER_RUNNING_COSTS = 10_000.0, 10
+_TIE_BREAKING_TOLL = 1e-3
+"""For each MWh on a line. Without it, a region could go short in place of its neighbour at no cost."""
+_UNSPLIT_COLUMNS, _NOISE = 20_000, 1e-7
+
+Outages = Callable[[Study, int], Study]
+"""The study with the outages that a node's capacities have."""
+
+
+@dataclass(frozen=True)
+class Operated:
+    tables: dict[str, pd.DataFrame]
+    system_adequacy: pd.DataFrame
+    summary: dict[str, Any]
+    details: dict[str, Any]
+    status: str
+    gap: float
+    iterations: int
+    subproblem_solves: int
+    solved_by: str | None
+
+
+class FixedPlan:
+    """Limits on the plan itself are dropped. Those on its operation are reported, and enforced only on request."""
+
+    def __init__(self, study: Study, plan: Result, gap: float, enforce_limits: bool) -> None:
+        self.enforce_limits = enforce_limits
+        self.reported = _for_operation(study, gap, enforce_limits)
+        self.study = _with_limits_enforced(self.reported, enforce_limits)
+        self._settings = choose(self.study)
+        self.formulation = self._formulate(self.study)
+        self.decisions = read_decisions(plan, self.formulation)
+        self.shedding_price = value = self.study.config.lost_load_value("electricity")
+        """Where limits stand in for the value of lost load, or it has none, load is shed only as a last resort."""
+        limited = any(limit.quantity in _OF_ADEQUACY for limit in study.config.limits)
+        if limited or not 0 < study.config.lost_load_value("electricity") < np.inf:
+            self.shedding_price = max(value, _LAST_RESORT, _OVER_RUNNING_COSTS * self.formulation.prices.highest)
+
+    def operate(self, session: Session, folder: Path | None, outages: Outages | None = None) -> Operated:
+        """`folder` takes dispatch.nc, if the config asks for it. Raises `Stopped` unless every scenario is operated."""
+        runs: list[Run] = []
+
+        @lru_cache(maxsize=1)
+        def solved(node: int | None) -> Run:
+            formulation = self.formulation if outages is None else self._formulate(outages(self.study, node or 0))
+            problem = self._problem(formulation, node)
+            try:
+                run = solve_problem(problem, self._settings, session)
+            except InfeasibleError as error:
+                advice = " Without --enforce-limits, the limits are only reported." * self.enforce_limits
+                raise InfeasibleError(f"The plan cannot be operated. {error}{advice}") from error
+            if run.solution.operations is None or (outages and run.status == "interrupted"):
+                raise Stopped
+            runs.append(replace(run, solution=Solution(run.solution.lower_bound, run.solution.plan)))
+            if run.solved_by != "interior-point":
+                return run
+            purified = partial(self._purified, problem, run.solution.operations)
+            return replace(run, solution=replace(run.solution, operations=purified))
+
+        def operations(node: int, scenario: int) -> list[Operation]:
+            # Each node has its own number of units, and so its own outages.
+            apart = outages is not None and len(self.formulation.operated) > 1
+            try:
+                read = solved(node if apart else None).solution.operations
+                assert read is not None
+                found = read(0 if apart else node, scenario)
+            except (Stopped, CapexError) as error:  # `describe` would go on without the operation
+                raise _Abandoned(error) from error
+            # The duals of a dispatch at fixed capacities are not prices.
+            return [replace(each, duals=np.full(len(each.duals), np.nan)) for each in found]
+
+        study = self.study if outages is None else outages(self.study, 0)
+        reported = replace(study, config=self.reported.config, tree=self.reported.tree)
+        if folder is None:
+            output = study.config.output.model_copy(update={"dispatch": False})
+            study = replace(study, config=study.config.model_copy(update={"output": output}))
+        limited = self._formulate(reported)
+        formulation = replace(self._formulate(study), limits=limited.limits, path_limits=limited.path_limits)
+        statistics, decisions = EvaluationStatistics(formulation), self._padded(formulation.problem)
+        solution = Solution(-np.inf, Plan(decisions, np.nan), operations=operations)
+        try:
+            findings = describe(formulation, solution, folder or Path(), [statistics.add])
+        except _Abandoned as abandoned:
+            raise abandoned.args[0] from None
+        tables = {name: table for name, table in findings.tables.items() if name not in _OF_PRICES}
+        tables["limits"] = tables.get("limits", _NO_LIMITS).drop(columns="price", errors="ignore")
+        tables["adequacy"] = tables.get("adequacy", _NO_ADEQUACY).drop(
+            columns="implied_value_of_lost_load", errors="ignore"
+        )
+        tables.setdefault("adequacy_by_scenario", _NO_ADEQUACY.assign(scenario="", probability=0.0))
+        tables |= {"costs_by_scenario": statistics.costs_by_scenario(decisions), "shortages": statistics.shortages()}
+        return Operated(
+            tables,
+            statistics.system_adequacy(),
+            findings.summary,
+            findings.details,
+            next((run.status for run in runs if run.status != "optimal"), "optimal"),
+            max(run.gap for run in runs),
+            sum(len(run.iterations) for run in runs),
+            sum(run.subproblem_solves for run in runs),
+            runs[-1].solved_by,
+        )
+
+    def _purified(self, problem: Problem, operations: Operations, node: int, scenario: int) -> list[Operation]:
+        """A scenario's operation, with each block that has a shortage at a vertex."""
+        catalog, found, at = self.formulation.catalog, list(operations(node, scenario)), problem.nodes[node]
+        numbers, unserved = np.flatnonzero(problem.scenarios == scenario).tolist(), catalog.families["unserved"]
+        noise = _NOISE * np.min(catalog.yearly_demand, initial=np.inf, where=catalog.yearly_demand > 0) / HOURS_A_YEAR
+        short = [
+            number
+            for number, each in zip(numbers, found, strict=True)
+            if (
+                each.values[(each.columns.family >= unserved.start) & (each.columns.family < unserved.stop)] > noise
+            ).any()
+        ]
+        inputs = at.inputs @ self._padded(problem) + at.offset
+        for number, block in problem.source.build(short) if short else ():
+            position = numbers.index(number)
+            values = at_a_vertex(block, found[position].values, inputs, at.cost_offsets)
+            found[position] = replace(found[position], values=values)
+        return found
+
+    def _formulate(self, study: Study) -> Formulation:
+        assert self._settings.periods is not None
+        return formulate(study, self._settings.periods)
+
+    def _padded(self, problem: Problem) -> Floats:
+        return np.r_[self.decisions, np.zeros(problem.decisions.columns - len(self.decisions))]
+
+    def _problem(self, formulation: Formulation, node: int | None) -> Problem:
+        """Only the operation is left to decide, at all nodes or at one."""
+        catalog, offsets = formulation.catalog, np.zeros(formulation.catalog.family_count)
+        unserved = unserved_families(formulation, electricity_balances(formulation))
+        offsets[unserved] = self.shedding_price - self.study.config.lost_load_value("electricity")
+        offsets[catalog.families["forward"]] = offsets[catalog.families["backward"]] = _TIE_BREAKING_TOLL
+        problem, count = with_cost_offsets(formulation, offsets), len(self.decisions)
+
+        # Columns after the investments, and their rows, carry a cumulative limit from node to node.
+        lp = problem.decisions
+        kept = np.flatnonzero(np.diff(lp.matrix[:, count:].indptr))
+        lp = replace(
+            lp.keep_rows(kept).relaxed(),
+            cost=np.r_[np.zeros(count), lp.cost[count:]],
+            lower=np.r_[self.decisions, lp.lower[count:]],
+            upper=np.r_[self.decisions, lp.upper[count:]],
+            constant=0.0,
+        )
+        names = {new: problem.row_names[old] for new, old in enumerate(kept.tolist()) if old in problem.row_names}
+        problem = replace(problem, decisions=lp, row_names=names)
+        if node is None:
+            return problem
+        couplings = [replace(coupling, node=0) for coupling in problem.couplings if coupling.node == node]
+        only = problem.nodes[node]
+        return replace(problem, nodes=[replace(only, weight=only.weight or 1.0)], couplings=couplings)
+
+
+class _Abandoned(Exception):
+    """Carries a failed solve out through the code that describes its operation."""
+
+
+def _empty(text: str, numbers: str) -> pd.DataFrame:
+    return pd.DataFrame(columns=(text + " " + numbers).split()).astype(dict.fromkeys(numbers.split(), float))
+
+
+_NO_LIMITS = _empty("limit quantity regions scenario bound", "allowed amount missed penalty_cost").assign(unit="")
+_NO_ADEQUACY = _empty("region", "demand eens lole peak_unserved")
+
+
+def _for_operation(study: Study, gap: float, enforce_limits: bool) -> Study:
+    """Any demand may go unserved, if at a high price.
+
+    One pass of the simplex method is exact where a scenario is small enough to stay whole, or where nothing links its
+    steps. Benders is that pass. Elsewhere it would iterate, and the interior-point method is several times faster.
+    """
+    config, given = study.config, study.config.solve
+    periods = given.periods or (1 if columns_a_step(study) * study.steps <= _UNSPLIT_COLUMNS else None)
+    iterates = periods != 1 and (linking_cycles(study).size or enforce_limits)
+    method = "interior-point" if iterates and given.method != "benders" and not given.regularizer else "benders"
+    solve = {"method": method, "gap": gap, "periods": periods, "coarse_steps": None if iterates else ()}
+    values = {carrier: config.lost_load_value(carrier) for carrier in (*study.carriers, "electricity")}
+    changes = {
+        "limits": tuple(limit for limit in config.limits if limit.quantity not in _OF_THE_PLAN),
+        "reserve_margins": (),
+        "risk": None,
+        "myopic": False,
+        "value_of_lost_load": {name: _LAST_RESORT if np.isinf(value) else value for name, value in values.items()},
+        "solve": given.model_copy(update=solve | {"prices": False}),
+    }
+    return replace(study, config=config.model_copy(update=changes))
+
+
+def _with_limits_enforced(study: Study, enforce: bool) -> Study:
+    """`maximum_activity` always holds: it belongs to the plant. Limits on adequacy, which is measured, never do."""
+    limits = tuple(limit for limit in study.config.limits if enforce and limit.quantity not in _OF_ADEQUACY)
+    tree = study.tree if study.tree is None or enforce else study.tree.assign(emission_limit=np.inf)
+    return replace(study, config=study.config.model_copy(update={"limits": limits}), tree=tree)

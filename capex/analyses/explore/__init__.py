@@ -1,0 +1,1 @@
+"""`capex explore` finds the range of each capacity among the plans near the optimum."""

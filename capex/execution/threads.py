@@ -1,0 +1,83 @@
+"""The executor whose workers are threads of this process.
+
+It suits the interior-point method, whose kernels release the GIL: nothing is started, copied or sent.
+"""
+
+import time
+from collections import defaultdict
+from collections.abc import Sequence
+from concurrent.futures import ThreadPoolExecutor, wait
+from typing import Any
+
+from capex.execution.executor import Executor
+from capex.execution.host import Call, Host, Job
+from capex.problem.problem import BlockSource
+
+_LEAST_TO_SHARE = 16
+
+
+class OnThreads(Executor):
+    """Each thread has an equal run of consecutive lanes and blocks. All share the blocks themselves."""
+
+    def __init__(self, threads: int, solver_bytes: float = float("inf")) -> None:
+        super().__init__()
+        self._solver_bytes = solver_bytes
+        self._threads = [ThreadPoolExecutor(1, "capex-blocks") for _ in range(threads)]
+        self._hosts: list[Host] = []
+        self._source: BlockSource | None = None
+        self._blocks = self._lanes = 1
+
+    @property
+    def workers(self) -> int:
+        return len(self._threads)
+
+    def load(self, source: BlockSource, blocks: int, scenarios: Sequence[int] | None = None) -> None:
+        if source is not self._source:
+            self._source, self._blocks, self._lanes = source, blocks, 1
+            self._hosts = [Host(self._solver_bytes) for _ in self._threads]
+            for host in self._hosts:
+                host.blocks = self._hosts[0].blocks
+
+    def run(self, job: Job, calls: Sequence[Call]) -> list[Any]:
+        assert self._source is not None
+        started, first = time.perf_counter(), self._hosts[0]
+        if missing := sorted({call.block for call in calls} - first.blocks.keys()):
+            self._build(self._source, missing)
+        built, batches = time.perf_counter(), defaultdict(list)
+        self._lanes = max(self._lanes, 1 + max((call.lane for call in calls), default=0))
+        for number, call in enumerate(calls):
+            batches[(call.lane * self._blocks + call.block) * self.workers // (self._lanes * self._blocks)].append(
+                number
+            )
+        futures = []
+        for thread, numbers in batches.items():
+            self._hosts[thread].families = first.families
+            futures.append(self._threads[thread].submit(self._hosts[thread].run, job, [calls[k] for k in numbers]))
+        wait(futures)  # for all, so that none is still at work when another's error is raised
+        results: list[Any] = [None] * len(calls)
+        for numbers, future in zip(batches.values(), futures, strict=True):
+            for number, (result, seconds) in zip(numbers, future.result(), strict=True):
+                results[number] = result
+                self.usage.busy += seconds
+        self.usage.build += built - started
+        self.usage.blocks += time.perf_counter() - built
+        return results
+
+    def _build(self, source: BlockSource, numbers: list[int]) -> None:
+        """Much of a build holds the GIL, so a third thread would only add its memory."""
+        halves = (
+            [numbers]
+            if len(numbers) < _LEAST_TO_SHARE
+            else [numbers[: len(numbers) // 2], numbers[len(numbers) // 2 :]]
+        )
+        futures = [
+            self._threads[k % self.workers].submit(self._hosts[0].build, source, half) for k, half in enumerate(halves)
+        ]
+        wait(futures)
+        for future in futures:
+            future.result()
+
+    def close(self) -> None:
+        for thread in self._threads:
+            thread.shutdown()
+        self._hosts = []

@@ -1,0 +1,55 @@
+"""The normal equations of the master with its cuts.
+
+Each subproblem's cost column is eliminated first. With the barrier's weights d on its cuts, whose slopes g have the
+weighted mean g0, that adds `sum d (g - g0) (g - g0)'` to the equations in x, which have an arrowhead structure.
+"""
+
+import numpy as np
+
+from capex.methods.benders.master.arrowhead import ArrowheadEquations
+from capex.methods.benders.master.arrowhead_shape import Shape
+from capex.methods.benders.master.cut_pool import CutPool
+from capex.problem.lp import Floats, Sparse
+
+_BATCH_BYTES = 4e6
+
+
+class NormalEquations:
+    """The matrix `diagonal + rows' D rows + cuts' D cuts` over (x, the subproblems' costs)."""
+
+    def __init__(self, shape: Shape, cuts: CutPool, rows: Sparse) -> None:
+        self._cuts, self._border = cuts, len(shape.border)
+        self._in_x = ArrowheadEquations(shape, cuts.columns, rows)
+
+    def factor(self, diagonal: Floats, row_weights: Floats, cut_weights: Floats) -> None:
+        """Raises LinAlgError where rounding has left the matrix indefinite."""
+        cuts, border = self._cuts, self._border
+        on_cost = cut_weights * cuts.on_cost
+        self._cost_weight = on_cost.sum(axis=1)
+        self._mean_slopes = cuts.weighted_slopes(on_cost / self._cost_weight[:, None])
+
+        # Eliminating a subproblem's cost leaves the weighted covariance of its slopes.
+        subproblems, slots, columns = cuts.slopes.shape
+        corner, own = np.zeros((border, border)), np.empty((subproblems, columns - border, columns))
+        roots, batch = np.sqrt(cut_weights), max(int(_BATCH_BYTES / (8 * slots * max(columns, 1))), 1)
+        all_on_cost = cuts.on_cost[cuts.alive].all()
+        for start in range(0, subproblems, batch):
+            part = slice(start, start + batch)
+            means = self._mean_slopes[part, None, :]
+            centred = cuts.slopes[part] - (means if all_on_cost else means * cuts.on_cost[part, :, None])
+            centred *= roots[part, :, None]
+            shared = centred.reshape(len(centred) * slots, columns)[:, :border]
+            corner += shared.T @ shared
+            np.matmul(centred[:, :, border:].transpose(0, 2, 1), centred, out=own[part])
+        self._in_x.factor(diagonal, row_weights, corner, own)
+
+    def solve(self, right_sides: Floats) -> Floats:
+        """Each column of `right_sides` is over (x, the subproblems' costs)."""
+        cuts = self._cuts
+        in_x, in_costs = right_sides[: cuts.width], right_sides[cuts.width :]
+        loaded = np.flatnonzero(in_costs.any(axis=0))
+        in_x = in_x.copy()
+        in_x[:, loaded] += cuts.scatter(self._mean_slopes[:, :, None] * in_costs[:, None, loaded])
+        x = self._in_x.solve(in_x)
+        costs = in_costs / self._cost_weight[:, None] + np.matmul(self._mean_slopes[:, None, :], cuts.gather(x))[:, 0]
+        return np.concatenate([x, costs])

@@ -1,0 +1,105 @@
+"""Regularizers that pick a point of the level set {x: m(x) <= beta * lower bound + (1 - beta) * upper bound}.
+
+All lie on one central path, which minimises
+
+    |x - centre|^2 / 2 - mu * sum(log slack)
+
+over that set. It runs from the set's analytic centre, at an infinite mu, to the projection of the stability centre, at
+mu = 0. Sources: Lemaréchal, Nemirovskii and Nesterov (1995), "New variants of bundle methods", for the projection; Göke
+and Sansavini, "Double interior-point regularization for large-scale capacity expansion", for the `dip` variants.
+"""
+
+from collections.abc import Callable, Iterator
+
+import numpy as np
+
+from capex.methods.benders.master.barrier import Goal, Iterate
+from capex.methods.benders.master.master import Master
+from capex.methods.benders.regularizers.interface import Regularizer, Situation
+from capex.problem.lp import Floats
+from capex.settings import regularizers as settings
+
+
+def _path(
+    situation: Situation, beta: float, pull: float, mu: Callable[[Floats], float], bound_weight: float = 1.0
+) -> Iterator[Iterate]:
+    master = situation.master
+    goal = Goal(situation.centre, 0.0, pull * master.norm_weights**2, situation.level(beta), bound_weight)
+    return master.path(goal, situation.absolute_gap, mu)
+
+
+def _centred(situation: Situation, iterates: Iterator[Iterate]) -> Floats:
+    iterate = next(iterate for iterate in iterates if iterate.centred)
+    _note_use(situation.master, iterate)
+    return iterate.x
+
+
+def _note_use(master: Master, iterate: Iterate) -> None:
+    weights = iterate.cut_multipliers
+    master.cuts.note_use(0.02 * weights / weights.max(axis=1, keepdims=True))
+
+
+def _squared_step(situation: Situation, x: Floats) -> float:
+    """Never 0, though the state variables alone may be enough to reach the level."""
+    return max(situation.master.distance(x, situation.centre), situation.absolute_gap) ** 2
+
+
+def _squared_distance_to_optimum(situation: Situation) -> float:
+    """Near the optimum, cost rises about with the square of the distance. So the gap tells how far off it may lie."""
+    return situation.absolute_gap / max(abs(situation.upper), situation.master.size) * situation.invested**2
+
+
+class Level(Regularizer[settings.Level]):
+    def propose(self, situation: Situation) -> Floats:
+        master = situation.master
+        for iterate in _path(situation, self.settings.beta, 1.0, lambda x: 1e-6 * _squared_step(situation, x) / len(x)):
+            if iterate.feasible and iterate.duality_gap < 1e-3 * _squared_step(situation, iterate.x):
+                break
+        _note_use(master, iterate)
+        return iterate.x
+
+
+class InteriorLevel(Regularizer[settings.InteriorLevel]):
+    def propose(self, situation: Situation) -> Floats:
+        return _centred(situation, _path(situation, self.settings.beta, 0.0, lambda _: 1.0, self.settings.bound_weight))
+
+
+class DipIndirect(Regularizer[settings.DipIndirect]):
+    """The point of the path whose duality gap, over the decisions, is `tolerance` times half a squared length."""
+
+    def propose(self, situation: Situation) -> Floats:
+        share = self.settings.tolerance / (2 * max(situation.master.linked.decisions.stop, 1))
+        expected = _squared_distance_to_optimum(situation)
+
+        def mu(x: Floats) -> float:
+            return share * (expected if self.settings.relative_to == "gap" else _squared_step(situation, x))
+
+        return _centred(situation, _path(situation, self.settings.beta, 1.0, mu, self.settings.bound_weight))
+
+
+class DipDirect(Regularizer[settings.DipDirect]):
+    """The centre of the level set within a ball is the point of the path that is just inside that ball."""
+
+    def propose(self, situation: Situation) -> Floats:
+        master, radius = situation.master, self.radius(situation)
+        mu, last = 4 * radius**2 / max(master.linked.decisions.stop, 1), np.inf
+        for iterate in _path(situation, self.settings.beta, 1.0, lambda _: mu):  # noqa: B023
+            if not iterate.centred:
+                continue
+            distance = master.distance(iterate.x, situation.centre)
+            # Where the path no longer comes nearer, the ball misses the level set and has to grow this far.
+            if distance < radius or distance > 0.9 * last:
+                break
+            mu, last = mu * np.clip(0.7 * (radius / distance) ** 2, 0.05, 0.3), distance
+        return _centred(situation, iter([iterate]))
+
+    def radius(self, situation: Situation) -> float:
+        first, last, target = self.settings.first_radius, self.settings.last_radius, situation.target_gap
+        gap = float(np.clip(situation.absolute_gap / max(abs(situation.upper), 1e-9), target, 1))
+        along = (gap - target) / (1 - target)
+        shares = {
+            "lin": last + (first - last) * along,
+            "exp": last * (first / last) ** along,
+            "log": first + (last - first) * np.log(gap) / np.log(target),
+        }
+        return float(shares[self.settings.interpolation]) * situation.invested

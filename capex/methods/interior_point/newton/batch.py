@@ -1,0 +1,259 @@
+"""Subproblems with one sparsity pattern, in arrays that the compiled kernels work through together."""
+
+import hashlib
+import threading
+from collections.abc import Callable, Sequence
+from typing import Any, TypeVar
+from weakref import WeakValueDictionary
+
+import numpy as np
+
+from capex.linalg.cholesky import workspace_size
+from capex.linalg.compiled import indices
+from capex.linalg.ordering import nested_dissection
+from capex.linalg.symbolic import Analysis, Supernodes
+from capex.methods.interior_point.failure import Breakdown
+from capex.methods.interior_point.newton import kernels as newton
+from capex.methods.interior_point.newton.complementarity import snap_slacks
+from capex.methods.interior_point.standard_form import StandardForm, net_opposites, price_forcing_rows
+from capex.problem.lp import Flags, Floats, Ints, Sparse, entry_pairs, row_of_entries
+
+_MOST_PAIRS = 2e8
+
+Shared = TypeVar("Shared")
+_shared: WeakValueDictionary[bytes, Any] = WeakValueDictionary()
+_sharing = threading.RLock()
+
+
+def digest(*arrays: np.ndarray) -> bytes:
+    hashed = hashlib.sha256()
+    for array in arrays:
+        hashed.update(len(array).to_bytes(8))
+        hashed.update(np.ascontiguousarray(array).data)
+    return hashed.digest()
+
+
+def _once(make: Callable[..., Shared], *arrays: np.ndarray) -> Shared:
+    """`make(*arrays)`, or what it gave for equal arrays if that is still in use in this process."""
+    key = make.__name__.encode() + digest(*arrays)
+    with _sharing:
+        if (made := _shared.get(key)) is None:
+            made = _shared[key] = make(*arrays)
+    found: Shared = made
+    return found
+
+
+def _analyse(shape: Ints, starts: Ints, columns: Ints) -> Analysis:
+    """From the pattern of `[N B]` by row."""
+    size, border = int(shape[0]), int(shape[1] - shape[0])
+    rows, inside = np.repeat(np.arange(size), np.diff(starts)), columns < size
+    return Analysis(nested_dissection(size, rows[inside], columns[inside]), border, rows, columns)
+
+
+class Layout:
+    """The order of a batch's columns and rows, and where their products go in the factor."""
+
+    def __init__(
+        self,
+        shape: Ints,
+        starts: Ints,
+        rows: Ints,
+        shift_starts: Ints,
+        shifted: Ints,
+        free: Flags,
+        kept: Flags,
+        linking: Ints,
+    ) -> None:
+        size, border = map(int, shape)
+        self.columns = np.r_[np.flatnonzero(free), np.flatnonzero(kept & ~free)]
+        by_column = Sparse((np.arange(1.0, len(rows) + 1), rows, starts), shape=(len(free), size))[self.columns]
+        self.entries = by_column.data.astype(np.int64) - 1
+        """Of the standard form's matrix by column."""
+        if np.sum(np.diff(by_column.indptr).astype(float) ** 2) > _MOST_PAIRS:
+            raise Breakdown("a subproblem has columns that lie in too many rows")
+        rows, columns, linking = by_column.indices, row_of_entries(by_column), linking[self.columns]
+        _, first, second = entry_pairs(by_column)
+        first, second = first[first <= second], second[first <= second]
+        bordering, shift_rows = np.flatnonzero(linking[columns] >= 0), np.repeat(np.arange(size), np.diff(shift_starts))
+        parts = [
+            (rows[first], rows[second]),
+            (rows[bordering], size + linking[columns[bordering]]),
+            (shift_rows, size + shifted),
+            (np.arange(size), np.arange(size)),
+        ]
+        ones, others = (np.concatenate(side) for side in zip(*parts, strict=True))
+        whole = Sparse((np.ones(len(ones), bool), (ones, others)), shape=(size, size + border))
+        self.analysis = analysis = _once(_analyse, np.array(whole.shape), whole.indptr, whole.indices)
+        if analysis.entries >= 2**32:
+            raise Breakdown("a subproblem's factor is too large")
+        self.position = position = analysis.position[:size]
+        slots = [indices(analysis.slots(analysis.position[one], analysis.position[other])) for one, other in parts]
+        self.order = np.argsort(position)
+        self.pattern = newton.Pattern(
+            free=int(free.sum()),
+            updates=analysis.workspace,
+            rows=indices(position[rows]),
+            columns=indices(columns),
+            shift_rows=indices(position[shift_rows]),
+            shift_columns=indices(shifted),
+            linking=indices(np.where(linking < 0, border, linking)),
+            moving=indices(np.flatnonzero(linking >= 0)),
+            pair_slots=slots[0],
+            pair_firsts=indices(first),
+            pair_seconds=indices(second),
+            border_slots=slots[1],
+            border_entries=indices(bordering),
+            shift_slots=slots[2],
+            diagonal_slots=slots[3][self.order],
+        )
+
+
+def pattern_key(form: StandardForm) -> bytes:
+    """Equal for forms that may share a batch, if their columns read the same linking variables too."""
+    matrix, shift = form.structure.by_column, form.shift
+    return digest(
+        np.array(shift.shape), matrix.indptr, matrix.indices, shift.indptr, shift.indices, form.free, form.signs < 0
+    )
+
+
+class Batch:
+    def __init__(self, forms: Sequence[StandardForm], linking: Ints, quantity: float) -> None:
+        """`linking` is the linking variable that each column reads in any of the forms."""
+        one, count = forms[0], len(forms)
+        matrix, kept = one.structure.by_column, ~np.all([form.fixed & (form.anchor == 0) for form in forms], axis=0)
+        described = np.array(one.shift.shape), matrix.indptr, matrix.indices, one.shift.indptr, one.shift.indices
+        self.layout = layout = _once(Layout, *described, one.free, kept, linking)
+        self.pattern, self.tree, columns = layout.pattern, layout.analysis.supernodes, layout.columns
+        self._signs, self._base = one.signs, _stack([form.base for form in forms])
+        self._presolved = [(f.structure if f.forcing else None, f.forcing, f.opposites, f.merged_bounds) for f in forms]
+        self.constant = sum(float(np.sum(form.cost * form.base)) for form in forms)
+        entry_signs = one.signs[columns][self.pattern.columns]
+        self.data = newton.Data(
+            matrix=np.ascontiguousarray(
+                _stack([f.structure.by_column.data for f in forms])[:, layout.entries] * entry_signs
+            ),
+            shift=_stack([form.shift.data for form in forms]),
+            right=_stack([form.right for form in forms], layout.order),
+            cost=_stack([form.cost for form in forms], columns),
+            anchor=_stack([form.anchor for form in forms], columns),
+            width=_stack([form.width for form in forms], columns),
+            widening=_stack([form.widening for form in forms], columns),
+            column_sizes=quantity * one.structure.column_units[columns],
+            row_sizes=quantity * one.structure.row_units[layout.order],
+        )
+        (rows, self.border), pairs = one.shift.shape, (count, 2 * len(columns))
+        self.iterate = newton.Iterate(
+            slacks=np.zeros(pairs),
+            multipliers=np.zeros(pairs),
+            weights=np.zeros(pairs, np.float32),
+            duals=np.zeros((count, rows)),
+            linking=np.zeros((count, self.border + 1)),
+            primal_residuals=np.zeros((count, rows)),
+            dual_residuals=np.zeros((count, len(columns)), np.float32),
+            factors=np.zeros((count, layout.analysis.entries)),
+        )
+        self.directions = [self._new_direction(), self._new_direction()]
+        self._interior: Floats | None = None
+        self.rows, self.work_length = rows, max(len(columns), layout.analysis.widest, 1)
+        self.frontal_length = workspace_size(layout.analysis)
+
+    @property
+    def arrays(self) -> tuple[Supernodes, newton.Pattern, newton.Data, newton.Iterate]:
+        """The first arguments of the kernels."""
+        return self.tree, self.pattern, self.data, self.iterate
+
+    def existing_pairs(self) -> Flags:
+        data, count = self.data, len(self.iterate.slacks)
+        open_columns = np.broadcast_to((data.width != 0) | (data.widening != 0), (count, data.width.shape[1]))
+        pairs = np.hstack([open_columns, open_columns & np.isfinite(data.width)])
+        pairs[:, : self.pattern.free] = False
+        return pairs
+
+    def start(self, mu: float) -> None:
+        """Put each column near where its cost and its barrier balance, but no further from 0 than need be."""
+        data, iterate, exists = self.data, self.iterate, self.existing_pairs()
+        z, sizes = iterate.linking[:, self.pattern.linking], data.column_sizes
+        width = data.width + data.widening * z
+        width = np.where(width > 0, width, sizes)
+        middle = np.where(width < 1e4 * sizes, width / 2, sizes)
+        y = 1 / (np.maximum(data.cost, 0) / mu + 1 / middle)
+        y = np.maximum(y, np.minimum(-(self._base[:, self.layout.columns] + data.anchor * z), width - middle))
+        iterate.slacks[:] = np.where(exists, np.hstack([y, width - y]), 0)
+        np.divide(mu, iterate.slacks, out=iterate.multipliers, where=exists)
+        iterate.weights[:], iterate.duals[:] = exists, 0
+
+    def leave_interior(self) -> None:
+        """Set the slacks aside. Projections need only one direction, so the copy takes the other's memory."""
+        self.directions[1] = self.directions[0]
+        self._interior = self.iterate.slacks.copy()
+
+    def return_to_interior(self) -> None:
+        if self._interior is not None:
+            self.iterate, self._interior = self.iterate._replace(slacks=self._interior), None
+            self.directions[1] = self._new_direction()
+
+    def release_factors(self) -> None:
+        """Free their memory until the next factorisation writes to it."""
+        self.iterate = self.iterate._replace(factors=np.empty(self.iterate.factors.shape))
+
+    def snap(self, reach: float, kept: float, largest_share: float) -> None:
+        """The first direction must be the predictor."""
+        free, largest = self.pattern.free, largest_share * np.tile(self.data.column_sizes, 2)
+        for slacks, steps in zip(self.iterate.slacks, self.directions[0].slacks, strict=True):
+            snap_slacks(reach, kept, slacks[free:], steps[free:], largest[free:])
+
+    def pack(self, k: int) -> tuple[np.ndarray, Floats]:
+        """Slacks and multipliers, and the duals, in an order that does not depend on the batch."""
+        pairs, iterate = np.zeros((4, len(self._signs)), np.float32), self.iterate
+        pairs[:2, self.layout.columns] = iterate.slacks[k].reshape(2, -1)
+        pairs[2:, self.layout.columns] = iterate.multipliers[k].reshape(2, -1)
+        return pairs.ravel(), iterate.duals[k, self.layout.position]
+
+    def unpack(self, packed: Sequence[tuple[np.ndarray, Floats]], mu: float) -> None:
+        iterate, exists = self.iterate, self.existing_pairs()
+        for k, (pairs, duals) in enumerate(packed):
+            iterate.slacks[k], iterate.multipliers[k] = pairs.reshape(4, -1)[:, self.layout.columns].reshape(2, -1)
+            iterate.duals[k] = duals[self.layout.order]
+        # Single precision holds less than the iterate can.
+        for array in (iterate.slacks, iterate.multipliers):
+            array[exists & (array == 0)] = 1e-38
+        iterate.weights[:] = np.where(exists, np.maximum(iterate.slacks * iterate.multipliers / mu, 1), 0)
+
+    def values(self, k: int, noise: float) -> Floats:
+        """The values of subproblem k's columns. One within `noise` of its size from a bound is put on it."""
+        data, columns, z = self.data, self.layout.columns, self.iterate.linking[k, self.pattern.linking]
+        y, width = self.iterate.slacks[k, : len(columns)], _of(data.width, k) + _of(data.widening, k) * z
+        near, free = noise * data.column_sizes, self.pattern.free
+        cleaned = np.where(y < near, 0, np.where(y > width - near, np.maximum(width, 0), y))
+        cleaned[:free] = y[:free]
+        lower = _of(self._base, k).copy()
+        values = lower.copy()
+        values[columns] += cleaned + _of(data.anchor, k) * z
+        _, _, opposites, merged_bounds = self._presolved[k]
+        merged = ~np.isnan(merged_bounds)
+        lower[opposites[0, merged]] = merged_bounds[merged]
+        net_opposites(values, lower, opposites)
+        return values * self._signs
+
+    def _new_direction(self) -> newton.Direction:
+        pairs, (count, rows) = self.iterate.slacks.shape, self.iterate.duals.shape
+        steps = np.zeros(pairs, np.float32), np.zeros(pairs, np.float32)
+        return newton.Direction(*steps, np.zeros((count, rows + self.border + 1)))
+
+    def duals(self, k: int, cost: Floats) -> Floats:
+        """Of subproblem k's rows, then its linking constraints. `cost` is its weighted cost."""
+        duals, (structure, forcing, _, _) = self.iterate.duals[k, self.layout.position], self._presolved[k]
+        if structure is not None:
+            price_forcing_rows(structure, forcing, np.r_[cost, np.zeros(len(structure.inequalities))], duals)
+        return duals
+
+
+def _of(array: Floats, k: int) -> Floats:
+    row: Floats = array[min(k, len(array) - 1)]
+    return row
+
+
+def _stack(rows: Sequence[Floats], order: Ints | slice = slice(None)) -> Floats:
+    """One row if all are equal."""
+    same = all(row is rows[0] or np.array_equal(row, rows[0]) for row in rows[1:])
+    return np.array([row[order] for row in (rows[:1] if same else rows)], float)

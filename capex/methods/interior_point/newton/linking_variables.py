@@ -1,0 +1,112 @@
+"""Linking variables at one level of the nested dissection: their values, their steps and their elimination.
+
+The system is a sum of Schur complements, of blocks or of lower levels. The local variables, which nothing else
+reads, are eliminated here. The others are the border, and are left to a higher level.
+"""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from capex.linalg.schur import SchurSystem
+from capex.methods.interior_point.newton.complementarity import REFINEMENT, buffer_of
+from capex.methods.interior_point.newton.kernels import DUAL_TOLERANCE, REACH
+from capex.methods.interior_point.newton.predictor_corrector import Step
+from capex.problem.lp import Floats, Ints, Sparse
+
+
+@dataclass(frozen=True)
+class Segment:
+    """The variables at one tree node: the local ones, then the border."""
+
+    node: int
+    local: int
+    size: int
+    couplings: Sparse
+    """The allocations' coefficients in the coupling constraints: rows are allocations, and columns duals."""
+
+
+class LinkingVariables:
+    """Vectors run through all segments."""
+
+    def __init__(self, segments: Sequence[Segment], elements: Sequence[tuple[int, Ints]], quantity: float) -> None:
+        """`elements` has the tree node of each Schur complement to be added, and its rows' places in that segment."""
+        self._segments, self._quantity = segments, quantity
+        starts = np.cumsum([0, *(segment.size for segment in segments)])
+        self._spans = [slice(start, start + s.size) for start, s in zip(starts, segments, strict=False)]
+        self.z, self.steps = np.zeros(starts[-1]), np.zeros((2, starts[-1]))
+        self.is_local = np.concatenate([np.arange(segment.size) < segment.local for segment in segments])
+        number = {segment.node: k for k, segment in enumerate(segments)}
+        self.places = [starts[number[node]] + places for node, places in elements]
+        """Of each element's rows."""
+
+        by_segment: list[list[tuple[Ints, Ints, Floats]]] = [[] for _ in segments]
+        self._elements = []
+        for node, places in elements:
+            own = by_segment[number[node]]
+            self._elements.append((number[node], len(own)))
+            own.append((np.arange(len(places)), places, np.ones(len(places))))
+        self._entries = entries = [segment.couplings.tocoo() for segment in segments]
+        self._systems = [
+            SchurSystem(np.arange(s.local), s.size - s.local, own, (places.row, places.col))
+            for s, own, places in zip(segments, by_segment, entries, strict=True)
+        ]
+        rows, columns = (
+            np.concatenate([start + places.coords[side] for start, places in zip(starts, entries, strict=False)])
+            for side in (0, 1)
+        )
+        self.couplings = Sparse((np.concatenate([e.data for e in entries]), (rows, columns)), shape=(len(self.z),) * 2)
+        self._interior: Floats | None = None
+
+    def move(self, step: Step | None, border: Floats) -> None:
+        """The border takes the values of the level that eliminates it, so copies of a variable cannot drift apart."""
+        if step is not None:
+            self.z += step.primal * self.steps[buffer_of(step.stage)]
+        self.z[~self.is_local] = border
+
+    def clear(self) -> None:
+        for system in self._systems:
+            system.clear()
+
+    def add(self, element: int, schur: Floats) -> None:
+        segment, number = self._elements[element]
+        self._systems[segment].add(number, schur)
+
+    def factorise(self) -> list[Floats]:
+        """The upper triangle of each segment's Schur complement."""
+        return [system.factorise(e.data, 0.0) for system, e in zip(self._systems, self._entries, strict=True)]
+
+    def reduce(self, right_side: Floats) -> Floats:
+        """Begin a solve. Returns the right side in the border."""
+        spans = zip(self._systems, self._spans, strict=True)
+        return np.concatenate([system.reduce(right_side[span]) for system, span in spans])
+
+    def expand(self, stage: int, border_step: Floats) -> Floats:
+        """Finish the solve and return its solution, which in a refinement corrects the direction before."""
+        solution, side = np.zeros(len(self.z)), buffer_of(stage)
+        solution[~self.is_local] = border_step
+        for segment, system, span in zip(self._segments, self._systems, self._spans, strict=True):
+            if segment.local:
+                solution[span] = system.expand(solution[span][segment.local :])
+        self.steps[side] = solution + self.steps[1 - side] if stage >= REFINEMENT else solution
+        return solution
+
+    def cut(self, intercept: float, slopes: Floats, sizes: Floats, cost_size: float) -> tuple[float, Floats]:
+        """A Lagrangian cut in the border. The local variables are free, so it holds only if their slopes vanish.
+
+        The `sizes` are of the terms that were summed into each slope.
+        """
+        local = self.is_local
+        left, sizes = np.abs(slopes[local]), sizes[local]
+        least_size = max(cost_size / self._quantity, np.median(sizes) if len(sizes) else 0)
+        if np.any(left > DUAL_TOLERANCE * (sizes + least_size)):
+            return -np.inf, slopes[~local]
+        return intercept - REACH * float(left @ (np.abs(self.z[local]) + self._quantity)), slopes[~local]
+
+    def leave_interior(self) -> None:
+        self._interior = self.z.copy()
+
+    def return_to_interior(self) -> None:
+        if self._interior is not None:
+            self.z, self._interior = self._interior, None

@@ -1,0 +1,86 @@
+"""A separator of the nested dissection: the state variables that lie between a worker and its subtrees of workers.
+
+It adds up Schur complements, right sides and Lagrangian cuts from its sources: the worker's own blocks, then its
+children. It eliminates the state variables that no worker outside them reads, and passes the rest to its parent. At the
+root only the first stage's variables are left. Each source sends and receives vectors over its own border.
+"""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from capex.methods.interior_point.newton.complementarity import joined_tallies
+from capex.methods.interior_point.newton.linking_variables import LinkingVariables, Segment
+from capex.methods.interior_point.newton.predictor_corrector import Step
+from capex.problem.lp import Floats, Ints
+
+
+@dataclass(frozen=True)
+class Statistics:
+    """The cost, complementarity, residual and cut of a set of blocks at the iterate. Vectors are over their border."""
+
+    cost: float
+    products: float
+    weights: float
+    residual: float
+    """The largest primal one, relative to the size of its row."""
+    intercept: float
+    slopes: Floats
+    """With the intercept, their Lagrangian cut."""
+    used: Floats
+    """Their part of each coupling constraint, at the place of that constraint's dual."""
+
+
+Reduced = tuple[list[Floats], Floats]
+"""A Newton system in a border: the Schur complement of each segment, and the right side."""
+
+
+class Separator(LinkingVariables):
+    def __init__(
+        self, segments: Sequence[Segment], sources: Sequence[Sequence[tuple[int, Ints]]], quantity: float
+    ) -> None:
+        """Each source is given by the tree nodes of its segments, and the places of their borders here."""
+        super().__init__(segments, [element for source in sources for element in source], quantity)
+        self._joined = np.concatenate(self.places)
+        self._ends = np.cumsum([sum(len(places) for _, places in source) for source in sources])[:-1]
+
+    def scatter_values(self, border: Floats, step: Step | None) -> list[Floats]:
+        """Take a step, if one is given. Returns the values of each source's border."""
+        self.move(step, border)
+        return np.split(self.z[self._joined], self._ends)
+
+    def scatter_step(self, border_step: Floats, stage: int) -> list[Floats]:
+        return np.split(self.expand(stage, border_step)[self._joined], self._ends)
+
+    def join_tallies(self, tallies: Sequence[Ints]) -> Ints:
+        """State variables have no bounds of their own, so it adds nothing to the ratio test."""
+        return joined_tallies(tallies)
+
+    def join_right_sides(self, right_sides: Sequence[Floats]) -> Floats:
+        return self.reduce(self._summed(right_sides))
+
+    def join_systems(self, systems: Sequence[Reduced]) -> Reduced:
+        self.clear()
+        for element, schur in enumerate(schur for matrices, _ in systems for schur in matrices):
+            self.add(element, schur)
+        return self.factorise(), self.join_right_sides([right_side for _, right_side in systems])
+
+    def join_cuts(self, cuts: Sequence[tuple[float, Floats]], cost_size: float) -> tuple[float, Floats]:
+        intercepts, slopes = zip(*cuts, strict=True)
+        return self.cut(sum(intercepts), self._summed(slopes), self._summed([np.abs(s) for s in slopes]), cost_size)
+
+    def join_statistics(self, parts: Sequence[Statistics], cost_size: float) -> Statistics:
+        intercept, slopes = self.join_cuts([(part.intercept, part.slopes) for part in parts], cost_size)
+        return Statistics(
+            cost=sum(part.cost for part in parts),
+            products=sum(part.products for part in parts),
+            weights=sum(part.weights for part in parts),
+            residual=float(np.max([part.residual for part in parts])),
+            intercept=intercept,
+            slopes=slopes,
+            used=self._summed([part.used for part in parts])[~self.is_local],
+        )
+
+    def _summed(self, vectors: Sequence[Floats]) -> Floats:
+        return np.bincount(self._joined, np.concatenate(vectors), len(self.z)).astype(float)

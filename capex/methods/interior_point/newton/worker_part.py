@@ -1,0 +1,272 @@
+"""One worker's share of the iterate: its subproblems, and the linking variables that only they read.
+
+A Newton step eliminates the blocks' rows first, and then those local linking variables (state variables and
+allocations). What is left for each tree node is a Schur complement over its border: the node's inputs, the duals of
+its coupling constraints, and the state variables that the worker has in common with others.
+"""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from capex.execution import heap
+from capex.methods.interior_point.newton import kernels as newton
+from capex.methods.interior_point.newton.batch import Batch, pattern_key
+from capex.methods.interior_point.newton.complementarity import PROJECTION, REFINEMENT, Clipping, buffer_of, empty_tally
+from capex.methods.interior_point.newton.linking_variables import LinkingVariables, Segment
+from capex.methods.interior_point.newton.predictor_corrector import Step, Target
+from capex.methods.interior_point.newton.separator import Reduced, Separator, Statistics
+from capex.methods.interior_point.rounding import with_integers_at
+from capex.methods.interior_point.standard_form import Linking, StandardForm, Structures, standard_form
+from capex.problem import stopping
+from capex.problem.block import Block
+from capex.problem.lp import Floats, Ints, Sparse
+
+_BATCH_COLUMNS = 400_000
+
+
+@dataclass(frozen=True)
+class Member:
+    """A subproblem, as its worker needs to know it."""
+
+    block: int
+    node: int
+    weight: float
+    cost_offsets: Floats | None
+    linking: Linking
+    places: Ints
+    """Of its free linking variables, in its segment."""
+    integers: Floats | None
+    """Values of its columns, at which the integer ones are fixed."""
+
+
+@dataclass(frozen=True)
+class Move:
+    step: Step
+    clipping: Clipping
+
+
+@dataclass(frozen=True)
+class Snap:
+    """Which slacks are put on their bounds: those that the predictor takes to within `reach` of their value from 0."""
+
+    reach: float
+    largest: float
+    """Only slacks under this share of their column's size."""
+    kept: float
+    """The share that is left of them, from which they can still grow if they must."""
+
+
+class Share:
+    def __init__(
+        self,
+        blocks: Mapping[int, Block],
+        members: Sequence[Member],
+        segments: Sequence[Segment],
+        separator: Separator | None,
+        quantity: float,
+    ) -> None:
+        self.blocks, self.members = {member.block: blocks[member.block] for member in members}, members
+        self._quantity = quantity
+        self.linking = LinkingVariables(segments, [(member.node, member.places) for member in members], quantity)
+        self.separator = separator
+        """It joins this share with those of the worker's children, if it has any."""
+        self._stages = [self.linking, *([] if separator is None else [separator])]
+        self.batches = self._batched()
+        self._places = [np.array([self.linking.places[k] for k in chosen]) for _, chosen in self.batches]
+        self._couplings, self._couplings_transposed = self.linking.couplings, Sparse(self.linking.couplings.T)
+        self._work = np.zeros((5, max(batch.work_length for batch, _ in self.batches)))
+        self._frontal = np.empty(max(batch.frontal_length for batch, _ in self.batches))
+        self._schur = np.empty(max(batch.border for batch, _ in self.batches) ** 2)
+        self._allocations = [self._allocation_rows(batch, chosen) for batch, chosen in self.batches]
+
+    def start(self, z: Floats, mu: float) -> Floats:
+        """A first iterate. Returns the values that the linking constraints then give their variables, or NaN."""
+        self.load(z)
+        values = np.full(len(z), np.nan)
+        for batch, chosen in self.batches:
+            batch.start(mu)
+            for k, number in enumerate(chosen):
+                matrix, free, places = self._linking_constraints(number)
+                values[places] = (matrix @ batch.values(k, 0)[: matrix.shape[1]])[free]
+        heap.trim()
+        return values
+
+    def variables(self) -> Floats:
+        """The values of its linking variables, then of its separator's."""
+        return np.concatenate([stage.z for stage in self._stages])
+
+    def load(self, z: Floats) -> None:
+        for stage in self._stages:
+            stage.z[:], z = np.split(z, [len(stage.z)])
+        self._pass_linking_to_blocks()
+
+    def measure(self, border: Floats, move: Move | None, cost_size: float, hard_above: float) -> Statistics:
+        self.linking.move(None if move is None else move.step, border)
+        if move is not None:
+            side = buffer_of(move.step.stage)
+            for batch, _ in self.batches:
+                newton.move(batch.pattern.free, batch.iterate, batch.directions[side], move.step, move.clipping)
+        self._pass_linking_to_blocks()
+        tables, slopes, gradients, prices = [], [], [], self._couplings @ self.linking.z
+        for (batch, chosen), (members, rows, places) in zip(self.batches, self._allocations, strict=True):
+            # Exactly, and not only to the Newton step's accuracy, or the bound would not be finite.
+            batch.iterate.duals[members, rows] = -prices[places]
+            table, cut, gradient = np.zeros((len(chosen), 5)), *np.zeros((2, len(chosen), batch.border + 1))
+            newton.measure(
+                batch.pattern, batch.data, batch.iterate, cost_size, hard_above, table, cut, gradient, self._work
+            )
+            tables.append(table)
+            slopes.append(cut[:, :-1])
+            gradients.append(gradient[:, :-1])
+        table, constant = np.vstack(tables), sum(batch.constant for batch, _ in self.batches)
+        self._gradient, self._used = self._summed(gradients) + prices, self._couplings_transposed @ self.linking.z
+        intercept, cut = self._cut(float(table[:, newton.INTERCEPT].sum()), slopes, cost_size)
+        return Statistics(
+            cost=constant + float(table[:, newton.COST].sum()),
+            products=float(table[:, newton.PRODUCTS].sum()),
+            weights=float(table[:, newton.WEIGHTS].sum()),
+            residual=float(table[:, newton.RESIDUAL].max()),
+            intercept=constant + intercept,
+            slopes=cut,
+            used=self._used[~self.linking.is_local],
+        )
+
+    def farkas_cut(self) -> tuple[float, Floats]:
+        """The Lagrangian cut of the duals without the costs."""
+        intercept, slopes = 0.0, []
+        for batch, chosen in self.batches:
+            cuts = np.zeros((len(chosen), batch.border + 1))
+            for k, cut in enumerate(cuts):
+                intercept += newton.lagrangian_cut(batch.pattern, batch.data, batch.iterate, k, 0.0, cut, self._work)
+            slopes.append(cuts[:, :-1])
+        return self._cut(intercept, slopes, 0.0)
+
+    def factorise(self, target: Target, regularisation: newton.Regularisation) -> Reduced:
+        """Also begins the first direction, which spares a round."""
+        self._regularisation = regularisation
+        self.linking.clear()
+        for batch, chosen in self.batches:
+            schur = self._schur[: batch.border**2].reshape(batch.border, batch.border)
+            for k, number in enumerate(chosen):
+                stopping.check()
+                newton.factorise_block(*batch.arrays, k, regularisation, schur, self._work, self._frontal)
+                self.linking.add(number, schur)
+        return self.linking.factorise(), self.reduce(target)
+
+    def reduce(self, target: Target) -> Floats:
+        """Begin a direction. Returns the share's part of the right side in its border variables."""
+        self._stage, side, changes = target.stage, buffer_of(target.stage), []
+        if target.stage >= REFINEMENT:
+            self._subtract_direction(1 - side)
+        for batch, _ in self.batches:
+            new, previous = batch.directions[side], batch.directions[1 - side]
+            newton.reduce_right_side(*batch.arrays, self._regularisation, target, previous, new, self._work)
+            changes.append(new.solution[:, batch.rows : -1])
+        right = -(self._summed(changes) + self._used + (0 if target.stage == PROJECTION else self._gradient))
+        return self.linking.reduce(right)
+
+    def complete(self, border_step: Floats) -> Ints:
+        """Finish the direction. Returns the tally for its ratio test."""
+        side, tally, step = buffer_of(self._stage), empty_tally(), self.linking.expand(self._stage, border_step)
+        for (batch, _), places in zip(self.batches, self._places, strict=True):
+            new, previous = batch.directions[side], batch.directions[1 - side]
+            new.solution[:, batch.rows : -1] = step[places]
+            newton.complete_direction(
+                *batch.arrays, self._regularisation, self._stage, previous, new, tally, self._work
+            )
+        return tally
+
+    def leave_interior(self, snap: Snap | None) -> None:
+        """Set the primal iterate aside, and go on from a copy, whose slacks the last predictor may snap."""
+        for stage in self._stages:
+            stage.leave_interior()
+        for batch, _ in self.batches:
+            batch.leave_interior()
+            if snap is not None:
+                batch.snap(snap.reach, snap.kept, snap.largest)
+        heap.trim()
+
+    def return_to_interior(self) -> None:
+        for stage in self._stages:
+            stage.return_to_interior()
+        for batch, _ in self.batches:
+            batch.return_to_interior()
+        heap.trim()
+
+    def release_factors(self) -> None:
+        for batch, _ in self.batches:
+            batch.release_factors()
+        heap.trim()
+
+    def _pass_linking_to_blocks(self) -> None:
+        for (batch, _), places in zip(self.batches, self._places, strict=True):
+            batch.iterate.linking[:, :-1] = self.linking.z[places]
+
+    def _subtract_direction(self, side: int) -> None:
+        changes = []
+        for batch, chosen in self.batches:
+            change = np.zeros((len(chosen), batch.border + 1))
+            newton.subtract_direction(*batch.arrays[1:], batch.directions[side], change, self._work)
+            changes.append(change[:, :-1])
+        self._gradient += self._summed(changes) + self._couplings @ self.linking.steps[side]
+        self._used += self._couplings_transposed @ self.linking.steps[side]
+
+    def _batched(self) -> list[tuple[Batch, list[int]]]:
+        batches, known = [], Structures()
+        waiting: dict[bytes, list[tuple[list[StandardForm], list[int], Ints]]] = {}
+        for number, member in enumerate(self.members):
+            stopping.check()
+            block = self.blocks[member.block]
+            if member.integers is not None:
+                block = replace(block, lp=with_integers_at(block.lp, member.integers))
+            form = standard_form(
+                block, member.weight * block.cost(member.cost_offsets), member.linking, self._quantity, known
+            )
+            groups, reads = waiting.setdefault(pattern_key(form), []), form.linking
+            fitting = (
+                k for k, (_, _, read) in enumerate(groups) if np.all((read == reads) | (np.minimum(read, reads) < 0))
+            )
+            if (place := next(fitting, len(groups))) == len(groups):
+                groups.append(([], [], reads.copy()))
+            forms, chosen, read = groups[place]
+            forms.append(form)
+            chosen.append(number)
+            np.maximum(read, reads, out=read)
+            if len(forms) * len(read) >= _BATCH_COLUMNS:
+                batches.append((Batch(forms, read, self._quantity), chosen))
+                del groups[place]
+        rest = [group for groups in waiting.values() for group in groups]
+        return batches + [(Batch(forms, read, self._quantity), chosen) for forms, chosen, read in rest]
+
+    def _linking_constraints(self, number: int) -> tuple[Sparse, np.ndarray, Ints]:
+        """A subproblem's linking constraints, which of them have a free variable, and the places of those."""
+        member = self.members[number]
+        constraints, free = self.blocks[member.block].linking_constraints, np.isnan(member.linking.fixed)
+        chosen = free[constraints.linking_variables]
+        return (
+            constraints.matrix,
+            chosen,
+            self.linking.places[number][(np.cumsum(free) - 1)[constraints.linking_variables[chosen]]],
+        )
+
+    def _allocation_rows(self, batch: Batch, chosen: list[int]) -> Ints:
+        """Three rows: each allocation's subproblem in the batch, the row that defines it, and its place in z."""
+        found = []
+        for k, number in enumerate(chosen):
+            (matrix, free, places), block = self._linking_constraints(number), self.blocks[self.members[number].block]
+            allocated = block.linking_variables[block.linking_constraints.linking_variables[free]] < 0
+            rows = batch.layout.position[batch.rows - matrix.shape[0] :][free]
+            found.append(np.array([np.full(len(rows), k), rows, places])[:, allocated])
+        return np.hstack(found)
+
+    def _summed(self, by_batch: Sequence[Floats]) -> Floats:
+        total = np.zeros(len(self.linking.z))
+        for values, places in zip(by_batch, self._places, strict=True):
+            total += np.bincount(places.ravel(), values.ravel(), len(total))
+        return total
+
+    def _cut(self, intercept: float, by_batch: Sequence[Floats], cost_size: float) -> tuple[float, Floats]:
+        slopes = self._summed(by_batch) + self._couplings @ self.linking.z
+        return self.linking.cut(intercept, slopes, self._summed([np.abs(part) for part in by_batch]), cost_size)

@@ -1,0 +1,37 @@
+"""Lines with reactance: lossless DC power flow.
+
+    flow[t] + angle_slack[t] = (angle[from, t] - angle[to, t]) / reactance
+    -backward_availability[t] * capacity <= flow[t] <= availability[t] * capacity
+    |angle_slack[t]| <= M * (1 - capacity / rating)         for a candidate; other lines have no slack
+
+With a bounded slack, one equality stands for the usual two big-M rows. `model.grid` works out M.
+"""
+
+import numpy as np
+
+from capex.model.operation.window import Term, Window
+
+
+def add_power_flow(window: Window) -> None:
+    catalog, grid, hourly = window.catalog, window.catalog.grid, window.hourly
+    if not len(grid.lines):
+        return
+    flow, numbers = window.variable("flow"), np.arange(len(grid.lines))
+    window.supplies += [Term(-1, flow, grid.ends[:, 0]), Term(1, flow, grid.ends[:, 1])]
+    slack = window.variable("angle_slack")
+    terms = [Term(1, flow), Term(1, slack, numbers[grid.candidate])]
+    for buses, sign in zip(grid.ends.T, (-1, 1), strict=True):
+        free = np.isin(buses, grid.free_buses)
+        terms.append(Term(sign / grid.reactance[free], window.variable("angle", buses[free]), numbers[free]))
+    closed = hourly.lines_in_service(grid.lines) > 0
+    window.constrain("kirchhoff_voltage_law", terms, "=", where=None if closed.all() else closed)
+
+    capacities = catalog.first_line + grid.lines
+    window.cap("flow", grid.lines, hourly.of_lines("availability", grid.lines), capacities)
+    window.floor("flow", grid.lines, -hourly.of_lines("backward_availability", grid.lines), capacities)
+
+    rating = window.study.lines.maximum.to_numpy(float)[grid.lines[grid.candidate]]
+    most = (grid.open_angle / np.abs(grid.reactance))[grid.candidate]
+    built = Term(most / rating, window.input(capacities[grid.candidate]))
+    for name, sign in (("angle_slack_upper", 1), ("angle_slack_lower", -1)):
+        window.constrain(name, [Term(sign, slack), built], "<=", most)

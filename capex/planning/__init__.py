@@ -1,1 +1,0 @@
-"""From a study to a result: choose the settings, run the method, write the files."""

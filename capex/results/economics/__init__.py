@@ -1,0 +1,1 @@
+"""What each plant and line earns at the prices, and why an option is not built."""

@@ -1,0 +1,275 @@
+"""What building one more unit of each asset would gain, and from that the cost of entry and the prices of its bounds.
+
+For a unit decided at node n, with w[m] the weight of each node m at which it serves,
+
+    gain[n] = sum over m of w[m] * (earnings[m] + payments of limits[m] - fixed cost[m] - annuity[n])
+    gain[n] <= sum over m of (dual of the maximum[m] - dual of the minimum[m]),   with equality where n builds
+
+The earnings of capacity in service are its duals. Those of other capacity are a price-taker's, since its duals are not
+determined. An option that is not built enters at the capital cost that turns its inequality into an equality.
+"""
+
+from collections.abc import Callable
+from concurrent.futures import ThreadPoolExecutor
+from functools import cache
+
+import numpy as np
+import scipy.sparse as sp
+
+from capex.execution.resources import cores
+from capex.methods.method import Solution
+from capex.model.formulation import Formulation
+from capex.problem.highs import Solver
+from capex.problem.lp import Flags, Floats, Ints, Lp, Sparse, selection, typical
+from capex.results.economics.earnings import Earnings
+
+_AT_A_BOUND = 5e-3
+"""An interior point stays this near to a bound that binds, or nearer."""
+_MISFIT, _NOT_PAYING = 100.0, 0.03
+_GOLDEN, _SECTIONS = (5**0.5 - 1) / 2, 16
+
+
+class InvestmentValues:
+    """Arrays are over (node, asset), for all the tree's nodes."""
+
+    def __init__(
+        self, formulation: Formulation, solution: Solution, earnings: Earnings, new: Floats, total: Floats
+    ) -> None:
+        self._formulation, self._earnings, self._solution = formulation, earnings, solution
+        self._investment, self._new, self._total = formulation.investment, new, total
+        self._assets, self._sites = self._investment.assets, len(formulation.study.sites)
+        self.operated = self._investment.nodes.index.get_indexer(formulation.operated.index)
+        self.weights = np.zeros(len(total))
+        self.weights[self.operated] = formulation.operated.weight
+        self.serves = self._service()
+        """From the cell that builds to each cell that it serves."""
+        self.paid, self.paid_once, self._firm = self._payments()
+        """What limits on the plan pay a year for a unit in service, and in all for a unit that a node builds."""
+        self.annuities = self._investment.overnight_costs * self._investment.annuity_factors
+        self.years = self.summed(np.ones(total.shape))
+        """The discounted years for which a unit is expected to serve."""
+
+        self._earned = self._operating_values()
+        self._net = self._earned + self.paid - self._investment.fixed_costs
+        self.gain = self.summed(self._net) - self.annuities * self.years + self.paid_once + self._ties()
+        self.of_maximum, self.of_minimum = self._bound_prices()
+        """Currency a year for each unit. NaN where there is no such bound."""
+
+    def summed(self, yearly: Floats) -> Floats:
+        """For each cell, the weighted sum of a yearly amount over the cells that it serves."""
+        weighted = np.where(self.weights[:, None] > 0, self.weights[:, None] * yearly, 0)
+        return np.asarray(self.serves @ weighted.ravel()).reshape(self._total.shape)
+
+    def firm_revenue(self) -> Floats:
+        """What reserve margins pay each storage whose energy is sized apart, over (node, site)."""
+        revenue, power, energy = (
+            np.zeros((len(self._total), self._sites)),
+            *np.split(self._total[:, : 2 * self._sites], 2, axis=1),
+        )
+        for node, hours, rates in self._firm:
+            revenue[node] += rates * np.where(rates != 0, np.minimum(power[node], energy[node] / hours), 0)
+        return revenue
+
+    def entry_costs(self) -> tuple[Floats, Floats]:
+        """The overnight cost of each asset, and that at which one more unit would be built. NaN where some is built.
+
+        A storage with a duration has both of its costs here, each with the other as it is.
+        """
+        investment, sites = self._investment, self._formulation.study.sites
+        count = len(np.unique(investment.built_cells))
+        options = np.zeros(self._total.size, bool)
+        options[investment.decision_cells[:count]] = investment.lp.upper[:count] > 0
+        options = options.reshape(self._total.shape) & (self._new <= self._earnings.trace)
+        options &= self._assets.unit_size.isna().to_numpy()
+        shortfall = self.summed(np.nan_to_num(self.of_maximum) - np.nan_to_num(self.of_minimum)) - self.gain
+        unsized = self._storages_to_size(options)
+        with ThreadPoolExecutor(cores()) as threads:  # the storages' dynamic programmes release the GIL
+            found = threads.map(lambda place: self._storage_shortfalls(*place), unsized)
+            for (node, site), shortfalls in zip(unsized, found, strict=True):
+                shortfall[node, [site, self._sites + site]] = shortfalls
+        due = investment.annuity_factors * self.years
+        # Within its gap, a method may leave a trace of an option that does not pay.
+        loses = shortfall > _NOT_PAYING * self.annuities * self.years
+        options &= (self._new <= self._earnings.noise) | loses
+        # An option that a maximum holds back would not enter at any cost.
+        options &= loses | (self.summed(np.nan_to_num(self.of_maximum)) == 0)
+        cut = np.where(options, np.maximum(shortfall, 0), np.nan) / np.where(due > 0, due, np.nan)
+
+        costs, hours = investment.overnight_costs.copy(), sites.duration.to_numpy(float)
+        timed = np.flatnonzero(np.isfinite(hours))
+        costs[:, timed] -= hours[timed] * costs[:, self._sites + timed]
+        cut[:, self._sites + timed] = cut[:, timed] / hours[timed]
+        entry = costs - cut
+        return costs, np.where(np.isfinite(entry), entry, np.nan)
+
+    def _service(self) -> Sparse:
+        """As the model has it, but also for the assets that have no room. A myopic node counts only its own year."""
+        nodes, width = self._investment.nodes, self._total.shape[1]
+        up, year, study = nodes.up.to_numpy(), nodes.year.to_numpy(float), self._formulation.study
+        lead, life = (
+            self._assets.lead_time.to_numpy(float) * (study.tree is not None),
+            self._assets.lifetime.to_numpy(float),
+        )
+        built: list[Ints] = []
+        served: list[Ints] = []
+        below = above = np.arange(len(nodes))
+        while len(below) and not (built and study.config.myopic):
+            age = (year[below] - year[above])[:, None] - lead
+            pair, asset = np.nonzero((age >= 0) & (age < life) & (self.weights[below, None] > 0))
+            built.append(above[pair] * width + asset)
+            served.append(below[pair] * width + asset)
+            below, above = below[up[above] >= 0], up[above][up[above] >= 0]
+        rows, columns = np.concatenate(built), np.concatenate(served)
+        return Sparse((np.ones(len(rows)), (rows, columns)), shape=(self._total.size,) * 2)
+
+    def _payments(self) -> tuple[Floats, Floats, list[tuple[int, float, Floats]]]:
+        """The last has each reserve margin's node, `storage_hours`, and pay for the storages that are sized apart."""
+        yearly, once, firm = np.zeros(self._total.shape), np.zeros(self._total.shape), []
+        sites, prices = self._formulation.study.sites, self._solution.decision_prices
+        apart = np.flatnonzero((sites.stores != "") & sites.duration.isna())
+        for limit in self._formulation.plan_limits:
+            price = np.nan if prices is None else max(prices[limit.row], 0)
+            price = price if limit.new else price / (self.weights[limit.node] or np.nan)
+            paid = np.where(limit.form != 0, -limit.sign * price * limit.form, 0)
+            if limit.storage_hours is not None:
+                firm.append(
+                    (limit.node, limit.storage_hours, np.where(np.isin(sites.index, apart), paid[: self._sites], 0))
+                )
+                paid[apart] = 0
+            (once if limit.new else yearly)[limit.node] += paid
+        return yearly, once, firm
+
+    def _operating_values(self) -> Floats:
+        earnings, duals = self._earnings, self._solution.input_prices
+        values, at_prices = np.full(self._total.shape, np.nan), earnings.price_taking
+        if duals is not None:
+            weights = self.weights[self.operated, None]
+            of_duals = -np.asarray(duals)[:, : self._total.shape[1]] / np.where(weights > 0, weights, np.nan)
+            at_prices = np.where(np.isnan(at_prices) & earnings.in_service, of_duals, at_prices)
+        values[self.operated] = np.where(earnings.without_market() & ~earnings.in_service, np.nan, at_prices)
+        return values
+
+    def _ties(self) -> Floats:
+        """What the rows that tie a storage's power to its energy add: its firm capacity, and bounds on its duration."""
+        investment, problem, prices = self._investment, self._formulation.problem, self._solution.decision_prices
+        gains, count = np.zeros(self._total.size), len(np.unique(investment.built_cells))
+        if prices is not None and count:
+            width, cells = self._total.shape[1], investment.decision_cells
+            matrix = problem.decisions.matrix[:, : len(cells)]
+            assets_in_row = np.diff(Sparse(abs(matrix) @ selection(cells % width, width)).indptr)
+            rows = np.arange(problem.decisions.rows)
+            tying = np.where(rows < investment.lp.rows, assets_in_row > 1, ~np.isin(rows, list(problem.row_names)))
+            sizes = np.nan_to_num(self._assets.unit_size.to_numpy(float)[cells[:count] % width], nan=1.0)
+            gains[cells[:count]] = -((prices[: len(rows)] * tying) @ matrix)[:count] / sizes
+        return gains.reshape(self._total.shape)
+
+    def _bound_prices(self) -> tuple[Floats, Floats]:
+        assets, total, operated = self._assets, self._total, self.weights[:, None] > 0
+        maximum, minimum = assets.maximum.to_numpy(float), assets.minimum.to_numpy(float)
+        sites = self._formulation.study.sites
+        real = np.isfinite(assets.existing.to_numpy(float)) & assets.unit_size.isna().to_numpy()
+        real[self._sites : 2 * self._sites] &= ((sites.stores != "") & sites.duration.isna()).to_numpy()
+        has_maximum, has_minimum = operated & real & np.isfinite(maximum), operated & real & (minimum > 0)
+        high = has_maximum & (total >= (1 - _AT_A_BOUND) * maximum)
+        low = has_minimum & (total <= (1 + _AT_A_BOUND) * minimum)
+
+        # Each option is a row: new capacity at a node, or else the capacity at one node by itself.
+        buildable, built = assets.buildable.to_numpy(bool), self._new > self._earnings.noise
+        kept = low & assets.retirable.to_numpy(bool) & (assets.existing.to_numpy(float) > 0)
+        kept &= (self.serves.T @ built.ravel().astype(float)).reshape(total.shape) == 0
+        alone = (high & ~buildable) | kept
+        alone_gain = self.weights[:, None] * (self._net - np.where(kept, 0, self.annuities))
+        matrix = sp.vstack([self.serves, sp.eye_array(total.size)], format="csr")
+        gains = np.r_[self.gain.ravel(), alone_gain.ravel()]
+        rising = np.r_[np.broadcast_to(buildable, total.shape).ravel(), (alone & ~kept).ravel()]
+        falling = np.r_[built.ravel(), kept.ravel()]
+        duals = _least_duals(matrix, gains, rising, falling, np.flatnonzero(high), np.flatnonzero(low))
+
+        found = []
+        for has_bound, binds, part in zip((has_maximum, has_minimum), (high, low), duals, strict=True):
+            prices = np.where(has_bound, 0.0, np.nan)
+            prices[binds] = part / np.broadcast_to(self.weights[:, None], total.shape)[binds]
+            prices[self.operated[~self._earnings.priced]] = np.nan
+            found.append(prices)
+        return found[0], found[1]
+
+    def _storages_to_size(self, options: Flags) -> list[tuple[int, int]]:
+        """The nodes and sites at which a storage could be built whole, and would be alone at a node that it serves."""
+        unsized = np.zeros(self._total.shape)
+        for (position, site), scenarios in self._earnings.storages.items():
+            unsized[self.operated[position], site] = bool(scenarios)
+        whole = options[:, : self._sites] & options[:, self._sites : 2 * self._sites]
+        return [
+            (node, site) for node, site in np.argwhere(whole & (self.summed(unsized)[:, : self._sites] > 0)).tolist()
+        ]
+
+    def _storage_shortfalls(self, node: int, site: int) -> tuple[float, float]:
+        """What a MW lacks of paying at the best duration, and what a MWh does, each with the other's cost as it is."""
+        pair, width, row = [site, self._sites + site], self._total.shape[1], self._formulation.study.sites.iloc[site]
+        served = self.serves[[node * width + site]].indices // width
+        bounds = np.nan_to_num(self.of_maximum[:, pair]) - np.nan_to_num(self.of_minimum[:, pair])
+        linear = self.paid_once[node, pair] - self.annuities[node, pair] * self.years[node, pair]
+        storages, without_market = [], self._earnings.without_market()[:, site]
+        for at in served.tolist():
+            position = int(np.searchsorted(self.operated, at))
+            scenarios = self._earnings.storages.get((position, site), [])
+            earned = 0 if scenarios and not without_market[position] else self._earned[at, pair]
+            net = earned + self.paid[at, pair] - self._investment.fixed_costs[at, pair] - bounds[at]
+            linear = linear + self.weights[at] * net
+            storages += [(self.weights[at] * weight, storage) for weight, storage in scenarios]
+        if np.isnan(linear).any():
+            return np.nan, np.nan
+        firm = [(self.weights[at] * rates[site], hours) for at, hours, rates in self._firm if at in served]
+
+        @cache
+        def gain(hours: float) -> float:
+            operating = sum(weight * storage.profit(1, hours) for weight, storage in storages)
+            return float(operating + linear @ [1, hours] + sum(rate * min(1, hours / full) for rate, full in firm))
+
+        shortest, longest = storages[0][1].useful_durations
+        longest = np.fmin(max([longest, *(full for _, full in firm)]), row.maximum_duration)
+        shortest = np.fmax(min(shortest, longest), row.minimum_duration)
+        longest = max(longest, shortest)
+        per_megawatt = _highest(gain, shortest, longest)
+        per_megawatt = per_megawatt if row.minimum_duration > 0 else max(per_megawatt, float(linear[0]))
+        return -per_megawatt, -_highest(lambda hours: gain(hours) / hours, shortest, longest)
+
+
+def _highest(function: Callable[[float], float], low: float, high: float) -> float:
+    """The maximum of a function that rises and then falls, by golden sections of the logarithm of its argument."""
+    first, last, low, high = low, high, np.log(low), np.log(high)
+    start, end = low, high
+    inner, outer = high - _GOLDEN * (high - low), low + _GOLDEN * (high - low)
+    at_inner, at_outer = function(np.exp(inner)), function(np.exp(outer))
+    for _ in range(_SECTIONS):
+        if at_inner >= at_outer:
+            high, outer, at_outer = outer, inner, at_inner
+            inner = high - _GOLDEN * (high - low)
+            at_inner = function(np.exp(inner))
+        else:
+            low, inner, at_inner = inner, outer, at_outer
+            outer = low + _GOLDEN * (high - low)
+            at_outer = function(np.exp(outer))
+    ends = [function(at) for at, reached in ((first, low == start), (last, high == end)) if reached]
+    return max(at_inner, at_outer, *ends)
+
+
+def _least_duals(matrix: Sparse, gains: Floats, rising: Flags, falling: Flags, high: Ints, low: Ints) -> list[Floats]:
+    """The least duals of the maxima at `high` and the minima at `low` under which no option gains by a move.
+
+    An option's row has a 1 for each cell that it serves. It may be able to rise, and to fall. The prices are exact
+    only to the gap, so a row may be missed, at a penalty. A dual is NaN if an option that it bears on has no value.
+    """
+    matrix = Sparse(sp.hstack([matrix[:, high], -matrix[:, low]], format="csr"))
+    rows = (np.diff(matrix.indptr) > 0) & (rising | falling)
+    unknown = abs(matrix).T @ (rows & ~np.isfinite(gains)).astype(float) > 0
+    rows &= np.isfinite(gains)
+    duals, count = np.zeros(matrix.shape[1]), int(rows.sum())
+    if count:
+        unit, each = typical(np.abs(gains[rows]), 1.0), sp.eye_array(count)
+        cost = np.r_[np.ones(len(duals)), np.full(2 * count, _MISFIT)]
+        sides = (np.where(free[rows], gains[rows] / unit, sign * np.inf) for free, sign in ((rising, -1), (falling, 1)))
+        lp = Lp.of_columns(cost, np.zeros(len(cost)), np.full(len(cost), np.inf))
+        lp = lp.with_rows(Sparse(sp.hstack([matrix[rows], each, -each], format="csr")), *sides)
+        duals = unit * np.maximum(Solver(lp).solve().primal[: len(duals)], 0)
+    return np.split(np.where(unknown, np.nan, duals), [len(high)])

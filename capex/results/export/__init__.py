@@ -1,0 +1,1 @@
+"""Write a stored result as an Excel workbook, and in the IAMC format."""

@@ -1,0 +1,118 @@
+"""The checkpoint file: a zip of one JSON header and plain arrays, which is replaced atomically and never unpickled."""
+
+import json
+import os
+import zipfile
+import zlib
+from collections.abc import Mapping, Sequence
+from contextlib import suppress
+from dataclasses import astuple, dataclass
+from pathlib import Path
+
+import numpy as np
+from pydantic import BaseModel
+
+from capex.errors import Fault, InputError
+from capex.methods.driver import Iteration
+from capex.methods.method import State
+from capex.settings.solve import MethodName
+from capex.study.messages import shown
+from capex.version import __version__
+
+CHECKPOINT = "checkpoint.npz"
+FORMAT = 2
+"""It covers the order of the master's columns too: cuts on the wrong columns would give a false bound."""
+_READABLE_FORMATS = (1, 2)
+"""They differ only in the arrays of `interior-point`, which tells them apart by their names."""
+
+_HEADER, _ARRAY = "header.json", ".npy"
+_VERSION = __version__
+START_AFRESH = "Run without --resume to start afresh"
+
+
+@dataclass(frozen=True)
+class Checkpoint:
+    fingerprint: Mapping[str, str]
+    """Each part of the problem by name: its value, or a digest of it."""
+    method: MethodName
+    periods: int | None
+    iterations: Sequence[Iteration]
+    subproblem_solves: int
+    state: State
+
+
+class _Header(BaseModel):
+    fingerprint: dict[str, str]
+    method: MethodName
+    periods: int | None
+    iterations: list[tuple[int, float, float, float, float, str]]
+    subproblem_solves: int
+
+
+def write_checkpoint(checkpoint: Checkpoint, path: Path) -> None:
+    """Raises OSError, and then leaves what was at `path` as it was."""
+    header = {"format": FORMAT, "capex": _VERSION} | {key: getattr(checkpoint, key) for key in _Header.model_fields}
+    header["iterations"] = [astuple(iteration) for iteration in checkpoint.iterations]
+    path.parent.mkdir(parents=True, exist_ok=True)
+    partial = path.with_name(f".{path.name}.{os.getpid()}")
+    try:
+        with partial.open("wb") as file:
+            with zipfile.ZipFile(file, "w") as archive:
+                archive.writestr(_HEADER, json.dumps(header, default=np.generic.item))
+                for name, array in checkpoint.state.items():
+                    with archive.open(name + _ARRAY, "w", force_zip64=True) as member:
+                        np.lib.format.write_array(member, np.asarray(array), allow_pickle=False)
+            file.flush()
+            os.fsync(file.fileno())
+        partial.replace(path)
+    finally:
+        partial.unlink(missing_ok=True)
+
+
+def remove_partial(path: Path) -> None:
+    """Remove what runs that were killed in mid-write have left."""
+    for partial in path.parent.glob(f".{path.name}.*"):
+        partial.unlink(missing_ok=True)
+
+
+def is_foreign(path: Path) -> bool:
+    """Whether something is there that capex cannot have written, such as a user's own arrays."""
+    with suppress(OSError, zipfile.BadZipFile), zipfile.ZipFile(path) as archive:
+        return _HEADER not in archive.namelist()
+    return path.is_dir()
+
+
+def read_header(path: Path) -> Checkpoint | None:
+    """A checkpoint without its arrays, or None if no sound one is there."""
+    with suppress(InputError):
+        return read_checkpoint(path, arrays=False)
+    return None
+
+
+def read_checkpoint(path: Path, arrays: bool = True) -> Checkpoint:
+    if not path.exists():
+        problem = "there is no checkpoint to resume from (one is written after each iteration, except by monolithic)"
+        raise InputError(Fault(shown(path), "", problem, f"Give the earlier run's --output. {START_AFRESH}"))
+    try:
+        with zipfile.ZipFile(path) as archive:
+            document = json.loads(archive.read(_HEADER))
+            _check_origin(document["format"], document["capex"], path)
+            header = _Header.model_validate(document)
+            state = {}
+            for name in archive.namelist():
+                if arrays and name.endswith(_ARRAY):
+                    with archive.open(name) as member:
+                        state[name.removesuffix(_ARRAY)] = np.lib.format.read_array(member, allow_pickle=False)
+    except (OSError, ValueError, KeyError, TypeError, EOFError, RuntimeError, zipfile.BadZipFile, zlib.error) as error:
+        problem = f"this is not a sound checkpoint ({str(error).partition(chr(10))[0]})"
+        raise InputError(Fault(shown(path), "", problem, START_AFRESH)) from error
+    iterations = [Iteration(*row) for row in header.iterations]
+    return Checkpoint(header.fingerprint, header.method, header.periods, iterations, header.subproblem_solves, state)
+
+
+def _check_origin(written_format: object, written_by: object, path: Path) -> None:
+    if written_format not in _READABLE_FORMATS:
+        problem = (
+            f"it is in format {written_format} from capex {written_by}, and this is format {FORMAT} of capex {_VERSION}"
+        )
+        raise InputError(Fault(shown(path), "", problem, f"Resume with that version. {START_AFRESH}"))

@@ -1,0 +1,1 @@
+"""The tables of a result, worked out from a plan and its operation."""

@@ -1,0 +1,96 @@
+"""The operation of one scenario at one node, step by step."""
+
+from collections.abc import Iterable
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from capex.model.costs import variable_costs
+from capex.model.formulation import Formulation
+from capex.model.limits.quantities import signed_form
+from capex.model.operation.hourly import Hourly
+from capex.model.operation.sums import Sum
+from capex.problem.block_solver import Operation
+from capex.problem.lp import Floats
+
+
+@dataclass(frozen=True)
+class ScenarioDispatch:
+    """Every array has one row a step."""
+
+    formulation: Formulation
+    node: int
+    scenario: int
+    values: Floats
+    """One column a family of the catalog."""
+    prices: Floats
+    """Per MWh, with one column a balance. NaN where the method has no duals."""
+
+    @classmethod
+    def of(
+        cls, formulation: Formulation, node: int, scenario: int, operations: Iterable[Operation]
+    ) -> "ScenarioDispatch":
+        study, catalog = formulation.study, formulation.catalog
+        values = np.zeros((study.steps, catalog.family_count))
+        prices = np.full((study.steps, len(catalog.balances)), np.nan)
+        for operation in operations:
+            values[operation.columns.step, operation.columns.family] = operation.values
+            balances = operation.rows.family < len(catalog.balances)
+            rows = operation.rows[balances]
+            prices[rows.step, rows.family] = operation.duals[balances] / study.step_hours + 0.0
+        return cls(formulation, node, scenario, values, prices)
+
+    def variable(self, name: str) -> Floats:
+        """One column for each of the catalog's items of that name."""
+        return self.values[:, self.formulation.catalog.families[name]]
+
+    @cached_property
+    def hourly(self) -> Hourly:
+        """The scenario's parameters."""
+        return Hourly.of_scenario(self.formulation.study, self.scenario)
+
+    @cached_property
+    def demand(self) -> Floats:
+        """MW, with one column a balance."""
+        catalog = self.formulation.catalog
+        return catalog.demand_scales[self.node] * self.hourly.demand(catalog.balances)
+
+    @cached_property
+    def unserved(self) -> Floats:
+        """MW, with one column a balance."""
+        unserved = np.zeros_like(self.prices)
+        unserved[:, self.formulation.catalog.items("unserved")] = np.maximum(self.variable("unserved"), 0)
+        return unserved
+
+    @cached_property
+    def flows(self) -> Floats:
+        """MW, with one column for each of the study's flows."""
+        study = self.formulation.study
+        sites = study.flows.site.to_numpy(int)
+        activity = self.variable("activity")[:, np.searchsorted(self.formulation.catalog.items("activity"), sites)]
+        return self.hourly.flows() * activity
+
+    @cached_property
+    def running_costs(self) -> Floats:
+        """Currency per MWh of activity or discharge, emissions included, with one column a site."""
+        prices, at = self.formulation.prices, (self.node, self.scenario)
+        return (prices.variable() + prices.emission())[at] + prices.series_weights()[at] * self.hourly.cost_series()
+
+    @cached_property
+    def costs(self) -> Floats:
+        """What one unit of each column family costs in one step, before any weight for risk."""
+        catalog, costs = self.formulation.catalog, np.zeros(self.values.shape)
+        for name, cost in variable_costs(self.formulation.study, catalog, self.running_costs).items():
+            costs[:, catalog.families[name]] = cost
+        return costs
+
+    def coefficients(self, total: Sum) -> Floats:
+        """What one unit of each column family, in one step, adds to a sum as its coupling holds it."""
+        study, catalog = self.formulation.study, self.formulation.catalog
+        form = signed_form(study, catalog, total)
+        coefficients = np.tile(form.families, (study.steps, 1))
+        families = catalog.families["activity"].start + np.searchsorted(catalog.items("activity"), study.flows.site)
+        used = form.flows != 0
+        np.add.at(coefficients.T, families[used], (self.hourly.flows() * form.flows)[:, used].T)
+        return coefficients * study.step_hours

@@ -1,0 +1,1 @@
+"""Choose the settings that `solve:` leaves open."""

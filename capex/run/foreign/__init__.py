@@ -1,0 +1,1 @@
+"""Solve models that capex did not build: linopy models and PyPSA networks."""

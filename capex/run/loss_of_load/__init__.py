@@ -1,0 +1,1 @@
+"""Solve a study with limits on its hours of lost load."""

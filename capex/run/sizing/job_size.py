@@ -1,0 +1,76 @@
+"""How many cores a study has use for, and what to ask a batch system for. docs/cluster.md has the measurements.
+
+An interior-point iteration on C dask workers takes about `work / C + level * log2(C)`. `work` is the workers' CPU time,
+and `level` is what each level of their tree adds: its messages, and the elimination of its separators. That is least
+at `C = work * ln(2) / level`.
+"""
+
+import math
+from bisect import bisect_right
+from dataclasses import dataclass, replace
+
+from capex.execution.resources import GIB
+from capex.execution.start import suits_threads
+from capex.run.sizing.estimates import Size, estimate
+from capex.settings.cluster import ClusterSettings
+from capex.study.study import Study
+
+_CORES_A_JOB, _MOST_GIB_A_JOB = 32, 192
+_CORES_FOR_CUTS = 64
+"""The master problem of the other methods does not shrink with more workers, and beyond this it sets the pace."""
+_MARGIN = 1.7
+"""On the estimated memory. With less, `interior-point` might not be the default."""
+_MAIN_GIB, _MAIN_BYTES_A_COLUMN = 1, 60
+_SERIAL_SECONDS_A_THREAD = 0.002
+"""Assumed, not measured: for how long each thread holds the GIL in an iteration. Threads send no messages."""
+
+
+@dataclass(frozen=True)
+class JobSize:
+    method: str
+    """The default on a cluster that has the memory, which may not be the default here."""
+    jobs: int
+    cores: int
+    """Of one job, as is `memory_gib`."""
+    memory_gib: int
+    main_gib: int
+
+    def __str__(self) -> str:
+        size = f"{self.cores} core{'s' * (self.cores > 1)} and {self.memory_gib} GiB"
+        if self.jobs == 1:
+            return f"an estimated 1 job of {size}, for {self.method}"
+        main = f"{self.main_gib} GiB for the main process"
+        return f"an estimated {self.jobs} jobs of {size} each, and {main}, for {self.method}"
+
+
+def iteration_seconds(study: Study, size: Size) -> tuple[float, float]:
+    """`work` and `level`. Both grow with the capacities that a block reads."""
+    capacities = len(study.sites) + len(study.lines)
+    return size.columns * (0.25e-6 + 2e-9 * capacities), 0.04 + 0.045 * (capacities / 400) ** 2
+
+
+def most_useful_workers(study: Study, size: Size) -> int:
+    """With more, the run is no faster."""
+    if size.method != "interior-point":
+        return size.blocks
+    work, level = iteration_seconds(study, size)
+    on_threads = suits_threads(study.config.cluster)
+    best = math.sqrt(work / _SERIAL_SECONDS_A_THREAD) if on_threads else work * math.log(2) / level
+    return min(size.blocks, math.ceil(best))
+
+
+def job_size(study: Study) -> JobSize:
+    """Under `interior-point`, so many cores that they work for two thirds of the time."""
+    unlimited = ClusterSettings.model_validate({"memory": 1e9})
+    study = replace(study, config=study.config.model_copy(update={"cluster": unlimited}))
+    size = estimate(study, 1)
+    if size.method == "interior-point":
+        work, level = iteration_seconds(study, size)
+        cores = bisect_right(range(1, size.blocks + 1), work / 2, key=lambda count: count * level * math.log2(count))
+    else:
+        cores = min(size.blocks, _CORES_FOR_CUTS)
+    memory = _MARGIN * estimate(study, cores + 1).memory_gib
+    main = _MAIN_GIB + _MAIN_BYTES_A_COLUMN * size.columns / GIB * (size.method == "interior-point")
+    jobs = min(cores, max(math.ceil(cores / _CORES_A_JOB), math.ceil(memory / _MOST_GIB_A_JOB)))
+    a_job = memory + main - _MAIN_GIB if jobs == 1 else memory / jobs
+    return JobSize(size.method, jobs, math.ceil(cores / jobs), math.ceil(a_job), math.ceil(main))

@@ -1,0 +1,1 @@
+"""The keys and columns that a study may have, and their validation."""

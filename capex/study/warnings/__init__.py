@@ -1,0 +1,1 @@
+"""Things in a valid study that are more likely mistakes than meant."""
