@@ -1,7 +1,5 @@
-"""`capex solve`."""
+"""The command `capex solve`."""
 
-import atexit
-import gc
 import os
 from collections.abc import Sequence
 from pathlib import Path
@@ -38,7 +36,6 @@ def solve(config: Path, overrides: Sequence[str], output: Path, resume: bool, qu
     """
     # Results are written in a folder of their own, and NFS and Lustre may refuse the lock that HDF5 would ask for.
     os.environ.setdefault("HDF5_USE_FILE_LOCKING", "FALSE")
-    atexit.register(gc.freeze)  # spares the interpreter its last collections
     from capex.cli.progress import showing_progress
     from capex.cli.signals import stopping_on_signals
     from capex.cli.summary import show_summary

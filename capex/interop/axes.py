@@ -18,15 +18,16 @@ from capex.problem.split import OUTSIDE
 
 @dataclass(frozen=True)
 class Axis:
+    """One axis to split along: its labels, and the names of the dimensions or coordinates that share them."""
+
     names: tuple[str, ...]
-    """Dimensions or coordinates that share these labels."""
     labels: pd.Index
 
     def name_in(self, array: xr.DataArray) -> str | None:
         return next((name for name in self.names if _has(array, name)), None)
 
     def positions(self, array: Array) -> Ints:
-        """Each entry's position among the labels, or -1 where it has none."""
+        """Return each entry's position among the labels, or -1 where it has none."""
         name = self.name_in(array.labels)
         if name is None:
             return np.full(len(array.entries), -1)
@@ -37,13 +38,12 @@ class Axis:
 
 @dataclass(frozen=True)
 class Position:
-    """The family, time step and block of each column, or of each row."""
+    """The family, time step and block of each column or row. The block is OUTSIDE if its coordinates name none."""
 
     places: Places
     block: Ints
-    """OUTSIDE where the coordinates do not single out a block."""
     complete: Flags
-    """Whether it has all the dimensions of the split."""
+    """Whether the column or row has all the dimensions of the split."""
 
 
 @dataclass(frozen=True)
@@ -86,7 +86,7 @@ class Axes:
 
 
 def find_axes(labelled: LabelledLp, scenarios: Sequence[str], time: Sequence[str]) -> Axes:
-    """The axes of the named dimensions. Without any, the model is one block."""
+    """Return the axes of the named dimensions. A model without any is one block."""
     arrays = [array.labels for array in labelled.variables]
     known = sorted({str(name) for array in arrays for name in (*array.dims, *array.coords) if _has(array, str(name))})
     listing = f"The variables have {', '.join(known) or 'none'}"
@@ -104,7 +104,7 @@ def find_axes(labelled: LabelledLp, scenarios: Sequence[str], time: Sequence[str
 
 
 def _axis(arrays: Iterable[xr.DataArray], names: tuple[str, ...]) -> Axis:
-    """The labels of the variable that has most, in its order; all labels, sorted, if others have further ones."""
+    """Take the labels of the variable that has most, or the sorted union if other variables have further ones."""
     found = [(_index(array, name), name in array.dims) for array in arrays for name in names if _has(array, name)]
     indexes = [index if is_dimension else index.unique() for index, is_dimension in found]
     labels = max(indexes, key=len)
@@ -115,7 +115,7 @@ def _axis(arrays: Iterable[xr.DataArray], names: tuple[str, ...]) -> Axis:
 
 
 def _has(array: xr.DataArray, name: str) -> bool:
-    """Whether it is a dimension of the array or a coordinate along one, such as a level of a MultiIndex."""
+    """Tell whether `name` is a dimension of the array or a coordinate along one, such as a level of a MultiIndex."""
     return name in array.dims or (name in array.coords and array.coords[name].ndim == 1)
 
 
@@ -124,13 +124,13 @@ def _index(array: xr.DataArray, name: str) -> pd.Index:
 
 
 def _find(index: pd.Index, labels: pd.Index) -> Ints:
-    """Where each label first occurs among `labels`, or -1."""
+    """Return where each label of `index` first occurs among `labels`, or -1."""
     first = np.flatnonzero(~labels.duplicated())
     return np.r_[first, -1][labels[first].get_indexer(index)]
 
 
 def _along(array: Array, dimension: str) -> Ints:
-    """Each entry's position along one of its array's dimensions."""
+    """Return each entry's position along one of its array's dimensions."""
     axis = array.labels.dims.index(dimension)
     return array.entries // math.prod(array.labels.shape[axis + 1 :]) % array.labels.shape[axis]
 

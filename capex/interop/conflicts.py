@@ -37,9 +37,10 @@ _NONE = np.zeros(0, int)
 
 @dataclass(frozen=True)
 class Conflict:
+    """Rows that cannot all hold, and the columns whose own bounds take part."""
+
     rows: Ints
     columns: Ints
-    """Those whose own bounds take part."""
 
 
 class ConflictError(InfeasibleError):
@@ -51,7 +52,7 @@ class ConflictError(InfeasibleError):
 
 
 def find_conflict(labelled: LabelledLp, axes: Axes, seconds: float) -> Conflict | None:
-    """None if the model is feasible. Raises `Stopped` if the time runs out before that is settled."""
+    """Return a conflict, or None if the model is feasible. Raises `Stopped` if the time runs out first."""
     lp, deadline = labelled.lp, time.monotonic() + seconds
     if (crossed := lp.lower > lp.upper).any():
         return Conflict(_NONE, np.flatnonzero(crossed)[:1])
@@ -75,7 +76,7 @@ def conflict_error(labelled: LabelledLp, conflict: Conflict) -> ConflictError:
 
 
 def _summary(arrays: Arrays, positions: Ints) -> list[str]:
-    """A line for each array. Those with the fewest entries come first, as a lone limit is the likeliest cause."""
+    """Return a line for each array, the shortest arrays first, as a lone limit is the likeliest cause."""
     parts = (positions[(array.span.start <= positions) & (positions < array.span.stop)] for array in arrays)
     lines = []
     for part in sorted(filter(len, parts), key=len):
@@ -87,7 +88,7 @@ def _summary(arrays: Arrays, positions: Ints) -> list[str]:
 
 
 def _subsystems(labelled: LabelledLp, axes: Axes) -> Iterator[Ints]:
-    """The rows of each block together with those of the first stage, and then all rows."""
+    """Yield the rows of each block together with those of the first stage, and then all rows."""
     lp = labelled.lp
     periods = min(max(round(lp.columns / _BLOCK_COLUMNS / axes.scenario_count), 1), axes.steps)
     column_block = axes.locate(labelled.variables, periods).block
@@ -121,7 +122,7 @@ def _by_certificate(lp: Lp, rows: Ints, deadline: float) -> Conflict | None:
 
 
 def _with_common_slack(lp: Lp, relaxed: Flags) -> tuple[Lp, Ints]:
-    """The programme that minimises t, with a row for each finite side of a row, and the row that each came from."""
+    """Return the LP that minimises t, which has a row for each finite side of a row, and each row's origin."""
     below, above = np.flatnonzero(np.isfinite(lp.row_lower)), np.flatnonzero(np.isfinite(lp.row_upper))
     origin = np.r_[below, above]
     slack = Sparse(np.r_[1.0 * relaxed[below], -1.0 * relaxed[above]][:, None])
@@ -152,7 +153,7 @@ def _by_deletion(lp: Lp, deadline: float) -> Conflict | None:
 
 
 def _restricted(lp: Lp, rows: Ints) -> tuple[Lp, Ints]:
-    """Those rows and the columns in them, without costs, and which columns these are."""
+    """Return the LP of these rows and their columns, without costs, and the positions of those columns."""
     matrix = lp.matrix[rows]
     columns = np.unique(matrix.indices)
     part = replace(

@@ -23,7 +23,7 @@ _LARGEST_FIRST_STAGE, _NEGLIGIBLE_FIRST_STAGE = 5000, 100
 
 
 def detect_axes(labelled: LabelledLp) -> Axes:
-    """At most one scenario and one time dimension. A model may have neither."""
+    """Return at most one scenario and one time dimension. A model may have neither."""
     indexes = _common_dimensions(labelled)
     limit = min(_FIRST_STAGE_SHARE * labelled.lp.columns, _LARGEST_FIRST_STAGE)
     scenario_like = [name for name in indexes if _is_one_of(name, _SCENARIO_NAMES)]
@@ -43,14 +43,14 @@ def detect_axes(labelled: LabelledLp) -> Axes:
 
 
 def first_stage_size(labelled: LabelledLp, axes: Axes, periods: int = _TRIAL_PERIODS) -> int:
-    """An estimate from above of the columns that the first stage would have."""
+    """Return an upper estimate of the number of columns that the first stage would have."""
     column_block = axes.locate(labelled.variables, min(periods, axes.steps)).block
     touched = np.diff(terms_by_block(labelled.lp.matrix, column_block).indptr)
     return int((column_block == OUTSIDE).sum() + touched[touched > 1].sum())
 
 
 def _common_dimensions(labelled: LabelledLp) -> dict[str, pd.Index]:
-    """The dimensions that have several labels and over half of the columns, each with its labels, longest first."""
+    """Return the labels of each dimension that has several and covers over half of the columns, longest first."""
     columns: Counter[str] = Counter()
     indexes: dict[str, pd.Index] = {}
     for array in labelled.variables:

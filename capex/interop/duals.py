@@ -32,18 +32,17 @@ _NEGLIGIBLE_GAP = 1e-7
 
 @dataclass(frozen=True)
 class _BoundRows:
-    """The rows that were solved as bounds, at the solution."""
+    """The rows that were solved as bounds, each with the column that it bounds and its activity at the solution."""
 
     matrix: Sparse
     lower: Floats
     upper: Floats
     column: Ints
-    """The column that each row bounds."""
     coefficient: Floats
     activity: Floats
 
     def slack(self, duals: Floats) -> Floats:
-        """On the side of each row that a dual of this sign prices. It is inf if the row has no such side."""
+        """Return each row's slack on the side that a dual of this sign prices, or inf if it has no such side."""
         return np.maximum(np.where(duals > 0, self.activity - self.lower, self.upper - self.activity), 0)
 
 
@@ -93,7 +92,7 @@ def _to_tightest_bounds(lp: Lp, bounds: _BoundRows, values: Floats, reduced_cost
 
 
 def _duality_gaps(box: Lp, bounds: _BoundRows, values: Floats, duals: Floats) -> Floats:
-    """For each column, the sum of multiplier times slack over its bounds."""
+    """Return, for each column, the sum of multiplier times slack over its bounds."""
     reduced_costs = box.cost - duals @ bounds.matrix
     of_rows = np.abs(duals) * np.where(duals != 0, bounds.slack(duals), 0)
     own = reduced_costs * (values - np.where(reduced_costs > 0, box.lower, box.upper))

@@ -22,19 +22,17 @@ _DENSE_COLUMN_ENTRIES, _MOST_DENSE_COLUMNS = 100, 2000
 
 @dataclass(frozen=True)
 class Partition:
-    """A problem, and where its parts are in the model."""
+    """A problem, with the model's column for each of its decisions and the model's row for each first-stage row."""
 
     labelled: LabelledLp
     problem: Problem
     layout: Layout
     decisions: Ints
-    """The model's column for each decision."""
     decision_rows: Ints
-    """The model's row for each row of the problem's decisions."""
 
 
 def partition(labelled: LabelledLp, axes: Axes, periods: int, integers_in_blocks: bool) -> Partition:
-    """`integers_in_blocks` allows them, for a method that solves the problem whole."""
+    """Split the model. Only a method that solves it whole may allow integer columns in the blocks."""
     lp = labelled.lp
     columns, rows = axes.locate(labelled.variables, periods), axes.locate(labelled.constraints, periods)
     # An integer variable that lacks one of the dimensions can be in the first stage, even if it meets only one block.
@@ -93,14 +91,14 @@ def _refuse_what_cannot_be_split(labelled: LabelledLp, cell: Ints, integers_in_b
 
 
 def _dense_columns(lp: Lp) -> Ints:
-    """Columns in so many rows that they would fill a block's normal equations. At least half of the columns stay."""
+    """Return the columns that would fill a block's normal equations, but no more than half of all columns."""
     entries = np.bincount(lp.matrix.indices, minlength=lp.columns)
     densest = np.argsort(-entries, kind="stable")[: min(_MOST_DENSE_COLUMNS, lp.columns // 2)]
     return densest[entries[densest] > _DENSE_COLUMN_ENTRIES]
 
 
 def place_keys(places: Places, steps: int) -> Ints:
-    """One number for each place. Steps run from -1 to below `steps`."""
+    """Return one number for each place. Steps run from -1 to below `steps`."""
     return places.family.astype(np.int64) * (steps + 1) + places.step + 1
 
 
@@ -127,10 +125,7 @@ def _compact(columns: Position, column_block: Ints) -> Places:
 
 
 def _scenario_weights(cost: Floats, scenario: Ints) -> Floats:
-    """A factor to take out of each scenario's costs.
-
-    Its probability is hidden in them, and a small one would put them under the solver's tolerance.
-    """
+    """Return a factor to take out of each scenario's costs, which a small probability would put under tolerance."""
     count = int(scenario.max()) + 1
     priced = np.bincount(scenario, cost != 0, count)
     logs = np.bincount(scenario, np.log(np.abs(cost), out=np.zeros(len(cost)), where=cost != 0), count)
@@ -141,10 +136,7 @@ def _scenario_weights(cost: Floats, scenario: Ints) -> Floats:
 
 
 def _with_unit_allocations(matrix: Sparse, layout: Layout, blocks: int) -> tuple[Sparse, Floats]:
-    """Divide each block's part of each coupling constraint by its largest coefficient, and return those too.
-
-    A block's allocation is then in the unit of its columns.
-    """
+    """Put each allocation in its columns' unit: divide it by its largest coefficient, and return those divisors."""
     largest = np.zeros((len(layout.sum_rows), blocks))
     if not len(layout.sum_rows):
         return matrix, largest
@@ -160,7 +152,7 @@ def _with_unit_allocations(matrix: Sparse, layout: Layout, blocks: int) -> tuple
 
 
 def upper_limit_signs(lp: Lp, rows: Ints) -> Floats:
-    """-1 for the rows that must be negated to have an upper limit."""
+    """Return -1 for the rows that must be negated to have an upper limit, and 1 for the others."""
     return np.where(np.isinf(lp.row_upper[rows]), -1.0, 1.0)
 
 
@@ -180,7 +172,7 @@ def _couplings(labelled: LabelledLp, decisions: Ints, rows: Ints, weights: Float
 
 
 def _first_stage(labelled: LabelledLp, decisions: Ints, rows: Ints) -> tuple[Lp, Ints]:
-    """The first-stage programme, with rows on a single column turned into bounds, and the model's rows that remain."""
+    """Return the first-stage LP, with singleton rows turned into bounds, and the model's rows that remain in it."""
     lp = labelled.lp
     matrix = lp.matrix[rows][:, decisions]
     single = np.diff(matrix.indptr) == 1

@@ -62,13 +62,13 @@ class Arrays:
         return self._arrays[int(np.searchsorted(self._ends, position, side="right"))].entry_name(position)
 
     def by_label(self, values: Floats) -> Floats:
-        """Values of the columns or rows, indexed by linopy's labels. Masked entries are NaN."""
+        """Index the values of the columns or rows by linopy's labels. Masked entries are NaN."""
         spread = np.full(self.label_count, np.nan)
         spread[self.labels] = values
         return spread
 
     def first_of_each(self, marked: Flags) -> list[str]:
-        """The name of the first marked entry of each array that has one."""
+        """Name the first marked entry of each array that has one."""
         hit = (array for array in self if marked[array.span].any())
         return [array.entry_name(array.span.start + int(marked[array.span].argmax())) for array in hit]
 
@@ -81,19 +81,19 @@ def _active_entries(item: Any, labels: xr.DataArray) -> Ints:
 
 @dataclass(frozen=True)
 class LabelledLp:
-    """Columns and rows are in the units of linopy's scaling factors, and the objective is in the author's."""
+    """A linopy model as an LP. Columns and rows keep linopy's scaling factors, and the objective does not."""
 
     model: Any
     origin: str
     """What messages call the model."""
     lp: Lp
     sign: float
-    """-1 for a maximisation, whose objective is negated."""
+    """The sign is -1 for a maximisation, whose objective is negated."""
     variables: Arrays
     constraints: Arrays
 
     def checksum(self) -> int:
-        """It changes with any number in the model."""
+        """Return a checksum that changes with any number in the model."""
         lp, matrix, value = self.lp, self.lp.matrix, 0
         for part in (lp.cost, lp.lower, lp.upper, lp.integer, lp.row_lower, lp.row_upper, matrix.data, matrix.indices):
             value = zlib.crc32(np.ascontiguousarray(part).data, value)
@@ -115,7 +115,7 @@ def read(model: Any, origin: str) -> LabelledLp:
 
 
 def unsupported_parts(model: Any, origin: str) -> Iterator[Fault]:
-    """What makes the model more than a mixed-integer linear programme."""
+    """Yield a fault for each part that makes the model more than a mixed-integer linear programme."""
     if model.objective.is_quadratic:
         terms = model.objective.expression.flat
         products = terms[(terms.vars1 != -1) & (terms.vars2 != -1)]

@@ -21,14 +21,15 @@ _MOST_STATES, _MOST_STATES_OF_A_RECURRING_ROW = 2, 48
 
 @dataclass(frozen=True)
 class RowRoles:
+    """The block of each row, or OUTSIDE, and the positions of the first-stage rows and of the coupling rows."""
+
     block: Ints
-    """Of each row, or OUTSIDE."""
     first_stage: Ints
     coupling: Ints
 
 
 def terms_by_block(matrix: Sparse, column_block: Ints) -> Sparse:
-    """Over (row, block): how many of the row's terms are in that block."""
+    """Count each row's terms in each block, as a matrix over (row, block)."""
     entry_block = column_block[matrix.indices]
     inside = entry_block != OUTSIDE
     starts = np.r_[0, np.cumsum(inside, dtype=matrix.indptr.dtype)][matrix.indptr].astype(matrix.indptr.dtype)

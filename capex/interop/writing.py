@@ -34,11 +34,10 @@ _SECONDS_AFTER_AN_INTERRUPT = 20
 
 @dataclass(frozen=True)
 class Written:
-    """What is known of a solution beyond what linopy stores."""
+    """What linopy does not store of a solution. Reduced costs are by label and scaled, or None without duals."""
 
     worst_violation: float
     reduced_costs: Floats | None
-    """By linopy's label, for each unit of the variable as linopy scales it. None where there are no duals."""
 
 
 def forget_solution(model: Any) -> None:
@@ -50,7 +49,7 @@ def forget_solution(model: Any) -> None:
 
 
 def write_back(partition: Partition, run: Run) -> Written | None:
-    """Returns None if there is no solution to write. The executor must still be running."""
+    """Write the run's solution onto the model, or return None if it has none. The executor must still be running."""
     labelled, solution, model = partition.labelled, run.solution, partition.labelled.model
     lp = labelled.lp
     if not np.isfinite(run.objective) or solution.operations is None:
@@ -80,7 +79,7 @@ def write_back(partition: Partition, run: Run) -> Written | None:
 
 
 def _check(labelled: LabelledLp, values: Floats, objective: float) -> float:
-    """The worst violation in the model's own matrices, which owe nothing to the split. Raises CheckFailed."""
+    """Return the worst violation in the model's own matrices, which owe nothing to the split, or raise CheckFailed."""
     lp = labelled.lp
     worst = worst_violation(lp, values)
     if not worst.size <= TOLERANCE:
@@ -101,7 +100,7 @@ def _check(labelled: LabelledLp, values: Floats, objective: float) -> float:
 
 
 def _gather(partition: Partition, solution: Solution) -> tuple[Floats, Floats | None]:
-    """The value of each column, and the dual of each row if there are any: NaN for a row solved as a bound."""
+    """Collect each column's value and, if there are any, each row's dual: NaN for a row solved as a bound."""
     assert solution.plan is not None and solution.operations is not None
     lp, problem, layout = partition.labelled.lp, partition.problem, partition.layout
     values, duals = np.zeros(lp.columns), np.full(lp.rows, np.nan)
@@ -126,7 +125,7 @@ def _gather(partition: Partition, solution: Solution) -> tuple[Floats, Floats | 
 
 
 def _among(rows: Ints, places: Places, wanted: Places) -> Ints:
-    """Those of a block's rows that stand at the wanted places."""
+    """Return those of a block's rows that stand at the wanted places."""
     steps = int(places.step[rows].max(initial=0)) + 1
     keys = place_keys(places[rows], steps)
     order = np.argsort(keys)

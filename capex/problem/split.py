@@ -22,7 +22,7 @@ class Layout:
     column_block: Ints
     row_block: Ints
     identities: Ints
-    """For each column, its number if it is an input, and otherwise a larger number that is the same in any build."""
+    """A column's identity is its number as an input, or else a larger number that is the same in any build."""
     pinned: Flags
     """Columns that the master sets even if no other block uses them."""
     sum_rows: Ints
@@ -45,7 +45,7 @@ def split(lp: Lp, layout: Layout, wanted: Iterable[int]) -> Iterator[Block]:
 
 
 def _side_by_side(lp: Lp, layout: Layout, numbers: Ints) -> tuple[Block, tuple[Ints, ...]]:
-    """All the blocks as one that is block-diagonal, because scipy's cost per call outweighs the work on a small block.
+    """Build all blocks as one block-diagonal block, as scipy's cost per call outweighs the work on a small one.
 
     With it comes the position in `numbers` of the owner of each column, row, linking variable and linking constraint.
     """
@@ -109,12 +109,12 @@ def _side_by_side(lp: Lp, layout: Layout, numbers: Ints) -> tuple[Block, tuple[I
 
 
 def _by_owner(owners: Ints) -> Ints:
-    """The positions that have an owner, owner after owner."""
+    """Return the positions that have an owner, sorted by owner."""
     return np.argsort(owners, kind="stable")[np.count_nonzero(owners < 0) :]
 
 
 def _allocations(lp: Lp, layout: Layout, owners: Ints, position: Ints, width: int) -> tuple[Sparse, Ints, Ints]:
-    """A row for each block and sum in which it has terms, with that block's place and that sum's.
+    """Return a row for each block's part of each sum, with the positions of that block and of that sum.
 
     A sum that has only a lower limit is negated, so that every allocation is an upper limit.
     """
@@ -129,7 +129,7 @@ def _allocations(lp: Lp, layout: Layout, owners: Ints, position: Ints, width: in
 
 
 def _diagonal_block(whole: Block, columns: slice, rows: slice, variables: slice, constraints: slice) -> Block:
-    """Its arrays are copies, so that it does not keep the whole alive."""
+    """Copy one block out of the block-diagonal whole, so that it does not keep the whole alive."""
     lp, linking = whole.lp, whole.linking_constraints
     return Block(
         lp=Lp(
@@ -156,7 +156,7 @@ def _diagonal_block(whole: Block, columns: slice, rows: slice, variables: slice,
 
 
 def _submatrix(matrix: Sparse, rows: slice, columns: slice) -> Sparse:
-    """For rows that have no entry outside these columns."""
+    """Copy a range of rows that have no entry outside this range of columns."""
     starts = matrix.indptr[rows.start : rows.stop + 1]
     entries = slice(starts[0], starts[-1])
     indices = (matrix.indices[entries] - columns.start).astype(np.int32, copy=False)

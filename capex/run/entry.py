@@ -1,4 +1,4 @@
-"""The way into a run. It loads no solver until the input is known to be good."""
+"""`capex.solve`, which loads no solver until the input is known to be good."""
 
 import logging
 import time

@@ -1,4 +1,4 @@
-"""A study and its overrides, as a Python caller gives them."""
+"""`capex.load`, and the overrides that a Python caller gives."""
 
 import json
 import os
@@ -14,7 +14,7 @@ if TYPE_CHECKING:
     from capex.study.study import Study
 
 Overrides = Mapping[str, Any] | Sequence[str]
-"""Values by dotted key, or texts as `--set` takes them."""
+"""Overrides are values by dotted key, or texts as `--set` takes them."""
 
 
 def load(config: str | os.PathLike[str], overrides: Overrides = ()) -> "Study":

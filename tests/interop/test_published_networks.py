@@ -3,11 +3,12 @@
 import pytest
 from interop.checks import assert_brackets, assert_duals_prove, assert_feasible, expected
 from race_pypsa import mean_price, thin
+from support.marks import quick_among
 from support.shared_files import shared
 
 import capex
 
-pytestmark = [pytest.mark.slow, pytest.mark.filterwarnings("ignore::FutureWarning")]
+pytestmark = pytest.mark.filterwarnings("ignore::FutureWarning")
 
 NETWORKS = [
     "pypsa-eur-5", "pypsa-eur-france-50", "pypsa-earth-zero-co2", "pypsa-earth-kenya-9h", "pypsa-earth-kenya",
@@ -25,13 +26,14 @@ def assert_agrees(network, objective, price):
     assert_feasible(network, original)
 
 
-@pytest.mark.parametrize("name", NETWORKS)
+@pytest.mark.parametrize("name", quick_among(NETWORKS, ["pypsa-earth-nigeria"]))
 def test_a_network_agrees_in_objective_and_mean_price(pypsa, name):
     row = expected("pypsa-real", "file", f"{name}.nc")
     network = pypsa.Network(shared(f"foreign/pypsa-real/{name}.nc"))
     assert_agrees(network, float(row["objective"]), float(row["mean_price"]))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("name", "every"), [("pypsa-eur-5-year", 59), ("pypsa-eur-france-80-week", 11), ("pypsa-earth-zero-co2-year", 23)]
 )

@@ -15,7 +15,7 @@ from capex.methods.driver import Iteration
 from capex.problem.lp import Floats
 from capex.results.summary import iteration_table
 from capex.run.foreign.options import in_sense, names_of, session_for
-from capex.run.foreign.solving import Request, solve_model
+from capex.run.foreign.solving import SplitDimensions, solve_model
 
 
 @dataclass(frozen=True, eq=False)
@@ -67,9 +67,9 @@ def decompose(
         problem = f"it is a {type(model).__name__}, not a linopy model"
         raise InputError(Fault("decompose", "model", problem, "For a PyPSA network, call `capex.solve_network`"))
     sense = model.objective.sense
-    request = Request(names_of(scenarios), names_of(time), must_split=bool(scenarios or time))
+    dimensions = SplitDimensions(names_of(scenarios), names_of(time), must_split=bool(scenarios or time))
     with session_for("decompose", solve, workers, cluster, progress, sense=sense) as session:
-        solved = solve_model(read(model, "the model"), request, session)
+        solved = solve_model(read(model, "the model"), dimensions, session)
     run = solved.run
     last = in_sense(
         Iteration(0, run.solution.lower_bound, run.objective, run.gap, monotonic() - session.started), sense
@@ -91,7 +91,7 @@ def decompose(
 
 
 def _by_variable(model: linopy.Model, reduced_costs: Floats) -> dict[str, xr.DataArray]:
-    """With each variable's coordinates, and without linopy's scaling factors."""
+    """Give the reduced costs each variable's coordinates, and undo linopy's scaling factors."""
     arrays = {}
     for name, variable in model.variables.items():
         values = reduced_costs[slice(*variable.range)].reshape(variable.shape) * variable.solver_scaling.values

@@ -18,7 +18,7 @@ from capex.results.findings import Findings
 from capex.results.result import Result
 from capex.results.store.folder import NETWORK, optional_file
 from capex.run.foreign.options import session_for
-from capex.run.foreign.solving import Request, solve_model
+from capex.run.foreign.solving import SplitDimensions, solve_model
 from capex.run.publish import publish
 from capex.run.session import Session
 from capex.study.messages import shown
@@ -103,7 +103,7 @@ def _check_built_model(network: Any, model_options: Mapping[str, Any] | None) ->
 
 
 def _has_users_model(network: Any) -> bool:
-    """Whether the network has a model other than an unchanged one from an earlier call."""
+    """Tell whether the network has a model other than an unchanged one from an earlier call."""
     model = network._model  # the property logs a warning if there is none
     if model is None:
         return False
@@ -142,7 +142,9 @@ def _create_model(network: Any, origin: str, options: Mapping[str, Any]) -> None
 
 
 def _plan(network: Any, labelled: LabelledLp, session: Session, assign_all_duals: bool) -> Result:
-    solved = solve_model(labelled, Request(("scenario",) if network.has_scenarios else (), ("snapshot",)), session)
+    solved = solve_model(
+        labelled, SplitDimensions(("scenario",) if network.has_scenarios else (), ("snapshot",)), session
+    )
     if solved.written:
         with session.phase("results"):
             network.optimize.assign_solution()

@@ -24,7 +24,7 @@ def session_for(
     output: Path | None = None,
     sense: str = "min",
 ) -> AbstractContextManager[Session]:
-    """`caller` is where messages say that the options came from. `progress` gets bounds in the objective's `sense`."""
+    """Open a session. Messages blame bad options on `caller`, and `progress` gets bounds in the objective's `sense`."""
     document = {
         "solve": dict(solve),
         "cluster": dict(cluster or {}) | ({} if workers is None else {"workers": workers}),

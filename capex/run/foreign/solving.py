@@ -30,29 +30,29 @@ _LARGE_COLUMNS = 200_000
 
 
 @dataclass(frozen=True)
-class Request:
-    """How to split a model. If no dimension is named, they are looked for."""
+class SplitDimensions:
+    """The dimensions to split along, which are detected if none is named. `must_split` splits even a small model."""
 
     scenarios: Sequence[str] = ()
     time: Sequence[str] = ()
     must_split: bool = False
-    """Whether to split even where solving whole would be the default."""
 
 
 @dataclass(frozen=True)
 class Solved:
+    """One method's run on a model. `written` is None if the model holds no solution."""
+
     run: Run
     settings: SolveSettings
     blocks: int
     written: Written | None
-    """None if the model holds no solution."""
 
 
-def solve_model(labelled: LabelledLp, request: Request, session: Session) -> Solved:
+def solve_model(labelled: LabelledLp, dimensions: SplitDimensions, session: Session) -> Solved:
     with session.phase("build"):
-        named = request.scenarios or request.time
-        axes = find_axes(labelled, request.scenarios, request.time) if named else detect_axes(labelled)
-        settings = choose(session.config, labelled, axes, request.must_split)
+        named = dimensions.scenarios or dimensions.time
+        axes = find_axes(labelled, dimensions.scenarios, dimensions.time) if named else detect_axes(labelled)
+        settings = choose(session.config, labelled, axes, dimensions.must_split)
         forget_solution(labelled.model)
     if settings.method == "monolithic":
         return _solve(labelled, axes, settings, session)
@@ -68,7 +68,7 @@ def solve_model(labelled: LabelledLp, request: Request, session: Session) -> Sol
 
 
 def _shortfall(solved: Solved, labelled: LabelledLp) -> str | None:
-    """What is wrong with a run that solving whole may put right. A limit that the user set is not."""
+    """Say what the run lacks that solving whole may give. A run that met one of the user's limits lacks nothing."""
     run, settings, written = solved.run, solved.settings, solved.written
     if run.status == "stalled":
         return f"stalled at a gap of {100 * run.gap:.2g}%" if written else "found no solution"
@@ -105,7 +105,7 @@ def _solve_whole(labelled: LabelledLp, axes: Axes, earlier: Solved | None, sessi
 def _solve(
     labelled: LabelledLp, axes: Axes, settings: SolveSettings, session: Session, to_beat: Run | None = None
 ) -> Solved:
-    """One method's run. Its solution is written if it is optimal, or has a smaller gap than `to_beat`."""
+    """Run one method, and write its solution if that is optimal or has a smaller gap than `to_beat`."""
     assert settings.periods is not None
     try:
         with session.phase("build"):
@@ -131,7 +131,7 @@ def is_unbounded(error: InfeasibleError) -> bool:
 def _explained(
     error: InfeasibleError, labelled: LabelledLp, axes: Axes, settings: SolveSettings, session: Session
 ) -> Exception:
-    """The error to raise for a method's verdict, with the conflicting constraints if they can be found in time."""
+    """Return the error for a method's verdict, with the conflicting constraints if they can be found in time."""
     if is_unbounded(error) and settings.method == "monolithic":  # other methods may not know that it is feasible
         return error
     logger.info("The model has no optimum. Looking for conflicting constraints")
@@ -149,5 +149,5 @@ def _explained(
 
 
 def _seconds_left(session: Session) -> float:
-    """Of the time limit, but at least one."""
+    """Return the seconds that are left of the time limit, but at least one."""
     return max(session.started + (session.config.solve.time_limit or math.inf) - time.monotonic(), 1.0)
