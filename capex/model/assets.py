@@ -1,4 +1,4 @@
-"""Everything that has a capacity, in one table."""
+"""The table of assets: everything that has a capacity, which is each site's power and energy, and each line."""
 
 import numpy as np
 import pandas as pd
@@ -9,12 +9,12 @@ from capex.study.study import Study
 
 
 def assets(study: Study) -> pd.DataFrame:
-    """One row for each site's power, then each site's energy, then each line.
+    """Return a row for each site's power, then for each site's energy, then for each line.
 
     Where a storage has a duration, its power stands for its energy too, and its energy row is empty.
     """
     sites, lines = study.sites, study.lines
-    apart = ((sites.stores != "") & sites.duration.isna()).to_numpy()
+    apart = study.has_own_energy
     counts, rate = [len(sites), len(sites), len(lines)], study.config.discount_rate
 
     def column(*parts: object) -> np.ndarray:
@@ -46,7 +46,7 @@ def assets(study: Study) -> pd.DataFrame:
 
 
 def asset_costs(study: Study, nodes: pd.DataFrame) -> tuple[Floats, Floats]:
-    """The overnight capital cost of building at a node, and the fixed cost a year there, over (node, asset)."""
+    """Return the overnight capital costs and the yearly fixed costs, each over (node, asset)."""
 
     def costs(key: str) -> Floats:
         energy = by_node(study, nodes, f"energy_{key}")
@@ -57,7 +57,7 @@ def asset_costs(study: Study, nodes: pd.DataFrame) -> tuple[Floats, Floats]:
 
 
 def annuity_factor(lifetime: Floats, rate: Floats | float) -> Floats:
-    """The share of an overnight cost that is paid each year. 0 without a lifetime, where there is no such cost."""
+    """Return the share of an overnight cost that is paid each year, or 0 where the lifetime is infinite."""
     years, nonzero = np.where(np.isfinite(lifetime), lifetime, 1), np.where(rate == 0, 1, rate)
     factor = np.where(rate == 0, 1 / years, nonzero / -np.expm1(-years * np.log1p(nonzero)))
     return np.where(np.isfinite(lifetime), factor, 0)

@@ -20,30 +20,30 @@ class Variable:
     """A quantity over time and some items. Each item is one column family."""
 
     items: Ints
-    """Rows of the study's sites or lines, or of the catalog's balances, or numbers of sums."""
+    """The items are rows of the study's sites or lines or of the catalog's balances, or the numbers of sums."""
     lower: Floats | float = 0.0
-    """For all items, or for each. A lower bound that moves with a capacity needs -inf here to become a bound."""
+    """The lower bound of all items, or of each. It is -inf where the bound moves with a capacity."""
     upper: float = np.inf
     integer: bool = False
 
 
 class Catalog:
-    """All that is derived from the series of all scenarios is here, since a worker's study holds only some."""
+    """The catalog also holds whatever needs every scenario's series, since a worker's study has only some of them."""
 
     def __init__(self, study: Study) -> None:
         sites, lines, table = study.sites, study.lines, nodes(study)
         operated = table[table.duration > 0]
         self.balances = _balances(study)
-        """Columns region, carrier and `served` (whether there is demand that may go unserved)."""
+        """The balances have a region, a carrier and `served`, which is true where demand may go unserved."""
         pairs = zip(self.balances.region.tolist(), self.balances.carrier.tolist(), strict=True)
         self._balance_rows = {pair: row for row, pair in enumerate(pairs)}
         self.balance_of_flow = self.balance_of(sites.region.iloc[study.flows.site], study.flows.carrier)
         self.balance_of_storage = self.balance_of(sites.region, sites.stores)
         self.balances_of_line = np.column_stack([self.balance_of(lines[end], lines.carrier) for end in ("from", "to")])
         self.yearly_demand = _yearly_demand(study, self.balances)
-        """MWh a year over (scenario, balance), before `demand_scales`."""
+        """The demand in MWh a year, over (scenario, balance), before `demand_scales` are applied."""
         self.demand_scales = demand_scales(operated, self.balances.carrier, self.balances.region)
-        """Over (operated node, balance)."""
+        """The factors on demand, over (operated node, balance)."""
         self.grid = grid_of(study, self.balances_of_line, float(self.demand_scales.max(initial=0)))
         self.running_costs = RunningCosts(study, operated)
         self.sums = sums(study, operated)
@@ -58,13 +58,13 @@ class Catalog:
         self.first_energy, self.first_line = len(sites), 2 * len(sites)
         self.demand_scale = self.first_line + len(lines)
         self.scale_inputs, which = np.unique(self.demand_scales, axis=1, return_inverse=True)
-        """Over (operated node, demand scale)."""
+        """The values of the inputs that follow the capacities, over (operated node, input)."""
         self.scale_of_balance = self.demand_scale + which
         self.inputs = self.demand_scale + self.scale_inputs.shape[1]
         self.unlimited: Flags = np.isinf(
             np.r_[sites.existing, sites.existing_energy, lines.existing, self.scale_inputs[0]]
         )
-        """For each input."""
+        """This is true for each input that is an unlimited capacity."""
         self.families: dict[str, slice] = {}
         self.family_count = self.inputs
         for name, variable in self.variables.items():
@@ -85,7 +85,7 @@ class Catalog:
         return np.array([self._balance_rows.get(pair, -1) for pair in pairs], int)
 
     def _variables(self, study: Study) -> dict[str, Variable]:
-        """Checkpoints depend on their order, so new ones go last."""
+        """List the variables. Checkpoints depend on their order, so a new one goes last."""
 
         def key(name: str) -> np.ndarray:
             return study.sites[name].to_numpy()
@@ -117,7 +117,7 @@ class Catalog:
 
 
 def _balances(study: Study) -> pd.DataFrame:
-    """Each region and carrier that anything flows into or out of."""
+    """List each pair of a region and a carrier that anything flows into or out of."""
     sites, lines = study.sites, study.lines
     pairs = set(zip(sites.region.to_numpy()[study.flows.site.to_numpy(int)], study.flows.carrier.tolist(), strict=True))
     pairs |= {pair for pair in zip(sites.region.tolist(), sites.stores.tolist(), strict=True) if pair[1]}

@@ -8,7 +8,7 @@ from capex.study.study import Study
 
 
 def variable_costs(study: Study, catalog: Catalog, running: Floats) -> dict[str, Floats]:
-    """By variable: what one unit costs in one step. `running` is the cost per MWh over (step, site)."""
+    """Return what a unit of each variable costs in a step. `running` is the cost per MWh over (step, site)."""
     hours, sites, carriers = study.step_hours, study.sites, catalog.balances.carrier.to_numpy()
     costs = {name: hours * running[:, catalog.items(name)] for name in ("activity", "discharge")}
     costs["charge"] = hours * sites.charge_cost.to_numpy()[catalog.items("charge")]

@@ -1,4 +1,4 @@
-"""The first stage: the investment's columns and rows, and those that limits and risk add.
+"""The first-stage programme holds the investment's columns and rows, and those that limits and risk add.
 
 Each column and row belongs to one node, so that a myopic node's own programme can be read off too.
 """
@@ -31,7 +31,7 @@ class Decisions:
         return np.r_[own, [node for node, *_ in self._columns]].astype(int)
 
     def place(self, node: int) -> str:
-        """For the name of a row or a coupling."""
+        """Return the words "at node <name>", with which the name of a row or of a coupling constraint ends."""
         name = self.investment.nodes.index[node]
         return f" at node {name}" if name else ""
 
@@ -57,7 +57,7 @@ class Decisions:
     def at_node(self, node: int, decided: Floats) -> tuple[Lp, Ints]:
         """The programme of one node's own columns and annual cost, given its ancestors' values in `decided`.
 
-        With it come the numbers, in `programme`, of the rows that it ends with.
+        The second value gives the row numbers, in `programme`, of its last rows.
         """
         own = self.column_nodes == node
         given = np.where(own, 0, decided)

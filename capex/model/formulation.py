@@ -28,9 +28,9 @@ class Formulation:
     catalog: Catalog
     decisions: Decisions
     operated: pd.DataFrame
-    """The nodes with a duration: one for each of the problem's nodes."""
+    """The tree's nodes that have a duration, which are the problem's nodes."""
     limits: list[Enforced]
-    """The problem's first couplings. Those of cumulative limits follow, and those of risk are last."""
+    """The operating limits are the problem's first couplings. Cumulative limits follow, and risk comes last."""
     plan_limits: list[PlanLimit]
     path_limits: list[PathLimit]
     eta_columns: Ints
@@ -40,7 +40,7 @@ class Formulation:
 
     @property
     def investment(self) -> Investment:
-        """Its columns are the first of the problem's decisions."""
+        """The investment's columns are the first of the problem's decisions."""
         return self.decisions.investment
 
     @property
@@ -48,7 +48,7 @@ class Formulation:
         return self.catalog.running_costs
 
     def values_at_risk(self, decisions: Floats) -> Floats | None:
-        """In currency a year, for each operated node. None without risk, or for the investment's decisions alone."""
+        """Return each operated node's value at risk, in currency a year, or None if the decisions hold none."""
         if not len(self.eta_columns) or len(decisions) < self.decisions.columns:
             return None
         return decisions[self.eta_columns] * self.catalog.running_costs.typical * HOURS_A_YEAR
@@ -63,7 +63,7 @@ class Formulation:
 
 
 def formulate(study: Study, periods: int, weighted: bool = True) -> Formulation:
-    """Unless `weighted`, the operation of every node has a weight of 1, as a myopic node gives its own."""
+    """State a study as a problem in blocks. Without `weighted` each node's operation has weight 1, for myopic runs."""
     catalog, decisions = Catalog(study), Decisions(Investment(study))
     periods = min(periods, study.steps)
     starts = period_starts(study, periods)

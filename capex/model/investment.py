@@ -35,9 +35,9 @@ class Investment:
         self._left = self._left_after_retirements(study)
         closable = (self._left > 0) & self.assets.retirable.to_numpy(bool)
         self.built_cells, self.served_cells = self._service(lead_times=study.tree is not None)
-        """Pairs of cells: what is built at the first is in service at the second."""
+        """What is built at each of `built_cells` is in service at the matching one of `served_cells`."""
         self.overnight_costs, self.fixed_costs = asset_costs(study, self.nodes)
-        """Over (node, asset)."""
+        """Both costs are over (node, asset)."""
         self.annuity_factors = annuity_factor(self.assets.lifetime.to_numpy(), self.assets.discount_rate.to_numpy())
         new_cells, column = np.unique(self.built_cells, return_inverse=True)
         self._kept_cells = np.flatnonzero(closable)
@@ -67,11 +67,11 @@ class Investment:
         return self._in_service[self._cells(node)], self._staying[self._cells(node)]
 
     def built(self, node: int) -> tuple[Sparse, Floats]:
-        """Likewise, what the node decides to build."""
+        """What a node decides to build of each asset is `matrix @ decisions + offset`."""
         return self._new[self._cells(node)], np.zeros(self._shape[1])
 
     def plan(self, decisions: Floats) -> pd.DataFrame:
-        """One row a cell. The two costs are for a year at that node. Decisions after the investment's are not read."""
+        """Return the plan as a table with a row for each cell. Its costs are those of one year at that node."""
         decisions = decisions[: self.lp.columns]
         total = self._in_service @ decisions + self._staying
         table = self.assets[["kind", "item", "existing"]].iloc[np.tile(np.arange(self._shape[1]), self._shape[0])]
@@ -92,7 +92,7 @@ class Investment:
 
     @staticmethod
     def with_limits(lp: Lp, matrix: Sparse, limits: Floats) -> Lp:
-        """As `Lp.with_limits`, with the bounds of integers rounded inwards."""
+        """Add the rows as `Lp.with_limits` does, and round the bounds of integer columns inwards."""
         lp = lp.with_limits(matrix, limits)
         lower = np.where(lp.integer, np.ceil(lp.lower - _ROUNDING) + 0.0, lp.lower)
         upper = np.where(lp.integer, np.floor(lp.upper + _ROUNDING), lp.upper)
@@ -136,7 +136,7 @@ class Investment:
         return replace(lp, integer=self._integer, constant=float(fixed @ self._staying))
 
     def _rows(self, study: Study) -> tuple[Sparse, Floats, Ints]:
-        """`matrix @ decisions <= limits`, and the cell that each row is about."""
+        """Return the rows `matrix @ decisions <= limits`, and the cell that each row is about."""
         (node_count, width), cells = self._shape, self._left.size
         later = self._kept_cells[self._kept_cells >= width]
         parents = self.nodes.up.to_numpy()[later // width] * width + later % width
@@ -164,7 +164,7 @@ class Investment:
         return sp.vstack(matrices, format="csr"), np.concatenate(limits), np.concatenate(about)
 
     def _refuse_the_impossible(self, study: Study) -> None:
-        """Rows on one column become bounds, where the solver could no longer name them."""
+        """Raise for a row that no plan meets. A row on one column becomes a bound, which a solver cannot name."""
         rising, falling = self._matrix.maximum(0), self._matrix.minimum(0)
         for part in (rising, falling):
             part.eliminate_zeros()

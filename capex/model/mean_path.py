@@ -11,7 +11,7 @@ _KEY = "value_of_stochastic_solution"
 
 
 def mean_path(study: Study) -> pd.DataFrame:
-    """A stage is the nodes of one depth. Its mean has no emission limit if any of them has none."""
+    """Average the nodes of each depth. The mean has no emission limit if any of those nodes has none."""
     if study.tree is None:
         raise InputError(Fault("", _KEY, "the study has no tree", "Give it a `tree`, or remove this key"))
     table, depth = nodes(study), np.zeros(len(study.tree), int)
@@ -41,7 +41,7 @@ def _check_timing(stage: pd.DataFrame) -> None:
 
 
 def _check_costs(stage: pd.DataFrame) -> None:
-    """An empty cell stands for a cost that differs by site, year or hour."""
+    """Refuse a cost that only some nodes of a stage set: at the others it differs by site, year or hour."""
     for column in stage.columns[stage.isna().any() & stage.notna().any()]:
         problem = f"only some nodes of a stage set {column}, and the others' cost is not one number, so it has no mean"
         raise InputError(Fault("", _KEY, problem, "Set it at all nodes of that stage, or remove this key"))

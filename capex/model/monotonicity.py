@@ -1,4 +1,4 @@
-"""What in a study a method cannot prove its bounds with.
+"""The features of a study under which a method cannot prove its bounds, so that it refuses the study.
 
 The adaptive oracles need an operating cost that is finite and convex, never rises with a capacity and never falls with
 a price. Demand need not be monotone: the upper oracle matches a node's demand scales exactly.

@@ -12,17 +12,17 @@ from capex.problem.lp import Flags, Floats, Ints
 @dataclass(frozen=True)
 class NodeProblem:
     formulation: Formulation
-    """Its `problem`, `operated` and `limits` are the node's. The rest is the tree's."""
+    """In this formulation `problem`, `operated` and `limits` are the node's, and the rest is the whole tree's."""
     columns: Flags
     """Which of the tree's decisions are the node's."""
     rows: Ints
-    """The tree's numbers of the last rows of the node's decisions."""
+    """The row numbers, in the whole tree's programme, of the last rows of the node's programme."""
     couplings: Ints
-    """The tree's numbers of the node's couplings."""
+    """The positions of the node's couplings among those of the whole tree."""
 
 
 def node_problem(tree: Formulation, node: int, decided: Floats) -> NodeProblem:
-    """`tree` is not weighted, and all its nodes are operated. `decided` holds the ancestors' decisions."""
+    """Cut one node out of an unweighted formulation of the tree. `decided` holds its ancestors' decisions."""
     problem, own = tree.problem, tree.decisions.column_nodes == node
     lp, rows = tree.decisions.at_node(node, decided)
     at_node, given = problem.nodes[node], np.where(own, 0, decided)

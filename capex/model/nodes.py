@@ -25,14 +25,8 @@ def nodes(study: Study) -> pd.DataFrame:
 
 
 def _single_node(study: Study) -> pd.DataFrame:
-    row = {
-        "parent": "",
-        "probability": 1.0,
-        "year": float(study.config.year or 0),
-        "duration": 1.0,
-        "demand_scale": 1.0,
-    }
-    row |= {"emission_limit": np.inf, "emission_price": float(study.config.emission_price)}
+    row = {"parent": "", "probability": 1.0, "year": float(study.config.year or 0), "duration": 1.0}
+    row |= {"demand_scale": 1.0, "emission_limit": np.inf, "emission_price": float(study.config.emission_price)}
     return pd.DataFrame([row], index=pd.Index([""], name="node"))
 
 

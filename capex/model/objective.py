@@ -13,7 +13,7 @@ from capex.problem.lp import Floats
 
 
 def add_costs_and_sums(window: Window) -> dict[int, int]:
-    """Return each sum's number by the label of its row. The right side is a placeholder: couplings hold the limit."""
+    """Add the objective and a row for each sum, and return each sum's number by the label of its row."""
     study, catalog = window.study, window.catalog
     _add_repriced(window)
     costs = variable_costs(study, catalog, catalog.running_costs.in_blocks(window.hourly))
@@ -47,7 +47,7 @@ def _by_family(window: Window, coefficients: Floats) -> list[Term]:
 
 
 def _add_repriced(window: Window) -> None:
-    """See `model.running_costs`."""
+    """Tie each `repriced` variable to its site's output. `model.running_costs` explains why."""
     catalog, sites = window.catalog, window.catalog.items("repriced")
     if not len(sites):
         return

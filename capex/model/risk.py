@@ -21,13 +21,13 @@ from capex.study.study import HOURS_A_YEAR, Study
 
 
 def risk_weight(study: Study) -> float:
-    """0 where the CVaR is the mean."""
+    """Return the weight of the CVaR in the objective, or 0 where the CVaR equals the mean."""
     risk = study.config.risk
     return risk.weight if risk is not None and risk.alpha > 0 and len(study.probabilities) > 1 else 0.0
 
 
 def cost_sums(study: Study, catalog: Catalog) -> tuple[Floats, Ints]:
-    """Nodes with other prices need other sums: the offsets of each sum, and the sum of each operated node."""
+    """Return each distinct row of cost offsets, which needs a sum of its own, and each operated node's sum."""
     if not risk_weight(study):
         return np.zeros((0, catalog.family_count)), np.zeros(0, int)
     offsets, which = np.unique(node_offsets(study, catalog), axis=0, return_inverse=True)
@@ -37,7 +37,7 @@ def cost_sums(study: Study, catalog: Catalog) -> tuple[Floats, Ints]:
 def add_risk(
     study: Study, catalog: Catalog, decisions: Decisions, node_weights: Floats, scenario_of_block: Ints
 ) -> tuple[Ints, list[Coupling]]:
-    """Each operated node's column of eta, and the couplings, node after node and scenario after scenario."""
+    """Add a column eta for each operated node, and return those with a coupling for each node and scenario."""
     risk, weight, unit = study.config.risk, risk_weight(study), catalog.running_costs.typical
     columns, couplings = [], []
     if risk is not None and weight:
@@ -70,7 +70,7 @@ def risk_premium(study: Study, costs: Floats, eta: Floats | None = None) -> Floa
 
 
 def _least_eta(study: Study, catalog: Catalog) -> float:
-    """The best eta is some scenario's cost. No cost is below that of running all that earns money at its maximum."""
+    """Bound eta from below by the cost of running everything that earns money at its maximum."""
     sites, running = study.sites, catalog.running_costs
     peaks = [float(study.series[name].max()) if name else 1.0 for name in sites.profile]
     prices = np.r_[

@@ -17,7 +17,7 @@ from capex.study.study import Study
 
 
 class RunningCosts:
-    """Nodes are the operated ones. Prices are currency per MWh, and the last axis is the sites."""
+    """The sites' prices at the operated nodes, in currency per MWh. The last axis of each array is the sites."""
 
     def __init__(self, study: Study, operated: pd.DataFrame) -> None:
         sites, scenarios = study.sites, study.scenarios.reindex(study.probabilities.index)
@@ -59,7 +59,7 @@ class RunningCosts:
         return np.where(self._own, self._of_node[:, None], self._of_scenario)
 
     def series_weights(self) -> Floats:
-        """1 where a site pays its series, over (node, scenario, site)."""
+        """Return 1 where a site pays its cost series and 0 elsewhere, over (node, scenario, site)."""
         return (self._own & self._series_at_node[:, None]) * 1.0
 
     def emission(self) -> Floats:

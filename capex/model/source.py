@@ -18,10 +18,10 @@ _COLUMNS_A_BUILD = 350_000
 
 @dataclass(frozen=True)
 class StudyBlocks:
-    """Block `scenario * periods + period`, with both counted from 0."""
+    """The blocks of a study are numbered `scenario * periods + period`, with both counted from 0."""
 
     study: Study
-    """Its series may lack the scenarios that the blocks to be built do not need."""
+    """The study's series may lack the scenarios that the blocks to be built do not need."""
     catalog: Catalog
     period_of_step: Ints
 

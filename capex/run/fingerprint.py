@@ -1,4 +1,4 @@
-"""What makes a problem the same problem, part by part, so that a refusal to resume can say what differs."""
+"""A fingerprint lists the parts that define a problem, so that a refusal to resume can say which one differs."""
 
 import hashlib
 import json
@@ -13,7 +13,7 @@ import pandas as pd
 from pydantic import BaseModel
 
 from capex.model.operation.sums import loss_making
-from capex.study.frames import TECHNOLOGY_DEFAULTS
+from capex.study.frames import LINE_DEFAULTS, TECHNOLOGY_DEFAULTS
 from capex.study.schema.config import Config
 from capex.study.study import Study
 
@@ -27,17 +27,8 @@ _LONGEST_VALUE = 120
 _REVISION = "the model's revision"
 """Fingerprints of the first release lack this part. Its model differs from today's: see `still_valid`."""
 # What came after that release is a part only where it is set, so that its fingerprints still match.
-_LATER_KEYS = {
-    "resample_hours",
-    "year",
-    "myopic",
-    "risk",
-    "technologies",
-    "per",
-    "years",
-    "cumulative",
-    "storage_hours",
-}
+_LATER_KEYS = {"resample_hours", "year", "myopic", "risk"}
+_LATER_KEYS |= {"technologies", "per", "years", "cumulative", "storage_hours"}  # of limits and margins
 _FIRST_TECHNOLOGY_KEYS = {
     "capital_cost", "lifetime", "fixed_cost", "variable_cost", "unit_size", "retirable", "lead_time", "cycle_hours",
     "capacity_credit", "profile", "availability", "ramp_limit", "emissions", "renewable", "stores", "duration",
@@ -46,13 +37,7 @@ _FIRST_TECHNOLOGY_KEYS = {
 }  # fmt: skip
 _LATER_SITE_DEFAULTS = {key: value for key, value in TECHNOLOGY_DEFAULTS.items() if key not in _FIRST_TECHNOLOGY_KEYS}
 _LATER_SITE_DEFAULTS |= {"minimum": 0, "minimum_energy": 0}
-_LATER_LINE_DEFAULTS: dict[str, object] = {
-    "minimum": 0,
-    "availability": 1,
-    "backward_availability": 1,
-    "variable_cost": 0,
-}
-_LATER_LINE_DEFAULTS |= {"availability_series": "", "backward_availability_series": ""}
+_LATER_LINE_DEFAULTS = LINE_DEFAULTS | {"availability_series": "", "backward_availability_series": ""}
 _OUTAGES = ["forced_outage_rate", "mean_time_to_repair", "outage_unit_size"]
 _CORRECTED = ("free_spill of ", "buildable of ")
 """The keys that choose between the first release's model and the corrected one."""
@@ -64,7 +49,7 @@ def fingerprint(loaded: Study | Config) -> dict[str, str]:
 
 
 def differences(saved: Mapping[str, str], now: Mapping[str, str]) -> list[str]:
-    """In words. A changed value comes before the digests and the missing parts that may only follow from it."""
+    """Describe how two fingerprints differ. Changed values come first, since the rest may only follow from them."""
     values, contents, presence = [], [], []
     if _REVISION not in saved:
         now = {name: value for name, value in now.items() if name != _REVISION and not name.startswith(_CORRECTED)}
@@ -144,7 +129,7 @@ def _dump(section: BaseModel, exclude: Collection[str] = ()) -> dict[str, Any]:
 
 
 def _columns(table: pd.DataFrame, owner: str, defaults: Mapping[Any, object] = {}) -> Iterator[tuple[str, str]]:
-    """A column that holds only its value in `defaults` is left out."""
+    """Yield a part for each column, except one that holds only its value in `defaults`."""
     for name, column in table.items():
         if name in defaults and all(
             cell == defaults[name] or (pd.isna(cell) and pd.isna(defaults[name])) for cell in column.tolist()

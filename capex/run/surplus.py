@@ -65,7 +65,7 @@ def _surpluses(study: Study) -> Iterator[tuple[str, bool]]:
 
 
 def _outlets(study: Study, region: str, carrier: str) -> float:
-    """At least the most MW that processes, storage and lines could take."""
+    """Return an upper bound on the MW that processes, storage and lines could take out of a balance."""
     sites, lines = study.sites, study.lines
     flows = study.flows[study.flows.carrier == carrier]
     flows = flows.merge(sites, left_on="site", right_index=True, suffixes=("", "_of_site"))

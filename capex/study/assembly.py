@@ -1,4 +1,4 @@
-"""From a config file to a `Study`. All checking is done before pandas is loaded, so that a refusal is quick."""
+"""Load a config file as a `Study`. All checking is done before pandas is imported, so that a refusal is quick."""
 
 from collections.abc import Sequence
 from pathlib import Path
@@ -31,7 +31,7 @@ def load_study(path: Path | str, overrides: Sequence[str] = ()) -> "Study":
 
 
 def load_input(path: Path | str, overrides: Sequence[str] = ()) -> "Study | Config":
-    """As `load_study`, but a config that names a PyPSA network is returned as it is."""
+    """Load a study as `load_study` does, but return the config itself if it names a PyPSA network."""
     faults: list[Fault] = []
     loaded = attempt(lambda: _assemble(draft_config(Path(path), overrides, faults), faults), faults)
     if loaded is None:

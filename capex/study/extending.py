@@ -56,7 +56,7 @@ def _parent(value: Any, chain: tuple[Path, ...]) -> Path:
 
 
 def _with_paths_from(folder: Path, value: Any, annotation: Any) -> Any:
-    """An inherited path stays relative to the file that gives it."""
+    """Resolve the paths in an inherited value against the folder of the file that gives it."""
     if isinstance(value, str) and _admits_path(annotation):
         return str(resolved(folder, value))
     if not isinstance(value, dict):

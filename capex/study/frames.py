@@ -26,6 +26,7 @@ TECHNOLOGY_DEFAULTS = {
     if key not in ("flows", "flow_profiles")
 } | {f"{key}_series": "" for key in NUMBER_OR_SERIES}
 """What the columns of `Study.sites` that come from a technology hold where its key is left out."""
+LINE_DEFAULTS: dict[str, Any] = {"minimum": 0, "availability": 1, "backward_availability": 1, "variable_cost": 0}
 _LINE_SERIES = ("availability", "backward_availability")
 
 

@@ -1,4 +1,4 @@
-"""From a config file and its overrides to a `Config`."""
+"""Read a config file, lay its overrides over it, and validate the result as a `Config`."""
 
 import os
 from collections.abc import Iterator, Sequence
@@ -88,14 +88,14 @@ def draft_config(path: Path, overrides: Sequence[str], faults: list[Fault]) -> D
 
 
 def _read(path: Path, faults: list[Fault]) -> dict[str, Any]:
-    """A PyPSA network, as a file or as a folder, stands for a config that names it."""
+    """Read a config's mapping. The path of a PyPSA network stands for a config that names it."""
     if path.suffix == ".nc" or os.path.isfile(path / "network.csv"):  # noqa: PTH113 (pathlib's raises on a long name)
         return {"pypsa": str(path.absolute())}
     return read_mapping(path, faults, _SECTIONS)
 
 
 def _without_nulls(value: Any, sections: list[type[BaseModel]]) -> Any:
-    """A known key without a value takes its default."""
+    """Drop each known key that has no value, so that it takes its default."""
     if isinstance(value, list):
         return [_without_nulls(item, sections) for item in value]
     if not isinstance(value, dict):

@@ -46,7 +46,7 @@ def suggestion(name: str, valid: Collection[str], otherwise: str = "") -> str:
 
 
 def digest(faults: Iterable[Fault]) -> list[Fault]:
-    """Faults by file, each once, with the tail of a long list counted."""
+    """Group the faults by file, drop repeats, and replace the tail of a long list by a count."""
     by_file: dict[str, list[Fault]] = {}
     for fault in dict.fromkeys(faults):
         by_file.setdefault(fault.file, []).append(fault)

@@ -3,7 +3,7 @@
 import pandas as pd
 import xarray as xr
 
-from capex.study.frames import TECHNOLOGY_DEFAULTS
+from capex.study.frames import LINE_DEFAULTS, TECHNOLOGY_DEFAULTS
 from capex.study.messages import listed
 from capex.study.schema.limits import Limit
 from capex.study.schema.technologies import COMMITMENT
@@ -17,13 +17,6 @@ _SITE_DETAIL = {"minimum": 0, "minimum_energy": 0} | {
         "minimum_duration", "maximum_duration", "charge_cost", "free_spill", "forced_outage_rate",
     )
 }  # fmt: skip
-_LINE_DETAIL = {
-    "minimum": 0,
-    "availability": 1,
-    "backward_availability": 1,
-    "variable_cost": 0,
-    "forced_outage_rate": 0,
-}
 
 
 def demands(study: Study) -> dict[str, xr.DataArray]:
@@ -36,7 +29,7 @@ def _expected(study: Study, series: xr.DataArray) -> pd.Series:
 
 
 def demand_table(study: Study) -> pd.DataFrame:
-    """Columns carrier, region, energy (expected MWh a year) and peak (MW, in any scenario). Region "" is the sum."""
+    """Tabulate each demand's expected MWh a year and its peak MW in any scenario. The region "" is the sum."""
     rows = []
     for carrier, demand in demands(study).items():
         energy, peak = _expected(study, demand) * HOURS_A_YEAR, demand.max(["scenario", "time"]).to_pandas()
@@ -48,7 +41,7 @@ def demand_table(study: Study) -> pd.DataFrame:
 
 
 def profile_table(study: Study) -> pd.DataFrame:
-    """Columns profile, region, mean (the capacity factor), lowest and highest (of the scenarios' means), and peak."""
+    """Tabulate each profile's mean by region, the lowest and highest of the scenarios' means, and its peak."""
     used = study.sites.loc[study.sites.profile != "", ["profile", "region"]].drop_duplicates()
     rows = []
     for name, regions in used.groupby("profile").region:
@@ -60,11 +53,11 @@ def profile_table(study: Study) -> pd.DataFrame:
 
 
 def detail_table(study: Study) -> pd.DataFrame:
-    """The keys beyond the basic model that are in use: columns key, owner (site or line), names and values, as text."""
+    """Tabulate the optional keys in use, with the technologies or lines that set each, and their values as text."""
     rows = []
     for owner, table, names, defaults in (
         ("site", study.sites, study.sites.technology, _SITE_DETAIL | {"variable_cost": None}),
-        ("line", study.lines, study.lines.line, _LINE_DETAIL),
+        ("line", study.lines, study.lines.line, LINE_DEFAULTS | {"forced_outage_rate": 0}),
     ):
         for key, default in defaults.items():
             series = table[f"{key}_series"].tolist() if f"{key}_series" in table else [""] * len(table)

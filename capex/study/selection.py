@@ -17,7 +17,7 @@ ELECTRICITY = "electricity"
 
 @dataclass(frozen=True)
 class Selection:
-    """Everything is sorted by name, so that the order of the files does not reach the model."""
+    """The studied part of a system, sorted by name so that the order of rows in the files changes nothing."""
 
     regions: list[str]
     carriers: list[str]
@@ -26,11 +26,11 @@ class Selection:
     sites: list[tuple[Row, Process | Storage]]
     lines: list[Row]
     known_carriers: set[str]
-    """Those of the whole system."""
+    """The carriers of the whole system, studied or not."""
 
 
 def select(system: System, demanded: Collection[str], draft: Draft, faults: list[Fault]) -> Selection:
-    """`demanded` holds the carriers as the names of the demand files spell them."""
+    """Select what the config studies. `demanded` holds the carriers as the demand files' names spell them."""
     config = draft.config
     named = {
         carrier for technology in system.technologies.values() if technology for carrier in carriers_of(technology)

@@ -44,7 +44,7 @@ class _Use:
 @dataclass(frozen=True)
 class Series:
     values: dict[str, np.ndarray] = field(default_factory=dict)
-    """Over (scenario, time, region), or over (scenario, time, line) for a name that starts with `LINE`."""
+    """Each series is over (scenario, time, region), or (scenario, time, line) if its name starts with `LINE`."""
     calendar: dict[str, np.ndarray] = field(default_factory=dict)
     """When each step starts, for each scenario that has a series with stamps."""
 
@@ -52,7 +52,7 @@ class Series:
 def gather_series(
     index: SeriesIndex, selection: Selection, system: System, draft: Draft, faults: list[Fault]
 ) -> Series:
-    """Each series in use. Empty if there are faults."""
+    """Read each series that the study uses. The result is empty if there are faults."""
     uses, lines = _uses(selection), [line["line"] for line in system.lines]
     if not uses and not faults:
         remedy = "Add demand_<carrier>.csv for a carrier of the study, such as demand_electricity.csv"
@@ -205,7 +205,7 @@ def _range_faults(file: SeriesFile, use: _Use, rows: slice) -> Iterator[Fault]:
 
 
 def _calendar(found: dict[str, dict[str, SeriesFile]], index: SeriesIndex, rows: slice) -> dict[str, np.ndarray]:
-    """The stamps of a scenario's own file come before a shared one's, and a demand's before any other's."""
+    """Return each scenario's time stamps, preferring its own files to shared ones, and a demand to other series."""
     calendar = {}
     for scenario, folder in index.scenarios.items():
         stamped = [name for name, files in found.items() if files[scenario].times.kind != "number"]
@@ -216,7 +216,7 @@ def _calendar(found: dict[str, dict[str, SeriesFile]], index: SeriesIndex, rows:
 
 
 def _warn_of_late_starts(files: Collection[SeriesFile], first: SeriesFile) -> None:
-    """Rows are matched by position, whatever their year. Stamps from another season suggest a mistake."""
+    """Warn of series that start in another season, since rows are matched by position whatever their stamps."""
 
     def day(file: SeriesFile) -> int:
         start = file.times.moments[0]

@@ -20,7 +20,7 @@ ONLY_SCENARIO = "base"
 class SeriesIndex:
     shared: Folder
     scenarios: dict[str, Folder]
-    """Those that the config chooses, by name."""
+    """The folders of the scenarios that the config chooses, by the scenario's name."""
     probabilities: dict[str, float]
 
     @property
@@ -83,7 +83,7 @@ def index_series(system: Folder, draft: Draft, faults: list[Fault]) -> SeriesInd
 
 
 def _unread_demand_faults(index: SeriesIndex) -> list[Fault]:
-    """No other file names a demand, so one in a format that is not read would go unnoticed."""
+    """Report demand files in a format that is not read. No other file names them, so they would go unnoticed."""
     names = {name.casefold() for name in index.names}
     return [
         Fault(shown(file), "", "it looks like a demand, but is not read", "Save it as demand_<carrier>.csv, or move it")

@@ -93,6 +93,11 @@ class Study:
         return HOURS_A_YEAR / self.hours
 
     @property
+    def has_own_energy(self) -> np.ndarray:
+        """For each site, whether it is a storage whose energy capacity is decided apart from its power."""
+        return np.asarray((self.sites.stores != "") & self.sites.duration.isna())
+
+    @property
     def has_capital_cost(self) -> np.ndarray:
         """For each site, whether building its power or energy capacity costs anything in any year or at any node."""
         sites, years = self.sites, self.by_year

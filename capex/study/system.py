@@ -28,7 +28,7 @@ class System:
     lines: list[Row]
     retirements: list[Row]
     at_sites: dict[tuple[str, str], Process | Storage] = field(default_factory=dict)
-    """By region and technology: the technology with that site's own values."""
+    """Each site's technology with the site's own values laid over it, by region and technology."""
 
 
 def attempt(read: Callable[[], T], faults: list[Fault]) -> T | None:
@@ -74,7 +74,7 @@ def read_system(folder: Folder, draft: Draft, faults: list[Fault]) -> System:
 
 
 def _refuse_near_miss(folder: Folder, schema: Schema) -> None:
-    """An optional table under a slightly wrong name, or in a format that is not read, must not pass as absent."""
+    """Refuse an optional table under a slightly wrong name, or in a format that is not read."""
     for file in folder.files:
         stem, _, suffix = file.name.lower().partition(".")
         misspelt = (file.name[: len(stem)], file) in folder.stems() and nearest(stem, [schema.name], cutoff=0.85)
@@ -114,7 +114,7 @@ def _site_faults(site: Row, system: System) -> Iterator[Fault]:
 
 
 def _unlimited_faults(site: Row, technology: Process | Storage) -> Iterator[Fault]:
-    """A share of a capacity has no meaning where that capacity is inf."""
+    """Report keys that are a share of an unlimited capacity, which has no meaning."""
     needs: dict[str, tuple[str, ...]] = {"existing": ("minimum_output", *COMMITMENT)}
     if isinstance(technology, Storage):
         ratios, levels = ("minimum_duration", "maximum_duration"), ("minimum_level", "initial_level", "final_level")

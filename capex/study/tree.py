@@ -51,7 +51,7 @@ def read_tree(source: Path | StagedTree, system: System, draft: Draft, faults: l
 
 
 def _respell_costs(nodes: list[Row], technologies: Technologies) -> Iterator[Fault]:
-    """A header may spell a technology in another letter case, like any other column."""
+    """Give cost columns the technologies' own spelling, since a header may use another letter case."""
     by_folded = {fold(name): name for name in technologies}
     for column in list(nodes[0]) if nodes else ():
         key, _, name = column.partition(":")

@@ -16,8 +16,7 @@ from capex.methods.driver import drive
 from capex.methods.monolithic import Monolithic
 from capex.model import source
 from capex.model.formulation import formulate
-from capex.model.operation import build as operation
-from capex.model.operation import cycles
+from capex.model.operation import build, cycles
 from capex.problem import stopping
 from capex.study.assembly import load_study
 
@@ -48,8 +47,8 @@ def test_a_block_is_the_same_whatever_is_built_with_it(problem):
 
 
 def test_small_scenarios_share_one_model(problem, monkeypatch):
-    models, window = [], operation.Window
-    monkeypatch.setattr(operation, "Window", lambda *arguments: models.append(1) or window(*arguments))
+    models, window = [], build.Window
+    monkeypatch.setattr(build, "Window", lambda *arguments: models.append(1) or window(*arguments))
     assert len(list(problem.source.build(range(problem.blocks)))) == problem.blocks
     assert problem.scenario_count > len(models) == 1
 
@@ -72,7 +71,7 @@ def test_a_row_that_reaches_past_the_built_steps_is_refused(tmp_path, monkeypatc
         tmp_path, {"coal": coal}, [{"region": "A", "technology": "coal"}], {"demand_electricity": {"A": [1] * 12}}
     )
     blocks = formulate(load_study(config), 4).blocks
-    monkeypatch.setattr(cycles, "reach_steps", lambda study: np.ones(1, int))
+    monkeypatch.setattr(cycles, "lookback_steps", lambda study: np.ones(1, int))
     with pytest.raises(RuntimeError, match="`started` 2 steps back"):
         list(blocks.build([1]))
 

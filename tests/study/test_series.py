@@ -3,7 +3,7 @@ import pandas as pd
 import pytest
 from study.sample import DEMAND, SUN, assert_same, assert_says, series, stamps
 
-from capex.study import series as gathering
+import capex.study.series
 from capex.study.readers import series_file
 
 DEMAND_FILE, SUN_FILE = "series/demand_electricity.csv", "series/sun.csv"
@@ -147,5 +147,5 @@ def test_clean_files_take_the_quick_way_to_the_same_result(sample, monkeypatch, 
 
 
 def test_a_study_past_the_size_limit_is_refused(sample, monkeypatch):
-    monkeypatch.setattr(gathering, "MAX_SERIES_VALUES", 100)
+    monkeypatch.setattr(capex.study.series, "MAX_SERIES_VALUES", 100)
     assert_says(sample.fault(), "more than 100 values")

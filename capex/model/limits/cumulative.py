@@ -28,9 +28,9 @@ class PathLimit:
     bound: Bound
     leaf: str
     years: Floats
-    """For each operated node, the years for which it counts."""
+    """The number of years for which each operated node counts."""
     row: int
-    """Of the decisions."""
+    """The limit's row in the first-stage programme."""
     weight: float
     """The path's probability. The row's dual over this is the limit's price, in the money of the root's year."""
 

@@ -17,7 +17,7 @@ from capex.study.study import Study
 
 @dataclass(frozen=True)
 class Enforced:
-    """One side of one limit at one node, and in one scenario if it holds in each."""
+    """One side of an operating limit, as it is enforced at one node and, under `each_scenario`, in one scenario."""
 
     bound: Bound
     node: str
@@ -38,7 +38,7 @@ class Enforced:
 
 
 def enforced(study: Study, catalog: Catalog, operated: pd.DataFrame, scenario_of_block: Ints) -> Iterator[Enforced]:
-    """Every limit at every operated node, but for the cumulative ones."""
+    """Yield every operating limit at every operated node, except the cumulative ones."""
     numbers = {total: number for number, total in enumerate(catalog.sums)}
     probabilities, one_scenario = study.probabilities.to_numpy(), np.eye(len(study.probabilities))
     bounds_at = cache(lambda year, emission_limit: list(operating_bounds(study, year, emission_limit)))
@@ -69,6 +69,6 @@ def enforced(study: Study, catalog: Catalog, operated: pd.DataFrame, scenario_of
 
 
 def _electricity_demand(catalog: Catalog, regions: tuple[str, ...]) -> Floats:
-    """MWh a year, over (operated node, scenario)."""
+    """Return the regions' demand for electricity in MWh a year, over (operated node, scenario)."""
     chosen = ((catalog.balances.carrier == "electricity") & catalog.balances.region.isin(regions)).to_numpy()
     return catalog.demand_scales[:, chosen] @ catalog.yearly_demand[:, chosen].T

@@ -31,26 +31,26 @@ class PlanLimit:
     unit: str
     regions: tuple[str, ...]
     node: int
-    """Its row in the investment's nodes."""
+    """The node's position in the investment's table of nodes."""
     sign: int
-    """1 for a maximum, and -1 for a minimum."""
+    """The sign is 1 for a maximum, and -1 for a minimum."""
     allowed: float
     form: Floats
     """The coefficient of each asset, before the sign."""
     row: int
-    """Of the decisions."""
+    """The limit's row in the first-stage programme."""
     new: bool = False
     """Whether the form is of what the node builds, and not of what is in service there."""
     penalty: float | None = None
     storage_hours: float | None = None
-    """Of a reserve margin. A storage without a duration then counts with at most its energy capacity over this."""
+    """Under a reserve margin, a storage counts with at most its energy capacity divided by these hours."""
 
     def amount(self, study: Study, assets: pd.DataFrame) -> float:
-        """`assets` is a plan as `Investment.plan` gives it."""
+        """Return the limited quantity under a plan, which is given as `Investment.plan` returns it."""
         cells = slice(self.node * len(self.form), (self.node + 1) * len(self.form))
         capacities = assets["new" if self.new else "total"].to_numpy()[cells].copy()
         if self.storage_hours is not None:
-            apart = np.flatnonzero(_sized_apart(study))
+            apart = np.flatnonzero(study.has_own_energy)
             capacities[apart] = np.minimum(capacities[apart], capacities[len(study.sites) + apart] / self.storage_hours)
         return float(self.form[self.form != 0] @ capacities[self.form != 0])
 
@@ -61,7 +61,7 @@ def add_plan_limits(study: Study, decisions: Decisions) -> list[PlanLimit]:
 
 
 def with_least_slack(problem: Problem, decisions: Floats) -> Floats:
-    """A method that stops inside its gap may pay a limit's penalty for more than the plan misses it by."""
+    """Lower each penalised slack to what the plan needs. A method that stops inside its gap may leave it higher."""
     lp, decisions = problem.decisions, decisions.copy()
     read = [node.inputs for node in problem.nodes] + [one.terms for one in problem.couplings if one.terms is not None]
     unread = np.ones(lp.columns, bool)
@@ -109,7 +109,7 @@ def _add_margin(study: Study, decisions: Decisions, margin: ReserveMargin) -> It
         firm_shares(study) * sites.region.isin(regions) * np.minimum(sites.duration / margin.storage_hours, 1).fillna(1)
     )
     form = np.r_[shares, np.zeros(len(investment.assets) - len(sites))]
-    apart = _sized_apart(study) & (shares > 0)
+    apart = study.has_own_energy & (shares > 0)
     if (np.isinf(sites.existing) & (shares > 0) & (~apart | np.isinf(sites.existing_energy))).any():
         return  # any plan meets it
     name = margin.name or "reserve margin" + (f" in {', '.join(regions)}" if margin.regions else "")
@@ -138,10 +138,6 @@ def _add_firm_storage(decisions: Decisions, node: int, site: int, sites: int, ho
             terms = selection(np.array([firm]), firm + 1) - widen(factor * matrix[[asset]], firm + 1)
             decisions.add_row(node, terms, factor * existing[asset])
     return firm
-
-
-def _sized_apart(study: Study) -> pd.Series:
-    return (study.sites.stores != "") & study.sites.duration.isna()
 
 
 def _peak_demands(study: Study, investment: Investment, regions: tuple[str, ...]) -> dict[int, float]:

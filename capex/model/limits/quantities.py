@@ -1,4 +1,4 @@
-"""What a limit can be on: one object a quantity.
+"""The quantities that a limit can bound, with one object for each.
 
 Each is a linear form. The model's rows and the amounts in the results are both read from it.
 """
@@ -26,7 +26,7 @@ class Form:
 
     @classmethod
     def of(cls, study: Study, catalog: Catalog, flows: Floats | None = None, **variables: Floats) -> "Form":
-        """From a coefficient for each site or balance, by the name of the variable."""
+        """Build a form from keywords that name a variable and give a coefficient for each site or balance."""
         families = np.zeros(catalog.family_count)
         for name, coefficients in variables.items():
             families[catalog.families[name]] = coefficients[catalog.items(name)]
@@ -42,14 +42,14 @@ class OperatingQuantity(ABC):
 
     @abstractmethod
     def form(self, study: Study, catalog: Catalog, total: Sum) -> Form:
-        """Before the sum's sign."""
+        """Return the quantity's coefficients, before the sum's sign is applied."""
 
     def scale(self, catalog: Catalog, total: Sum) -> float:
-        """What the form makes of one unit of the quantity."""
+        """Return the value that the form takes for one unit of the quantity."""
         return 1.0
 
     def amount(self, value_of: Callable[[Sum], float], total: Sum, demand: float) -> float:
-        """What the results show, from the value of any form and the MWh of demand that the bound is per, or 1."""
+        """Return the amount that the results show. `demand` is the MWh that the bound is per, or 1."""
         return value_of(total) / demand
 
 
@@ -78,7 +78,7 @@ class UnservedEnergy(OperatingQuantity):
 
 
 class LossOfLoadHours(OperatingQuantity):
-    """The sum of the binaries of `model.short_steps`."""
+    """The hours with lost load are the sum of the binaries of `operation.short_steps`."""
 
     unit = "hours"
 
@@ -145,6 +145,6 @@ OF_PLAN = {
 
 
 def signed_form(study: Study, catalog: Catalog, total: Sum) -> Form:
-    """An operating sum as the blocks hold it."""
+    """Return an operating sum's coefficients with its sign applied, as the blocks hold them."""
     form = OPERATING[total.quantity].form(study, catalog, total)
     return Form(total.sign * form.families, total.sign * form.flows)

@@ -10,7 +10,7 @@ from capex.model.catalog import Catalog
 from capex.model.objective import add_costs_and_sums
 from capex.model.operation.balance import add_balance
 from capex.model.operation.commitment import add_commitment
-from capex.model.operation.cycles import cycle_steps, foresight_steps, neighbour, reach_of_cycles
+from capex.model.operation.cycles import cycle_steps, foresight_steps, lookback_by_cycle, neighbour
 from capex.model.operation.power_flow import add_power_flow
 from capex.model.operation.processes import add_processes
 from capex.model.operation.short_steps import add_short_steps
@@ -47,15 +47,15 @@ def build_blocks(study: Study, catalog: Catalog, period_of_step: Ints, numbers: 
 
 
 def _moments(study: Study, period_of_step: Ints, numbers: Ints) -> tuple[Ints, Ints]:
-    """The `scenario * steps + step` of the blocks and of all steps that a row joins to them, and the block of each."""
+    """Return `scenario * steps + step` for the blocks' steps and all that a row joins to them, and each one's block."""
     periods = int(period_of_step[-1]) + 1
     scenarios, position = np.unique(numbers // periods, return_inverse=True)
     wanted = np.zeros((len(scenarios), periods), bool)
     wanted[position, numbers % periods] = True
     kept = wanted[:, period_of_step]
     needed, steps = kept.copy(), np.arange(study.steps)
-    for cycle, reach in reach_of_cycles(study).items():
-        for by in range(-reach, reach + 1):
+    for cycle, lookback in lookback_by_cycle(study).items():
+        for by in range(-lookback, lookback + 1):
             needed |= kept[:, neighbour(steps, cycle, study.steps, by)]
     row, step = np.nonzero(needed)
     return scenarios[row] * study.steps + step, scenarios[row] * periods + period_of_step[step]

@@ -1,4 +1,4 @@
-"""Which step comes before which."""
+"""How time wraps round within each site's cycle, and where the horizon is cut into periods."""
 
 import numpy as np
 
@@ -23,16 +23,18 @@ def whole_steps(study: Study, key: str) -> Ints:
 
 def is_switching(study: Study) -> Flags:
     """The committed sites whose starts and stops matter. A minimum time of one step holds by itself."""
-    longest = np.maximum(whole_steps(study, "minimum_up_hours"), whole_steps(study, "minimum_down_hours"))
-    return (longest > 1) | (study.sites.start_cost.to_numpy() > 0)
+    return (_longest_minimum_time(study) > 1) | (study.sites.start_cost.to_numpy() > 0)
 
 
-def reach_steps(study: Study) -> Ints:
+def lookback_steps(study: Study) -> Ints:
     """For each site, the most steps back that any of its constraints reads."""
     sites = study.sites
     linking = (sites.stores.to_numpy() != "") | ~np.isnan(sites.ramp_limit.to_numpy()) | is_switching(study)
-    longest = np.maximum(whole_steps(study, "minimum_up_hours"), whole_steps(study, "minimum_down_hours"))
-    return np.maximum(linking, longest - 1)
+    return np.maximum(linking, _longest_minimum_time(study) - 1)
+
+
+def _longest_minimum_time(study: Study) -> Ints:
+    return np.maximum(whole_steps(study, "minimum_up_hours"), whole_steps(study, "minimum_down_hours"))
 
 
 def linking_cycles(study: Study) -> Ints:
@@ -40,10 +42,10 @@ def linking_cycles(study: Study) -> Ints:
     return np.unique(_cycles_that_link(study))
 
 
-def reach_of_cycles(study: Study) -> dict[int, int]:
+def lookback_by_cycle(study: Study) -> dict[int, int]:
     """For each cycle length in use, the most steps back that a constraint reads."""
-    cycles, reach = cycle_steps(study, study.sites.cycle_hours.to_numpy(float)), reach_steps(study)
-    return {int(cycle): int(min(reach[cycles == cycle].max(), cycle)) for cycle in np.unique(cycles[reach > 0])}
+    cycles, back = cycle_steps(study, study.sites.cycle_hours.to_numpy(float)), lookback_steps(study)
+    return {int(cycle): int(min(back[cycles == cycle].max(), cycle)) for cycle in np.unique(cycles[back > 0])}
 
 
 def commonest_cycle(study: Study) -> int:
@@ -54,7 +56,7 @@ def commonest_cycle(study: Study) -> int:
 
 
 def period_starts(study: Study, periods: int) -> Ints:
-    """Periods of about equal length that end with the commonest cycle, which spares the master its levels."""
+    """Cut the horizon into periods of about equal length. A cut at the end of a cycle needs no state variables."""
     cycle = commonest_cycle(study)
     runs = np.arange(0, study.steps, cycle)
     if periods <= len(runs):
@@ -68,7 +70,7 @@ def period_starts(study: Study, periods: int) -> Ints:
 
 
 def _cycles_that_link(study: Study) -> Ints:
-    return cycle_steps(study, study.sites.cycle_hours.to_numpy(float)[reach_steps(study) > 0])
+    return cycle_steps(study, study.sites.cycle_hours.to_numpy(float)[lookback_steps(study) > 0])
 
 
 def foresight_steps(study: Study) -> Ints:

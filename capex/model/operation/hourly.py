@@ -32,28 +32,28 @@ class Hourly:
         return values
 
     def demand(self, balances: pd.DataFrame) -> Floats:
-        """MW, before a tree node's `demand_scale`."""
+        """Return each balance's demand in MW, before a tree node's `demand_scale` is applied."""
         return self.series("demand_" + balances.carrier.to_numpy(object), balances.region, absent=0)
 
     def flows(self) -> Floats:
-        """MWh per MWh of activity, for each of the study's flows."""
+        """Return each of the study's flows, in MWh per MWh of activity."""
         flows = self.study.flows
         regions = self.study.sites.region.to_numpy()[flows.site.to_numpy()]
         return flows.coefficient.to_numpy(float) * self.series(flows.profile, regions, absent=1)
 
     def availability(self, sites: Ints) -> Floats:
-        """`availability * profile`."""
+        """Return the share of the sites' capacity that can run, which is `availability * profile`."""
         return self.study.sites.availability.to_numpy()[sites] * self._named("profile", sites, absent=1)
 
     def inflow(self, sites: Ints) -> Floats:
         return self._named("inflow", sites, absent=0)
 
     def of_sites(self, key: str, sites: Ints) -> Floats:
-        """A key that is a number or the name of a series."""
+        """Return the sites' values of a key that is either a number or the name of a series."""
         return self._named(f"{key}_series", sites, absent=self.study.sites[key].to_numpy()[sites])
 
     def cost_series(self) -> Floats:
-        """For all sites: the series that `variable_cost` names, or 0."""
+        """Return the series that each site's `variable_cost` names, or 0 where it names none."""
         return self._named("variable_cost_series", np.arange(len(self.study.sites)), absent=0)
 
     def of_lines(self, key: str, lines: Ints) -> Floats:

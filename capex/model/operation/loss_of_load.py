@@ -1,4 +1,4 @@
-"""What the limits on lost load have in common."""
+"""Helpers for the limits on unserved energy and on loss-of-load hours."""
 
 import numpy as np
 import pandas as pd
@@ -14,7 +14,7 @@ def limits_hours(study: Study) -> bool:
 
 
 def budget_of_an_hour(study: Study, regions: tuple[str, ...]) -> float:
-    """Allocations count a loss-of-load hour as the regions' peak demand, to have the size of other allocations."""
+    """Return the regions' peak demand. A loss-of-load hour is scaled by it, to match the size of the other sums."""
     if "demand_electricity" not in study.series:
         return 1.0
     return max(float(study.series.demand_electricity.sel(region=list(regions)).sum("region").max()), 1.0)

@@ -20,10 +20,10 @@ class Sum:
     quantity: Quantity
     regions: tuple[str, ...]
     technologies: tuple[tuple[str, float], ...] | None = None
-    """Each with its weight. None for all."""
+    """The technologies that count, each with its weight, or None if all count."""
     sign: int = 1
     share: float = 0.0
-    """Of a `renewable_share`: the share of the storages' losses that must be renewable too."""
+    """Under a `renewable_share`, this share of the storages' losses must be renewable too."""
 
 
 @dataclass(frozen=True)
@@ -54,7 +54,7 @@ def bounds_of(study: Study, limit: Limit, year: float) -> Iterator[Bound]:
 
 
 def operating_bounds(study: Study, year: float, emission_limit: float) -> Iterator[Bound]:
-    """All that bounds the operation of a node: the config's limits, the node's own, and the sites'."""
+    """Yield all that bounds a node's operation: the config's limits, the node's own, and the sites'."""
     for limit in study.config.limits:
         if not limit.of_plan:
             yield from bounds_of(study, limit, year)

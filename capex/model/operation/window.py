@@ -25,7 +25,7 @@ class Term(NamedTuple):
     """Coefficients times variables, over (step, item)."""
 
     coefficients: ArrayLike
-    """A number, one for each item, or one for each step and item."""
+    """The coefficients are one number, one for each item, or one for each step and item."""
     variables: Ints
     """Labels of linopy variables."""
     rows: Ints | None = None
@@ -33,7 +33,7 @@ class Term(NamedTuple):
 
 
 class Window:
-    """Its `time` dimension runs over `moments`: the sorted values of `scenario * study.steps + step`.
+    """The model's `time` dimension runs over `moments`, the sorted values of `scenario * study.steps + step`.
 
     Only the rows of the `kept` moments end up in blocks. The others are there for the rows and columns that join the
     kept moments to the rest of the horizon.
@@ -56,7 +56,7 @@ class Window:
                 added = self.model.add_variables(lower, variable.upper, coords, name, integer=variable.integer)
                 self._labels[name] = added.labels.values
         self.supplies: list[Term] = []
-        """Terms of the balances. Their rows are the catalog's balances."""
+        """The terms that enter the balances. Their rows are those of the catalog's `balances`."""
 
     def variable(self, name: str, items: Ints | None = None) -> Ints:
         """A variable's labels at some of its items, which may repeat."""
@@ -73,7 +73,7 @@ class Window:
         return labels
 
     def input(self, numbers: Ints) -> Ints:
-        """Capacities or demand scales, the same in every step."""
+        """Return the labels of some inputs, such as capacities and demand scales, repeated for every step."""
         return np.broadcast_to(self._inputs[numbers], (len(self.steps), len(numbers)))
 
     def constrain(
@@ -107,7 +107,7 @@ class Window:
         self._bound(name, items, factor, inputs, "<=")
 
     def floor(self, name: str, items: Ints, factor: ArrayLike, inputs: Ints) -> None:
-        """Likewise from below, for a variable whose own lower bound is -inf."""
+        """Hold a variable above `factor` times an input. The variable's own lower bound must be -inf."""
         self._bound(name, items, factor, inputs, ">=")
 
     def add_sums(self, sums: Iterable[Sequence[Term]]) -> dict[int, int]:
@@ -134,7 +134,7 @@ class Window:
         self.model.add_objective(linopy.LinearExpression(data, self.model))
 
     def _bound(self, name: str, items: Ints, factor: ArrayLike, inputs: Ints, sign: Literal["<=", ">="]) -> None:
-        """An unlimited capacity bounds nothing, except where its factor is 0."""
+        """Add the rows of `cap` or `floor`. An unlimited capacity bounds nothing, except where its factor is 0."""
         factors, where = np.broadcast_to(np.asarray(factor, float), (len(self.steps), len(items))), None
         if (unlimited := self.catalog.unlimited[inputs]).any():
             used = ~unlimited | (factors == 0).any(axis=0)
@@ -151,7 +151,7 @@ class Window:
         if not found[self._kept].all():
             raise RuntimeError(
                 f"A constraint reads `{name}` {abs(by)} steps back, which is beyond the steps that were built. "
-                "Declare its reach in capex.model.operation.cycles.reach_steps."
+                "Declare that in capex.model.operation.cycles.lookback_steps."
             )
         return np.where(found, positions, np.arange(len(wanted)))
 

@@ -32,7 +32,7 @@ class Column:
     name: str
     meaning: str
     range: Range | None = None
-    """None for text."""
+    """The numbers that the column admits, or None for a column of text."""
     default: float | str | None = None
     """What an empty cell stands for. None where a value is needed, and NaN where absence has a meaning of its own."""
     or_series: bool = False

@@ -63,7 +63,7 @@ class Limit(Section):
     maximum: ByYear | None = None
     """In the quantity's unit, or a mapping from years to that. Not for `renewable_share`."""
     minimum: ByYear | None = None
-    """Likewise, for `activity`, the capacities and `renewable_share` (0.8 for 80%)."""
+    """The lower bound, for `activity`, the capacities and `renewable_share` (0.8 for 80%)."""
     penalty: NonNegative | None = None
     """Currency per unit by which the limit is missed in a year (per MWh short for a share). Hard by default."""
     name: Name | None = None

@@ -140,7 +140,7 @@ class Storage(Technology):
 
 
 Technologies = dict[str, Process | Storage | None]
-"""By name. None stands for one that the config removes or that is at fault: its name is known, and its sites go."""
+"""The technologies by name. One that the config removes, or that is at fault, is None, and its sites are dropped."""
 
 
 def carriers_of(technology: Process | Storage) -> set[str]:
@@ -164,7 +164,7 @@ def read_technologies(path: Path, draft: Draft, faults: list[Fault]) -> Technolo
 
 
 def _case_faults(technologies: Technologies, file: str) -> Iterator[Fault]:
-    """Carriers that differ only in letter case would be kept apart, which is never meant."""
+    """Report carriers that differ only in letter case, since they are never meant to be kept apart."""
     first: dict[str, tuple[str, str]] = {}
     for name, technology in technologies.items():
         for carrier in sorted(carriers_of(technology)) if technology else ():
@@ -220,7 +220,7 @@ class _Entry:
         return Fault(*self._where(keys), problem, remedy)
 
     def _null_faults(self, base: dict[str, Any]) -> Iterator[Fault]:
-        """A null key vanishes in the overlay, which must not hide a misspelling."""
+        """Report unknown keys that are null, which the overlay would otherwise drop unseen."""
         known = Process.model_fields.keys() | Storage.model_fields.keys()
         for source in (base, self.change):
             for key in (key for key, value in source.items() if value is None and key not in known):
@@ -241,7 +241,7 @@ class _Entry:
 
 
 def conflicts(technology: Process | Storage, draft: Draft) -> Iterator[tuple[tuple[str, ...], str, str]]:
-    """Keys that are valid alone but not together: where, the problem and its remedy."""
+    """Yield the place, the problem and the remedy for keys that are valid alone but not together."""
     for key in ("capital_cost", "energy_capital_cost"):
         if any(numbers_in(getattr(technology, key, 0))) and technology.lifetime is None:
             yield (key,), "a capital cost needs a `lifetime`", "Add `lifetime`, in years"

@@ -1,4 +1,4 @@
-"""Things in a valid study that are more likely mistakes than meant."""
+"""Warnings about units, carriers, costs and limits that are valid but probably mistaken."""
 
 from collections.abc import Iterator
 
@@ -18,9 +18,9 @@ _HIGHEST_PROFILE = 1.5
 _OTHER_UNIT = 100
 """A ratio between two figures beyond which one is probably a thousand times off."""
 _SMALLEST_PEAK, _LARGEST_PEAK = 100, 3e6
-"""MW. Used where the study offers nothing to compare with."""
+"""The range of likely peaks in MW, for a study that offers nothing to compare its demand with."""
 _LOWEST_PLANT_COST = 10_000
-"""Currency per MW. Plants cost less than this only per kW."""
+"""A capital cost per MW below this was probably given per kW."""
 
 
 def input_warnings(study: Study) -> list[str]:
@@ -157,13 +157,7 @@ def _free_capacity(study: Study) -> Iterator[str]:
     free_power = (
         _is_open(sites) & power_is_free & ((sites.duration.isna() & ~(sites.minimum_duration > 0)) | energy_is_free)
     )
-    free_energy = (
-        (sites.stores != "")
-        & sites.duration.isna()
-        & _is_open(sites, "_energy")
-        & energy_is_free
-        & sites.maximum_duration.isna()
-    )
+    free_energy = study.has_own_energy & _is_open(sites, "_energy") & energy_is_free & sites.maximum_duration.isna()
     free_lines = _is_open(lines) & (lines.capital_cost <= 0) & (lines.fixed_cost <= 0)
     for kind, names, column in (
         ("Capacity of", sites.technology[free_power], "existing"),
@@ -189,13 +183,7 @@ def _costs(study: Study) -> Iterator[str]:
 
 def _bounds(study: Study) -> Iterator[str]:
     sites = study.sites
-    empty = (
-        (sites.stores != "")
-        & sites.duration.isna()
-        & (sites.existing > 0)
-        & (sites.existing_energy == 0)
-        & (sites.inflow == "")
-    )
+    empty = study.has_own_energy & (sites.existing > 0) & (sites.existing_energy == 0) & (sites.inflow == "")
     if len(names := sites.technology[empty & ~sites.buildable]):
         yield (
             f"{listed(names.unique())} has no energy capacity and is not buildable, so it stores nothing. "

@@ -41,7 +41,7 @@ def _years(count: float) -> str:
 
 def _new_capacity(study: Study, years: list[int], spans: list[tuple[int, int]]) -> Iterator[str]:
     sites, lines = study.sites, study.lines
-    has_energy = (sites.stores != "") & sites.duration.isna() & (sites.maximum_energy > sites.existing_energy)
+    has_energy = study.has_own_energy & (sites.maximum_energy > sites.existing_energy)
     grows = (sites.maximum > sites.existing) | has_energy | sites.index.isin(study.retirements.site)
     built = pd.concat(
         [sites[grows & sites.buildable].rename(columns={"technology": "line"}), lines[lines.maximum > lines.existing]]
