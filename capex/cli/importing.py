@@ -1,4 +1,4 @@
-"""`capex import`."""
+"""The `capex import` command turns a published time series into a series of a system."""
 
 import math
 import re
@@ -34,7 +34,7 @@ def _pairs(context: click.Context, parameter: click.Parameter, values: tuple[str
 def _columns(
     context: click.Context, parameter: click.Parameter, values: tuple[str, ...]
 ) -> tuple[tuple[str, str], ...]:
-    """With --region, a column's name may stand alone."""
+    """Parse --column. With --region, a column's name may be given without its region."""
     region = context.params.get("region")
     return _pairs(
         context, parameter, tuple(f"{region}={name}" if region and "=" not in name else name for name in values)

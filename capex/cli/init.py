@@ -1,4 +1,4 @@
-"""`capex init`: write a bundled example as a starting point."""
+"""The `capex init` command writes a bundled example as a starting point."""
 
 import shlex
 from pathlib import Path

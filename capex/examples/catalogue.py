@@ -1,4 +1,4 @@
-"""The bundled examples, and where their files are."""
+"""The catalogue lists the bundled examples and finds their files."""
 
 from dataclasses import dataclass
 from pathlib import Path
@@ -9,19 +9,19 @@ DEFAULT_SEED = 1
 
 @dataclass(frozen=True)
 class Example:
-    """One example. Its config is `configs/<name>.yaml`."""
+    """A bundled example, whose config is `configs/<name>.yaml`."""
 
     folders: tuple[str, ...]
-    """Folders of `data/`. Each adds its rows and technologies to those before it."""
+    """The folders of `data/` that hold its tables. Each adds its rows and technologies to those before it."""
     series: tuple[str, ...]
     years: int
-    """Weather years, unless the user asks for another count."""
+    """The number of weather years, unless the user asks for another."""
     regions: int | None = None
-    """How many of its regions to take, unless the user asks for another count. None: it cannot be resized."""
+    """The number of regions, unless the user asks for another, or None if the example cannot be resized."""
     season_weeks: bool = False
-    """Keep one typical week of each season in place of the whole year."""
+    """Whether the series hold one typical week of each season in place of the whole year."""
     half_hourly_seasons: bool = False
-    """Make each season a scenario of 4,380 half-hours."""
+    """Whether each season is a scenario of 4,380 half-hours."""
     variants: tuple[str, ...] = ()
     """Further configs of the same system: `configs/<last folder>-<variant>.yaml` is written as `<variant>.yaml`."""
 
@@ -43,7 +43,7 @@ EXAMPLES = {
 
 
 def bundled(folder: str) -> Path:
-    """`configs` or `data`: inside the package when it came from a wheel, beside it in a checkout."""
+    """Find the folder `configs` or `data`, which is inside the package in a wheel and beside it in a checkout."""
     package = Path(__file__).resolve().parents[1]
     installed = package / "bundled" / folder
     return installed if installed.is_dir() else package.parent / folder

@@ -1,4 +1,4 @@
-"""Demand in MW, from the clock, the calendar and the temperature. `mean` is each region's mean over many years."""
+"""Synthetic demand in MW follows the clock, the calendar and the temperature. `mean` is a region's long-run mean."""
 
 import numpy as np
 from scipy.special import ndtr
@@ -28,7 +28,7 @@ def heat(weather: Weather, mean: np.ndarray) -> np.ndarray:
 
 
 def transport(weather: Weather, mean: np.ndarray) -> np.ndarray:
-    """Energy at the wheel, counted in the hour when vehicles charge or refuel."""
+    """Transport demand is energy at the wheel, counted in the hour when vehicles charge or refuel."""
     routine = _by_hour(weather, {4: 0.6, 9: 1.1, 14: 1.0, 19: 1.4}) * np.where(WEEKEND, 0.8, 1)
     return mean * routine / routine.mean(axis=0)
 

@@ -1,4 +1,4 @@
-"""The hourly series of an example, by name."""
+"""Builds the hourly series of an example from its weather, and cuts them into seasons."""
 
 from collections.abc import Callable, Iterable
 
@@ -34,7 +34,7 @@ def make_series(names: Iterable[str], weather: Weather, regions: pd.Index) -> di
 
 
 def season_weeks(series: dict[str, pd.DataFrame]) -> dict[str, pd.DataFrame]:
-    """Winter, spring, summer and autumn, each as the one week whose means are nearest to the season's."""
+    """Cut the series to four weeks: for each season, the week whose means are nearest to the season's."""
     totals = np.column_stack([table.sum(axis="columns") for table in series.values()])
     weekly = totals[: 52 * HOURS_A_WEEK].reshape(52, HOURS_A_WEEK, -1).mean(axis=1) / totals.mean(axis=0)
     typical = [weeks[np.linalg.norm(weekly[weeks] - weekly[weeks].mean(axis=0), axis=1).argmin()] for weeks in SEASONS]
@@ -43,7 +43,7 @@ def season_weeks(series: dict[str, pd.DataFrame]) -> dict[str, pd.DataFrame]:
 
 
 def half_hourly_seasons(series: dict[str, pd.DataFrame]) -> dict[str, dict[str, pd.DataFrame]]:
-    """The year in four equal parts from 1 December on, with a row between each two hours that is their mean."""
+    """Split the year into four equal seasons from 1 December on, and interpolate each series to half-hours."""
     seasons: dict[str, dict[str, pd.DataFrame]] = {name: {} for name in ("winter", "spring", "summer", "autumn")}
     for name, table in series.items():
         hours = np.roll(table.to_numpy(), 31 * 24, axis=0)

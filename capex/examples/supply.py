@@ -30,7 +30,7 @@ def solar(weather: Weather, mean: np.ndarray) -> np.ndarray:
 
 
 def inflow(weather: Weather, mean: np.ndarray) -> np.ndarray:
-    """Winter rain where winters are mild, and snowmelt in early summer where they freeze."""
+    """Reservoir inflow follows the rain where winters are mild, and the snowmelt of early summer where they freeze."""
     midwinter = weather.of_regions("temperature") - weather.of_regions("temperature_swing")
     snow_share = np.clip(0.35 - 0.05 * midwinter, 0, 0.7)
     melt = np.exp(3 * season(peak_day=160))

@@ -56,7 +56,7 @@ def _write_series(folder: Path, series: dict[str, pd.DataFrame]) -> None:
 
 
 def _joined_table(example: Example, name: str) -> pd.DataFrame:
-    """Read as text, so that each figure is written as it stands."""
+    """Join a table of all the example's folders. Cells are read as text, so that figures are written unchanged."""
     parts = [pd.read_csv(source, dtype=str, keep_default_na=False) for source in _sources(example, name)]
     return pd.concat(parts, ignore_index=True)
 

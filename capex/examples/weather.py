@@ -26,10 +26,10 @@ TEMPERATURE_SPREAD = 3.0 + 0.8 * WINTER
 
 @dataclass(frozen=True)
 class Weather:
-    """One year. The four anomalies are standard normal in every hour and region."""
+    """One year of weather. Its four anomalies are standard normal in every hour and region."""
 
     regions: pd.DataFrame
-    """Columns latitude, longitude, temperature (yearly mean, °C), temperature_swing (half of summer minus winter)."""
+    """The climate: latitude, longitude, temperature (yearly mean, °C), temperature_swing (half its yearly range)."""
     wind: np.ndarray
     sunshine: np.ndarray
     warmth: np.ndarray

@@ -1,4 +1,4 @@
-"""Writing an example into a user's folder: whole, and never over anything."""
+"""Writes an example into a user's folder, whole or not at all, and never overwrites a file."""
 
 import os
 import shutil
@@ -63,7 +63,7 @@ def _write_files(directory: Path, name: str, regions: int | None, years: int | N
 
 
 def _configs(name: str) -> dict[str, Path]:
-    """The name that each config is written under, and its source."""
+    """Map the file name under which each config is written to its bundled source."""
     folder, example = bundled("configs"), EXAMPLES[name]
     variants = {f"{variant}.yaml": folder / f"{example.folders[-1]}-{variant}.yaml" for variant in example.variants}
     return {**variants, CONFIG: folder / f"{name}.yaml"}

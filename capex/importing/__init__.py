@@ -1,1 +1,1 @@
-"""Published time series, turned into a system's series."""
+"""Turns published time series into a system's series. Only this package guesses at a publisher's layout."""

@@ -8,7 +8,7 @@ from collections.abc import Collection, Sequence
 from functools import cache
 
 from capex.importing.options import ImportOptions
-from capex.importing.table import Head, Wanted, column_named
+from capex.importing.table import HeaderHints, Preview, column_named
 from capex.importing.times.columns import Role, has_only_dates
 from capex.study.readers.numbers import is_missing, looks_numeric
 from capex.study.readers.sheets import fold
@@ -37,7 +37,7 @@ def matches(pattern: str, name: str) -> bool:
 
 
 def matching(pattern: str, names: dict[int, str]) -> list[int]:
-    """The columns that have the name, or else the pattern, or else the name and a unit after it."""
+    """Find the columns with exactly this name, or else those that fit it as a pattern, or else with a unit added."""
     return (
         [column for column, name in names.items() if name == pattern]
         or [column for column, name in names.items() if matches(pattern, name)]
@@ -50,17 +50,17 @@ def _is_with_unit(pattern: str, name: str) -> bool:
 
 
 def _patterns(options: ImportOptions, regions: Collection[str]) -> list[tuple[str, str]]:
-    """Each region with a name that its columns, or in a long table its rows, may have."""
+    """Pair each region with the name that its columns, or in a long table its rows, may have."""
     named = {region for region, _ in options.columns}
     template = options.pattern or (None if options.columns or options.region else "{region}")
     others = [(region, template.replace("{region}", region)) for region in regions if template and region not in named]
     return [*options.columns, *others]
 
 
-def wanted_header(options: ImportOptions, regions: Collection[str]) -> Wanted:
+def header_hints(options: ImportOptions, regions: Collection[str]) -> HeaderHints:
     patterns = [pattern for _, pattern in _patterns(options, regions)]
     literal, wild = {fold(pattern) for pattern in patterns}, [pattern for pattern in patterns if "*" in pattern]
-    return Wanted(
+    return HeaderHints(
         is_value=lambda name: fold(name) in literal,
         matches=lambda name: fold(name) in literal or any(matches(pattern, name) for pattern in wild),
         time=options.time,
@@ -68,23 +68,23 @@ def wanted_header(options: ImportOptions, regions: Collection[str]) -> Wanted:
 
 
 class Columns:
-    """The columns of a table by what they hold, as far as its first rows show."""
+    """The columns of a table, sorted into values, labels, units and scenarios by what its first rows show."""
 
-    def __init__(self, head: Head, options: ImportOptions, regions: Collection[str]) -> None:
-        self.head, self.patterns = head, _patterns(options, regions)
+    def __init__(self, preview: Preview, options: ImportOptions, regions: Collection[str]) -> None:
+        self.preview, self.patterns = preview, _patterns(options, regions)
         asked = {fold(pattern) for _, pattern in self.patterns}
-        names = {column: name for column, name in enumerate(head.header) if name and column not in head.roles}
+        names = {column: name for column, name in enumerate(preview.header) if name and column not in preview.roles}
         unasked = {column: fold(name) for column, name in names.items() if fold(name) not in asked}
         self.filters: dict[int, list[str]] = defaultdict(list)
         """The values that --where asks of each column."""
         for name, value in options.where:
-            self.filters[column_named(name, head.header, head.file, "--where")].append(value)
+            self.filters[column_named(name, preview.header, preview.file, "--where")].append(value)
         self.zones = [column for column, name in unasked.items() if name in _ZONE_COLUMNS]
         self.scenario = next((column for column, name in unasked.items() if name in _SCENARIO_COLUMNS), None)
-        if self.scenario is None and head.times and not head.times[0].date:
-            self.scenario = next((column for column, role in head.roles.items() if role is Role.YEAR), None)
+        if self.scenario is None and preview.times and not preview.times[0].date:
+            self.scenario = next((column for column, role in preview.roles.items() if role is Role.YEAR), None)
         self.unit = next((column for column, name in unasked.items() if name in _UNIT_COLUMNS), None)
-        texts = [column for column, name in unasked.items() if _is_label(name, head.sample[column])]
+        texts = [column for column, name in unasked.items() if _is_label(name, preview.sample[column])]
         self.labels = [
             column for column in dict.fromkeys([*self.zones, *texts, *self.filters]) if column != self.scenario
         ]
@@ -96,12 +96,8 @@ class Columns:
     def _match(self, region: str, pattern: str, options: ImportOptions) -> list[int]:
         names = {column: name for column, name in self.values.items() if pattern != "*" or column not in self.labels}
         columns = matching(pattern, names)
-        if (
-            not columns
-            and options.pattern
-            and (region, pattern) not in options.columns
-            and fold(region) in _OTHER_NAMES
-        ):
+        is_by_pattern = (region, pattern) not in options.columns
+        if not columns and options.pattern and is_by_pattern and fold(region) in _OTHER_NAMES:
             return matching(options.pattern.replace("{region}", _OTHER_NAMES[fold(region)]), names)
         return columns
 
@@ -122,10 +118,10 @@ class Columns:
     def has_a_row_a_day(self) -> bool:
         """Whether the rows are days, and the columns their hours or periods."""
         names = [self.values[column] for column in self.numeric if _PERIOD_NAME.fullmatch(self.values[column])]
-        return has_only_dates(self.head.times, self.head.roles) and len(names) in (24, 25, 48, 50, 96, 100)
+        return has_only_dates(self.preview.times, self.preview.roles) and len(names) in (24, 25, 48, 50, 96, 100)
 
     def with_numbers(self) -> list[int]:
-        return [column for column in self.numeric if any(map(looks_numeric, self.head.sample[column]))]
+        return [column for column in self.numeric if any(map(looks_numeric, self.preview.sample[column]))]
 
 
 def _is_label(name: str, cells: Sequence[str]) -> bool:

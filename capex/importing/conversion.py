@@ -1,4 +1,4 @@
-"""`capex import` from start to end: read a published file, cut it into years, fill, resample and write."""
+"""Runs `capex import`: reads a published file, cuts it into years, fills gaps, resamples, and writes the series."""
 
 import re
 from collections import defaultdict
@@ -11,11 +11,10 @@ import numpy as np
 
 from capex.errors import Fault, InputError
 from capex.importing.gaps import filled
-from capex.importing.grid import on_grid
 from capex.importing.options import ImportOptions
+from capex.importing.regular import on_regular_steps, resampled
 from capex.importing.source import SourceSeries, read_source
-from capex.importing.times.resampling import resampled
-from capex.importing.times.years import Year, cut_into_years
+from capex.importing.times.years import WeatherYear, cut_into_years
 from capex.importing.units import Quantity, parse_unit
 from capex.importing.writing import compose, write_all
 from capex.study.folders import Folder
@@ -27,7 +26,7 @@ from capex.study.tables import read_table
 _FILE_NAME = re.compile(r"[^\W_]([\w .+-]{0,100}[\w+-])?")
 _PURE_NUMBERS = ("none", "-", "1", "0-1", "pu", "p.u.", "share")
 
-Years = dict[str | None, dict[str, np.ndarray]]
+ValuesByYear = dict[str | None, dict[str, np.ndarray]]
 """Values by weather year and region."""
 
 
@@ -102,20 +101,20 @@ def _option_faults(options: ImportOptions, regions: Collection[str]) -> Iterator
         yield Fault("--shared", "", "it does not go with --scenario", "Use one of them")
 
 
-def _by_year(series: list[SourceSeries], options: ImportOptions, notes: list[str]) -> Years:
+def _by_year(series: list[SourceSeries], options: ImportOptions, notes: list[str]) -> ValuesByYear:
     """Bring each series to the system's step, and add up those of a region."""
     file = series[0].file
     faults: list[Fault] = []
     if options.capacities and (bare := sorted({own.region for own in series} - set(options.capacities))):
         faults.append(Fault("--capacity", "", f"it is not given for {listed(bare)}", "Give it for every region"))
-    grids = [attempt(partial(on_grid, own, options, notes), faults) for own in series]
+    regulars = [attempt(partial(on_regular_steps, own, options, notes), faults) for own in series]
     _refuse(faults)
-    years = cut_into_years(list(filter(None, grids)), options, notes)
+    years = cut_into_years(list(filter(None, regulars)), options, notes)
     _refuse([fault for name in {year.name for year in years} for fault in _name_faults(file, name)])
     _refuse(list(_period_faults(years, series, notes)))
     parts: dict[str | None, dict[str, list[np.ndarray]]] = defaultdict(lambda: defaultdict(list))
     for year, values in zip(years, filled(years, options.fill_gaps, notes), strict=True):
-        parts[year.name][year.grid.series.region].append(resampled(year.grid, values, options.step_hours, notes))
+        parts[year.name][year.regular.series.region].append(resampled(year.regular, values, options.step_hours, notes))
     for name, by_region in parts.items():
         if len({len(values) for own in by_region.values() for values in own}) > 1:
             _refuse([_different_periods([year for year in years if year.name == name])])
@@ -130,16 +129,16 @@ def _by_year(series: list[SourceSeries], options: ImportOptions, notes: list[str
     }
 
 
-def _period_faults(years: list[Year], series: list[SourceSeries], notes: list[str]) -> Iterator[Fault]:
-    """Series that are added up, or written side by side, must cover the same period."""
+def _period_faults(years: list[WeatherYear], series: list[SourceSeries], notes: list[str]) -> Iterator[Fault]:
+    """Find the series that are added up, or written side by side, but do not cover the same period."""
     labels: dict[str, dict[str, None]] = defaultdict(dict)
     for own in series:
         labels[own.region][own.label] = None
-    by_name: dict[str | None, list[Year]] = defaultdict(list)
+    by_name: dict[str | None, list[WeatherYear]] = defaultdict(list)
     for year in years:
         by_name[year.name].append(year)
     for region, own_labels in labels.items():
-        counts = {name: sum(year.grid.series.region == region for year in own) for name, own in by_name.items()}
+        counts = {name: sum(year.regular.series.region == region for year in own) for name, own in by_name.items()}
         # With a column for each weather year, a region has several columns but one in each year.
         terms = max(counts.values())
         if terms > 1:
@@ -151,14 +150,16 @@ def _period_faults(years: list[Year], series: list[SourceSeries], notes: list[st
         if absent := [str(name) for name, count in counts.items() if not count]:
             notes.append(f"The file has nothing for {region} in {listed(absent)}.")
     for group in by_name.values():
-        if group[0].grid.series.timeline.has_year and np.ptp([year.grid.times.hours[0] for year in group]) > 24:
+        if group[0].regular.series.timeline.has_year and np.ptp([year.regular.times.hours[0] for year in group]) > 24:
             yield _different_periods(group)
 
 
-def _different_periods(years: list[Year]) -> Fault:
-    periods = {f"{year.grid.times.label(0)} to {year.grid.times.label(-1)}": year.grid.series.label for year in years}
+def _different_periods(years: list[WeatherYear]) -> Fault:
+    periods = {
+        f"{year.regular.times.label(0)} to {year.regular.times.label(-1)}": year.regular.series.label for year in years
+    }
     problem = f"its series cover different periods: {listed((f'{label} {span}' for span, label in periods.items()), 4)}"
-    return Fault(years[0].grid.series.file, "", problem, "Cut the file to the period that all of them cover")
+    return Fault(years[0].regular.series.file, "", problem, "Cut the file to the period that all of them cover")
 
 
 def _written_unit(series: SourceSeries, options: ImportOptions) -> str | None:
@@ -170,7 +171,7 @@ def _written_unit(series: SourceSeries, options: ImportOptions) -> str | None:
     return "MW" if options.is_demand or quantity in (Quantity.POWER, Quantity.ENERGY) else None
 
 
-def _destinations(root: Path, years: Years, options: ImportOptions) -> dict[Path, dict[str, np.ndarray]]:
+def _destinations(root: Path, years: ValuesByYear, options: ImportOptions) -> dict[Path, dict[str, np.ndarray]]:
     if not options.shared and not options.scenario:
         return {root / (year or ""): columns for year, columns in years.items()}
     if len(years) > 1:

@@ -6,19 +6,19 @@ from dataclasses import dataclass
 import numpy as np
 
 from capex.errors import Fault, InputError
-from capex.importing.times.years import Year
+from capex.importing.times.years import WeatherYear
 from capex.study.messages import digest
 
 _LONGEST_ADVISED = 48
-"""Hours. Over a longer gap a straight line is no estimate of demand or weather."""
+"""The longest gap, in hours, that a message advises to fill. Over more, a straight line is no estimate."""
 _LARGEST_SHARE_ADVISED = 0.25
 
 
 @dataclass(frozen=True)
 class _Gaps:
-    year: Year
+    year: WeatherYear
     starts: np.ndarray
-    """The first step of each."""
+    """The first step of each gap."""
     hours: np.ndarray
 
     @property
@@ -27,15 +27,15 @@ class _Gaps:
 
     @property
     def share(self) -> float:
-        return float(np.isnan(self.year.grid.values).mean())
+        return float(np.isnan(self.year.regular.values).mean())
 
     @property
     def are_short(self) -> bool:
         is_little = self.share <= _LARGEST_SHARE_ADVISED or self.hours.sum() <= 6
-        return self.longest <= max(_LONGEST_ADVISED, self.year.grid.step) and is_little and self.share < 1
+        return self.longest <= max(_LONGEST_ADVISED, self.year.regular.step) and is_little and self.share < 1
 
 
-def filled(years: list[Year], most_hours: float, notes: list[str]) -> list[np.ndarray]:
+def filled(years: list[WeatherYear], most_hours: float, notes: list[str]) -> list[np.ndarray]:
     """Each year's values, with gaps bridged by a straight line. At either end the nearest value is held."""
     found = [_gaps(year) for year in years]
     if refused := [gaps for gaps in found if gaps.longest > most_hours + 1e-6 or gaps.share == 1]:
@@ -43,16 +43,16 @@ def filled(years: list[Year], most_hours: float, notes: list[str]) -> list[np.nd
     return [_interpolated(gaps, notes) for gaps in found]
 
 
-def _gaps(year: Year) -> _Gaps:
-    edges = np.flatnonzero(np.diff(np.isnan(year.grid.values), prepend=False, append=False))
-    return _Gaps(year, edges[::2], (edges[1::2] - edges[::2]) * year.grid.step)
+def _gaps(year: WeatherYear) -> _Gaps:
+    edges = np.flatnonzero(np.diff(np.isnan(year.regular.values), prepend=False, append=False))
+    return _Gaps(year, edges[::2], (edges[1::2] - edges[::2]) * year.regular.step)
 
 
-def _fault(gaps: _Gaps, refused: list[_Gaps], years: list[Year]) -> Fault:
-    grid = gaps.year.grid
+def _fault(gaps: _Gaps, refused: list[_Gaps], years: list[WeatherYear]) -> Fault:
+    regular = gaps.year.regular
     start = gaps.starts[gaps.hours.argmax()]
-    reaches_end = start + round(gaps.longest / grid.step) == len(grid.values)
-    problem = f"a gap of {gaps.longest:g} h starts at {grid.times.label(start)}"
+    reaches_end = start + round(gaps.longest / regular.step) == len(regular.values)
+    problem = f"a gap of {gaps.longest:g} h starts at {regular.times.label(start)}"
     problem += " and lasts to the end" if reaches_end else ""
     problem += f", the longest of {len(gaps.starts)} gaps" if len(gaps.starts) > 1 else ""
     # The advice is the same in every fault, so that following it once is enough.
@@ -63,28 +63,27 @@ def _fault(gaps: _Gaps, refused: list[_Gaps], years: list[Year]) -> Fault:
     if not unusable:
         remedy = f"Pass {fill} to bridge that with a straight line"
     elif usable:
-        remedy = (
-            f"Take the years that are complete enough, with --years {','.join(usable)}{f' {fill}' if needed else ''}"
-        )
+        options = f"--years {','.join(usable)}{f' {fill}' if needed else ''}"
+        remedy = f"Take the years that are complete enough, with {options}"
     else:
         remedy = "Fill them in from another source (0 if an empty cell means none), or cut the file to a complete part"
     if gaps.share > 0.9:
-        problem += f". Only {np.count_nonzero(~np.isnan(grid.values))} of its {len(grid.values)} steps have a value"
+        problem += f". Only {np.sum(~np.isnan(regular.values))} of its {len(regular.values)} steps have a value"
         remedy = remedy if usable else "Take another column, or write 0 where an empty cell means none"
     elif not gaps.are_short:
         problem += f". With {gaps.share:.0%} of the values missing, a straight line would invent too much"
-    return Fault(grid.series.file, f"line {grid.lines[start]}, column {grid.series.label}", problem, remedy)
+    return Fault(regular.series.file, f"line {regular.lines[start]}, column {regular.series.label}", problem, remedy)
 
 
 def _interpolated(gaps: _Gaps, notes: list[str]) -> np.ndarray:
-    grid = gaps.year.grid
+    regular = gaps.year.regular
     if not len(gaps.starts):
-        return grid.values
+        return regular.values
     count = f"{len(gaps.starts)} gap{'s' * (len(gaps.starts) > 1)}"
-    first = grid.times.label(gaps.starts[0])
-    note = f"Filled {gaps.hours.sum():g} hours for {grid.series.region}, in {count} from {first} on."
+    first = regular.times.label(gaps.starts[0])
+    note = f"Filled {gaps.hours.sum():g} hours for {regular.series.region}, in {count} from {first} on."
     if not gaps.are_short:
         note += f" Warning: {gaps.share:.0%} of the values are now invented, up to {gaps.longest:g} hours in a row."
     notes.append(note)
-    known = np.flatnonzero(~np.isnan(grid.values))
-    return np.interp(np.arange(len(grid.values)), known, grid.values[known])
+    known = np.flatnonzero(~np.isnan(regular.values))
+    return np.interp(np.arange(len(regular.values)), known, regular.values[known])

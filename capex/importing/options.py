@@ -1,4 +1,4 @@
-"""What to take from a published file, and where to put it."""
+"""The options of `capex import` say what to take from a published file, and where to put it."""
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field
@@ -33,12 +33,12 @@ class ImportOptions:
     shared: bool = False
     scale: float = 1
     capacities: Mapping[str, float] = field(default_factory=dict)
-    """What to divide each region's values by."""
+    """The MW by which each region's values are divided, to make a profile."""
     step_hours: float = 1
     row_hours: float | None = None
-    """Hours a row, for a source whose rows are only numbered."""
+    """The length of a row in hours, for a source whose rows are only numbered."""
     fill_gaps: float = 0
-    """Hours of the longest gap to fill."""
+    """The length in hours of the longest gap to fill."""
     keep_leap_day: bool = False
     replace: bool = False
 

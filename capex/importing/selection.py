@@ -20,14 +20,14 @@ from capex.study.tables import twice_fault
 
 @dataclass(frozen=True)
 class Selection:
-    """One column over some rows: a series of one region."""
+    """The column and the rows that hold one series of one region."""
 
     region: str
     column: int
     rows: np.ndarray
     scenario: str | None
     label: str
-    """What to call it in messages."""
+    """The series' name in messages."""
 
 
 class Selector:
@@ -46,7 +46,7 @@ class Selector:
         return [part for selection in selections for part in self._by_scenario(selection)]
 
     def explain_repeats(self, rows: np.ndarray, hours: np.ndarray) -> Fault | None:
-        """If times stand twice because the rows hold several series, the column that tells those apart."""
+        """If times repeat because the rows hold several series, return a fault that names the column to choose by."""
         best, most = None, 1.25 * len(np.unique(hours.round(3)))
         for column in self.columns.labels:
             cells = self.sheet.columns[column]
@@ -65,7 +65,7 @@ class Selector:
         return Fault(self.file, "", problem, remedy)
 
     def _within(self, column: int, rows: np.ndarray) -> dict[str, np.ndarray]:
-        """The `rows` by their value in a column."""
+        """Group the `rows` by their value in a column."""
         if column not in self._groups:
             groups = defaultdict(list)
             for row, cell in enumerate(self.sheet.columns[column]):
@@ -92,9 +92,12 @@ class Selector:
         return parts
 
     def _rows_named(self, pattern: str, labels: Sequence[int]) -> list[tuple[list[str], np.ndarray]]:
-        """The series of a long table that have a name, in the first of the columns `labels` that has it."""
+        """Find the series of a long table that `pattern` names, in the first of the `labels` columns that has any."""
         for column in (column for column in labels if column not in self.columns.filters):
-            if column not in self.columns.zones and set(map(fold, self.columns.head.sample[column])) <= {"yes", "no"}:
+            if column not in self.columns.zones and set(map(fold, self.columns.preview.sample[column])) <= {
+                "yes",
+                "no",
+            }:
                 continue  # a flag, and not Norway
             if parts := [
                 ([*path, cell], own)
@@ -106,7 +109,7 @@ class Selector:
         return []
 
     def _rows_of(self, region: str) -> list[tuple[list[str], np.ndarray]]:
-        """The rows that name the region, or else all, if they are about one zone."""
+        """Find the rows that name the region. If none does, take all rows, provided that they are of one zone."""
         if parts := self._rows_named(region, self.columns.labels):
             return parts
         parts = self._filtered()
@@ -128,7 +131,7 @@ class Selector:
         yield from self._unnamed_values(region, self._rows_of(region))
 
     def _unnamed_values(self, region: str, parts: list[tuple[list[str], np.ndarray]]) -> Iterator[Selection]:
-        """The values where no option names their column: one column for each weather year, or the only one."""
+        """Select the values when no option names their column: one column for each weather year, or the only column."""
         names = {column: self.header[column] for column in self.columns.numeric} or self.columns.values
         if names and all(map(YEAR_NAME.fullmatch, names.values())):
             for part in self._selections(region, list(names), parts):
@@ -137,7 +140,7 @@ class Selector:
         numeric = [
             column
             for column in names
-            if any(map(looks_numeric, self.sheet.columns[column] or self.columns.head.sample[column]))
+            if any(map(looks_numeric, self.sheet.columns[column] or self.columns.preview.sample[column]))
         ]
         chosen = [column for column, name in names.items() if fold(name) in VALUE_COLUMNS] or numeric or list(names)
         if not chosen:
@@ -152,7 +155,7 @@ class Selector:
         yield from self._selections(region, chosen, parts)
 
     def _where_advice(self, region: str) -> str:
-        """For a --column that named the rows of a long table, and so cannot name the column too."""
+        """Suggest --where if a --column named the rows of a long table, and so cannot name the column of values too."""
         for pattern in (pattern for own, pattern in self.options.columns if own == region):
             for column in self.columns.labels:
                 if self._rows_named(pattern, [column]):
@@ -210,7 +213,7 @@ class Selector:
         names = [self.header[column] for column in self.columns.numeric] + (zones if len(zones) > 1 else [])
         if starting := [name for name in names if fold(name).startswith(fold(pattern.rstrip("*")))]:
             names = starting
-        is_time = any(matches(pattern, self.header[column]) for column in self.columns.head.roles)
+        is_time = any(matches(pattern, self.header[column]) for column in self.columns.preview.roles)
         problem = f"{quoted(pattern)} is a column of time" if is_time else f"it has no column {quoted(pattern)}"
         return Fault(self.file, "header", problem, suggestion(pattern, names, "" if names else "check the download"))
 
@@ -244,7 +247,7 @@ class Selector:
             place = f"line {self.sheet.lines[groups[''][0]]}"
             raise InputError(Fault(self.file, place, f"the {self.header[column]} is empty", "Fill it in"))
         # A year beside numbered rows names a scenario only if there are several.
-        if column in self.columns.head.roles and len(groups) == 1:
+        if column in self.columns.preview.roles and len(groups) == 1:
             yield selection
             return
         for scenario, rows in groups.items():

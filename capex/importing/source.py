@@ -9,10 +9,10 @@ from dataclasses import dataclass
 import numpy as np
 
 from capex.errors import Fault, InputError
-from capex.importing.columns import Columns, wanted_header
+from capex.importing.columns import Columns, header_hints
 from capex.importing.options import ImportOptions
 from capex.importing.selection import Selection, Selector
-from capex.importing.table import Table, find_head, no_time_fault, read_table
+from capex.importing.table import Table, no_time_fault, read_preview, read_rows
 from capex.importing.times.timeline import Timeline, build_timeline
 from capex.importing.units import Quantity, Unit, header_unit, noted_unit, parse_unit
 from capex.study.messages import listed, quoted, shown
@@ -32,24 +32,24 @@ class SourceSeries:
     region: str
     column: str
     label: str
-    """The column, and in a long table also the series' name."""
+    """The name in messages: the column's, and in a long table also that of the rows."""
     scenario: str | None
     """The weather year, where the table names it apart from the time."""
     timeline: Timeline
     lines: np.ndarray
     values: np.ndarray
-    """In the timeline's order, with NaN where one is missing."""
+    """The values in the timeline's order, with NaN where one is missing."""
     unit: Unit | None
 
 
 def read_source(options: ImportOptions, regions: Collection[str], notes: list[str]) -> list[SourceSeries]:
     data = read_bytes(options.source, MAX_SERIES_BYTES)
-    head = find_head(data, shown(options.source), wanted_header(options, regions))
-    if not head.times and (options.time or not options.row_hours):
-        raise InputError(no_time_fault(head, options.time))
-    columns = Columns(head, options, regions)
-    table = read_table(head, columns.to_read())
-    for place, rows in (("above", head.above), ("below", table.below)):
+    preview = read_preview(data, shown(options.source), header_hints(options, regions))
+    if not preview.times and (options.time or not options.row_hours):
+        raise InputError(no_time_fault(preview, options.time))
+    columns = Columns(preview, options, regions)
+    table = read_rows(preview, columns.to_read())
+    for place, rows in (("above", preview.above), ("below", table.below)):
         if rows:
             start = quoted(" ".join(filter(None, rows[0])))
             notes.append(f"Passed over {len(rows)} line{'s' * (len(rows) > 1)} {place} the table, from {start} on.")
@@ -64,30 +64,19 @@ def read_source(options: ImportOptions, regions: Collection[str], notes: list[st
     for selection in selections:
         if (key := selection.rows.tobytes()) not in timelines:
             timelines[key] = build_timeline(table, selection.rows, is_blank, options, selector.explain_repeats)
-        timeline, name = timelines[key], head.header[selection.column]
+        timeline, name = timelines[key], preview.header[selection.column]
         notes += timeline.notes
         unit = _unit(table, columns, selection, data[:5000], options)
         own = values[selection.column][timeline.rows]
-        series.append(
-            SourceSeries(
-                head.file,
-                selection.region,
-                name,
-                selection.label,
-                selection.scenario,
-                timeline,
-                lines[timeline.rows],
-                own,
-                unit,
-            )
-        )
+        names = preview.file, selection.region, name, selection.label, selection.scenario
+        series.append(SourceSeries(*names, timeline, lines[timeline.rows], own, unit))
     return series
 
 
 def _values(
     table: Table, columns: Columns, selections: list[Selection], options: ImportOptions, notes: list[str]
 ) -> dict[int, np.ndarray]:
-    """Each selected column as numbers. Rows of other series are not read, and are NaN."""
+    """Parse each selected column as numbers. Rows of other series are not parsed, and are NaN."""
     sheet = table.sheet
     is_read: dict[int, np.ndarray] = defaultdict(lambda: np.zeros(len(sheet.lines), dtype=bool))
     for selection in selections:
@@ -113,8 +102,8 @@ def _values(
 
 
 def _number_reader(table: Table, columns: Columns, selected: list[int], options: ImportOptions) -> NumberReader:
-    """The decimal mark is that of --decimal, of the selected columns, or of the first rows of the others."""
-    sheet, sample = table.sheet, table.head.sample
+    """Take the decimal mark from --decimal, from the selected columns, or from the first rows of the others."""
+    sheet, sample = table.sheet, table.preview.sample
     cells = {cell: None for column in selected for cell in sheet.columns[column]}
     others = [sheet.columns[column][:5000] or sample[column] for column in columns.numeric]
     reader = NumberReader(itertools.chain(cells, *others), sheet.comma_separated, options.decimal)
@@ -128,13 +117,13 @@ def _number_reader(table: Table, columns: Columns, selected: list[int], options:
         for own in (*(sheet.columns[column] for column in selected), *others)
     )
     # Files with a twelve-hour clock are in English.
-    is_english = any(re.search(r"(?i)\d ?[ap]\.?m\b", sample[column][0]) for column in table.head.roles)
+    is_english = any(re.search(r"(?i)\d ?[ap]\.?m\b", sample[column][0]) for column in table.preview.roles)
     decimal = {",": ".", ".": ","}[mark] if is_grouped else "." if is_english else None
     return NumberReader((), sheet.comma_separated, decimal)
 
 
 def _without_missing_codes(values: np.ndarray, name: str, notes: list[str]) -> np.ndarray:
-    """Weather services write -999 for a missing value. A flow may be -999, but then others lie near it."""
+    """Turn codes such as -999 into NaN, unless other values lie near them, as a flow's may."""
     is_code = np.isin(values, _MISSING_CODES)
     if not is_code.any() or (values[~is_code] < -100).any():
         return values
@@ -145,7 +134,7 @@ def _without_missing_codes(values: np.ndarray, name: str, notes: list[str]) -> n
 def _with_values(
     sheet: Sheet, columns: Columns, selections: list[Selection], values: dict[int, np.ndarray], notes: list[str]
 ) -> list[Selection]:
-    """A series without any value is left out of a sum, as when * matches a fuel that a country does not have."""
+    """Drop the series without any value from a sum, as when * matches a fuel that a country does not have."""
     is_empty = [bool(np.isnan(values[selection.column][selection.rows]).all()) for selection in selections]
     kept = [selection for selection, empty in zip(selections, is_empty, strict=True) if not empty]
     served = {(selection.region, selection.scenario) for selection in kept}
@@ -163,8 +152,8 @@ def _with_values(
 
 
 def _unit(table: Table, columns: Columns, selection: Selection, start: bytes, options: ImportOptions) -> Unit | None:
-    """By --unit, the header, a row or a column of units, or the notes, in this order."""
-    head, name = table.head, table.head.header[selection.column]
+    """Find a series' unit in --unit, the header, a row or a column of units, or the notes, in this order."""
+    preview, name = table.preview, table.preview.header[selection.column]
     if options.unit:
         return parse_unit(options.unit)
     if not options.capacities:
@@ -175,17 +164,19 @@ def _unit(table: Table, columns: Columns, selection: Selection, start: bytes, op
                 f"W of the {pvgis[1].decode()} kWp that the file states", Quantity.SHARE, 1e-3 / float(pvgis[1])
             )
     units = [header_unit(name, selection.region)]
-    for cell in (row[selection.column] for row in head.subheaders):
+    for cell in (row[selection.column] for row in preview.subheaders):
         units.append(
             header_unit(cell, selection.region) if " " in cell or "(" in cell or "[" in cell else parse_unit(cell)
         )
     if columns.unit is not None:
         units.append(_column_unit([table.sheet.columns[columns.unit][row] for row in selection.rows.tolist()]))
-    return next(filter(None, units), None) or noted_unit(name, [*head.above, *table.below], len(columns.numeric) == 1)
+    return next(filter(None, units), None) or noted_unit(
+        name, [*preview.above, *table.below], len(columns.numeric) == 1
+    )
 
 
 def _column_unit(cells: Sequence[str]) -> Unit | None:
-    """A column `unit` may also name generating units."""
+    """The unit that a column `unit` names, or None if it names something else, such as generating units."""
     texts = sorted({cell for cell in cells if cell and not looks_numeric(cell)})
     units = set(filter(None, map(parse_unit, texts)))
     return Unit(" and ".join(texts), Quantity.UNCLEAR) if len(units) > 1 else next(iter(units), None)

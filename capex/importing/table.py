@@ -1,7 +1,6 @@
 """Finds the table in a published file: its header, the rows under that, and the notes above and below."""
 
 import itertools
-import re
 from collections import deque
 from collections.abc import Callable, Collection, Iterator, Sequence
 from dataclasses import dataclass
@@ -15,37 +14,37 @@ from capex.study.messages import listed, quoted, suggestion
 from capex.study.readers.numbers import is_missing, looks_numeric
 from capex.study.readers.series_file import MAX_SERIES_BYTES
 from capex.study.readers.sheets import (
+    TOTAL,
     Reading,
+    Record,
     Records,
     Sheet,
     collect,
-    first_records,
+    find_header,
     fold,
     possible_readings,
-    refuse_several_sheets,
+    refuse_data_above,
 )
 
 MOST_NOTES = 200
-"""Rows above the header, and below the table."""
+"""The most rows of notes that may stand above the header, or below the table."""
 
 _MOST_SUBHEADERS = 8
 _SAMPLE_ROWS = 300
 _ROWS_TO_JUDGE = 30
-_SUMMARY = re.compile(r"(grand |sub)?totals?:?|sum|summe|gesamt|mean|average|min(imum)?|max(imum)?", re.IGNORECASE)
-
-Record = tuple[int, list[str]]
+_STATISTICS = ("mean", "average", "min", "minimum", "max", "maximum")
 
 
 @dataclass(frozen=True)
-class Head:
-    """What the first rows of a file show."""
+class Preview:
+    """The header of a published table, and what its first rows show of each column."""
 
     file: str
     reading: Reading
     above: list[list[str]]
     header: list[str]
     written_header: list[str]
-    """Before names that stand twice were told apart by the rows under them."""
+    """The header as the file has it. In `header`, names that stand twice are extended by the rows under them."""
     subheaders: list[list[str]]
     """Rows of units or descriptions between the header and the data."""
     first_line: int
@@ -58,53 +57,50 @@ class Head:
 
 @dataclass(frozen=True)
 class Table:
-    head: Head
+    preview: Preview
     sheet: Sheet
     below: list[list[str]]
 
 
 @dataclass(frozen=True)
-class Wanted:
+class HeaderHints:
     """What the user's options say about the header."""
 
     is_value: Callable[[str], bool]
-    """Whether a name is asked for literally, and so is no column of time."""
+    """Whether the user asked for a name as a column of values, so that it is no column of time."""
     matches: Callable[[str], bool]
     time: Sequence[str]
 
 
-def find_head(data: bytes, file: str, wanted: Wanted) -> Head:
-    readings = possible_readings(data, file, MAX_SERIES_BYTES)
-    heads = [first_records(reading.records(), MOST_NOTES + _SAMPLE_ROWS) for reading in readings]
-    found = [
-        (score, number, position)
-        for number, records in enumerate(heads)
-        for score, position in _header_candidates(records, wanted)
-    ]
-    if not found:
-        raise InputError(_no_header(file, readings, heads))
-    best, number, position = max(found, key=lambda candidate: (candidate[0], -candidate[1]))
-    rivals = {
-        other for score, other, _ in found if (score.has_time, score.is_wanted) == (best.has_time, best.is_wanted)
-    }
-    refuse_several_sheets([readings[other] for other in sorted(rivals)], file)
-    return _head(file, readings[number], heads[number], position, wanted)
+def read_preview(data: bytes, file: str, wanted: HeaderHints) -> Preview:
+    """Guess which row is the header, from the rows under it and the names that the user asked for."""
+    found = find_header(
+        possible_readings(data, file, MAX_SERIES_BYTES),
+        file,
+        MOST_NOTES + _SAMPLE_ROWS,
+        lambda records: _header_candidates(records, wanted),
+        lambda score, best: (score.has_time, score.is_wanted) == (best.has_time, best.is_wanted),
+        lambda heads: _no_header(file, heads),
+    )
+    return _preview(file, *found, wanted)
 
 
-def read_table(head: Head, kept: Collection[int]) -> Table:
-    """All rows of the columns of time, and of those `kept`."""
+def read_rows(preview: Preview, kept: Collection[int]) -> Table:
+    """Read all rows of the columns of time and of the columns `kept`."""
     below: list[list[str]] = []
     # Files that were joined repeat their header.
     records = (
         (line, cells)
-        for line, cells in head.reading.records()
-        if line >= head.first_line and cells != head.written_header
+        for line, cells in preview.reading.records()
+        if line >= preview.first_line and cells != preview.written_header
     )
-    columns = sorted({*kept, *head.roles})
-    sheet = collect(_without_footer(records, head, below), head.header, columns, head.file, head.reading.separator)
+    columns = sorted({*kept, *preview.roles})
+    sheet = collect(
+        _without_footer(records, preview, below), preview.header, columns, preview.file, preview.reading.separator
+    )
     if not sheet.lines:
-        raise InputError(Fault(head.file, "", "it has no rows of data", "Check the download"))
-    return Table(head, sheet, below)
+        raise InputError(Fault(preview.file, "", "it has no rows of data", "Check the download"))
+    return Table(preview, sheet, below)
 
 
 @dataclass(frozen=True, order=True)
@@ -131,7 +127,7 @@ def _is_data(cells: list[str]) -> bool:
 
 
 def _may_be_header(cells: list[str]) -> bool:
-    """Names may be whole numbers, such as years or the numbers of zones."""
+    """Whether a row could be a header. Its names may be whole numbers, such as years or the numbers of zones."""
     has_names = not cells[0] or not all(looks_numeric(cell) or is_missing(cell) for cell in cells)
     return has_names and not any(_is_time(cell) or (looks_numeric(cell) and not cell.isdecimal()) for cell in cells)
 
@@ -145,7 +141,7 @@ def _columns(rows: Sequence[Record], width: int) -> list[Sequence[str]]:
     return list(zip(*((cells + [""] * width)[:width] for _, cells in rows), strict=True))
 
 
-def _header_candidates(records: list[Record], wanted: Wanted) -> Iterator[tuple[_Score, int]]:
+def _header_candidates(records: list[Record], wanted: HeaderHints) -> Iterator[tuple[_Score, int]]:
     rows_of_data = 0
     for position, (_, header) in enumerate(records[:MOST_NOTES]):
         if (rows_of_data := rows_of_data + 1 if _is_data(header) else 0) > _ROWS_TO_JUDGE:
@@ -175,18 +171,16 @@ def _header_candidates(records: list[Record], wanted: Wanted) -> Iterator[tuple[
             yield score, position
 
 
-def _no_header(file: str, readings: list[Reading], heads: list[list[Record]]) -> Fault:
+def _no_header(file: str, heads: list[list[Record]]) -> Fault:
     if not any(heads):
-        for reading in readings:
-            next(reading.records(), None)  # raises if it is a quote that keeps the file from being split
         return Fault(file, "", "it is empty", "Check the download")
     if not any(_is_data(cells) for records in heads for _, cells in records[1:] or records):
         return Fault(file, "", "it has no rows of numbers", "Check the download: it must be a table")
     return Fault(file, "", "no header stands above its data", "Start it with a row that names its columns")
 
 
-def _head(file: str, reading: Reading, records: list[Record], position: int, wanted: Wanted) -> Head:
-    line, written = records[position]
+def _preview(file: str, reading: Reading, records: list[Record], position: int, wanted: HeaderHints) -> Preview:
+    written = records[position][1]
     first = _first_data(records, position) or position + 1
     subheaders = [(cells + [""] * len(written))[: len(written)] for _, cells in records[position + 1 : first]]
     header = [
@@ -205,13 +199,14 @@ def _head(file: str, reading: Reading, records: list[Record], position: int, wan
             Fault(file, f"line {rows[0][0]}, column {header[column]}", problem, "Give --time another column")
         )
     times = time_candidates(header, roles, named)
-    for other, cells in records[:position] if times else ():
-        is_timed = len(cells) == len(header) and all(is_written_as(roles[part], cells[part]) for part in times[0].all)
-        if is_timed and any(looks_numeric(cell) for column, cell in enumerate(cells) if column not in roles):
-            problem = f"this row looks like data, but stands above the header on line {line}"
-            raise InputError(Fault(file, f"line {other}", problem, "Move it below the header, or remove it"))
+
+    def is_data(cells: list[str]) -> bool:
+        is_timed = bool(times) and all(is_written_as(roles[part], cells[part]) for part in times[0].all)
+        return is_timed and any(looks_numeric(cell) for column, cell in enumerate(cells) if column not in roles)
+
+    refuse_data_above(records, position, file, is_data)
     above = [cells for _, cells in records[:position]]
-    return Head(file, reading, above, header, written, subheaders, rows[0][0], sample, roles, times)
+    return Preview(file, reading, above, header, written, subheaders, rows[0][0], sample, roles, times)
 
 
 def column_named(name: str, header: Sequence[str], file: str, option: str) -> int:
@@ -222,38 +217,41 @@ def column_named(name: str, header: Sequence[str], file: str, option: str) -> in
     raise InputError(Fault(file, "header", problem, suggestion(name, list(filter(None, header)))))
 
 
-def no_time_fault(head: Head, named: Sequence[str]) -> Fault:
+def no_time_fault(preview: Preview, named: Sequence[str]) -> Fault:
     in_order = "take the rows in their order with --row-hours 1 (0.25 for quarters of an hour)"
     if named:
         problem = f"{listed(named)} cannot give each row's time"
-        return Fault(head.file, "header", problem, "Give --time a column of stamps, or a date and then a time of day")
-    if (column := unparsed_time(head.header, head.sample, head.roles)) is not None:
-        problem = f"{quoted(head.sample[column][0])} is in no known format of time"
+        return Fault(
+            preview.file, "header", problem, "Give --time a column of stamps, or a date and then a time of day"
+        )
+    if (column := unparsed_time(preview.header, preview.sample, preview.roles)) is not None:
+        problem = f"{quoted(preview.sample[column][0])} is in no known format of time"
         remedy = f"Write stamps such as 2019-01-31 13:00, or {in_order}"
-        return Fault(head.file, f"line {head.first_line}, column {head.header[column]}", problem, remedy)
-    problem = f"none of its columns holds dates or numbers the rows: {listed(filter(None, head.header))}"
-    return Fault(head.file, "header", problem, f"Name the column of time with --time COLUMN, or {in_order}")
+        return Fault(preview.file, f"line {preview.first_line}, column {preview.header[column]}", problem, remedy)
+    problem = f"none of its columns holds dates or numbers the rows: {listed(filter(None, preview.header))}"
+    return Fault(preview.file, "header", problem, f"Name the column of time with --time COLUMN, or {in_order}")
 
 
-def _without_footer(records: Records, head: Head, below: list[list[str]]) -> Records:
-    """The records up to the last row of data. Those after it are put into `below`."""
+def _without_footer(records: Records, preview: Preview, below: list[list[str]]) -> Records:
+    """Yield the records up to the last row of data, and put those after it into `below`."""
     tail = deque(itertools.islice(records, MOST_NOTES))
     for record in records:
         tail.append(record)
         yield tail.popleft()
-    while tail and _is_note(tail[-1][1], head):
+    while tail and _is_note(tail[-1][1], preview):
         below.insert(0, tail.pop()[1])
     yield from tail
 
 
-def _is_note(cells: list[str], head: Head) -> bool:
-    """A row with numbers and a mistyped time is no note: it stays in the table, and is refused there."""
-    is_summary = bool(_SUMMARY.fullmatch(next(filter(None, cells))))
-    if not head.times:
+def _is_note(cells: list[str], preview: Preview) -> bool:
+    """Whether a last row is a note. One with numbers and a mistyped time is not: it stays, to be refused later."""
+    label = next(filter(None, cells))
+    is_summary = bool(TOTAL.fullmatch(label)) or label.lower() in _STATISTICS
+    if not preview.times:
         return is_summary or not any(looks_numeric(cell) or is_missing(cell) for cell in cells if cell)
-    column = head.times[0].all[0]
+    column = preview.times[0].all[0]
     time = cells[column] if column < len(cells) else ""
-    if is_written_as(head.roles[column], time):
+    if is_written_as(preview.roles[column], time):
         return False
-    has_numbers = sum(map(looks_numeric, cells)) >= max(1, sum(looks_numeric(own[0]) for own in head.sample) / 2)
+    has_numbers = sum(map(looks_numeric, cells)) >= max(1, sum(looks_numeric(own[0]) for own in preview.sample) / 2)
     return is_summary or not (has_numbers and column < len(cells) and (not time or time[0].isdigit()))

@@ -20,7 +20,7 @@ class Quantity(Enum):
     OTHER = auto()
     """Known to be neither power nor energy, such as W/m2 or EUR/MWh."""
     UNKNOWN = auto()
-    """Written where a unit would stand, but not recognised."""
+    """The text stands where a unit would, but is not recognised."""
     UNCLEAR = auto()
     """Power or energy, by a factor that cannot be told."""
 
@@ -30,7 +30,7 @@ class Unit:
     name: str
     quantity: Quantity
     factor: float = 1
-    """To MW, to MWh or to a share."""
+    """The factor that converts a value to MW, to MWh or to a share."""
 
 
 _PREFIXES = {"": 1e-6, "k": 1e-3, "m": 1.0, "g": 1e3, "t": 1e6}
@@ -144,14 +144,14 @@ def _symbols(text: str, is_unit: bool) -> Iterator[Unit]:
 
 
 def _may_name_a_place(symbol: str, before: str) -> bool:
-    """Outside brackets, load_TW may be Taiwan's load and load_W that of the west."""
+    """Whether a symbol outside brackets may name a place: load_TW may be Taiwan's load, and load_W the west's."""
     if symbol.upper() in ("W", "TW", "MJ", "GJ", "TJ"):
         return not re.search(r"(?i)(?<![a-z])in[ _]$", before)
     return symbol in ("KW", "GW") and not before.strip()
 
 
 def _rate(name: str, factor: float, is_energy: bool, per: re.Match[str]) -> Unit:
-    """Energy over a length of time is power, as in GWh/d."""
+    """Read a unit with a denominator. Energy over a length of time, as in GWh/d, is power."""
     below, number = per["unit"].lower(), int(per["number"] or 1)
     hours = 1 / 60 if below.startswith("min") else _HOURS.get(below)
     if is_energy and hours and number:

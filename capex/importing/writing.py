@@ -1,4 +1,4 @@
-"""Columns added to a system's series files, without losing what those hold."""
+"""Adds columns to a system's series files, and keeps the columns that those already hold."""
 
 import csv
 import io
@@ -11,7 +11,7 @@ from capex.errors import CapexError, Fault, InputError
 from capex.importing.options import ImportOptions
 from capex.study.folders import Folder
 from capex.study.messages import listed, shown
-from capex.study.readers.series_file import MAX_SERIES_BYTES, Request, read_series
+from capex.study.readers.series_file import MAX_SERIES_BYTES, WantedColumns, read_series
 from capex.study.readers.sheets import fold
 from capex.study.readers.text import decode, read_bytes
 from capex.study.readers.timeline import is_spaced
@@ -20,7 +20,7 @@ from capex.study.readers.timeline import is_spaced
 def compose(
     folder: Path, columns: dict[str, np.ndarray], regions: Collection[str], options: ImportOptions
 ) -> tuple[Path, str]:
-    """The series file in `folder`, and its text with `columns` in it."""
+    """Return the path of the series file in `folder`, and its text once `columns` are added."""
     steps = len(next(iter(columns.values())))
     existing = Folder.scan(folder).find(options.series) if folder.is_dir() else None
     table = {"time": [f"{step * options.step_hours:.10g}" for step in range(steps)]}
@@ -41,7 +41,7 @@ def _kept_columns(
 ) -> dict[str, list[str]]:
     file = shown(path)
     text = decode(read_bytes(path, MAX_SERIES_BYTES), file) if path.suffix.lower() == ".csv" else ""
-    series = read_series(path, Request(regions, (), is_demand=False)) if text.startswith("time,") else None
+    series = read_series(path, WantedColumns(regions, (), is_demand=False)) if text.startswith("time,") else None
     header, *rows = list(filter(None, csv.reader(io.StringIO(text)))) if series else [[]]
     is_plain = len(set(header)) == len(header) and all(len(row) == len(header) for row in rows)
     if not series or not is_plain or len(rows) != len(series.lines) or (np.diff(series.lines) < 0).any():

@@ -14,7 +14,7 @@ from study.sample import assert_same, assert_says, stamps
 from capex.errors import InputError
 from capex.study import tables
 from capex.study.readers.numbers import CellError, NumberReader
-from capex.study.readers.series_file import Request, read_series
+from capex.study.readers.series_file import WantedColumns, read_series
 
 
 def german(text):
@@ -85,12 +85,12 @@ def test_other_formats(sample, suffix, stamped):
 def test_a_column_all_serves_the_regions_without_one_except_in_a_demand(tmp_path, separator):
     path = tmp_path / "sun.csv"
     path.write_text("time,all,b\n1,2,4\n0,1,3\n".replace(",", separator))
-    columns = read_series(path, Request(list("abc"), list("ab"), is_demand=False)).columns
+    columns = read_series(path, WantedColumns(list("abc"), list("ab"), is_demand=False)).columns
     assert {name: values.tolist() for name, values in columns.items()} == {"a": [1, 2], "b": [3, 4]}
     with pytest.raises(InputError, match="'all' is not a known column"):
-        read_series(path, Request(list("abc"), list("ab"), is_demand=True))
+        read_series(path, WantedColumns(list("abc"), list("ab"), is_demand=True))
     with pytest.raises(InputError, match="no column for 'a'"):
-        read_series(path, Request(["a", "b", "all"], ["a"], is_demand=False))
+        read_series(path, WantedColumns(["a", "b", "all"], ["a"], is_demand=False))
 
 
 def test_accents_match_however_they_are_stored(sample):

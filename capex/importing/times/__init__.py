@@ -1,1 +1,1 @@
-"""Work out the time of each row in a published file, and bring the rows to the system's hours."""
+"""Works out the time of each row in a published file, and brings the rows to the system's steps."""

@@ -71,7 +71,7 @@ def is_interval(cell: str) -> bool:
 
 
 def time_of_day(cell: str) -> float:
-    """Hours since midnight, of a clock time or of the start of an interval such as 00-01. Raises ValueError."""
+    """Parse a clock time, or the start of an interval such as 00-01, as hours since midnight. Raises ValueError."""
     if hours := _HOUR_RANGE.fullmatch(cell):
         return clock_hours(hours[1])
     text = _TIGHT_RANGE.sub("", _start(cell))
@@ -88,7 +88,7 @@ def is_time_of_day(cell: str) -> bool:
 
 
 def count(cell: str) -> int:
-    """A whole number, as in 7, 7.0 or t0007. Raises ValueError."""
+    """Parse a whole number that is written as 7, 7.0 or t0007. Raises ValueError."""
     if not (match := _COUNT.fullmatch(cell)):
         raise ValueError(cell)
     return int(match[1])
@@ -103,7 +103,7 @@ def names_year(cell: str) -> bool:
 
 
 class Cells:
-    """Some rows of one column. Each distinct cell is parsed once, since long tables repeat them."""
+    """The cells of a column of time. Each distinct cell is parsed once, since long tables repeat them."""
 
     def __init__(self, file: str, name: str, cells: Sequence[str], lines: np.ndarray) -> None:
         self.file, self.name = file, name
@@ -112,6 +112,10 @@ class Cells:
         self.distinct = list(numbers)
         self._lines = lines[np.unique(self._positions, return_index=True)[1]].tolist()
 
+    def fault(self, line: int, problem: str) -> InputError:
+        place = f"line {line}" + (f", column {self.name}" if self.name else "")
+        return InputError(Fault(self.file, place, problem, "Correct it, or remove the row if it is not data"))
+
     def parsed(self, parse: Callable[[str], T], what: str) -> np.ndarray:
         values = []
         for cell, line in zip(self.distinct, self._lines, strict=True):
@@ -119,13 +123,11 @@ class Cells:
                 values.append(parse(cell))
             except ValueError:
                 problem = f"{quoted(cell)} is not {what}" if cell else "the time is missing"
-                place = f"line {line}" + (f", column {self.name}" if self.name else "")
-                remedy = "Correct it, or remove the row if it is not data"
-                raise InputError(Fault(self.file, place, problem, remedy)) from None
+                raise self.fault(line, problem) from None
         return np.array(values)[self._positions]
 
     def times(self) -> Times:
-        """The cells as stamps or as numbers."""
+        """Parse the cells as stamps or as numbers."""
         times = None
         if all(_stamp_text(cell) == cell for cell in self.distinct[:50]) and not self._has_tight_ranges():
             with suppress(InputError):  # some publishers name the time zone only where clocks change
@@ -141,5 +143,5 @@ class Cells:
         return is_interval(self.distinct[0]) or self._has_tight_ranges()
 
     def _has_tight_ranges(self) -> bool:
-        """13:00-14:00 could be a time with an offset from UTC, but offsets do not change from row to row."""
+        """Whether cells like 13:00-14:00 are intervals. An offset from UTC looks alike, but stays the same."""
         return len({match[1] for cell in self.distinct[:50] if (match := _TIGHT_RANGE.search(cell))}) > 2

@@ -48,7 +48,7 @@ class TimeColumns:
     date: tuple[int, ...] = ()
     """One column of stamps or dates, or else month and day, with or without the year before them."""
     within: tuple[int, ...] = ()
-    """The time within the day. Without a date, the column that numbers the rows."""
+    """The columns that give the time within the day or, without a date, the column that numbers the rows."""
 
     @property
     def all(self) -> tuple[int, ...]:
@@ -102,7 +102,7 @@ def find_roles(
 
 
 def _mostly(holds: Callable[[str], bool], cells: Sequence[str]) -> bool:
-    """Most of the first cells, so that one mistyped cell is reported at its line and does not hide the column."""
+    """Whether most of the first cells pass a test, so that one mistyped cell does not hide a column's role."""
     return 2 * sum(map(holds, cells[:7])) > len(cells[:7])
 
 
@@ -145,12 +145,12 @@ def _are_stamps(numbers: Sequence[str], is_time: bool) -> bool:
 
 
 def _are_serial_days(cells: Sequence[str]) -> bool:
-    """Whole days from 1982 to 2064 that each have several rows, as a spreadsheet saves unformatted dates."""
+    """Whether the cells are a spreadsheet's unformatted dates: whole days from 1982 to 2064, each in several rows."""
     return all(is_count(cell) and 30_000 < count(cell) < 60_000 for cell in cells) and len(set(cells)) < len(cells) / 2
 
 
 def _date_role(cells: Sequence[str]) -> Role:
-    """Spreadsheets write dates as stamps at midnight."""
+    """Tell dates from stamps. Stamps that are all at midnight are dates, since spreadsheets write them so."""
     hours = _sample_hours(cells)
     return Role.DATE if hours is not None and not (hours % 24).any() else Role.STAMP
 
@@ -171,7 +171,7 @@ def _counts_up(cells: Sequence[str]) -> bool:
 def _without_spare_counters(
     roles: dict[int, Role], header: Sequence[str], sample: Sequence[Sequence[str]]
 ) -> dict[int, Role]:
-    """A column that counts up may hold values. One is taken for time only if nothing else tells the time of day."""
+    """Drop the counters that may hold values. One is kept as time only if nothing else tells the time of day."""
     counters = [column for column, role in roles.items() if role is Role.COUNTER]
     others: dict[int, Role] = {column: role for column, role in roles.items() if role is not Role.COUNTER}
     dates = [sample[column] for column, role in others.items() if role in (Role.DATE, Role.DAY)]

@@ -13,7 +13,7 @@ from zoneinfo import ZoneInfo
 import numpy as np
 
 from capex.study.readers.stamps import Times
-from capex.study.readers.timeline import clocks_may_change
+from capex.study.readers.timeline import possible_clock_changes
 
 # One zone for each common set of rules. Of those that fit a file equally well, the first is taken.
 _ZONES = (
@@ -68,7 +68,7 @@ def find_clock_changes(hours: np.ndarray, is_blank: np.ndarray, tolerance: float
         return []
     best: list[ClockChange] = []
     best_score = (0, 0, 0.0)
-    for rules in (*zone_rules(distinct), _own_rules(repeats, holes)):
+    for rules in (*zone_rules(distinct), _unlisted_zone_rules(repeats, holes)):
         changes = [change for change in rules if distinct[0] < change.start + 1 and change.start <= distinct[-1]]
         autumns = [change for change in changes if not change.is_skip]
         is_repeated = any(_nearest(repeats, change.start, 1) is not None for change in autumns)
@@ -102,13 +102,12 @@ def _nearest(starts: np.ndarray, start: float, tolerance: float) -> float | None
     return float(starts[distances.argmin()]) if len(starts) and distances.min() < tolerance + _EPSILON else None
 
 
-def _own_rules(repeats: np.ndarray, holes: np.ndarray) -> list[ClockChange]:
-    """For a zone that is not listed: the file's own skips and repeats on weekend nights, if they alternate."""
-    changes = [ClockChange(start, False) for start in repeats[:1000].tolist() if clocks_may_change(start)]
-    changes += [ClockChange(start, True) for start in holes[:1000].tolist() if clocks_may_change(start)]
-    changes.sort(key=lambda change: change.start)
-    kinds = np.array([change.is_skip for change in changes])
-    return changes if len(changes) > 1 and (kinds[1:] != kinds[:-1]).all() else []
+def _unlisted_zone_rules(repeats: np.ndarray, holes: np.ndarray) -> list[ClockChange]:
+    """Take the file's own skipped and repeated hours as the rules of an unlisted zone, if clocks can change so."""
+    starts = np.sort(np.concatenate([repeats, holes]))
+    is_skip = ~np.isin(starts, repeats)
+    nights, in_turn = possible_clock_changes(starts, is_skip)
+    return list(map(ClockChange, starts[nights], is_skip[nights])) if len(nights) > 1 and in_turn.all() else []
 
 
 def elapsed_hours(hours: np.ndarray, changes: Sequence[ClockChange]) -> np.ndarray:

@@ -1,4 +1,4 @@
-"""What a column's name says about its time, in the languages that publishers use."""
+"""Reads what a column's name says about its time, in the languages that publishers use."""
 
 import re
 
@@ -38,7 +38,7 @@ def _words(name: str) -> list[str]:
 
 
 def time_part(name: str) -> str | None:
-    """`year`, `month`, `day`, `hour`, `minute`, `period` or `time`, if the name says that and nothing else."""
+    """Return `year`, `month`, `day`, `hour`, `minute`, `period` or `time`, if the name says that and nothing else."""
     bare = re.sub(r"(?i)\(.*?\)|\[.*?\]|[ _]of[ _](the[ _])?(day|year)", "", name)
     words = [word for word in _words(bare) if word not in _QUALIFIERS]
     if not words or not all(any(word in known for known in _PARTS.values()) for word in words):
@@ -59,7 +59,7 @@ def says_end(name: str) -> bool | None:
 
 
 def is_market_interval(name: str) -> bool:
-    """AEMO's names for its stamps, which end their interval."""
+    """Whether the name is one of AEMO's for its stamps, which end their interval."""
     return name.upper() in ("SETTLEMENTDATE", "INTERVAL_DATETIME")
 
 

@@ -12,7 +12,7 @@ _USUAL_PERIODS = (24, 48, 96, 144, 288)
 
 
 def periods_a_day(days: np.ndarray, periods: np.ndarray) -> int:
-    """From the periods, counted from 0, of the days before the last, which may be cut short."""
+    """Count the periods of a usual day. `periods` start at 0, and the last day is ignored as it may be cut short."""
     lengths = _lengths(days, periods)
     counts = sorted(lengths.values()) if len(lengths) == 1 else sorted(list(lengths.values())[:-1])
     length = counts[len(counts) // 2]

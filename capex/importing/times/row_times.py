@@ -5,18 +5,17 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from capex.errors import Fault, InputError
+from capex.errors import InputError
 from capex.importing.table import Table
 from capex.importing.times.cells import ANY_LEAP_YEAR, Cells, count, is_count, names_year, time_of_day
 from capex.importing.times.columns import Role, TimeColumns
 from capex.importing.times.names import says_end, says_utc
 from capex.importing.times.periods import local_hours, periods_a_day
 from capex.study.readers.numbers import looks_numeric
-from capex.study.readers.stamps import Times, clock_hours, day_hours, month_number
+from capex.study.readers.stamps import SPREADSHEET_EPOCH, Times, clock_hours, day_hours, month_number
 
-_SPREADSHEET_EPOCH = day_hours(1899, 12, 30)
 _LONGEST_DAY = 1500
-"""Periods: the minutes of a day on which clocks go back."""
+"""The most periods that a day may have: the minutes of a day on which clocks go back."""
 
 
 @dataclass(frozen=True)
@@ -27,7 +26,7 @@ class RowTimes:
     says_end: bool | None = None
     """Whether the names or the cells show that the times end their interval."""
     is_interval: bool = False
-    """The cells give intervals or periods, and the times are their starts."""
+    """Whether the cells give intervals or periods, in which case the times are their starts."""
 
 
 def read_row_times(table: Table, columns: TimeColumns, rows: np.ndarray, is_blank: np.ndarray) -> RowTimes:
@@ -36,9 +35,8 @@ def read_row_times(table: Table, columns: TimeColumns, rows: np.ndarray, is_blan
     lines = np.asarray(sheet.lines)[rows]
     if not columns.all:
         # Lines, because an empty line in a file of one column is a missing value.
-        return RowTimes(
-            rows, Times((lines - lines[0] if len(sheet.header) == 1 else np.arange(len(rows))) * 1.0, "number")
-        )
+        numbers = lines - lines[0] if len(sheet.header) == 1 else np.arange(len(rows))
+        return RowTimes(rows, Times(numbers.astype(float), "number"))
     cells = [
         Cells(sheet.file, sheet.header[column], [sheet.columns[column][row] for row in rows.tolist()], lines)
         for column in columns.all
@@ -46,12 +44,12 @@ def read_row_times(table: Table, columns: TimeColumns, rows: np.ndarray, is_blan
     if not columns.date:
         times = _numbers(cells[0])
         return RowTimes(rows, times, has_year=times.kind != "number")
-    reader = _Reader(rows, lines, is_blank[rows])
+    reader = _TimeReader(rows, lines, is_blank[rows])
     read = reader.dates(cells[: len(columns.date)])
     if columns.within:
         if (read.times.hours % 24).any():
             raise reader.fault(int((read.times.hours % 24).argmax()), cells[0], "the date has a time of day too")
-        roles = [table.head.roles[column] for column in columns.within]
+        roles = [table.preview.roles[column] for column in columns.within]
         read = reader.with_time_of_day(read, cells[len(columns.date) :], roles)
     is_utc = (read.times.kind == "utc" and not columns.within) or any(says_utc(own.name) for own in cells)
     is_utc = is_utc or cells[0].distinct[0].endswith("(UTC)")
@@ -69,21 +67,20 @@ def _says_end(cells: Cells) -> bool | None:
 
 
 @dataclass(frozen=True)
-class _Reader:
+class _TimeReader:
     rows: np.ndarray
     lines: np.ndarray
     is_blank: np.ndarray
 
     def fault(self, position: int, cells: Cells, problem: str) -> InputError:
-        place = f"line {self.lines[position]}" + (f", column {cells.name}" if cells.name else "")
-        return InputError(Fault(cells.file, place, problem, "Correct it, or remove the row if it is not data"))
+        return cells.fault(self.lines[position], problem)
 
     def dates(self, cells: list[Cells]) -> RowTimes:
         if len(cells) > 1:
             return RowTimes(self.rows, Times(self._calendar_days(cells), "local"), has_year=len(cells) == 3)
         times = cells[0].times()
         if times.kind == "number":
-            times = Times(times.hours * 24 + _SPREADSHEET_EPOCH, "local")
+            times = Times(times.hours * 24 + SPREADSHEET_EPOCH, "local")
         has_year = names_year(cells[0].distinct[0])
         return RowTimes(self.rows, times, has_year, _says_end(cells[0]), cells[0].are_intervals())
 
@@ -125,7 +122,7 @@ class _Reader:
         return RowTimes(self.rows, times, dates.has_year, ends, first.are_intervals())
 
     def _decimal_clock(self, cells: Cells) -> np.ndarray:
-        """13.45 for a quarter to two, 13.75 for the same, or a spreadsheet's fraction of a day."""
+        """Parse times of day written as numbers: 13.45 or 13.75 for 13:45, or a spreadsheet's fraction of a day."""
         numbers = cells.parsed(lambda cell: float(cell.replace(",", ".")), "a time of day")
         if len(outside := np.flatnonzero(~((numbers >= 0) & (numbers <= 24)))):
             raise self.fault(outside[0], cells, f"{numbers[outside[0]]:g} is not a time of day")
@@ -135,7 +132,7 @@ class _Reader:
         return numbers // 1 + numbers % 1 * 100 / 60 if 30 in hundredths and max(hundredths) < 60 else numbers
 
     def _hours_and_periods(self, dates: RowTimes, hours: np.ndarray, cells: Cells) -> RowTimes:
-        """Periods that start again each hour."""
+        """Read the time from a column of hours and a column of periods that start again each hour."""
         periods = _from_zero(cells.parsed(count, "a whole number"))
         per_hour = int(periods.max()) + 1
         if per_hour not in (2, 4, 6, 12):
@@ -143,7 +140,7 @@ class _Reader:
         return self._periods(dates, _from_zero(hours) * per_hour + periods, cells, 24 * per_hour)
 
     def _periods(self, dates: RowTimes, periods: np.ndarray, cells: Cells, per_day: int | None) -> RowTimes:
-        """From the periods of each day, counted from 0."""
+        """Read the time from the periods of each day, which are counted from 0."""
         days = dates.times.hours
         if len(np.unique(days)) > 1 and (np.diff(periods) == 1).all():
             periods, per_day = _within_days(days, periods), None
@@ -171,7 +168,7 @@ def _from_zero(numbers: np.ndarray) -> np.ndarray:
 
 
 def _within_days(days: np.ndarray, numbers: np.ndarray) -> np.ndarray:
-    """Periods from a count that runs on through the days."""
+    """Turn a count that runs on through the days into periods that start at 0 each day."""
     distinct, positions = np.unique(days, return_inverse=True)
     firsts = np.full(len(distinct), numbers.max())
     np.minimum.at(firsts, positions, numbers)

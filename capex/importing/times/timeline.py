@@ -17,7 +17,7 @@ from capex.importing.times.row_lengths import row_lengths
 from capex.importing.times.row_times import RowTimes, read_row_times
 from capex.study.messages import listed
 from capex.study.readers.stamps import Times
-from capex.study.readers.timeline import is_spaced, spacing
+from capex.study.readers.timeline import is_leap_day, is_spaced, spacing
 
 _MOST_HOURS_BETWEEN_ZONES = 15
 
@@ -25,11 +25,11 @@ _MOST_HOURS_BETWEEN_ZONES = 15
 @dataclass(frozen=True)
 class Timeline:
     rows: np.ndarray
-    """Rows of the table, earliest first."""
+    """The positions of the rows in the table, earliest first."""
     times: Times
     """When each row starts, by the file's clock."""
     elapsed: np.ndarray
-    """The same in hours on a clock without daylight saving time."""
+    """When each row starts, in hours on a clock without daylight saving time."""
     has_year: bool
     counts_hours: bool
     """For numbered rows, whether the column's name says that it counts hours."""
@@ -49,7 +49,7 @@ def build_timeline(
     twice, and may know a better cause than a repeated row.
     """
     errors = []
-    candidates = table.head.times
+    candidates = table.preview.times
     if not candidates or (options.row_hours and _lacks_time_of_day(table)):
         candidates = [TimeColumns()]
     for columns in candidates:
@@ -67,10 +67,10 @@ def build_timeline(
 
 def _lacks_time_of_day(table: Table) -> bool:
     """Whether a table has several rows a day, and only dates."""
-    head = table.head
-    if not has_only_dates(head.times, head.roles):
+    preview = table.preview
+    if not has_only_dates(preview.times, preview.roles):
         return False
-    dates = list(zip(*(head.sample[column] for column in head.times[0].date), strict=True))
+    dates = list(zip(*(preview.sample[column] for column in preview.times[0].date), strict=True))
     return len(set(dates)) < len(dates)
 
 
@@ -78,14 +78,14 @@ def _timeline(
     table: Table, columns: TimeColumns, rows: np.ndarray, is_blank: np.ndarray, options: ImportOptions
 ) -> Timeline:
     read = read_row_times(table, columns, rows, is_blank)
-    names = [table.head.header[column] or "the first column" for column in columns.all]
+    names = [table.preview.header[column] or "the first column" for column in columns.all]
     notes = [f"Took the time from {listed(names)}." if names else "Took the rows in their order."]
     if np.sign(np.diff(read.times.hours)).sum() < 0:
         read = replace(read, rows=read.rows[::-1], times=Times(read.times.hours[::-1], read.times.kind))
     rows, hours, kind, has_year = read.rows, read.times.hours, read.times.kind, read.has_year
     elapsed = hours
     if kind != "number":
-        hours = _with_late_midnights(_in_whole_minutes(hours, table.head.file))
+        hours = _with_late_midnights(_in_whole_minutes(hours, table.preview.file))
         step = spacing(Times(hours, kind)) or 1
         if ends := _ends_interval(read, hours, step, names[0], options):
             notes.append(
@@ -101,7 +101,7 @@ def _timeline(
             elapsed = elapsed_hours(hours, changes)
             notes += _clock_notes(len(changes), np.isnan(elapsed), is_blank[rows])
     order = np.argsort(elapsed, kind="stable")[: np.count_nonzero(~np.isnan(elapsed))]
-    counts_hours = any(table.head.roles[column] is Role.HOUR for column in columns.within)
+    counts_hours = any(table.preview.roles[column] is Role.HOUR for column in columns.within)
     return Timeline(rows[order], Times(hours[order], kind), elapsed[order], has_year, counts_hours, notes)
 
 
@@ -113,7 +113,7 @@ def _clock_notes(changes: int, is_skipped: np.ndarray, is_blank: np.ndarray) -> 
 
 
 def _in_whole_minutes(hours: np.ndarray, file: str) -> np.ndarray:
-    """Spreadsheets round times."""
+    """Round times to whole minutes, since spreadsheets store them inexactly."""
     minutes = np.round(hours * 60)
     if len(np.unique(minutes)) < 0.75 * len(np.unique(hours)):
         raise InputError(Fault(file, "", "its rows are less than a minute apart", "Average them to minutes first"))
@@ -121,14 +121,14 @@ def _in_whole_minutes(hours: np.ndarray, file: str) -> np.ndarray:
 
 
 def _with_late_midnights(hours: np.ndarray) -> np.ndarray:
-    """Some files write the midnight that ends a day as 00:00 of that same day, after its 23:45."""
+    """Move to the next day each midnight that is written as 00:00 of the day that it ends, after its 23:45."""
     since_previous, until_next = np.diff(hours, prepend=hours[0]), np.diff(hours, append=np.inf)
     is_next_day = ((until_next > 24) & (until_next <= 25)) | np.isinf(until_next)
     return hours + 24 * ((hours % 24 == 0) & (since_previous <= -23) & (since_previous > -24) & is_next_day)
 
 
 def _ends_interval(read: RowTimes, hours: np.ndarray, step: float, name: str, options: ImportOptions) -> bool:
-    """By --stamps, by the column's name, or because whole days run from one step after midnight to midnight."""
+    """Whether stamps end their interval: by --stamps, by their name, or because whole days end at midnight."""
     if read.is_interval or (options.stamps is None and step >= 24):
         return False
     if options.stamps or read.says_end is not None:
@@ -156,14 +156,8 @@ def _interval_starts(ends: np.ndarray, step: float) -> np.ndarray:
     return starts[positions]
 
 
-def is_leap_day(hours: np.ndarray) -> np.ndarray:
-    days = Times(hours, "local").moments.astype("datetime64[D]")
-    months = days.astype("datetime64[M]")
-    return (months.astype(int) % 12 == 1) & ((days - months).astype(int) == 28)
-
-
 def _typical_year(hours: np.ndarray) -> np.ndarray | None:
-    """The times within one year, if each month comes from one year and those years do not follow on."""
+    """Move the times into one year if they are a typical meteorological year, whose months come from several."""
     moments = Times(hours, "local").moments
     starts = moments.astype("datetime64[M]")
     years, months = np.divmod(starts.astype(int), 12)
@@ -184,7 +178,7 @@ def _refuse_repeats(
     table: Table, timeline: Timeline, explain: Callable[[np.ndarray, np.ndarray], Fault | None]
 ) -> None:
     if not len(timeline.rows):
-        raise InputError(Fault(table.head.file, "", "it has no rows of data", "Check the download"))
+        raise InputError(Fault(table.preview.file, "", "it has no rows of data", "Check the download"))
     if not len(twice := np.flatnonzero(np.diff(timeline.elapsed) < 1e-6)):
         return
     first, second = (table.sheet.lines[row] for row in sorted(timeline.rows[twice[0] : twice[0] + 2]))
@@ -198,19 +192,19 @@ def _refuse_repeats(
     elif 4 * len(twice) > len(timeline.rows):
         remedy = "Name each column of the date and the time with --time, or choose one series with --where COLUMN=VALUE"
     raise InputError(
-        explain(timeline.rows, timeline.elapsed) or Fault(table.head.file, f"line {second}", problem, remedy)
+        explain(timeline.rows, timeline.elapsed) or Fault(table.preview.file, f"line {second}", problem, remedy)
     )
 
 
 def _refuse_rival_stamps(table: Table, taken: TimeColumns, rows: np.ndarray, is_blank: np.ndarray) -> None:
-    """Two columns of stamps that differ by more than a time zone, with nothing in their names to choose by."""
-    head = table.head
-    stamps = [columns for columns in head.times if head.roles[columns.all[0]] is Role.STAMP]
+    """Refuse two columns of stamps that differ by more than a time zone, if their names do not say which to take."""
+    preview = table.preview
+    stamps = [columns for columns in preview.times if preview.roles[columns.all[0]] is Role.STAMP]
     if taken not in stamps:
         return
-    name = head.header[taken.date[0]]
+    name = preview.header[taken.date[0]]
     for other in stamps[stamps.index(taken) + 1 :]:
-        if preference(rival := head.header[other.date[0]]) == preference(name):
+        if preference(rival := preview.header[other.date[0]]) == preference(name):
             try:
                 own, others = (read_row_times(table, columns, rows, is_blank).times.hours for columns in (taken, other))
             except InputError:
@@ -218,4 +212,4 @@ def _refuse_rival_stamps(table: Table, taken: TimeColumns, rows: np.ndarray, is_
             if np.abs(own - others).max() > _MOST_HOURS_BETWEEN_ZONES and 2 * len(np.unique(others)) > len(others):
                 problem = f"{name} and {rival} give different times"
                 remedy = f"Choose one, as with --time {shlex.quote(name)}"
-                raise InputError(Fault(head.file, "header", problem, remedy))
+                raise InputError(Fault(preview.file, "header", problem, remedy))

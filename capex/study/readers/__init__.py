@@ -1,1 +1,1 @@
-"""Users' files as text, cells, numbers and time stamps. Nothing here knows the schema."""
+"""Reads users' files as text, cells, numbers and time stamps, and refuses what is ambiguous."""

@@ -1,4 +1,4 @@
-"""Numbers as people write them. A file has one decimal mark, and a number that could mean two things is refused."""
+"""Parses numbers as people write them. A file has one decimal mark, and an ambiguous number is refused."""
 
 import math
 import re
@@ -19,7 +19,7 @@ _MISSING = {"nan", "na", "n/a", "n/e", "n.a.", "nd", "n/d", "n.d.", "null", "non
 
 
 class CellError(ValueError):
-    """What is wrong with a cell. The caller knows where it stands."""
+    """A cell cannot be read. The caller knows where the cell stands, and makes the fault."""
 
     def __init__(self, problem: str, remedy: str) -> None:
         super().__init__(problem)
@@ -27,7 +27,7 @@ class CellError(ValueError):
 
 
 def unambiguous(number: str) -> str:
-    """The text of a number that was stored as a number, such that its point cannot be taken for a thousands mark."""
+    """Pad a number that a workbook stored, so that its decimal point cannot be taken for a thousands mark."""
     return number + "0" if _AMBIGUOUS.fullmatch(number) else number
 
 

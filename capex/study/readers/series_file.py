@@ -9,7 +9,7 @@ import numpy as np
 from capex.errors import Fault, InputError
 from capex.study.messages import listed, nearest, quoted, shown
 from capex.study.readers.numbers import CellError, NumberReader, is_missing, looks_numeric
-from capex.study.readers.sheets import Layout, Sheet, fold, read_sheet
+from capex.study.readers.sheets import ExpectedHeader, Sheet, fold, read_sheet
 from capex.study.readers.stamps import Times, numeric_times, parse_times
 from capex.study.readers.text import MIB, read_bytes
 from capex.study.readers.timeline import TIME_NAMES, chronological, spacing
@@ -21,15 +21,15 @@ ALL = "all"
 
 
 @dataclass(frozen=True)
-class Request:
-    """What a study needs of a series."""
+class WantedColumns:
+    """The columns that a study needs of a series file."""
 
     regions: Collection[str]
     """All regions of the system."""
     wanted: Collection[str]
     """The regions to read."""
     is_demand: bool
-    """A demand may lack a region. So a column that is no region's could hide a misspelling, and is refused."""
+    """Whether the series is a demand, which may lack a region. A stray column could then be a typo, and is refused."""
 
     @property
     def allows_all(self) -> bool:
@@ -41,13 +41,16 @@ class Request:
         return {*self.regions, ALL} if self.allows_all else set(self.regions)
 
     def to_read(self, present: Collection[str]) -> list[str]:
-        """Of the columns that a file has, the wanted ones, and `all` if it has to stand in for another."""
+        """Choose from the columns `present` the wanted ones, and `all` if it has to stand in for another."""
         needs_all = self.allows_all and any(name not in present for name in self.wanted)
         return [name for name in present if name in self.wanted or (name == ALL and needs_all)]
 
     def missing(self, present: Collection[str]) -> list[str]:
         is_served = self.is_demand or (self.allows_all and ALL in present)
         return [] if is_served else sorted(set(self.wanted) - set(present))
+
+
+Request = WantedColumns
 
 
 @dataclass(frozen=True)
@@ -59,7 +62,7 @@ class SeriesFile:
     columns: dict[str, np.ndarray]
 
 
-def read_series(path: Path, request: Request) -> SeriesFile:
+def read_series(path: Path, request: WantedColumns) -> SeriesFile:
     """The requested columns, sorted by time. Raises InputError with all the faults of this file."""
     file, data = shown(path), read_bytes(path, MAX_SERIES_BYTES)
     times, lines, columns = _read_clean(data, file, request) or _read_any(data, file, request)
@@ -75,8 +78,8 @@ def read_series(path: Path, request: Request) -> SeriesFile:
 Content = tuple[Times, Sequence[int], dict[str, np.ndarray]]
 
 
-def _read_clean(data: bytes, file: str, request: Request) -> Content | None:
-    """Fast path: Arrow's CSV reader, for a plain file without faults. None leaves the file to `_read_any`."""
+def _read_clean(data: bytes, file: str, request: WantedColumns) -> Content | None:
+    """Read a plain file without faults with Arrow's fast CSV reader, or return None to leave it to `_read_any`."""
     import pyarrow as pa
     import pyarrow.csv
 
@@ -114,7 +117,7 @@ def _read_clean(data: bytes, file: str, request: Request) -> Content | None:
         return None
 
 
-def _read_any(data: bytes, file: str, request: Request) -> Content:
+def _read_any(data: bytes, file: str, request: WantedColumns) -> Content:
     known = TIME_NAMES | set(map(fold, request.names))
 
     def score(cells: list[str]) -> int:
@@ -122,7 +125,8 @@ def _read_any(data: bytes, file: str, request: Request) -> Content:
         names = known & set(map(fold, cells))
         return 0 if is_data else len(names) + ("time" in names)
 
-    sheet = read_sheet(data, file, Layout(score, "the column `time` and one column for each region", MAX_SERIES_BYTES))
+    wanted = "the column `time` and one column for each region"
+    sheet = read_sheet(data, file, ExpectedHeader(score, wanted, MAX_SERIES_BYTES))
     faults: list[Fault] = []
     time = _time_column(sheet)
     cells = _region_columns(sheet, time, request, faults)
@@ -195,7 +199,7 @@ def _time_column(sheet: Sheet) -> int:
     raise InputError(Fault(sheet.file, "header", "there is no column 'time'", remedy))
 
 
-def _region_columns(sheet: Sheet, time: int, request: Request, faults: list[Fault]) -> dict[str, Sequence[str]]:
+def _region_columns(sheet: Sheet, time: int, request: WantedColumns, faults: list[Fault]) -> dict[str, Sequence[str]]:
     by_folded = {fold(region): region for region in request.names}
     found: dict[str, Sequence[str]] = {}
     strays = []

@@ -3,10 +3,12 @@
 import csv
 import itertools
 import re
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from contextlib import suppress
 from dataclasses import dataclass
 from functools import partial
 from pathlib import PurePath
+from typing import Any
 
 from capex.errors import Fault, InputError
 from capex.study.messages import listed, quoted
@@ -18,20 +20,24 @@ HEADER_WITHIN_ROWS = 40
 
 _SEPARATORS = ",;\t|"
 _DECLARED_SEPARATOR = re.compile(r'"?sep=(.)"?[,;\t ]*\n', re.IGNORECASE)
-_TOTAL = re.compile(r"(grand |sub)?totals?:?|sum|summe|gesamt", re.IGNORECASE)
+TOTAL = re.compile(r"(grand |sub)?totals?:?|sum|summe|gesamt", re.IGNORECASE)
 
-Records = Iterator[tuple[int, list[str]]]
+Record = tuple[int, list[str]]
+Records = Iterator[Record]
 
 
 @dataclass(frozen=True)
-class Layout:
-    """What a caller knows of a table before reading it."""
+class ExpectedHeader:
+    """The header that a table is expected to have."""
 
     score: Callable[[list[str]], int]
     """How much a row looks like the header; 0 for not at all."""
     wanted: str
-    """The header in words, for the message when there is none."""
+    """The expected header in words, for the message when there is none."""
     most_bytes: int
+
+
+Layout = ExpectedHeader
 
 
 @dataclass(frozen=True)
@@ -49,7 +55,7 @@ class Sheet:
     file: str
     header: list[str]
     columns: list[Sequence[str]]
-    """Empty for a column that was not kept."""
+    """The cells of each column, or none for a column that was not kept."""
     lines: Sequence[int]
     """Where each row stands in the file."""
     comma_separated: bool
@@ -60,31 +66,70 @@ def fold(name: str) -> str:
     return re.sub(r"[\s_-]+", "_", name.strip().casefold())
 
 
-def read_sheet(data: bytes, file: str, layout: Layout) -> Sheet:
-    """The table under the row that scores highest as a header."""
-    readings = possible_readings(data, file, layout.most_bytes)
-    heads = [first_records(reading.records(), HEADER_WITHIN_ROWS) for reading in readings]
-    # Of equal scores the first line wins, and the first reading.
-    found = [max(((layout.score(cells), -line) for line, cells in head), default=(0, 0)) for head in heads]
-    scores = [score for score, _ in found]
-    best = max(scores, default=0)
-    if not best:
-        is_empty = not any(heads) and b'"' not in data[:1000]
-        problem = "it is empty" if is_empty else f"none of its first {HEADER_WITHIN_ROWS} rows is a header"
-        raise InputError(Fault(file, "", problem, f"Start it with a row that names {layout.wanted}"))
+def read_sheet(data: bytes, file: str, expected: ExpectedHeader) -> Sheet:
+    """Read the table under the expected header. Titles above it are passed over, and a row of totals is refused."""
+
+    def candidates(records: list[Record]) -> list[tuple[int, int]]:
+        return [(score, position) for position, (_, cells) in enumerate(records) if (score := expected.score(cells))]
+
+    def no_header(heads: list[list[Record]]) -> Fault:
+        problem = f"none of its first {HEADER_WITHIN_ROWS} rows is a header" if any(heads) else "it is empty"
+        return Fault(file, "", problem, f"Start it with a row that names {expected.wanted}")
+
+    readings = possible_readings(data, file, expected.most_bytes)
     # Other sheets may hold notes, which may mention a column or two.
-    refuse_several_sheets([reading for reading, score in zip(readings, scores, strict=True) if 2 * score > best], file)
-    chosen = scores.index(best)
-    records = readings[chosen].records()
-    header = _skip_to_header(records, -found[chosen][1], file)
-    sheet = collect(records, header, range(len(header)), file, readings[chosen].separator)
-    if sheet.lines and _TOTAL.fullmatch(label := sheet.columns[0][-1]):
+    reading, first, position = find_header(
+        readings, file, HEADER_WITHIN_ROWS, candidates, lambda score, best: 2 * score > best, no_header
+    )
+    refuse_data_above(first, position, file, _has_numbers)
+    header, records = first[position][1], itertools.islice(reading.records(), position + 1, None)
+    sheet = collect(records, header, range(len(header)), file, reading.separator)
+    if sheet.lines and TOTAL.fullmatch(label := sheet.columns[0][-1]):
         raise InputError(Fault(file, f"line {sheet.lines[-1]}", f"{quoted(label)} starts a row of totals", "Remove it"))
     return sheet
 
 
+def _has_numbers(row: list[str]) -> bool:
+    return looks_numeric(row[0]) or (sum(map(bool, row)) >= 3 and any(map(looks_numeric, row)))
+
+
+def find_header(
+    readings: Sequence[Reading],
+    file: str,
+    rows: int,
+    candidates: Callable[[list[Record]], Iterable[tuple[Any, int]]],
+    is_rival: Callable[[Any, Any], bool],
+    no_header: Callable[[list[list[Record]]], Fault],
+) -> tuple[Reading, list[Record], int]:
+    """Find the best header in the first `rows` of any reading. Return that reading, those rows and its position.
+
+    `candidates` gives the score and position of each row that may be a header; the first of the highest wins. A
+    workbook is refused if a score on another sheet rivals the best.
+    """
+    heads = [_first_records(reading.records(), rows) for reading in readings]
+    found = [(score, number, position) for number, head in enumerate(heads) for score, position in candidates(head)]
+    if not found:
+        for reading in readings if not any(heads) else ():
+            next(reading.records(), None)  # raises if it is a quote that keeps the file from being split
+        raise InputError(no_header(heads))
+    best, chosen, position = max(found, key=lambda candidate: candidate[0])
+    if len(titles := {readings[number].sheet: None for score, number, _ in found if is_rival(score, best)}) > 1:
+        remedy = f"Name the one to read '{PurePath(file).name.partition('.')[0]}', or keep only that one"
+        raise InputError(Fault(file, "", f"several sheets hold such a table: {listed(titles)}", remedy))
+    return readings[chosen], heads[chosen], position
+
+
+def refuse_data_above(records: list[Record], position: int, file: str, is_data: Callable[[list[str]], bool]) -> None:
+    """Refuse a row of data above the header, which is at `position`, since it would be lost as a title."""
+    header_line, header = records[position]
+    for line, cells in records[:position]:
+        if len(cells) == len(header) and is_data(cells):
+            problem = f"this row looks like data, but stands above the header on line {header_line}"
+            raise InputError(Fault(file, f"line {line}", problem, "Move it below the header, or remove it"))
+
+
 def collect(records: Records, header: list[str], kept: Sequence[int], file: str, separator: str) -> Sheet:
-    """The rows as columns. Only the `kept` columns are held, so that a very wide file need not fit in memory."""
+    """Gather the rows into columns. Only those `kept` are held, so that a very wide file need not fit in memory."""
     lines, rows = [], []
     for line, cells in _to_width(records, len(header), file):
         lines.append(line)
@@ -105,21 +150,11 @@ def possible_readings(data: bytes, file: str, most_bytes: int) -> list[Reading]:
     text, separators = decode(data, file), _SEPARATORS
     if declared := _DECLARED_SEPARATOR.match(text):
         text, separators = text[declared.end() - 1 :], declared[1]
-    return [Reading(partial(_parsed, text, mark, file), separator=mark) for mark in separators if mark != '"']
-
-
-def refuse_several_sheets(tables: Sequence[Reading], file: str) -> None:
-    if len(titles := [reading.sheet for reading in tables if reading.sheet]) > 1:
-        remedy = f"Name the one to read '{PurePath(file).name.partition('.')[0]}', or keep only that one"
-        raise InputError(Fault(file, "", f"several sheets hold such a table: {listed(titles)}", remedy))
+    return [Reading(partial(_split, text, mark, file), separator=mark) for mark in separators if mark != '"']
 
 
 def _numbered(rows: list[list[str]]) -> Records:
     return _filled(enumerate(rows, start=1))
-
-
-def _parsed(text: str, separator: str, file: str) -> Records:
-    return _filled(_split(text, separator, file))
 
 
 def _split(text: str, separator: str, file: str) -> Records:
@@ -128,42 +163,25 @@ def _split(text: str, separator: str, file: str) -> Records:
     start = 1
     try:
         for cells in reader:
-            yield start, cells
+            yield from _filled([(start, cells)])
             start = reader.line_num + 1
     except csv.Error as error:
         remedy = "Close each quote, right before a separator, and double any quote inside a cell"
         raise InputError(Fault(file, f"line {start}", f"it cannot be split into cells ({error})", remedy)) from None
 
 
-def _filled(records: Records) -> Records:
+def _filled(records: Iterable[Record]) -> Records:
     for line, cells in records:
         cells = [cell.strip() for cell in cells]
         if any(cells):
             yield line, cells
 
 
-def first_records(records: Records, count: int) -> list[tuple[int, list[str]]]:
-    first: list[tuple[int, list[str]]] = []
-    try:
+def _first_records(records: Records, count: int) -> list[Record]:
+    first: list[Record] = []
+    with suppress(InputError):  # quotes do not parse under the wrong separator; under the right one the full read fails
         first.extend(itertools.islice(records, count))
-    except InputError:
-        return first  # quotes do not parse under the wrong separator; under the right one the full read says so
     return first
-
-
-def _skip_to_header(records: Records, header_line: int, file: str) -> list[str]:
-    """Titles and export details above the header are passed over, but not rows that look like data."""
-    above = []
-    for line, cells in records:
-        if line == header_line:
-            break
-        above.append((line, cells))
-    for line, row in above:
-        has_numbers = looks_numeric(row[0]) or (sum(map(bool, row)) >= 3 and any(map(looks_numeric, row)))
-        if len(row) == len(cells) and has_numbers:
-            problem = f"this row looks like data, but stands above the header on line {header_line}"
-            raise InputError(Fault(file, f"line {line}", problem, "Move it below the header, or remove it"))
-    return cells
 
 
 def _to_width(records: Records, width: int, file: str) -> Records:

@@ -29,7 +29,7 @@ _STAMP = re.compile(
 )
 _CLOCK = re.compile(r"(\d\d?)(?::?(\d\d)(?::?(\d\d(?:\.\d+)?))?)? ?([AP]M)?", re.IGNORECASE | re.ASCII)
 _EPOCH = date(1970, 1, 1).toordinal()
-_SPREADSHEET_EPOCH = date(1899, 12, 30).toordinal()
+SPREADSHEET_EPOCH = 24.0 * (date(1899, 12, 30).toordinal() - _EPOCH)
 
 
 @dataclass(frozen=True)
@@ -37,7 +37,7 @@ class Times:
     hours: np.ndarray
     """The numbers as written, or else hours since 1970."""
     kind: Literal["number", "local", "utc"]
-    """Stamps are `local` unless they carry an offset."""
+    """What the times are. Stamps are `local` unless they carry an offset from UTC."""
 
     @property
     def moments(self) -> np.ndarray:
@@ -48,7 +48,7 @@ class Times:
 
 
 def parse_times(cells: Sequence[str], file: str, lines: Sequence[int]) -> Times:
-    """A column of numbers or of stamps. Raises InputError at the first cell that is neither."""
+    """Parse a column of numbers or of stamps. Raises InputError at the first cell that is neither."""
     if looks_numeric(cells[0]):
         numbers = NumberReader(cells, comma_separated=True)
         return numeric_times(np.array([_number(numbers, *row, file) for row in zip(cells, lines, strict=True)]))
@@ -56,18 +56,18 @@ def parse_times(cells: Sequence[str], file: str, lines: Sequence[int]) -> Times:
 
 
 def numeric_times(numbers: np.ndarray) -> Times:
-    """Hour numbers, unless their size and spacing show a spreadsheet's serial days, or seconds since 1970."""
+    """Take numbers as hours, unless their size and spacing show a spreadsheet's serial days or seconds since 1970."""
     distinct = np.unique(numbers)
     spacing = np.median(np.diff(distinct)) if len(distinct) > 1 else 1
     if 10_000 < distinct[0] < 1e5 and spacing < 0.2:
-        return Times(np.round((numbers + _SPREADSHEET_EPOCH - _EPOCH) * 24 * 60) / 60, "local")
+        return Times(np.round((numbers * 24 + SPREADSHEET_EPOCH) * 60) / 60, "local")
     if 1e8 < distinct[0] < 1e10 and spacing >= 60:
         return Times(numbers / 3600, "utc")
     return Times(numbers, "number")
 
 
 def clock_hours(text: str) -> float:
-    """Hours since midnight. Raises ValueError."""
+    """Parse a time of day as hours since midnight. Raises ValueError."""
     match = _CLOCK.fullmatch(text)
     if not match:
         raise ValueError(text)
@@ -127,7 +127,7 @@ def _number(numbers: NumberReader, cell: str, line: int, file: str) -> float:
 
 
 def _iso_times(cells: Sequence[str]) -> Times | None:
-    """Fast path, for stamps that all have the same ISO 8601 form."""
+    """Parse stamps quickly if they all have the same ISO 8601 form, and return None if not."""
     first = _ISO.fullmatch(cells[0])
     if not first:
         return None
@@ -143,7 +143,7 @@ def _iso_times(cells: Sequence[str]) -> Times | None:
 
 
 def _spelt_times(cells: Sequence[str], file: str, lines: Sequence[int]) -> Times:
-    """Whether 01/02 is January or February is settled by the whole column: the wrong order fails, or jumps about."""
+    """Parse stamps in any form. The whole column settles whether 01/02 is in January or in February."""
     readings, failed = [], 0
     matches = [_STAMP.fullmatch(cell) for cell in cells]
     has_zone = bool(matches[0] and matches[0]["zone"])

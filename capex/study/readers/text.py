@@ -1,4 +1,4 @@
-"""A file's bytes, and the text that they encode."""
+"""Reads a file's bytes within a size limit, and decodes them as text."""
 
 import codecs
 import gzip
@@ -66,7 +66,7 @@ def _unpacked(data: bytes, file: str, most: int) -> bytes:
 
 
 def decode(data: bytes, file: str) -> str:
-    """Text with one kind of line end, one way to write an accent, and plain spaces."""
+    """Decode a file, and normalise its line ends, accents and spaces."""
     encoding = _encoding(data)
     try:
         text = data.decode(encoding)

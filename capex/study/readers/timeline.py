@@ -1,7 +1,6 @@
 """Sorts a series' rows by time, and checks that they are one step apart."""
 
 from collections.abc import Sequence
-from datetime import datetime, timedelta
 
 import numpy as np
 
@@ -13,7 +12,7 @@ TIME_NAMES = frozenset(
 )
 
 _TOLERANCE = 0.005
-"""Hours. Spreadsheets round times, and a third of an hour has no exact decimal."""
+"""The hours by which times may be off. Spreadsheets round them, and a third of an hour has no exact decimal."""
 
 
 def spacing(times: Times) -> float | None:
@@ -50,39 +49,34 @@ def chronological(times: Times, step: float, file: str, lines: Sequence[int] | n
     raise InputError(Fault(file, f"line {lines[after]}", problem, remedy))
 
 
-def _calendar_jump(times: Times, before: int, after: int, step: float) -> float:
-    """Hours by which the calendar, and not time itself, jumps between two rows."""
-    if times.kind == "number":
-        return 0
-    jump = times.hours[after] - times.hours[before] - step
-    due = _moment(times.hours[before] + step)
-    if is_spaced(jump, 24) and any(
-        (moment.month, moment.day) == (2, 29) for moment in (due, due + timedelta(hours=12))
-    ):
-        return 24
-    is_clock_change = (
-        times.kind == "local" and is_spaced(abs(jump), 1) and clocks_may_change(times.hours[before] + step)
-    )
-    return round(jump) if is_clock_change else 0
+def possible_clock_changes(starts: np.ndarray, is_skip: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Tell which skipped or repeated hours, in order of their local `starts`, daylight saving time can explain.
+
+    Returns the positions of those on a weekend night in spring or autumn, and for each of these whether it undoes the
+    one before it, since clocks go forward and back in turn.
+    """
+    moments = Times(starts, "local").moments
+    month, hours = moments.astype("datetime64[M]").astype(int) % 12 + 1, moments.astype("datetime64[h]").astype(int)
+    is_weekend = (hours // 24 + 3) % 7 >= 4  # 1970 began on a Thursday
+    nights = np.flatnonzero(np.isin(month, (3, 4, 9, 10, 11)) & is_weekend & ((hours + 1) % 24 <= 5))
+    return nights, np.diff(is_skip[nights], prepend=~is_skip[nights[:1]])
 
 
-def clocks_may_change(hours: float) -> bool:
-    """Whether a local time is on a weekend night in spring or autumn, when daylight saving time starts or ends."""
-    moment = _moment(hours)
-    return moment.month in (3, 4, 9, 10, 11) and moment.weekday() >= 4 and not 4 < moment.hour < 23
-
-
-def _moment(hours: float) -> datetime:
-    return datetime(1970, 1, 1) + timedelta(minutes=round(min(hours * 60, 4e9)))
+def is_leap_day(hours: np.ndarray) -> np.ndarray:
+    days = Times(hours, "local").moments.astype("datetime64[D]")
+    months = days.astype("datetime64[M]")
+    return (months.astype(int) % 12 == 1) & ((days - months).astype(int) == 28)
 
 
 def _first_break(times: Times, order: np.ndarray, step: float) -> int | None:
-    distances = np.diff(times.hours[order])
-    last_change = 0.0
-    for position in np.flatnonzero(np.abs(distances - step) > _TOLERANCE):
-        shift = _calendar_jump(times, order[position], order[position + 1], step)
-        if abs(shift) == 1 and shift != last_change:  # clocks go forward and back in turn
-            last_change = shift
-        elif shift != 24:
-            return int(position)
-    return None
+    """The first position after which the next row is not one step later, for no reason in the calendar."""
+    jumps = np.diff(times.hours[order]) - step
+    breaks = np.flatnonzero(np.abs(jumps) > _TOLERANCE)
+    if times.kind != "number":
+        due, jumps = times.hours[order[breaks]] + step, jumps[breaks]
+        is_explained = (np.abs(jumps - 24) <= _TOLERANCE) & (is_leap_day(due) | is_leap_day(due + 12))
+        shifts = np.flatnonzero((np.abs(np.abs(jumps) - 1) <= _TOLERANCE) & (times.kind == "local"))
+        nights, in_turn = possible_clock_changes(due[shifts], jumps[shifts] > 0)
+        is_explained[shifts[nights[in_turn]]] = True
+        breaks = breaks[~is_explained]
+    return int(breaks[0]) if len(breaks) else None

@@ -1,4 +1,4 @@
-"""The cells of an Excel workbook or a Parquet file, as text."""
+"""Reads the cells of an Excel workbook or a Parquet file as text."""
 
 import io
 import math
@@ -51,7 +51,7 @@ def _sheets(data: bytes, file: str, most: int) -> dict[str, list[list[str]]]:
 
 
 def _put_results(rows: list[list[str]], results: Any) -> None:
-    """A formula that was never computed stays as it is, to be refused and not taken for an empty cell."""
+    """Replace formulas by their results. One that was never computed stays, to be refused and not taken as empty."""
     results.reset_dimensions()
     for texts, computed in zip(rows, results.iter_rows(), strict=True):
         for column, cell in enumerate(computed):

@@ -14,7 +14,7 @@ from capex.study.readers.text import MIB, decode, read_bytes
 MAX_YAML_BYTES = MIB
 MAX_DEPTH = 20
 MAX_VALUES = 200_000
-"""Counted with every alias written out, which is what stops an alias bomb."""
+"""The most values in a document, counted with every alias written out, which stops an alias bomb."""
 
 _WORDS = {"": None, "~": None, "null": None, "true": True, "false": False}
 _INTEGER = re.compile(r"[-+]?(0|[1-9][0-9]{0,17}|[1-9][0-9]{0,2}(_[0-9]{3}){1,5})")
@@ -55,7 +55,7 @@ def _too_deep(file: str, marked: Any) -> InputError:
 
 
 def _refuse_deep_nesting(text: str, file: str) -> None:
-    """Look at the stream of events first, since composing a document recurses."""
+    """Check the depth on the stream of events, before composing the document can overflow the stack."""
     depth = 0
     for event in yaml.parse(text, Loader=_LOADER):
         depth += isinstance(event, yaml.CollectionStartEvent) - isinstance(event, yaml.CollectionEndEvent)

@@ -1,4 +1,4 @@
-"""Lays a series on evenly spaced steps, in MW or as shares, with NaN where it has no value."""
+"""Lays a series on evenly spaced steps, in MW or as shares, and resamples it to the system's step."""
 
 import math
 from dataclasses import dataclass
@@ -16,23 +16,25 @@ from capex.study.readers.timeline import is_spaced, spacing
 
 _SPARSEST, _STRAY_STEPS = 50, 1000
 """A series may span this many steps for each row, and this many more. Beyond that a time is mistyped."""
+MAX_STEPS = 20_000_000
 _HOURS_OF_A_YEAR = (8760, 8784)
 
 
 @dataclass(frozen=True)
-class Grid:
+class RegularSeries:
     series: SourceSeries
     step: float
-    """Hours."""
+    """The length of a step, in hours."""
     times: Times
     """The start of each step, by the file's clock."""
     lines: np.ndarray
-    """The line of each step's row, or else of the next row."""
+    """The line in the file of each step's row, or of the next row if the step has none."""
     has_row: np.ndarray
     values: np.ndarray
+    """The value of each step, or NaN where it has none."""
 
 
-def on_grid(series: SourceSeries, options: ImportOptions, notes: list[str]) -> Grid:
+def on_regular_steps(series: SourceSeries, options: ImportOptions, notes: list[str]) -> RegularSeries:
     timeline = series.timeline
     elapsed, is_numbered = timeline.elapsed, timeline.times.kind == "number"
     row_step = spacing(Times(elapsed, "number")) or 1
@@ -66,7 +68,9 @@ def on_grid(series: SourceSeries, options: ImportOptions, notes: list[str]) -> G
     if not is_numbered and step <= 1:
         hours = np.floor(hours / step + 1e-6) * step  # a stamp such as 00:30 or 00:10 stands for its whole hour
     has_row = (previous == following) | ~np.isnan(values)
-    return Grid(series, hours_a_step, Times(hours, timeline.times.kind), series.lines[following], has_row, values)
+    return RegularSeries(
+        series, hours_a_step, Times(hours, timeline.times.kind), series.lines[following], has_row, values
+    )
 
 
 def _places(series: SourceSeries, valued: np.ndarray, positions: np.ndarray, step: float) -> np.ndarray:
@@ -79,11 +83,8 @@ def _places(series: SourceSeries, valued: np.ndarray, positions: np.ndarray, ste
         before, row = valued[is_off.argmax() - 1 :][:2]
         times, distance = series.timeline.times, (positions[row] - positions[before]) * step
         problem = f"{times.label(row)} comes {distance:g} h after {times.label(before)}, but rows last {step:g} h"
-        remedy = (
-            "Give rows of equal length, which months are not"
-            if step > 24 * 27
-            else "Correct the time, or remove the row"
-        )
+        remedy = "Correct the time, or remove the row"
+        remedy = "Give rows of equal length, which months are not" if step > 24 * 27 else remedy
         raise InputError(Fault(series.file, f"line {series.lines[row]}", problem, remedy))
     return places.astype(int)
 
@@ -141,7 +142,7 @@ def _converted(
 
 
 def _ask_for_unit(series: SourceSeries, unit: Unit, options: ImportOptions) -> None:
-    """--scale, --capacity and --unit each show that the user knows the unit."""
+    """Refuse a unit that is in doubt, unless --scale, --capacity or --unit shows that the user knows it."""
     may_be_power = options.is_demand or np.nanmax(series.values) > HIGHEST_PROFILE
     is_in_doubt = unit.quantity is Quantity.UNCLEAR or (unit.quantity is Quantity.UNKNOWN and may_be_power)
     is_in_doubt = is_in_doubt or (unit.name == "%" and options.is_demand)
@@ -149,3 +150,34 @@ def _ask_for_unit(series: SourceSeries, unit: Unit, options: ImportOptions) -> N
         problem = f"the unit cannot be told from {quoted(unit.name)}"
         remedy = "Say it, as with --unit MW (or kW, GW, MWh, none), and give any further factor with --scale"
         raise InputError(Fault(series.file, f"column {series.column}", problem, remedy))
+
+
+def resampled(regular: RegularSeries, values: np.ndarray, target: float, notes: list[str]) -> np.ndarray:
+    """Average shorter rows, or repeat longer ones. `values` are those of `regular`, with its gaps filled."""
+    step = regular.step
+    if is_spaced(step, target):
+        return values
+    factor = round(max(step, target) / min(step, target))
+    is_even = is_spaced(factor * min(step, target), max(step, target))
+    if is_even and step < target <= 1 and regular.times.kind != "number":
+        values = _in_whole_steps(regular, values, factor, notes)
+    if len(values) * step / target > MAX_STEPS:
+        problem = f"steps of {target:g} hours would make more than {MAX_STEPS:,} rows"
+        raise InputError(Fault(regular.series.file, "", problem, "Choose a longer --step-hours"))
+    if not is_even or (step < target and len(values) % factor):
+        problem = f"{len(values)} rows of {step:g} hours do not make whole steps of {target:g}"
+        raise InputError(Fault(regular.series.file, "", problem, f"Pass --step-hours {step:g}, or cut the file"))
+    notes.append(f"{'Averaged' if step < target else 'Repeated'} rows of {step:g} hours into steps of {target:g}.")
+    return values.reshape(-1, factor).mean(axis=1) if step < target else np.repeat(values, factor)
+
+
+def _in_whole_steps(regular: RegularSeries, values: np.ndarray, factor: int, notes: list[str]) -> np.ndarray:
+    """Drop the rows of a first and a last step that the file covers only in part."""
+    if regular.times.kind == "utc" and not len(values) % factor:
+        return values  # local hours start on the half hour of UTC in some time zones
+    first = -round(regular.times.hours[0] / regular.step) % factor
+    count = (len(values) - first) // factor * factor
+    if count <= 0 or count == len(values):
+        return values
+    notes.append(f"Left out {len(values) - count} of the rows at the start and the end, which make no whole step.")
+    return values[first : first + count]
