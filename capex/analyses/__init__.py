@@ -1,1 +1,1 @@
-"""Questions asked of a study or of its plan, each answered by one or more runs."""
+"""The analyses are `evaluate`, `explore`, `variants` and `compare`. Each takes one or more runs."""

@@ -1,4 +1,4 @@
-"""The ways into an evaluation and an exploration. They load no solver until the input is known to be good."""
+"""These are the entry points of `evaluate` and `explore`. They load no solver until the input is known to be good."""
 
 from collections.abc import Callable, Sequence
 from numbers import Integral
@@ -43,15 +43,12 @@ def evaluate(
         raise InputError(Fault("", "gap", f"{gap!r} is not valid here", "Give a share below 1, such as 1e-5"))
     loaded, name, texts = _loaded(study, overrides)
 
-    from capex.analyses.evaluate.evaluation import Options, evaluate_plan, evaluation_files
-    from capex.results.analysis import EVALUATION, read_plan, refuse_another_kind
+    from capex.analyses.evaluate.evaluation import EvaluationOptions, evaluate_plan, evaluation_files
+    from capex.analyses.files import output_folder, read_plan
+    from capex.results.analysis import EVALUATION
 
-    result = read_plan(Path(plan) if isinstance(plan, PathLike) else plan)
-    options, folder = (
-        Options(gap, int(draws), int(seed), enforce_limits, resume),
-        None if output is None else Path(output),
-    )
-    refuse_another_kind(folder, EVALUATION)
+    result, folder = read_plan(plan), output_folder(output, EVALUATION, resume)
+    options = EvaluationOptions(gap, int(draws), int(seed), enforce_limits, resume)
     files = evaluation_files(loaded, options)
     with open_session(loaded.config, folder, progress, name=name, overrides=texts, files=files) as session:
         return evaluate_plan(loaded, result, options, session)
@@ -68,7 +65,7 @@ def explore(
     progress: "Callable[[Iteration], object] | None" = None,
     resume: bool = False,
 ) -> "Analysis":
-    """The least and the greatest total capacity of each technology in plans that cost at most `slack` more.
+    """Find the least and the greatest total capacity of each technology in plans that cost at most `slack` more.
 
     With a tree it is the expected capacity in `year`, by default the last. `resume` keeps what `output` has finished.
     """
@@ -80,21 +77,17 @@ def explore(
         raise InputError(Fault(name, "myopic", problem, "Explore with --set myopic=false"))
 
     from capex.analyses.explore.exploration import FILES, explore_study
-    from capex.results.analysis import EXPLORATION, refuse_another_kind
+    from capex.analyses.files import output_folder
+    from capex.results.analysis import EXPLORATION
 
-    folder, wanted = (
-        None if output is None else Path(output),
-        [technologies] if isinstance(technologies, str) else technologies,
-    )
-    if resume and folder is None:
-        raise InputError(Fault("", "resume", "the earlier plans are in the output folder", "Give `output` too"))
-    refuse_another_kind(folder, EXPLORATION)
+    folder = output_folder(output, EXPLORATION, resume)
+    wanted = [technologies] if isinstance(technologies, str) else technologies
     with open_session(loaded.config, folder, progress, name=name, overrides=texts, files=FILES) as session:
         return explore_study(loaded, slack, wanted, year, session, resume)
 
 
 def _loaded(study: "Study | str | PathLike[str]", overrides: Overrides) -> "tuple[Study, str, list[str]]":
-    """The study, what a report calls it, and the overrides as texts."""
+    """Return the loaded study, its name for the report, and the overrides as texts."""
     texts = as_options(overrides)
     if isinstance(study, str | PathLike):
         return load_study(Path(study), texts), "/".join(Path(study).absolute().parts[-2:]), texts

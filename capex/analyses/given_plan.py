@@ -19,14 +19,14 @@ _SAME_SYSTEM = "Evaluate a plan with the system, regions, carriers, technologies
 
 
 def read_decisions(result: Result, formulation: Formulation) -> Floats:
-    """The investment decisions that give this plan. Refuses a plan that the study cannot have."""
+    """Return the investment decisions that give this plan, and refuse a plan that the study cannot have."""
     folder, investment = result.folder or Path(), formulation.investment
     if "capacities" not in result.tables:
         raise InputError(
             Fault(shown(folder), "", "this holds no plan of a system", "Give a folder that `capex solve` wrote")
         )
     assets = investment.plan(np.zeros(investment.lp.columns))
-    sites, lines = _Table(folder / "capacities.csv", _SITE), _Table(folder / "lines.csv", _LINE)
+    sites, lines = _PlanTable(folder / "capacities.csv", _SITE), _PlanTable(folder / "lines.csv", _LINE)
     known_sites, known_lines = (
         finished(formulation, make(formulation, assets)) for make in (capacity_table, line_table)
     )
@@ -42,7 +42,7 @@ def read_decisions(result: Result, formulation: Formulation) -> Floats:
 
 
 def nearest_decisions(result: Result, formulation: Formulation) -> Floats:
-    """All the problem's decisions, near those of another study's plan. They are within bounds, but may miss rows."""
+    """Return decisions near those of another study's plan. They keep their bounds, but may violate rows."""
     investment, lp = formulation.investment, formulation.problem.decisions
     assets, rows = investment.plan(np.zeros(investment.lp.columns)), []
     for found, make, keys in ((result.capacities, capacity_table, _SITE), (result.lines, line_table, _LINE)):
@@ -54,7 +54,7 @@ def nearest_decisions(result: Result, formulation: Formulation) -> Floats:
 
 
 def _decisions(formulation: Formulation, site_rows: pd.DataFrame, line_rows: pd.DataFrame) -> Floats:
-    """What is new comes from the plan. What is kept of the existing capacity is the rest of its totals."""
+    """Take new capacity from the plan, and the rest of its totals as existing capacity that is kept."""
     investment, nodes = formulation.investment, len(formulation.investment.nodes)
     kind, timed = np.tile(investment.assets.kind, nodes), np.tile(formulation.study.sites.duration.notna(), nodes)
     new, total = np.zeros((2, len(kind)))
@@ -70,12 +70,12 @@ def _decisions(formulation: Formulation, site_rows: pd.DataFrame, line_rows: pd.
     return np.clip(decisions, lp.lower, lp.upper)
 
 
-class _Table:
+class _PlanTable:
     def __init__(self, path: Path, keys: list[str]) -> None:
         self._file, self._keys = shown(path), keys
 
     def aligned(self, found: pd.DataFrame, expected: pd.DataFrame, more_amounts: list[str]) -> pd.DataFrame:
-        """The plan's amounts, in the order of the study's rows."""
+        """Return the plan's amounts in the order of the study's rows."""
         amounts, keys = ["new", "total", *more_amounts], ["node"] * ("node" in expected) + self._keys
         if found.empty:
             found = expected.iloc[:0]
@@ -100,7 +100,7 @@ class _Table:
         return numbers.reindex(need)
 
     def differences(self, given: pd.DataFrame, possible: pd.DataFrame) -> list[Fault]:
-        """The first amount of each row that the study cannot reproduce."""
+        """Report the first amount of each row that the study cannot reproduce."""
         ours = possible[given.columns].to_numpy(float)
         wrong = ~np.isclose(given.to_numpy(), ours, rtol=_TOLERANCE, atol=_TOLERANCE)
         remedy = "Check the study's existing, maximum and unit_size. After an edit by hand, make new and total agree"

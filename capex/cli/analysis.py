@@ -1,4 +1,4 @@
-"""What the commands that write an analysis share."""
+"""The commands that write an analysis share these options and steps."""
 
 import os
 from collections.abc import Callable, Iterator

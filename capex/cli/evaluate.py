@@ -1,8 +1,7 @@
-"""`capex evaluate`."""
+"""`capex evaluate` operates a given plan."""
 
-from collections.abc import Sequence
 from pathlib import Path
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import click
 
@@ -36,18 +35,7 @@ _SHORTAGES_SHOWN, _ROWS_SHOWN = 5, 40
 )
 @click.option("--resume", is_flag=True, help="Keep the draws in DIR, and go on up to N.")
 @quiet_option
-def evaluate(
-    config: Path,
-    plan: Path,
-    overrides: Sequence[str],
-    output: Path,
-    draws: int,
-    seed: int,
-    enforce_limits: bool,
-    gap: float,
-    resume: bool,
-    quiet: bool,
-) -> None:
+def evaluate(config: Path, quiet: bool, **options: Any) -> None:
     """Operate the capacities of a plan in the scenarios of CONFIG. By default its limits are only reported.
 
     Exit status: 0 done, whether or not the limits are met; 2 bad input; 3 stopped at a limit, with the best operation
@@ -56,18 +44,7 @@ def evaluate(
     from capex.analyses import entry
 
     with running(quiet) as progress:
-        analysis = entry.evaluate(
-            config,
-            plan,
-            overrides,
-            output=output,
-            gap=gap,
-            draws=draws,
-            seed=seed,
-            enforce_limits=enforce_limits,
-            progress=progress,
-            resume=resume,
-        )
+        analysis = entry.evaluate(config, progress=progress, **options)
     _show(analysis)
     conclude(analysis, evaluation_notes(analysis.summary))
 

@@ -1,7 +1,7 @@
-"""`capex explore`."""
+"""`capex explore` finds plans near the optimum."""
 
-from collections.abc import Sequence
 from pathlib import Path
+from typing import Any
 
 import click
 
@@ -28,16 +28,7 @@ from capex.results.wording import exploration_notes, figure
 @output_option("exploration", "Folder for the ranges, with a subfolder for each plan.")
 @click.option("--resume", is_flag=True, help="Keep the ends in DIR that are found, and go on with the rest.")
 @quiet_option
-def explore(
-    config: Path,
-    slack: float,
-    technologies: Sequence[str],
-    year: float | None,
-    overrides: Sequence[str],
-    output: Path,
-    resume: bool,
-    quiet: bool,
-) -> None:
+def explore(config: Path, quiet: bool, **options: Any) -> None:
     """Find the least and the greatest total capacity of each technology among the plans near the optimum of CONFIG.
 
     Exit status: 0 all ends were found; 2 bad input; 3 stopped at a limit, with what was found written; 4 infeasible
@@ -46,16 +37,7 @@ def explore(
     from capex.analyses import entry
 
     with running(quiet) as progress:
-        analysis = entry.explore(
-            config,
-            overrides,
-            slack=slack,
-            technologies=technologies,
-            year=year,
-            output=output,
-            progress=progress,
-            resume=resume,
-        )
+        analysis = entry.explore(config, progress=progress, **options)
     ranges, year = analysis.tables["ranges"], analysis.summary["year"]
     rows = [[row.technology, *map(figure, (row.minimum, row.optimum, row.maximum))] for row in ranges.itertuples()]
     show_rows(["MW" if year is None else f"MW in {year:g}", "Least", "Optimum", "Most"], rows)

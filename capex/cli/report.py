@@ -1,4 +1,4 @@
-"""`capex report` and `capex export`."""
+"""`capex report` and `capex export` write more files from a stored result."""
 
 from pathlib import Path
 

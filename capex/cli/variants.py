@@ -1,4 +1,4 @@
-"""`capex variants` and `capex compare`."""
+"""`capex variants` and `capex compare` set plans side by side."""
 
 import math
 from collections.abc import Sequence

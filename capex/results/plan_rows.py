@@ -1,4 +1,4 @@
-"""A plan as rows of text, for the terminal and the report. No amount is left out for being small beside another."""
+"""The terminal and the report show a plan as these rows of text. No amount is left out for being relatively small."""
 
 import numpy as np
 import pandas as pd
@@ -19,11 +19,11 @@ _HEADERS = {
 }
 
 Rows = tuple[list[str], list[list[str]]]
-"""A header, and the rows under it."""
+"""A table of text is a header and the rows under it."""
 
 
 def technology_rows(*tables: pd.DataFrame) -> Rows:
-    """One row a technology, summed over the regions, with those that change first. `inf` capacity is not counted."""
+    """Sum each technology over the regions, with those that change first. Unlimited capacity is not counted."""
     capacities = pd.concat([table for table in tables if len(table)] or tables[:1])
     table = _visible(capacities.set_index("technology")[list(_HEADERS)]).groupby("technology").sum()
     table = table.assign(changes=table[list(_DECISIONS)].any(axis=1))
@@ -34,7 +34,7 @@ def technology_rows(*tables: pd.DataFrame) -> Rows:
 
 
 def first_decisions(result: Result) -> Rows:
-    """What the root of the tree builds, and closes by choice or by schedule, with one row a technology."""
+    """List by technology what the root of the tree builds, and what it closes by choice or by schedule."""
     root = result.nodes.node.iloc[0]
     sites, lines = (table[table.node == root] for table in (result.capacities, result.lines))
     amounts = pd.concat([table for table in (sites, as_technologies(lines)) if len(table)] or [sites])
@@ -51,7 +51,7 @@ def first_decisions(result: Result) -> Rows:
 
 
 def capacity_by_year(result: Result) -> Rows:
-    """The expected MW in service of each technology, with one column for each year in which the tree operates."""
+    """Tabulate the expected MW in service of each technology, with a column for each operated year."""
     tables = [table for table in (result.capacities, as_technologies(result.lines)) if len(table)]
     table = _visible(by_year(result, pd.concat(tables or [result.capacities]), "total").T)
     table = table[table.any(axis=1)].sort_values(list(table.columns[::-1]), ascending=False, kind="stable")
@@ -60,7 +60,7 @@ def capacity_by_year(result: Result) -> Rows:
 
 
 def by_year(result: Result, table: pd.DataFrame, column: str, group: str = "technology") -> pd.DataFrame:
-    """A column's sums over (year, group), as a mean over the operated nodes of each year by their probability."""
+    """Sum a column by year and group. The operated nodes of one year are weighted by their probability."""
     shares = node_shares(result.nodes)
     rows = table[table.node.isin(shares.index) & np.isfinite(table[column])]
     weighted = rows[column].to_numpy() * shares.share[rows.node].to_numpy()
@@ -69,19 +69,19 @@ def by_year(result: Result, table: pd.DataFrame, column: str, group: str = "tech
 
 
 def node_shares(nodes: pd.DataFrame) -> pd.DataFrame:
-    """For each operated node, its `year` and its `share` of the probability of that year's operated nodes."""
+    """Return each operated node's `year`, and its `share` of the probability of that year's operated nodes."""
     operated = nodes[nodes.duration > 0].set_index("node")
     share = operated.path_probability / operated.groupby("year").path_probability.transform("sum")
     return pd.DataFrame({"year": operated.year, "share": share.fillna(0)})
 
 
 def has_branches(result: Result) -> bool:
-    """Whether the tree has more than one future."""
+    """Tell whether the tree has more than one future."""
     return len(result.nodes) > 0 and bool(result.nodes.parent.duplicated().any())
 
 
 def as_technologies(lines: pd.DataFrame) -> pd.DataFrame:
-    """Lines with the columns that name a capacity."""
+    """Give lines a `technology` and a `region`, so that they can be listed with the sites."""
     return lines.assign(technology=[f"{carrier} lines" for carrier in lines.carrier], region=lines.line)
 
 

@@ -1,4 +1,4 @@
-"""Figures and verdicts in words, the same on the terminal and in the report."""
+"""This module words figures and verdicts, so that the terminal and the report say the same."""
 
 import math
 from collections.abc import Iterator, Mapping
@@ -21,7 +21,7 @@ _STOPS = {
 
 
 def figure(value: float | None) -> str:
-    """A quantity to three digits or to the unit, whichever says more."""
+    """Format a quantity to three digits or to a whole number, whichever is more precise."""
     if value is None or math.isnan(value):
         return ""
     if math.isinf(value):
@@ -30,7 +30,7 @@ def figure(value: float | None) -> str:
 
 
 def exact(value: float) -> str:
-    """An input, to as many digits as it is likely to have been given with."""
+    """Format an input to as many digits as it is likely to have been given with."""
     return "unlimited" if math.isinf(value) else f"{value:,.0f}" if abs(value) >= 1e5 else f"{value:,.6g}"
 
 
@@ -43,7 +43,7 @@ def signed(value: float) -> str:
 
 
 def with_interval(row: Mapping[Any, Any], key: str) -> str:
-    """A figure, and in brackets its confidence interval if it has one."""
+    """Format a row's figure, with its confidence interval in brackets if it has one."""
     ends = [figure(row.get(f"{key}_{end}")) for end in ("lower", "upper")]
     return figure(row[key]) + (f" ({ends[0]} to {ends[1]})" if all(ends) else "")
 
@@ -60,17 +60,17 @@ def in_currency(value: float, summary: Mapping[str, Any]) -> str:
 
 
 def currency_of(summary: Mapping[str, Any]) -> str:
-    """The config's `currency`, or "" if it names none."""
+    """Return the config's `currency`, or "" if it names none."""
     return str(summary.get("config", {}).get("currency") or summary.get("currency") or "")
 
 
 def title_of(summary: Mapping[str, Any]) -> str:
-    """The config's `title`, or else its file's name."""
+    """Return the config's `title`, or else its file's name."""
     return str(summary.get("config", {}).get("title") or summary.get("title") or summary.get("name") or "")
 
 
 def is_synthetic(summary: Mapping[str, Any]) -> bool:
-    """Whether a study runs on the synthetic weather of a bundled example."""
+    """Tell whether a study runs on the synthetic weather of a bundled example."""
     names = [*summary.get("study", {}).get("scenarios", ()), *_series_folders(summary)]
     return bool(summary.get("synthetic")) or any(name.startswith("synthetic") for name in names)
 
@@ -82,7 +82,7 @@ def _series_folders(summary: Mapping[str, Any]) -> list[str]:
 
 
 def price_caveat(summary: Mapping[str, Any]) -> str:
-    """Why a result has no prices, or why they cannot be relied on. "" if they can."""
+    """Say why a result has no prices, or why they are unreliable. The text is empty for sound prices."""
     if reason := summary.get("prices_missing") or summary.get("facts", {}).get("prices_missing"):
         return f"There are no prices: {str(reason).rstrip('.')}."
     if summary.get("prices_are_estimates"):
@@ -91,7 +91,7 @@ def price_caveat(summary: Mapping[str, Any]) -> str:
 
 
 def percent(gap: float) -> str:
-    """Rounded up, so that a claim of "within" stays true."""
+    """Format a gap as a percentage, rounded up so that a claim of "within" stays true."""
     if gap <= 0:
         return "0%"
     decimals = min(max(1 - math.floor(math.log10(100 * gap)), 0), 4)
@@ -107,7 +107,7 @@ def cost_label(summary: Mapping[str, Any], branches: bool = True) -> str:
 
 
 def stochastic_value(summary: Mapping[str, Any]) -> str:
-    """The value of the stochastic solution in a sentence, if it was worked out."""
+    """State the value of the stochastic solution in a sentence, if it was worked out."""
     value, start = summary.get("value_of_stochastic_solution"), "Deciding now as if the mean future were certain would"
     if not value:
         return ""
@@ -121,7 +121,7 @@ def stochastic_value(summary: Mapping[str, Any]) -> str:
 
 
 def verdict(summary: Mapping[str, Any]) -> str:
-    """What is proven of the plan, and why the run ended if not at its gap."""
+    """Say what is proven of the plan, and why the run ended if not at its gap."""
     objective, lower, gap = summary["objective"], summary["lower_bound"], summary["gap"]
     stop = _STOPS.get(summary["status"], "The run stopped")
     stop = "" if summary["status"] == "optimal" else f"{stop} before the gap was met. "
@@ -142,7 +142,7 @@ def verdict(summary: Mapping[str, Any]) -> str:
 
 
 def evaluation_notes(summary: Mapping[str, Any]) -> Iterator[str]:
-    """How the plan was operated, and how far the figures can be trusted."""
+    """Say how an evaluation operated the plan, and how far the figures can be trusted."""
     if draws := summary.get("draws"):
         level = f"{100 * summary['confidence']:g}%"
         yield f"The figures are means of {draws:,} draws of forced outages, with {level} confidence intervals."
@@ -159,7 +159,7 @@ def evaluation_notes(summary: Mapping[str, Any]) -> Iterator[str]:
 
 
 def comparison_notes(summary: Mapping[str, Any], overview: "pd.DataFrame") -> Iterator[str]:
-    """Which differences in cost are proven, and which variants are missing."""
+    """Say which differences in cost are proven, and which variants are missing."""
     if within := list(overview.variant[overview.within_gaps]):
         yield f"The gaps leave open whether {', '.join(within)} or {overview.variant.iloc[0]} costs less."
     elif len(overview) > 1:

@@ -1,4 +1,4 @@
-"""`--set dotted.key=YAML`, laid over a config before it is validated."""
+"""The options `--set dotted.key=YAML` are laid over a config before it is validated."""
 
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
@@ -54,7 +54,7 @@ def _split(override: str, faults: list[Fault]) -> tuple[Keys, Any]:
 
 
 def flattened(keys: Keys, value: Any) -> Iterator[tuple[Keys, Any]]:
-    """A mapping as its dotted keys. Scenarios, variants and values by year only make sense whole, and stay so."""
+    """Flatten a mapping to dotted keys. Scenarios, variants and values by year only make sense whole, and stay so."""
     if isinstance(value, dict) and not (keys and (not value or keys in _WHOLE or _is_by_year(value))):
         for key, inner in value.items():
             yield from flattened((*keys, key), inner)

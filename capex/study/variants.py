@@ -1,4 +1,4 @@
-"""`variants:`, written out as one set of overrides for each study to solve."""
+"""This module expands `variants:` into one set of overrides for each study to solve."""
 
 import math
 import re
@@ -9,7 +9,7 @@ from typing import Any
 from capex.study.messages import quoted
 
 BASE = "base"
-"""The name of the config as it stands."""
+"""The config without any variant's overrides is solved under this name."""
 
 _SWEEP, _MOST_VARIANTS = "sweep", 1000
 _FOLDER_NAME = re.compile(r"\w([\w .+=-]{0,98}[\w+=-])?")
@@ -18,24 +18,24 @@ _NOT_IN_A_VARIANT = ("extends", "variants", "cluster")
 
 
 def expanded(variants: Mapping[str, Mapping[str, Any]]) -> dict[str, dict[str, Any]]:
-    """The overrides of each variant by its name, with the base first and each sweep's values in their order."""
-    return {BASE: {}} | dict(pair for name, entry in variants.items() for pair in _members(name, entry))
+    """Return the overrides of each variant by its name, with the base first and each sweep's values in their order."""
+    return {BASE: {}} | dict(pair for name, entry in variants.items() for pair in _swept_variants(name, entry))
 
 
 def variant_faults(variants: Mapping[str, Mapping[str, Any]]) -> Iterator[tuple[str, str, str]]:
-    """The place, problem and remedy of each fault in their form. Their overrides are checked as configs."""
+    """Yield the place, problem and remedy of each malformed variant. Overrides are checked later, as configs."""
     taken = {BASE}
     for name, entry in variants.items():
         place = f"variants.{name}"
         if faults := list(_sweep_faults(f"{place}.{_SWEEP}", entry[_SWEEP])) if _SWEEP in entry else []:
             yield from faults
             continue
-        for member, overrides in _members(name, entry):
-            if not _FOLDER_NAME.fullmatch(member) or member.lower().endswith(_FILE_ENDINGS):
-                yield place, f"{quoted(member)} cannot name a folder of results", "Use letters, digits, - and _"
-            elif member.casefold() in taken:
-                yield place, f"the name {quoted(member)} is taken", f"Rename one. '{BASE}' is the config as it stands"
-            taken.add(member.casefold())
+        for variant, overrides in _swept_variants(name, entry):
+            if not _FOLDER_NAME.fullmatch(variant) or variant.lower().endswith(_FILE_ENDINGS):
+                yield place, f"{quoted(variant)} cannot name a folder of results", "Use letters, digits, - and _"
+            elif variant.casefold() in taken:
+                yield place, f"the name {quoted(variant)} is taken", f"Rename one. '{BASE}' is the config as it stands"
+            taken.add(variant.casefold())
             for key in overrides:
                 if (top := key.partition(".")[0]) in _NOT_IN_A_VARIANT:
                     yield place, f"a variant cannot set `{top}`", "Set it once, in the config"
@@ -49,7 +49,7 @@ def _sweep_faults(place: str, sweep: Any) -> Iterator[tuple[str, str, str]]:
         yield place, f"it makes {count:,} variants", f"List fewer values, for at most {_MOST_VARIANTS:,}"
 
 
-def _members(name: str, entry: Mapping[str, Any]) -> Iterator[tuple[str, dict[str, Any]]]:
+def _swept_variants(name: str, entry: Mapping[str, Any]) -> Iterator[tuple[str, dict[str, Any]]]:
     fixed, sweep = {key: value for key, value in entry.items() if key != _SWEEP}, entry.get(_SWEEP, {})
     for choice in product(*(zip(_labels(values), values, strict=True) for values in sweep.values())):
         swept = {key: value for key, (_, value) in zip(sweep, choice, strict=True)}
@@ -57,7 +57,7 @@ def _members(name: str, entry: Mapping[str, Any]) -> Iterator[tuple[str, dict[st
 
 
 def _labels(values: list[Any]) -> list[str]:
-    """The values as parts of a name, or their positions from 1 where they would not do for one."""
+    """Label a sweep's values for folder names, or number them from 1 where they would not do as names."""
     labels = [f"{value:.12g}" if isinstance(value, float) else str(value) for value in values]
     plain = all(re.fullmatch(r"[\w.+-]{1,24}", label) for label in labels)
     return labels if plain else [str(position + 1) for position in range(len(values))]

@@ -13,12 +13,13 @@ from typing import Any
 
 import pandas as pd
 
-from capex.analyses.evaluate.fixed_plan import FixedPlan, Operated
+from capex.analyses.evaluate.fixed_plan import FixedPlan, OperatedPlan
 from capex.analyses.evaluate.outages import CONFIDENCE
 from capex.analyses.evaluate.sampling import Draws, has_outages
+from capex.analyses.files import analysis_summary, write_analysis
 from capex.errors import Fault, InputError, StoppedEarly
 from capex.problem import stopping
-from capex.results.analysis import EVALUATION, Analysis, analysis_summary, write_analysis
+from capex.results.analysis import EVALUATION, Analysis
 from capex.results.result import Result, open_dispatch, read_result
 from capex.results.store.folder import DETAILS, DISPATCH, REPORT, replacing, stored_summary
 from capex.results.summary import plain, provenance
@@ -36,7 +37,7 @@ _SAVE_SECONDS = 30
 
 
 @dataclass(frozen=True)
-class Options:
+class EvaluationOptions:
     gap: float
     draws: int
     seed: int
@@ -44,16 +45,14 @@ class Options:
     resume: bool
 
 
-def evaluation_files(study: Study, options: Options) -> list[str]:
-    tables = (
-        [*_TABLES.split(), "system_adequacy"] + ["nodes"] * (study.tree is not None) + ["draws"] * bool(options.draws)
-    )
-    output = study.config.output
+def evaluation_files(study: Study, options: EvaluationOptions) -> list[str]:
+    tables, output = [*_TABLES.split(), "system_adequacy"], study.config.output
+    tables += ["nodes"] * (study.tree is not None) + ["draws"] * bool(options.draws)
     return [DETAILS, *(f"{name}.csv" for name in tables)] + [REPORT] * output.report + [DISPATCH] * output.dispatch
 
 
-def evaluate_plan(study: Study, result: Result, options: Options, session: Session) -> Analysis:
-    """Write to the session's folder, if it has one."""
+def evaluate_plan(study: Study, result: Result, options: EvaluationOptions, session: Session) -> Analysis:
+    """Evaluate a plan, and write the analysis to the session's folder if it has one."""
     _check(study, options)
     plan = FixedPlan(study, result, options.gap, options.enforce_limits)
     session.fit(plan.study)
@@ -81,13 +80,13 @@ def evaluate_plan(study: Study, result: Result, options: Options, session: Sessi
 
 
 class _Sampler:
-    """Goes through the draws in batches, and saves them every so often."""
+    """The sampler operates the draws in batches, and saves them at intervals."""
 
-    def __init__(self, plan: FixedPlan, options: Options, session: Session, keys: dict[str, Any]) -> None:
+    def __init__(self, plan: FixedPlan, options: EvaluationOptions, session: Session, keys: dict[str, Any]) -> None:
         self._plan, self._options, self._session = plan, options, session
         self._keys = keys | {"seed": options.seed, "confidence": CONFIDENCE, "fingerprint": _digest(plan, options)}
         self._draws = Draws(plan, options.seed, {}, 0)
-        self._so_far: Operated | None = None
+        self._so_far: OperatedPlan | None = None
         if options.resume:
             self._resume()
 
@@ -116,7 +115,7 @@ class _Sampler:
                 raise
             return self._write("interrupted", with_report=True)
 
-    def _operate(self, copies: pd.DataFrame, folder: Path | None) -> Operated:
+    def _operate(self, copies: pd.DataFrame, folder: Path | None) -> OperatedPlan:
         with self._session.substudy(self._session.config) as session, _without_info("capex.run", "capex.methods"):
             session.fit(self._plan.study)
             return self._plan.operate(session, folder, self._draws.outages(copies))
@@ -127,14 +126,13 @@ class _Sampler:
             keys = {"status": status, "operation_status": self._so_far.status}
             return self._analysis(self._so_far, folder, keys, with_report)
 
-    def _analysis(self, operated: Operated, folder: Path, keys: dict[str, Any], with_report: bool = True) -> Analysis:
+    def _analysis(
+        self, operated: OperatedPlan, folder: Path, keys: dict[str, Any], with_report: bool = True
+    ) -> Analysis:
         tables = self._draws.with_intervals()
         outline = operated.summary["study"] | {"scenarios": self._keys["scenarios"]}
-        totals = (
-            {}
-            if "nodes" in tables
-            else {"emissions": tables["emissions"].emissions.sum() if "emissions" in tables else 0.0}
-        )
+        emitted = tables["emissions"].emissions.sum() if "emissions" in tables else 0.0
+        totals = {} if "nodes" in tables else {"emissions": emitted}
         keys = self._keys | {"draws": self._draws.count} | keys
         return _finished(
             replace(operated, summary={"study": outline, **totals}), tables, keys, self._session, folder, with_report
@@ -142,9 +140,7 @@ class _Sampler:
 
     def _resume(self) -> None:
         folder = self._session.output
-        if folder is None:
-            raise InputError(Fault("", "resume", "the earlier draws are in the output folder", "Give `output` too"))
-        if (summary := stored_summary(folder)) is None:
+        if folder is None or (summary := stored_summary(folder)) is None:
             return
         if summary.get("fingerprint") != self._keys["fingerprint"]:
             problem = "its draws are of another study, plan, seed, gap or choice on limits"
@@ -152,16 +148,14 @@ class _Sampler:
         earlier = read_result(folder)
         tables = {name: table for name, table in earlier.tables.items() if name in (*_TABLES.split(), "nodes", "draws")}
         self._draws = Draws(self._plan, self._options.seed, tables, summary["draws"])
-        status, counts = (
-            summary.get("operation_status", summary["status"]),
-            ("iterations", "subproblem_solves", "solved_by"),
-        )
+        status = summary.get("operation_status", summary["status"])
+        counts = ("iterations", "subproblem_solves", "solved_by")
         figures = (status, summary["operation_gap"], *(summary[key] for key in counts))
-        self._so_far = Operated({}, pd.DataFrame(), {"study": summary["study"]}, earlier.details, *figures)
+        self._so_far = OperatedPlan({}, pd.DataFrame(), {"study": summary["study"]}, earlier.details, *figures)
         logger.info("Going on after draw %d", summary["draws"])
 
 
-def _added(earlier: Operated | None, later: Operated) -> Operated:
+def _added(earlier: OperatedPlan | None, later: OperatedPlan) -> OperatedPlan:
     if earlier is None:
         return later
     return replace(
@@ -174,7 +168,7 @@ def _added(earlier: Operated | None, later: Operated) -> Operated:
 
 
 def _finished(
-    operated: Operated,
+    operated: OperatedPlan,
     tables: dict[str, pd.DataFrame],
     keys: dict[str, Any],
     session: Session,
@@ -199,7 +193,7 @@ def _finished(
     return analysis
 
 
-def _check(study: Study, options: Options) -> None:
+def _check(study: Study, options: EvaluationOptions) -> None:
     if options.draws and not has_outages(study):
         remedy = "Give a technology, a site or a line a `forced_outage_rate`, or leave out --draws"
         raise InputError(Fault("--draws", "", "nothing in the study can fail", remedy))
@@ -210,8 +204,8 @@ def _check(study: Study, options: Options) -> None:
         raise InputError(Fault("--resume", "", "only draws can be gone on from", "Give --draws, or leave it out"))
 
 
-def _digest(plan: FixedPlan, options: Options) -> str:
-    """Equal for evaluations whose draws may be pooled."""
+def _digest(plan: FixedPlan, options: EvaluationOptions) -> str:
+    """Return a digest that is equal for evaluations whose draws may be pooled."""
     study = plan.reported
     outages = [table[_OUTAGE_KEYS].to_numpy(float).tolist() for table in (study.sites, study.lines)]
     choices = (options.seed, options.gap, options.enforce_limits)
@@ -227,7 +221,7 @@ def _staging(session: Session) -> Iterator[Path]:
 
 @contextmanager
 def _without_info(*names: str) -> Iterator[None]:
-    """Each batch would repeat the same lines on its settings."""
+    """Silence these loggers' INFO lines, which every batch of draws would repeat."""
     loggers = [each for each in map(logging.getLogger, names) if each.getEffectiveLevel() == logging.INFO]
     levels = [each.level for each in loggers]
     for each in loggers:

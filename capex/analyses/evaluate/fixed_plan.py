@@ -36,15 +36,15 @@ _OF_ADEQUACY = ("unserved_energy", "loss_of_load_hours")
 _OF_PRICES = ("prices", "economics", "congestion")
 _LAST_RESORT, _OVER_RUNNING_COSTS = 10_000.0, 10
 _TIE_BREAKING_TOLL = 1e-3
-"""For each MWh on a line. Without it, a region could go short in place of its neighbour at no cost."""
+"""This toll is paid for each MWh on a line. Without it, a region could go short for its neighbour at no cost."""
 _UNSPLIT_COLUMNS, _NOISE = 20_000, 1e-7
 
 Outages = Callable[[Study, int], Study]
-"""The study with the outages that a node's capacities have."""
+"""Such a function returns the study with outages sampled for one node's capacities."""
 
 
 @dataclass(frozen=True)
-class Operated:
+class OperatedPlan:
     tables: dict[str, pd.DataFrame]
     system_adequacy: pd.DataFrame
     summary: dict[str, Any]
@@ -72,7 +72,7 @@ class FixedPlan:
         if limited or not 0 < study.config.lost_load_value("electricity") < np.inf:
             self.shedding_price = max(value, _LAST_RESORT, _OVER_RUNNING_COSTS * self.formulation.prices.highest)
 
-    def operate(self, session: Session, folder: Path | None, outages: Outages | None = None) -> Operated:
+    def operate(self, session: Session, folder: Path | None, outages: Outages | None = None) -> OperatedPlan:
         """`folder` takes dispatch.nc, if the config asks for it. Raises `Stopped` unless every scenario is operated."""
         runs: list[Run] = []
 
@@ -125,7 +125,7 @@ class FixedPlan:
         )
         tables.setdefault("adequacy_by_scenario", _NO_ADEQUACY.assign(scenario="", probability=0.0))
         tables |= {"costs_by_scenario": statistics.costs_by_scenario(decisions), "shortages": statistics.shortages()}
-        return Operated(
+        return OperatedPlan(
             tables,
             statistics.system_adequacy(),
             findings.summary,
@@ -138,17 +138,14 @@ class FixedPlan:
         )
 
     def _purified(self, problem: Problem, operations: Operations, node: int, scenario: int) -> list[Operation]:
-        """A scenario's operation, with each block that has a shortage at a vertex."""
+        """Return a scenario's operation, with each block that has a shortage moved to a vertex."""
         catalog, found, at = self.formulation.catalog, list(operations(node, scenario)), problem.nodes[node]
         numbers, unserved = np.flatnonzero(problem.scenarios == scenario).tolist(), catalog.families["unserved"]
         noise = _NOISE * np.min(catalog.yearly_demand, initial=np.inf, where=catalog.yearly_demand > 0) / HOURS_A_YEAR
-        short = [
-            number
-            for number, each in zip(numbers, found, strict=True)
-            if (
-                each.values[(each.columns.family >= unserved.start) & (each.columns.family < unserved.stop)] > noise
-            ).any()
+        of_unserved = [
+            (each.columns.family >= unserved.start) & (each.columns.family < unserved.stop) for each in found
         ]
+        short = [n for n, each, of in zip(numbers, found, of_unserved, strict=True) if (each.values[of] > noise).any()]
         inputs = at.inputs @ self._padded(problem) + at.offset
         for number, block in problem.source.build(short) if short else ():
             position = numbers.index(number)
@@ -164,7 +161,7 @@ class FixedPlan:
         return np.r_[self.decisions, np.zeros(problem.decisions.columns - len(self.decisions))]
 
     def _problem(self, formulation: Formulation, node: int | None) -> Problem:
-        """Only the operation is left to decide, at all nodes or at one."""
+        """Fix the investments, so that only the operation is left to decide, at all nodes or at one."""
         catalog, offsets = formulation.catalog, np.zeros(formulation.catalog.family_count)
         unserved = unserved_families(formulation, electricity_balances(formulation))
         offsets[unserved] = self.shedding_price - self.study.config.lost_load_value("electricity")
@@ -191,7 +188,7 @@ class FixedPlan:
 
 
 class _Abandoned(Exception):
-    """Carries a failed solve out through the code that describes its operation."""
+    """This exception carries a failed solve out through the code that describes its operation."""
 
 
 def _empty(text: str, numbers: str) -> pd.DataFrame:
@@ -203,7 +200,7 @@ _NO_ADEQUACY = _empty("region", "demand eens lole peak_unserved")
 
 
 def _for_operation(study: Study, gap: float, enforce_limits: bool) -> Study:
-    """Any demand may go unserved, if at a high price.
+    """Adapt a study to a fixed plan: any demand may go unserved at a high price, and the method suits a dispatch.
 
     One pass of the simplex method is exact where a scenario is small enough to stay whole, or where nothing links its
     steps. Benders is that pass. Elsewhere it would iterate, and the interior-point method is several times faster.

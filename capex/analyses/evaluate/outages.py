@@ -1,4 +1,4 @@
-"""Forced outages, sampled unit by unit, and the confidence intervals of what follows from them.
+"""Forced outages are sampled unit by unit, and the figures that follow from them get confidence intervals.
 
 Each unit is a two-state Markov process. It stays out for an exponential time with mean `mean_time_to_repair`, and
 in service for one with that mean times (1 - q) / q, so that it is out for the share q = `forced_outage_rate` of the
@@ -21,29 +21,27 @@ _MOST_UNITS = 100_000
 def available_shares(
     items: pd.DataFrame, names: Sequence[str], capacities: Floats, steps: int, step_hours: float, key: Sequence[int]
 ) -> Floats:
-    """The share of each site's or line's capacity that is not out, over (step, item).
+    """Sample the share of each site's or line's capacity that is in service, over (step, item).
 
     Each item has its own random stream, from `key` and its name, so that two plans meet the same outages.
     """
     shares = np.ones((steps, len(items)))
     sizes = items.outage_unit_size.fillna(items.unit_size).to_numpy(float)
-    rates, repairs = (
-        items.forced_outage_rate.to_numpy(float),
-        items.mean_time_to_repair.fillna(_REPAIR_HOURS).to_numpy(),
-    )
+    rates = items.forced_outage_rate.to_numpy(float)
+    repairs = items.mean_time_to_repair.fillna(_REPAIR_HOURS).to_numpy()
     for item in np.flatnonzero((rates > 0) & (capacities > 0) & np.isfinite(capacities)).tolist():
-        random = np.random.default_rng([*key, stream(names[item])])
+        random = np.random.default_rng([*key, stream_seed(names[item])])
         units = _units(capacities[item], sizes[item])
         shares[:, item] = 1 - _out(units, rates[item], repairs[item] / step_hours, steps, random)
     return np.where(shares < 1e-9, 0.0, np.minimum(shares, 1))
 
 
-def stream(name: str) -> int:
+def stream_seed(name: str) -> int:
     return zlib.crc32(name.encode())
 
 
 def interval(samples: Floats) -> tuple[float, float]:
-    """Student's interval for the mean of amounts that are not negative. NaN where the samples show no spread."""
+    """Return Student's interval for the mean of non-negative amounts, or NaN where the samples show no spread."""
     from scipy.special import stdtrit
 
     if len(samples) < 2 or not np.ptp(samples):
@@ -53,7 +51,7 @@ def interval(samples: Floats) -> tuple[float, float]:
 
 
 def _units(capacity: float, size: float) -> Floats:
-    """Each unit's share of the capacity: whole units of this size, and one smaller for the rest."""
+    """Return each unit's share of the capacity: whole units of this size, and one smaller for the rest."""
     if np.isnan(size):
         return np.ones(1)
     share = max(size / capacity, 1 / _MOST_UNITS)
@@ -63,7 +61,7 @@ def _units(capacity: float, size: float) -> Floats:
 
 
 def _out(units: Floats, rate: float, repair_steps: float, steps: int, random: np.random.Generator) -> Floats:
-    """The share of the capacity that is out in each step."""
+    """Sample the share of the capacity that is out in each step."""
     if rate >= 1:
         return np.ones(steps)
     changes, running_steps = np.zeros(steps + 1), repair_steps * (1 - rate) / rate

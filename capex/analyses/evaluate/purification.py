@@ -14,14 +14,14 @@ from capex.problem.monolith import solve_scaled
 
 
 def at_a_vertex(block: Block, values: Floats, inputs: Floats, cost_offsets: Floats | None) -> Floats:
-    """The block's best operation at these `inputs`, with its state variables and allocations as `values` has them."""
+    """Solve the block by simplex at these `inputs`, with its state variables and allocations fixed at `values`."""
     lp, identities, linking = block.lp, block.linking_variables, block.linking_constraints
     is_input = (identities >= 0) & (identities < len(inputs))
     known = np.zeros(len(identities))
     known[is_input] = inputs[identities[is_input]]
 
     def bounds(low: Floats, high: Floats, shifts: tuple[Sparse, Sparse], now: Floats) -> tuple[Floats, Floats]:
-        """What moves with a neighbour is pinned. The rest is widened by the interior point's own infeasibility."""
+        """Fix what depends on another block, and widen the other bounds by the interior point's infeasibility."""
         pinned = (abs(shifts[0]) + abs(shifts[1])) @ ~is_input > 0
         low, high = np.minimum(low + shifts[0] @ known, now), np.maximum(high + shifts[1] @ known, now)
         return np.where(pinned, now, low), np.where(pinned, now, high)

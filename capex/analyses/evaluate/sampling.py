@@ -6,8 +6,8 @@ from functools import lru_cache
 import numpy as np
 import pandas as pd
 
-from capex.analyses.evaluate.fixed_plan import FixedPlan, Operated, Outages
-from capex.analyses.evaluate.outages import available_shares, interval, stream
+from capex.analyses.evaluate.fixed_plan import FixedPlan, OperatedPlan, Outages
+from capex.analyses.evaluate.outages import available_shares, interval, stream_seed
 from capex.run.defaults.study import columns_a_step
 from capex.study.study import Study
 
@@ -30,7 +30,7 @@ class Draws:
 
     @property
     def batch_size(self) -> int:
-        """How many draws are solved as one problem. A row over all the scenarios would tie them to one another."""
+        """This many draws are solved as one problem. It is 1 where a row over all scenarios would couple them."""
         study = self._plan.study
         scenarios = len(study.probabilities)
         if (self._plan.formulation.problem.couplings and self._plan.enforce_limits) or study.config.foresight_hours:
@@ -38,7 +38,7 @@ class Draws:
         return max(min(_COLUMNS_A_BATCH // (columns_a_step(study) * study.steps), _COPIES_A_BATCH) // scenarios, 1)
 
     def copies(self, draws: Sequence[int]) -> pd.DataFrame:
-        """The scenario and the draw of each copy, by its name. A single draw keeps the scenarios' names."""
+        """Name a copy of each scenario for each draw. A single draw keeps the scenarios' names."""
         rows = [(scenario, draw) for draw in draws for scenario in self._plan.study.probabilities.index]
         names = [scenario if len(draws) == 1 else f"{scenario}, draw {draw}" for scenario, draw in rows]
         return pd.DataFrame(rows, names, ["scenario", "draw"])
@@ -46,11 +46,9 @@ class Draws:
     def outages(self, copies: pd.DataFrame) -> Outages:
         study = self._plan.study
         items = (study.sites, study.lines)
-        names = (
-            [f"{region}\n{name}" for region, name in study.sites[["region", "technology"]].to_numpy()],
-            list(study.lines.line),
-        )
-        keys = [(self._seed, draw, stream(scenario)) for scenario, draw in copies.itertuples(index=False)]
+        sites = [f"{region}\n{name}" for region, name in study.sites[["region", "technology"]].to_numpy()]
+        names = (sites, list(study.lines.line))
+        keys = [(self._seed, draw, stream_seed(scenario)) for scenario, draw in copies.itertuples(index=False)]
 
         @lru_cache(maxsize=1)
         def shares(node: int) -> list[np.ndarray | None]:
@@ -63,7 +61,7 @@ class Draws:
 
         return lambda base, node: base.with_outages(copies.scenario, *shares(node))
 
-    def add(self, copies: pd.DataFrame, operated: Operated) -> None:
+    def add(self, copies: pd.DataFrame, operated: OperatedPlan) -> None:
         count, tables = copies.draw.nunique(), {}
         for name, table in operated.tables.items():
             if name in _FIXED:
@@ -82,18 +80,12 @@ class Draws:
         self.tables, self.count = self.tables | tables, self.count + count
 
     def with_intervals(self) -> dict[str, pd.DataFrame]:
-        """The tables, with confidence intervals in `adequacy`, and `system_adequacy` for all regions together."""
+        """Return the tables with confidence intervals in `adequacy`, and `system_adequacy` for all regions together."""
         draws = self.tables["draws"]
         keys = [key for key in ("node", "year", "region") if key in draws]
         rows = [
-            (
-                *key,
-                group.eens.mean(),
-                group.lole.mean(),
-                *interval(group.eens.to_numpy()),
-                *interval(group.lole.to_numpy()),
-            )
-            for key, group in draws.groupby(keys, sort=False)
+            (*key, of.eens.mean(), of.lole.mean(), *interval(of.eens.to_numpy()), *interval(of.lole.to_numpy()))
+            for key, of in draws.groupby(keys, sort=False)
         ]
         figures = pd.DataFrame(rows, columns=[*keys, "eens", "lole", *_BOUNDS])
         adequacy = self.tables["adequacy"].drop(columns=_BOUNDS, errors="ignore")
@@ -104,11 +96,11 @@ class Draws:
 
     @property
     def worst(self) -> int:
-        """The draw with the most unserved energy."""
+        """The worst draw is the one with the most unserved energy."""
         return int(self.tables["draws"].query("region == ''").groupby("draw").eens.sum().idxmax())
 
     def _by_draw(self, copies: pd.DataFrame, rows: pd.DataFrame) -> pd.DataFrame:
-        """Means over the scenarios. An empty region stands for all together."""
+        """Average EENS and LOLE over the scenarios of each draw. An empty region stands for all together."""
         probability = rows.scenario.map(copies.scenario).map(self._plan.study.probabilities)
         rows = rows.assign(draw=rows.scenario.map(copies.draw), region=rows.region.fillna(""))
         rows = rows.assign(eens=rows.eens * probability, lole=rows.lole * probability)
@@ -125,7 +117,7 @@ def has_outages(study: Study) -> bool:
 
 
 def _mean(earlier: pd.DataFrame, before: int, batch: pd.DataFrame, count: int, originals: pd.Series) -> pd.DataFrame:
-    """The mean over all draws, in which a missing row is 0. `peak_unserved` is the highest instead."""
+    """Add a batch to the mean over all draws, in which a missing row is 0. `peak_unserved` takes the maximum."""
     if batch.empty:
         return earlier
     amounts = [name for name in batch.select_dtypes("number") if name not in ("year", "weight")]

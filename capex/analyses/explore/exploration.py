@@ -1,4 +1,4 @@
-"""The least and the greatest capacity of each technology among the plans that cost little more than the optimum.
+"""Find the least and the greatest capacity of each technology among plans that cost little more than the optimum.
 
 This is modelling to generate alternatives. Each end is found as the least-cost plan at a bound on that capacity, so
 every method can solve for it, and its plan is operated at least cost. `range_search` chooses the bounds.
@@ -17,6 +17,7 @@ import numpy as np
 import pandas as pd
 
 from capex.analyses.explore.range_search import RangeSearch, Trial
+from capex.analyses.files import analysis_summary, without_dispatch, write_analysis
 from capex.analyses.given_plan import nearest_decisions
 from capex.analyses.variants.solving import solve_or_resume
 from capex.errors import Fault, InfeasibleError, InputError
@@ -26,7 +27,7 @@ from capex.problem import stopping
 from capex.problem.highs import Status
 from capex.problem.lp import Floats, Sparse
 from capex.problem.monolith import solve_scaled
-from capex.results.analysis import EXPLORATION, Analysis, analysis_summary, without_dispatch, write_analysis
+from capex.results.analysis import EXPLORATION, Analysis
 from capex.results.describe import describe
 from capex.results.findings import Findings
 from capex.results.result import Result, read_result
@@ -107,11 +108,8 @@ def explore_study(
             stopping.check()
             logger.info("End %d of %d: the %s of %s", number, len(todo), end, name)
             found = ends.get(name, {}).get(end, {})
-            if (
-                folder
-                and found.get("status") == "optimal"
-                and (stored_summary(folder / found["plan"]) or not found["plan"])
-            ):
+            is_stored = folder and found.get("status") == "optimal"
+            if folder and is_stored and (stored_summary(folder / found["plan"]) or not found["plan"]):
                 result = read_result(folder / found["plan"]) if found["plan"] else None
             else:
                 found, result = explorer.find(name, end)
@@ -126,8 +124,8 @@ def explore_study(
 
 
 @dataclass(frozen=True)
-class _Total:
-    """A technology's MW in service, as `coefficients @ decisions + constant`."""
+class _CapacityTotal:
+    """A technology's MW in service are `coefficients @ decisions + constant`."""
 
     coefficients: Floats
     constant: float
@@ -149,7 +147,7 @@ class _Explorer:
         self._folder_names = _folder_names(formulation.study.sites.technology.unique())
 
     def totals(self, result: Result) -> dict[str, float]:
-        """The MW of each technology in a plan, counted as the ranges count them."""
+        """Return the MW of each technology in a plan, counted as the ranges count them."""
         table = result.capacities[np.isfinite(result.capacities.total)]
         shares = table.node.map(self._shares).fillna(0) if "node" in table else 1
         return dict((table.total * shares).groupby(table.technology, sort=False).sum())
@@ -166,7 +164,7 @@ class _Explorer:
         return row | {f"{end}_plan": ends.get(end, {}).get("plan", "") for end in _ENDS}
 
     def find(self, technology: str, end: str) -> tuple[dict[str, Any], Result | None]:
-        """What the summary records of one end, and its plan unless that is the optimum or there is none."""
+        """Search for one end of a range. Return its entry in the summary, and its plan if that is a new one."""
         total, sign = self._total(technology), _ENDS[end]
         start = total.at(self._decisions)
         search = self._search(total, sign, start)
@@ -203,7 +201,7 @@ class _Explorer:
         found["bound"] = sign * max(sign * found["bound"], sign * found["capacity"])
         return found | {"status": status, "solves": len(search.trials)}, result
 
-    def _total(self, technology: str) -> _Total:
+    def _total(self, technology: str) -> _CapacityTotal:
         investment, problem = self._formulation.investment, self._formulation.problem
         counted = ((investment.assets.kind == "power") & (investment.assets.technology == technology)).to_numpy(float)
         coefficients, constant = np.zeros(problem.decisions.columns), 0.0
@@ -211,10 +209,10 @@ class _Explorer:
             matrix, offset = investment.in_service(investment.nodes.index.get_loc(node))
             coefficients[: matrix.shape[1]] += share * (counted @ matrix)
             constant += share * float(counted @ offset)
-        return _Total(coefficients, constant)
+        return _CapacityTotal(coefficients, constant)
 
-    def _search(self, total: _Total, sign: int, start: float) -> RangeSearch | None:
-        """None if more of it is free, and has no limit."""
+    def _search(self, total: _CapacityTotal, sign: int, start: float) -> RangeSearch | None:
+        """Set up the search for one end, or return None if the capacity can grow without limit at no cost."""
         lp, used = self._formulation.problem.decisions, total.coefficients != 0
         if not used.any():
             return RangeSearch(self.allowed, 0.0, 0.0)
@@ -234,7 +232,9 @@ class _Explorer:
         has_binaries = any(limit.quantity == "loss_of_load_hours" for limit in self._formulation.study.config.limits)
         return RangeSearch(self.allowed, farthest, first, not (lp.integer.any() or has_binaries), unit)
 
-    def _solve(self, total: _Total, sign: int, start: float, session: Session, move: float) -> tuple[Trial, Run | None]:
+    def _solve(
+        self, total: _CapacityTotal, sign: int, start: float, session: Session, move: float
+    ) -> tuple[Trial, Run | None]:
         problem, settings = self._formulation.problem, choose(self._formulation.study)
         limit = sign * (total.constant - start) - move
         decisions = problem.decisions.with_rows(Sparse(-sign * total.coefficients[None]), np.r_[-np.inf], np.r_[limit])
@@ -294,7 +294,7 @@ def _year(formulation: Formulation, year: float | None) -> float | None:
 
 
 def _folder_names(technologies: Sequence[str]) -> dict[str, str]:
-    """Names that any file system takes, and that differ also where it ignores letter case."""
+    """Give technologies folder names that any file system takes, and that differ also where it ignores letter case."""
     names: dict[str, str] = {}
     for number, technology in enumerate(technologies, 1):
         name = re.sub(r"\W", "_", technology)[:80]

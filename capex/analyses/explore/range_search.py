@@ -12,35 +12,35 @@ from dataclasses import dataclass, field
 _TOLERANCE = 0.015
 """The two proven ends may differ by this share of the move."""
 _AIM = 0.996
-"""Of the slack: a little inside, so that a good guess is within the budget."""
+"""A trial aims at this share of the slack, so that a good guess is within the budget."""
 
 
 @dataclass(frozen=True)
 class Trial:
     asked: float
     moved: float
-    """What its plan achieves, which with integers may be more than was asked."""
+    """The trial's plan moves this far, which with integers may be more than was asked."""
     lower: float
     upper: float
-    """Bounds on its cost, less the optimum's."""
+    """`lower` and `upper` bound by how much the trial's cost exceeds the optimum's."""
 
 
 @dataclass
 class RangeSearch:
     slack: float
-    """The budget less the optimum's cost."""
+    """The slack is the budget less the optimum's cost."""
     farthest: float
-    """The move that the bounds on capacity allow, which may be inf."""
+    """The bounds on capacity allow at most this move, which may be inf."""
     first: float
-    """The first move to try."""
+    """The first trial asks for this move."""
     convex: bool = True
     unit: float = 0.0
-    """Where the quantity comes in whole units, their size."""
+    """A quantity that comes in whole units has this unit size, and any other has 0."""
     trials: list[Trial] = field(default_factory=list)
 
     @property
     def best(self) -> Trial | None:
-        """The trial that moves farthest within the budget."""
+        """The best trial is the one that moves farthest within the budget."""
         within = [trial for trial in self.trials if trial.upper <= self.slack]
         return max(within, key=lambda trial: trial.moved, default=None)
 
@@ -61,7 +61,7 @@ class RangeSearch:
 
     @property
     def finished(self) -> bool:
-        """Whether another trial would tell little more."""
+        """The search is finished when another trial would tell little more."""
         failed = [trial.asked - self.unit for trial in self.trials if trial.upper > self.slack]
         return min([self.outer, *failed]) - self.inner <= max(_TOLERANCE * self.inner, self.unit / 2)
 
@@ -79,7 +79,7 @@ class RangeSearch:
 
     @property
     def _too_far(self) -> float:
-        """The least move whose plan was over the budget, or else the farthest."""
+        """Return the least move whose plan was over the budget, or else the farthest."""
         return min([self.farthest, *(trial.asked for trial in self.trials if trial.upper > self.slack)])
 
     def _tried(self, move: float) -> bool:

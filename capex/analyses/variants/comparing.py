@@ -5,31 +5,23 @@ from os import PathLike
 from pathlib import Path
 from typing import Any
 
+from capex.analyses.files import analysis_summary, output_folder, read_plan, without_dispatch, write_analysis
 from capex.errors import Fault, InputError
-from capex.results.analysis import (
-    COMPARISON,
-    Analysis,
-    analysis_summary,
-    kind_of,
-    read_plan,
-    refuse_another_kind,
-    without_dispatch,
-    write_analysis,
-)
+from capex.results.analysis import COMPARISON, Analysis, kind_of
 from capex.results.result import Result
 from capex.results.store.folder import REPORT, claimed, replacing, stored_summary
 from capex.results.tables.comparison import TABLES, comparison_tables
 from capex.results.wording import currency_of, is_synthetic
 from capex.study.messages import shown
 
-Plan = Result | str | PathLike[str]
+PlanSource = Result | str | PathLike[str]
 FILES = (REPORT, *(f"{name}.csv" for name in TABLES))
 
 
 def compare(
-    plans: Sequence[Plan] | Mapping[str, Plan] | Plan, *, output: str | PathLike[str] | None = None
+    plans: Sequence[PlanSource] | Mapping[str, PlanSource] | PlanSource, *, output: str | PathLike[str] | None = None
 ) -> Analysis:
-    """The differences of each plan from the first. Plans are results or folders, in a list or by name.
+    """Compare each plan with the first. Plans are results or folders, in a list or by name.
 
     The folder of `solve_variants` or `explore` stands for all the plans in it.
     """
@@ -37,7 +29,7 @@ def compare(
         plans = [plans]
     named = plans if isinstance(plans, Mapping) else _named(plans)
     results = {
-        str(name): plan if isinstance(plan, Result) else without_dispatch(read_plan(Path(plan)))
+        str(name): read_plan(plan) if isinstance(plan, Result) else without_dispatch(read_plan(plan))
         for name, plan in named.items()
     }
     if len(results) < 2:
@@ -45,9 +37,7 @@ def compare(
     for name, result in results.items():
         if result.summary["objective"] is None:
             raise InputError(Fault(name, "", "this run stopped before it had a proven cost", "Solve on with --resume"))
-    folder = None if output is None else Path(output)
-    refuse_another_kind(folder, COMPARISON)
-    if folder is None:
+    if (folder := output_folder(output, COMPARISON)) is None:
         return comparison_of(results, None)
     with claimed(folder, FILES):
         return comparison_of(results, folder)
@@ -80,8 +70,8 @@ def _relative(plan: Path, folder: Path | None) -> str:
     return plan.absolute().relative_to(folder.absolute()).as_posix() if folder and inside else str(plan.absolute())
 
 
-def _named(plans: Sequence[Plan]) -> dict[str, Plan]:
-    """Each by the fewest last parts of its folder that tell all apart."""
+def _named(plans: Sequence[PlanSource]) -> dict[str, PlanSource]:
+    """Name each plan by the fewest last parts of its folder's path that tell all plans apart."""
     every = [each for plan in plans for each in _plans_in(plan)]
     folders = [plan.folder if isinstance(plan, Result) else Path(plan) for plan in every]
     parts = [(f"plan {n + 1}",) if folder is None else folder.resolve().parts for n, folder in enumerate(folders)]
@@ -91,7 +81,7 @@ def _named(plans: Sequence[Plan]) -> dict[str, Plan]:
     return {"/".join(each[-depth:]): plan for each, plan in zip(parts, every, strict=True)}
 
 
-def _plans_in(plan: Plan) -> list[Plan]:
+def _plans_in(plan: PlanSource) -> list[PlanSource]:
     if isinstance(plan, Result):
         return [plan]
     folder = Path(plan)

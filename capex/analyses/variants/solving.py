@@ -41,19 +41,18 @@ def solve_variants(
     With `output`, each result goes to a subfolder of its name, and `resume` keeps those that are finished. A variant
     that has no optimum does not stop the others: `summary["unsolved"]` says what became of it.
     """
-    path, overrides, folder = Path(config), as_options(overrides), None if output is None else Path(output)
+    path, overrides = Path(config), as_options(overrides)
     loaded = load_config(path, overrides)
     variants = _chosen(path, loaded.variants, [only] if isinstance(only, str) else only)
     options = {name: [*overrides, *as_options(changes)] for name, changes in variants.items()}
     _check(path, options)
-    if resume and folder is None:
-        raise InputError(Fault("", "resume", "the earlier results are in the output folder", "Give `output` too"))
 
+    from capex.analyses.files import output_folder, without_dispatch
     from capex.analyses.variants.comparing import FILES, comparison_of
-    from capex.results.analysis import COMPARISON, refuse_another_kind, without_dispatch
+    from capex.results.analysis import COMPARISON
     from capex.results.summary import provenance
 
-    refuse_another_kind(folder, COMPARISON)
+    folder = output_folder(output, COMPARISON, resume)
     results: dict[str, Result] = {}
     unsolved = {name: {"status": "interrupted", "reason": "The run stopped before it was solved."} for name in variants}
     failures: list[CapexError] = []
@@ -147,7 +146,7 @@ def _check(path: Path, options: Mapping[str, list[str]]) -> None:
 
 
 def _neighbour(changes: Mapping[str, Any], solved: Mapping[str, Mapping[str, Any]]) -> str:
-    """The solved variant that differs in the fewest keys, and of those the latest, as the step before in a sweep."""
+    """Choose the solved variant that differs in the fewest keys. The latest wins a tie, as suits a sweep."""
 
     def distance(name: str) -> int:
         return sum(changes.get(key, ...) != solved[name].get(key, ...) for key in {*changes, *solved[name]})

@@ -7,7 +7,7 @@ from os import PathLike
 from pathlib import Path
 
 from capex.errors import CapexError, Fault, InputError
-from capex.results.analysis import EVALUATION, Analysis, as_result, kind_of
+from capex.results.analysis import EVALUATION, Analysis, kind_of
 from capex.results.export.iamc import iamc_table, year_of
 from capex.results.export.workbook import workbook
 from capex.results.result import Result, damaged, read_result
@@ -22,7 +22,7 @@ WORKBOOK, IAMC = "results.xlsx", "iamc.csv"
 
 
 def export(
-    result: Result | Analysis | str | PathLike[str],
+    result: Result | str | PathLike[str],
     *,
     output: str | PathLike[str] | None = None,
     year: int | None = None,
@@ -32,7 +32,6 @@ def export(
     `year` is the one that a study without a tree stands for. Several plans, as of variants, are scenarios of one file.
     """
     plans = dict(result.results) if isinstance(result, Analysis) else {}
-    result = as_result(result) if isinstance(result, Analysis) else result
     result = result if isinstance(result, Result) else read_result(Path(result))
     folder = result.folder if output is None else Path(output)
     if folder is None:
@@ -61,7 +60,7 @@ def export(
 
 
 def _plans(result: Result) -> dict[str, Result]:
-    """The plans that a result stands for, by the names of their IAMC scenarios."""
+    """Return the plans that a result stands for, by the names of their IAMC scenarios."""
     if kind_of(result.summary) in (None, EVALUATION):
         name = title_of(result.summary) or "plan"
         return {name: result} if len(result.capacities) else {}

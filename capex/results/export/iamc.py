@@ -1,4 +1,4 @@
-"""Plans in the IAMC format: one row for each model, scenario, region, variable and unit, and one column a year."""
+"""The IAMC format has one row for each model, scenario, region, variable and unit, and one column a year."""
 
 from collections.abc import Iterator, Mapping
 
@@ -50,7 +50,7 @@ def _wide(rows: pd.DataFrame) -> pd.DataFrame:
 
 
 def year_of(result: Result) -> int | None:
-    """The config's `year`, or else that in which the series begin, if they have dates."""
+    """Return the config's `year`, or else the year in which the series begin, if they have dates."""
     starts = [int(date[:4]) for date in result.details.get("first_dates", {}).values()]
     return result.summary.get("config", {}).get("year") or min(starts, default=None)
 
@@ -62,7 +62,7 @@ def _rows(result: Result) -> Iterator[pd.DataFrame]:
     def variable(
         table: pd.DataFrame, values: pd.Series, unit: str, *levels: str | pd.Series, add: bool = True
     ) -> Iterator[pd.DataFrame]:
-        """A variable's rows, and with `add` their sums over its last level and over the regions."""
+        """Yield a variable's rows, and with `add` their sums over its last level and over the regions."""
         if table.empty:
             return
         names = [level if isinstance(level, str) else level.str.replace("|", "/") for level in levels]
@@ -82,13 +82,9 @@ def _rows(result: Result) -> Iterator[pd.DataFrame]:
     yield from variable(sites, sites.total / 1e3, "GW", "Capacity", carrier, sites.technology)
     yield from variable(sites, sites.new / 1e3, "GW", "Capacity Additions", carrier, sites.technology)
     stores = sites.groupby("technology").total_energy.transform("max") > 0
+    stored = sites[stores]
     yield from variable(
-        sites[stores],
-        sites.total_energy[stores] / 1e3,
-        "GWh",
-        "Storage Capacity",
-        carrier[stores],
-        sites.technology[stores],
+        stored, stored.total_energy / 1e3, "GWh", "Storage Capacity", carrier[stores], stored.technology
     )
     if len(lines := result.lines):
         names = lines.carrier.map(_capitalised)

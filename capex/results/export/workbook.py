@@ -1,4 +1,4 @@
-"""A result's tables as one Excel workbook, with a sheet a table and the unit in each header."""
+"""The Excel workbook has a sheet for each of a result's tables, and the unit in each header."""
 
 import io
 import json
@@ -29,7 +29,7 @@ def workbook(result: Result) -> bytes:
     has_tree = not result.nodes.empty or bool(result.summary.get("has_tree"))
     _sheet(book, "summary", ["item", "value", "unit"], list(_summary_rows(result, has_tree)), [28, 90, 22])
     for name in sorted(result.tables, key=lambda name: _FIRST.index(name) if name in _FIRST else len(_FIRST)):
-        table = with_years(result, result.tables[name])
+        table = _with_years(result, result.tables[name])
         if name == "limits" and "price" in table:
             table = limit_units(table).rename(columns={"priced_per": "price_unit"})
             table["price_unit"] = [f"{currency or 'currency'} per {unit}" for unit in table.price_unit]
@@ -50,7 +50,7 @@ def workbook(result: Result) -> bytes:
     return buffer.getvalue()
 
 
-def with_years(result: Result, table: pd.DataFrame) -> pd.DataFrame:
+def _with_years(result: Result, table: pd.DataFrame) -> pd.DataFrame:
     """Results of version 0.1.0 name only the node."""
     if "node" in table and "year" not in table:
         table = table.copy()

@@ -1,1 +1,1 @@
-"""report.html: one page that needs no network, made from a result alone."""
+"""This package makes report.html from a result alone. The page needs no network."""

@@ -1,4 +1,4 @@
-"""Building blocks of figures. They are plain dictionaries, since plotly's own classes take seconds to build."""
+"""These functions build plotly figures as plain dictionaries, since plotly's own classes take seconds to build."""
 
 import html
 from collections.abc import Iterable, Mapping, Sequence
@@ -26,14 +26,14 @@ def texts(names: Iterable[object]) -> list[str]:
 
 
 def unit_for(values: Any, units: tuple[str, ...]) -> tuple[float, str]:
-    """A divisor and its unit, under which the largest value is between 2 and 2,000 if the units allow."""
+    """Choose a divisor and its unit, so that the largest value is between 2 and 2,000 if the units allow."""
     sizes = np.abs(np.asarray(values, float))
     power = min(int(np.log10(max(sizes[np.isfinite(sizes)].max(initial=0) / 2, 1)) // 3), len(units) - 1)
     return 1000.0**power, units[power]
 
 
 def numbers(values: Any) -> list[float | None]:
-    """To six digits, so that the page stays small and does not depend on the last bit."""
+    """Round to six digits, so that the page stays small and does not depend on the last bit."""
     return [float(f"{value:.6g}") if np.isfinite(value) else None for value in np.asarray(values, float)]
 
 
@@ -42,7 +42,7 @@ def axis(title: str = "", **options: Any) -> dict[str, Any]:
 
 
 def leading_columns(table: pd.DataFrame) -> pd.DataFrame:
-    """Without the columns that are too small to see, and with those that a legend has no room for as `other`."""
+    """Drop the columns that are too small to see, and sum those that a legend has no room for as `all others`."""
     sizes = table.abs().max()
     table = table.loc[:, sizes > _INVISIBLE * sizes.max()]
     if table.shape[1] <= _MOST_SERIES:
@@ -52,20 +52,20 @@ def leading_columns(table: pd.DataFrame) -> pd.DataFrame:
 
 
 def stacked_bars(
-    table: pd.DataFrame, units: tuple[str, ...], colours: Mapping[str, str], suffix: str = "", lying: bool = False
+    table: pd.DataFrame, units: tuple[str, ...], colours: Mapping[str, str], suffix: str = "", horizontal: bool = False
 ) -> Figure:
-    """One bar a row, with one segment a column. Negative values stack the other way."""
+    """Draw one bar for each row, with one segment a column. Negative values stack the other way."""
     table = leading_columns(table.fillna(0))
     divisor, unit = unit_for([table.clip(lower=0).sum(axis=1), table.clip(upper=0).sum(axis=1)], units)
-    along, across = ("y", "x") if lying else ("x", "y")
+    along, across = ("y", "x") if horizontal else ("x", "y")
     data = [
         {
             "type": "bar",
             "name": text(name),
             along: texts(table.index),
             across: numbers(column / divisor),
-            "orientation": "h" if lying else "v",
-            "width": 0.72 if lying else min(0.72, 0.16 * len(table)),
+            "orientation": "h" if horizontal else "v",
+            "width": 0.72 if horizontal else min(0.72, 0.16 * len(table)),
             "marker": {"color": colours.get(str(name), GREY)},
             "hovertemplate": f"%{{{along}}}, %{{fullData.name}}: %{{{across}:,.4~r}} {unit}<extra></extra>",
         }
@@ -74,34 +74,26 @@ def stacked_bars(
     layout = {
         "barmode": "relative",
         "showlegend": True,
-        f"{along}axis": axis(type="category", showgrid=False, **({"autorange": "reversed"} if lying else {})),
+        f"{along}axis": axis(type="category", showgrid=False, **({"autorange": "reversed"} if horizontal else {})),
         f"{across}axis": axis(f"{unit} {suffix}".strip(), showgrid=True),
-        "height": max(100 + 24 * len(table), 100 + 20 * len(data), 180) if lying else 420,
+        "height": max(100 + 24 * len(table), 100 + 20 * len(data), 180) if horizontal else 420,
     }
-    if not lying and len(table) == 1:
+    if not horizontal and len(table) == 1:
         layout["xaxis"] = axis(type="category", range=[-0.5, 0.5])
     return {"data": data, "layout": layout}
 
 
 def curve(name: str, values: Any, colour: str, first: float | str, step: float, width: float = 1.6) -> dict[str, Any]:
-    """A line over evenly spaced points."""
-    line = {"color": colour, "width": width}
-    return {
-        "type": "scatter",
-        "mode": "lines",
-        "name": text(name),
-        "x0": first,
-        "dx": step,
-        "y": numbers(values),
-        "line": line,
-    }
+    """Draw a line over evenly spaced points."""
+    style = {"type": "scatter", "mode": "lines", "line": {"color": colour, "width": width}}
+    return style | {"name": text(name), "x0": first, "dx": step, "y": numbers(values)}
 
 
 def side_by_side(panels: Mapping[str, Figure], widths: Sequence[float] = ()) -> Figure:
-    """Figures in a row, each under its title, with one legend. Lying bars share the first panel's labels."""
+    """Put figures in a row, each under its title, with one legend. Horizontal bars share the first panel's labels."""
     shares = np.array(widths or [1.0] * len(panels))
-    lying = any(trace.get("orientation") == "h" for panel in panels.values() for trace in panel["data"])
-    spacing = 0.05 if lying else 0.06
+    horizontal = any(trace.get("orientation") == "h" for panel in panels.values() for trace in panel["data"])
+    spacing = 0.05 if horizontal else 0.06
     shares *= (1 - spacing * (len(panels) - 1)) / shares.sum()
     data, named = [], set()
     layout: dict[str, Any] = {"annotations": [], "margin": {"t": 44}}
@@ -118,7 +110,10 @@ def side_by_side(panels: Mapping[str, Figure], widths: Sequence[float] = ()) -> 
             "domain": numbers([left, min(left + shares[number], 1)]),
             "anchor": f"y{suffix}",
         }
-        layout[f"yaxis{suffix}"] = own.pop("yaxis") | {"anchor": f"x{suffix}", "showticklabels": not (lying and number)}
+        layout[f"yaxis{suffix}"] = own.pop("yaxis") | {
+            "anchor": f"x{suffix}",
+            "showticklabels": not (horizontal and number),
+        }
         layout = own | layout
         place = {"x": float(left), "y": 1, "xref": "paper", "yref": "paper", "xanchor": "left", "yanchor": "bottom"}
         layout["annotations"].append({"text": title, "showarrow": False, "font": {"size": 14}, "yshift": 6, **place})
@@ -127,12 +122,12 @@ def side_by_side(panels: Mapping[str, Figure], widths: Sequence[float] = ()) -> 
 
 
 def time_axis(first_date: str | None, hours: float) -> dict[str, Any]:
-    """Calendar dates without the year, which differs between scenarios, or else numbered days."""
+    """Make an axis of dates without the year, which differs between scenarios, or else of numbered days."""
     if first_date is None:
         return axis("day")
     return axis(type="date", tickformat="%-d %b" if hours > 96 else "%-d %b, %H:%M", hoverformat="%-d %b, %H:%M")
 
 
 def dated(first_date: str, after_hours: float, step_hours: float) -> tuple[str, float]:
-    """The first point and the step of a curve on an axis of dates."""
+    """Return the first point and the step of a curve on an axis of dates."""
     return (datetime.fromisoformat(first_date) + timedelta(hours=after_hours)).isoformat(" "), 3_600_000 * step_hours

@@ -1,4 +1,4 @@
-"""One colour a technology, the customary one where its name gives it away."""
+"""Each technology gets a colour, which is the customary one where its name tells its kind."""
 
 import colorsys
 import re

@@ -1,4 +1,4 @@
-"""What a report says of the study itself: its assumptions, and the dates of its series."""
+"""The report needs these facts of the study itself: its assumptions, and the dates of its series."""
 
 from collections.abc import Iterable, Iterator, Mapping
 from typing import Any
@@ -11,8 +11,8 @@ from capex.results.wording import exact
 from capex.study.schema.technologies import Process, Storage
 from capex.study.study import Study
 
-Rows = list[list[Any]]
-"""A header, and the rows under it. A cell is a number or a text."""
+InputTable = list[list[Any]]
+"""A table of inputs starts with its header row. A cell is a number or a text."""
 
 _MAIN = {
     "capital_cost": "Capital cost, {} per MW",
@@ -83,7 +83,7 @@ def _settings(study: Study) -> Iterator[tuple[str, str]]:
         yield "Risk", f"{100 * config.risk.weight:g}% of the weight of operating costs is on {tail}"
 
 
-def _technologies(study: Study) -> Rows:
+def _technologies(study: Study) -> InputTable:
     money, sites = study.config.currency or "currency", study.sites
     columns = {key: sites[key].to_numpy(object) for key in sites if key in _DEFAULTS}
     for key in columns.keys() & {name.removesuffix("_series") for name in sites if name.endswith("_series")}:
@@ -106,7 +106,7 @@ def _technologies(study: Study) -> Rows:
 
 
 def _across_sites(values: Iterable[Any], default: Any) -> Any:
-    """The one value that all sites have, or else their range. "" if all have the default."""
+    """Return the one value that all sites have, or else their range. It is "" if all have the default."""
     distinct = list(dict.fromkeys(None if _is_absent(value) else value for value in values))
     given = [value for value in distinct if value is not None]
     if not given or (len(given) == 1 and given[0] == default):
@@ -118,7 +118,7 @@ def _across_sites(values: Iterable[Any], default: Any) -> Any:
     return " or ".join(map(_in_words, given[:3])) + (" by site" if len(given) > 1 else " at some sites")
 
 
-def _limits(study: Study) -> Rows:
+def _limits(study: Study) -> InputTable:
     entries: list[tuple[Any, str]] = [(limit, limit.quantity) for limit in study.config.limits]
     entries += [(margin, "reserve margin") for margin in study.config.reserve_margins]
     rows = [["Limit", "Quantity", "Terms"]]
@@ -130,8 +130,8 @@ def _limits(study: Study) -> Rows:
     return rows
 
 
-def _rows(table: pd.DataFrame, defaults: Mapping[str, float]) -> Rows:
-    """Without the columns that say nothing, and with empty cells for what is absent."""
+def _rows(table: pd.DataFrame, defaults: Mapping[str, float]) -> InputTable:
+    """List a table's rows, without the columns that hold only defaults, and with empty cells for what is absent."""
     if len(table) > _MOST_ROWS:
         return []
     columns = {str(key): ["" if _is_absent(value) else value for value in table[key].tolist()] for key in table}

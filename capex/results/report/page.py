@@ -1,5 +1,6 @@
 """Put the sections on a page."""
 
+import logging
 from importlib.resources import files
 
 import jinja2
@@ -14,7 +15,10 @@ from capex.results.report.sections.comparison import comparison_page
 from capex.results.report.sections.evaluation import evaluation_page
 from capex.results.report.sections.exploration import exploration_page
 from capex.results.result import Result
+from capex.results.tables.comparison import total_emissions
 from capex.results.wording import SYNTHETIC, cost_label, figure, in_currency, is_synthetic, percent, verdict
+
+logger = logging.getLogger(__name__)
 
 _SECTIONS = (
     pathway.pathway,
@@ -37,8 +41,18 @@ _SECTIONS = (
 _PAGES = {EVALUATION: evaluation_page, COMPARISON: comparison_page, EXPLORATION: exploration_page}
 
 
+def render_or_warn(result: Result) -> bytes:
+    """Return the report, or b"" with a warning: no fault in a drawing may cost the run its tables."""
+    try:
+        return render(result)
+    except Exception as error:
+        logger.warning("The report could not be made (%s: %s)", type(error).__name__, error)
+        logger.debug("Where it failed", exc_info=True)
+        return b""
+
+
 def render(result: Result) -> bytes:
-    """The report of a solve, or of an analysis whose files were read as a result."""
+    """Return the HTML report of a solve or of an analysis."""
     report, summary = ReportData(result), result.summary
     page = _PAGES.get(kind_of(summary) or "", _plan_page)(report)
     sections = [section for section in page.sections if section.views]
@@ -80,10 +94,9 @@ def _headlines(report: ReportData) -> list[tuple[str, str]]:
         new = table.new[table.node == result.nodes.node.iloc[0]].sum() if report.has_tree else table.new.sum()
         divisor, unit = unit_for([new], POWER)
         headlines.append(("To build now" if report.has_tree else "New capacity", f"{figure(new / divisor)} {unit}"))
-    emissions, label = summary.get("emissions") or 0, "Emissions a year"
+    emissions, label = total_emissions(result), "Emissions a year"
     if report.has_tree:
         nodes = result.nodes[result.nodes.duration > 0]
-        emissions = (nodes.path_probability * nodes.duration * nodes.emissions).sum()
         label = f"Emissions, {nodes.year.min():g} to {(nodes.year + nodes.duration).max() - 1:g}"
     if abs(emissions) >= 1:
         divisor, unit = unit_for([emissions], TONNES)

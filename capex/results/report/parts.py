@@ -1,11 +1,11 @@
-"""What a page is made of. Every string here is plain text: the template escapes it."""
+"""A page is made of sections, views and tables. Every string here is plain text: the template escapes it."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any
 
 Figure = dict[str, Any]
-"""A plotly.js figure: `data` and `layout`."""
+"""A plotly.js figure has the keys `data` and `layout`."""
 
 
 @dataclass(frozen=True)
@@ -15,12 +15,12 @@ class Table:
     text_columns: int = 1
     """The first columns hold names, the rest figures."""
     folded_under: str = ""
-    """A label to click, for a table that starts out of sight."""
+    """A table with this label starts folded, and opens when the label is clicked."""
 
 
 @dataclass(frozen=True)
 class View:
-    """One of a section's views, which the reader picks by node and tab."""
+    """A section shows one view at a time, which the reader picks by node and tab."""
 
     node: str = ""
     tab: str = ""
@@ -31,20 +31,20 @@ class View:
 
 @dataclass(frozen=True)
 class Section:
-    """It is left out if it has no views."""
+    """A section without views is left out of the page."""
 
     key: str
     title: str
     introduction: str
     views: Sequence[View]
     backdrop: Sequence[dict[str, Any]] = ()
-    """Traces that lie behind those of each of its figures."""
+    """These traces are drawn behind each of the section's figures."""
 
 
 @dataclass(frozen=True)
 class Page:
     kind: str
-    """What it is a report of."""
+    """The kind names what is reported, such as a plan or an evaluation."""
     scope: str
     headlines: Sequence[tuple[str, str]]
     verdict: str

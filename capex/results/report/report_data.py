@@ -1,4 +1,4 @@
-"""A result as the report's sections read it."""
+"""The report's sections read a result through `ReportData`."""
 
 from collections.abc import Iterator
 from functools import cached_property
@@ -27,7 +27,7 @@ class ReportData:
         return assign_colours(list(self.details.get("carrier_of_technology", {})))
 
     def by_node(self, table: pd.DataFrame) -> Iterator[tuple[str, pd.DataFrame]]:
-        """The label and the rows of each node that is shown in detail."""
+        """Yield the label and the rows of each node that is shown in detail."""
         if not table.empty and not self.has_tree:
             yield "", table
         elif not table.empty:
@@ -55,17 +55,17 @@ class ReportData:
         return self.result.nodes.set_index("node").year
 
     def per(self, unit: str) -> str:
-        """The unit of a price."""
+        """Return the unit of a price, such as "EUR per MWh"."""
         return f"{self.currency} per {unit}".strip()
 
     def first_date(self, scenario: str | None = None) -> str | None:
-        """When the horizon begins in a scenario, or in the first that has dates."""
+        """Return the date at which the horizon begins in a scenario, or in the first that has dates."""
         dates = self.details.get("first_dates", {})
         return dates.get(scenario) if scenario else next(iter(dates.values()), None)
 
     @property
     def scope(self) -> str:
-        """The study in one line."""
+        """The scope describes the study in one line."""
         study, nodes = self.study, self.result.nodes
         if not study:
             return ""

@@ -1,4 +1,4 @@
-"""The differences between plans, each against the first."""
+"""These tables give the differences of each plan from the first."""
 
 import json
 from collections.abc import Callable, Iterator, Mapping
@@ -32,7 +32,7 @@ def comparison_tables(results: Mapping[str, Result]) -> dict[str, pd.DataFrame]:
 
 
 def total_emissions(result: Result) -> float:
-    """Expected tonnes a year, or with a tree over all its years."""
+    """Return the expected tonnes a year, or with a tree their sum over all its years."""
     if result.nodes.empty:
         return np.nan if result.summary.get("emissions") is None else float(result.summary["emissions"])
     nodes = result.nodes[result.nodes.duration > 0]
@@ -76,15 +76,11 @@ def _overview(results: Mapping[str, Result]) -> pd.DataFrame:
 
 
 def _changes(before: Any, after: Any, keys: tuple[str, ...] = ()) -> Iterator[str]:
-    """The keys of a config that differ, as `--set` writes them."""
+    """Yield the keys in which two configs differ, as `--set` writes them."""
     if before == after or (not keys and None in (before, after)) or (keys and keys[0] in _NOT_OF_THE_PROBLEM):
         return
-    if (
-        isinstance(before, list)
-        and isinstance(after, list)
-        and len(before) == len(after)
-        and isinstance(after[0], dict)
-    ):
+    are_lists = isinstance(before, list) and isinstance(after, list)
+    if are_lists and len(before) == len(after) and isinstance(after[0], dict):
         before, after = dict(enumerate(before)), dict(enumerate(after))
     if isinstance(after, dict) and isinstance(before, dict | None):
         before = before or {}
@@ -119,7 +115,7 @@ def _differences(
     columns: list[str],
     absent: float,
 ) -> pd.DataFrame:
-    """Every row that any plan has, for each plan. `absent` stands for a row that a plan lacks in a year that it has."""
+    """Give each plan every row that any plan has. `absent` fills a row that a plan lacks in a year that it operates."""
     sums = {name: _summed(result, table_of(result), keys, columns) for name, result in results.items()}
     known = [table for table in sums.values() if table is not None]
     if not known:

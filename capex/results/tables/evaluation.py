@@ -1,4 +1,4 @@
-"""The tables that an evaluation has beyond those of a solve: each shortage, and the costs of each scenario."""
+"""An evaluation has these tables beyond those of a solve: the shortages, and the costs of each scenario."""
 
 from typing import Any
 
@@ -16,7 +16,7 @@ _SHORTAGE = ["node", "scenario", "region", "first_hour", "hours", "unserved", "p
 
 
 class EvaluationStatistics:
-    """Reads every scenario at every node."""
+    """This reader gathers shortages and costs from the dispatch of every scenario at every node."""
 
     def __init__(self, formulation: Formulation) -> None:
         self._formulation, self._balances = formulation, electricity_balances(formulation)
@@ -37,7 +37,7 @@ class EvaluationStatistics:
                 self._shortages.append((*where, region, first_hour, len(run) * hours, run.sum() * hours, run.max()))
 
     def shortages(self) -> pd.DataFrame:
-        """Each run of short steps in one region, worst first. Its energy is as it happens, not scaled to a year."""
+        """List each run of short steps in one region, worst first. Its energy is not scaled to a year."""
         table = pd.DataFrame(self._shortages, columns=_SHORTAGE).astype(dict.fromkeys(_SHORTAGE[3:], float))
         study = self._formulation.study
         if study.calendar is not None:
@@ -49,11 +49,11 @@ class EvaluationStatistics:
         return finished(self._formulation, table.sort_values("unserved", ascending=False, kind="stable"))
 
     def system_adequacy(self) -> pd.DataFrame:
-        """EENS of all regions together, and the hours in which any of them is short, in each scenario."""
+        """Tabulate by scenario the EENS of all regions together, and the hours in which any of them is short."""
         return finished(self._formulation, pd.DataFrame(self._system, columns=["node", "scenario", "eens", "lole"]))
 
     def costs_by_scenario(self, decisions: Floats) -> pd.DataFrame:
-        """A year's costs in each region and scenario. Lines and penalties belong to no region."""
+        """Tabulate a year's costs by region and scenario. Lines and penalties belong to no region."""
         formulation, yearly = self._formulation, self._statistics.yearly
         study, investment = formulation.study, formulation.investment
         regions, nodes = study.regions.index.to_numpy(), formulation.operated.index

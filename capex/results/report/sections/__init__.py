@@ -1,1 +1,1 @@
-"""The sections of the reports."""
+"""Each module here makes one or more sections of a report."""

@@ -1,4 +1,4 @@
-"""The section on what a study assumes."""
+"""This section lists what a study assumes."""
 
 from typing import Any
 

@@ -1,4 +1,4 @@
-"""The report of a comparison."""
+"""This page compares plans."""
 
 from collections.abc import Iterator
 from itertools import cycle
@@ -34,14 +34,11 @@ def comparison_page(report: ReportData) -> Page:
     colours = assign_colours(list(pd.concat([capacities.technology, costs.technology]).unique()))
     against = f"On the right is the difference from {first.variant}."
     period = "discounted" if summary["has_tree"] else "a year"
+    cost_views = _bars(costs, "total", "difference", MONEY, colours, f"{report.currency} {period}")
+    emission_views = _bars(emissions, "emissions", "difference", TONNES, colours, "a year")
     sections = [
         _overview(report, overview, period),
-        Section(
-            "costs",
-            "Cost by technology",
-            against,
-            list(_bars(costs, "total", "difference", MONEY, colours, f"{report.currency} {period}")),
-        ),
+        Section("costs", "Cost by technology", against, list(cost_views)),
         Section(
             "capacities",
             "Capacity",
@@ -51,12 +48,7 @@ def comparison_page(report: ReportData) -> Page:
                 *_bars(capacities, "total_energy", "energy_difference", ENERGY, colours, tab="storage volume"),
             ],
         ),
-        Section(
-            "emissions",
-            "Emissions",
-            against,
-            list(_bars(emissions, "emissions", "difference", TONNES, colours, "a year")),
-        ),
+        Section("emissions", "Emissions", against, list(emission_views)),
         _prices(report, tables.get("price_differences", empty)),
     ]
     headlines = [(f"Cost of {first.variant}, {period}", in_currency(first.objective, summary))]
@@ -87,12 +79,8 @@ def _differences(table: pd.DataFrame, suffix: str) -> Figure:
         "array": numbers((table.greatest_difference - table.difference) / divisor),
         "arrayminus": numbers((table.difference - table.least_difference) / divisor),
     }
-    bars: dict[str, Any] = {
-        "type": "bar",
-        "orientation": "h",
-        "y": texts(table.variant),
-        "x": numbers(table.difference / divisor),
-    }
+    bars: dict[str, Any] = {"type": "bar", "orientation": "h", "y": texts(table.variant)}
+    bars["x"] = numbers(table.difference / divisor)
     bars |= {"marker": {"color": [GREY if within else ACCENT for within in table.within_gaps]}, "width": 0.6}
     bars["error_x"] = {"type": "data", "symmetric": False, "color": INK, "thickness": 1, **whiskers}
     layout = {
@@ -104,7 +92,7 @@ def _differences(table: pd.DataFrame, suffix: str) -> Figure:
 
 
 def _by_year(table: pd.DataFrame) -> Iterator[tuple[str, pd.DataFrame]]:
-    """The last year first, as it differs most."""
+    """Split a table by year. The last year comes first, as plans differ most there."""
     if "year" in table:
         yield from ((f"{year:g}", table[table.year == year]) for year in sorted(table.year.unique(), reverse=True))
     elif len(table):
@@ -132,9 +120,9 @@ def _bars(
             for column in (amount, difference)
         )
         differences = differences.where(np.isfinite(differences))
-        panels = {"In all": stacked_bars(amounts, units, colours, suffix.strip(), lying=True)}
+        panels = {"In all": stacked_bars(amounts, units, colours, suffix.strip(), horizontal=True)}
         if differences.any(axis=None):
-            panels["Difference"] = stacked_bars(differences, units, colours, suffix.strip(), lying=True)
+            panels["Difference"] = stacked_bars(differences, units, colours, suffix.strip(), horizontal=True)
         cells = [
             [
                 str(name),
@@ -155,14 +143,9 @@ def _prices(report: ReportData, table: pd.DataFrame) -> Section:
     for year, rows in _by_year(table):
         for carrier in sorted(rows.carrier[rows["mean"].notna()].unique(), key=lambda name: name != "electricity"):
             means = rows[rows.carrier == carrier].pivot_table("mean", "region", "variant", sort=False)
+            bar = {"type": "bar", "x": texts(means.index)}
             data = [
-                {
-                    "type": "bar",
-                    "name": text(name),
-                    "x": texts(means.index),
-                    "y": numbers(column),
-                    "marker": {"color": colour},
-                }
+                bar | {"name": text(name), "y": numbers(column), "marker": {"color": colour}}
                 for (name, column), colour in zip(means.items(), cycle(PALETTE))
             ]
             layout = {"xaxis": axis(type="category"), "yaxis": axis(report.per("MWh")), "showlegend": True}

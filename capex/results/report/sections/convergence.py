@@ -1,4 +1,4 @@
-"""How the bounds closed in."""
+"""This section shows how the lower and upper bounds converged."""
 
 from typing import Any
 
@@ -36,8 +36,8 @@ def _bounds(table: pd.DataFrame, currency: str) -> Figure:
     ]
     y_axis, bounds = axis(f"{unit} {currency}".strip() or "cost"), table[["lower_bound", "upper_bound"]].to_numpy(float)
     # The first bounds can be so far off that the rest would be one flat line.
-    if len(last) and np.ptp(bounds[np.isfinite(bounds)]) > (reach := np.abs(last).max()) > 0:
-        y_axis["range"] = numbers(np.array([last.min() - reach / 3, last.max() + reach / 3]) / divisor)
+    if len(last) and np.ptp(bounds[np.isfinite(bounds)]) > (size := np.abs(last).max()) > 0:
+        y_axis["range"] = numbers(np.array([last.min() - size / 3, last.max() + size / 3]) / divisor)
     return {"data": data, "layout": {"xaxis": axis("iteration"), "yaxis": y_axis}}
 
 

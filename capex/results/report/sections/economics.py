@@ -1,4 +1,4 @@
-"""The sections on what pays, on what is not built and why, and on emissions."""
+"""These sections show revenue against cost, why a technology is not built, and emissions."""
 
 from collections.abc import Iterator
 

@@ -1,4 +1,4 @@
-"""The report of an evaluation."""
+"""This page reports an evaluation."""
 
 from typing import Any
 

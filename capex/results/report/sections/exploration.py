@@ -1,4 +1,4 @@
-"""The report of an exploration."""
+"""This page reports an exploration."""
 
 import numpy as np
 import pandas as pd
@@ -24,10 +24,12 @@ def exploration_page(report: ReportData) -> Page:
     )
     sections = [Section("ranges", "Ranges", introduction, [View(figure=_ranges(ranges, colours), table=table)])]
     if len(totals) > 1:
-        changes = stacked_bars((totals - totals.iloc[0])[1:], POWER, colours, "more than in the optimum", lying=True)
+        changes = stacked_bars(
+            (totals - totals.iloc[0])[1:], POWER, colours, "more than in the optimum", horizontal=True
+        )
         views = [
             View(tab="difference", figure=changes),
-            View(tab="in all", figure=stacked_bars(totals, POWER, colours, lying=True)),
+            View(tab="in all", figure=stacked_bars(totals, POWER, colours, horizontal=True)),
         ]
         sections.append(Section("plans", "The plans", f"What takes a technology's place{when}.", views))
     headlines = [

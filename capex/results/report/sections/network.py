@@ -1,4 +1,4 @@
-"""The map of regions and lines."""
+"""This section maps the regions and lines."""
 
 from typing import Any
 
@@ -26,15 +26,13 @@ def network(report: ReportData) -> Section:
             squeeze = max(float(np.cos(np.radians(places.y.mean()))), 0.1)
             places["x"] *= squeeze
             # Wide enough for any window: the view is fitted to the regions, and then filled out to the chart's shape.
-            middle, reach = (places.max() + places.min()) / 2, (places.max() - places.min()) / 2
-            reach += max(0.2 * reach.max(), 0.3)
-            half = max(reach.y, reach.x / 1.5)
+            middle, extent = (places.max() + places.min()) / 2, (places.max() - places.min()) / 2
+            extent += max(0.2 * extent.max(), 0.3)
+            half = max(extent.y, extent.x / 1.5)
             west, east = (middle.x + side * 2.6 * half for side in (-1, 1))
             if land := backdrop(west / squeeze, east / squeeze, middle.y - 1.2 * half, middle.y + 1.2 * half, squeeze):
-                frame, note = (
-                    {key: numbers([middle[key] - reach[key], middle[key] + reach[key]]) for key in "xy"},
-                    f" {CREDIT}",
-                )
+                frame = {key: numbers([middle[key] - extent[key], middle[key] + extent[key]]) for key in "xy"}
+                note = f" {CREDIT}"
         rents = report.result.congestion
         if len(rents) and rents.congestion_rent.notna().any():
             keys = [key for key in ("node", "line") if key in lines]
@@ -59,7 +57,7 @@ def _table(lines: pd.DataFrame, currency: str) -> Table:
 
 
 def _schematic(regions: pd.Index, lines: pd.DataFrame) -> pd.DataFrame:
-    """Distances as near as may be to the number of lines between two regions, by stress majorisation."""
+    """Place the regions by stress majorisation, so that distances follow the number of lines between them."""
     count = len(regions)
     joined = np.zeros((count, count))
     joined[regions.get_indexer(lines["from"]), regions.get_indexer(lines["to"])] = 1

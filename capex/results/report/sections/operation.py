@@ -1,4 +1,4 @@
-"""The sections on how the plan runs."""
+"""These sections show how the plan is operated."""
 
 from datetime import datetime
 from itertools import cycle
@@ -72,12 +72,8 @@ def storage_levels(report: ReportData) -> Section:
                 f"Each point is the mean of {24 * step:g} hours." if 24 * step > report.study["step_hours"] else ""
             )
             views.append(View(node, technology, caption, {"data": data, "layout": layout}))
-    return Section(
-        "storage",
-        "Storage levels",
-        f"Stored energy over all regions, with one line a scenario.{_of_draw(report)}",
-        views,
-    )
+    introduction = f"Stored energy over all regions, with one line a scenario.{_of_draw(report)}"
+    return Section("storage", "Storage levels", introduction, views)
 
 
 def hardest_week(report: ReportData) -> Section:
@@ -86,15 +82,11 @@ def hardest_week(report: ReportData) -> Section:
         if not any(week["demand"]):
             continue
         hours = len(week["demand"]) * report.study["step_hours"]
-        reason = (
-            "the most unserved energy"
-            if any(week["unserved"])
-            else "the most demand left over by wind, sun and the like"
-        )
+        reason = "unserved energy" if any(week["unserved"]) else "demand left over by wind, sun and the like"
         where = f" in scenario {week['scenario']}" if len(report.study["scenarios"]) > 1 else ""
         date = week.get("first_date") and datetime.fromisoformat(week["first_date"])
         start = f"{date.day} {date:%B %Y, %H:%M}" if date else f"hour {week['first_hour']:g}"
-        caption = f"The {hours:g} hours from {start}{where} have {reason}."
+        caption = f"The {hours:g} hours from {start}{where} have the most {reason}."
         caption = caption if hours < report.study["hours"] or where else "This is the whole horizon."
         views.append(View(node, caption=caption, figure=_dispatch(report, week)))
     introduction = (
@@ -182,10 +174,10 @@ def _duration_curves(curves: dict[str, Any], unit: str) -> Figure:
         }
         for trace, kept in zip(data, curves.values(), strict=True)
     ]
-    reach = max(
+    peak_length = max(
         np.array(kept["peak_hours"])[np.array(kept["peak"]) > 2 * usual].max(initial=0) for kept in curves.values()
     )
-    hours = axis("hours a year", range=numbers([0, min(1.3 * reach, max(each["x"][-1] for each in peaks))]))
+    hours = axis("hours a year", range=numbers([0, min(1.3 * peak_length, max(each["x"][-1] for each in peaks))]))
     cut = axis(unit, range=numbers([min(values.min(), 0), 2 * usual]))
     panels = {
         "The peak": {"data": peaks, "layout": layout | {"xaxis": hours}},

@@ -1,4 +1,4 @@
-"""Capacity, generation and emissions over a tree's years."""
+"""This section shows capacity, generation and emissions over a tree's years."""
 
 from typing import Any
 
@@ -22,17 +22,10 @@ def pathway(report: ReportData) -> Section:
             if len(energy := result.energy):
                 made = energy[(energy.carrier == carrier) & (energy.kind == "process") & ~(energy.energy <= 0)]
                 if made.energy.notna().all():
-                    tables["Generation" if carrier == "electricity" else "Production"] = (
-                        by_year(result, made, "energy"),
-                        ENERGY,
-                        "a year",
-                    )
+                    title = "Generation" if carrier == "electricity" else "Production"
+                    tables[title] = (by_year(result, made, "energy"), ENERGY, "a year")
             if len(result.emissions):
-                tables["All emissions"] = (
-                    by_year(result, result.emissions, "emissions"),
-                    TONNES,
-                    "a year",
-                )
+                tables["All emissions"] = (by_year(result, result.emissions, "emissions"), TONNES, "a year")
             panels = {
                 title: stacked_bars(table.rename(index="{:g}".format), units, report.colours, suffix)
                 for title, (table, units, suffix) in tables.items()

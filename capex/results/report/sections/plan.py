@@ -1,4 +1,4 @@
-"""The sections on what is built and what it costs."""
+"""These sections show what is built, what it costs and how it meets the limits."""
 
 from collections.abc import Iterator
 
@@ -23,7 +23,9 @@ def build_now(report: ReportData) -> Section:
         header, rows = first_decisions(report.result)
         sites = report.result.capacities
         new = sites[sites.node == report.result.nodes.node.iloc[0]].pivot_table("new", "region", "technology", "sum")
-        chart = stacked_bars(new, POWER, report.colours, lying=True) if (new >= LEAST_SHOWN).any(axis=None) else None
+        chart = (
+            stacked_bars(new, POWER, report.colours, horizontal=True) if (new >= LEAST_SHOWN).any(axis=None) else None
+        )
         views.append(
             View(figure=chart, table=Table(header, rows, 2)) if rows else View(caption="Nothing: it pays to wait.")
         )
@@ -44,7 +46,11 @@ def costs(report: ReportData) -> Section:
         sizes = parts.abs().sum(axis=1)
         seen = parts[sizes > 1e-4 * sizes.max()].head(30)
         chart = stacked_bars(
-            seen, MONEY, _COST_COLOURS, f"{report.currency}{'' if report.has_tree else ' a year'}".strip(), lying=True
+            seen,
+            MONEY,
+            _COST_COLOURS,
+            f"{report.currency}{'' if report.has_tree else ' a year'}".strip(),
+            horizontal=True,
         )
         parts = parts.loc[:, parts.any()].assign(total=parts.sum(axis=1))
         rows = [[name, *map(figure, row)] for name, *row in parts.itertuples()]

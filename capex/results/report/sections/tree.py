@@ -1,4 +1,4 @@
-"""The tree of decisions."""
+"""This section draws the scenario tree and what each node builds."""
 
 from typing import Any
 
@@ -28,7 +28,9 @@ def decisions(report: ReportData) -> Section:
             views.append(View(tab=tab, figure=stacked_bars(expected, POWER, report.colours)))
         building = new[new.sum(axis=1) > 1e-4 * new.sum(axis=1).max()]
         if report.has_branches and 0 < len(building) <= _LABELLED_NODES:
-            views.append(View(tab="builds by node", figure=stacked_bars(building, POWER, report.colours, lying=True)))
+            views.append(
+                View(tab="builds by node", figure=stacked_bars(building, POWER, report.colours, horizontal=True))
+            )
     introduction = "What the plan builds as the future unfolds. The sections below follow one branch."
     introduction = introduction if report.has_branches else "What the plan decides to build in each year."
     return Section("tree", "Decisions over time", introduction, views)
