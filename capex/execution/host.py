@@ -14,12 +14,12 @@ from capex.problem.block_solver import BlockSolver
 from capex.problem.problem import BlockSource
 from capex.problem.sharing import shared_with
 
-SOLVER_BYTES_A_VARIABLE = 450
+SOLVER_BYTES_PER_COLUMN = 450
 
 
 @dataclass(frozen=True)
 class Call:
-    """Work for the process that owns a block."""
+    """A call is a piece of work for the host that owns a block."""
 
     block: int
     argument: Any = None
@@ -28,20 +28,20 @@ class Call:
 
 
 Job = Callable[["Host", int, Any], Any]
-"""A module-level function of the host, the block's number and the call's argument."""
+"""A job is a module-level function of the host, the block's number and the call's argument."""
 
 
 class Host:
     def __init__(self, solver_bytes: float) -> None:
         self.blocks: dict[int, Block] = {}
         self.storage: dict[str, Any] = {}
-        """What a method keeps here between calls. It is lost with the worker."""
+        """A method keeps its state here between calls. It is lost with the worker."""
         self.families = 0
         self._solvers: dict[int, tuple[int, BlockSolver]] = {}
         self._first_of_shape: dict[tuple[int, int], Block] = {}
         self._newest: BlockSolver | None = None
-        self._alive: dict[int, int] = {}
-        self._room = solver_bytes / SOLVER_BYTES_A_VARIABLE
+        self._live_columns: dict[int, int] = {}
+        self._most_live_columns = solver_bytes / SOLVER_BYTES_PER_COLUMN
 
     def build(self, source: BlockSource, numbers: Sequence[int]) -> None:
         self.families = source.families
@@ -51,11 +51,11 @@ class Host:
 
     def drop(self, numbers: Iterable[int]) -> None:
         for number in numbers:
-            for held in (self.blocks, self._solvers, self._alive):
+            for held in (self.blocks, self._solvers, self._live_columns):
                 held.pop(number, None)
 
     def solver(self, number: int, aggregation: int = 1, kind: type[BlockSolver] = BlockSolver) -> BlockSolver:
-        """A block's solver with so many steps taken as one. It replaces one with another count, or of another kind."""
+        """Return a block's solver, with `aggregation` time steps taken as one. It replaces one that differs."""
         held = self._solvers.get(number)
         if held is None or held[0] != aggregation or type(held[1]) is not kind:
             block = self.blocks[number]
@@ -64,11 +64,11 @@ class Host:
             if self._newest is not None and np.isinf(block.lp.lower).any():
                 solver.adopt_basis(self._newest)
             self._solvers[number], self._newest = (aggregation, solver), solver
-            self._alive.pop(number, None)
+            self._live_columns.pop(number, None)
         return self._solvers[number][1]
 
     def run(self, job: Job, calls: Sequence[Call]) -> list[tuple[Any, float]]:
-        """Each call's result, and the seconds that it took."""
+        """Run the calls, and return each one's result and the seconds that it took."""
         results = []
         for call in calls:
             stopping.check()
@@ -80,9 +80,9 @@ class Host:
 
     def _keep_within_memory(self, number: int) -> None:
         # Blocks are visited in a cycle, where evicting the oldest would evict every one: the first to fit stay.
-        if number in self._solvers and number not in self._alive:
+        if number in self._solvers and number not in self._live_columns:
             solver = self._solvers[number][1]
-            if sum(self._alive.values()) + solver.size <= self._room:
-                self._alive[number] = solver.size
+            if sum(self._live_columns.values()) + solver.size <= self._most_live_columns:
+                self._live_columns[number] = solver.size
             else:
                 solver.release()
