@@ -2,7 +2,8 @@
 
 python scripts/run.py example           plan the bundled example, in ./example
 python scripts/run.py test [OPTION...]  run the tests; options go to pytest
-python scripts/run.py lint              run ruff and mypy
+python scripts/run.py lint              run ruff and mypy, and build the manual strictly
+python scripts/run.py docs              build the manual in ./site
 python scripts/run.py lowest            solve an example on the lowest versions that pyproject.toml allows
 
 The environment is .venv in the checkout, or the folder that CAPEX_ENVIRONMENT names.
@@ -72,6 +73,11 @@ def main(command: str = "", *options: str) -> None:
         run("ruff", "check", ".")
         run("ruff", "format", "--check", ".")
         run("mypy")
+        with tempfile.TemporaryDirectory() as folder:
+            run("mkdocs", "build", "--strict", f"--site-dir={folder}")
+    elif command == "docs":
+        install("[dev]")
+        run("mkdocs", "build", "--strict", *options)
     elif command == "lowest":
         install("[dev]")
         with tempfile.TemporaryDirectory() as folder:
