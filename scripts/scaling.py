@@ -23,7 +23,6 @@ import psutil
 
 import capex
 from capex.examples import write_example
-from capex.execution.dask.launcher import warm_up
 from capex.execution.host import Call
 from capex.execution.start import start
 from capex.execution.tree import TreeJob
@@ -45,7 +44,7 @@ class Enough(Exception):
 
 def iterations(config: Path, hours: int, periods: int | None, workers: int, count: int) -> dict[str, float]:
     solve = {"method": "interior-point", "periods": periods, "gap": 0}
-    # Forked workers share most of their memory, which the estimate that guards a run does not count on.
+    # The estimate that guards a run would refuse this many workers on a small machine.
     study = capex.load(config, {"horizon.hours": hours, "solve": solve, "cluster": {"workers": workers, "memory": 1e4}})
     readings, solver._SAVE_SHARE = [], 0.0
 
@@ -68,7 +67,6 @@ def iterations(config: Path, hours: int, periods: int | None, workers: int, coun
             time.sleep(IDLE_SECONDS)
             raise Enough({"idle main CPU ms a second": 1e3 * (time.process_time() - before) / IDLE_SECONDS})
 
-    warm_up(["capex.model.operation.build", "capex.methods.interior_point.jobs"])
     with open_session(study.config, progress=read) as session:
         try:
             solve_study(study, choose(study), session)

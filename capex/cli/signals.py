@@ -46,7 +46,7 @@ def stopping_on_signals() -> Iterator[None]:
 
 @contextmanager
 def _watchdog(heard: threading.Event) -> Iterator[None]:
-    """Python runs handlers between its own steps, so a solver that never calls back would never hear a signal."""
+    """End the process if a signal goes unheard, as it does while a solver never calls back into Python."""
     ours, theirs = socket.socketpair()
     theirs.setblocking(False)
 

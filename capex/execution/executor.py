@@ -22,33 +22,33 @@ class Executor(ABC):
         """While set, blocks stay on their workers, which hold something that cannot be built again."""
         self._loaded: tuple[BlockSource, int, Sequence[int] | None] | None = None
         self.contiguous = False
-        """Whether to give each worker a run of consecutive lanes and blocks, instead of evening out solve times."""
+        """If set, each worker gets a run of consecutive lanes and blocks. Otherwise solve times are evened out."""
         self._source: BlockSource | None = None
 
     @property
     def source(self) -> BlockSource | None:
-        """The one that is being served."""
+        """Return the source whose blocks are being served."""
         return self._source
 
     @property
     @abstractmethod
     def workers(self) -> int:
-        """How many calls can run at once."""
+        """Return how many calls can run at once."""
 
     def worker_memory(self) -> list[float]:
-        """The bytes that each worker says it may use, or 0. Empty where the workers are in this process."""
+        """Return the bytes that each worker says it may use, or 0. The list is empty for workers in this process."""
         return []
 
     @abstractmethod
     def load(self, source: BlockSource, blocks: int, scenarios: Sequence[int] | None = None) -> None:
         """Serve these blocks from now on. Loading the source that is already served keeps its warm solvers.
 
-        `scenarios` has that of each block. Blocks of one scenario share their data, so they are kept on few workers.
+        `scenarios` gives each block's scenario. A scenario's blocks share data, so they are kept on few workers.
         """
 
     @contextmanager
     def lent(self) -> Iterator[None]:
-        """Serve today's blocks again after others have been loaded. They are then built anew."""
+        """Lend the workers to another source, and then serve the present one again. Its blocks are built anew."""
         loaded, contiguous = self._loaded, self.contiguous
         try:
             yield

@@ -1,4 +1,4 @@
-"""The most memory that this process and its descendants held at once."""
+"""Measure the peak memory of a process and its descendants together."""
 
 import contextlib
 import threading
@@ -8,11 +8,11 @@ from typing import Self
 import psutil
 
 _LEAST_INTERVAL = 0.25
-_SHARE_OF_A_CORE = 0.01
+_FRACTION_OF_A_CORE = 0.01
 
 
 class PeakMemory:
-    """A context manager that samples in the background. Workers on other machines are not counted."""
+    """This context manager samples in the background. Workers on other machines are not counted."""
 
     def __init__(self, pid: int | None = None) -> None:
         self.bytes = 0
@@ -29,7 +29,7 @@ class PeakMemory:
         self._thread.join()
 
     def sample(self) -> int:
-        """Look now, and return the peak so far."""
+        """Take a sample now, and return the peak so far."""
         with contextlib.suppress(psutil.Error):
             family = [self._process, *self._process.children(recursive=True)]
             self.bytes = max(self.bytes, sum(map(_held, family)))
@@ -39,12 +39,12 @@ class PeakMemory:
         while True:
             started = time.thread_time()
             self.sample()
-            if self._done.wait(max(_LEAST_INTERVAL, (time.thread_time() - started) / _SHARE_OF_A_CORE)):
+            if self._done.wait(max(_LEAST_INTERVAL, (time.thread_time() - started) / _FRACTION_OF_A_CORE)):
                 return
 
 
 def _held(process: psutil.Process) -> int:
-    """The proportional set size where the system has it, so that pages which workers share count once."""
+    """Return the proportional set size where the system has it, so that shared pages count once."""
     with contextlib.suppress(psutil.Error):
         return int(process.memory_full_info().pss if psutil.LINUX else process.memory_info().rss)
     return 0

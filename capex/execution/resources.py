@@ -27,7 +27,7 @@ def cores(root: Path = Path("/")) -> int:
 
 
 def memory(root: Path = Path("/")) -> float:
-    """In bytes."""
+    """Return the bytes of memory that this process may use."""
     limits = [psutil.virtual_memory().total]
     for folder in _cgroups(root, "memory"):
         for name in ("memory.max", "memory.high", "memory.limit_in_bytes"):
@@ -37,7 +37,7 @@ def memory(root: Path = Path("/")) -> float:
 
 
 def _cgroups(root: Path, controller: str) -> Iterator[Path]:
-    """Our control groups and their ancestors, of both versions: a job's limit sits above the group of its step."""
+    """Yield our control groups of both versions, and their ancestors: a job's limit sits above its step's group."""
     for line in _text(root / "proc/self/cgroup").splitlines():
         _, controllers, path = line.split(":", 2)
         if not controllers or controller in controllers.split(","):
@@ -46,7 +46,7 @@ def _cgroups(root: Path, controller: str) -> Iterator[Path]:
 
 
 def _numbers(path: Path) -> list[int]:
-    """The positive numbers in a file. `max` and -1 stand for no limit."""
+    """Return the positive numbers in a file. `max` and -1 stand for no limit."""
     return [int(word) for word in _text(path).split() if word.isdecimal() and int(word)]
 
 

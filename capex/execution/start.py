@@ -1,29 +1,27 @@
-"""The executor that a `cluster:` section asks for."""
+"""Start the executor that a `cluster:` section asks for."""
 
 from collections.abc import Iterator
 from contextlib import ExitStack, closing, contextmanager
 from functools import partial
 
 from capex.execution import resources
-from capex.execution.dask import launcher
 from capex.execution.dask.connection import Connection, Opener
+from capex.execution.dask.processes import WorkerProcesses
 from capex.execution.executor import Executor, InProcess
 from capex.execution.threads import OnThreads
 from capex.settings.cluster import ClusterSettings
 
 MOST_THREADS = 16
 """On more cores the threads would queue for the GIL between kernels."""
-_SOLVER_SHARE = 0.25
-_ASSUMED_GIB_A_WORKER = 4
-_MOST_SOLVER_BYTES_A_WORKER = 4 * resources.GIB
+_SOLVER_FRACTION = 0.25
+_ASSUMED_GIB_PER_WORKER = 4
+_MOST_SOLVER_BYTES_PER_WORKER = 4 * resources.GIB
 
 
 @contextmanager
 def start(settings: ClusterSettings, solver_bytes: float | None = None) -> Iterator[Executor]:
-    """`solver_bytes` is the room for live solvers over all workers. The first call on the executor awaits them."""
-    room = partial(_room_a_worker, settings, solver_bytes)
-    if settings.workers == 0 or not settings.local:
-        launcher.discard()
+    """Start dask workers, or none. `solver_bytes` is the memory for live simplex solvers over all workers."""
+    room = partial(_solver_bytes_per_worker, settings, solver_bytes)
     if settings.workers == 0:
         yield InProcess(room(1, 0))
         return
@@ -37,7 +35,7 @@ def start(settings: ClusterSettings, solver_bytes: float | None = None) -> Itera
 @contextmanager
 def start_threads(settings: ClusterSettings, solver_bytes: float | None = None) -> Iterator[Executor]:
     threads = min(local_workers(settings), MOST_THREADS)
-    room = _room_a_worker(settings, solver_bytes, max(threads, 1), 0)
+    room = _solver_bytes_per_worker(settings, solver_bytes, max(threads, 1), 0)
     if threads <= 1:
         yield InProcess(room)
         return
@@ -46,53 +44,53 @@ def start_threads(settings: ClusterSettings, solver_bytes: float | None = None) 
 
 
 def suits_threads(settings: ClusterSettings) -> bool:
-    """Whether the interior-point method runs on threads of this process, since nothing asks for dask."""
+    """Return whether the interior-point method runs on threads of this process, since nothing asks for dask."""
     return settings.local and settings.workers is None and not settings.dashboard and resources.cores() <= MOST_THREADS
 
 
 def local_workers(settings: ClusterSettings) -> int:
-    """How many worker processes run on this machine."""
+    """Return how many workers run on this machine."""
     if not settings.local:
         return 0
     return resources.cores() if settings.workers is None else settings.workers
 
 
 def local_memory(settings: ClusterSettings) -> float:
-    """The bytes that the run may use on this machine."""
+    """Return the bytes that the run may use on this machine."""
     return settings.memory * resources.GIB if settings.memory else resources.memory()
 
 
 def cluster_memory(settings: ClusterSettings) -> float:
-    """The bytes that the workers have together. `Session.prepare` fills in what a running scheduler reports."""
+    """Return the bytes that the workers have together. `Session.prepare` fills in what a scheduler reports."""
     if settings.local or settings.workers == 0:
         return local_memory(settings)
     if settings.jobqueue:
         return settings.jobqueue.jobs * settings.jobqueue.memory * resources.GIB
-    return (settings.workers or 1) * (settings.worker_memory or _ASSUMED_GIB_A_WORKER) * resources.GIB
+    return (settings.workers or 1) * (settings.worker_memory or _ASSUMED_GIB_PER_WORKER) * resources.GIB
 
 
 def as_reported(settings: ClusterSettings, executor: Executor) -> ClusterSettings:
-    """With the number and the mean memory of the workers that are connected."""
-    limits = [limit / resources.GIB or _ASSUMED_GIB_A_WORKER for limit in executor.worker_memory()]
+    """Return the settings with the number and the mean memory of the workers that are connected."""
+    limits = [limit / resources.GIB or _ASSUMED_GIB_PER_WORKER for limit in executor.worker_memory()]
     mean = settings.worker_memory or sum(limits) / len(limits)
     return settings.model_copy(update={"workers": len(limits), "worker_memory": mean})
 
 
-def _room_a_worker(settings: ClusterSettings, total: float | None, workers: int, own_limit: float) -> float:
+def _solver_bytes_per_worker(settings: ClusterSettings, total: float | None, workers: int, own_limit: float) -> float:
     if total is not None:
         return total / workers
     here = settings.local or settings.workers == 0
-    own = (settings.worker_memory or own_limit / resources.GIB or _ASSUMED_GIB_A_WORKER) * resources.GIB
+    own = (settings.worker_memory or own_limit / resources.GIB or _ASSUMED_GIB_PER_WORKER) * resources.GIB
     memory = local_memory(settings) / workers if here else own
-    return min(_SOLVER_SHARE * memory, _MOST_SOLVER_BYTES_A_WORKER)
+    return min(_SOLVER_FRACTION * memory, _MOST_SOLVER_BYTES_PER_WORKER)
 
 
 def _local(settings: ClusterSettings, stack: ExitStack) -> Opener:
-    process = launcher.take()  # before dask is imported here, so that both load at once
-    stack.callback(process.close)
+    # The workers start before dask is imported here, so that all load it at once.
+    processes = stack.enter_context(closing(WorkerProcesses(local_workers(settings))))
     from capex.execution.dask.local import open_local
 
-    return partial(open_local, process, local_workers(settings), settings.dashboard)
+    return partial(open_local, processes, settings.dashboard)
 
 
 def _remote(settings: ClusterSettings) -> Opener:

@@ -64,7 +64,7 @@ class OnThreads(Executor):
         return results
 
     def _build(self, source: BlockSource, numbers: list[int]) -> None:
-        """Much of a build holds the GIL, so a third thread would only add its memory."""
+        """Build the blocks on two threads. Much of a build holds the GIL, so a third would only add memory."""
         halves = (
             [numbers]
             if len(numbers) < _LEAST_TO_SHARE

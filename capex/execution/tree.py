@@ -13,10 +13,10 @@ class TreeJob:
     """The argument of each of the three jobs is a pair: that of the vertex's call, and a message."""
 
     scatter: Job | None
-    """From a vertex's message, makes a list: one for its own `work`, then one for each child. None passes it on."""
+    """This splits a vertex's message into one for its own `work`, then one for each child. None copies it."""
     work: Job
     gather: Job
-    """Its message is such a list of results, from which it makes the vertex's. A leaf does its `work` alone."""
+    """This combines the results of a vertex's `work` and of its children. A leaf does only its `work`."""
 
 
 class TreeBroken(Exception):
@@ -28,13 +28,13 @@ def root(vertices: range) -> int:
 
 
 def subtrees(vertices: range) -> list[range]:
-    """Each is a run of consecutive vertices, so neighbours meet low in the tree."""
+    """Return the subtrees below the root. Each is a run of consecutive vertices, so neighbours meet low down."""
     middle = len(vertices) // 2
     return [half for half in (vertices[:middle], vertices[middle + 1 :]) if half]
 
 
 def levels(count: int) -> list[dict[int, list[int]]]:
-    """From the root down, the vertices of each depth that have children, and those children."""
+    """Return, for each depth from the root down, the vertices that have children and those children."""
     found, ranges = [], [range(count)]
     while ranges := [vertices for vertices in ranges if len(vertices) > 1]:
         found.append({root(vertices): [root(half) for half in subtrees(vertices)] for vertices in ranges})

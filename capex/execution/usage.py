@@ -1,4 +1,4 @@
-"""How an executor's time was spent."""
+"""Record how an executor's time was spent."""
 
 from dataclasses import dataclass
 
@@ -14,6 +14,6 @@ class Usage:
     busy: float = 0.0
     """Seconds that calls took on the workers, summed over them."""
     rounds: int = 0
-    """With the two below, counted only where workers are other processes."""
+    """Rounds and bytes are counted only where the workers are other processes."""
     bytes_sent: int = 0
     bytes_received: int = 0

@@ -31,7 +31,7 @@ SingleMatrix = Annotated[np.ndarray, types.float32[:, ::1]]
 Offsets = Annotated[np.ndarray, types.int64[::1]]
 Counts = Annotated[np.ndarray, types.int64[:, ::1]]
 Indices = Annotated[np.ndarray, types.uint32[::1]]
-"""Unsigned, which spares numba's test for a negative index."""
+"""Indices are unsigned, which spares numba's test for a negative index."""
 Pointer = Annotated[Any, types.CPointer(types.float64)]
 
 Function = TypeVar("Function", bound=Callable[..., Any])
@@ -55,7 +55,7 @@ def kernel(function: Function) -> Function:
 
 
 def cached(function: Function, **options: Any) -> Function:
-    """`numba.njit`, with the machine code kept in `cache_folder`. On a full disk it is compiled all the same."""
+    """Compile as `numba.njit` does, and keep the machine code in `cache_folder` unless the disk is full."""
     before, numba.config.CACHE_DIR = numba.config.CACHE_DIR, str(cache_folder())
     try:
         dispatcher = numba.njit(cache=True, **options)(function)
@@ -66,19 +66,20 @@ def cached(function: Function, **options: Any) -> Function:
 
 
 def inlined(function: Function) -> Function:
-    """A few lines that are compiled as part of each kernel that calls them."""
+    """Mark a short function that is compiled as part of each kernel that calls it."""
     return cast(Function, numba.njit(inline="always", **_OPTIONS)(function))
 
 
 @cache
 def cache_folder() -> Path:
-    """The first place that can be written. Its name holds a digest of the source of all kernels.
+    """Return the first cache folder that can be written. Its name holds a digest of the source of all kernels.
 
-    numba notices a change in a kernel's own file, but not in that of a kernel which it calls.
+    numba notices a change in a kernel's own file, but not in that of a kernel which it calls, or of a parameter.
     """
     here = Path(__file__).parent
-    sources = (path.read_bytes() for path in sorted(here.parent.rglob("*.py")))
-    name = "kernels-" + hashlib.sha256(b"".join(text for text in sources if _COMPILED.search(text))).hexdigest()[:12]
+    sources = {path: path.read_bytes() for path in sorted(here.parent.rglob("*.py"))}
+    read = (text for path, text in sources.items() if path.name == "parameters.py" or _COMPILED.search(text))
+    name = "kernels-" + hashlib.sha256(b"".join(read)).hexdigest()[:12]
     home = os.environ.get("XDG_CACHE_HOME") or os.path.expanduser("~/.cache")  # noqa: PTH111 (Path's may raise)
     for parent in filter(None, [os.environ.get("NUMBA_CACHE_DIR"), here / "__pycache__", Path(home, "capex")]):
         with suppress(OSError):
@@ -139,6 +140,6 @@ def _prefetch(_: Any, pointer: Any) -> Any:
 at: Any = intrinsic(_at)
 """In a kernel, `at(array, i)` points at entry i of an array or a pointer. Indexing through it costs no test."""
 prefetch: Any = intrinsic(_prefetch)
-"""In a kernel, start loading what a pointer points at. Any address is safe."""
+"""In a kernel, `prefetch(pointer)` starts loading what it points at. Any address is safe."""
 bits: Any = intrinsic(_bits)
-"""In a kernel, the bits of a float32."""
+"""In a kernel, `bits(value)` gives the bits of a float32."""

@@ -9,7 +9,7 @@ _LEAST_TO_DISSECT, _RANDOM_MATCHING = 16, 0
 
 
 def nested_dissection(size: int, rows: Ints, columns: Ints) -> Ints:
-    """METIS's order (Karypis and Kumar, 1998) for a symmetric matrix with entries at these places.
+    """Return METIS's order (Karypis and Kumar, 1998) for a symmetric matrix with entries at these places.
 
     Dense rows, such as a sum over all time steps, would lie in every separator. They are set aside, and come last.
     """

@@ -1,4 +1,4 @@
-"""How many threads BLAS may use. On small matrices they spend longer waiting for each other than they save."""
+"""Limit BLAS's threads. On small matrices they spend longer waiting for each other than they save."""
 
 from contextlib import AbstractContextManager
 from functools import cache
@@ -10,6 +10,6 @@ _controller = cache(ThreadpoolController)
 
 
 def blas_threads(count: int | None) -> AbstractContextManager[Any]:
-    """None leaves them as they are."""
+    """Return a context in which BLAS uses this many threads. None leaves the number as it is."""
     limited: AbstractContextManager[Any] = _controller().limit(limits=count)
     return limited

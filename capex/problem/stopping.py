@@ -23,7 +23,7 @@ def clear() -> None:
 
 
 def interrupted() -> bool:
-    """Whether a stop was asked for, as opposed to the deadline having passed."""
+    """Return whether a stop was asked for, as opposed to the deadline having passed."""
     return _interrupted.is_set()
 
 

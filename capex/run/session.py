@@ -1,4 +1,4 @@
-"""What lasts for one run, whatever it solves: its clock, its workers and its output folder.
+"""A session holds what lasts for one run, whatever it solves: its clock, its workers and its output folder.
 
 Importing this loads nothing heavy.
 """
@@ -33,7 +33,7 @@ Progress = Callable[["Iteration"], object]
 
 
 class Session:
-    """It holds its output folder from the start, and refuses one that is in use or whose own files would be lost."""
+    """A session locks its output folder, and refuses one that is in use or whose own files would be lost."""
 
     def __init__(
         self,
@@ -50,18 +50,18 @@ class Session:
     ) -> None:
         self.config, self.output, self.subscribers, self.overrides = config, output, list(subscribers), list(overrides)
         self.name = name
-        """What the report calls the study."""
+        """The report calls the study by this name."""
         self.started = time.monotonic() if started is None else started
         self.seconds: dict[str, float] = defaultdict(float, read=time.monotonic() - self.started)
-        """Wall time by phase."""
+        """This holds the wall time of each phase."""
         self.usage = Usage()
         self.executor: Executor | None = None
-        """The one that was last asked for."""
+        """This is the executor that was last asked for."""
         self.checkpoints: Checkpoints | None = None
         self.fingerprint: str | None = None
-        """A digest that is equal for runs of the same problem, once one is prepared for an output folder."""
+        """This digest is equal for runs of the same problem. `prepare` sets it if there is an output folder."""
         self.earlier_summary: dict[str, Any] | None = None
-        """That of the result in the output folder, if it is of the same problem."""
+        """This is the summary of the result in the output folder, if that is of the same problem."""
         self._cluster, self._resources, self._solves = config.cluster, resources, 0
         self._root: Session = parent._root if parent else self
         self._executors: dict[str, Executor] = {}
@@ -79,7 +79,7 @@ class Session:
         overrides: Sequence[str] = (),
         files: Collection[str] | None = None,
     ) -> Iterator["Session"]:
-        """A session with a clock, a folder and checkpoints of its own, on the workers of this one."""
+        """Open a session with a clock, a folder and checkpoints of its own, on the workers of this one."""
         with ExitStack() as stack:
             yield Session(
                 config, output, self.subscribers, stack, name=name, overrides=overrides, files=files, parent=self
@@ -96,10 +96,10 @@ class Session:
     def prepare(self, loaded: "Study | Config", resume: bool = False) -> "Study | Config":
         """Check the disk, the checkpoint and the memory. Returns the input, with a resumed run's method and periods."""
         from capex.run.checkpoints import Checkpoints
-        from capex.run.sizing.guards import check_room
+        from capex.run.sizing.guards import check_disk_space
 
         if self.output is not None:
-            check_room(self.output)
+            check_disk_space(self.output)
             self.checkpoints = self._resources.enter_context(Checkpoints(loaded, self.output, resume))
             loaded, parts = self.checkpoints.loaded, json.dumps(self.checkpoints.fingerprint, sort_keys=True)
             self.fingerprint = hashlib.sha256(parts.encode()).hexdigest()[:24]
@@ -117,7 +117,7 @@ class Session:
         return loaded
 
     def _with_reported_memory(self, study: "Study") -> "Study":
-        """The choice of a method depends on the workers' memory, which only a running scheduler can tell."""
+        """Fill in the workers' memory, which only a running scheduler can tell and the default method depends on."""
         from capex.execution.start import as_reported
         from capex.run.defaults.study import choose
 
@@ -137,7 +137,7 @@ class Session:
         self._cluster = fit_cluster(study)
 
     def executor_for(self, method: str | None) -> "Executor":
-        """The first call for a kind of executor starts it. It then serves all substudies, whatever their `cluster:`."""
+        """Return the executor for a method. Once started, it serves all substudies, whatever their `cluster:`."""
         from capex.execution.start import start, start_threads, suits_threads
 
         # One programme for the whole study has no use for workers.
@@ -146,10 +146,10 @@ class Session:
         if method == "interior-point" and suits_threads(self.config.cluster):
             kind, cluster = "threads", self.config.cluster
         if kind not in executors:
-            room = self.config.solve.solver_memory
+            solver_gib = self.config.solve.solver_memory
             with self.phase("start"):
                 started = (start_threads if kind == "threads" else start)(
-                    cluster, None if room is None else room * _GIB
+                    cluster, None if solver_gib is None else solver_gib * _GIB
                 )
                 executors[kind] = self._root._resources.enter_context(started)
         self.executor = executors[kind]
@@ -157,7 +157,7 @@ class Session:
         return self.executor
 
     def drive(self, method: "Method") -> "Run":
-        """The checkpoints belong to the first problem that is solved. Any later one is a side calculation."""
+        """Run a method to its end. Only the session's first solve keeps checkpoints."""
         from capex.methods.driver import drive
 
         self._solves += 1
@@ -177,7 +177,7 @@ def open_session(
     files: Collection[str] | None = None,
     started: float | None = None,
 ) -> Iterator[Session]:
-    """A session whose workers are stopped, and whose folder is released, however the block ends.
+    """Open a session whose workers are stopped, and whose folder is released, however the block ends.
 
     `files` are the names that will be written beside the summary, by default those of a solve. `started` is the
     `time.monotonic()` at which reading the input began.

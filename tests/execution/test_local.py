@@ -1,18 +1,19 @@
 """The local dask cluster, with real processes."""
 
 import os
+import re
 import signal
 import threading
 
 import psutil
 import pytest
 from support import probes
-from support.on_workers import PATHS, assert_only_these_get_in, count_calls
+from support.on_workers import PATHS, assert_only_these_get_in
 from support.solving import assert_agrees, assert_brackets, shared_case, solve_study
 
 from capex.errors import CapexError, InputError
 from capex.execution import jobs
-from capex.execution.dask import actors, worker
+from capex.execution.dask import actors, compatibility
 from capex.execution.host import Call
 from capex.execution.peak_memory import PeakMemory
 from capex.execution.start import start
@@ -31,7 +32,7 @@ def executor():
         started = set(psutil.Process().children(recursive=True)) - before
         spent, reaped = sum(process.cpu_times().user for process in started), os.times().children_user
     assert os.times().children_user - reaped >= 0.9 * spent  # so that `time` and batch systems count the workers
-    assert len(started) >= 3
+    assert len(started) == 2
     probes.eventually(lambda: all(map(probes.ended, started)), 5)
 
 
@@ -41,8 +42,8 @@ def where(executor, blocks):
 
 def test_everything_listens_on_loopback_and_serves_no_pages(executor):
     sockets = [s for process in (psutil.Process(), *executor.processes) for s in process.net_connections()]
-    # The scheduler, and two workers with their nannies.
-    assert [s.laddr.ip for s in sockets if s.status == psutil.CONN_LISTEN] == ["127.0.0.1"] * 5
+    # The scheduler, and two workers.
+    assert [s.laddr.ip for s in sockets if s.status == psutil.CONN_LISTEN] == ["127.0.0.1"] * 3
 
 
 def test_a_client_without_the_credentials_is_refused_by_all(executor):
@@ -50,7 +51,7 @@ def test_a_client_without_the_credentials_is_refused_by_all(executor):
     sockets = [s for process in executor.processes for s in process.net_connections()]
     ports = {s.laddr.port for s in sockets if s.status == psutil.CONN_LISTEN}
     ports.add(int(client.scheduler.address.rpartition(":")[2]))
-    assert len(ports) == 5
+    assert len(ports) == 3
     for port in ports:
         assert_only_these_get_in(port, client.security)
 
@@ -116,22 +117,6 @@ def test_an_error_at_a_leaf_arrives_as_itself(executor):
     assert len(raised.value.__notes__) == 1
 
 
-@pytest.mark.parametrize("victim", [None, 0, 1])
-def test_a_relayed_round_is_one_message_and_is_done_once_whoever_dies(executor, monkeypatch, tmp_path, victim, caplog):
-    executor.load(probes.Empty(), 2)
-    assert executor.run(count_calls, [Call(0), Call(1)]) == [1, 1]
-    methods, call = [], actors.Actors._call
-    monkeypatch.setattr(actors, "_LEAST_GROUP", 1)
-    monkeypatch.setattr(actors.math, "isqrt", lambda _: 2)
-    monkeypatch.setattr(actors.Actors, "_call", lambda *given: methods.append(given[2]) or call(*given))
-    (tmp_path / "once").touch()
-    counts = executor.run(count_calls, [Call(block, block == victim and tmp_path / "once") for block in range(2)])
-    assert counts == [1 if block == victim else 2 for block in range(2)]
-    assert methods[0] == "relay" and (len(methods) == 1) == (victim is None)
-    assert "cannot reach" not in caplog.text
-    probes.eventually(lambda: executor.workers == 2)
-
-
 def test_workers_that_cannot_reach_each_other_are_asked_one_by_one(executor, monkeypatch, caplog):
     calls = tree_of_two(executor)
     monkeypatch.setattr(actors.Actors, "_peer", lambda _, address: (address, "no such actor"))
@@ -153,10 +138,11 @@ def test_an_error_on_a_worker_arrives_as_itself(executor):
     assert len(where(executor, 2)) == 2
 
 
-def test_a_worker_with_another_version_is_refused(executor, monkeypatch):
-    monkeypatch.setattr(worker, "VERSION", "0.0.0")
+@pytest.mark.parametrize(("name", "ours"), [("capex", "0.3.0 (source 00000000)"), ("pandas", "1")])
+def test_a_worker_with_other_source_or_libraries_is_refused(executor, monkeypatch, name, ours):
+    monkeypatch.setitem(compatibility.installation(), name, ours)
     executor.load(probes.Empty(), 1)
-    with pytest.raises(CapexError, match=r"this run has 0\.0\.0.*Install the same version"):
+    with pytest.raises(CapexError, match=rf"it has {name} .*this run has {name} {re.escape(ours)}.*Install the same"):
         where(executor, 1)
 
 
@@ -230,6 +216,7 @@ def test_a_solve_that_fails_once_costs_nothing(small, executor, monkeypatch):
     solve_with_mishap(small, executor, monkeypatch, lambda run, calls: run(probes.solve_after_a_failure, calls))
 
 
+@pytest.mark.slow
 def test_a_block_that_kills_every_worker_ends_the_run_with_advice(executor):
     executor.load(probes.Empty(), 2)
     with pytest.raises(CapexError, match="lack of memory"):

@@ -40,7 +40,7 @@ def held_run(spawn, config, tmp_path, method="benders"):
     eventually(lambda: re.search(r"iteration 5\b", process.log.read_text()) or process.poll() is not None)
     assert process.poll() is None, process.log.read_text()
     family = process.children(recursive=True)
-    assert len(family) >= 3
+    assert len(family) == 2
     return process, family
 
 

@@ -1,22 +1,20 @@
-"""The actors of one source of blocks, as the main process sees them. All of this runs on the connection's loop."""
+"""Create and call the actors that hold one source's blocks. All of this runs on the connection's event loop."""
 
 import asyncio
 import logging
-import math
 import pickle
 import time
 import uuid
 from collections.abc import Awaitable, Callable, Collection, Mapping, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, field, replace
-from itertools import chain
 from typing import Any, TypeVar
 
 from distributed.protocol.pickle import dumps
 
 from capex.errors import CapexError
 from capex.execution import tree
-from capex.execution.dask import worker
+from capex.execution.dask import compatibility, worker
 from capex.execution.dask.connection import POLL_SECONDS, Connection
 from capex.execution.host import Call, Job
 from capex.execution.usage import Usage
@@ -26,9 +24,8 @@ logger = logging.getLogger(__name__)
 T = TypeVar("T")
 
 _DELIVERIES_AT_ONCE = 8
-_LEAST_GROUP = 8
 _SECONDS_BETWEEN_MARKERS = 0.02
-"""For each worker. A task takes about a millisecond of the scheduler, which may share our process."""
+"""This is the pause between dashboard tasks, for each worker. Each costs the scheduler about a millisecond."""
 
 
 @dataclass
@@ -36,9 +33,9 @@ class _Actor:
     future: Any
     """dask keeps the actor while we hold this, and marks it as failed when the worker is lost."""
     blocks: set[int] = field(default_factory=set)
-    """Those that it has, or has the recipe for."""
-    told: Collection[int] | None = None
-    """The blocks that it was last told to keep."""
+    """These are the blocks that the actor has built, or has the recipe for."""
+    confirmed: Collection[int] | None = None
+    """These are the blocks that the actor was last told to keep, once it has answered."""
 
 
 class Actors:
@@ -49,44 +46,33 @@ class Actors:
         self._markers: list[Any] = []
         self._peers_connect = True
         self._tree: Sequence[Call] | None = None
-        """The calls whose workers know their places in a tree."""
-        self._addresses: Sequence[str] = ()
-        """Those workers."""
+        """These are the calls for which the workers have formed a tree."""
+        self._tree_addresses: Sequence[str] = ()
         self._round, self._next_markers = 0, 0.0
 
     async def work(
         self, batches: Mapping[str, worker.Batch], solver_bytes: Callable[[str], float], usage: Usage
     ) -> dict[str, worker.BatchResult]:
-        """The results of the workers that lived to give them. What a job raised is raised here."""
+        """Run a batch on each worker, and return the results of those that survive. A job's error is raised here."""
         self._round += 1
         number, busy = self._round, set[str]()
         requests = await self._from_survivors(
             {address: self._request(address, batch, solver_bytes, usage) for address, batch in batches.items()}
         )
 
-        def opened(address: str, reply: bytes) -> worker.BatchResult:
+        async def ask(address: str) -> worker.BatchResult:
+            reply = await self._call(address, "work", number, requests[address])
             busy.discard(address)
             usage.bytes_received += len(reply)
-            result: worker.BatchResult = worker.opened(reply)
-            self._actors[address].told = batches[address].keep
+            result: worker.BatchResult = worker.unpickled(reply)
+            self._actors[address].confirmed = batches[address].keep
             return result
-
-        async def directly(address: str) -> worker.BatchResult:
-            return opened(address, await self._call(address, "work", number, requests[address]))
 
         busy.update(requests)
         name = _name(next(iter(batches.values())).job)
         marking = asyncio.get_running_loop().call_later(POLL_SECONDS, self._mark, name, busy)
         try:
-            relaying = len(requests) > _LEAST_GROUP and self._peers_connect
-            if relaying and (replies := await self._among_peers(self._relay(number, requests), requests)):
-                with suppress(worker.ActorLost):
-                    return {address: opened(address, reply) for address, reply in replies.items()}
-                relaying = False
-            # A worker that has had this round already answers as before.
-            answers = await self._from_survivors({address: directly(address) for address in requests})
-            self._note_failure_of_peers(relaying and len(answers) == len(requests))
-            return answers
+            return await self._from_survivors({address: ask(address) for address in requests})
         finally:
             marking.cancel()
             for address in busy & self._actors.keys():
@@ -98,9 +84,9 @@ class Actors:
     async def form_tree(self, calls: Sequence[Call], addresses: Sequence[str]) -> None:
         """Tell the workers of these calls their places, unless they cannot reach each other. May raise TreeBroken."""
 
-        def vertex(members: range) -> worker.Vertex:
-            own = tree.root(members)
-            return worker.Vertex(self._peer(addresses[own]), calls[own], list(map(vertex, tree.subtrees(members))))
+        def vertex(vertices: range) -> worker.Vertex:
+            own = tree.root(vertices)
+            return worker.Vertex(self._peer(addresses[own]), calls[own], list(map(vertex, tree.subtrees(vertices))))
 
         if not self._peers_connect:
             return
@@ -108,19 +94,19 @@ class Actors:
             raise tree.TreeBroken
         self._tree, root = None, vertex(range(len(calls)))
         if await self._among_peers(self._join_tree(root), addresses):
-            self._tree, self._addresses = calls, addresses
+            self._tree, self._tree_addresses = calls, addresses
         elif not await self._halt_tree(addresses):
             raise tree.TreeBroken
 
     async def work_on_tree(self, job: tree.TreeJob, message: Any, usage: Usage) -> worker.TreeResult:
-        """One message to the root of the tree, and one back. Raises TreeBroken, or what a job raised."""
+        """Send a message to the root of the tree, and return its answer. Raises TreeBroken, or what a job raised."""
         self._round += 1
-        number, addresses, request = self._round, self._addresses, dumps((job, message))
+        number, addresses, request = self._round, self._tree_addresses, dumps((job, message))
 
         async def ask() -> worker.TreeResult:
             reply = await self._call(addresses[tree.root(range(len(addresses)))], "work_on_tree", number, request)
             usage.bytes_sent, usage.bytes_received = usage.bytes_sent + len(request), usage.bytes_received + len(reply)
-            result: worker.TreeResult = worker.opened(reply)
+            result: worker.TreeResult = worker.unpickled(reply)
             return result
 
         marking = asyncio.get_running_loop().call_later(POLL_SECONDS, self._mark, _name(job.work), addresses)
@@ -143,20 +129,25 @@ class Actors:
         return True
 
     async def _halt_tree(self, addresses: Sequence[str]) -> bool:
-        """After a failure among peers. Says whether all are alive, in which case they cannot reach each other."""
+        """Halt a round that failed. Return whether all workers are alive, and so merely cannot reach each other."""
         halts = {address: self._call(address, "halt", self._round) for address in self._actors.keys() & addresses}
         lost = set(addresses) - (await self._from_survivors(halts)).keys()
         note_losses(lost)
-        self._note_failure_of_peers(not lost)
+        if not lost:
+            logger.warning("The workers cannot reach each other, so this process talks to each of them")
+            self._peers_connect = False
         return not lost
 
     async def _request(
         self, address: str, batch: worker.Batch, solver_bytes: Callable[[str], float], usage: Usage
     ) -> bytes:
-        """The pickled batch, once its worker has an actor and the recipes of its blocks."""
+        """Return the pickled batch, once its worker has an actor and the recipes of its blocks."""
         assert batch.keep is not None
         actor = await self._actor_on(address, solver_bytes)
-        changed, actor.told = actor.told != batch.keep, None  # until it answers, we cannot tell what it has heard
+        changed, actor.confirmed = (
+            actor.confirmed != batch.keep,
+            None,
+        )  # until it answers, we cannot tell what it has heard
         if changed:
             actor.blocks.intersection_update(batch.keep)
         if new := sorted({call.block for call in batch.calls} - actor.blocks):
@@ -169,18 +160,8 @@ class Actors:
         usage.bytes_sent += len(request)
         return request
 
-    async def _relay(self, number: int, requests: Mapping[str, bytes]) -> dict[str, bytes]:
-        """One message for each group of workers, whose first passes it on. A message costs us more than its bytes."""
-        addresses, size = sorted(requests), max(_LEAST_GROUP, math.isqrt(len(requests)))
-        groups = [addresses[first : first + size] for first in range(0, len(addresses), size)]
-        bundles = (pickle.dumps([(self._peer(address), requests[address]) for address in group]) for group in groups)
-        replies = await asyncio.gather(
-            *(self._call(group[0], "relay", number, bundle) for group, bundle in zip(groups, bundles, strict=True))
-        )
-        return dict(zip(addresses, chain.from_iterable(map(pickle.loads, replies)), strict=True))
-
     async def _among_peers(self, request: Awaitable[T], addresses: Collection[str]) -> T | None:
-        """The answer to a request that needs all these workers, or None if one is lost or out of another's reach."""
+        """Await a request that needs all these workers. Return None if one is lost, or cannot reach another."""
         asking = asyncio.ensure_future(request)
         try:
             while not (await asyncio.wait([asking], timeout=POLL_SECONDS))[0]:
@@ -194,11 +175,6 @@ class Actors:
             return None
         finally:
             asking.cancel()
-
-    def _note_failure_of_peers(self, although_all_are_alive: bool) -> None:
-        if although_all_are_alive:
-            logger.warning("The workers cannot reach each other, so this process talks to each of them")
-            self._peers_connect = False
 
     def _peer(self, address: str) -> worker.Peer:
         return address, self._actors[address].future.key
@@ -228,12 +204,12 @@ class Actors:
 
     async def _actor_on(self, address: str, solver_bytes: Callable[[str], float]) -> _Actor:
         if address not in self._actors:
-            making = _Deferred(worker.Subproblems, solver_bytes(address), worker.VERSION)
+            making = _Deferred(worker.Subproblems, solver_bytes(address), compatibility.installation())
             future = self._submit("subproblems", making, address, actor=True)
             error = await future.exception()
             if future.status != "finished":
                 if isinstance(error, ImportError | AttributeError | TypeError):
-                    remedy = "Install the same version of capex there"
+                    remedy = "Install the same version of capex and of its libraries there, and restart the worker"
                     raise CapexError(f"The worker at {address} cannot run capex ({error}). {remedy}.") from error
                 raise worker.ActorLost
             self._actors[address] = _Actor(future)
@@ -258,7 +234,7 @@ class Actors:
 
 
 class _Deferred:
-    """A call that is made by unpickling it. The scheduler sees only bytes, and so needs no capex."""
+    """Unpickling this object makes a call. The scheduler sees only bytes, and so needs no capex."""
 
     def __init__(self, function: Callable[..., Any], *arguments: Any) -> None:
         self._call = function, arguments
@@ -277,5 +253,5 @@ def _name(job: Job) -> str:
 
 
 def _is_a_loss(error: BaseException | None) -> bool:
-    """As opposed to an error of a job, which a worker has sent with a note of where it arose."""
+    """Return whether an error means a lost worker. A job's own error carries a note of where it arose."""
     return isinstance(error, worker.ActorLost) or (isinstance(error, OSError) and not hasattr(error, "__notes__"))

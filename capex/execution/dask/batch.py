@@ -23,10 +23,10 @@ from capex.settings.cluster import ClusterSettings, JobQueue
 logger = logging.getLogger(__name__)
 
 _SHARED_FOLDER = "shared_temp_directory"
-"""dask-jobqueue's name for it."""
+"""This is dask-jobqueue's option for a folder that all nodes can read."""
 _WATCH_SECONDS = 0.5
 _RESTART_SECONDS = 15
-"""How long a job may be without workers before it counts as ended: its nanny may be restarting them."""
+"""A job that has had no workers for this long has ended. Until then its nanny may be restarting them."""
 
 
 async def open_batch(settings: ClusterSettings, job_class: Any, closers: AsyncExitStack) -> Cluster:
@@ -57,7 +57,7 @@ async def open_batch(settings: ClusterSettings, job_class: Any, closers: AsyncEx
 
 
 def _private_folder(queue: JobQueue, closers: AsyncExitStack) -> Path:
-    """For the credentials, where the nodes can read them. Others might read a key in the job script."""
+    """Make a folder for the credentials that the nodes can read. Others could read a key in the job script."""
     shared = Path(queue.options.get(_SHARED_FOLDER) or ".").expanduser().absolute()
     try:
         return Path(closers.enter_context(tempfile.TemporaryDirectory(prefix=".capex-tls-", dir=shared)))
@@ -68,7 +68,7 @@ def _private_folder(queue: JobQueue, closers: AsyncExitStack) -> Path:
 
 
 class _Jobs:
-    """dask-jobqueue replaces a job that has ended only under adaptive scaling, which goes by the queue of tasks."""
+    """Keep batch jobs submitted. dask-jobqueue would replace an ended one only for a queue of tasks."""
 
     def __init__(self, make: Callable[[str], Any], scheduler: Any) -> None:
         self._make, self._scheduler = make, scheduler
@@ -115,7 +115,7 @@ class _Jobs:
 
 
 def job_class_for(kind: str) -> Any:
-    """Importing dask-jobqueue replaces the handler of SIGINT. So it needs the main thread, and ours is put back."""
+    """Import dask-jobqueue's class for a batch system, and put back the SIGINT handler that this replaces."""
     handler = signal.getsignal(signal.SIGINT)
     try:
         return getattr(import_module(f"dask_jobqueue.{kind}"), f"{kind.upper()}Job")

@@ -33,7 +33,7 @@ LEAN: dict[str, Any] = {
 A worker's memory limit only tells us its share. dask can spill no block, and would pause or end a worker that has room.
 """
 
-_ROLL_CALL_SECONDS = 0.5
+_REFRESH_SECONDS = 0.5
 _REMINDER_SECONDS = 60
 _CLOSING_SECONDS = 20
 _REACHING_SECONDS = 5
@@ -46,30 +46,30 @@ class Cluster:
     client: Any
     expected: int
     patience: float
-    """Seconds to wait for the rest of the expected workers once there is one."""
+    """The run waits this many seconds for the rest of the expected workers once there is one."""
     hint: str
-    """Where to look when no worker comes."""
-    hopeless: Callable[[], bool] = lambda: False
+    """This tells the user where to look when no worker comes."""
+    has_failed: Callable[[], bool] = lambda: False
     has_dashboard: bool = False
     reaches_workers: bool = True
-    """Whether this process is known to be on the workers' network."""
+    """This says whether this process is known to be on the workers' network."""
 
 
 Opener = Callable[[contextlib.AsyncExitStack], Coroutine[Any, Any, Cluster]]
-"""Starts or finds a cluster, and leaves on the stack what closes it."""
+"""An opener starts or finds a cluster, and leaves on the stack what closes it."""
 
 
 class Connection:
     def __init__(self, opener: Opener, timeout: float) -> None:
         self.workers: dict[str, float] = {}
-        """Each worker's memory limit in bytes, or 0, by its address."""
+        """This maps each worker's address to its memory limit in bytes, or to 0."""
         self._opener, self._timeout = opener, timeout
         self._loop = asyncio.new_event_loop()
         self._thread = threading.Thread(target=self._loop.run_forever, name="capex-dask", daemon=True)
         self._closers = contextlib.AsyncExitStack()
         self._cleanup = contextlib.ExitStack()
-        self._roll_calls: Future[None] | None = None
-        self._loose_ends: set[asyncio.Future[None]] = set()
+        self._refreshing: Future[None] | None = None
+        self._background: set[asyncio.Future[None]] = set()
         self._direct: asyncio.Future[bool] | None = None
 
     def __enter__(self) -> Self:
@@ -93,7 +93,7 @@ class Connection:
         return asyncio.run_coroutine_threadsafe(coroutine, self._loop)
 
     def run(self, coroutine: Coroutine[Any, Any, T]) -> T:
-        """A stop cancels it."""
+        """Run a coroutine on the loop, and return its result. A request to stop cancels it."""
         future = self.submit(coroutine)
         try:
             return self._result(future)
@@ -101,12 +101,12 @@ class Connection:
             future.cancel()
 
     def before_closing(self, coroutine: Coroutine[Any, Any, None]) -> None:
-        """From the loop: start something that nobody waits for, and that closing should leave a moment to finish."""
-        self._loose_ends.add(task := asyncio.ensure_future(coroutine))
-        task.add_done_callback(self._loose_ends.discard)
+        """Start a background task from the loop. Closing leaves it a moment to finish."""
+        self._background.add(task := asyncio.ensure_future(coroutine))
+        task.add_done_callback(self._background.discard)
 
     async def server(self, address: str) -> Any:
-        """A worker's RPC interface. From behind a tunnel to the scheduler, messages go through that."""
+        """Return a worker's RPC interface. If only the scheduler can be reached, messages go through that."""
         cluster = self.cluster
         if cluster.client.status != "running":
             raise OSError("the scheduler does not answer")
@@ -128,18 +128,18 @@ class Connection:
 
     def check(self) -> None:
         """Raise if the scheduler is lost."""
-        if self._roll_calls is not None and self._roll_calls.done():
-            self._roll_calls.result()
+        if self._refreshing is not None and self._refreshing.done():
+            self._refreshing.result()
 
     def await_workers(self) -> None:
         """Wait for the expected workers, but not for long once some have come."""
         cluster, started, reminders = self.cluster, time.monotonic(), 0
         first_came = None
-        if self._roll_calls is None:
-            self._roll_calls = self.submit(self._keep_roll(cluster.client))
+        if self._refreshing is None:
+            self._refreshing = self.submit(self._keep_refreshing(cluster.client))
         while True:
             stopping.check()
-            self._result(self.submit(self._call_roll(cluster.client)))
+            self._result(self.submit(self._refresh_workers(cluster.client)))
             waited, count = time.monotonic() - started, len(self.workers)
             first_came = None if not count else waited if first_came is None else first_came
             if count >= cluster.expected:
@@ -149,12 +149,12 @@ class Connection:
                     "Going on with %d of %d workers; the others get work when they join", count, cluster.expected
                 )
                 return
-            if not count and (waited > self._timeout or cluster.hopeless()):
+            if not count and (waited > self._timeout or cluster.has_failed()):
                 raise CapexError(f"0 of {cluster.expected} workers are connected after {waited:.0f} s. {cluster.hint}")
             if waited > min(5, self._timeout / 2) + reminders * _REMINDER_SECONDS:
                 logger.warning("Waiting for workers: %d of %d are connected", count, cluster.expected)
                 reminders += 1
-            time.sleep(min(0.01 + waited / 100, _ROLL_CALL_SECONDS))
+            time.sleep(min(0.01 + waited / 100, _REFRESH_SECONDS))
 
     def _result(self, future: Future[T]) -> T:
         while not future.done():
@@ -162,7 +162,7 @@ class Connection:
             wait([future], POLL_SECONDS)
         return future.result()
 
-    async def _call_roll(self, client: Any) -> None:
+    async def _refresh_workers(self, client: Any) -> None:
         try:
             if client.scheduler is None:
                 raise OSError("it has closed")
@@ -174,19 +174,19 @@ class Connection:
                 f"The dask scheduler is lost ({error}). Start it again, and go on with --resume."
             ) from error
 
-    async def _keep_roll(self, client: Any) -> None:
+    async def _keep_refreshing(self, client: Any) -> None:
         while True:
-            await asyncio.sleep(_ROLL_CALL_SECONDS)
-            await self._call_roll(client)
+            await asyncio.sleep(_REFRESH_SECONDS)
+            await self._refresh_workers(client)
 
     async def _close(self) -> None:
-        for future in (self._opening, self._roll_calls):
+        for future in (self._opening, self._refreshing):
             if future is not None:
                 future.cancel()
         try:
             await asyncio.sleep(0.001)  # for a round that was cancelled to call its workers off
-            if self._loose_ends:
-                await asyncio.wait(self._loose_ends, timeout=1)
+            if self._background:
+                await asyncio.wait(self._background, timeout=1)
             await self._closers.aclose()
         finally:
             others = asyncio.all_tasks() - {asyncio.current_task()}
@@ -198,7 +198,7 @@ class Connection:
 
 @contextlib.contextmanager
 def _dask_silenced() -> Iterator[None]:
-    """What dask would log, such as a lost worker, reaches the user in our own words."""
+    """Silence dask's log. What it would say, such as a lost worker, reaches the user in capex's own words."""
     import distributed  # noqa: F401 (importing it sets the levels)
 
     loggers = [logging.getLogger(name) for name in ("distributed", "tornado", "dask_jobqueue", "bokeh")]

@@ -18,14 +18,14 @@ _CLOCK_SKEW, _LIFETIME = timedelta(days=1), timedelta(days=365)
 
 @dataclass(frozen=True)
 class Credentials:
-    """In PEM."""
+    """A certificate and its private key, as PEM text."""
 
     cert: str
     key: str = field(repr=False)
 
     @classmethod
     def create(cls) -> Self:
-        """dask's `Security.temporary` dates its certificate from now, which a node whose clock is behind refuses."""
+        """Make a certificate dated a day back, since a node whose clock is behind would refuse one dated now."""
         from cryptography import x509
         from cryptography.hazmat.primitives import hashes
         from cryptography.hazmat.primitives.asymmetric import ec
@@ -41,7 +41,7 @@ class Credentials:
         )
 
     def write(self, folder: Path) -> Tls:
-        """To new files that only their owner can read."""
+        """Write both to new files that only their owner can read."""
         for name, text in (("cert.pem", self.cert), ("key.pem", self.key)):
             with os.fdopen(os.open(folder / name, os.O_WRONLY | os.O_CREAT | os.O_EXCL, 0o600), "w") as file:
                 file.write(text)
@@ -52,7 +52,7 @@ class Credentials:
 
 
 def mutual_tls(ca: str, cert: str, key: str | None) -> Any:
-    """dask's `Security` for all roles, from paths or from PEM text."""
+    """Return dask's `Security` for all roles, from paths or from PEM text."""
     from distributed import Security
 
     settings = {"tls_ca_file": ca}

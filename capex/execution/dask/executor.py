@@ -28,7 +28,7 @@ logger = logging.getLogger(__name__)
 _ATTEMPTS = 5
 
 SolverBytes = Callable[[int, float], float]
-"""A worker's room for live solvers, from the number of workers and its own memory limit."""
+"""This gives a worker's memory for live solvers, from the number of workers and its own memory limit."""
 
 
 class OnDask(Executor):
@@ -42,10 +42,10 @@ class OnDask(Executor):
 
     @property
     def workers(self) -> int:
-        return len(self._roll())
+        return len(self._connected())
 
     def worker_memory(self) -> list[float]:
-        return list(self._roll().values())
+        return list(self._connected().values())
 
     def load(self, source: BlockSource, blocks: int, scenarios: Sequence[int] | None = None) -> None:
         self._loaded = source, blocks, scenarios
@@ -99,7 +99,7 @@ class OnDask(Executor):
         time.sleep(0.1 * attempt)  # for the scheduler to notice the loss too
         self._await_workers()
 
-    def _roll(self) -> dict[str, float]:
+    def _connected(self) -> dict[str, float]:
         while not (workers := self._connection.workers):
             self._await_workers()
         return workers
@@ -110,9 +110,9 @@ class OnDask(Executor):
         self.usage.start += time.perf_counter() - started
 
     def _round(self, job: Job, calls: dict[int, Call]) -> dict[int, Any]:
-        """The results of the calls whose workers lived to give them."""
+        """Run each call once, and return the results of those whose workers survive."""
         stopping.check()
-        workers, connection, usage = self._roll(), self._connection, self.usage
+        workers, connection, usage = self._connected(), self._connection, self.usage
         started, placement = time.perf_counter(), self._placement
         kind = ContiguousPlacement if self.contiguous else Placement
         if placement is None or (type(placement) is not kind and not self.pinned):
@@ -121,23 +121,23 @@ class OnDask(Executor):
         if not self.pinned and (moved := placement.rebalance()):
             logger.debug("Moving %d subproblems to even out %d workers", moved, len(workers))
         replicas = dict(zip(calls, placement.replicas(list(calls.values()), self.pinned), strict=True))
-        shares = defaultdict(list)
+        assigned = defaultdict(list)
         for index, replica in replicas.items():
-            shares[placement.homes[replica]].append(index)
+            assigned[placement.homes[replica]].append(index)
         kept = placement.blocks()
-        batches = {address: Batch(job, [calls[k] for k in share], kept[address]) for address, share in shares.items()}
+        batches = {address: Batch(job, [calls[k] for k in own], kept[address]) for address, own in assigned.items()}
 
         def room(address: str) -> float:
             return self._solver_bytes(max(len(workers), connection.cluster.expected), workers[address])
 
         answers = connection.run(self._actors.work(batches, room, usage))
-        note_losses(shares.keys() - answers.keys())
+        note_losses(assigned.keys() - answers.keys())
 
         results: dict[int, Any] = {}
         for address, answer in sorted(answers.items()):
             values, seconds = zip(*answer.results, strict=True)
-            results.update(zip(shares[address], values, strict=True))
-            placement.record([replicas[index] for index in shares[address]], seconds, answer.build_seconds)
+            results.update(zip(assigned[address], values, strict=True))
+            placement.record([replicas[index] for index in assigned[address]], seconds, answer.build_seconds)
             usage.busy += sum(seconds)
         building = max((answer.build_seconds for answer in answers.values()), default=0.0)
         usage.rounds += 1

@@ -1,4 +1,4 @@
-"""A cluster on this machine: a scheduler in this process, and workers from the launcher, on loopback and with TLS."""
+"""A cluster on this machine: a scheduler in this process, and worker processes, on loopback and with TLS."""
 
 import sys
 from contextlib import AsyncExitStack, suppress
@@ -6,36 +6,29 @@ from importlib.util import find_spec
 from typing import Any
 
 import dask
-from distributed import Client, Scheduler, Worker
+from distributed import Client, Scheduler
 
 from capex.errors import Fault, InputError
 from capex.execution.dask.connection import LEAN, Cluster
 from capex.execution.dask.credentials import Credentials
-from capex.execution.dask.launcher import Launcher
+from capex.execution.dask.processes import WorkerProcesses
 
 _MOST_CONNECTIONS = 10_000
 
 
-class LocalWorker(Worker):
-    async def start_unsafe(self) -> Any:
-        await super().start_unsafe()
-        self.http_server.stop()  # dask has no setting for a worker without one
-        return self
-
-
-async def open_local(launcher: Launcher, workers: int, dashboard: int | None, closers: AsyncExitStack) -> Cluster:
+async def open_local(processes: WorkerProcesses, dashboard: int | None, closers: AsyncExitStack) -> Cluster:
     credentials = Credentials.create()
     security = credentials.security()
     scheduler = await start_scheduler(closers, dashboard, host="127.0.0.1", protocol="tls", security=security)
-    launcher.start_workers(scheduler.address, workers, credentials.cert, credentials.key)
+    processes.connect_to(scheduler.address, credentials.cert, credentials.key)
     client = await connect(scheduler.address, closers, security=security)
-    closers.callback(launcher.close)
+    closers.callback(processes.close)
     hint = "The local workers do not start or keep dying. Set cluster.workers to 0 to solve in this process."
-    return Cluster(client, workers, 10, hint, lambda: not launcher.alive, has_dashboard=bool(dashboard))
+    return Cluster(client, processes.count, 60, hint, processes.have_failed, has_dashboard=bool(dashboard))
 
 
 async def connect(address: str, closers: AsyncExitStack, **options: Any) -> Any:
-    """A client that leaves the caller's own use of dask alone. Each busy worker takes one of its connections."""
+    """Connect a client that leaves the caller's own use of dask alone, with a connection for each busy worker."""
     _allow_open_files()
     client = Client(address, asynchronous=True, set_as_default=False, connection_limit=_MOST_CONNECTIONS, **options)
     closers.push_async_callback(client.close)
@@ -43,7 +36,7 @@ async def connect(address: str, closers: AsyncExitStack, **options: Any) -> Any:
 
 
 async def start_scheduler(closers: AsyncExitStack, dashboard: int | None, **options: Any) -> Any:
-    """A scheduler on a free port, which serves no web pages unless a dashboard is asked for."""
+    """Start a scheduler on a free port. It serves no web pages unless a dashboard is asked for."""
     if dashboard and not find_spec("bokeh"):
         raise InputError(Fault("", "cluster.dashboard", "the dashboard needs bokeh", "Run `pip install bokeh`"))
     _allow_open_files()
@@ -59,7 +52,7 @@ async def start_scheduler(closers: AsyncExitStack, dashboard: int | None, **opti
 
 
 def _allow_open_files() -> None:
-    """A worker takes up to five sockets here, and the usual limit of 1,024 files would not do for a thousand."""
+    """Raise the limit on open files, since each worker takes up to five sockets here."""
     if sys.platform != "win32":
         import resource
 

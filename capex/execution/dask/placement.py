@@ -1,4 +1,4 @@
-"""Which worker each block lives on.
+"""Decide which worker each block lives on.
 
 dask's scheduler cannot choose this: it does not see the warm solver that a move would lose, nor a block's neighbours.
 """
@@ -10,18 +10,18 @@ from collections.abc import Collection, Mapping, Sequence
 from capex.execution.host import Call
 
 Replica = tuple[int, int]
-"""A block, and which copy of it."""
+"""A replica is a block's number and the number of a copy of it."""
 
-_REPLICAS_A_WORKER = 4
-_TEAM = 4
-_GOLDEN = (math.sqrt(5) - 1) / 2
-_MEMORY = 0.97
+_REPLICAS_PER_WORKER = 4
+_WORKERS_PER_GROUP = 4
+_GOLDEN_RATIO = (math.sqrt(5) - 1) / 2
+_DECAY = 0.97
 _TOLERATED_IMBALANCE = 0.1
 _LEAST_SECONDS = 1e-6
 
 
 class Placement:
-    """Evens out the measured solve times, for methods whose subproblems take very different times."""
+    """This placement evens out the measured solve times, for subproblems that take very different times."""
 
     def __init__(self, scenarios: Sequence[int]) -> None:
         self.homes: dict[Replica, str] = {}
@@ -29,13 +29,13 @@ class Placement:
         self._workers: list[str] = []
         self._newcomers = False
         self._copies: dict[tuple[int, int], int] = {}
-        """The copy that each block and lane was last given."""
+        """This maps a block and a lane to the copy that they were last given."""
         self._spent: dict[Replica, float] = defaultdict(float)
-        """Seconds, with earlier rounds fading. It stands in for the work that is still to come."""
+        """A replica's solve time, with earlier rounds decaying, predicts the work that is still to come."""
         self._slowest: dict[Replica, float] = defaultdict(float)
-        """The longest call, which stands in for a cold solve."""
+        """A replica's longest call predicts the time of a cold solve."""
         self._build_seconds = math.inf
-        """The quickest build seen, for the fixed cost of one."""
+        """The quickest build so far predicts the fixed cost of one."""
 
     def set_workers(self, workers: Collection[str]) -> None:
         present = set(workers)
@@ -45,9 +45,9 @@ class Placement:
             self.homes = {replica: home for replica, home in self.homes.items() if home in present}
 
     def replicas(self, calls: Sequence[Call], pinned: bool = False) -> list[Replica]:
-        """Each call's replica, which has a home from now on. Lanes get copies of a block only where blocks are few."""
+        """Return each call's replica, and give it a worker. Lanes get copies of a block only if blocks are few."""
         workers = len(self._workers)
-        copies = min(workers, math.ceil(_REPLICAS_A_WORKER * workers / len(self._scenarios)))
+        copies = min(workers, math.ceil(_REPLICAS_PER_WORKER * workers / len(self._scenarios)))
         lanes: dict[int, dict[int, int]] = defaultdict(dict)
         for call in calls:
             turn = lanes[call.block].setdefault(call.lane, len(lanes[call.block]))
@@ -64,7 +64,7 @@ class Placement:
 
     def record(self, replicas: Sequence[Replica], seconds: Sequence[float], build_seconds: float) -> None:
         for replica in set(replicas):
-            self._spent[replica] *= _MEMORY
+            self._spent[replica] *= _DECAY
         for replica, taken in zip(replicas, seconds, strict=True):
             self._spent[replica] += taken
             self._slowest[replica] = max(self._slowest[replica], taken)
@@ -91,15 +91,15 @@ class Placement:
     def _distribute(self) -> None:
         """A few workers share a run of scenarios, so each needs the data of few. Their blocks come from all seasons."""
         blocks, workers = range(len(self._scenarios)), self._workers
-        if len(workers) > _TEAM:
-            blocks_in_order = sorted(blocks, key=lambda block: (self._scenarios[block], block * _GOLDEN % 1))
+        if len(workers) > _WORKERS_PER_GROUP:
+            blocks_in_order = sorted(blocks, key=lambda block: (self._scenarios[block], block * _GOLDEN_RATIO % 1))
         else:
             blocks_in_order = list(blocks)
-        for first in range(0, len(workers), _TEAM):
-            team = workers[first : first + _TEAM]
-            start, stop = (len(blocks) * edge // len(workers) for edge in (first, first + len(team)))
+        for first in range(0, len(workers), _WORKERS_PER_GROUP):
+            group = workers[first : first + _WORKERS_PER_GROUP]
+            start, stop = (len(blocks) * edge // len(workers) for edge in (first, first + len(group)))
             for turn, block in enumerate(sorted(blocks_in_order[start:stop])):
-                self.homes[block, 0] = team[turn % len(team)]
+                self.homes[block, 0] = group[turn % len(group)]
 
     def _place(self, unplaced: Sequence[Replica]) -> None:
         if not unplaced:
@@ -121,7 +121,7 @@ class Placement:
         return loads
 
     def _levelling_moves(self, loads: dict[str, float]) -> dict[Replica, str]:
-        """Again and again, the replica of the busiest worker that best evens it out with the idlest."""
+        """Repeatedly move the replica of the busiest worker that best evens it out with the idlest."""
         loads, moves, held = dict(loads), {}, self.blocks()
         movable = defaultdict(list)
         for replica, home in self.homes.items():
@@ -143,7 +143,7 @@ class Placement:
 
 
 class ContiguousPlacement:
-    """Equal runs of subproblems, in the order of lane, scenario and block. Each lane is a copy of its own.
+    """This placement gives each worker an equal run of subproblems, in the order of lane, scenario and block.
 
     Neighbours share linking variables, so a worker that holds a run can eliminate those inside it.
     """
@@ -180,7 +180,7 @@ class ContiguousPlacement:
         pass
 
     def rebalance(self) -> int:
-        """After workers have come or gone. Returns how many subproblems move."""
+        """Even out the runs after workers have come or gone, and return how many subproblems move."""
         before = self.homes
         if self._uneven:
             self._distribute()

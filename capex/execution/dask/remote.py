@@ -1,4 +1,4 @@
-"""A scheduler that someone else started. It and its workers are left running, without our blocks."""
+"""Join a scheduler that someone else started. It and its workers are left running, without our blocks."""
 
 import asyncio
 import json
@@ -59,7 +59,7 @@ def security(tls: Tls | None) -> Any:
 
 
 async def _address_in(path: Path, timeout: float) -> str:
-    """The file may not be there yet, or be half written."""
+    """Read the address from a scheduler file, which may not be there yet, or be half written."""
     started, told = time.monotonic(), False
     while True:
         with suppress(OSError, ValueError, KeyError, TypeError):

@@ -17,13 +17,12 @@ from distributed.protocol import to_serialize
 from distributed.protocol.pickle import dumps
 
 from capex.errors import CapexError
+from capex.execution.dask import compatibility
 from capex.execution.host import Call, Host, Job
 from capex.execution.tree import TreeJob
 from capex.problem import stopping
 from capex.problem.highs import SilentHighs
-from capex.version import __version__
 
-VERSION = __version__
 _PROTOCOL = pickle.HIGHEST_PROTOCOL
 
 Peer = tuple[str, str]
@@ -32,12 +31,12 @@ Peer = tuple[str, str]
 
 @dataclass(frozen=True)
 class Batch:
-    """One worker's share of a round."""
+    """A batch holds one worker's calls in a round."""
 
     job: Job
     calls: Sequence[Call]
     keep: Collection[int] | None
-    """The blocks that live on this worker, if that has changed. It drops any others."""
+    """These are the blocks that live on this worker, if that has changed. It drops any others."""
 
 
 @dataclass(frozen=True)
@@ -59,7 +58,7 @@ class Vertex:
 class TreeResult:
     result: Any
     seconds: float
-    """Summed over the workers of the subtree."""
+    """The seconds are summed over the workers of the subtree."""
 
 
 class ActorLost(OSError):
@@ -67,7 +66,7 @@ class ActorLost(OSError):
 
 
 async def call_actor(server: Any, key: str, method: str, *arguments: Any) -> Any:
-    """What dask's `Actor` proxy sends. The proxy needs a default client, and never answers if the actor has gone."""
+    """Call an actor as dask's `Actor` proxy does, which needs a default client and hangs if the actor has gone."""
     try:
         reply = await server.actor_execute(function=method, actor=key, args=[to_serialize(a) for a in arguments])
     except KeyError as error:
@@ -81,8 +80,8 @@ async def _call_peer(peer: Peer, method: str, *arguments: Any) -> Any:
     return await call_actor(get_worker().rpc(peer[0]), peer[1], method, *arguments)
 
 
-def opened(reply: bytes) -> Any:
-    """An actor's pickled answer. If that is an exception, it is raised."""
+def unpickled(reply: bytes) -> Any:
+    """Unpickle an actor's answer, and raise it if it is an exception."""
     if isinstance(answer := pickle.loads(reply), Exception):
         raise answer
     return answer
@@ -95,31 +94,26 @@ _stopping = threading.Lock()
 class Subproblems:
     """dask runs the plain methods of all actors in one thread of the worker, and coroutines on its event loop."""
 
-    def __init__(self, solver_bytes: float, client_version: str) -> None:
-        if client_version != VERSION:  # it might build other blocks from the same recipe
-            raise ImportError(f"it has version {VERSION}, and this run has {client_version}")
+    def __init__(self, solver_bytes: float, installation: dict[str, str]) -> None:
+        compatibility.require(installation)
         self._host = Host(solver_bytes)
         self._recipes: list[tuple[bytes, Sequence[int]]] = []
         self._keep: set[int] = set()
         self._vertex: Vertex | None = None
         self._running: int | None = None
-        self._halted, self._answered, self._answer = -1, -1, b""
+        self._halted = -1
 
     async def deliver(self, recipe: bytes, numbers: Sequence[int]) -> None:
         """Take a pickled source, from which the next round builds these blocks."""
         self._recipes.append((recipe, numbers))
 
     def work(self, round_number: int, batch: bytes) -> bytes:
-        """A pickled `BatchResult`, or the exception. A round that is asked for twice is done once."""
-        with _working:
-            if round_number > self._answered:
-                self._answered, self._answer = round_number, self._work(round_number, batch)
-            return self._answer
-
-    async def relay(self, round_number: int, bundle: bytes) -> bytes:
-        """Have a group of workers do their batches. This one is the first, and starts last."""
-        asked = (_call_peer(peer, "work", round_number, batch) for peer, batch in pickle.loads(bundle)[::-1])
-        return pickle.dumps([bytes(reply) for reply in reversed(await asyncio.gather(*asked))])
+        """Run a pickled `Batch`, and return the pickled `BatchResult` or exception."""
+        try:
+            with _working, self._stoppable(round_number):
+                return pickle.dumps(self._serve(pickle.loads(batch)), _PROTOCOL)
+        except Exception as error:
+            return _pickled(error)
 
     async def halt(self, round_number: int) -> None:
         """Call off this round and those before it."""
@@ -134,7 +128,7 @@ class Subproblems:
         await asyncio.gather(*(_call_peer(child.peer, "join_tree", pickle.dumps(child)) for child in own.children))
 
     async def work_on_tree(self, round_number: int, request: bytes) -> bytes:
-        """From a pickled `TreeJob` and message, a pickled `TreeResult` of this worker's subtree, or the exception."""
+        """Run a pickled `TreeJob` and message on this subtree, and return the pickled `TreeResult` or exception."""
         try:
             return pickle.dumps(await self._through_subtree(round_number, *pickle.loads(request)), _PROTOCOL)
         except Exception as error:
@@ -161,7 +155,7 @@ class Subproblems:
                 reply = await _call_peer(child.peer, "work_on_tree", round_number, dumps((job, given)))
             except OSError as error:
                 raise ActorLost from error
-            answer: TreeResult = opened(reply)
+            answer: TreeResult = unpickled(reply)
             return answer
 
         if not vertex.children:
@@ -172,13 +166,6 @@ class Subproblems:
         *below, result = await asyncio.gather(*map(ask, vertex.children, others), run(job.work, own))
         result = await run(job.gather, [result, *(child.result for child in below)])
         return TreeResult(result, seconds + sum(child.seconds for child in below))
-
-    def _work(self, round_number: int, batch: bytes) -> bytes:
-        try:
-            with self._stoppable(round_number):
-                return pickle.dumps(self._serve(pickle.loads(batch)), _PROTOCOL)
-        except Exception as error:
-            return _pickled(error)
 
     @contextmanager
     def _stoppable(self, round_number: int) -> Iterator[None]:
@@ -210,7 +197,7 @@ class Subproblems:
 
 
 def await_work() -> None:
-    """The task that stands for a running batch on the dashboard, which shows no calls of actors."""
+    """Wait for the running batch. This task stands for it on the dashboard, which shows no calls of actors."""
     with _working:
         pass
 

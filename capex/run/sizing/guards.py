@@ -17,7 +17,7 @@ _PROBE_BYTES = 2**20
 
 
 def fit_cluster(study: Study) -> ClusterSettings:
-    """The study's cluster, with no more local workers by default than it has use and memory for."""
+    """Return the study's cluster settings, with no more default workers than it has use and memory for."""
     cluster = study.config.cluster
     memory, size = local_memory(cluster) / GIB, estimate(study, 1)
     whole = size.method == "monolithic"
@@ -27,8 +27,8 @@ def fit_cluster(study: Study) -> ClusterSettings:
         raise InputError(_too_large(size, memory, "", _remedy(size)))
     if whole:  # it is solved in this process
         return cluster
-    a_worker = estimate(study, 2).memory_gib - size.memory_gib
-    fitting = int((memory - size.memory_gib) / a_worker)
+    per_worker = estimate(study, 2).memory_gib - size.memory_gib
+    fitting = int((memory - size.memory_gib) / per_worker)
     if cluster.workers is None:
         workers = min(local_workers(cluster), most_useful_workers(study, size), fitting)
         return cluster.model_copy(update={"workers": workers})
@@ -38,8 +38,8 @@ def fit_cluster(study: Study) -> ClusterSettings:
     return cluster
 
 
-def check_room(folder: Path) -> None:
-    """Only a write that reaches the disk shows a spent quota."""
+def check_disk_space(folder: Path) -> None:
+    """Refuse a folder without room for results. Only a write that reaches the disk shows a spent quota."""
     nearest = next(path for path in (folder, *folder.absolute().parents) if path.exists())
     try:
         with tempfile.TemporaryFile(dir=nearest) as probe:

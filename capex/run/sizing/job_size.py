@@ -1,4 +1,4 @@
-"""How many cores a study has use for, and what to ask a batch system for. docs/cluster.md has the measurements.
+"""Choose the cores for a study, and the size of its batch jobs, from the times in docs/reference/performance.md.
 
 An interior-point iteration on C dask workers takes about `work / C + level * log2(C)`. `work` is the workers' CPU time,
 and `level` is what each level of their tree adds: its messages, and the elimination of its separators. That is least
@@ -15,23 +15,23 @@ from capex.run.sizing.estimates import Size, estimate
 from capex.settings.cluster import ClusterSettings
 from capex.study.study import Study
 
-_CORES_A_JOB, _MOST_GIB_A_JOB = 32, 192
+_CORES_PER_JOB, _MOST_GIB_PER_JOB = 32, 192
 _CORES_FOR_CUTS = 64
 """The master problem of the other methods does not shrink with more workers, and beyond this it sets the pace."""
-_MARGIN = 1.7
-"""On the estimated memory. With less, `interior-point` might not be the default."""
-_MAIN_GIB, _MAIN_BYTES_A_COLUMN = 1, 60
-_SERIAL_SECONDS_A_THREAD = 0.002
-"""Assumed, not measured: for how long each thread holds the GIL in an iteration. Threads send no messages."""
+_MEMORY_MARGIN = 1.7
+"""A job asks for this many times the estimate. With less, `interior-point` might not be the default."""
+_MAIN_GIB, _MAIN_BYTES_PER_COLUMN = 1, 60
+_SERIAL_SECONDS_PER_THREAD = 0.002
+"""Each thread is assumed to hold the GIL for this long in an iteration. That has not been measured."""
 
 
 @dataclass(frozen=True)
 class JobSize:
     method: str
-    """The default on a cluster that has the memory, which may not be the default here."""
+    """This is the default method on a cluster that has the memory, which may not be the default here."""
     jobs: int
     cores: int
-    """Of one job, as is `memory_gib`."""
+    """The cores and the memory are those of one job."""
     memory_gib: int
     main_gib: int
 
@@ -44,23 +44,23 @@ class JobSize:
 
 
 def iteration_seconds(study: Study, size: Size) -> tuple[float, float]:
-    """`work` and `level`. Both grow with the capacities that a block reads."""
+    """Return `work` and `level` of the module's formula. Both grow with the capacities that a block reads."""
     capacities = len(study.sites) + len(study.lines)
     return size.columns * (0.25e-6 + 2e-9 * capacities), 0.04 + 0.045 * (capacities / 400) ** 2
 
 
 def most_useful_workers(study: Study, size: Size) -> int:
-    """With more, the run is no faster."""
+    """Return the number of workers beyond which the run gets no faster."""
     if size.method != "interior-point":
         return size.blocks
     work, level = iteration_seconds(study, size)
     on_threads = suits_threads(study.config.cluster)
-    best = math.sqrt(work / _SERIAL_SECONDS_A_THREAD) if on_threads else work * math.log(2) / level
+    best = math.sqrt(work / _SERIAL_SECONDS_PER_THREAD) if on_threads else work * math.log(2) / level
     return min(size.blocks, math.ceil(best))
 
 
 def job_size(study: Study) -> JobSize:
-    """Under `interior-point`, so many cores that they work for two thirds of the time."""
+    """Suggest batch jobs. Under `interior-point` they have as many cores as are busy two thirds of the time."""
     unlimited = ClusterSettings.model_validate({"memory": 1e9})
     study = replace(study, config=study.config.model_copy(update={"cluster": unlimited}))
     size = estimate(study, 1)
@@ -69,8 +69,8 @@ def job_size(study: Study) -> JobSize:
         cores = bisect_right(range(1, size.blocks + 1), work / 2, key=lambda count: count * level * math.log2(count))
     else:
         cores = min(size.blocks, _CORES_FOR_CUTS)
-    memory = _MARGIN * estimate(study, cores + 1).memory_gib
-    main = _MAIN_GIB + _MAIN_BYTES_A_COLUMN * size.columns / GIB * (size.method == "interior-point")
-    jobs = min(cores, max(math.ceil(cores / _CORES_A_JOB), math.ceil(memory / _MOST_GIB_A_JOB)))
-    a_job = memory + main - _MAIN_GIB if jobs == 1 else memory / jobs
-    return JobSize(size.method, jobs, math.ceil(cores / jobs), math.ceil(a_job), math.ceil(main))
+    memory = _MEMORY_MARGIN * estimate(study, cores + 1).memory_gib
+    main = _MAIN_GIB + _MAIN_BYTES_PER_COLUMN * size.columns / GIB * (size.method == "interior-point")
+    jobs = min(cores, max(math.ceil(cores / _CORES_PER_JOB), math.ceil(memory / _MOST_GIB_PER_JOB)))
+    per_job = memory + main - _MAIN_GIB if jobs == 1 else memory / jobs
+    return JobSize(size.method, jobs, math.ceil(cores / jobs), math.ceil(per_job), math.ceil(main))
