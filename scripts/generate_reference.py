@@ -1,15 +1,19 @@
-"""Write docs/reference.md and the JSON Schemas for editors, from the schemas that capex validates with."""
+"""Write the config reference, the command reference and the JSON Schemas for editors, from the code."""
 
+import inspect
 import json
 import math
+import re
 import sys
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from pathlib import Path
 from typing import Any
 
+import click
 from pydantic import BaseModel, TypeAdapter
 from pydantic.fields import FieldInfo
 
+from capex.cli import main
 from capex.study.schema import columns
 from capex.study.schema.config import Config, Scenario
 from capex.study.schema.technologies import Process, Storage, Technology
@@ -17,7 +21,7 @@ from capex.study.schema.validation import sections_in
 
 DOCS = Path(__file__).resolve().parents[1] / "docs"
 
-INTRODUCTION = """# Reference
+INTRODUCTION = """# Config keys and table columns
 
 Every key and column, with its unit and default. `python scripts/generate_reference.py` writes this page from the
 schemas that capex validates with. [Input files](input-files.md) says how the files are read.
@@ -26,12 +30,17 @@ Units are MW, MWh, tonnes, hours, years and one currency. A dash under "default"
 with the effect that its meaning gives. `[]` in a key stands for each item of a list.
 
 An editor with a YAML language server completes and checks keys when a file starts with one of these lines, with the
-path to [config.schema.json](config.schema.json) or [technologies.schema.json](technologies.schema.json):
+path to [config.schema.json](../config.schema.json) or [technologies.schema.json](../technologies.schema.json):
 
 ```yaml
 # yaml-language-server: $schema=docs/config.schema.json
 # yaml-language-server: $schema=docs/technologies.schema.json
 ```"""
+
+COMMANDS_INTRODUCTION = """# Commands
+
+Every command and option. `python scripts/generate_reference.py` writes this page from the text that `capex COMMAND
+--help` prints. `capex --version` gives the version, and [Troubleshooting](../troubleshooting.md) the exit statuses."""
 
 TABLES = {
     "regions.csv": columns.REGIONS,
@@ -56,11 +65,15 @@ BOUNDS = {"minimum": "≥", "exclusiveMinimum": ">", "maximum": "≤", "exclusiv
 KINDS = {"integer": "whole number", "boolean": "true or false", "string": "text", "object": "mapping", "array": "list"}
 
 
-def table(first: str, rows: list[tuple[str, str, str, str]]) -> str:
-    lines = [(first, "values", "default", "meaning"), ("---", "---", "---", "---"), *rows]
+def markdown_table(header: tuple[str, ...], rows: Iterable[tuple[str, ...]]) -> str:
+    lines = [header, ("---",) * len(header), *rows]
     return "\n".join(
         "| " + " | ".join(" ".join(cell.split()).replace("|", "\\|") for cell in row) + " |" for row in lines
     )
+
+
+def table(first: str, rows: list[tuple[str, str, str, str]]) -> str:
+    return markdown_table((first, "values", "default", "meaning"), rows)
 
 
 def values(schema: dict[str, Any]) -> str:
@@ -125,7 +138,7 @@ def column_row(column: columns.Column, suffix: str = "") -> tuple[str, str, str,
     return f"`{column.name}{suffix}`", admitted, shown, column.meaning
 
 
-def reference() -> str:
+def config_reference() -> str:
     parts = [INTRODUCTION, "## The config", summary(Config), key_table(Config), *nested_sections(Config, "", set())]
     parts += ["## technologies.yaml", "One entry a technology, under its name.", key_table(Technology)]
     for kind in (Process, Storage):
@@ -142,6 +155,26 @@ def reference() -> str:
     return "\n\n".join(filter(None, parts)) + "\n"
 
 
+def escaped(text: str) -> str:
+    """Help text as Markdown, in which a bare * or < would be markup."""
+    return re.sub(r"`[^`]*`|[*<]", lambda found: {"*": "\\*", "<": "&lt;"}.get(found[0], found[0]), text)
+
+
+def command_reference() -> str:
+    root = click.Context(main, info_name="capex")
+    commands = {name: main.get_command(root, name) for name in main.list_commands(root)}
+    listed = [(f"[`{name}`](#capex-{name})", each.get_short_help_str(200)) for name, each in commands.items()]
+    parts = [COMMANDS_INTRODUCTION, markdown_table(("command", "does"), listed)]
+    for name, command in commands.items():
+        context = click.Context(command, root, info_name=name)
+        usage = " ".join(["capex", name, *command.collect_usage_pieces(context)])
+        parts += [f"## capex {name}", f"```text\n{usage}\n```", escaped(inspect.cleandoc(command.help or ""))]
+        records = [each.get_help_record(context) for each in command.params if isinstance(each, click.Option)]
+        if rows := [(f"`{flags}`", escaped(meaning)) for flags, meaning in filter(None, records)]:
+            parts.append(markdown_table(("option", "meaning"), rows))
+    return "\n\n".join(parts) + "\n"
+
+
 def json_schema(title: str, schema: dict[str, Any]) -> str:
     head = {"$schema": "https://json-schema.org/draft/2020-12/schema"}
     return json.dumps(head | schema | {"title": title}, indent=1) + "\n"
@@ -154,7 +187,8 @@ def generate() -> dict[Path, str]:
     names = next(choice["discriminator"]["mapping"] for choice in solve["anyOf"] if "discriminator" in choice)
     solve["anyOf"].insert(0, {"enum": sorted(names)})  # a bare name stands for its mapping
     return {
-        DOCS / "reference.md": reference(),
+        DOCS / "reference/config.md": config_reference(),
+        DOCS / "reference/commands.md": command_reference(),
         DOCS / "config.schema.json": json_schema("capex config", config),
         DOCS / "technologies.schema.json": json_schema("capex technologies", technologies),
     }

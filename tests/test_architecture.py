@@ -1,6 +1,7 @@
-"""Imports run one way, and the command starts without its heavy libraries."""
+"""Imports run one way, in the order of the architecture page, and the command starts without its heavy libraries."""
 
 import ast
+import re
 import subprocess
 import sys
 from pathlib import Path
@@ -10,10 +11,9 @@ import pytest
 import capex
 
 PACKAGE = Path(capex.__file__).parent
-LAYERS = [
-    "errors", "settings", "study", "problem", "linalg", "model", "execution", "methods", "results",
-    "interop", "run", "analyses", "importing", "examples", "benchmark", "cli",
-]  # fmt: skip
+PAGE = (Path(__file__).parents[1] / "docs/explanation/architecture.md").read_text(encoding="utf-8")
+ROWS = [[re.findall(r"`(\w+)`", cell) for cell in row.split("|")[1:-1]] for row in re.findall(r"(?m)^\| `.*", PAGE)]
+LAYERS = [name for names, _, _ in ROWS for name in names]
 ENGINE = {"problem", "linalg", "execution", "methods"}
 
 
@@ -27,6 +27,11 @@ def imported_layers(path):
 
 def test_every_package_has_a_layer():
     assert {path.parent.name for path in PACKAGE.glob("*/__init__.py")} <= set(LAYERS)
+
+
+def test_the_subpackages_on_the_page_exist():
+    folders = [PACKAGE / names[0] / name for names, _, subpackages in ROWS for name in subpackages]
+    assert folders and [folder for folder in folders if not (folder / "__init__.py").exists()] == []
 
 
 @pytest.mark.parametrize("layer", LAYERS)

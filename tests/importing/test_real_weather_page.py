@@ -1,4 +1,4 @@
-"""The commands of docs/real-weather.md, on synthetic files laid out as the downloads are."""
+"""The commands of docs/guides/real-weather.md, on synthetic files laid out as the downloads are."""
 
 import re
 import shlex
@@ -12,7 +12,7 @@ from capex.cli.importing import import_series
 from capex.study.assembly import load_study
 from capex.study.warnings.inputs import input_warnings
 
-PAGE = (Path(__file__).parents[2] / "docs" / "real-weather.md").read_text(encoding="utf-8")
+PAGE = (Path(__file__).parents[2] / "docs" / "guides/real-weather.md").read_text(encoding="utf-8")
 
 
 def download(file, index, start, columns):

@@ -1,4 +1,4 @@
-"""The snippets of docs/own-models.md and docs/pypsa.md run as they are written."""
+"""The snippets of docs/guides/linopy.md and docs/guides/pypsa.md run as they are written."""
 
 import re
 from pathlib import Path
@@ -10,9 +10,9 @@ from click.testing import CliRunner
 import capex
 from capex.cli import main
 
-DOCS = Path(__file__).parents[2] / "docs"
+DOCS = Path(__file__).parents[2] / "docs" / "guides"
 SNIPPET = re.compile(r"```(?:yaml|python)\n(.*?)```", re.DOTALL)
-(MODEL,) = SNIPPET.findall((DOCS / "own-models.md").read_text(encoding="utf-8"))
+(MODEL,) = SNIPPET.findall((DOCS / "linopy.md").read_text(encoding="utf-8"))
 HOOK, WORKFLOW, CONFIG, NETWORK = SNIPPET.findall((DOCS / "pypsa.md").read_text(encoding="utf-8"))
 
 

@@ -1,4 +1,4 @@
-"""The page that takes the `pathway` example through all the analyses runs as written, on a few hours."""
+"""The guides that take the `pathway` example through all the analyses run as written, on a few hours."""
 
 import json
 import re
@@ -11,7 +11,9 @@ from click.testing import CliRunner
 
 from capex.cli import main
 
-PAGE = (Path(__file__).parents[2] / "docs" / "questions.md").read_text(encoding="utf-8")
+GUIDES = Path(__file__).parents[2] / "docs" / "guides"
+NAMES = ("economics", "variants", "explore", "evaluate", "export")
+PAGE = "\n".join((GUIDES / f"{name}.md").read_text(encoding="utf-8") for name in NAMES)
 SMALL = ["--set", "horizon={start: 3000, hours: 24}", "--set", "resample_hours=6", "--set", "regions=[DE, DK]"]
 SMALL += ["--set", "cluster.workers=0"]
 

@@ -16,7 +16,7 @@ def test_the_reference_and_schemas_are_current():
 
 
 def test_every_key_in_the_reference_has_a_meaning():
-    lines = (ROOT / "docs" / "reference.md").read_text(encoding="utf-8").splitlines()
+    lines = (ROOT / "docs" / "reference/config.md").read_text(encoding="utf-8").splitlines()
     rows = [line for line in lines if line.startswith("| `")]
     assert len(rows) > 100
     assert [row for row in rows if row.endswith("|  |")] == []
