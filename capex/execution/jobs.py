@@ -1,4 +1,4 @@
-"""What a host can be asked of a block."""
+"""These jobs run on the host that holds a block: they describe, fetch and solve it."""
 
 from capex.execution.host import Host
 from capex.problem.aggregation import aggregate_steps

@@ -16,7 +16,7 @@ from capex.problem.properties import BlockProperties, block_properties, loosenin
 
 
 def link_on(executor: Executor, problem: Problem, block_integers: bool = False) -> LinkedProblem:
-    """Refuses integer columns in blocks, unless the caller handles `block_integers` or the problem relaxes them."""
+    """Link the blocks to a master. Integers in blocks are refused, unless the caller takes or relaxes them."""
     metadata = executor.run(jobs.describe, [Call(block) for block in range(problem.blocks)])
     if problem.relax_block_integers:
         metadata = [replace(block, integer=False) for block in metadata]
@@ -36,7 +36,7 @@ def properties_on(executor: Executor, problem: Problem) -> list[BlockProperties]
 
 
 def monotone_columns(executor: Executor, linked: LinkedProblem) -> Flags:
-    """The master columns of which more never raises a subproblem's cost."""
+    """Return the master columns of which more never raises a subproblem's cost."""
     by_block = executor.run(_loosening, [Call(block) for block in range(linked.problem.blocks)])
     loosens = np.concatenate([by_block[subproblem.block] for subproblem in linked.subproblems])
     tightens = ~loosens @ abs(linked.linking_map) - linked.linking_map.minimum(0).sum(axis=0)
@@ -44,7 +44,7 @@ def monotone_columns(executor: Executor, linked: LinkedProblem) -> Flags:
 
 
 def initial_cut(host: Host, number: int, cost_offsets: Floats | None) -> tuple[float, Floats]:
-    """A job: see `Block.initial_cut`."""
+    """Run `Block.initial_cut` on the block's host."""
     block = host.blocks[number]
     return block.initial_cut(block.cost(cost_offsets))
 

@@ -85,7 +85,7 @@ class Monolithic(Method):
         )
 
     def _coupling_prices(self, duals: Floats) -> Floats:
-        """NaN for a limit on integer columns, which are fixed."""
+        """Return the couplings' prices, with NaN for a limit on integer columns, which are fixed."""
         on_integers: set[int] = set()
         for block in self._blocks:
             constraints = block.linking_constraints

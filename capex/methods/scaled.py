@@ -31,7 +31,7 @@ def in_solver_units(kind: type[Method]) -> MethodFactory:
 
 
 def magnitudes_on(executor: Executor, problem: Problem, blocks: list[int]) -> Magnitudes:
-    """At the weightiest node, with the decisions as near to 0 as their bounds allow."""
+    """Measure the blocks at the weightiest node, with the decisions as near to 0 as their bounds allow."""
     node, lp = max(problem.nodes, key=lambda node: node.weight), problem.decisions
     inputs = node.inputs @ np.clip(0, lp.lower, lp.upper) + node.offset
     return Magnitudes.together(
@@ -54,7 +54,7 @@ class Scaled(Method):
         self._begin(choose_units(problem, magnitudes_on(executor, problem, list(range(problem.blocks)))))
 
     def start_from(self, point: Floats | None, lower_bound: float = -np.inf, plan: Plan | None = None) -> None:
-        """As `Benders.start_from`. Where units change only the decisions carry over, and they are costed anew."""
+        """Call `Benders.start_from`. Where units change only the decisions carry over, and they are costed anew."""
         assert isinstance(self.inner, Benders)
         if self.units.change_anything and point is not None:
             point, plan = point[: len(self.units.decisions)] / self.units.decisions, None

@@ -16,17 +16,17 @@ class Grid:
     """A bus is a balance, so each carrier has a network of its own."""
 
     lines: Ints
-    """Rows of the study's lines. The next four have one entry for each."""
+    """These rows of the study's lines have a reactance. The next four fields have one entry for each."""
     ends: Ints
-    """The buses `from` and `to`, side by side."""
+    """The buses `from` and `to` stand side by side."""
     reactance: Floats
-    """Over the median reactance, so that angles are of the size of flows whatever the user's unit."""
+    """Reactances are divided by their median, so that angles are of the size of flows in any unit."""
     candidate: Flags
-    """Whether the line does not exist yet, and constrains no angle until it is built."""
+    """A candidate does not exist yet, and constrains no angle until it is built."""
     open_angle: Floats
-    """The big-M: an angle difference that a candidate which is not built never needs to exceed."""
+    """The big-M is an angle difference that a candidate which is not built never needs to exceed."""
     free_buses: Ints
-    """Those with an angle. The first bus of each network has none: it is the reference."""
+    """These buses have an angle. The first bus of each network has none: it is the reference."""
 
 
 def grid_of(study: Study, ends: Ints, demand_scale: float) -> Grid:
@@ -50,7 +50,7 @@ def grid_of(study: Study, ends: Ints, demand_scale: float) -> Grid:
 
 
 def open_angles(ends: Ints, spans: Floats, candidate: Flags) -> Floats:
-    """The big-M of each candidate, where a line in service keeps the angles at its ends within its span.
+    """Return the big-M of each candidate, where a line in service keeps the angles at its ends within its span.
 
     Only fixed lines are relied on, so the figures hold whichever candidates are in service. Within an island of fixed
     lines it is the length of the shortest path between the candidate's ends.
@@ -105,7 +105,7 @@ def _components(ends: Ints, count: int) -> Ints:
 
 
 def ratings(study: Study) -> Floats:
-    """The most that each line can carry in either direction."""
+    """Return the most that each line can carry in either direction."""
     lines, shares = study.lines, np.zeros(len(study.lines))
     for key in ("availability", "backward_availability"):
         named = zip(lines[f"{key}_series"], lines.line, lines[key], strict=True)

@@ -17,7 +17,7 @@ from capex.problem.lp import Floats, Ints, Lp, Sparse, row_of_entries, selection
 
 
 def aggregate_steps(block: Block, count: float) -> Block:
-    """A relaxation in which runs of about `count` consecutive steps become one."""
+    """Return a relaxation in which runs of about `count` consecutive steps become one."""
     steps = np.unique(block.rows.step)
     groups = np.arange(len(steps)) * math.ceil(len(steps) / count - 1e-9) // max(len(steps), 1)
     return aggregate(block, groups[np.searchsorted(steps, block.rows.step)])

@@ -30,7 +30,7 @@ class UnboundedBlock(InfeasibleError):
 
 @dataclass(frozen=True)
 class Request:
-    """Where to solve a block.
+    """A request gives the linking variables and the penalties at which a block is solved.
 
     A linking constraint has a slack on each side, which only relaxes the block, so its cut stays valid. `under` is the
     penalty for each unit by which the block stays under the linking variable, and `over` for each unit above it; inf
@@ -42,7 +42,7 @@ class Request:
     over: Floats
     cost_offsets: Floats | None = None
     aggregation: int = 1
-    """How many time steps to aggregate into one."""
+    """This many time steps are aggregated into one."""
 
     @classmethod
     def strict(cls, linking_variables: Floats, equal: np.ndarray, cost_offsets: Floats | None = None) -> "Request":
@@ -51,30 +51,30 @@ class Request:
 
 @dataclass(frozen=True)
 class Outcome:
-    """The cut `value + gradient @ (z - z0)`: at most the block's cost, or at most 0 if it is not `feasible`."""
+    """A solve gives the cut `value + gradient @ (z - z0)`, under the block's cost, or under 0 unless `feasible`."""
 
     feasible: bool
     value: float
     gradient: Floats
     cost: float
-    """The cost of the operation found, without its slack penalties."""
+    """The operation found has this cost, without its slack penalties."""
     achieved: Floats
-    """The left side of each linking constraint in that operation."""
+    """The linking constraints have these left sides in that operation."""
     totals: Floats
-    """Its sum over each family of columns."""
+    """The operation adds up to this over each family of columns."""
     violation: float = np.nan
-    """Its `feasibility.block_violation`, where the solver takes that."""
+    """This is the operation's `feasibility.block_violation`, where the solver measures that."""
 
 
 @dataclass(frozen=True)
 class Operation:
-    """A block's solution in full."""
+    """An operation is a block's primal and dual solution in full."""
 
     columns: Places
     values: Floats
     rows: Places
     duals: Floats
-    """In the block's own cost, free of any weight."""
+    """The duals are in the block's own cost, free of any weight."""
 
 
 class BlockSolver:
@@ -133,7 +133,7 @@ class BlockSolver:
         return outcome, operation
 
     def _at(self, request: Request) -> Lp:
-        """The block at the requested linking variables, in the solver's unit."""
+        """Return the block at the requested linking variables, in the solver's unit."""
         block, linking_variables = self.block, request.linking_variables
         shift = self._row_shift @ linking_variables
         row_lower, row_upper = self._lp.row_lower + shift, self._lp.row_upper + shift
@@ -172,7 +172,7 @@ class BlockSolver:
         return self._solver.solve()
 
     def _missed(self, primal: Floats) -> Floats:
-        """By how much each linking constraint is above its variable: exactly 0 within the solver's tolerance."""
+        """Return by how much each linking constraint is above its variable: exactly 0 within the solver's tolerance."""
         under, over = np.split(primal[self.block.lp.columns :], 2)
         return np.where(np.abs(over - under) > _TOLERANCE, over - under, 0) * self._unit
 
@@ -211,7 +211,7 @@ def _changed(*pairs: tuple[Floats, Floats]) -> Ints:
 
 
 def _with_hard_constraints(request: Request) -> Request:
-    """For a block that is unbounded, which it may be only because its slacks are too cheap."""
+    """Forbid the slacks of a block that is unbounded, which it may be only because they are too cheap."""
     elastic = (request.under + request.over > 0) & np.isfinite(request.over)
     if not elastic.any():
         raise UnboundedBlock(

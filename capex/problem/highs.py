@@ -1,4 +1,4 @@
-"""HiGHS, with every answer checked and every failure retried."""
+"""Call HiGHS, check every answer and retry every failure."""
 
 import logging
 from dataclasses import dataclass
@@ -30,7 +30,7 @@ class Status(Enum):
     INFEASIBLE = "infeasible"
     UNBOUNDED = "unbounded"
     UNFINISHED = "unfinished"
-    """A search over integers that was stopped, with a feasible point and a bound."""
+    """A search over integers was stopped, with a feasible point and a bound."""
 
 
 @dataclass(frozen=True)
@@ -54,7 +54,7 @@ class SilentHighs(highspy.Highs):
 
 
 class Solver:
-    """One problem, kept in HiGHS so that it can be changed and solved again from the last basis."""
+    """A solver keeps one problem in HiGHS, so that it can be changed and solved again from the last basis."""
 
     def __init__(self, lp: Lp, **options: Any) -> None:
         self._highs = SilentHighs()

@@ -1,4 +1,4 @@
-"""How large a problem's quantities and costs typically are.
+"""Measure how large a problem's quantities and costs typically are.
 
 A quantity's size is read from the right sides that exclude 0, such as demands. A side that 0 satisfies, such as a
 capacity, may be any number of times too large to matter, and counts only where there is no other.
@@ -14,35 +14,35 @@ from capex.problem.lp import Floats, Ints
 
 
 def typical_quantity(lower: Floats, upper: Floats) -> float:
-    """Of rows with these sides. NaN if all are 0 or infinite."""
+    """Return the typical size of rows with these sides, or NaN if all are 0 or infinite."""
     forced = _forced_size(lower, upper)
     return forced if np.isfinite(forced) else _least_size(np.r_[lower, upper])
 
 
 def solver_unit(lower: Floats, upper: Floats) -> float:
-    """A power of two, at least 1, that brings rows with these sides to where HiGHS's absolute tolerances suit them."""
+    """Return a power of two, at least 1, that brings rows with these sides to a size that suits HiGHS's tolerances."""
     return power_of_two(np.fmax(typical_quantity(lower, upper) / 16, 1.0))
 
 
 def power_of_two(size: float) -> float:
-    """The nearest one. Scaling by it causes no rounding error."""
+    """Return the nearest power of two. Scaling by it causes no rounding error."""
     return float(2.0 ** np.round(np.log2(size)))
 
 
 @dataclass(frozen=True)
 class Magnitudes:
-    """Of one block, or of several together. What they give no figure for is NaN."""
+    """These are the typical sizes in one block or several. A size for which they give no figure is NaN."""
 
     forced: float
-    """The typical size of the sides and bounds that exclude 0."""
+    """The sides and bounds that exclude 0 typically have this size."""
     allowed: float
-    """The size of the smaller ones among the rest."""
+    """The smaller ones among the other sides and bounds have this size."""
     cost: float
-    """The median cost of a continuous column that has one."""
+    """This is the median cost of the continuous columns that have one."""
     largest_bound: float
-    """The largest finite side or bound."""
+    """No finite side or bound is larger than this."""
     sums: dict[int, tuple[float, bool]]
-    """For each sum: its median coefficient, and whether all its columns are integer."""
+    """Each sum maps to its median coefficient, and to whether all its columns are integer."""
     integer_families: Ints
 
     @property
@@ -51,7 +51,7 @@ class Magnitudes:
 
     @classmethod
     def of(cls, block: Block, inputs: Floats, cost_offsets: Floats | None) -> "Magnitudes":
-        """With these inputs, and with its state variables and allocations at 0."""
+        """Measure a block at these inputs, with its state variables and allocations at 0."""
         lp, identities = block.lp, block.linking_variables
         is_input, at = (identities >= 0) & (identities < len(inputs)), np.zeros(len(identities))
         at[is_input] = inputs[identities[is_input]]

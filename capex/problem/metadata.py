@@ -1,4 +1,4 @@
-"""What the master needs to know of a block that lives elsewhere."""
+"""Describe a block for the master, which may live in another process."""
 
 from dataclasses import dataclass
 
@@ -13,10 +13,10 @@ from capex.problem.lp import Flags, Floats, Ints, Lp, Sparse, selection
 class BlockMetadata:
     linking_variables: Ints
     constrained_variables: Ints
-    """The position among the linking variables of each linking constraint's variable."""
+    """Each linking constraint's variable has this position among the linking variables."""
     linking_equal: Flags
     reach: Lp
-    """Induced constraints: the bounds and rows on the linking variables that the block's own bounds imply."""
+    """The block's own bounds imply these bounds and rows on the linking variables (induced constraints)."""
     largest_cost: float
     size: int
     steps: int = 1

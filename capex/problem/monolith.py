@@ -22,9 +22,9 @@ class Monolith:
 
     lp: Lp
     columns: dict[int, slice]
-    """Where each subproblem's columns are."""
+    """Each subproblem's columns stand at this slice."""
     rows: dict[int, slice]
-    """Where each subproblem's own rows are. Its linking constraints and moving bounds follow them."""
+    """Each subproblem's own rows stand at this slice. Its linking constraints and moving bounds follow them."""
 
 
 def join(linked: LinkedProblem, blocks: Mapping[int, Block]) -> Monolith:
@@ -56,7 +56,7 @@ def join(linked: LinkedProblem, blocks: Mapping[int, Block]) -> Monolith:
 
 
 def unfold(block: Block) -> tuple[Lp, Sparse]:
-    """The block with its linking constraints and moving bounds as rows, and the shift of all its rows."""
+    """Return the block with its linking constraints and moving bounds as rows, and the shift of all its rows."""
     lp, linking_constraints = block.lp, block.linking_constraints
     low, high = np.diff(block.lower_shift.indptr) > 0, np.diff(block.upper_shift.indptr) > 0
     each = sp.eye_array(lp.columns, format="csr")
@@ -71,7 +71,7 @@ def unfold(block: Block) -> tuple[Lp, Sparse]:
 
 
 def lp_algorithm(lp: Lp) -> dict[str, Any]:
-    """The options that pick HiGHS's algorithm for a programme that is solved once."""
+    """Return the options that pick HiGHS's algorithm for a programme that is solved once."""
     return {} if lp.integer.any() else {"solver": "simplex" if lp.columns < _SIMPLEX_COLUMNS else "hipo"}
 
 

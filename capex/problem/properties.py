@@ -9,7 +9,7 @@ from capex.problem.lp import Flags, Floats, Ints, row_of_entries
 
 
 def loosening(block: Block) -> Flags:
-    """The linking variables of which more only ever enlarges the block's feasible set, so that its cost cannot rise."""
+    """Mark the linking variables of which more only enlarges the block's feasible set, and so never costs more."""
     lp, shift = block.lp, block.row_shift
     tightening = np.zeros(len(block.linking_variables), bool)
     tightening[block.linking_constraints.linking_variables] = True
@@ -22,7 +22,7 @@ def loosening(block: Block) -> Flags:
 
 
 def by_family(block: Block, values: Floats, families: int) -> Floats:
-    """Rows over the block's columns as rows over its families, with NaN where a family's columns differ."""
+    """Turn rows over the block's columns into rows over its families, with NaN where a family's columns differ."""
     family, rates = block.columns.family, np.zeros((len(values), families))
     rates[:, family] = values
     row, column = np.nonzero(rates[:, family] != values)
@@ -34,16 +34,16 @@ def by_family(block: Block, values: Floats, families: int) -> Floats:
 class BlockProperties:
     linking_variables: Ints
     constrained_variables: Ints
-    """The position among these of each linking constraint's variable."""
+    """Each linking constraint's variable has this position among the linking variables."""
     loosening: Flags
     signed: Flags
-    """The column families that can be negative."""
+    """These column families can be negative."""
     rates: Floats
-    """Over (allocation, family): the coefficient of the family's columns, or NaN where they differ."""
+    """A family's columns have this coefficient, over (allocation, family), or NaN where they differ."""
     constraint_sizes: Floats
-    """The median coefficient in each allocation's constraint."""
+    """Each allocation's constraint has this median coefficient."""
     present: Flags
-    """The families that have a column here."""
+    """These families have a column in the block."""
     typical_cost: float
     largest_cost: float
     integer: bool

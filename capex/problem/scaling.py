@@ -31,15 +31,15 @@ _COEFFICIENTS = 1e-2, 1e5, 1.0
 
 @dataclass(frozen=True)
 class Units:
-    """What 1 in the scaled problem stands for."""
+    """Each unit says what 1 in the scaled problem stands for."""
 
     quantity: float
-    """Of the blocks' rows, their continuous columns and the state variables."""
+    """The blocks' rows, their continuous columns and the state variables are in this unit."""
     cost: float
-    """Of the blocks' costs, for each unit of quantity, and so of their duals."""
+    """The blocks' costs for each unit of quantity, and so their duals, are in this unit."""
     objective: float
     huge: float
-    """The size, in the problem's own units, above which a bound is dropped. inf if there is no such bound."""
+    """A bound above this size, in the problem's own units, is dropped. It is inf if there is no such bound."""
     families: Floats
     inputs: Floats
     sums: Floats
@@ -115,7 +115,7 @@ def choose_units(problem: Problem, blocks: Magnitudes) -> Units:
 
 
 def kept_couplings(problem: Problem, units: Units) -> Flags:
-    """Those whose limit is not huge."""
+    """Mark the couplings whose limit is not huge."""
     sizes = np.array([max(np.abs(c.weights).sum() * units.sums[c.sum] / units.quantity, 1) for c in problem.couplings])
     slack = np.array([0 if coupling.equal else coupling.limit for coupling in problem.couplings], float)
     return ~(slack > units.huge * sizes)
@@ -165,9 +165,9 @@ class ScaledBlocks:
     source: BlockSource
     units: Units
     fixed_inputs: Floats
-    """The part of each input that is moved into the blocks' constants."""
+    """This part of each input is moved into the blocks' constants."""
     sums: frozenset[int]
-    """Those that some coupling limits. The blocks get no allocation of any other."""
+    """Some coupling limits each of these sums. The blocks get no allocation of any other."""
 
     @property
     def families(self) -> int:
@@ -225,7 +225,7 @@ def _scaled_decisions(lp: Lp, units: Units) -> tuple[Lp, bool]:
 
 
 def _scaled_lp(lp: Lp, columns: Floats, rows: Floats, objective: float, huge: float) -> tuple[Lp, bool]:
-    """The LP without the bounds that are above `huge` once it is scaled, and whether it had any."""
+    """Return the LP without the bounds that are above `huge` once it is scaled, and whether it had any."""
     matrix = _scaled_matrix(lp.matrix, rows, columns)
     row_huge = huge * np.maximum(largest_in_rows(matrix), 1)
     bounds, dropped = {}, False

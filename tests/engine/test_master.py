@@ -11,7 +11,7 @@ from support.systems import random_study
 
 from capex.execution.executor import InProcess
 from capex.methods.benders.benders import Benders
-from capex.methods.benders.master import arrowhead_shape as shape
+from capex.methods.benders.master import ordering
 from capex.methods.benders.master.barrier import BarrierFailed
 from capex.methods.benders.regularizers import REGULARIZERS
 from capex.methods.benders.regularizers.interface import Situation
@@ -27,8 +27,8 @@ def situation(request, tmp_path_factory):
     study = load_study(random_study(tmp_path_factory.mktemp("study"), 4, limits=True))
     with pytest.MonkeyPatch.context() as patch:
         if request.param == "chain":
-            patch.setattr(shape, "_ALL_DENSE", 0)
-            patch.setattr(shape, "_SMALLEST_CHUNK", 1)
+            patch.setattr(ordering, "_ALL_DENSE", 0)
+            patch.setattr(ordering, "_SMALLEST_CHUNK", 1)
         method = Benders(formulate(study, 10).problem, InProcess(), SolveSettings())
     list(itertools.islice(method.iterate(), 20))
     master, centre = method.master, method.incumbents.centre

@@ -7,7 +7,7 @@ from support.trees import random_tree_study
 
 from capex.execution.executor import InProcess
 from capex.methods.benders.benders import Benders
-from capex.methods.benders.master import arrowhead_shape as shape
+from capex.methods.benders.master import ordering
 from capex.methods.benders.master.cut_pool import CutPool, subproblem_columns
 from capex.methods.benders.master.normal_equations import NormalEquations
 from capex.model.formulation import formulate
@@ -21,16 +21,15 @@ def linked(tmp_path_factory):
     return Benders(formulate(study, 3).problem, InProcess(), SolveSettings()).linked
 
 
-@pytest.mark.parametrize("arrange", [shape._chain, shape._tree])
+@pytest.mark.parametrize("arrange", [ordering._chain, ordering._tree])
 @pytest.mark.parametrize(("smallest_chunk", "border"), [(1, 0), (1, 3), (8, 3)])
 def test_each_ordering_solves_the_equations(linked, monkeypatch, arrange, smallest_chunk, border):
-    monkeypatch.setattr(shape, "_SMALLEST_CHUNK", smallest_chunk)
+    monkeypatch.setattr(ordering, "_SMALLEST_CHUNK", smallest_chunk)
     random, lp, subproblems = np.random.default_rng(0), linked.master, np.arange(len(linked.subproblems))
     in_border = np.arange(lp.columns) < border
-    ordered = shape._with_border(
+    ordered = ordering._with_border(
         subproblem_columns(linked), lp.matrix, lp.row_lower == lp.row_upper, in_border, arrange
     )
-    assert len(ordered.above) > 2
     cuts, origin = CutPool(linked, ordered.border), np.zeros(lp.columns)
     for _ in range(3):
         gradients = [

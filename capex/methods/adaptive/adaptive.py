@@ -36,8 +36,8 @@ from capex.settings.solve import SolveSettings
 
 _COARSE_GAP = 0.005
 _MASTER_ROUNDS = 6
-_SURPRISE = 0.1
-_DECISIVE = 0.4
+_MODEL_ERROR_SHARE = 0.1
+_DECIDING_MARGIN = 0.4
 _FIRST_MARKUP, _LAST_MARKUP = 2.0, 1e6
 _WRAP_UP_ROUNDS = 8
 _PENALTY_GROWTH, _LAST_PENALTY_FACTOR = 10.0, 1e4
@@ -53,7 +53,7 @@ class _Candidate:
     decisions: Floats
     combinations: Combinations
     value: float
-    """With the slack costs."""
+    """The value includes the slack costs."""
 
 
 class Adaptive(Method):
@@ -70,14 +70,14 @@ class Adaptive(Method):
         self._aggregation = max(settings.coarse_steps or [1])
         self._gamma = self._options.gamma if self._options.stabilised else 0.0
         self._markup = _FIRST_MARKUP
-        """How many times its cost the upper oracle pays for capacity that a point lacks."""
+        """The upper oracle pays this many times its cost for capacity that a point lacks."""
         self._penalty_factor = 1.0
-        """The factor on its slack penalties."""
+        """The upper oracle's slack penalties are multiplied by this."""
         self._point = np.zeros(problem.decisions.columns)
         self._lower_value = np.inf
-        """The lower oracle's, at that point."""
+        """This is the lower oracle's objective at the last point examined."""
         self._centre: _Candidate | None = None
-        """The best candidate at the present level of detail. It steers the search, even if it proves nothing."""
+        """The best candidate at the present level of detail steers the search, even if it proves nothing."""
         self._best: _Candidate | None = None
         self._unclaimed: dict[tuple[int, int], Operation] = {}
 
@@ -165,7 +165,7 @@ class Adaptive(Method):
         return np.inf if self._centre is None else self._centre.value
 
     def _move(self) -> float:
-        """Bound, and go to the next point. Return the level that it is to reach.
+        """Raise the lower bound, go to the next point, and return the level that it is to reach.
 
         The lower oracle knows far more than the cuts that the master has of it, and is cheap. So a point that it finds
         much more expensive than the master did deserves no solve, and the master tries again.
@@ -181,8 +181,8 @@ class Adaptive(Method):
                 return level_master.lower_bound
             self._point = level_master.nearest(previous, minimum, upper, self._gamma)
             level = level_master.master.value(self._point)
-            surprise = level_master.cost(self._point, self._pool.cut(self._point).values) - level
-            if surprise <= _SURPRISE * (upper - minimum.bound):
+            model_error = level_master.cost(self._point, self._pool.cut(self._point).values) - level
+            if model_error <= _MODEL_ERROR_SHARE * (upper - minimum.bound):
                 break
         return level
 
@@ -211,7 +211,7 @@ class Adaptive(Method):
         self._recover_plan(upper.combinations, level_master.cost(point, upper.values))
 
     def _batch(self) -> int:
-        """How many nodes to solve before the oracles are asked again, which on a large tree costs more than a solve."""
+        """Return how many nodes to solve before the oracles are asked again, which is dear on a large tree."""
         if not self._options.stabilised:
             return 1
         assert self._pool.samples is not None
@@ -220,11 +220,11 @@ class Adaptive(Method):
         return self._options.nodes_at_once or max(self.executor.workers, min(worthwhile, most))
 
     def _settled(self, first: float, low: float, high: float) -> bool:
-        """Whether a point is no improvement, or its value is known to within the gap and has decided something."""
+        """Say whether a point is no improvement, or its value is known to within the gap and has decided something."""
         if low >= self._estimate or not self._options.stabilised:
             return True
         ceiling = min(self._estimate, first + self._level_master.master.size)
-        margin = _DECISIVE * (ceiling - first)
+        margin = _DECIDING_MARGIN * (ceiling - first)
         return high - low <= self._estimate - self._level_master.lower_bound and (
             low >= first + margin or high <= ceiling - margin
         )
@@ -312,7 +312,7 @@ class Adaptive(Method):
             )
 
     def _operations(self, best: _Candidate, node: int, scenario: int) -> list[Operation]:
-        """The node solved at the plan, with each block kept to its part of each limit in the convex combination."""
+        """Return the node solved at the plan, with each block kept to its part of each limit in the combination."""
         shares, source = best.combinations.shares[node], self._independent.source
         allocations = shares @ self._pool.at(1).achieved[: len(shares)]
         inputs = self._nodes.inputs(best.decisions)[self._nodes.group[node]]

@@ -30,10 +30,10 @@ class Bundles:
     weights: Floats
     scenarios: Ints
     columns: Ints
-    """How many each block has."""
+    """Each block has this many columns."""
     inputs: int
     sums: Sequence[tuple[int, Floats]]
-    """For each of the bundles' sums: which of the blocks' it adds up, and with what weights."""
+    """Each sum of the bundles adds up one sum of the blocks, whose number and weights stand here."""
 
     @property
     def families(self) -> int:
@@ -47,7 +47,7 @@ class Bundles:
         return replace(self, source=self.source.subset([int(b) for number in numbers for b in self.bundles[number]]))
 
     def by_block(self, bundle: int, operation: Operation) -> dict[int, Operation]:
-        """A bundle's operation, as its own blocks would give it."""
+        """Return a bundle's operation, as its own blocks would give it."""
         row_family, row_scenario = np.divmod(operation.rows.family, int(self.scenarios.max()) + 1)
         ends, operations = np.cumsum(np.r_[0, self.columns[self.bundles[bundle]]]), {}
         for block, own in zip(self.bundles[bundle].tolist(), map(slice, ends[:-1], ends[1:]), strict=True):
@@ -94,7 +94,7 @@ class Bundles:
         )
 
     def _part(self, number: int, block: Block, identities: Ints) -> tuple[Lp, Sparse, Sparse, Places, Places]:
-        """A block with all that moves as rows; those rows' shift; its part of each sum; and its places."""
+        """Return a block with moving bounds as rows, the rows' shift, its part of each sum, and its places."""
         identities_constrained, scenario = (
             block.linking_variables[block.linking_constraints.linking_variables],
             self.scenarios[number],
@@ -124,7 +124,7 @@ def _chain(places: Sequence[Places]) -> Places:
 
 
 def with_independent_blocks(problem: Problem, executor: Executor) -> tuple[Problem, list[BlockProperties]]:
-    """The problem in blocks that share no column and have a weight, loaded on the executor."""
+    """Return the problem in blocks that share no column and have a weight, loaded on the executor."""
 
     properties = properties_on(executor, problem)
     if problem.weights.all() and not any(
@@ -137,7 +137,7 @@ def with_independent_blocks(problem: Problem, executor: Executor) -> tuple[Probl
 
 
 def _bundled(problem: Problem, properties: Sequence[BlockProperties]) -> Problem:
-    """The same problem over bundles of weight 1 in one scenario."""
+    """Return the same problem over bundles of weight 1 in one scenario."""
     inputs = len(problem.nodes[0].offset)
     kinds = {(c.sum, c.weights.tobytes()): (c.sum, c.weights) for c in problem.couplings}
     source = Bundles(

@@ -4,7 +4,7 @@ _POOR, _GOOD = 0.1, 0.9
 
 
 def next_gamma(gamma: float, omega: float, before: float, level: float, after: float) -> float:
-    """Be bolder after a step that kept its promise, and more careful after one that hardly helped.
+    """Lower gamma after a step that achieved its predicted fall, and raise it after one that hardly helped.
 
     `before` and `after` are the lower oracle's values at the last point and the new one, which was to reach `level`.
     """

@@ -12,7 +12,7 @@ from dataclasses import replace
 import numpy as np
 
 from capex.errors import InfeasibleError
-from capex.methods.adaptive.lower_oracle import Lower
+from capex.methods.adaptive.lower_oracle import LowerAnswer
 from capex.methods.adaptive.nodes import Nodes
 from capex.methods.adaptive.samples import FeasibilityCut
 from capex.methods.benders.master.barrier import BarrierFailed, Goal
@@ -43,13 +43,13 @@ class LevelMaster:
         self.master = Master(link(by_group, [whole_node]))
         self.lower_bound = -np.inf
         self._prices: list[dict[float, Floats]] = [{} for _ in self._groups]
-        """For each group's cuts, which their intercepts identify: the limits' prices at its nodes."""
+        """Each group maps the intercept of each of its cuts to the limits' prices at its nodes."""
 
     def cost(self, point: Floats, operating: Floats) -> float:
-        """The objective, given each node's operating cost."""
+        """Return the objective, given each node's operating cost."""
         return float(self._decisions.constant + self._decisions.cost @ point + self._nodes.weights @ operating)
 
-    def add(self, lower: Lower, inputs: Floats, point: Floats) -> None:
+    def add(self, lower: LowerAnswer, inputs: Floats, point: Floats) -> None:
         """Add the cuts that the oracle gave at some inputs, as far as they say something new at a point."""
         nodes, cuts = self._nodes, self.master.cuts
         gradients = nodes.by_group(lower.gradients)
@@ -80,7 +80,7 @@ class LevelMaster:
         return minimum
 
     def nearest(self, previous: Floats, minimum: Minimum, upper: float, gamma: float) -> Floats:
-        """The point nearest the previous one at which the cuts are at most `gamma` of the way up to `upper`."""
+        """Return the point nearest the previous one at which the cuts are at most `gamma` of the way up to `upper`."""
         master = self.master.with_integers_of(minimum.point) if self.master.lp.integer.any() else self.master
         least = master.value(minimum.point)
         if gamma == 0 or upper - least <= 1e-7 * master.size:
@@ -111,7 +111,7 @@ class LevelMaster:
             )
 
     def coupling_prices(self) -> Floats | None:
-        """The prices behind the lower bound: those of the cuts, weighted by the master's duals."""
+        """Return the prices behind the lower bound: those of the cuts, weighted by the master's duals."""
         master, nodes = self.master, self._nodes
         if master.lp.integer.any() or not master.cuts.bounded.all():
             return None

@@ -23,13 +23,13 @@ _TOLERANCE = 1e-9
 
 
 @dataclass(frozen=True)
-class Lower:
-    """One row for each node."""
+class LowerAnswer:
+    """The lower oracle answers with a value and a gradient, in one row for each node."""
 
     values: Floats
     gradients: Floats
     prices: Floats
-    """Of the limits: the gradient in them, negated."""
+    """A limit's price is the value's gradient in that limit, negated."""
 
 
 class LowerOracle:
@@ -48,8 +48,8 @@ class LowerOracle:
         self._fixed_sides = np.c_[above[:, self._families], np.zeros((nodes.count, 2 * len(own)))]
         self._capped = capped
 
-    def ask(self, samples: Samples, inputs: Floats) -> Lower:
-        """`inputs` has one row for each group."""
+    def ask(self, samples: Samples, inputs: Floats) -> LowerAnswer:
+        """Bound every node's cost from below. `inputs` has one row for each group."""
         nodes = self._nodes
         at_origin = samples.values - np.vecdot(samples.gradients, samples.inputs)
         cuts = (at_origin + inputs @ samples.gradients.T)[nodes.group]
@@ -59,7 +59,7 @@ class LowerOracle:
         ceilings = np.where(nodes.hard, 1e3 * (samples.prices.max(axis=0) + nodes.high_prices), nodes.penalties)
         right_sides = np.c_[self._fixed_sides, ceilings[:, self._capped]]
         combinations, prices = self._best_combinations(points, right_sides, cuts)
-        return Lower(
+        return LowerAnswer(
             np.vecdot(combinations, cuts) - np.vecdot(prices, nodes.limits), combinations @ samples.gradients, prices
         )
 
@@ -85,7 +85,7 @@ class LowerOracle:
 
 
 def _distinct_directions(columns: Floats) -> Ints:
-    """One of each set of columns that are positive multiples of each other, as emitters are under one carbon price."""
+    """Return one of each set of columns that are positive multiples of each other, as emitters' costs can be."""
     sizes = np.abs(columns).max(axis=0)
     moving = np.flatnonzero(sizes > 0)
     directions = np.round(columns[:, moving] / sizes[moving], 11) + 0.0

@@ -1,13 +1,13 @@
-"""At one point of the master: which nodes to solve exactly next, and at what prices on their limits."""
+"""Choose which nodes to solve exactly at a point of the master, and at what prices on their limits."""
 
 from collections import defaultdict
 
 import numpy as np
 
-from capex.methods.adaptive.lower_oracle import Lower
+from capex.methods.adaptive.lower_oracle import LowerAnswer
 from capex.methods.adaptive.nodes import Nodes
 from capex.methods.adaptive.samples import Query
-from capex.methods.adaptive.upper_oracle import Upper
+from capex.methods.adaptive.upper_oracle import UpperAnswer
 from capex.problem.lp import Floats
 
 _PRICE_GROWTH = 3.0
@@ -21,13 +21,13 @@ class NodeSelection:
         self._tried: defaultdict[int, list[Floats]] = defaultdict(list)
         self._latest: dict[int, Floats] = {} if fruitless is None else fruitless._latest
 
-    def first_query(self, lower: Lower) -> Query:
-        """The weightiest node, while the upper oracle has no sample to go by."""
+    def first_query(self, lower: LowerAnswer) -> Query:
+        """Return the weightiest node, while the upper oracle has no sample to go by."""
         node = int(self._nodes.weights.argmax())
         return self._query(node, lower.prices[node])
 
-    def queries(self, lower: Lower, upper: Upper, count: int) -> list[Query]:
-        """Up to `count` distinct solves. None once no node can gain from another.
+    def queries(self, lower: LowerAnswer, upper: UpperAnswer, count: int) -> list[Query]:
+        """Return up to `count` distinct solves. None once no node can gain from another.
 
         A solve serves a node's whole group, so the group with the largest weighted gap between the oracles goes first,
         and within it the node with the largest.
@@ -58,12 +58,12 @@ class NodeSelection:
         self._latest[node] = prices
         return Query(self._inputs[self._nodes.group[node]], self._nodes.cost_offsets[node], prices)
 
-    def _new_prices(self, node: int, lower: Lower, upper: Upper) -> Floats | None:
-        """The upper oracle's prices, as in column generation, but rising by steps: extreme ones teach little."""
+    def _new_prices(self, node: int, lower: LowerAnswer, upper: UpperAnswer) -> Floats | None:
+        """Return the upper oracle's prices, as in column generation, but rising by steps: extreme ones teach little."""
         tried, known = self._tried[node], lower.prices[node]
-        reach = _PRICE_GROWTH * np.max(
+        ceiling = _PRICE_GROWTH * np.max(
             [known, self._nodes.typical_prices, self._latest.get(node, known), *tried], axis=0
         )
-        prices = np.minimum(upper.prices[node], reach)
+        prices = np.minimum(upper.prices[node], ceiling)
         prices = np.minimum(prices if node in self._latest else np.maximum(prices, known), self._nodes.penalties[node])
         return None if any(np.allclose(prices, old, rtol=1e-9, atol=0) for old in tried) else prices

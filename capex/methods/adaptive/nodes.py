@@ -1,4 +1,4 @@
-"""A problem's tree nodes as the oracles see them: each a point of inputs, prices and limits."""
+"""The oracles see each tree node as a point of inputs, prices and limits."""
 
 from collections import Counter
 from collections.abc import Sequence
@@ -32,11 +32,11 @@ class Nodes:
         self._check(problem, properties)
 
     def inputs(self, decisions: Floats) -> Floats:
-        """One row for each group."""
+        """Return the inputs that some decisions give, in one row for each group."""
         return (self.input_map @ decisions).reshape(self.offsets.shape) + self.offsets
 
     def by_group(self, values: Floats) -> Floats:
-        """The weighted sum over each group's nodes."""
+        """Return the weighted sum over each group's nodes."""
         return self._weighted_members @ values
 
     def _form_groups(self, problem: Problem) -> None:
@@ -65,7 +65,7 @@ class Nodes:
             repeats[coupling.node, *kind] += 1
             cells.append((coupling.node, numbers.setdefault((*kind, repeats[coupling.node, *kind]), len(numbers))))
         self.cells = tuple(np.array(cells, int).reshape(-1, 2).T)
-        """The node and limit of each coupling."""
+        """Two arrays give the node and the limit of each coupling."""
         self.limits, self.penalties = np.zeros((2, self.count, len(numbers)))
         self.limits[self.cells] = [coupling.limit for coupling in problem.couplings]
         self.penalties[self.cells] = [coupling.penalty for coupling in problem.couplings]
@@ -81,13 +81,13 @@ class Nodes:
         self.decided: Flags = (np.diff(self.input_map.indptr) > 0).reshape(self.offsets.shape).any(axis=0)
         varying = used & (self.decided | (np.ptp(self.offsets, axis=0) > 0))
         self.capacities: Ints = np.flatnonzero(varying & ~tightening)
-        """The inputs of which more never costs more."""
+        """More of one of these inputs never raises the cost."""
         self.matched: Ints = np.flatnonzero(varying & tightening)
-        """Those of which that is not known, such as a scale on demand. A combination of samples must match them."""
+        """These inputs, such as a scale on demand, can raise the cost, so a combination of samples must match them."""
 
     def _read_prices(self, problem: Problem, properties: Sequence[BlockProperties]) -> None:
         self.shares = [self._shares(number, block) for number, block in enumerate(properties)]
-        """For each block, over (limit, linking constraint): what a unit of that allocation adds to the limited sum."""
+        """A unit of a block's allocation adds this to a limited sum. Each array is over (limit, linking constraint)."""
         self.signed = np.any([block.signed for block in properties], axis=0)
         rates, sizes = [], []
         for block, shares, weight in zip(properties, self.shares, problem.weights, strict=True):
@@ -100,9 +100,9 @@ class Nodes:
         highest, lowest = (np.where(present.any(axis=0), ends, 0) for ends in (highest, lowest))
         alike = np.isclose(highest, lowest, rtol=1e-12, atol=0) & ~(self.signed & (highest != 0))
         self.like_cost_offset: Flags = alike.all(axis=1)
-        """The limits whose price acts just as a cost offset does, as an emission limit's is an emission price."""
+        """The price of these limits acts as a cost offset does, as an emission limit's acts as an emission price."""
         self.rates = np.where(self.like_cost_offset[:, None], highest, 0)
-        """Over (limit, family): that cost offset at a price of 1."""
+        """A limit's price of 1 gives these cost offsets, over (limit, family)."""
         size = np.max(sizes, axis=0)
         size = np.where(size > 0, size, 1)
         self.typical_prices = float(np.median([block.typical_cost for block in properties])) / size

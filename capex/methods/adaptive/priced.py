@@ -54,7 +54,7 @@ class PricedSolver(BlockSolver):
         return replace(lp, cost=lp.cost + request.over @ self._sums)
 
     def _run(self, lp: Lp) -> Answer:
-        """Start from the most like of the last solves: the order of the solves jumps between unlike nodes."""
+        """Start from the basis of the most similar earlier solve, since successive solves are of unlike nodes."""
         sketch = _sketch(lp)
         if self._earlier:
             sketches = np.array([earlier for earlier, _ in self._earlier])
@@ -69,7 +69,7 @@ class PricedSolver(BlockSolver):
 
 
 def _sketch(lp: Lp) -> Floats:
-    """A few hundred of a problem's costs and bounds, always the same ones."""
+    """Return a few hundred of a problem's costs and bounds, always the same ones."""
     random = np.random.default_rng(0)
     parts = [random.choice(part, min(len(part), _SKETCH)) for part in (lp.cost, lp.upper, lp.row_upper) if len(part)]
     return np.nan_to_num(np.concatenate([np.zeros(1), *parts]), posinf=0)

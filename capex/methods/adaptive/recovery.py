@@ -18,7 +18,7 @@ _IDLE_ROUNDS = 6
 
 @dataclass
 class _Column:
-    """One way to operate all the nodes of a group."""
+    """A column of the restricted master is one way to operate all the nodes of a group."""
 
     group: int
     shares: Sparse
@@ -37,7 +37,7 @@ class PlanRecovery:
 
     @property
     def capacity_prices(self) -> Floats:
-        """Over (group, capacity): the least that one more unit costs, for each unit of the group's weight."""
+        """One more unit of capacity costs at least this, over (group, capacity), for each unit of a group's weight."""
         supply, nodes = self._supply.tocoo(), self._nodes
         cost = np.abs(self._decisions.cost)
         cost = np.maximum(cost, 1e-6 * cost.max(initial=1.0))
@@ -60,7 +60,7 @@ class PlanRecovery:
         self._columns = [column for column in self._columns if not column.has_slack]
 
     def solve(self, samples: int, gap: float, allow_slack: bool) -> tuple[Floats, Floats] | None:
-        """The decisions, and each node's shares of the samples. None if no decisions provide what is required."""
+        """Return the decisions and each node's weights on the samples, or None if no decisions suffice."""
         usable = [column for column in self._columns if allow_slack or not column.has_slack]
         if len({column.group for column in usable}) < len(self._nodes.members):
             return None

@@ -1,4 +1,4 @@
-"""The exact solves so far, and the oracles on them."""
+"""Keep the exact solves so far, and ask the oracles about them."""
 
 import time
 from collections.abc import Iterator, Sequence
@@ -7,10 +7,10 @@ from contextlib import contextmanager
 import numpy as np
 
 from capex.methods.adaptive.level_master import LevelMaster
-from capex.methods.adaptive.lower_oracle import Lower, LowerOracle
+from capex.methods.adaptive.lower_oracle import LowerAnswer, LowerOracle
 from capex.methods.adaptive.nodes import Nodes
 from capex.methods.adaptive.samples import FeasibilityCut, Query, Sampler, Samples
-from capex.methods.adaptive.upper_oracle import Upper, UpperOracle
+from capex.methods.adaptive.upper_oracle import UpperAnswer, UpperOracle
 from capex.problem.lp import Floats
 
 
@@ -23,7 +23,7 @@ class SamplePool:
         self.oracle_seconds = 0.0
 
     def at(self, aggregation: int) -> Samples:
-        """The samples at one level of detail."""
+        """Return the samples at one level of detail."""
         assert self.samples is not None
         return self.samples[self.samples.aggregation == aggregation]
 
@@ -38,14 +38,16 @@ class SamplePool:
         return point
 
     def add_initial_cut(self) -> None:
-        """A cut from the blocks' bounds alone, which keeps the first masters bounded."""
+        """Add a cut from the blocks' bounds alone, which keeps the first masters bounded."""
         nodes, (constant, gradient) = self._nodes, self._sampler.initial_cut(self._lower.least_cost_offsets)
         if np.isfinite(constant):
-            initial_cut = Lower(np.full(nodes.count, constant), np.tile(gradient, (nodes.count, 1)), 0 * nodes.limits)
+            initial_cut = LowerAnswer(
+                np.full(nodes.count, constant), np.tile(gradient, (nodes.count, 1)), 0 * nodes.limits
+            )
             self._level_master.add(initial_cut, 0 * nodes.offsets, np.zeros(self._level_master.master.lp.columns))
 
     def solve(self, queries: Sequence[Query], aggregation: int) -> bool:
-        """Say whether all could be operated."""
+        """Solve the queries exactly, and say whether all were feasible."""
         results = self._sampler.solve(queries, aggregation)
         self.exact_solves += len(queries) * (aggregation == 1)
         self.coarse_solves += len(queries) * (aggregation > 1)
@@ -57,7 +59,7 @@ class SamplePool:
                 self._level_master.add_feasibility_cut(result)
         return len(found) == len(results)
 
-    def cut(self, point: Floats) -> Lower:
+    def cut(self, point: Floats) -> LowerAnswer:
         """Ask the lower oracle at a point, and give the master its cuts."""
         assert self.samples is not None
         inputs = self._nodes.inputs(point)
@@ -66,7 +68,7 @@ class SamplePool:
         self._level_master.add(lower, inputs, point)
         return lower
 
-    def upper(self, oracle: UpperOracle, aggregation: int) -> Upper:
+    def upper(self, oracle: UpperOracle, aggregation: int) -> UpperAnswer:
         with self._timed():
             return oracle.ask(self.at(aggregation))
 

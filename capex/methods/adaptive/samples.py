@@ -24,17 +24,17 @@ from capex.problem.properties import BlockProperties
 
 @dataclass(frozen=True)
 class Query:
-    """Where to solve."""
+    """A query gives the inputs, cost offsets and prices at which the operating model is solved."""
 
     inputs: Floats
     cost_offsets: Floats
     prices: Floats
-    """One for each limit."""
+    """Each limit has one price."""
 
 
 @dataclass(frozen=True)
 class Samples:
-    """One row for each solve. Sums over blocks are weighted unless they say otherwise."""
+    """The results of the exact solves have one row each. Sums over blocks are weighted unless they say otherwise."""
 
     aggregation: Ints
     """A solve with aggregated steps is a relaxation: it serves the lower oracle, but proves no upper bound."""
@@ -42,21 +42,21 @@ class Samples:
     cost_offsets: Floats
     prices: Floats
     values: Floats
-    """The least cost, with the cost offsets and the limits' prices."""
+    """The least cost includes the cost offsets and the limits' prices."""
     gradients: Floats
-    """Of the value, in the inputs."""
+    """These are the gradients of the value in the inputs."""
     plain_costs: Floats
-    """The operation's cost without cost offsets or prices."""
+    """The plain cost leaves out cost offsets and prices."""
     usage: Floats
-    """Its sum over each family: the gradient of the value in the cost offsets."""
+    """The operation's sum over each family is the gradient of the value in the cost offsets."""
     amounts: Floats
-    """Its sum for each limit."""
+    """The operation adds this much to each limited sum."""
     totals: Floats
-    """Over (scenario, family), unweighted."""
+    """The totals are over (scenario, family), and are not weighted."""
     achieved: Floats
-    """The left side of each linking constraint, block after block."""
+    """The left sides of the linking constraints stand here, block after block."""
     violations: Floats
-    """The worst of any row or bound, as `problem.feasibility` measures it."""
+    """The operation misses no row or bound by more than this, as `problem.feasibility` measures it."""
 
     def __len__(self) -> int:
         return len(self.values)
@@ -78,7 +78,7 @@ class Samples:
 
 
 def _stored(name: str) -> str:
-    """An array's name in a checkpoint."""
+    """Return an array's name in a checkpoint."""
     return "sample_" + {"aggregation": "merged", "cost_offsets": "surcharges"}.get(name, name)
 
 
@@ -120,7 +120,7 @@ class Sampler:
         ]
 
     def operate(self, node: int, inputs: Floats, allocations: Floats, blocks: Ints, markup: float) -> list[Operation]:
-        """The blocks' operation at a node, each within its part of `allocations`, which is laid out like `achieved`."""
+        """Return a node's operation, each block within its part of `allocations` (laid out like `achieved`)."""
         nodes, calls = self._nodes, []
         parts = np.split(
             allocations, np.cumsum([len(properties.constrained_variables) for properties in self._properties])
@@ -136,7 +136,7 @@ class Sampler:
         return [operation for _, operation in self._executor.run(jobs.operate, calls)]
 
     def initial_cut(self, cost_offsets: Floats) -> tuple[float, Floats]:
-        """A constant and a gradient in the inputs under the cost, from the blocks' bounds alone."""
+        """Return a constant and a gradient in the inputs under the cost, from the blocks' bounds alone."""
         bounds = self._executor.run(initial_cut, [Call(block, cost_offsets) for block in range(self._problem.blocks)])
         constants, gradients = zip(*bounds, strict=True)
         return float(self._problem.weights @ constants), self._problem.weights @ self._in_inputs(gradients)

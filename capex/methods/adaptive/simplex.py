@@ -19,11 +19,11 @@ _DUAL_TOLERANCE = 1e-10
 
 @dataclass(frozen=True)
 class Vertices:
-    """One row for each programme."""
+    """The basic solutions have one row for each programme."""
 
     basis: Ints
     values: Floats
-    """Of the columns in the basis."""
+    """The basic columns have these values."""
     duals: Floats
 
     def spread(self, columns: int) -> Floats:
@@ -80,7 +80,7 @@ def _pivot(matrix: Floats, costs: Floats, right_sides: Floats, found: Vertices, 
 
 
 def _leaving_rows(values: Floats, direction: Floats) -> Ints:
-    """Harris's rule: of the rows that block the step within the tolerance, the one with the largest pivot."""
+    """Apply Harris's rule: of the rows that block the step within the tolerance, take the largest pivot."""
     blocking = direction > _SMALLEST_PIVOT
     values, rates = np.maximum(values, 0), np.where(blocking, direction, 1)
     longest = np.min((values + _PRIMAL_TOLERANCE) / rates, axis=1, where=blocking, initial=np.inf, keepdims=True)

@@ -21,45 +21,45 @@ from capex.problem.lp import Floats, Ints
 
 _TOLERANCE = 1e-9
 _PROHIBITIVE = 100.0
-"""The penalty for missing an input that cannot be bought by its whole range, in multiples of a sample's cost."""
+"""Missing an input that cannot be bought, by its whole range, costs this many times a sample's cost."""
 
 
 @dataclass(frozen=True)
 class Combinations:
-    """One row for each node."""
+    """Each node has a convex combination of samples, in one row of each array."""
 
     shares: Floats
-    """Of each sample."""
+    """Each sample has this weight in the combination."""
     required: Floats
-    """Of each of the capacities."""
+    """The combination needs this much of each capacity."""
     costs: Floats
-    """With the penalties of limits that have one."""
+    """The cost includes the penalties of the limits that have one."""
     violations: Floats
-    """Of each hard limit."""
+    """The combination exceeds each hard limit by this much."""
     slack_costs: Floats
-    """For those violations, and for not matching an input. Only a combination without any proves its cost."""
+    """Violations and unmatched inputs cost this much. Only a combination without any proves its cost."""
 
 
 @dataclass(frozen=True)
-class Upper:
+class UpperAnswer:
     combinations: Combinations
     values: Floats
-    """With the slack costs and the capacities bought: an estimate wherever either is not 0."""
+    """The value includes slack costs and capacities bought, and is an estimate wherever either is not 0."""
     prices: Floats
-    """Of the limits: where a solve would improve the combination most."""
+    """A solve at these prices on the limits would improve the combination most."""
 
 
 class UpperOracle:
-    """The oracle at one point. It is asked again as samples are appended, and starts from its last answer."""
+    """The oracle serves one point. It is asked again as samples are appended, and starts from its last answer."""
 
     def __init__(self, nodes: Nodes, inputs: Floats, capacity_prices: Floats, penalty_factor: float) -> None:
-        """For each group: its inputs, and the price of one more unit of each capacity, which may be inf."""
+        """Each group has its inputs, and a price for one more unit of each capacity, which may be inf."""
         self._nodes, self._inputs, self._capacity_prices = nodes, inputs[nodes.group], capacity_prices[nodes.group]
         self._penalty_factor = penalty_factor
         self._right_sides = np.c_[_sides(nodes, self._inputs), nodes.limits]
         self._last: tuple[Ints, Floats, float, Vertices] | None = None
 
-    def ask(self, samples: Samples) -> Upper:
+    def ask(self, samples: Samples) -> UpperAnswer:
         nodes = self._nodes
         costs = samples.plain_costs + nodes.cost_offsets @ samples.usage.T
         points = np.c_[_sides(nodes, samples.inputs), samples.amounts]
@@ -68,14 +68,14 @@ class UpperOracle:
         short = np.maximum(combinations.required - self._inputs[:, nodes.capacities], 0)
         short[short <= _TOLERANCE * (1 + np.abs(combinations.required))] = 0
         bought = np.vecdot(short, self._prices(samples)[:, : len(nodes.capacities)])
-        return Upper(
+        return UpperAnswer(
             combinations,
             combinations.costs + combinations.slack_costs + bought,
             duals[:, points.shape[1] - nodes.limits.shape[1] :],
         )
 
     def assess(self, samples: Samples, shares: Floats) -> Combinations:
-        """What any shares require and cost. Proofs rest on this alone, not on how the shares were found."""
+        """Return what any shares require and cost. Proofs rest on this alone, not on how the shares were found."""
         nodes, first = self._nodes, len(self._nodes.capacities)
         points = np.c_[_sides(nodes, samples.inputs), samples.amounts]
         above = np.maximum(shares @ points - self._right_sides, 0)[:, first:]
@@ -89,7 +89,7 @@ class UpperOracle:
         )
 
     def _prices(self, samples: Samples) -> Floats:
-        """The penalty on each row's slack, at each node."""
+        """Return the penalty on each row's slack, at each node."""
         nodes = self._nodes
         highest_cost = np.abs(samples.plain_costs[0]) + np.abs(samples.values[0]) + 1
         sizes = np.abs(self._right_sides[:, : len(nodes.capacities) + 2 * len(nodes.matched)]).max(axis=0)
@@ -125,7 +125,7 @@ def _sides(nodes: Nodes, inputs: Floats) -> Floats:
 
 
 def _single_samples(points: Floats, right_sides: Floats, costs: Floats, prices: Floats) -> Ints:
-    """A first basis for each node: its best single sample, with each row's slack or excess."""
+    """Return a first basis for each node: its best single sample, with each row's slack or excess."""
     rows = right_sides.shape[1]
     totals = np.array([np.vecdot(np.maximum(point - right_sides, 0), prices) for point in points]).T + costs
     best = totals.argmin(axis=1)

@@ -4,11 +4,11 @@
 
 Each iteration solves every subproblem at one point, which gives a cut under each Q_s. The minimum of the cutting-plane
 model is the lower bound. A regularizer then picks the next point, near the stability centre: the best point so far. The
-stages go from aggregated time steps to full detail, and then from the LP relaxation to integers. Cuts of an earlier
-stage are those of a relaxation, so all are kept.
+phases go from aggregated time steps to full detail, and then from the LP relaxation to integers. Cuts of an earlier
+phase are those of a relaxation, so all are kept.
 
 Sources: Benders (1962), "Partitioning procedures for solving mixed-variables programming problems"; Birge and Louveaux
-(1988), "A multicut algorithm for two-stage stochastic linear programs".
+(1988), "A multicut algorithm for two-phase stochastic linear programs".
 """
 
 from collections.abc import Iterator
@@ -66,7 +66,7 @@ class Benders(Method):
         self._first_decisions = problem.start
         self._widest = np.inf
         self._boxed = False
-        """Whether the last master was unbounded, and only its box gave it a minimum."""
+        """The last master was unbounded, and only its box gave it a minimum."""
         self._new_regularizer()
 
     def start_from(self, point: Floats | None, lower_bound: float = -np.inf, plan: Plan | None = None) -> None:
@@ -121,9 +121,9 @@ class Benders(Method):
                 return
             unchanged = before == (self.lower, incumbents.upper) and not improved and np.isfinite(incumbents.estimate)
             stalled = stalled + 1 if unchanged and minimum.proven else 0
-            next_stage = self._next_stage(minimum)
-            if next_stage is not None:
-                point = next_stage
+            next_phase = self._next_phase(minimum)
+            if next_phase is not None:
+                point = next_phase
             elif stalled > _STALLED_ROUNDS / 2:
                 # Interior points only ever approach a feasible set that has no interior. Vertices reach it.
                 point = minimum.point
@@ -216,8 +216,8 @@ class Benders(Method):
         if self._aggregation == 1 and self._closed(minimum, _COARSE_GAP):
             self.incumbents.raise_low_penalties()
 
-    def _next_stage(self, minimum: Minimum) -> Floats | None:
-        """Once a stage is done, begin the next and return its first point."""
+    def _next_phase(self, minimum: Minimum) -> Floats | None:
+        """Once a phase is done, begin the next and return its first point."""
         centre, incumbents, master = self._centre, self.incumbents, self.master
         finer = max((n for n in self.settings.coarse_steps or () if n < self._aggregation), default=1)
         if self._aggregation > 1 and self._closed(minimum, _COARSEST_GAP if finer > 1 else _COARSE_GAP):
@@ -263,8 +263,8 @@ class Benders(Method):
 
     def _note(self) -> str:
         incumbents, estimate = self.incumbents, solver_gap(self.lower, self.incumbents.estimate)
-        stage = "" if incumbents.integral else "LP relaxation"
-        stage = f"{self._aggregation} steps aggregated" if self._aggregation > 1 else stage
-        if not stage and incumbents.upper <= incumbents.estimate:
+        phase = "" if incumbents.integral else "LP relaxation"
+        phase = f"{self._aggregation} steps aggregated" if self._aggregation > 1 else phase
+        if not phase and incumbents.upper <= incumbents.estimate:
             return ""
-        return ", ".join(filter(None, [stage, f"estimated gap {estimate:.2%}" if np.isfinite(estimate) else ""]))
+        return ", ".join(filter(None, [phase, f"estimated gap {estimate:.2%}" if np.isfinite(estimate) else ""]))

@@ -1,4 +1,4 @@
-"""The next point: from the regularizer, or by rounding."""
+"""Propose the next point of Benders, through the regularizer or by rounding."""
 
 import logging
 from dataclasses import replace
@@ -17,7 +17,7 @@ logger = logging.getLogger(__name__)
 
 
 def regularized(regularizer: Regularizer, situation: Situation, integral: bool) -> Floats:
-    """The regularizer's point, with any integers as at the minimum. Where it fails, a simpler one."""
+    """Return the regularizer's point, with any integers as at the minimum. Where it fails, a simpler one."""
     master, minimum = situation.master, situation.minimum
     if situation.absolute_gap <= 1e-7 * master.size:
         return minimum
@@ -35,7 +35,7 @@ def regularized(regularizer: Regularizer, situation: Situation, integral: bool) 
 
 
 def rounded(master: Master, point: Floats, accuracy: float) -> Floats:
-    """An integer point near the relaxation's best point. The cuts say little of points far from that."""
+    """Return an integer point near the relaxation's best point. The cuts say little of points far from that."""
     lp = master.lp
     # A unit too few tends to cost more than one too many.
     for integers in (np.ceil(point - 0.3), np.ceil(point - 1e-6)):

@@ -1,4 +1,4 @@
-"""A first point: the most probable scenario, with its time steps aggregated, solved as one LP."""
+"""Find a first point by solving the most probable scenario, with its time steps aggregated, as one LP."""
 
 import logging
 from dataclasses import dataclass, replace
@@ -27,11 +27,11 @@ _MOST_COLUMNS = 150_000
 class WarmStart:
     point: Floats
     prices: Floats
-    """For each master column: the dual of its linking constraint, and at least a typical row's. 0 if none has one."""
+    """Each master column gets the dual of its linking constraint, and at least a typical row's dual."""
 
 
 def warm_start(linked: LinkedProblem, executor: Executor) -> WarmStart | None:
-    """None if even one step a block is too large to solve quickly, or if the reduced problem has no optimum."""
+    """Return the start, or None if the reduced problem is too large to solve quickly or has no optimum."""
     problem = linked.problem
     chosen = np.flatnonzero(problem.scenarios == np.bincount(problem.scenarios, problem.weights).argmax())
     metadata = [linked.metadata[block] for block in chosen.tolist()]
@@ -78,7 +78,7 @@ def _steps_to_aggregate(metadata: list[BlockMetadata], nodes: int) -> float:
 
 
 def _only(problem: Problem, blocks: Ints) -> Problem:
-    """The problem in which these blocks stand for all."""
+    """Return the problem in which these blocks stand for all."""
 
     def stretched(weights: Floats) -> Floats:
         return weights[blocks] * weights.sum() / weights[blocks].sum()

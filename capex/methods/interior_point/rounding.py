@@ -1,4 +1,4 @@
-"""Integer decisions near those of a relaxation."""
+"""Round the integer decisions of a relaxation, and fix them."""
 
 from dataclasses import replace
 
@@ -21,5 +21,5 @@ def with_integers_at(lp: Lp, values: Floats) -> Lp:
 
 
 def with_integers_fixed(problem: Problem, decisions: Floats) -> Problem:
-    """The LP in which the integer decisions have these values."""
+    """Return the LP in which the integer decisions have these values."""
     return replace(problem, decisions=with_integers_at(problem.decisions, decisions))

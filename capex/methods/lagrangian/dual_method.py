@@ -43,7 +43,7 @@ _LAST_ITERATIONS = 30
 
 class DualMethod(Method):
     by_scenario = False
-    """Whether each scenario has a convexity constraint of its own."""
+    """If true, each scenario has a convexity constraint of its own."""
 
     def __init__(self, problem: Problem, executor: Executor, settings: SolveSettings) -> None:
         super().__init__(problem, executor, settings)
@@ -57,7 +57,7 @@ class DualMethod(Method):
         self.proposals = Proposals(self.relaxation)
         self.range = PriceRange(self.relaxation, settings.pricing.first_price)
         self.prices = self.best_prices = self.range.first
-        """The prices of the last round, and those that proved the lower bound."""
+        """`prices` are those of the last round, and `best_prices` proved the lower bound."""
         self.lower = -np.inf
         self.rounds_since_rise = 0
         self._best: tuple[Plan, Floats] | None = None
@@ -65,11 +65,11 @@ class DualMethod(Method):
         self._target = target_gap(settings)
         self._inner_iterations = self._enforced_iterations = 0
         self._enforced_bound = np.nan
-        """The lower bound that Benders proved with the couplings in force, if it was run."""
+        """Benders proved this lower bound with the couplings in force, if it was run."""
 
     @abstractmethod
     def next_prices(self, combination: Combination) -> Floats:
-        """`combination.value` is the most that any prices in the range can prove, as far as the proposals tell."""
+        """Return the next prices. No prices in the range prove more than `combination.value`, by the proposals."""
 
     def iterate(self) -> Iterator[Progress]:
         combination, mark, stalled = self._combine(), np.inf, 0
@@ -137,7 +137,7 @@ class DualMethod(Method):
         return np.inf if self._best is None else self._best[0].cost
 
     def _far_off(self, combination: Combination) -> Flags:
-        """The rows so slack that their price swamps the cost. Steps of a fixed share would never bring it to 0."""
+        """Mark the rows so slack that their price swamps the cost. Steps of a fixed share would never bring it to 0."""
         rows = self.relaxation.rows
         used = np.abs(self.proposals.points @ rows.on_copies.T).max(axis=0)
         return (used < 1e-3 * rows.limits) & (self.prices * rows.limits > 1e3 * abs(combination.value)) & ~rows.equal
@@ -205,7 +205,7 @@ class DualMethod(Method):
             self._best = plan, point
 
     def _propose_agreement(self, combination: Combination) -> None:
-        """Parts that are solved apart seldom agree exactly on a shared state. So operate them at the combination's."""
+        """Operate the parts at the combination's shared states, on which separate solves seldom agree exactly."""
         if (proposal := self._propose_at(self.proposals.plan(combination)[1])) is not None:
             self.proposals.add([proposal], self.prices)
 

@@ -20,7 +20,7 @@ logger = logging.getLogger(__name__)
 
 class LevelDual(DualMethod):
     def next_prices(self, combination: Combination) -> Floats:
-        """The prices nearest the last ones at which every cut reaches the level."""
+        """Return the prices nearest the last ones at which every cut reaches the level."""
         beta, units, count = self.settings.pricing.beta, self.range.units, len(self.prices)
         costs, subgradients = self.proposals.cuts()
         margins = costs + subgradients @ self.prices - (beta * self.lower + (1 - beta) * combination.value)
@@ -40,7 +40,7 @@ class LevelDual(DualMethod):
 
 
 def _shortest(rows: Floats, limits: Floats) -> Floats | None:
-    """The shortest vector with `rows @ vector <= limits`, given that one of length 1 or less exists."""
+    """Return the shortest vector with `rows @ vector <= limits`, given that one of length 1 or less exists."""
     norms = np.linalg.norm(rows, axis=1)
     near = (norms > 0) & (limits < norms)
     settings = clarabel.DefaultSettings()

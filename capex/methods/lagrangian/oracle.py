@@ -31,14 +31,14 @@ _FAR = 100
 
 @dataclass(frozen=True)
 class InheritedCuts:
-    """What one evaluation hands to the next: its cut pool, and how far its slack penalties were raised."""
+    """One evaluation hands the next its cut pool, and how far its slack penalties were raised."""
 
     cuts: dict[str, np.ndarray] = field(default_factory=dict)
     raises: np.ndarray | int = 0
 
 
 class Proposer(Evaluator):
-    """An evaluator that keeps the plans it proves, and whose subproblems can choose their allocations at a price."""
+    """This evaluator keeps the plans it proves, and lets subproblems choose their allocations at a price."""
 
     def __init__(
         self, relaxation: Relaxation, linked: LinkedProblem, executor: Executor, cuts: CutPool, inherited: InheritedCuts
@@ -48,7 +48,7 @@ class Proposer(Evaluator):
         self.penalties.raises += inherited.raises
         self.proposals: deque[Proposal] = deque(maxlen=_PROPOSALS_A_SOLVE)
         self._chosen = np.zeros(linked.master.columns, bool)
-        """The allocations that subproblems choose for themselves."""
+        """The subproblems choose these allocations for themselves."""
 
     def let_subproblems_choose_allocations(self) -> None:
         linked, weights = self.linked, np.zeros(self.linked.master.columns)
@@ -93,7 +93,7 @@ class Proposer(Evaluator):
         return proven
 
     def propose_at(self, point: Floats) -> Proposal | None:
-        """The best operation that meets a point's linking constraints, or comes as near to them as it can."""
+        """Return the best operation that meets a point's linking constraints, or comes as near to them as it can."""
         for _ in range(_PENALTY_ROUNDS):
             trial = self.evaluate(point, 1)
             if not (violated := self.violated(trial)).any():
@@ -118,7 +118,7 @@ class Proposer(Evaluator):
 
 class PricedBenders(Benders):
     follows_rays = False
-    """Unbounded at some prices says nothing of the problem."""
+    """A relaxation that is unbounded at some prices says nothing of the problem."""
 
     def __init__(
         self,
@@ -138,11 +138,11 @@ class PricedBenders(Benders):
 
     @property
     def estimate(self) -> float:
-        """The value of the best point so far, whether or not it is proven."""
+        """Return the value of the best point so far, whether or not it is proven."""
         return min(self.incumbents.upper, self.incumbents.estimate)
 
     def has_run_away(self) -> bool:
-        """Whether the cost seems to fall without limit. Ask after each iteration."""
+        """Say whether the cost seems to fall without limit. Ask after each iteration."""
         self._least_size = min(self._least_size, self.master.size)
         return bool(np.isinf(self.lower)) and (
             self.master.size > _FAR * self._least_size or self.master.box_radius > 1e4

@@ -17,7 +17,7 @@ class PriceRange:
         count = len(original.problem.couplings)
         highest_cost = max(max(block.largest_cost for block in original.metadata), first_price, 1.0)
         self.units = _units(relaxation)
-        """The price of each row that comes to 1 in a block's own cost."""
+        """This price on each row comes to 1 in a block's own cost."""
         self._penalties = np.r_[
             [c.penalty for c in original.problem.couplings], np.full(len(rows.limits) - count, np.inf)
         ]

@@ -18,16 +18,16 @@ from capex.problem.lp import ROW_TOLERANCE, Floats, Sparse, largest_in_rows, sel
 
 _NEW_ROUNDS, _USEFUL_ROUNDS = 3, 50
 _STORED = {"points": "points", "operating": "operating", "totals": "totals", "rounds_left": "leases"}
-"""Each array, and its name in a checkpoint."""
+"""Each array has this name in a checkpoint."""
 
 
 @dataclass(frozen=True)
 class Proposal:
-    """A feasible solution of the relaxation. It need not meet the dualised rows."""
+    """A proposal is a feasible solution of the relaxation. It need not meet the dualised rows."""
 
     point: Floats
     operating: Floats
-    """The subproblems' weighted cost, for each part."""
+    """The subproblems of each part have this weighted cost."""
     totals: Floats
 
 
@@ -37,7 +37,7 @@ class Proposals:
         self.points, self.operating = np.zeros((0, len(relaxation.origin))), np.zeros((0, relaxation.parts))
         self.totals = np.zeros((0, len(problem.nodes), problem.scenario_count, problem.source.families))
         self.rounds_left = np.zeros(0, int)
-        """For how many more rounds each is kept, unless the restricted master uses it."""
+        """Each proposal is kept for this many more rounds, unless the restricted master uses it."""
         self._part_of_scenario = np.zeros(problem.scenario_count, int)
         self._part_of_scenario[problem.scenarios[[p.block for p in relaxation.original.subproblems]]] = (
             relaxation.part_of_subproblem
@@ -59,7 +59,7 @@ class Proposals:
             self.rounds_left[self.values(prices).argmin(axis=0)] = _USEFUL_ROUNDS
 
     def values(self, prices: Floats) -> Floats:
-        """What each part of each proposal costs at these prices."""
+        """Return what each part of each proposal costs at these prices."""
         return self.operating + self._relaxation.by_part(self.points * self._relaxation.costs(prices))
 
     def best_point(self, prices: Floats) -> Floats:
@@ -73,7 +73,7 @@ class Proposals:
         return costs, self.points @ rows.on_copies.T - rows.limits
 
     def combination(self, caps: Floats) -> Combination | None:
-        """The restricted master's optimum, where a priced row may be violated at its cap. None if it is infeasible."""
+        """Return the restricted master's optimum, if it has one. A priced row may be violated at its cap."""
         relaxation, rows = self._relaxation, self._relaxation.rows
         parts, costs = selection(relaxation.part, relaxation.parts), self.values(np.zeros(len(caps)))
         amounts = sp.hstack([Sparse(rows.on_copies * point) @ parts for point in self.points], format="csr")
@@ -98,7 +98,7 @@ class Proposals:
         return found
 
     def plan(self, combination: Combination) -> tuple[Plan, Floats]:
-        """A combination as a plan and its point in the original problem. The cost is inf unless it meets every row."""
+        """Return a combination as a plan and its original point. The cost is inf unless it meets every row."""
         copies = np.sum(combination.weights[:, self._relaxation.part] * self.points, axis=0)
         totals = np.einsum("kg,kcgf->cgf", combination.weights[:, self._part_of_scenario], self.totals)
         combined = Proposal(copies, np.sum(combination.weights * self.operating, axis=0), totals)

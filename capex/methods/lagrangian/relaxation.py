@@ -23,7 +23,7 @@ _ROUNDING = 1e-9
 
 @dataclass(frozen=True)
 class PricedRows:
-    """`on_copies @ copies + on_shared @ shared <= limits`: the couplings, then the non-anticipativity rows."""
+    """The couplings and then the non-anticipativity rows are `on_copies @ copies + on_shared @ shared <= limits`."""
 
     on_copies: Sparse
     on_shared: Sparse
@@ -39,18 +39,18 @@ class Relaxation:
             int(part_of_subproblem.max()) + 1,
         )
         self.origin, self.part = _copies(original, part_of_subproblem)
-        """The original column and the part of each copy."""
+        """Each copy stands for the original column `origin` in the part `part`."""
         copy_counts = np.bincount(self.origin, minlength=original.master.columns)
         self.shared = np.flatnonzero(copy_counts != 1)
-        """The columns that belong to no one part: the originals of the copies, and the couplings' excesses."""
+        """These columns belong to no one part: the originals of the copies, and the couplings' excesses."""
         self.copied = copy_counts[self.origin] > 1
         self.linked = self._separated()
-        """The problem over the copies. It has no couplings, and the shared columns' costs are not in it."""
+        """The problem over the copies has no couplings, and leaves out the shared columns' costs."""
         self.shared_lp = self._shared_programme()
         self.rows = self._priced_rows(monotone)
 
     def priced(self, prices: Floats) -> tuple[LinkedProblem, bool]:
-        """The problem at these prices, and whether its optimum is a lower bound on the original's."""
+        """Return the problem at these prices, and whether its optimum is a lower bound on the original's."""
         shared_least = self._shared_least(prices)
         bounding = bool(np.isfinite(shared_least))
         constant = self.original.master.constant - prices @ self.rows.limits + (shared_least if bounding else 0)
@@ -120,7 +120,7 @@ class Relaxation:
         return Sparse((matrix.data, columns, matrix.indptr), shape=(matrix.shape[0], len(self.origin)))
 
     def _rows_within(self, columns: Ints) -> Ints:
-        """The master's rows, other than the couplings, that need only these columns."""
+        """Return the master's rows, other than the couplings, that need only these columns."""
         matrix = self.original.master.matrix
         within = np.bincount(row_of_entries(matrix), ~np.isin(matrix.indices, columns), matrix.shape[0]) == 0
         within[self.original.coupling_rows] = False

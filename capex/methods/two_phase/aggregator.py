@@ -25,7 +25,7 @@ _VECTORS = ("cost", "lower", "upper", "integer", "row_lower", "row_upper")
 
 
 class Aggregator:
-    """Makes blocks that each stand for all of a problem's. They share its decisions and state variables."""
+    """The aggregator makes blocks that each stand for all of a problem's, with its decisions and state variables."""
 
     def __init__(self, linked: LinkedProblem, executor: Executor, steps: TimeSteps) -> None:
         self._problem, self._executor, self._steps = linked.problem, executor, steps
@@ -38,7 +38,7 @@ class Aggregator:
         self._variables = np.r_[np.arange(-len(numbers), 0), np.unique(identities[identities >= 0])]
 
     def block(self, labels: Ints, weights: Floats) -> Block:
-        """Steps without weight are left out. Any weights but the steps' own need independent steps."""
+        """Aggregate by labels, without steps of no weight. Weights but the steps' own need independent steps."""
         factors, owner = weights / self._unit(int(labels.max()) + 1), self._steps.block
         numbers = np.unique(owner[weights > 0])
         calls = [Call(int(number), (labels[owner == number], factors[owner == number])) for number in numbers]
@@ -46,7 +46,7 @@ class Aggregator:
         return aggregate(together, together.rows.step)
 
     def problem(self, blocks: Sequence[Block], clusters: int) -> Problem:
-        """The problem in which the mean of these aggregated blocks stands for the real ones."""
+        """Return the problem in which the mean of these aggregated blocks stands for the real ones."""
         problem, weights = self._problem, np.full(len(blocks), self._unit(clusters) / len(blocks))
 
         def aggregated(coupling: Coupling, number: int) -> Coupling:
@@ -63,7 +63,7 @@ class Aggregator:
         )
 
     def _unit(self, clusters: int) -> float:
-        """The mean cluster's weight. In this unit a cluster's quantities are of the size of one step's."""
+        """Return the mean cluster's weight. In this unit a cluster's quantities are of the size of one step's."""
         return float(self._steps.weights.sum()) / clusters
 
     def _side_by_side(self, numbers: Ints, parts: list[Block]) -> Block:
@@ -116,7 +116,7 @@ class Aggregator:
 
 
 def _weigh_and_add(host: Host, number: int, argument: tuple[Ints, Floats]) -> Block:
-    """A block's part of an aggregated block. Its steps are the clusters' labels."""
+    """Return a block's part of an aggregated block. Its steps are the clusters' labels."""
     (labels, factors), block = argument, host.blocks[number]
     _, row_steps, column_steps = local_steps(block)
     rows, columns = np.flatnonzero(factors[row_steps]), np.flatnonzero(factors[column_steps])

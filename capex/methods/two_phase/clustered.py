@@ -23,14 +23,14 @@ from capex.settings.two_phase import TwoPhaseSettings
 
 @dataclass(frozen=True)
 class Clustered:
-    """One aggregated block joined to its master, whose first columns are the real master's decisions and states."""
+    """One aggregated block is joined to a master, which begins with the real master's decisions and states."""
 
     count: int
     linked: LinkedProblem
     lp: Lp
 
     def solve(self, gap: float, seconds: float = np.inf, start: Floats | None = None) -> Answer | None:
-        """None if it is unbounded, which says nothing of the real problem."""
+        """Return the optimum, or None if the clustered problem is unbounded, which says nothing of the real one."""
         answer = solve_scaled(self.lp, seconds, start, mip_rel_gap=gap, mip_abs_gap=0.0)
         if answer.status is Status.INFEASIBLE:
             raise infeasibility(self.lp, self.linked.row_names)
@@ -43,7 +43,7 @@ class Clustered:
 
 @dataclass(frozen=True)
 class Estimate:
-    """A plan's cost, with a confidence interval. All three are inf if some batch cannot meet a limit."""
+    """A plan's cost has this mean and confidence interval. All are inf if some batch cannot meet a limit."""
 
     mean: float
     low: float
@@ -51,7 +51,7 @@ class Estimate:
 
 
 class Reductions:
-    """The same seed always gives the same clusters and batches."""
+    """This makes clustered and sampled problems. The same seed always gives the same clusters and batches."""
 
     def __init__(self, linked: LinkedProblem, executor: Executor, settings: TwoPhaseSettings) -> None:
         self._linked, self._executor, self._settings = linked, executor, settings
@@ -74,11 +74,11 @@ class Reductions:
         return self._joined(self._aggregator.block(labels, self.steps.weights), int(labels.max()) + 1)
 
     def sampled(self) -> Problem:
-        """The problem over all the batches, with each limit held in their mean."""
+        """Return the problem over all the batches, with each limit held in their mean."""
         return self._aggregator.problem(*self._batches)
 
     def estimate(self, decisions: Floats) -> Estimate:
-        """Each batch must meet the limits alone, so under limits this leans high."""
+        """Estimate a plan's cost. Each batch must meet the limits alone, so under limits this leans high."""
         blocks, strata = self._batches
         costs = np.array([self._joined(block, strata).cost(decisions) for block in blocks])
         if not np.isfinite(costs).all():
@@ -89,7 +89,7 @@ class Reductions:
 
     @cached_property
     def _batches(self) -> tuple[list[Block], int]:
-        """Each has one step from each stratum, drawn by weight, that carries the weight of the whole stratum."""
+        """A batch has one step from each stratum, drawn by weight, that carries the weight of the whole stratum."""
         labels, weights = self.labels(self._settings.batch_hours), self.steps.weights
         totals, random = np.bincount(labels, weights), np.random.default_rng([self._settings.seed, 1])
         strata = [np.flatnonzero(labels == label) for label in range(len(totals))]
@@ -102,7 +102,7 @@ class Reductions:
 
     @cached_property
     def _features(self) -> Floats:
-        """Taken at the plan for the mean step, with more of everything, so that what it leaves out counts too."""
+        """The steps are compared at the mean step's plan with more of everything, so that unbuilt plants count too."""
         master, decisions, mean = self._linked.master, self._linked.decisions, self.clustered(1)
         answer, point = replace(mean, lp=mean.lp.relaxed()).solve(0.0), np.zeros(master.columns)
         if answer is not None:

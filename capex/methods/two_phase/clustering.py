@@ -11,7 +11,7 @@ _LLOYD_ROUNDS = 30
 
 
 def k_means(points: Floats, weights: Floats, count: int, random: np.random.Generator) -> Ints:
-    """Lloyd's algorithm from a k-means++ start. There are fewer clusters if there are fewer distinct points."""
+    """Run Lloyd's algorithm from a k-means++ start. There are fewer clusters if there are fewer distinct points."""
     labels = vq(points, _spread_centres(points, weights, count, random), check_finite=False)[0]
     for _ in range(_LLOYD_ROUNDS):
         before = np.unique(labels, return_inverse=True)[1]

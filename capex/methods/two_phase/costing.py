@@ -1,4 +1,4 @@
-"""What given decisions cost over all time steps, when the couplings have not been allocated to the blocks."""
+"""Find what given decisions cost over all time steps, when the couplings are not yet allocated to the blocks."""
 
 from dataclasses import replace
 
@@ -39,7 +39,7 @@ class PlanCosting:
         )
 
     def plan(self, point: Floats, lower_bound: float, accuracy: float) -> tuple[Plan, Floats] | None:
-        """A proven plan with a point's decisions, if one is found.
+        """Return a proven plan with a point's decisions, if one is found.
 
         The search ends within `accuracy` of their best operation, or within a tenth of its distance to `lower_bound`.
         """
@@ -63,7 +63,7 @@ class PlanCosting:
         return self.evaluator.plan(self.evaluator.repair(trial, _REPAIR_ROUNDS))
 
     def _priced(self, point: Floats, prices: Floats) -> Trial:
-        """A pass, at the point whose allocations are what the blocks used. Its value leaves the couplings out."""
+        """Operate all blocks at prices. The trial allocates what they used, and its value leaves the couplings out."""
         linked, by_column, calls = self._linked, prices @ self._rows, []
         for subproblem, linking_variables in zip(linked.subproblems, linked.linking_variables(point), strict=True):
             allocated, price = (
@@ -100,7 +100,7 @@ class PlanCosting:
         return self._rows @ trial.point - self._limits
 
     def _best_combination(self, passes: list[Trial]) -> Combination:
-        """Its prices are those at which another pass could lower its cost."""
+        """Return the cheapest mix of passes. Its prices are those at which another pass could lower its cost."""
         above = np.array([self._above(each) for each in passes]).T
         master = RestrictedMaster(
             fixed=Lp.of_columns(*np.zeros((3, 0))),

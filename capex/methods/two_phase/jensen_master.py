@@ -32,7 +32,7 @@ class JensenMaster(Master):
         return self._with_bound(True, accuracy, start) or super().minimise_over_integers(accuracy, start)
 
     def _with_bound(self, integer: bool, accuracy: float = 0.0, start: Floats | None = None) -> Minimum | None:
-        """None where the plain master has to answer."""
+        """Minimise with Jensen's bound, or return None where the plain master has to answer."""
         if self.jensen is None or self.idle >= _IDLE_ROUNDS or not self.cuts.bounded.all():
             return None
         plain, units, factors = self.programme(boxed=False, integer=integer)
@@ -58,7 +58,7 @@ class JensenMaster(Master):
         return Minimum(point, bound, True, multipliers[: self.lp.rows])
 
     def _joined(self, plain: Lp, units: Floats, jensen: Clustered) -> Lp:
-        """The two share the decisions, the state variables and each coupling's excess."""
+        """Join the master to the clustered operation. They share decisions, states and each coupling's excess."""
         lp, cost_scale = jensen.lp, units[-1]
         unit = solver_unit(lp.row_lower, lp.row_upper)
         position = np.full(lp.columns, -1)

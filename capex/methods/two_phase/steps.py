@@ -17,9 +17,9 @@ _ALIKE = 0.99
 class TimeSteps:
     block: Ints
     weights: Floats
-    """Each step's weight in the objective: that of its block."""
+    """Each step has the weight of its block in the objective."""
     independent: bool
-    """Whether each step can be operated alone, apart from the couplings."""
+    """Each step can be operated alone, apart from the couplings."""
 
 
 def steps_of(linked: LinkedProblem, executor: Executor) -> TimeSteps:
@@ -30,13 +30,13 @@ def steps_of(linked: LinkedProblem, executor: Executor) -> TimeSteps:
 
 
 def local_steps(block: Block) -> tuple[int, Ints, Ints]:
-    """How many steps a block has, and which of them each row and each column is in."""
+    """Return how many steps a block has, and which of them each row and each column is in."""
     steps, numbers = np.unique(np.r_[block.rows.step, block.columns.step], return_inverse=True)
     return len(steps), numbers[: block.lp.rows], numbers[block.lp.rows :]
 
 
 def features(linked: LinkedProblem, executor: Executor, point: Floats) -> Floats:
-    """For each step, the right sides and bounds that change over time, as they are at a point of the master."""
+    """Return, for each step, the right sides and bounds that change over time, as they are at a point of the master."""
     linking_variables = linked.linking_variables(point)
     tables = executor.run(_levels, [Call(block, linking_variables[block]) for block in range(linked.problem.blocks)])
     table = _stack([rows for rows, _ in tables]), _stack([columns for _, columns in tables])

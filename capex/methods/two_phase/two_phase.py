@@ -29,7 +29,7 @@ from capex.settings.solve import SolveSettings
 
 _FIRST_CLUSTERS = 4
 # Doubling the clusters pays while it leaves at most this share of the gap. Benders, if it follows, gains faster.
-_PAYING, _PAYING_ALONE = 0.5, 0.9
+_GAP_SHARE, _GAP_SHARE_WITHOUT_BENDERS = 0.5, 0.9
 _LOOSEST_MILP_GAP = 0.02
 _ROUND = ("clusters", "lower_bound", "cost", "estimate", "estimate_low", "estimate_high")
 
@@ -47,7 +47,7 @@ class TwoPhase(Method):
         self._lower = -np.inf
         self._best: tuple[Plan, Floats] | None = None
         self._candidate: Floats | None = None
-        """The point of the plan that looks best, which may not have been costed yet."""
+        """This is the point of the plan that looks best, which may not have been costed yet."""
         self._costed = False
         self._rounds: list[tuple[float, ...]] = []
         self._facts: dict[str, Any] = {}
@@ -122,7 +122,7 @@ class TwoPhase(Method):
             yield self._progress("the best plan, over all steps")
 
     def _gaps(self) -> list[float]:
-        """After each round, between the best bound and the best cost or estimate so far."""
+        """Return the gap after each round, between the best bound and the best cost or estimate so far."""
         table = np.array(self._rounds).reshape(-1, len(_ROUND))
         costs = np.minimum.accumulate(table[:, 2:4].min(axis=1, initial=np.inf))
         return list(map(solver_gap, np.maximum.accumulate(table[:, 1]), costs))
@@ -135,7 +135,7 @@ class TwoPhase(Method):
         if not self._rounds:
             return min(_FIRST_CLUSTERS, most)
         gaps, alone = self._gaps(), self._options.phases == "bounding"
-        pays = len(gaps) == 1 or gaps[-1] < (_PAYING_ALONE if alone else _PAYING) * gaps[-2]
+        pays = len(gaps) == 1 or gaps[-1] < (_GAP_SHARE_WITHOUT_BENDERS if alone else _GAP_SHARE) * gaps[-2]
         # With a cluster for every other step, the MILP is as slow as the whole problem.
         may_double = last < most if alone else 4 * last <= most
         return min(2 * last, most) if pays and may_double and gaps[-1] > self._target else None
@@ -165,7 +165,7 @@ class TwoPhase(Method):
         return note
 
     def _point_of(self, reduced: Floats) -> Floats:
-        """The real master's point with the decisions and state variables of a reduced problem's."""
+        """Return the real master's point with the decisions and state variables of a reduced problem's."""
         master, shared = self._linked.master, self._linked.states.stop
         return np.clip(np.r_[reduced[:shared], np.zeros(master.columns - shared)], master.lower, master.upper)
 

@@ -1,23 +1,27 @@
-"""Fill in what `solve:` leaves open, from the study's shape."""
+"""Read from a study the traits by which its default settings are chosen."""
 
 import math
+from functools import partial
 
+import numpy as np
+
+from capex.errors import InputError
+from capex.execution.start import cluster_memory
 from capex.model.catalog import Catalog
+from capex.model.monotonicity import obstacles_to_oracles
 from capex.model.nodes import nodes
-from capex.model.operation.cycles import commonest_cycle, linking_cycles
-from capex.run.defaults.interior_point import suits_interior_point
-from capex.run.defaults.trees import oracle_choices, suits_oracles
-from capex.settings import regularizers
-from capex.settings.pricing import PRICING_METHODS
+from capex.model.operation.cycles import commonest_cycle, foresight_steps, linking_cycles
+from capex.run.defaults.chooser import BLOCK_STEPS, Traits, choose_settings
+from capex.run.defaults.interior_point import iterate_bytes
 from capex.settings.solve import MethodName, SolveSettings
 from capex.study.study import Study
 
 _WHOLE_COLUMNS = 20_000
-_TREE_COLUMNS = 5_000_000
-_BLOCK_STEPS = 120
+_SHARE_OF_MEMORY = 0.6
 _GRID_BLOCK_STEPS = 48
-_LEAST_PERIODS = 4
-_LEAST_PERIODS_WITH_UNITS = 12
+_LEAST_PERIODS, _LEAST_PERIODS_WITH_UNITS = 4, 12
+_ORACLE_LEAST_NODES, _ORACLE_MOST_BLOCK_COLUMNS = 6, 400_000
+_ORACLE_LEAST_BLOCK_STEPS, _ORACLE_LEAST_STEPS_TO_AGGREGATE = 160, 1000
 
 
 def columns_a_step(study: Study) -> int:
@@ -30,53 +34,70 @@ def operated_nodes(study: Study) -> int:
 
 
 def choose(study: Study) -> SolveSettings:
-    """The study's settings, with the method, periods, regularizer and coarse steps all given."""
-    given = study.config.solve
-    method = given.method or _method(study)
-    periods = min(given.periods or _periods(study, method), study.steps)
-    chosen: dict[str, object] = {"method": method, "periods": periods}
-    if method == "benders" or method in PRICING_METHODS:
-        chosen["regularizer"] = given.regularizer or regularizers.DEFAULT
-        chosen["coarse_steps"] = _coarse_steps(study, periods) if given.coarse_steps is None else given.coarse_steps
-    if method == "two-phase":
-        chosen |= {"regularizer": given.regularizer or regularizers.DEFAULT, "coarse_steps": given.coarse_steps or ()}
-    if method == "adaptive":
-        chosen |= oracle_choices(study)
-    return given.model_copy(update=chosen)
+    """Return the study's settings with all defaults filled in. Raise InputError if it cannot have `adaptive`."""
+    given, a_step = study.config.solve, columns_a_step(study)
+    if given.method == "adaptive" and (faults := list(obstacles_to_oracles(study))):
+        raise InputError(faults)
+    columns = a_step * study.steps * len(study.probabilities) * operated_nodes(study)
+    traits = Traits(
+        columns=columns,
+        steps=study.steps,
+        periods=partial(_periods, study),
+        solve_whole=columns <= _WHOLE_COLUMNS,
+        suits_interior_point=not given.method and columns > _WHOLE_COLUMNS and _suits_interior_point(study),
+        suits_oracles=not given.method and _suits_oracles(study, a_step),
+        coarse_steps=partial(_coarse_steps, study),
+    )
+    return choose_settings(given, traits)
 
 
-def _method(study: Study) -> MethodName:
-    columns = columns_a_step(study) * study.steps * len(study.probabilities) * operated_nodes(study)
-    splits = study.config.solve.periods or study.config.solve.regularizer
-    if columns <= _WHOLE_COLUMNS and not splits:
-        return "monolithic"
-    oracles = suits_oracles(study, operated_nodes(study), columns_a_step(study))
-    large_tree = oracles and columns > _TREE_COLUMNS
-    if columns > _WHOLE_COLUMNS and not large_tree and suits_interior_point(study, operated_nodes(study)):
-        return "interior-point"
-    return "adaptive" if oracles else "benders"
+def _suits_interior_point(study: Study) -> bool:
+    counts_hours = any(limit.quantity == "loss_of_load_hours" for limit in study.config.limits)
+    # Their big-M relaxation is too weak for a rounded plan to meet the gap, so Benders would have to follow anyway.
+    has_candidates = (study.lines.reactance.notna() & study.lines.unit_size.notna()).any()
+    fits = operated_nodes(study) * iterate_bytes(study) <= _SHARE_OF_MEMORY * cluster_memory(study.config.cluster)
+    return fits and not has_candidates and not counts_hours
 
 
-def _has_units(study: Study) -> bool:
-    return bool(study.sites.unit_size.notna().any() or study.lines.unit_size.notna().any())
+def _suits_oracles(study: Study, a_step: int) -> bool:
+    """The oracles pay where many nodes share the solves, and a block is small though it holds whole storage cycles."""
+    together = len(study.probabilities) if len(foresight_steps(study)) else 1
+    fits = a_step * together * study.steps / _cycle_periods(study) <= _ORACLE_MOST_BLOCK_COLUMNS
+    return fits and operated_nodes(study) >= _ORACLE_LEAST_NODES and not any(obstacles_to_oracles(study))
 
 
 def _periods(study: Study, method: MethodName) -> int:
-    """About five days a block, and the same number of blocks in each run of the commonest cycle."""
-    if method == "monolithic":
-        return 1
-    steps, least = _BLOCK_STEPS, _LEAST_PERIODS
+    """A block lasts about five days, and each run of the commonest storage cycle has the same number of blocks."""
+    if method == "adaptive":
+        return _cycle_periods(study)
+    steps, least = BLOCK_STEPS, _LEAST_PERIODS
     if not linking_cycles(study).size:
         # Independent hours lose nothing by being split. Short blocks pivot faster on a grid, and more cuts an
         # iteration spare searches over integers.
         steps = _GRID_BLOCK_STEPS if study.lines.reactance.notna().any() else steps
-        least = _LEAST_PERIODS_WITH_UNITS if _has_units(study) else least
-    wanted = max(study.steps / steps, least / len(study.probabilities), 1)
-    whole_runs, rest = divmod(study.steps, commonest_cycle(study))
-    a_run = round(wanted * commonest_cycle(study) / study.steps)
-    return whole_runs * a_run + math.ceil(a_run * rest / commonest_cycle(study)) if a_run else round(wanted)
+        has_units = study.sites.unit_size.notna().any() or study.lines.unit_size.notna().any()
+        least = _LEAST_PERIODS_WITH_UNITS if has_units else least
+    wanted, cycle = max(study.steps / steps, least / len(study.probabilities), 1), commonest_cycle(study)
+    whole_runs, rest = divmod(study.steps, cycle)
+    a_run = round(wanted * cycle / study.steps)
+    return whole_runs * a_run + math.ceil(a_run * rest / cycle) if a_run else round(wanted)
 
 
-def _coarse_steps(study: Study, periods: int) -> tuple[int, ...]:
-    steps = dict.fromkeys(round(hours / study.step_hours) for hours in (6, 3))
-    return tuple(count for count in steps if 1 < count <= study.steps / periods / 4)
+def _cycle_periods(study: Study) -> int:
+    """Return the most periods, of about a week of hours or more, that all end where the storage cycles do."""
+    cycles = linking_cycles(study)
+    for periods in range(study.steps // _ORACLE_LEAST_BLOCK_STEPS, 1, -1):
+        if not np.any(np.round(np.arange(periods) * study.steps / periods)[:, None] % cycles):
+            return periods
+    return 1
+
+
+def _coarse_steps(study: Study, method: MethodName, periods: int) -> tuple[int, ...]:
+    """A plan from six-hour steps is a percent or two off, which finer steps mend more cheaply than the full detail."""
+    hours, most = (6, 3), study.steps / periods / 4
+    if method == "adaptive":
+        aggregates = study.steps >= _ORACLE_LEAST_STEPS_TO_AGGREGATE and study.config.solve.adaptive.stabilised
+        hours, most = (6, 2), math.inf if aggregates else 0
+    return tuple(
+        count for count in dict.fromkeys(round(each / study.step_hours) for each in hours) if 1 < count <= most
+    )

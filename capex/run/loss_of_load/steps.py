@@ -2,10 +2,12 @@
 
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, replace
+from functools import partial
 
 import numpy as np
 import scipy.sparse as sp
 
+from capex.methods.method import Plan, Solution
 from capex.model.cost_offsets import unserved_families, with_cost_offsets
 from capex.model.formulation import Formulation
 from capex.model.limits import Enforced
@@ -19,30 +21,44 @@ from capex.results.tables.adequacy import shortages
 from capex.results.tables.scenario_dispatch import ScenarioDispatch
 
 _ROUNDING = 1e-9
+Operations = Callable[[int, int], list[Operation]]
 
 
 @dataclass(frozen=True)
 class Shortages:
-    """What an operation shows of each limited group of regions."""
+    """An operation loses this much load in each limited group of regions."""
 
     counts: Floats
-    """Steps with lost load, over (node, scenario, group)."""
+    """This many steps lose load, over (node, scenario, group)."""
     depths: Floats
-    """MW unserved over (scenario, step, group), at the node where that is most."""
+    """This many MW are unserved, over (scenario, step, group), at the node where that is most."""
     prices: Floats
-    """Likewise, the highest price of electricity."""
+    """The highest price of electricity is laid out like the depths."""
 
 
 class LossOfLoadSteps:
+    """This is the `ShortageModel` of a study."""
+
     def __init__(self, formulation: Formulation) -> None:
         self._formulation, catalog = formulation, formulation.catalog
         self.limits = {n: limit for n, limit in enumerate(formulation.limits) if limit.sum.quantity == QUANTITY}
-        """By the number of their coupling."""
+        """The limits on loss-of-load hours are kept by the number of their coupling."""
         regions = {limit.coupling.sum: limit.sum.regions for limit in self.limits.values()}
         self._balances = [electricity_served(catalog.balances, regions[number]) for number in catalog.items("short")]
         self._families = [unserved_families(formulation, balances) for balances in self._balances]
 
-    def shortages_of(self, operations: Callable[[int, int], list[Operation]]) -> Shortages:
+    def assess(self, relaxed: Solution) -> tuple[Shortages, Solution]:
+        plan, operations, short = relaxed.plan, relaxed.operations, self._formulation.catalog.families["short"]
+        assert plan is not None and plan.totals is not None and operations is not None
+        seen, totals = self._shortages(operations), plan.totals.copy()
+        cost = plan.cost - self._relaxed_penalties(totals[..., short]) + self._penalties(seen.counts)
+        totals[..., short] = seen.counts
+        if (prices := relaxed.coupling_prices) is not None:
+            prices = np.where(np.isin(np.arange(len(prices)), list(self.limits)), np.nan, prices)
+        plan, rounded = Plan(plan.decisions, cost, totals), partial(self._with_binaries, operations)
+        return seen, replace(relaxed, plan=plan, coupling_prices=prices, operations=rounded)
+
+    def _shortages(self, operations: Operations) -> Shortages:
         formulation, study = self._formulation, self._formulation.study
         counts = np.zeros((len(formulation.operated), len(study.probabilities), len(self._balances)))
         depths, prices = np.zeros((2, len(study.probabilities), study.steps, len(self._balances)))
@@ -55,12 +71,10 @@ class LossOfLoadSteps:
                 prices[at] = np.maximum(prices[at], steps.prices[:, balances].max(axis=1, initial=0))
         return Shortages(counts, depths, prices)
 
-    def with_binaries(self, node: int, scenario: int, operations: list[Operation]) -> list[Operation]:
-        """A relaxed operation, with each binary at 1 in the steps that lose load and at 0 in the others."""
-        steps, families = (
-            ScenarioDispatch.of(self._formulation, node, scenario, operations),
-            self._formulation.catalog.families,
-        )
+    def _with_binaries(self, relaxed: Operations, node: int, scenario: int) -> list[Operation]:
+        """Return a relaxed operation with each binary at 1 in the steps that lose load, and at 0 in the others."""
+        operations, families = relaxed(node, scenario), self._formulation.catalog.families
+        steps = ScenarioDispatch.of(self._formulation, node, scenario, operations)
         lost = np.column_stack([shortages(steps, balances).any(axis=1) for balances in self._balances])
         rounded = []
         for operation in operations:
@@ -70,18 +84,18 @@ class LossOfLoadSteps:
             rounded.append(replace(operation, values=values))
         return rounded
 
-    def penalties(self, counts: Floats) -> float:
-        """What so many steps with lost load pay for the limits that they exceed: inf if one is hard."""
+    def _penalties(self, counts: Floats) -> float:
+        """Return what so many steps with lost load pay for the limits that they exceed: inf if one is hard."""
         missed = [(limit.coupling.penalty, self._missed(limit, counts)) for limit in self.limits.values()]
         return sum(penalty * hours for penalty, hours in missed if hours)
 
-    def relaxed_penalties(self, counts: Floats) -> float:
-        """The part of a relaxed plan's cost that its fractions of steps pay."""
+    def _relaxed_penalties(self, counts: Floats) -> float:
+        """Return the part of a relaxed plan's cost that its fractions of steps pay."""
         soft = [limit for limit in self.limits.values() if np.isfinite(limit.coupling.penalty)]
         return sum(limit.coupling.penalty * self._missed(limit, counts) for limit in soft)
 
     def allow(self, seen: Shortages) -> Flags:
-        """As many steps as the limits allow: the deepest shortages, and then the steps with the highest prices."""
+        """Allow as many steps as the limits do: the deepest shortages, and then the steps with the highest prices."""
         allowed = np.zeros(seen.depths.shape, bool)
         for group in range(len(self._balances)):
             # All nodes have the same limits, and get the same steps.
@@ -99,12 +113,10 @@ class LossOfLoadSteps:
         return allowed
 
     def restricted(self, allowed: Flags) -> Problem:
-        """The problem in which load may be lost only in the allowed steps."""
         blocks = RestrictedBlocks(self._formulation.blocks, self._families, allowed)
         return replace(self._formulation.problem, source=blocks)
 
     def as_last_resort(self, price: float) -> Problem:
-        """The problem in which the limited regions' lost load costs this much more a MWh."""
         prices = np.zeros(self._formulation.catalog.family_count)
         prices[np.concatenate(self._families)] = price
         return with_cost_offsets(self._formulation, prices)
@@ -118,7 +130,7 @@ class LossOfLoadSteps:
         return int(np.searchsorted(self._formulation.catalog.items("short"), limit.coupling.sum))
 
     def _hours_a_step(self, limit: Enforced) -> Floats:
-        """What a step with lost load in each scenario adds to a limit's hours a year."""
+        """Return what a step with lost load in each scenario adds to a limit's hours a year."""
         formulation = self._formulation
         hours = formulation.study.step_hours * formulation.catalog.hour_budgets[limit.coupling.sum]
         return hours * limit.coupling.weights[:: formulation.blocks.periods]
@@ -128,9 +140,9 @@ class LossOfLoadSteps:
 class RestrictedBlocks:
     blocks: StudyBlocks
     unserved: Sequence[Ints]
-    """The column families of each group's lost load."""
+    """Each group's lost load has these column families."""
     allowed: Flags
-    """Over (scenario, step, group)."""
+    """Load may be lost where this is true, over (scenario, step, group)."""
 
     @property
     def families(self) -> int:

@@ -1,7 +1,7 @@
 """A primal-dual interior-point method for the master.
 
 General solvers treat the cuts as sparse rows, and cannot stop at a chosen point of the central path. This one uses
-the master's arrowhead shape, and lets its caller watch each iterate.
+the master's arrowhead ordering, and lets its caller watch each iterate.
 
 With the constraints `A v + s = h` and their multipliers z, it follows the weighted central path `s z = mu * weighting`
 by Mehrotra's and Gondzio's steps. Bounds, short rows and cuts are eliminated into the normal equations
@@ -14,9 +14,9 @@ from dataclasses import dataclass
 import numpy as np
 import scipy.sparse as sp
 
-from capex.methods.benders.master.arrowhead_shape import Shape
 from capex.methods.benders.master.cut_pool import CutPool
 from capex.methods.benders.master.normal_equations import NormalEquations
+from capex.methods.benders.master.ordering import Ordering
 from capex.methods.interior_point.newton.predictor_corrector import (
     MEHROTRA,
     PREDICTOR,
@@ -33,7 +33,7 @@ _CORRECTIONS = 2
 _PINNED = 1e100
 
 Direction = tuple[Floats, Floats, Floats]
-"""The change in the variables, the slacks and the multipliers."""
+"""A direction holds the change in the variables, the slacks and the multipliers."""
 
 
 class BarrierFailed(Exception):
@@ -49,41 +49,41 @@ class Goal:
     pull: Floats
     level: float = np.inf
     bound_weight: float = 1.0
-    """The barrier's weight on the bounds and short rows, where a cut has 1."""
+    """The barrier gives the bounds and short rows this weight, where a cut has 1."""
 
 
 @dataclass(frozen=True)
 class Iterate:
     x: Floats
     mu: float
-    """The mean product of slack and multiplier, each over its constraint's weight."""
+    """This is the mean product of slack and multiplier, each over its constraint's weight."""
     duality_gap: float
     feasible: bool
     centred: bool
-    """Whether it is near the central path, at the mu that was asked for."""
+    """The iterate is near the central path, at the mu that was asked for."""
     cut_multipliers: Floats
     row_multipliers: Floats
-    """One for each of the master's rows: positive where its upper side binds."""
+    """Each of the master's rows has a multiplier, which is positive where its upper side binds."""
 
 
 class Barrier:
     """Inequalities are held in one order: bounds, short rows, cuts, long rows."""
 
-    def __init__(self, lp: Lp, shape: Shape, cuts: CutPool) -> None:
+    def __init__(self, lp: Lp, ordering: Ordering, cuts: CutPool) -> None:
         self._cuts, self._cost, self._constant = cuts, lp.cost, lp.constant
         equal = lp.row_lower == lp.row_upper
         uppers, lowers = np.flatnonzero(np.isfinite(lp.row_upper)), np.flatnonzero(np.isfinite(lp.row_lower) & ~equal)
         rows = np.r_[uppers, lowers]
-        order = np.argsort(shape.long_rows[rows], kind="stable")
+        order = np.argsort(ordering.long_rows[rows], kind="stable")
         sides = selection(rows[order], lp.rows, np.r_[np.ones(len(uppers)), -np.ones(len(lowers))][order])
         self._to_rows = sides.T.tocsr()
         limits = np.r_[lp.row_upper[uppers], -lp.row_lower[lowers]][order]
-        short = int((~shape.long_rows[rows]).sum())
+        short = int((~ordering.long_rows[rows]).sum())
         matrix = Sparse(sides @ lp.matrix)
         self._short, self._short_limits = matrix[:short], limits[:short]
         self._long, self._long_limits, self._long_equal = matrix[short:], limits[short:], equal[rows[order]][short:]
         self._short_transposed = self._short.T.tocsr()
-        self._equations = NormalEquations(shape, cuts, self._short)
+        self._equations = NormalEquations(ordering, cuts, self._short)
 
     def path(
         self,
@@ -128,7 +128,7 @@ class Barrier:
 
 
 class _System:
-    """The constraints `A v + s = h` of one solve, over v = (x, the subproblems' costs)."""
+    """One solve has the constraints `A v + s = h`, over v = (x, the subproblems' costs)."""
 
     def __init__(self, barrier: Barrier, goal: Goal, lower: Floats, upper: Floats) -> None:
         self._barrier, self._goal, self._cuts = barrier, goal, barrier._cuts
@@ -169,8 +169,8 @@ class _System:
         )
         off_cost = ~self._cuts.on_cost & self._cuts.alive
         if off_cost.any():
-            reach = np.abs(self._cuts.slopes) @ self._cuts.gather(margin_cost / column_scale)[:, :, None]
-            clearance[self._cut] = np.where(off_cost, reach[:, :, 0], margin_cost)[self._cuts.alive]
+            spread = np.abs(self._cuts.slopes) @ self._cuts.gather(margin_cost / column_scale)[:, :, None]
+            clearance[self._cut] = np.where(off_cost, spread[:, :, 0], margin_cost)[self._cuts.alive]
         slack = self._limits - self._times(v)
         s = np.maximum(np.abs(slack), np.where(clearance > 0, clearance, 1.0)) * self.inequalities
         return v, s, np.divide(mu * self.weighting, s, out=np.zeros(len(s)), where=self.inequalities)
@@ -230,7 +230,7 @@ class _System:
 
 
 def _best_step(system: _System, v: Floats, s: Floats, z: Floats, least_mu: float) -> tuple[Direction, float, float]:
-    """Mehrotra's step while mu is to fall, then Gondzio's corrections while they lengthen it."""
+    """Take Mehrotra's step while mu is to fall, then Gondzio's corrections while they lengthen it."""
     newton, plain, weighting = system.linearise(v, s, z), system.inequalities, system.weighting
     inverse_s, inverse_z = (np.divide(-1, values, out=np.zeros(len(s)), where=plain) for values in (s, z))
 

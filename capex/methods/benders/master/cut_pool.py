@@ -11,7 +11,7 @@ _IDLE_WEIGHT = 1e-3
 
 
 def subproblem_columns(linked: LinkedProblem) -> Sparse:
-    """Marks the master columns on which each subproblem depends."""
+    """Mark the master columns on which each subproblem depends."""
     return Sparse(selection(_subproblem_of_variable(linked), len(linked.subproblems)).T @ abs(linked.linking_map))
 
 
@@ -33,7 +33,7 @@ class CutPool:
         own.sort_indices()
         subproblem = row_of_entries(own)
         self.columns = np.full((subproblems, len(border) + np.diff(own.indptr).max(initial=0)), self.width)
-        """For each subproblem the border, then its other columns, padded with one past the last column."""
+        """A subproblem's row lists the border, then its other columns, padded with one past the last column."""
         self.columns[:, : len(border)] = border
         self.columns[subproblem, len(border) + np.arange(own.nnz) - own.indptr[subproblem]] = others[own.indices]
 
@@ -54,7 +54,7 @@ class CutPool:
 
     @property
     def bounded(self) -> Flags:
-        """The subproblems that have a cut under their cost."""
+        """Return the subproblems that have a cut under their cost."""
         return np.asarray((self.alive & self.on_cost).any(axis=1))
 
     def add(
@@ -88,26 +88,26 @@ class CutPool:
         return len(subproblems)
 
     def gather(self, x: Floats) -> Floats:
-        """Each subproblem's entries of a vector, or of each column of a matrix."""
+        """Return each subproblem's entries of a vector, or of each column of a matrix."""
         return np.concatenate([x, np.zeros((1, *x.shape[1:]))])[self.columns]
 
     def scatter(self, by_subproblem: Floats) -> Floats:
-        """The transpose of `gather`."""
+        """Apply the transpose of `gather`."""
         return self._to_columns @ by_subproblem.reshape(self.columns.size, *by_subproblem.shape[2:])
 
     def times(self, x: Floats) -> Floats:
         return np.matmul(self.slopes, self.gather(x)[:, :, None])[:, :, 0]
 
     def weighted_slopes(self, weights: Floats) -> Floats:
-        """For each subproblem, the weighted sum of its cuts' slopes."""
+        """Return, for each subproblem, the weighted sum of its cuts' slopes."""
         return np.matmul(weights[:, None, :], self.slopes)[:, 0, :]
 
     def costs(self, point: Floats) -> Floats:
-        """What the cuts prove of each subproblem's weighted cost at a point."""
+        """Return what the cuts prove of each subproblem's weighted cost at a point."""
         return np.max(self.intercepts + self.times(point), axis=1, where=self.alive & self.on_cost, initial=-np.inf)
 
     def as_rows(self) -> tuple[Sparse, Floats]:
-        """The live cuts as `matrix @ (x, costs) <= limits`, in the order of `alive`'s entries."""
+        """Return the live cuts as `matrix @ (x, costs) <= limits`, in the order of `alive`'s entries."""
         subproblem, slot = np.nonzero(self.alive)
         slopes = self.slopes[subproblem, slot]
         row, position = np.nonzero(slopes)

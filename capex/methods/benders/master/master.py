@@ -16,9 +16,9 @@ import numpy as np
 import scipy.sparse as sp
 
 from capex.linalg.threads import blas_threads
-from capex.methods.benders.master.arrowhead_shape import shape_of
 from capex.methods.benders.master.barrier import Barrier, BarrierFailed, Goal, Iterate
 from capex.methods.benders.master.cut_pool import CutPool, subproblem_columns
+from capex.methods.benders.master.ordering import order_columns
 from capex.problem.diagnosis import infeasibility
 from capex.problem.highs import Answer, Solver, Status
 from capex.problem.linking import LinkedProblem
@@ -44,7 +44,7 @@ _LEAST_COLUMN_SCALE = 1e-4
 class Minimum:
     point: Floats
     bound: float
-    """A lower bound on m, over the box if it is not `proven`."""
+    """The cutting-plane model is at least this: everywhere if `proven`, and otherwise within the box."""
     proven: bool
     row_prices: Floats | None
 
@@ -53,10 +53,10 @@ class Master:
     def __init__(self, linked: LinkedProblem) -> None:
         self.linked, self.lp = linked, linked.master
         equalities = self.lp.row_lower == self.lp.row_upper
-        shape = shape_of(subproblem_columns(linked), self.lp.matrix, equalities, linked.decisions.stop)
-        self.cuts = CutPool(linked, shape.border)
-        self._barrier = Barrier(self.lp, shape, self.cuts) if shape.work < _MOST_BARRIER_WORK else None
-        self._threads = 1 if len(shape.border) < _THREADED_BORDER else None
+        ordering = order_columns(subproblem_columns(linked), self.lp.matrix, equalities, linked.decisions.stop)
+        self.cuts = CutPool(linked, ordering.border)
+        self._barrier = Barrier(self.lp, ordering, self.cuts) if ordering.work < _MOST_BARRIER_WORK else None
+        self._threads = 1 if len(ordering.border) < _THREADED_BORDER else None
         self._largest_size = 1.0
         self.box_radius = 10.0
         """Columns without bounds are kept in a box: this many times the objective's size, in units of cost."""
@@ -68,7 +68,7 @@ class Master:
         self._largest_size = max(self._largest_size, size)
         self._centre, self.size = centre, max(size, 1e-6 * self._largest_size)
         self.column_scale = np.abs(self.lp.cost)
-        """The rough cost of a unit of each column."""
+        """A unit of each column costs roughly this much."""
         subproblem, slot = np.nonzero(self.cuts.alive & self.cuts.on_cost & (self.cuts.idle <= 1))
         sample = slice(None, None, len(subproblem) // 500 + 1)
         newest = self.cuts.slopes[subproblem[sample], slot[sample]]
@@ -93,7 +93,7 @@ class Master:
         return float(np.linalg.norm(self.norm_weights * (first - second)))
 
     def with_integers_of(self, point: Floats) -> "Master":
-        """A view on the same cuts, with the integer columns fixed."""
+        """Return a view on the same cuts, with the integer columns fixed."""
         view, integer = copy.copy(self), self.lp.integer
         lower, upper = np.where(integer, point, self.lp.lower), np.where(integer, point, self.lp.upper)
         view.lp = replace(self.lp, lower=lower, upper=upper)
@@ -106,7 +106,7 @@ class Master:
         return lower, np.where(np.isinf(self.lp.upper), centre + radius, self.lp.upper)
 
     def path(self, goal: Goal, absolute_gap: float, least_mu: Callable[[Floats], float]) -> Iterator[Iterate]:
-        """The central path towards a goal. `absolute_gap` sizes its start. Raises BarrierFailed when it ends."""
+        """Return the central path towards a goal. `absolute_gap` sizes its start. Raises BarrierFailed when it ends."""
         lower, upper = self.box()
         if self._barrier is None or not self.cuts.bounded.all() or np.any(lower > upper):
             raise BarrierFailed
@@ -118,7 +118,7 @@ class Master:
             yield iterate
 
     def minimise(self, absolute_gap: float, accuracy: float) -> Minimum:
-        """The LP's minimum, to within `accuracy`."""
+        """Return the LP's minimum, to within `accuracy`."""
         if self.cuts.alive.sum() * self.cuts.columns.shape[1] > _SIMPLEX_ENTRIES and accuracy > 1e-8 * self.size:
             try:
                 if (minimum := self._by_barrier(absolute_gap, accuracy)).proven:
@@ -137,7 +137,7 @@ class Master:
         return minimum
 
     def programme(self, boxed: bool, integer: bool = False) -> tuple[Lp, Floats, Floats]:
-        """The master over (x, the subproblems' costs), scaled; the unit of each column; and the factor on each row."""
+        """Return the scaled master over (x, the subproblems' costs), each column's unit and each row's factor."""
         lower, upper = self.box() if boxed else (self.lp.lower, self.lp.upper)
         free = np.where(self.cuts.bounded, np.inf, 0)
         rows, limits = self.cuts.as_rows()
@@ -190,7 +190,7 @@ class Master:
         return rough
 
     def _dual_bound(self, iterate: Iterate) -> tuple[float, bool]:
-        """The Lagrangian bound of an iterate's multipliers. It holds however far from optimal they are."""
+        """Return the Lagrangian bound of an iterate's multipliers. It holds however far from optimal they are."""
         cuts, lp, prices = self.cuts, self.lp, iterate.row_multipliers
         total = (iterate.cut_multipliers * cuts.on_cost).sum(axis=1, keepdims=True)
         weights = np.where(cuts.on_cost, iterate.cut_multipliers / total, iterate.cut_multipliers)

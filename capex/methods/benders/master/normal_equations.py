@@ -6,23 +6,30 @@ weighted mean g0, that adds `sum d (g - g0) (g - g0)'` to the equations in x, wh
 
 import numpy as np
 
-from capex.methods.benders.master.arrowhead import ArrowheadEquations
-from capex.methods.benders.master.arrowhead_shape import Shape
+from capex.linalg.schur import SchurSystem
 from capex.methods.benders.master.cut_pool import CutPool
-from capex.problem.lp import Floats, Sparse
+from capex.methods.benders.master.ordering import Ordering
+from capex.problem.lp import Floats, Sparse, entry_pairs
 
 _BATCH_BYTES = 4e6
 
 
 class NormalEquations:
-    """The matrix `diagonal + rows' D rows + cuts' D cuts` over (x, the subproblems' costs)."""
+    """The matrix is `diagonal + rows' D rows + cuts' D cuts`, over (x, the subproblems' costs)."""
 
-    def __init__(self, shape: Shape, cuts: CutPool, rows: Sparse) -> None:
-        self._cuts, self._border = cuts, len(shape.border)
-        self._in_x = ArrowheadEquations(shape, cuts.columns, rows)
+    def __init__(self, ordering: Ordering, cuts: CutPool, rows: Sparse) -> None:
+        self._cuts, self._border = cuts, len(ordering.border)
+        # One dense element holds the border, and one for each subproblem the rows of its other columns.
+        elements = []
+        for columns in [ordering.border, *np.roll(cuts.columns, -self._border, axis=1)]:
+            used = np.flatnonzero(columns < cuts.width)
+            elements.append((used, columns[used], np.ones(len(used))))
+        row, first, second = entry_pairs(rows)
+        self._row, first, second = (part[first <= second] for part in (row, first, second))
+        self._products, order = rows.data[first] * rows.data[second], np.r_[ordering.inner, ordering.border]
+        self._in_x = SchurSystem(order, 0, elements, (rows.indices[first], rows.indices[second]))
 
     def factor(self, diagonal: Floats, row_weights: Floats, cut_weights: Floats) -> None:
-        """Raises LinAlgError where rounding has left the matrix indefinite."""
         cuts, border = self._cuts, self._border
         on_cost = cut_weights * cuts.on_cost
         self._cost_weight = on_cost.sum(axis=1)
@@ -41,15 +48,19 @@ class NormalEquations:
             shared = centred.reshape(len(centred) * slots, columns)[:, :border]
             corner += shared.T @ shared
             np.matmul(centred[:, :, border:].transpose(0, 2, 1), centred, out=own[part])
-        self._in_x.factor(diagonal, row_weights, corner, own)
+        self._in_x.clear()
+        self._in_x.add(0, corner)
+        for number, element in enumerate(np.roll(own, -border, axis=2) if own.size else (), 1):
+            self._in_x.add(number, element)
+        self._in_x.factorise(self._products * row_weights[self._row], diagonal)
 
     def solve(self, right_sides: Floats) -> Floats:
-        """Each column of `right_sides` is over (x, the subproblems' costs)."""
+        """Solve for each column of `right_sides`, which is over (x, the subproblems' costs)."""
         cuts = self._cuts
         in_x, in_costs = right_sides[: cuts.width], right_sides[cuts.width :]
         loaded = np.flatnonzero(in_costs.any(axis=0))
         in_x = in_x.copy()
         in_x[:, loaded] += cuts.scatter(self._mean_slopes[:, :, None] * in_costs[:, None, loaded])
-        x = self._in_x.solve(in_x)
+        x = np.column_stack([self._in_x.expand(self._in_x.reduce(side)) for side in in_x.T])
         costs = in_costs / self._cost_weight[:, None] + np.matmul(self._mean_slopes[:, None, :], cuts.gather(x))[:, 0]
         return np.concatenate([x, costs])

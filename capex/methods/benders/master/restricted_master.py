@@ -20,36 +20,36 @@ from capex.problem.monolith import lp_algorithm
 
 @dataclass(frozen=True)
 class Combination:
-    """An optimum of a restricted master."""
+    """A restricted master's optimum combines its columns with these weights."""
 
     value: float
-    """With the penalties paid."""
+    """The value includes the penalties paid."""
     fixed: Floats
     weights: Floats
     violations: Floats
     prices: Floats
-    """By how much the value would fall for each unit more of each limit. Meaningless if `fixed` has integers."""
+    """One unit more of each limit lowers the value by this much. That is meaningless if `fixed` has integers."""
 
 
 @dataclass(frozen=True)
 class RestrictedMaster:
     fixed: Lp
-    """The columns that are not generated, with their own rows."""
+    """This programme holds the columns that are not generated, with their own rows."""
     on_fixed: Sparse
     amounts: Sparse
-    """Over (row, generated column)."""
+    """The generated columns have these coefficients, over (row, column)."""
     costs: Floats
     sets: Ints
-    """The convexity constraint of each generated column. None may be empty."""
+    """Each generated column belongs to the convexity constraint of this number. None may be empty."""
     limits: Floats
     equal: Flags
     penalties: Floats
-    """Of each row's slack: inf for a hard row."""
+    """A unit of each row's slack costs this much, and inf makes the row hard."""
     row_sizes: Floats
     """Each row is met to 1e-9 of this."""
 
     def solve(self, **options: Any) -> Combination | None:
-        """None if it is infeasible or unbounded. `options` go to HiGHS."""
+        """Return the optimum, or None if the master is infeasible or unbounded. `options` go to HiGHS."""
         fixed, count = self.fixed, len(self.limits)
         # Only differences within a set matter, and whole costs would swamp them.
         cheapest = np.full(int(self.sets.max()) + 1, np.inf)
@@ -71,7 +71,7 @@ class RestrictedMaster:
         )
 
     def _scaled(self, costs: Floats, cost_unit: float, constant: float) -> tuple[Lp, Floats, Ints]:
-        """The LP over (x, w, s), the unit of each column, and the row of each slack."""
+        """Return the LP over (x, w, s), the unit of each column, and the row of each slack."""
         fixed, sizes, per_size = self.fixed, self.row_sizes, sp.diags_array(1 / self.row_sizes)
         above = np.flatnonzero(np.isfinite(self.penalties))
         soft = np.r_[above, above[self.equal[above]]]

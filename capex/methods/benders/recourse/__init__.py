@@ -1,1 +1,1 @@
-"""Solving the subproblems at a point, the incumbent and the slack penalties, which all methods share."""
+"""All cutting-plane methods share this code for solving subproblems, slack penalties and the incumbent."""

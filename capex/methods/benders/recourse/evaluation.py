@@ -27,9 +27,9 @@ class Trial:
     outcomes: list[Outcome]
     aggregation: int
     value: float
-    """The cost with the slack penalties, or inf where a subproblem or the master's rows are infeasible."""
+    """The value is the cost with slack penalties, or inf where a subproblem or the master's rows are infeasible."""
     paid: float = 0.0
-    """The part of the value that is slack penalties."""
+    """This part of the value is slack penalties."""
 
 
 class Evaluator:
@@ -39,7 +39,7 @@ class Evaluator:
         self.penalties = SlackPenalties(linked)
 
     def add_initial_cuts(self) -> None:
-        """Cuts from the subproblems' bounds alone, which keep the first masters bounded."""
+        """Add cuts from the subproblems' bounds alone, which keep the first masters bounded."""
         linked, origin = self.linked, np.zeros(self.linked.master.columns)
         calls = [
             Call(subproblem.block, linked.problem.nodes[subproblem.node].cost_offsets)
@@ -103,13 +103,13 @@ class Evaluator:
         return replace(trial, value=self._cost(point, trial) + paid + traded, paid=paid)
 
     def above_limits(self, trial: Trial) -> Floats:
-        """By how much the subproblems' operations together pass each coupling's limit."""
+        """Return by how much the subproblems' operations together pass each coupling's limit."""
         linked, used = self.linked, self._used(trial)
         used[linked.excesses] = 0
         return linked.master.matrix[linked.coupling_rows] @ used - linked.master.row_upper[linked.coupling_rows]
 
     def violated(self, trial: Trial, traded: bool = False) -> Flags:
-        """The master columns whose linking constraint used a slack. Traded allocations count only if `traded`."""
+        """Mark the master columns whose linking constraint used a slack. Traded allocations count only if `traded`."""
         violated = np.zeros(len(trial.point), bool)
         for subproblem, outcome in zip(self.linked.subproblems, trial.outcomes, strict=True):
             above = outcome.achieved - trial.point[subproblem.linking_constraints]
@@ -139,7 +139,7 @@ class Evaluator:
         return trial
 
     def plan(self, trial: Trial) -> tuple[Plan, Floats] | None:
-        """The trial as a proven plan and its point, if its operations fit together and meet the couplings."""
+        """Return the trial as a proven plan and its point, if its operations fit together and meet the couplings."""
         linked, problem = self.linked, self.linked.problem
         if (
             trial.aggregation > 1
@@ -156,7 +156,7 @@ class Evaluator:
         return Plan(used[linked.decisions], self._cost(used, trial), totals), used
 
     def operations(self, point: Floats, node: int, scenario: int) -> list[Operation]:
-        """The operation of a proven plan's point."""
+        """Return the operation of a proven plan's point."""
         linked, linking_variables = self.linked, self.linked.linking_variables(point)
         scenarios = linked.problem.scenarios
         numbers = [
@@ -199,7 +199,7 @@ class Evaluator:
         return self.linked.master.columns if self.penalties.centres is None else self.linked.allocations.start
 
     def _used(self, trial: Trial) -> Floats:
-        """The trial's point, with each constrained column at what its subproblem achieved."""
+        """Return the trial's point, with each constrained column at what its subproblem achieved."""
         used = trial.point.copy()
         for subproblem, outcome in zip(self.linked.subproblems, trial.outcomes, strict=True):
             used[subproblem.linking_constraints] = outcome.achieved

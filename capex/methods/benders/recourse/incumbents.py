@@ -15,9 +15,9 @@ class Incumbents:
     def __init__(self, evaluator: Evaluator) -> None:
         self.evaluator = evaluator
         self.integral = not evaluator.linked.master.integer.any()
-        """Whether points are integer where they must be. The LP relaxation comes first."""
+        """Points must now be integer. This is false during the LP relaxation, which comes first."""
         self.centre: Trial | None = None
-        """The trial of least value, which may use slacks."""
+        """The stability centre is the trial of least value, which may use slacks."""
         self.best: tuple[Plan, Floats] | None = None
         self._best_trial: Trial | None = None
         self._pause = self._since_repair = _ROUNDS_BETWEEN_REPAIRS
@@ -56,7 +56,7 @@ class Incumbents:
             self.centre = self._cheapest()
 
     def raise_violated_penalties(self) -> bool:
-        """Say whether the centre had violated any linking constraint."""
+        """Raise the penalties of the linking constraints that the centre violates, and say whether there were any."""
         assert self.centre is not None
         violated = self.evaluator.violated(self.centre, traded=True)
         self.evaluator.penalties.raise_at(violated)
@@ -102,7 +102,7 @@ class Incumbents:
         return state
 
     def restore(self, state: State) -> None:
-        """All but the centre, which has to be tried again."""
+        """Restore all but the stability centre, which has to be evaluated again."""
         self.evaluator.penalties.restore(state)
         if "best_point" in state:
             point, decisions = state["best_point"], self.evaluator.linked.decisions

@@ -30,9 +30,9 @@ class SlackPenalties:
         self._linked = linked
         self.first = 2 * max(max(block.largest_cost for block in linked.metadata), 1e-3)
         self.raises = np.zeros(linked.master.columns, int)
-        """How often each column's penalty has been raised. At last its constraint is hard."""
+        """Each column's penalty has been raised this often. After the last raise its constraint is hard."""
         self.centres: Floats | None = None
-        """The middle of each coupling's band, once there are bands."""
+        """Each coupling's band of prices has this middle, once there are bands."""
         self._latest = np.zeros(len(linked.problem.couplings))
         self._penalties = np.array([coupling.penalty for coupling in linked.problem.couplings], float)
         weights, equal = np.zeros(linked.master.columns), np.zeros(linked.master.columns, bool)
@@ -46,11 +46,11 @@ class SlackPenalties:
         weights = weights[linked.allocations]
         plain = np.all(self._couplings.data > 0) and self._couplings.sum(axis=1).all()
         self.tradable = bool(len(weights) and weights.all() and plain and not equal[linked.allocations].any())
-        """Whether there can be bands: all couplings are upper limits on sums over subproblems that have a weight."""
+        """Bands of prices need all couplings to be upper limits on sums over subproblems that have a weight."""
         self._to_allocations = Sparse(self._couplings / np.where(weights > 0, weights, 1))
 
     def of_columns(self) -> tuple[Floats, Floats]:
-        """The penalties for staying under and for going over each master column, in its subproblem's own cost."""
+        """Return the penalties for staying under and going over each master column, in its subproblem's own cost."""
         over = np.where(self.raises < _MOST_RAISES, self.first * _RAISE**self.raises, np.inf)
         if self.centres is None:
             return np.where(self._equal, over, 0), over
@@ -63,7 +63,7 @@ class SlackPenalties:
         return under, over
 
     def of_couplings(self, above: Floats) -> float:
-        """What it costs, within the bands, that the subproblems are together so far above each coupling's limit."""
+        """Return what it costs, within the bands, to be so far above each coupling's limit."""
         low, high = self._bands()
         return float(np.where(above > 0, high, low) @ above)
 
@@ -91,7 +91,7 @@ class SlackPenalties:
         self.raises[:] = np.clip(np.round(np.log(ratio) / np.log(_RAISE)) + 1, -_MOST_RAISES, 0)
 
     def raise_low_penalties(self) -> bool:
-        """Say whether there were any. A cheap shortfall passes from block to block, and cannot be repaired.
+        """Raise the penalties that began low, and say whether there were any. Their shortfalls cannot be repaired.
 
         They rise by one step. All at once, they would make the centre so expensive that the search starts afresh.
         """

@@ -1,4 +1,4 @@
-"""What a regularizer is given, and what it must do."""
+"""A regularizer is given the state of the search, and proposes the next point."""
 
 from abc import ABC, abstractmethod
 from dataclasses import dataclass
@@ -16,17 +16,17 @@ Settings = TypeVar("Settings")
 class Situation:
     master: Master
     centre: Floats
-    """The stability centre: the best point so far."""
+    """The stability centre is the best point so far."""
     minimum: Floats
-    """Where the cutting-plane model is least."""
+    """The cutting-plane model is least at this point."""
     lower: float
     upper: float
-    """The centre's cost, or less where that would make the level set too wide to be of use."""
+    """This is the centre's cost, or less where that would make the level set too wide to be of use."""
     target_gap: float
     improved: bool
-    """Whether the last point became the centre: a serious step, as opposed to a null step."""
+    """The last point became the centre: it was a serious step, as opposed to a null step."""
     separated: bool
-    """Whether the last point's cuts raised the model at the minimum before it."""
+    """The last point's cuts raised the model at the minimum before it."""
 
     @property
     def absolute_gap(self) -> float:
@@ -34,7 +34,7 @@ class Situation:
 
     @property
     def invested(self) -> float:
-        """The centre's capacities summed in units of their cost, on which radii are measured."""
+        """Return the centre's capacities summed in units of their cost, on which radii are measured."""
         return max(float(self.master.norm_weights @ np.abs(self.centre)), 0.01 * self.master.size)
 
     def level(self, beta: float) -> float:
@@ -43,11 +43,11 @@ class Situation:
 
 class Regularizer(ABC, Generic[Settings]):
     takes_any_centre = True
-    """Whether it proposes a point of the master even from a centre outside it, as under other integers."""
+    """The regularizer proposes a point of the master even from a centre outside it, as under other integers."""
 
     def __init__(self, settings: Settings) -> None:
         self.settings = settings
 
     @abstractmethod
     def propose(self, situation: Situation) -> Floats:
-        """The next point. Raises BarrierFailed or SolverError if its solve fails."""
+        """Return the next point. Raises BarrierFailed or SolverError if its solve fails."""

@@ -40,7 +40,7 @@ def _note_use(master: Master, iterate: Iterate) -> None:
 
 
 def _squared_step(situation: Situation, x: Floats) -> float:
-    """Never 0, though the state variables alone may be enough to reach the level."""
+    """Return the squared step from the centre, kept above 0 where state variables alone reach the level."""
     return max(situation.master.distance(x, situation.centre), situation.absolute_gap) ** 2
 
 
@@ -65,7 +65,7 @@ class InteriorLevel(Regularizer[settings.InteriorLevel]):
 
 
 class DipIndirect(Regularizer[settings.DipIndirect]):
-    """The point of the path whose duality gap, over the decisions, is `tolerance` times half a squared length."""
+    """This takes the point of the path whose duality gap over the decisions is `tolerance` times half a square."""
 
     def propose(self, situation: Situation) -> Floats:
         share = self.settings.tolerance / (2 * max(situation.master.linked.decisions.stop, 1))

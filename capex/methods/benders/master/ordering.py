@@ -20,26 +20,23 @@ _SHORT_ROW = 8
 _SHARED = 0.3
 
 Chunks = tuple[list[Ints], list[list[int]]]
-"""Each chunk's columns, and the later chunks that it meets."""
+"""An arrangement lists each chunk's columns, and the later chunks that it meets."""
 
 
 @dataclass(frozen=True)
-class Shape:
+class Ordering:
     border: Ints
+    """Nearly all subproblems depend on these columns. Stored cuts hold their slopes on them first."""
     inner: Ints
-    """The other columns, chunk after chunk."""
-    chunk_starts: Ints
-    """Positions in `inner`, ending with its length."""
-    above: list[list[int]]
-    """For each chunk, the later ones that it meets. What follows one of them in this list leads its own list."""
+    """The other columns stand here in their order of elimination."""
     long_rows: Flags
-    """Rows that would join distant chunks, and equalities. They stay out of the normal equations."""
+    """Equalities, and rows that would join distant chunks, stay out of the normal equations."""
     work: float
-    """Floating-point operations to form and factor the normal equations, roughly."""
+    """Forming and factoring the normal equations takes roughly this many floating-point operations."""
 
 
-def shape_of(subproblems: Sparse, rows: Sparse, equalities: Flags, decisions: int) -> Shape:
-    """`subproblems` marks the columns on which each subproblem depends."""
+def order_columns(subproblems: Sparse, rows: Sparse, equalities: Flags, decisions: int) -> Ordering:
+    """Choose the ordering of least work. `subproblems` marks the columns on which each subproblem depends."""
     columns = subproblems.shape[1]
     if columns <= _ALL_DENSE:
         return _with_border(subproblems, rows, equalities, np.ones(columns, bool), _chain)
@@ -49,12 +46,12 @@ def shape_of(subproblems: Sparse, rows: Sparse, equalities: Flags, decisions: in
     ways = [(everywhere, _chain), (widely, _chain)]
     if np.sum(~everywhere[:decisions]) > _ALL_DENSE:
         ways.append((everywhere, _tree))
-    return min((_with_border(subproblems, rows, equalities, *way) for way in ways), key=lambda shape: shape.work)
+    return min((_with_border(subproblems, rows, equalities, *way) for way in ways), key=lambda ordering: ordering.work)
 
 
 def _with_border(
     subproblems: Sparse, rows: Sparse, equalities: Flags, in_border: Flags, arrange: Callable[[Sparse, int], Chunks]
-) -> Shape:
+) -> Ordering:
     border, others = np.flatnonzero(in_border), np.flatnonzero(~in_border)
     rows = rows[:, others]
     long_rows = equalities | (np.diff(rows.indptr) > _SHORT_ROW)
@@ -65,7 +62,7 @@ def _with_border(
     own = np.diff(cliques.indptr)[: subproblems.shape[0]].max(initial=0)
     work = sizes @ fronts**2 + width**3 / 3 + 30.0 * subproblems.shape[0] * (len(border) + own) ** 2
     inner = others[np.concatenate([np.zeros(0, int), *chunks])]
-    return Shape(border, inner, np.r_[0, np.cumsum(sizes)], above, long_rows, float(work))
+    return Ordering(border, inner, long_rows, float(work))
 
 
 def _chain(cliques: Sparse, subproblems: int) -> Chunks:
@@ -80,7 +77,7 @@ def _tree(cliques: Sparse, subproblems: int) -> Chunks:
     group_of = np.unique(signature, return_inverse=True)[1]
     order, met = _least_degree_first(cliques @ selection(group_of, len(groups)), [len(group) for group in groups])
     parents = [min(later, default=-1) for later in met]
-    # Small leaves under one parent share a chunk, since each chunk costs several calls.
+    # Small leaves under one parent share a chunk.
     filling, inner = dict[int, int](), set(parents)
     columns = {rank: groups[group] for rank, group in enumerate(order)}
     for rank, parent in enumerate(parents):
@@ -102,7 +99,7 @@ def _tree(cliques: Sparse, subproblems: int) -> Chunks:
 
 
 def _least_degree_first(cliques: Sparse, sizes: list[int]) -> tuple[list[int], list[set[int]]]:
-    """The order of elimination, and for each place in it the later places that it meets, fill included."""
+    """Return the order of elimination, and for each place in it the later places that it meets, fill included."""
     graph = Sparse(cliques.T @ cliques)
     neighbours = [set(row.tolist()) - {own} for own, row in enumerate(np.split(graph.indices, graph.indptr[1:-1]))]
     degrees = np.array([sum(sizes[other] for other in near) for near in neighbours], float)
@@ -120,7 +117,7 @@ def _least_degree_first(cliques: Sparse, sizes: list[int]) -> tuple[list[int], l
 
 
 def _packed(labels: Ints | Floats, least: int) -> list[Ints]:
-    """Positions in the order of their labels, in runs of at least `least` that part no label."""
+    """Return the positions in the order of their labels, in runs of at least `least` that part no label."""
     order, starts = np.argsort(labels, kind="stable"), [0]
     for end in np.flatnonzero(np.diff(labels[order])) + 1:
         if end - starts[-1] >= least:
