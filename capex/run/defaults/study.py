@@ -12,7 +12,7 @@ from capex.model.monotonicity import obstacles_to_oracles
 from capex.model.nodes import nodes
 from capex.model.operation.cycles import commonest_cycle, foresight_steps, linking_cycles
 from capex.run.defaults.chooser import BLOCK_STEPS, Traits, choose_settings
-from capex.run.defaults.interior_point import iterate_bytes
+from capex.run.sizing.memory import iterate_bytes_per_node
 from capex.settings.solve import MethodName, SolveSettings
 from capex.study.study import Study
 
@@ -55,7 +55,9 @@ def _suits_interior_point(study: Study) -> bool:
     counts_hours = any(limit.quantity == "loss_of_load_hours" for limit in study.config.limits)
     # Their big-M relaxation is too weak for a rounded plan to meet the gap, so Benders would have to follow anyway.
     has_candidates = (study.lines.reactance.notna() & study.lines.unit_size.notna()).any()
-    fits = operated_nodes(study) * iterate_bytes(study) <= _SHARE_OF_MEMORY * cluster_memory(study.config.cluster)
+    fits = operated_nodes(study) * iterate_bytes_per_node(study) <= _SHARE_OF_MEMORY * cluster_memory(
+        study.config.cluster
+    )
     return fits and not has_candidates and not counts_hours
 
 
