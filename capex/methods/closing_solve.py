@@ -1,4 +1,4 @@
-"""True prices for any method's plan, by an interior-point solve of the whole problem with its integers fixed.
+"""The closing solve: an interior-point solve of the whole problem, integers fixed, that prices any method's plan.
 
 The duals of subproblems at fixed capacities are no prices: they know nothing of what more capacity would cost.
 """

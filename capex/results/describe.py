@@ -1,4 +1,4 @@
-"""All that is said of a study's plan."""
+"""Work out all the tables of a study's plan."""
 
 import logging
 from collections.abc import Sequence
@@ -30,7 +30,7 @@ logger = logging.getLogger(__name__)
 
 
 def describe(formulation: Formulation, solution: Solution, folder: Path, readers: Sequence[Reader] = ()) -> Findings:
-    """`folder` takes dispatch.nc, if the study asks for it. Each of `readers` sees every node's every scenario."""
+    """Describe a plan. `folder` takes any dispatch.nc, and each of `readers` sees every node's every scenario."""
     study, plan = formulation.study, solution.plan
     if plan is None:
         return Findings(summary={"study": _outline(study)})
@@ -79,7 +79,7 @@ def describe(formulation: Formulation, solution: Solution, folder: Path, readers
 
 
 def _limits(yearly: Yearly, statistics: DispatchStatistics, assets: pd.DataFrame, solution: Solution) -> pd.DataFrame:
-    """It starts with one row for each of the formulation's `limits`."""
+    """Return limits.csv. Its first rows are those of the formulation's `limits`, in order."""
     tables = [
         limit_table(yearly, solution.coupling_prices, statistics.short_hours_of_limits),
         plan_limit_table(yearly.formulation, assets, solution.decision_prices),
@@ -123,7 +123,7 @@ def _node_table(yearly: Yearly, costs: pd.DataFrame) -> pd.DataFrame:
 
 
 def _carrier_of_technology(study: Study) -> dict[str, str]:
-    """What it stores, or else makes most of, or else uses most of."""
+    """Return the carrier that each technology stores, or else makes most of, or else uses most of."""
     flows = study.flows.assign(size=study.flows.coefficient.abs(), makes=study.flows.coefficient > 0)
     main = flows.sort_values(["makes", "size"], kind="stable").groupby("site").carrier.last()
     carriers = main.reindex(study.sites.index).fillna(study.sites.stores)

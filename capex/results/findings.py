@@ -1,4 +1,4 @@
-"""What a model has to say of a plan, beyond what is said of every run."""
+"""The tables and figures that a model adds to the result of a run."""
 
 from dataclasses import dataclass, field
 from typing import Any

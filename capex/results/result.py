@@ -19,6 +19,16 @@ if TYPE_CHECKING:
     import xarray as xr
 
 
+class _Table:
+    """An attribute of a result that gives the table of the same name."""
+
+    def __set_name__(self, owner: type, name: str) -> None:
+        self._name = name
+
+    def __get__(self, result: "Result", owner: type) -> pd.DataFrame:
+        return getattr(result, "tables", {}).get(self._name, pd.DataFrame())
+
+
 @dataclass(frozen=True, repr=False, eq=False)
 class Result:
     """The best plan of a run, and what is proven of it. A table that does not apply, or is not known, is empty."""
@@ -36,7 +46,7 @@ class Result:
 
     @property
     def status(self) -> str:
-        """`optimal` when the gap was met; else `time_limit`, `iteration_limit`, `interrupted` or `stalled`."""
+        """One of `optimal` (the gap was met), `time_limit`, `iteration_limit`, `interrupted` and `stalled`."""
         return str(self.summary["status"])
 
     @property
@@ -53,66 +63,25 @@ class Result:
     def gap(self) -> float:
         return self._number("gap", math.inf)
 
-    @property
-    def capacities(self) -> pd.DataFrame:
-        return self._table("capacities")
-
-    @property
-    def lines(self) -> pd.DataFrame:
-        return self._table("lines")
-
-    @property
-    def costs(self) -> pd.DataFrame:
-        return self._table("costs")
-
-    @property
-    def energy(self) -> pd.DataFrame:
-        return self._table("energy")
-
-    @property
-    def limits(self) -> pd.DataFrame:
-        return self._table("limits")
-
-    @property
-    def adequacy(self) -> pd.DataFrame:
-        return self._table("adequacy")
-
-    @property
-    def adequacy_by_scenario(self) -> pd.DataFrame:
-        return self._table("adequacy_by_scenario")
-
-    @property
-    def prices(self) -> pd.DataFrame:
-        return self._table("prices")
-
-    @property
-    def economics(self) -> pd.DataFrame:
-        return self._table("economics")
-
-    @property
-    def congestion(self) -> pd.DataFrame:
-        return self._table("congestion")
-
-    @property
-    def emissions(self) -> pd.DataFrame:
-        return self._table("emissions")
-
-    @property
-    def nodes(self) -> pd.DataFrame:
-        return self._table("nodes")
-
-    @property
-    def iterations(self) -> pd.DataFrame:
-        return self._table("iterations")
+    capacities = _Table()
+    lines = _Table()
+    costs = _Table()
+    energy = _Table()
+    limits = _Table()
+    adequacy = _Table()
+    adequacy_by_scenario = _Table()
+    prices = _Table()
+    economics = _Table()
+    congestion = _Table()
+    emissions = _Table()
+    nodes = _Table()
+    iterations = _Table()
 
     def __repr__(self) -> str:
         return f"Result(status={self.status!r}, objective={self.objective:.8g}, gap={self.gap:.3g})"
 
     def _number(self, key: str, unproven: float) -> float:
         return unproven if self.summary[key] is None else float(self.summary[key])
-
-    def _table(self, name: str) -> pd.DataFrame:
-        return self.tables.get(name, pd.DataFrame())
 
 
 def read_result(folder: Path | str) -> Result:
@@ -142,7 +111,7 @@ def read_result(folder: Path | str) -> Result:
 
 
 def open_dispatch(path: Path) -> "xr.Dataset":
-    """The compressed bytes are held in memory, so the file is neither kept open nor locked."""
+    """Open dispatch.nc from its bytes in memory, so that the file is neither kept open nor locked."""
     import xarray as xr
 
     return xr.open_dataset(path.read_bytes(), engine="netcdf4", decode_timedelta=False)

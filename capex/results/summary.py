@@ -1,4 +1,4 @@
-"""What is said of every run, whatever model it solved."""
+"""The keys of summary.json that every run has, whatever model it solved."""
 
 import json
 import math
@@ -42,7 +42,7 @@ def provenance(config: Config, overrides: Sequence[str]) -> dict[str, Any]:
 
 
 def _as_written(value: Any) -> Any:
-    """In JSON's types. An infinity is spelt out, as null would mean that the key is not set."""
+    """Convert to JSON's types. An infinity is spelt out, as null would mean that the key is not set."""
     if isinstance(value, Mapping):
         return {str(key): _as_written(item) for key, item in value.items()}
     if isinstance(value, list | tuple):
@@ -57,7 +57,7 @@ def iteration_table(run: Run) -> pd.DataFrame:
 
 
 def plain(value: Any) -> Any:
-    """As JSON holds it: Python's own types, and None for a number that is not finite."""
+    """Convert to Python's own types, with None for a number that is not finite."""
     if isinstance(value, float):
         return float(value) if math.isfinite(value) else None
     if isinstance(value, Mapping):

@@ -36,7 +36,7 @@ _OF_LIMITS |= {"reserve_margin": "MW"}
 
 
 def column_unit(table: str, column: str, currency: str, has_tree: bool) -> str:
-    """Empty for a name, a count, or a column whose unit differs from row to row."""
+    """Return a column's unit, or "" for a name, a count, or a column whose unit differs from row to row."""
     unit = _IN_ONE_TABLE.get(table, {}).get(column) or _UNITS.get(column, "")
     if table == "comparison" and has_tree and unit == "tonnes a year":
         return "tonnes"
@@ -45,7 +45,7 @@ def column_unit(table: str, column: str, currency: str, has_tree: bool) -> str:
 
 
 def limit_units(limits: pd.DataFrame) -> pd.DataFrame:
-    """limits.csv with `priced_per`, what its `price` is paid for, and with the `unit` that version 0.1.0 left out."""
+    """Add `priced_per` to limits.csv, the unit that its price is paid for, and `unit` where an old result lacks it."""
     if "unit" not in limits:
         limits = limits.assign(unit=[_OF_LIMITS.get(quantity, "MWh a year") for quantity in limits.quantity])
     first_words = (unit.split()[0] for unit in limits.unit)

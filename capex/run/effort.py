@@ -1,4 +1,4 @@
-"""Where a run's time went, and the most memory that it held."""
+"""Where a run's time went."""
 
 import time
 from contextlib import suppress
@@ -10,7 +10,7 @@ from capex.run.session import Session
 
 
 def effort(session: Session) -> dict[str, Any]:
-    """Keys of the summary for the run so far. The phases add up to its wall time."""
+    """Return the summary's keys on the time spent so far. The phases add up to the wall time."""
     executor, seconds, usage, workers = session.executor, session.seconds, session.usage, 1
     if executor is not None and usage.busy:
         with suppress(Stopped, CapexError):  # all workers are gone

@@ -29,11 +29,11 @@ class _Solved:
     run: Run
     plan: Plan
     operations: list[list[Operation]]
-    """By scenario. They are fetched at once, since the next node's solve takes over the workers."""
+    """The operations of each scenario are fetched at once, since the next node's solve takes over the workers."""
 
 
 def solve_in_order(tree: Formulation, solve: Callable[[Formulation], Run]) -> Run:
-    """Its solution is one of `tree.problem`. A price is the node's own, times that node's weight."""
+    """Return a run whose solution is one of `tree.problem`. Its duals are each node's own, times its weight."""
     alone = formulate(tree.study, tree.blocks.periods, weighted=False)
     decisions, solved = np.zeros(tree.problem.decisions.columns), list[_Solved]()
     iterations: list[Iteration] = []
@@ -78,10 +78,8 @@ def solve_in_order(tree: Formulation, solve: Callable[[Formulation], Run]) -> Ru
 
 
 def _joined(tree: Formulation, solved: list[_Solved], decisions: Floats, lower: float, upper: float) -> Solution:
-    coupling_prices, decision_prices = (
-        np.full(len(tree.problem.couplings), np.nan),
-        np.full(tree.problem.decisions.rows, np.nan),
-    )
+    coupling_prices = np.full(len(tree.problem.couplings), np.nan)
+    decision_prices = np.full(tree.problem.decisions.rows, np.nan)
     input_prices = np.full((len(solved), tree.catalog.inputs), np.nan)
     facts = {"gaps_by_node": {name: each.run.gap for name, each in zip(tree.operated.index, solved, strict=True)}}
     for node, (each, weight) in enumerate(zip(solved, tree.operated.weight, strict=True)):

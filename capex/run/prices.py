@@ -20,7 +20,7 @@ _LEAST_SECONDS = 60
 
 
 def with_true_prices(problem: Problem, run: Run, settings: SolveSettings, session: Session) -> Solution:
-    """The run's solution with the duals of the whole problem, or with none and the reason in its facts."""
+    """Return the run's solution with the duals of the whole problem, or with none and the reason in its facts."""
     solution = run.solution
     if not math.isfinite(run.objective) or (run.solved_by in _SOLVING_WHOLE and solution.coupling_prices is not None):
         return solution

@@ -39,7 +39,7 @@ _NOISE = 1e-9
 
 
 def publish(session: Session, run: Run, settings: SolveSettings, describe: Callable[[Path], Findings]) -> Result:
-    """`describe` is given the folder that the result is written in, and may put files of its own there."""
+    """Write a run's result. `describe` is given the folder that it is written in, and may add files there."""
     about = {"name": session.name, "fingerprint": session.fingerprint} | effort(session)
     solved, output = time.monotonic(), _destination(session, run)
     with tempfile.TemporaryDirectory() if output is None else replacing(output) as name:
@@ -76,7 +76,7 @@ def publish(session: Session, run: Run, settings: SolveSettings, describe: Calla
 
 
 def _destination(session: Session, run: Run) -> Path | None:
-    """The output folder, unless the run stopped early and a better result of the same problem is there."""
+    """Return the output folder, unless the run stopped early and a better result of the same problem is there."""
     output, stored = session.output, session.earlier_summary
     if output is None or stored is None or run.status == "optimal":
         return output

@@ -30,7 +30,7 @@ def with_stochastic_value(
     solve: Solve,
     folder: Path,
 ) -> Findings:
-    """The plan is described first, while the workers still hold its blocks."""
+    """Add the value to a plan's findings. The plan is described first, while the workers still hold its blocks."""
     findings, reason = describe(folder), f"the run ended as {run.status}"
     if run.status == "optimal":
         try:
@@ -46,7 +46,7 @@ def with_stochastic_value(
 
 
 def _value(formulation: Formulation, run: Run, path: pd.DataFrame, solve: Solve) -> dict[str, Any]:
-    """The difference of two optima, each known only between its bounds."""
+    """Bound the value: it is the difference of two optima, each known only between its bounds."""
     logger.info("Planning for the mean path")
     mean = formulate(replace(formulation.study, tree=path), formulation.blocks.periods)
     for_mean = solve(mean)
@@ -77,7 +77,7 @@ def _in_words(value: dict[str, Any]) -> str:
 
 
 def _at_root(formulation: Formulation) -> Flags:
-    """The tree and its mean path have the same years, and so the same decisions at the root."""
+    """Flag the root's decisions. The tree and its mean path have the same years, and so the same ones."""
     at_root = formulation.decisions.column_nodes == 0
     at_root[formulation.investment.lp.columns :] = False  # only what is built and closed
     return at_root

@@ -8,26 +8,20 @@ import numpy as np
 from capex.methods.method import Solution
 from capex.model.formulation import Formulation
 from capex.model.limits.quantities import signed_form
-from capex.model.operation.cycles import cycle_steps, foresight_steps, whole_steps
+from capex.model.operation.cycles import cycle_steps, foresight_steps
 from capex.model.operation.hourly import Hourly
 from capex.problem.lp import Flags, Floats, Ints, selection
-from capex.results.economics.price_taker import Commitment, Process, Storage
+from capex.results.economics.price_taker import Storage, ramping_profit
+from capex.results.economics.site_programme import SiteProgramme, site_programmes
 from capex.results.tables.scenario_dispatch import ScenarioDispatch
 
 _SUMS = ("sales", "purchases", "limit_revenue", "available", "rents", "sent", "traded", "price_taking")
-_STORAGE_KEYS: tuple[str, ...] = (
-    "charge_ratio",
-    "charge_efficiency",
-    "discharge_efficiency",
-    "standing_loss",
-    "free_spill",
-)
-_STORAGE_KEYS += ("initial_level", "final_level")
+_STORAGE_KEYS = "charge_ratio charge_efficiency discharge_efficiency standing_loss free_spill initial_level final_level"
 _CELLS_AT_ONCE = 250_000
 _COMMITTED_STEPS = 60_000
 """Each committed plant that is not built takes an LP. Together they may span this many steps."""
 _NOISE = 2e-6
-"""Of the mean demand: less capacity or trade than this counts as none."""
+"""Less capacity or trade than this share of the mean demand counts as none."""
 _TRACE, _TRACE_HOURS = 1e-3, 100
 
 NO_MARKET = "nothing trades one of its carriers here, so that price is not determined"
@@ -37,7 +31,7 @@ _INFLOW = "its inflow would be spilled"
 
 
 class Earnings:
-    """Arrays are expected amounts a year over (operated node, item), NaN until the node's operation is read.
+    """The sums of each site's and line's earnings. They are yearly expectations over (operated node, item).
 
     Under risk, prices weigh each scenario by its risk factor, so the costs that are set against them do too.
     """
@@ -69,6 +63,7 @@ class Earnings:
         self._committed = np.isin(sites.index, catalog.items("online"))
         self._linked = (sites.stores != "").to_numpy() | sites.ramp_limit.notna().to_numpy() | self._committed
         self._committed_steps = _COMMITTED_STEPS
+        self._programmes: dict[tuple[int, int], SiteProgramme] = {}
 
         def unknown(width: int) -> Floats:
             return np.full((nodes, width), np.nan)
@@ -76,7 +71,7 @@ class Earnings:
         self.flow_values = unknown(len(self._flow_sites))
         """What each flow of a process is sold for, negative for one that is bought."""
         self.sales, self.purchases = unknown(len(sites)), unknown(len(sites))
-        """Of each storage."""
+        """What each storage sells and buys."""
         self.limit_revenue = unknown(len(sites))
         """What limits on the operation pay each site, negative for a charge."""
         self.available = unknown(len(sites))
@@ -87,15 +82,15 @@ class Earnings:
         self.price_taking = unknown(totals.shape[1])
         """What one more unit of each asset would earn over its running costs, where the prices alone tell."""
         self.storages: dict[tuple[int, int], list[tuple[float, Storage]]] = defaultdict(list)
-        """By node and site, a storage that is yet to be sized, in each scenario with that scenario's weight."""
+        """The storages that are yet to be sized, by node and site, with the weight of each scenario."""
         self.notes: dict[tuple[int, int], str] = {}
-        """By node and site, why it is not valued."""
+        """The reason why an option is not valued, by node and site."""
         self.priced = np.zeros(nodes, bool)
         """Whether each node's prices are known."""
         self._so_far: dict[str, Floats] = {}
 
     def without_market(self) -> Flags:
-        """Over (operated node, asset): whether it would trade in a balance through which nothing passes."""
+        """Flag each (operated node, asset) that would trade in a balance through which nothing passes."""
         catalog, idle = self._formulation.catalog, self.traded <= self.noise
         of_sites = idle[:, catalog.balance_of_flow].astype(float) @ self._sum_by_site > 0
         storages = catalog.items("discharge")
@@ -103,7 +98,7 @@ class Earnings:
         return np.hstack([of_sites, of_sites, idle[:, catalog.balances_of_line].any(axis=2)])
 
     def add(self, dispatch: ScenarioDispatch) -> None:
-        """Scenarios come in order, node by node."""
+        """Add one scenario's earnings. Scenarios must come in order, node by node."""
         study, node = self._study, dispatch.node
         if dispatch.scenario == 0:
             self._so_far = {}
@@ -116,7 +111,7 @@ class Earnings:
                 getattr(self, name)[node] = amounts
 
     def _of_scenario(self, dispatch: ScenarioDispatch, weight: float) -> dict[str, Floats]:
-        """Sums over the horizon. The steps are taken in parts, which bounds the memory."""
+        """Return a scenario's sums over the horizon. The steps are taken in parts, which bounds the memory."""
         study, catalog, node = self._study, self._formulation.catalog, dispatch.node
         paid, paid_by_flow = self._payments(node, dispatch.scenario)
         sites = len(study.sites)
@@ -133,8 +128,11 @@ class Earnings:
             margins.append(margin[:, options])
         sums["price_taking"][np.flatnonzero(self._linked)] = np.nan
         sums["price_taking"][catalog.first_line + catalog.items("flow")] = np.nan
-        for site, margin in zip(options.tolist(), np.concatenate(margins).T, strict=True):
-            if np.isfinite(margin).all():
+        by_site = dict(zip(options.tolist(), np.concatenate(margins).T, strict=True))
+        by_site = {site: margin for site, margin in by_site.items() if np.isfinite(margin).all()}
+        self._value_committed(dispatch, {s: m for s, m in by_site.items() if self._committed[s]}, sums["price_taking"])
+        for site, margin in by_site.items():
+            if not self._committed[site]:
                 self._value_linked(dispatch, site, margin, paid, weight, sums["price_taking"])
         return sums
 
@@ -159,7 +157,7 @@ class Earnings:
     def _of_steps(
         self, dispatch: ScenarioDispatch, steps: Ints, paid: Floats, paid_by_flow: Floats
     ) -> tuple[dict[str, Floats], Floats]:
-        """Sums of MW over some steps, and what a MWh of each site's activity or discharge earns net in each."""
+        """Return the sums over some steps, and the net earnings of a MWh of each site's output in each step."""
         study, catalog, at = self._study, self._formulation.catalog, (dispatch.node, dispatch.scenario)
         part, hourly = slice(steps[0], steps[-1] + 1), Hourly(study, np.full(len(steps), dispatch.scenario), steps)
         prices, sites, risk = dispatch.prices[part], len(study.sites), self.risk_factors[at]
@@ -212,28 +210,30 @@ class Earnings:
         sums["traded"] += variable("unserved").sum(axis=0) @ selection(catalog.items("unserved"), len(catalog.balances))
         return sums, margin
 
+    def _value_committed(self, dispatch: ScenarioDispatch, margins: dict[int, Floats], values: Floats) -> None:
+        """Put in `values` what one MW of each committed site earns, as far as the budget of steps goes."""
+        study, node, scenario = self._study, dispatch.node, dispatch.scenario
+        sites = list(margins)[: self._committed_steps // study.steps]
+        self._committed_steps -= len(sites) * study.steps
+        self.notes |= {(node, site): _TOO_LONG for site in list(margins)[len(sites) :]}
+        if new := [site for site in sites if (scenario, site) not in self._programmes]:
+            built = site_programmes(study, np.array(new), scenario)
+            self._programmes |= zip(((scenario, site) for site in new), built, strict=True)
+        for site in sites:
+            earnings = {"activity": study.step_hours * margins[site]}
+            values[site] = self._programmes[scenario, site].profit(earnings, self.risk_factors[node, scenario])
+
     def _value_linked(
         self, dispatch: ScenarioDispatch, site: int, margin: Floats, paid: Floats, weight: float, values: Floats
     ) -> None:
         """Put in `values` what one unit earns at a site whose steps are linked. A storage to be sized is kept."""
         study, node = self._study, dispatch.node
         row, one, hourly = study.sites.iloc[site], np.array([site]), Hourly.of_scenario(study, dispatch.scenario)
-        cycle, risk = (
-            int(cycle_steps(study, np.array([row.cycle_hours]))[0]),
-            self.risk_factors[node, dispatch.scenario],
-        )
+        cycle = int(cycle_steps(study, np.array([row.cycle_hours]))[0])
+        risk = self.risk_factors[node, dispatch.scenario]
         if not row.stores:
-            commitment = None
-            if self._committed[site]:
-                self._committed_steps -= study.steps
-                if self._committed_steps < 0:
-                    self.notes[node, site] = _TOO_LONG
-                    return
-                up, down = (int(whole_steps(study, f"minimum_{key}_hours")[site]) for key in ("up", "down"))
-                commitment = Commitment(np.nan_to_num(row.minimum_load), risk * np.nan_to_num(row.start_cost), up, down)
             bounds = hourly.of_sites("minimum_output", one)[:, 0], hourly.availability(one)[:, 0]
-            ramp = np.inf if np.isnan(row.ramp_limit) else row.ramp_limit * study.step_hours
-            values[site] = Process(study.step_hours * margin, *bounds, ramp, cycle, commitment).profit()
+            values[site] = ramping_profit(study.step_hours * margin, *bounds, row.ramp_limit * study.step_hours, cycle)
             return
         if row.inflow or (cycle == study.steps and len(foresight_steps(study))):
             if not self.in_service[node, site]:
@@ -242,7 +242,7 @@ class Earnings:
         catalog, energy = self._formulation.catalog, len(study.sites) + site
         buying = dispatch.prices[:, catalog.balance_of_storage[site]] + risk * row.charge_cost
         buying = buying - paid[catalog.families["charge"]][catalog.items("charge") == site].sum()
-        keys = {key: row[key] for key in _STORAGE_KEYS}
+        keys = {key: row[key] for key in _STORAGE_KEYS.split()}
         least = hourly.of_sites("minimum_level", one)[:, 0]
         storage = Storage(margin.copy(), buying, least, study.step_hours, cycle, **keys)
         shortest, longest = storage.useful_durations

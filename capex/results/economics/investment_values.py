@@ -15,6 +15,7 @@ from functools import cache
 
 import numpy as np
 import scipy.sparse as sp
+from scipy.optimize import minimize_scalar
 
 from capex.execution.resources import cores
 from capex.methods.method import Solution
@@ -24,13 +25,12 @@ from capex.problem.lp import Flags, Floats, Ints, Lp, Sparse, selection, typical
 from capex.results.economics.earnings import Earnings
 
 _AT_A_BOUND = 5e-3
-"""An interior point stays this near to a bound that binds, or nearer."""
+"""A capacity within this share of its bound counts as at it, since an interior point never reaches it."""
 _MISFIT, _NOT_PAYING = 100.0, 0.03
-_GOLDEN, _SECTIONS = (5**0.5 - 1) / 2, 16
 
 
 class InvestmentValues:
-    """Arrays are over (node, asset), for all the tree's nodes."""
+    """The value of one more unit of each asset. Arrays are over (node, asset), for all the tree's nodes."""
 
     def __init__(
         self, formulation: Formulation, solution: Solution, earnings: Earnings, new: Floats, total: Floats
@@ -42,7 +42,7 @@ class InvestmentValues:
         self.weights = np.zeros(len(total))
         self.weights[self.operated] = formulation.operated.weight
         self.serves = self._service()
-        """From the cell that builds to each cell that it serves."""
+        """This matrix maps each cell, a pair of node and asset, to the cells at which its new capacity serves."""
         self.paid, self.paid_once, self._firm = self._payments()
         """What limits on the plan pay a year for a unit in service, and in all for a unit that a node builds."""
         self.annuities = self._investment.overnight_costs * self._investment.annuity_factors
@@ -53,19 +53,17 @@ class InvestmentValues:
         self._net = self._earned + self.paid - self._investment.fixed_costs
         self.gain = self.summed(self._net) - self.annuities * self.years + self.paid_once + self._ties()
         self.of_maximum, self.of_minimum = self._bound_prices()
-        """Currency a year for each unit. NaN where there is no such bound."""
+        """The prices of each asset's bounds, in currency a year for each unit. They are NaN without a bound."""
 
     def summed(self, yearly: Floats) -> Floats:
-        """For each cell, the weighted sum of a yearly amount over the cells that it serves."""
+        """Return, for each cell, the weighted sum of a yearly amount over the cells that it serves."""
         weighted = np.where(self.weights[:, None] > 0, self.weights[:, None] * yearly, 0)
         return np.asarray(self.serves @ weighted.ravel()).reshape(self._total.shape)
 
     def firm_revenue(self) -> Floats:
         """What reserve margins pay each storage whose energy is sized apart, over (node, site)."""
-        revenue, power, energy = (
-            np.zeros((len(self._total), self._sites)),
-            *np.split(self._total[:, : 2 * self._sites], 2, axis=1),
-        )
+        power, energy = np.split(self._total[:, : 2 * self._sites], 2, axis=1)
+        revenue = np.zeros(power.shape)
         for node, hours, rates in self._firm:
             revenue[node] += rates * np.where(rates != 0, np.minimum(power[node], energy[node] / hours), 0)
         return revenue
@@ -103,13 +101,11 @@ class InvestmentValues:
         return costs, np.where(np.isfinite(entry), entry, np.nan)
 
     def _service(self) -> Sparse:
-        """As the model has it, but also for the assets that have no room. A myopic node counts only its own year."""
+        """Return `serves`. It also covers assets that have no room to grow. A myopic node serves only itself."""
         nodes, width = self._investment.nodes, self._total.shape[1]
         up, year, study = nodes.up.to_numpy(), nodes.year.to_numpy(float), self._formulation.study
-        lead, life = (
-            self._assets.lead_time.to_numpy(float) * (study.tree is not None),
-            self._assets.lifetime.to_numpy(float),
-        )
+        lead = self._assets.lead_time.to_numpy(float) * (study.tree is not None)
+        life = self._assets.lifetime.to_numpy(float)
         built: list[Ints] = []
         served: list[Ints] = []
         below = above = np.arange(len(nodes))
@@ -123,7 +119,7 @@ class InvestmentValues:
         return Sparse((np.ones(len(rows)), (rows, columns)), shape=(self._total.size,) * 2)
 
     def _payments(self) -> tuple[Floats, Floats, list[tuple[int, float, Floats]]]:
-        """The last has each reserve margin's node, `storage_hours`, and pay for the storages that are sized apart."""
+        """Return what plan limits pay a year and once, and each margin's node, hours and rate for firm storage."""
         yearly, once, firm = np.zeros(self._total.shape), np.zeros(self._total.shape), []
         sites, prices = self._formulation.study.sites, self._solution.decision_prices
         apart = np.flatnonzero((sites.stores != "") & sites.duration.isna())
@@ -194,7 +190,7 @@ class InvestmentValues:
         return found[0], found[1]
 
     def _storages_to_size(self, options: Flags) -> list[tuple[int, int]]:
-        """The nodes and sites at which a storage could be built whole, and would be alone at a node that it serves."""
+        """List the nodes and sites at which a storage's power and energy are both unbuilt options."""
         unsized = np.zeros(self._total.shape)
         for (position, site), scenarios in self._earnings.storages.items():
             unsized[self.operated[position], site] = bool(scenarios)
@@ -204,7 +200,7 @@ class InvestmentValues:
         ]
 
     def _storage_shortfalls(self, node: int, site: int) -> tuple[float, float]:
-        """What a MW lacks of paying at the best duration, and what a MWh does, each with the other's cost as it is."""
+        """Return by how much a MW, and a MWh, of a storage fall short of paying at the best duration."""
         pair, width, row = [site, self._sites + site], self._total.shape[1], self._formulation.study.sites.iloc[site]
         served = self.serves[[node * width + site]].indices // width
         bounds = np.nan_to_num(self.of_maximum[:, pair]) - np.nan_to_num(self.of_minimum[:, pair])
@@ -236,22 +232,10 @@ class InvestmentValues:
 
 
 def _highest(function: Callable[[float], float], low: float, high: float) -> float:
-    """The maximum of a function that rises and then falls, by golden sections of the logarithm of its argument."""
-    first, last, low, high = low, high, np.log(low), np.log(high)
-    start, end = low, high
-    inner, outer = high - _GOLDEN * (high - low), low + _GOLDEN * (high - low)
-    at_inner, at_outer = function(np.exp(inner)), function(np.exp(outer))
-    for _ in range(_SECTIONS):
-        if at_inner >= at_outer:
-            high, outer, at_outer = outer, inner, at_inner
-            inner = high - _GOLDEN * (high - low)
-            at_inner = function(np.exp(inner))
-        else:
-            low, inner, at_inner = inner, outer, at_outer
-            outer = low + _GOLDEN * (high - low)
-            at_outer = function(np.exp(outer))
-    ends = [function(at) for at, reached in ((first, low == start), (last, high == end)) if reached]
-    return max(at_inner, at_outer, *ends)
+    """Return the maximum of a unimodal function of a positive argument."""
+    with np.errstate(invalid="ignore"):  # a storage that cannot run earns -inf
+        found = minimize_scalar(lambda x: -function(np.exp(x)), bounds=np.log([low, high]), options={"xatol": 2e-3})
+    return max([-found.fun, *(function(end) for end in (low, high) if abs(np.log(end) - found.x) < 0.01)])
 
 
 def _least_duals(matrix: Sparse, gains: Floats, rising: Flags, falling: Flags, high: Ints, low: Ints) -> list[Floats]:

@@ -17,7 +17,7 @@ _IN_UNITS = "it comes in units, which the price of one more MW does not value"
 
 
 class Economics:
-    """It reads the operation of each node and scenario, and then gives its tables."""
+    """A reader of each node's and scenario's dispatch, which then gives the tables of the economics."""
 
     def __init__(self, formulation: Formulation, solution: Solution) -> None:
         assert solution.plan is not None
@@ -32,7 +32,7 @@ class Economics:
         self._earnings.add(dispatch)
 
     def tables(self, yearly: Yearly) -> dict[str, pd.DataFrame]:
-        """Those that have rows. A node that is not operated has a row only for what it builds or could."""
+        """Return the tables that have rows. A node that is not operated has rows only for what it could build."""
         formulation, earnings, study = self._formulation, self._earnings, self._formulation.study
         values = InvestmentValues(formulation, self._solution, earnings, self._new, self._total)
         sites, nodes = len(study.sites), formulation.investment.nodes
@@ -99,25 +99,25 @@ class Economics:
         return {name: table for name, table in tables.items() if len(table)}
 
     def _at_nodes(self, operated: Floats) -> Floats:
-        """From the operated nodes to all, with NaN at the others."""
+        """Spread values from the operated nodes to all nodes, with NaN at the others."""
         values = np.full((len(self._total), operated.shape[1]), np.nan)
         values[self._operated] = operated
         return values
 
     def _by_owner(self, of_assets: Floats) -> Floats:
-        """From assets to the sites, which own their power and their energy, and then the lines."""
+        """Add up the values of the assets by their owners: the sites (power and energy), and then the lines."""
         sites = len(self._formulation.study.sites)
         return np.hstack([of_assets[:, :sites] + of_assets[:, sites : 2 * sites], of_assets[:, 2 * sites :]])
 
     def _products(self) -> tuple[pd.Series, pd.Series]:
-        """The flow that each process makes most of, by site, and the carrier that each site makes or stores."""
+        """Return the flow that each process makes most of, and the carrier that each site makes or stores."""
         study = self._formulation.study
         main = study.flows[study.flows.coefficient > 0].groupby("site").coefficient.idxmax()
         carriers = pd.Series(study.flows.carrier[main].to_numpy(), main.index, object).reindex(study.sites.index)
         return main, carriers.fillna(study.sites.stores)
 
     def _market(self, yearly: Yearly) -> dict[str, Floats]:
-        """Over (operated node, site): what is sold and bought, and the MWh and the sales of the main product."""
+        """Return each site's sales and purchases, and the MWh and sales of its main product, by operated node."""
         earnings, flows = self._earnings, self._formulation.study.flows
         stores = (self._formulation.study.sites.stores != "").to_numpy()
         sales, purchases = (np.where(stores, amounts, 0) for amounts in (earnings.sales, earnings.purchases))
@@ -142,7 +142,7 @@ class Economics:
         return curtailed
 
     def _recovery(self, values: InvestmentValues, revenue: Floats, operating: Floats, cost: Floats) -> Floats:
-        """Revenue over cost of what a node builds, over the nodes that it serves. If none, of the year's capacity."""
+        """Return revenue over cost: of what a node builds over its life, or else of the year's capacity."""
         sites, fixed = len(self._formulation.study.sites), self._formulation.investment.fixed_costs
         new = np.where(self._new > self._earnings.noise, self._new, 0)
         total = np.where(np.isfinite(self._total) & (self._total > 0), self._total, np.nan)

@@ -1,7 +1,6 @@
 """The checkpoint file: a zip of one JSON header and plain arrays, which is replaced atomically and never unpickled."""
 
 import json
-import os
 import zipfile
 import zlib
 from collections.abc import Mapping, Sequence
@@ -15,25 +14,25 @@ from pydantic import BaseModel
 from capex.errors import Fault, InputError
 from capex.methods.driver import Iteration
 from capex.methods.method import State
+from capex.results.store.atomic import replaced
 from capex.settings.solve import MethodName
 from capex.study.messages import shown
 from capex.version import __version__
 
 CHECKPOINT = "checkpoint.npz"
 FORMAT = 2
-"""It covers the order of the master's columns too: cuts on the wrong columns would give a false bound."""
+"""The format's number covers the order of the master's columns: cuts on the wrong ones would give a false bound."""
 _READABLE_FORMATS = (1, 2)
-"""They differ only in the arrays of `interior-point`, which tells them apart by their names."""
+"""These formats differ only in the arrays of `interior-point`, which tells them apart by their names."""
 
 _HEADER, _ARRAY = "header.json", ".npy"
-_VERSION = __version__
 START_AFRESH = "Run without --resume to start afresh"
 
 
 @dataclass(frozen=True)
 class Checkpoint:
     fingerprint: Mapping[str, str]
-    """Each part of the problem by name: its value, or a digest of it."""
+    """The value of each part of the problem, or a digest of it, by name."""
     method: MethodName
     periods: int | None
     iterations: Sequence[Iteration]
@@ -50,23 +49,15 @@ class _Header(BaseModel):
 
 
 def write_checkpoint(checkpoint: Checkpoint, path: Path) -> None:
-    """Raises OSError, and then leaves what was at `path` as it was."""
-    header = {"format": FORMAT, "capex": _VERSION} | {key: getattr(checkpoint, key) for key in _Header.model_fields}
+    """Write a checkpoint. After an OSError, the file at `path` is as it was."""
+    header = {"format": FORMAT, "capex": __version__} | {key: getattr(checkpoint, key) for key in _Header.model_fields}
     header["iterations"] = [astuple(iteration) for iteration in checkpoint.iterations]
     path.parent.mkdir(parents=True, exist_ok=True)
-    partial = path.with_name(f".{path.name}.{os.getpid()}")
-    try:
-        with partial.open("wb") as file:
-            with zipfile.ZipFile(file, "w") as archive:
-                archive.writestr(_HEADER, json.dumps(header, default=np.generic.item))
-                for name, array in checkpoint.state.items():
-                    with archive.open(name + _ARRAY, "w", force_zip64=True) as member:
-                        np.lib.format.write_array(member, np.asarray(array), allow_pickle=False)
-            file.flush()
-            os.fsync(file.fileno())
-        partial.replace(path)
-    finally:
-        partial.unlink(missing_ok=True)
+    with replaced(path) as draft, zipfile.ZipFile(draft, "w") as archive:
+        archive.writestr(_HEADER, json.dumps(header, default=np.generic.item))
+        for name, array in checkpoint.state.items():
+            with archive.open(name + _ARRAY, "w", force_zip64=True) as member:
+                np.lib.format.write_array(member, np.asarray(array), allow_pickle=False)
 
 
 def remove_partial(path: Path) -> None:
@@ -83,7 +74,7 @@ def is_foreign(path: Path) -> bool:
 
 
 def read_header(path: Path) -> Checkpoint | None:
-    """A checkpoint without its arrays, or None if no sound one is there."""
+    """Return a checkpoint without its arrays, or None if no sound one is there."""
     with suppress(InputError):
         return read_checkpoint(path, arrays=False)
     return None
@@ -112,7 +103,6 @@ def read_checkpoint(path: Path, arrays: bool = True) -> Checkpoint:
 
 def _check_origin(written_format: object, written_by: object, path: Path) -> None:
     if written_format not in _READABLE_FORMATS:
-        problem = (
-            f"it is in format {written_format} from capex {written_by}, and this is format {FORMAT} of capex {_VERSION}"
-        )
+        problem = f"it is in format {written_format} from capex {written_by}"
+        problem += f", and this is format {FORMAT} of capex {__version__}"
         raise InputError(Fault(shown(path), "", problem, f"Resume with that version. {START_AFRESH}"))

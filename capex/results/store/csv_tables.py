@@ -16,7 +16,7 @@ _NEEDS_GUARD = re.compile(r"\s*[=+\-@]|['\t\r]")
 
 
 def write_table(table: pd.DataFrame, path: Path) -> None:
-    """Text that starts like a formula gets an apostrophe before it."""
+    """Write a table as CSV. Text that starts like a formula gets an apostrophe before it."""
     guarded = table.copy()
     quoting: Any = csv.QUOTE_MINIMAL
     for column in table.select_dtypes(["object", "string"]):
@@ -29,7 +29,7 @@ def write_table(table: pd.DataFrame, path: Path) -> None:
 
 
 def read_table(path: Path) -> pd.DataFrame:
-    """The reverse of `write_table`. Names such as NA and 007 stay as they are."""
+    """Read a table that `write_table` wrote. Names such as NA and 007 stay as they are."""
     header = pd.read_csv(path, nrows=0).columns
     text = [column for column in header if column in TEXT_COLUMNS]
     blanks = {column: [""] for column in header if column not in TEXT_COLUMNS}

@@ -35,7 +35,7 @@ _MEANINGS = {
 
 
 class DispatchFile:
-    """After a failure to write, it warns, removes the file and does nothing more."""
+    """The writer of dispatch.nc. After a failure to write, it warns, removes the file and does nothing more."""
 
     def __init__(self, formulation: Formulation, path: Path) -> None:
         self._formulation, self._path, study = formulation, path, formulation.study

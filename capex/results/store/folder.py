@@ -17,6 +17,7 @@ from pathlib import Path
 from typing import Any
 
 from capex.errors import CapexError, Fault, InputError
+from capex.results.store.atomic import replaced
 from capex.results.store.lock import Locked, locked
 from capex.study.messages import listed, shown
 from capex.study.schema.config import Config
@@ -88,7 +89,7 @@ def stored_summary(folder: Path) -> dict[str, Any] | None:
 
 @contextmanager
 def replacing(folder: Path) -> Iterator[Path]:
-    """An empty folder to write a result in. If all goes well, it takes the place of the result in `folder`.
+    """Yield an empty folder to write a result in. On success it takes the place of the result in `folder`.
 
     The caller has claimed `folder`, and writes a summary with `format_version`, and with the other names as `files`.
     """
@@ -111,7 +112,7 @@ def replacing(folder: Path) -> Iterator[Path]:
 
 @contextmanager
 def optional_file(path: Path) -> Iterator[None]:
-    """Around the writing of a file that the result can do without. netCDF4 raises RuntimeError for a full disk."""
+    """Go on without a file whose writing fails. netCDF4 raises RuntimeError for a full disk."""
     try:
         yield
     except (OSError, RuntimeError) as error:
@@ -129,8 +130,10 @@ def add_file(folder: Path, name: str, contents: bytes) -> Path:
         try:
             if summary is not None and name not in summary["files"]:
                 summary["files"].append(name)
-                _write_atomically(folder / SUMMARY, _as_json(summary))
-            _write_atomically(folder / name, contents)
+                with replaced(folder / SUMMARY) as draft:
+                    draft.write_bytes(_as_json(summary))
+            with replaced(folder / name) as draft:
+                draft.write_bytes(contents)
         except OSError as error:
             raise CapexError(f"{shown(folder / name)} could not be written: {error.strerror}.") from error
     return folder / name
@@ -145,7 +148,7 @@ def remove_result(folder: Path) -> None:
 
 
 def await_replacing(folder: Path) -> None:
-    """For a reader: finish a move that was cut short, or let the run that is at it finish."""
+    """Before a read, finish a move that was cut short, or wait for the run that is moving its result in."""
     deadline = time.monotonic() + _MOVE_SECONDS
     while (folder / _COMPLETE).is_dir() and time.monotonic() < deadline:
         try:
@@ -178,7 +181,7 @@ def _own_files(folder: Path) -> list[str]:
 
 
 def _listed_in(summary: dict[str, Any], folder: Path) -> list[str]:
-    """Only plain names count, so that an edited summary cannot reach outside its folder."""
+    """List a summary's files. Only plain names count, so that an edited summary cannot reach outside its folder."""
     present = {path.name for path in folder.iterdir() if not path.is_dir()}
     names = [name for name in summary["files"] if isinstance(name, str) and name in present]
     if REPORT in present and REPORT not in names:  # `capex report` of version 0.1.0 did not list it
@@ -216,15 +219,6 @@ def _free_name(folder: Path, name: str, tag: str) -> str:
 
 def _as_json(summary: dict[str, Any]) -> bytes:
     return json.dumps(summary, indent=2).encode() + b"\n"
-
-
-def _write_atomically(path: Path, contents: bytes) -> None:
-    draft = path.with_name(f".{path.name}.part")
-    try:
-        draft.write_bytes(contents)
-        draft.replace(path)
-    finally:
-        draft.unlink(missing_ok=True)
 
 
 def _remove_if_empty(folders: Collection[Path]) -> None:

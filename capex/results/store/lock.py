@@ -19,7 +19,7 @@ import psutil
 LOCK = ".capex-lock"
 _TOUCH_SECONDS = 10
 _STALE_SECONDS = 60
-"""For an owner on another machine, of whom we cannot tell whether it is alive."""
+"""An owner on another machine counts as dead once it has not touched the lock for this long."""
 _NAMELESS_SECONDS = 2
 
 
@@ -50,7 +50,7 @@ def locked(folder: Path) -> Iterator[None]:
 
 
 def _acquire(path: Path) -> tuple[int, bool]:
-    """The open lock file, and whether the system enforces the lock."""
+    """Return the open lock file, and whether the system enforces the lock."""
     while True:
         try:
             descriptor, created = os.open(path, os.O_RDWR | os.O_CREAT | os.O_EXCL, 0o666), True
@@ -75,7 +75,7 @@ def _acquire(path: Path) -> tuple[int, bool]:
 
 
 def _lock(descriptor: int) -> bool:
-    """Whether the system has locks here. Raises BlockingIOError if this one is taken."""
+    """Take the lock, and return False if the system has none here. Raises BlockingIOError if it is taken."""
     if sys.platform == "win32":
         return False
     import fcntl

@@ -33,7 +33,7 @@ def hours_a_year(operation: ScenarioDispatch, short: np.ndarray) -> Floats:
 
 
 def adequacy_tables(yearly: Yearly, hours: Floats, peaks: Floats, limits: pd.DataFrame) -> dict[str, pd.DataFrame]:
-    """`hours` and `peaks` of lost load are over (node, scenario, electricity balance), with NaN where unknown."""
+    """Return both tables. `hours` and `peaks` of lost load are over (node, scenario, electricity balance)."""
     formulation = yearly.formulation
     nodes, probabilities = formulation.operated.index, formulation.study.probabilities
     balances = electricity_balances(formulation)

@@ -16,7 +16,7 @@ _ROUNDING = 1e-8
 def cost_table(
     yearly: Yearly, assets: pd.DataFrame, limits: pd.DataFrame, objective: float, values_at_risk: Floats | None = None
 ) -> pd.DataFrame:
-    """The parts are for a year at their node. `total` is their share of the objective, and sums to it.
+    """Return costs.csv. The parts are yearly, and `total` is their share of the objective, which it sums to.
 
     What the known operation does not account for, as under a method that only bounds it, is one row: `unallocated`.
     """

@@ -15,9 +15,9 @@ from capex.results.tables.scenario_dispatch import ScenarioDispatch
 from capex.results.wording import figure
 
 _NEGLIGIBLE = 1e-4
-"""Of the yearly demand for all carriers."""
+"""Losses under this share of the yearly demand for all carriers get no warning."""
 _ZERO_PRICE = 0.01
-"""Times the typical running cost."""
+"""A price under this share of the typical running cost counts as 0."""
 
 
 class Dissipation:

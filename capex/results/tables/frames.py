@@ -9,7 +9,7 @@ from capex.model.formulation import Formulation
 
 
 def at_each(nodes: pd.Index, items: pd.DataFrame, **columns: Any) -> pd.DataFrame:
-    """The items again for each node, with further columns given as arrays over (node, item)."""
+    """Repeat the items for each node, with further columns given as arrays over (node, item)."""
     table = items.iloc[np.tile(np.arange(len(items)), len(nodes))].reset_index(drop=True)
     table.insert(0, "node", nodes.repeat(len(items)))
     shape = (len(nodes), len(items))
@@ -17,7 +17,7 @@ def at_each(nodes: pd.Index, items: pd.DataFrame, **columns: Any) -> pd.DataFram
 
 
 def finished(formulation: Formulation, table: pd.DataFrame) -> pd.DataFrame:
-    """With `node` and its `year` under a tree, without `node` otherwise, and without negative zeros."""
+    """Ready a table for writing: with `node` and `year` only under a tree, and without negative zeros."""
     table = table.reset_index(drop=True)
     table = table.assign(**{column: table[column] + 0.0 for column in table.select_dtypes("float")})
     if (tree := formulation.study.tree) is None:

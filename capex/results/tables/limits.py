@@ -18,16 +18,13 @@ _MET = 1e-7
 
 
 def limit_table(yearly: Yearly, prices: Floats | None, short_hours: Mapping[Sum, Floats]) -> pd.DataFrame:
-    """One row for each of the formulation's `limits`. `short_hours` has the hours of lost load by node and scenario."""
+    """Return a row for each limit on the operation. `short_hours` is the LOLE over (node, scenario)."""
     study, rows = yearly.formulation.study, []
     amounts = cache(lambda total: short_hours[total] if total in short_hours else yearly.amounts(total))
     for number, limit in enumerate(yearly.formulation.limits):
         total, node, quantity = limit.sum, limit.coupling.node, OPERATING[limit.sum.quantity]
-        shares = (
-            study.probabilities.to_numpy()
-            if limit.scenario is None
-            else (study.probabilities.index == limit.scenario) * 1.0
-        )
+        shares = study.probabilities.to_numpy()
+        shares = shares if limit.scenario is None else (study.probabilities.index == limit.scenario) * 1.0
 
         def value_of(total: Sum, node: int = node, shares: Floats = shares) -> float:
             return float(amounts(total)[node] @ shares)
@@ -36,24 +33,16 @@ def limit_table(yearly: Yearly, prices: Floats | None, short_hours: Mapping[Sum,
         amount = quantity.amount(value_of, total, 1.0 if limit.demand is None else limit.demand or np.nan)
         price = _price(prices, number, limit.weight)
         paid = (limit.bound.limit.penalty or 0) * (1 if limit.scenario is None else study.probabilities[limit.scenario])
-        names = (
-            limit.node,
-            limit.name,
-            total.quantity,
-            _regions(yearly.formulation, total.regions),
-            limit.scenario or "",
-        )
-        unit = (
-            "share"
-            if quantity.per_demand
-            else quantity.unit + (" per MWh of demand" if limit.bound.limit.per else " a year")
-        )
+        regions = _regions(yearly.formulation, total.regions)
+        names = (limit.node, limit.name, total.quantity, regions, limit.scenario or "")
+        unit = quantity.unit + (" per MWh of demand" if limit.bound.limit.per else " a year")
+        unit = "share" if quantity.per_demand else unit
         rows.append((*names, limit.bound.side, limit.bound.value, amount, missed, price, paid * missed, unit))
     return _table(rows)
 
 
 def plan_limit_table(formulation: Formulation, assets: pd.DataFrame, prices: Floats | None) -> pd.DataFrame:
-    """The limits on capacities and the reserve margins. `prices` are those of the decisions' rows."""
+    """Return the rows of the limits on capacities and the reserve margins, given the duals of the decisions' rows."""
     nodes, rows = formulation.investment.nodes, []
     for limit in formulation.plan_limits:
         amount = limit.amount(formulation.study, assets)
@@ -70,7 +59,7 @@ def plan_limit_table(formulation: Formulation, assets: pd.DataFrame, prices: Flo
 
 
 def path_limit_table(yearly: Yearly, prices: Floats | None) -> pd.DataFrame:
-    """The cumulative limits, each under the leaf that its path ends in."""
+    """Return the rows of the cumulative limits, each under the leaf that its path ends in."""
     rows = []
     for limit in yearly.formulation.path_limits:
         total, counted = limit.bound.sum, limit.years > 0

@@ -15,7 +15,7 @@ _KEPT_A_SCENARIO, _CURVE_POINTS, _PEAK_STEPS = 1000, 250, 100
 
 
 class Prices:
-    """Gathers one node's prices, scenario by scenario. A scenario without probability has none."""
+    """A reader of one node's prices, scenario by scenario. A scenario without probability has none."""
 
     def __init__(self, formulation: Formulation, node: int) -> None:
         self._formulation, self._node = formulation, node
@@ -43,7 +43,7 @@ class Prices:
         return at_each(node, names, mean=mean, demand_weighted=weighted, highest=self._highest)
 
     def curves(self) -> dict[str, Any]:
-        """For each region, the main carrier's price duration curve.
+        """Return each region's price duration curve for the main carrier.
 
         `all` has it at even shares of the time. `peak` has its highest prices one by one, and `peak_hours` the hours a
         year in which each is reached.

@@ -14,14 +14,14 @@ _WEEK_HOURS, _MOST_POINTS, _DIGITS = 168, 400, 5
 
 
 def main_carrier(formulation: Formulation) -> str:
-    """Electricity, or else the carrier that most regions have a demand for."""
+    """Return electricity, or else the carrier that most regions have a demand for."""
     balances = formulation.catalog.balances
     served = balances.carrier[balances.served]
     return "electricity" if served.empty or (served == "electricity").any() else str(served.mode().iloc[0])
 
 
 def rounded(values: Floats) -> list[float]:
-    """To the few digits that a chart can show."""
+    """Round to the few digits that a chart can show."""
     size = np.abs(values).max(initial=0)
     decimals = min(_DIGITS - int(np.ceil(np.log10(size))), 6) if size > 0 else 0
     return (np.round(values, decimals) + 0.0).tolist()
@@ -37,10 +37,8 @@ class Levels:
         self._levels: dict[str, dict[str, list[float]]] = {}
 
     def add(self, dispatch: ScenarioDispatch) -> None:
-        scenario, counts = (
-            self._study.probabilities.index[dispatch.scenario],
-            np.diff([*self._starts, self._study.steps]),
-        )
+        scenario = self._study.probabilities.index[dispatch.scenario]
+        counts = np.diff([*self._starts, self._study.steps])
         for technology, level in _by_name(dispatch.variable("level"), self._technologies).items():
             means = np.add.reduceat(level, self._starts) / counts
             self._levels.setdefault(technology, {})[scenario] = rounded(means)
@@ -82,9 +80,8 @@ class HardestWeek:
         for name, sign in (("discharge", 1), ("charge", -1)):
             sites = study.sites.loc[self._formulation.catalog.items(name)]
             chosen = (sites.stores == self._carrier).to_numpy()
-            for technology, power in _by_name(
-                dispatch.variable(name)[week][:, chosen], sites.technology[chosen]
-            ).items():
+            powers = _by_name(dispatch.variable(name)[week][:, chosen], sites.technology[chosen])
+            for technology, power in powers.items():
                 supplies[technology] = supplies.get(technology, 0) + sign * power
         scenario = study.probabilities.index[dispatch.scenario]
         dates = None if study.calendar is None else study.calendar.get(scenario)

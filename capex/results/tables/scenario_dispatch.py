@@ -17,15 +17,15 @@ from capex.problem.lp import Floats
 
 @dataclass(frozen=True)
 class ScenarioDispatch:
-    """Every array has one row a step."""
+    """The dispatch and prices of one scenario at one node. Every array has one row a step."""
 
     formulation: Formulation
     node: int
     scenario: int
     values: Floats
-    """One column a family of the catalog."""
+    """The value of each of the catalog's column families."""
     prices: Floats
-    """Per MWh, with one column a balance. NaN where the method has no duals."""
+    """The price of a MWh in each balance. It is NaN where the method has no duals."""
 
     @classmethod
     def of(
@@ -42,7 +42,7 @@ class ScenarioDispatch:
         return cls(formulation, node, scenario, values, prices)
 
     def variable(self, name: str) -> Floats:
-        """One column for each of the catalog's items of that name."""
+        """Return a variable's values, with one column for each of its items."""
         return self.values[:, self.formulation.catalog.families[name]]
 
     @cached_property
@@ -52,20 +52,20 @@ class ScenarioDispatch:
 
     @cached_property
     def demand(self) -> Floats:
-        """MW, with one column a balance."""
+        """The demand in each balance, in MW."""
         catalog = self.formulation.catalog
         return catalog.demand_scales[self.node] * self.hourly.demand(catalog.balances)
 
     @cached_property
     def unserved(self) -> Floats:
-        """MW, with one column a balance."""
+        """The unserved demand in each balance, in MW."""
         unserved = np.zeros_like(self.prices)
         unserved[:, self.formulation.catalog.items("unserved")] = np.maximum(self.variable("unserved"), 0)
         return unserved
 
     @cached_property
     def flows(self) -> Floats:
-        """MW, with one column for each of the study's flows."""
+        """The MW of each of the study's flows."""
         study = self.formulation.study
         sites = study.flows.site.to_numpy(int)
         activity = self.variable("activity")[:, np.searchsorted(self.formulation.catalog.items("activity"), sites)]
@@ -73,7 +73,7 @@ class ScenarioDispatch:
 
     @cached_property
     def running_costs(self) -> Floats:
-        """Currency per MWh of activity or discharge, emissions included, with one column a site."""
+        """Each site's cost for a MWh of activity or discharge, emissions included."""
         prices, at = self.formulation.prices, (self.node, self.scenario)
         return (prices.variable() + prices.emission())[at] + prices.series_weights()[at] * self.hourly.cost_series()
 

@@ -30,7 +30,7 @@ _MOST_NODES_SHOWN = 3
 
 
 class DispatchStatistics:
-    """Arrays are over (node, scenario, ...), with NaN where the operation was not seen."""
+    """The figures read from the dispatch. Arrays are over (node, scenario, ...), and NaN where it was not read."""
 
     def __init__(self, formulation: Formulation, totals: Floats | None) -> None:
         self._formulation, self._balances = formulation, electricity_balances(formulation)
@@ -100,7 +100,7 @@ class DispatchStatistics:
 
 
 def shown_nodes(formulation: Formulation) -> list[int]:
-    """A few operated nodes, on the way to the likeliest of those that end last. Of equals it takes the middle one."""
+    """Pick a few operated nodes on the path to the likeliest last one, or to the middle one of equals."""
     nodes, operated = formulation.investment.nodes, formulation.operated
     if len(operated) <= _MOST_NODES_SHOWN:
         return list(range(len(operated)))

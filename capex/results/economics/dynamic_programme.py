@@ -33,7 +33,7 @@ def best_value(
     cycle: int,
     start: float,
 ) -> float:
-    """The optimum, or -inf. Each run of `cycle` steps begins at `start`, or ends where it begins if that is NaN."""
+    """Return the optimum, or -inf. Each run of `cycle` steps begins at `start`, or wraps if that is NaN."""
     total = 0.0
     for first in range(0, len(reward), cycle):
         run = slice(first, min(first + cycle, len(reward)))
@@ -82,7 +82,7 @@ def _cyclic(steps: tuple, low: float, high: float) -> float:
 
 @_compiled
 def _round_trip(steps: tuple, state: float) -> float:
-    """The best run from a state back to it. Where there is none, a penalty that falls towards the states with one."""
+    """Return the value of the best cycle through a state, or a penalty that falls towards the feasible states."""
     left, value, slope, length = _advance(steps, state, 0.0, np.zeros(0), np.zeros(0))
     if value == -np.inf:
         return -(_PENALTY**2) * (1 + 1 / (1 + abs(state)))
@@ -103,7 +103,7 @@ def _at(state: float, left: float, value: float, slope: Floats, length: Floats) 
 def _advance(
     steps: tuple, left: float, value: float, first_slope: Floats, first_length: Floats
 ) -> tuple[float, float, Floats, Floats]:
-    """The value function after a run: its least state, the value there, and its segments."""
+    """Return the value function after a run, as its least state, the value there, and its segments."""
     slopes, lengths, least_change, retention, reward, lower, upper = steps
     room = slopes.size + 1
     slope, length = np.empty(2 * room + len(first_slope)), np.empty(2 * room + len(first_slope))
