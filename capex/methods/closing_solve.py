@@ -15,9 +15,7 @@ from capex.problem.problem import Problem
 
 logger = logging.getLogger(__name__)
 
-_BYTES_A_COLUMN, _BLOCK_BYTES_A_COLUMN = 150, 110
-_SECONDS_A_COLUMN, _WIDE = 1.5e-5, 600
-"""CPU time on a narrow block, and the number of linking variables that doubles it."""
+_BYTES_A_COLUMN = 150
 _FACTOR_ENTRIES_A_ROW, _FACTOR_ENTRIES_A_LINKING_VARIABLE = 15, 0.1
 
 
@@ -27,31 +25,17 @@ def iterate_bytes(columns: float, rows: float, linking_variables: float) -> floa
     return _BYTES_A_COLUMN * columns + 8 * entries * rows
 
 
-def with_prices(problem: Problem, solution: Solution, executor: Executor, memory: float, seconds: float) -> Solution:
-    """The solution with the whole problem's duals, or with the reason why it has none.
-
-    The solve is left out if, by estimate, it needs more than these bytes of `memory` or these `seconds`.
-    """
+def with_prices(problem: Problem, solution: Solution, executor: Executor, integer_blocks: bool) -> Solution:
+    """Return the solution with the whole problem's duals, or with the reason why it has none."""
     from capex.methods.interior_point.failure import Breakdown
     from capex.methods.interior_point.postsolve import with_duals
     from capex.methods.interior_point.rounding import with_integers_fixed
     from capex.methods.interior_point.solver import Solver, describe_on
 
     assert solution.plan is not None and solution.operations is not None
-    [(_, block)] = problem.source.build([0])
-    needed = len(problem.nodes) * iterate_bytes(block.lp.columns, block.lp.rows, len(block.linking_variables))
-    needed = problem.blocks * (needed + _BLOCK_BYTES_A_COLUMN * block.lp.columns)
-    if needed > memory:
-        sizes = f"{needed / 2**30:.1f} GiB, and {memory / 2**30:.1f} GiB are free"
-        return without_prices(solution, f"solving the whole problem for them needs an estimated {sizes}")
-    columns = len(problem.nodes) * problem.blocks * block.lp.columns
-    expected = _SECONDS_A_COLUMN * columns * (1 + len(block.linking_variables) / _WIDE) / executor.workers
-    if expected > seconds:
-        reason = f"solving the whole problem for them would take an estimated {expected / 60:.0f} minutes"
-        return without_prices(solution, f"{reason}; set solve.prices to true to wait for that")
     logger.info("Solving for the prices by interior-point")
     integers = None
-    if block.lp.integer.any():
+    if integer_blocks:
         integers = [np.zeros(0)] * (len(problem.nodes) * problem.blocks)
         for node, scenario in np.ndindex(len(problem.nodes), problem.scenario_count):
             blocks = np.flatnonzero(problem.scenarios == scenario)

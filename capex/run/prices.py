@@ -10,13 +10,17 @@ from capex.methods.closing_solve import with_prices, without_prices
 from capex.methods.driver import Run
 from capex.methods.method import Solution
 from capex.problem import stopping
+from capex.problem.block import Block
 from capex.problem.problem import Problem
 from capex.run.session import Session
+from capex.run.sizing.memory import block_bytes, iterate_bytes
 from capex.settings.solve import SolveSettings
 
 _SOLVING_WHOLE = ("interior-point", "monolithic")
 _LEAST_SECONDS = 60
 """Unless prices are asked for, they may take this long, or as long as the run so far."""
+_SECONDS_A_COLUMN, _WIDE = 1.5e-5, 600
+"""The CPU time for each column of a narrow block, and the number of linking variables that doubles it."""
 
 
 def with_true_prices(problem: Problem, run: Run, settings: SolveSettings, session: Session) -> Solution:
@@ -45,6 +49,20 @@ def with_true_prices(problem: Problem, run: Run, settings: SolveSettings, sessio
         stopping.set_deadline(session.started + (settings.time_limit or math.inf) - time.monotonic())
         stack.callback(stopping.set_deadline, math.inf)
         try:
-            return with_prices(problem, solution, executor, memory, seconds)
+            [(_, block)] = problem.source.build([0])
+            if reason := _too_large(problem, block, memory, seconds, executor.workers):
+                return without_prices(solution, f"solving the whole problem for them {reason}")
+            return with_prices(problem, solution, executor, bool(block.lp.integer.any()))
         except stopping.Stopped:
             return without_prices(solution, "the closing solve for them was stopped by a signal or by solve.time_limit")
+
+
+def _too_large(problem: Problem, block: Block, memory: float, seconds: float, workers: int) -> str:
+    """Say why a closing solve would not fit in these bytes or seconds, judging by one block. "" if it would."""
+    columns, linking, nodes = block.lp.columns, len(block.linking_variables), len(problem.nodes)
+    needed = problem.blocks * (nodes * iterate_bytes(columns, block.lp.rows, linking) + block_bytes(columns))
+    if needed > memory:
+        return f"needs an estimated {needed / 2**30:.1f} GiB, and {memory / 2**30:.1f} GiB are free"
+    expected = _SECONDS_A_COLUMN * nodes * problem.blocks * columns * (1 + linking / _WIDE) / workers
+    remedy = "set solve.prices to true to wait for that"
+    return f"would take an estimated {expected / 60:.0f} minutes; {remedy}" if expected > seconds else ""

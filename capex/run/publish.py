@@ -115,11 +115,6 @@ def _write_tables(result: Result, folder: Path) -> None:
 
 
 def _report(result: Result) -> bytes:
-    try:
-        from capex.results.report.page import render
+    from capex.results.report.page import render_or_warn  # plotly loads slowly
 
-        return render(result)
-    except Exception as error:  # no fault in a drawing may cost the plan
-        logger.warning("The report could not be made (%s: %s)", type(error).__name__, error)
-        logger.debug("Where it failed", exc_info=True)
-        return b""
+    return render_or_warn(result)
