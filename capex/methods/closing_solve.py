@@ -15,15 +15,6 @@ from capex.problem.problem import Problem
 
 logger = logging.getLogger(__name__)
 
-_BYTES_A_COLUMN = 150
-_FACTOR_ENTRIES_A_ROW, _FACTOR_ENTRIES_A_LINKING_VARIABLE = 15, 0.1
-
-
-def iterate_bytes(columns: float, rows: float, linking_variables: float) -> float:
-    """The memory that the interior-point method adds to the blocks', for this many linking variables a block."""
-    entries = _FACTOR_ENTRIES_A_ROW + _FACTOR_ENTRIES_A_LINKING_VARIABLE * linking_variables
-    return _BYTES_A_COLUMN * columns + 8 * entries * rows
-
 
 def with_prices(problem: Problem, solution: Solution, executor: Executor, integer_blocks: bool) -> Solution:
     """Return the solution with the whole problem's duals, or with the reason why it has none."""
