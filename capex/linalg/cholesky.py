@@ -14,7 +14,7 @@ from capex.linalg.dense import gram_update, partial_cholesky
 from capex.linalg.symbolic import Analysis, Supernodes
 
 _LEAST_PIVOT = 1e-14
-"""Of the diagonal entry that it came from."""
+"""A pivot is at least this share of the diagonal entry that it came from."""
 _BUFFERED_ROWS, _PREFETCHED = 256, 512
 _FLOPS_A_SCATTER = 60
 """How many of BLAS's operations take as long as adding to one entry through an index."""

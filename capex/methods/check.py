@@ -41,7 +41,7 @@ _KEPT_BYTES = 64e6
 
 
 def checked(problem: Problem, solution: Solution, executor: Executor) -> tuple[Solution, Check]:
-    """Raises CheckFailed. If the operation costs less than the method said, the plan returned has that lower cost."""
+    """Check a plan, or raise CheckFailed. If its operation costs less than the method said, it gets that cost."""
     assert solution.plan is not None
     if solution.operations is None:
         raise _failed("it comes without an operation")
@@ -64,7 +64,7 @@ class _Scenario:
 
 @dataclass(frozen=True)
 class _Measure:
-    """Of one block's operation, or of a scenario's totals. A size is the sum of the terms' absolute values."""
+    """The cost and sums of a block's operation or a scenario's totals. A size is the sum of absolute terms."""
 
     cost: float
     cost_size: float
@@ -113,7 +113,7 @@ class _Checker:
         return Plan(plan.decisions, cost, totals)
 
     def operations(self, node: int, scenario: int) -> list[Operation]:
-        """Those that were checked, or else new ones that are checked now."""
+        """The operations that were checked, or else new ones that are checked now."""
         if (node, scenario) in self._kept:
             return self._kept[node, scenario]
         operations = self._operate(node, scenario)
@@ -127,7 +127,7 @@ class _Checker:
         return operations
 
     def _scenario(self, number: int) -> _Scenario:
-        """Its blocks are the executor's, or are built again here if that now serves others, such as scaled ones."""
+        """Load a scenario's blocks. They are built again here if the executor serves others, such as scaled ones."""
         if number in self._loaded:
             return self._loaded[number]
         problem, executor = self._problem, self._executor
@@ -305,7 +305,7 @@ def _digest(operations: list[Operation]) -> int:
 
 
 def _common_rates(parts: list[tuple[np.ndarray, dict[int, Floats]]]) -> dict[int, Floats] | None:
-    """None if some family's cost or coefficient differs between its columns."""
+    """The blocks' common rates, or None if some family's cost or coefficient differs between its columns."""
     common = {}
     for key in {key for _, rates in parts for key in rates}:
         table = np.array([rates.get(key, np.zeros(len(present))) for present, rates in parts])

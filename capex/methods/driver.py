@@ -13,7 +13,7 @@ from capex.problem.feasibility import Check
 
 Status = Literal["optimal", "time_limit", "iteration_limit", "interrupted", "stalled"]
 _SECONDS_TO_WRAP_UP = 3
-"""After a signal, for a plan with a proven cost."""
+"""After a signal, a method has this long to find a plan with a proven cost."""
 
 
 @dataclass(frozen=True)
@@ -27,7 +27,7 @@ class Iteration:
 
 
 Subscriber = Callable[[Method, Sequence[Iteration]], object]
-"""Called after each iteration, with all of them so far."""
+"""A subscriber is called after each iteration, with all of them so far."""
 
 
 @dataclass(frozen=True)
@@ -40,7 +40,7 @@ class Run:
     """The method that produced the plan."""
     cost_tolerance: float = 0.0
     check: Check | None = None
-    """Of the plan's operation. None if there is none, or if the run was interrupted."""
+    """The check of the plan's operation, or None if there is no plan or the run was interrupted."""
 
     @property
     def objective(self) -> float:

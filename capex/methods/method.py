@@ -34,7 +34,7 @@ class Progress:
 class Plan:
     decisions: Floats
     cost: float
-    """Proven to be achievable with these decisions, or inf where no feasible operation is known yet."""
+    """This cost is proven to be achievable with the decisions. It is inf where no feasible operation is known yet."""
     totals: Floats | None = None
     """Over (node, scenario, column family): the operation behind `cost`, summed over time, unweighted."""
     combination: ConvexCombination | None = None
@@ -52,9 +52,9 @@ class Solution:
     facts: dict[str, Any] = field(default_factory=dict)
     """Figures of the method's own, for the summary."""
     decision_prices: Floats | None = None
-    """As `coupling_prices`, for the rows of the decisions."""
+    """The prices of the decisions' rows, with the sign of `coupling_prices`."""
     reduced_costs: Floats | None = None
-    """Of the decisions, in the whole problem: positive at a lower bound that binds, negative at an upper one."""
+    """The decisions' reduced costs are positive at a lower bound that binds, and negative at an upper one."""
     input_prices: Floats | None = None
     """Over (tree node, input): by how much the objective would rise for each unit more of that input."""
 

@@ -34,7 +34,7 @@ class LinkingConstraints:
 
     matrix: Sparse
     linking_variables: Ints
-    """Positions among the block's linking variables."""
+    """The position of each row's variable among the block's linking variables."""
     equal: Flags
 
 

@@ -27,13 +27,13 @@ class CheckFailed(SolverError):
 @dataclass(frozen=True, order=True)
 class Violation:
     size: float = 0.0
-    """Relative, as the module defines it. inf for a value that is not a number."""
+    """The relative violation, which is inf for a value that is not a number."""
     kind: str = ""
-    """`row`, `bound` or `integer`."""
+    """What is violated: `row`, `bound` or `integer`."""
     index: int = -1
-    """Of the row or the column."""
+    """The number of the row or the column."""
     amount: float = 0.0
-    """In the problem's own units."""
+    """The violation in the problem's own units."""
 
 
 @dataclass
@@ -51,17 +51,17 @@ class ConvexCombination:
     """An operation for every node, as a convex combination of samples that were solved at other inputs."""
 
     weights: Floats
-    """Over (node, sample)."""
+    """The weight of each sample at each node, over (node, sample)."""
     inputs: Floats
-    """Over (sample, input)."""
+    """The inputs at which the samples were solved, over (sample, input)."""
     totals: Floats
-    """Over (sample, scenario, column family)."""
+    """The samples' operation summed over time, over (sample, scenario, column family)."""
     violations: Floats
     """Each sample's `block_violation`, taken when it was solved. NaN where that is not known."""
 
 
 def worst_violation(lp: Lp, point: Floats, quantity: float | None = None) -> Violation:
-    """Over the rows, bounds and integer columns of an LP. By default the typical quantity is read from its sides."""
+    """The worst violation of a row, bound or integrality. By default the typical quantity is read from the rows."""
     if not np.isfinite(point).all():
         return Violation(np.inf, "bound", int(np.isfinite(point).argmin()), np.inf)
     if quantity is None:
@@ -84,7 +84,7 @@ def worst_violation(lp: Lp, point: Floats, quantity: float | None = None) -> Vio
 def block_violation(
     block: Block, values: Floats, linking_variables: Floats, quantity: float | None = None
 ) -> Violation:
-    """Of a block's own rows and bounds, at these values of its linking variables."""
+    """The worst violation of a block's own rows and bounds, at these values of its linking variables."""
     lp, shift = block.lp, block.row_shift @ linking_variables
     lower, upper = lp.lower + block.lower_shift @ linking_variables, lp.upper + block.upper_shift @ linking_variables
     moved = Lp(lp.cost, lower, upper, lp.integer, lp.matrix, lp.row_lower + shift, lp.row_upper + shift)

@@ -26,7 +26,7 @@ class Subproblem:
     block: int
     weight: float
     linking_variables: slice
-    """Its rows of the linked problem's `linking_map`."""
+    """The subproblem's rows in the linked problem's `linking_map`."""
     linking_constraints: Ints
     """The master column of each of its linking constraints."""
     linking_equal: Flags

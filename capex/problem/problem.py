@@ -72,9 +72,9 @@ class Problem:
     decisions: Lp
     source: BlockSource
     weights: Floats
-    """One a block."""
+    """The weight of each block's cost."""
     scenarios: Ints
-    """One a block. Blocks of different scenarios share few state variables or none."""
+    """The scenario of each block. Blocks of different scenarios share few state variables or none."""
     nodes: Sequence[TreeNode]
     couplings: Sequence[Coupling] = ()
     row_names: dict[int, str] = field(default_factory=dict)

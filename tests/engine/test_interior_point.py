@@ -12,11 +12,11 @@ from support.systems import random_study, write_study
 from capex.errors import InfeasibleError
 from capex.execution.threads import OnThreads
 from capex.methods.benders.benders import Benders
+from capex.methods.interior_point import parameters
 from capex.methods.interior_point.bound import LagrangianBound
 from capex.methods.interior_point.failure import Breakdown
 from capex.methods.interior_point.newton.complementarity import (
     REFINEMENT,
-    TO_BOUNDARY,
     Clipping,
     empty_tally,
     joined_tallies,
@@ -66,11 +66,11 @@ def tally(weights):
 
 def test_the_ratio_test_clips_no_more_pairs_than_it_may():
     soft, hard = tally([1, 1, 1, 1, 1]), tally([1, -1, 1, 1, 1])
-    assert step_length(soft, 0) == pytest.approx(TO_BOUNDARY / 50)
-    assert TO_BOUNDARY / 4.3 < step_length(soft, 1) <= TO_BOUNDARY / 4.01
+    assert step_length(soft, 0) == pytest.approx(parameters.STEP_TO_BOUNDARY / 50)
+    assert parameters.STEP_TO_BOUNDARY / 4.3 < step_length(soft, 1) <= parameters.STEP_TO_BOUNDARY / 4.01
     assert step_length(soft, 3) > 0.89
-    assert step_length(joined_tallies([soft, soft]), 1) == pytest.approx(TO_BOUNDARY / 50)
-    assert step_length(hard, 3) == pytest.approx(TO_BOUNDARY / 4.01)
+    assert step_length(joined_tallies([soft, soft]), 1) == pytest.approx(parameters.STEP_TO_BOUNDARY / 50)
+    assert step_length(hard, 3) == pytest.approx(parameters.STEP_TO_BOUNDARY / 4.01)
 
 
 def test_a_negative_reduced_cost_without_an_upper_bound_proves_only_a_convex_combination():
@@ -124,7 +124,9 @@ def test_the_newton_direction_is_the_same_on_any_tree_of_workers(tmp_path, seed)
         path.step()
         points.append(path.point())
         borders.add(len(path.first_stage.border()))
-        separated = sum(path.ask(lambda share: 0 if share.separator is None else share.separator.is_local.sum()))
+        separated = sum(
+            path.ask(lambda subdomain: 0 if subdomain.separator is None else subdomain.separator.is_local.sum())
+        )
         executor.close()
         assert points[-1] == pytest.approx(points[0], rel=1e-4, abs=1e-6 * np.abs(points[0]).max())
     assert len(borders) == 1 and separated > 0
@@ -138,7 +140,7 @@ def test_a_gap_of_zero_is_met_to_solver_tolerance(tmp_path, alone):
 
 
 def test_iterative_refinement_takes_out_the_error_of_the_regularisation(tmp_path, monkeypatch):
-    monkeypatch.setattr("capex.methods.interior_point.path._REGULARISATION", 1e-7)
+    monkeypatch.setattr("capex.methods.interior_point.parameters.REGULARISATION", 1e-7)
     problem, executor = formulate(load_study(random_study(tmp_path, 101, limits=True), []), 3).problem, OnThreads(2)
     descriptions = describe_on(executor, problem)
     path = CentralPath(Presolved(link(problem, [d.metadata for d in descriptions]), descriptions), executor, None)
@@ -244,9 +246,15 @@ def test_integers_are_rounded_or_else_left_to_benders(tmp_path, unit, cost, by):
     assert (run.subproblem_solves > 0) == (by == "benders")
 
 
-@pytest.mark.parametrize("name", ["power3-week", "nordic5-week", "power5-small", "uk5-tree13-week", "detail-season"])
-def test_real_cases(name, alone):
-    assert_agrees(name, solve_study(shared_case(name), METHOD)[0])
+@pytest.mark.parametrize(
+    ("name", "ceiling"),
+    [("power3-week", 20), ("nordic5-week", 21), ("power5-small", 27), ("uk5-tree13-week", 25), ("detail-season", 29)],
+)
+def test_real_cases_agree_within_a_ceiling_on_iterations(name, ceiling, alone):
+    """Without clipping or the barrier weights, the larger ones take up to twice as many."""
+    run, _ = solve_study(shared_case(name), METHOD, "solve.gap=1.0e-3")
+    assert_agrees(name, run)
+    assert len(run.iterations) <= ceiling
 
 
 @pytest.mark.parametrize(("name", "prices"), [("energy3-week", [143.24]), ("eraa3-eens", [415.46, 500, 500])])

@@ -1,13 +1,13 @@
 """The lower bound: the minimum of the Lagrangian over the bounds of all variables, which holds for any duals.
 
 It is -inf if a reduced cost is negative on a variable without an upper bound. One that is within the dual tolerance
-is charged for `REACH` times the variable's size instead. For larger ones, a convex combination with an earlier dual
+is charged for a multiple of the variable's size instead. For larger ones, a convex combination with an earlier dual
 point can restore a finite bound.
 """
 
 import numpy as np
 
-from capex.methods.interior_point.newton.kernels import DUAL_TOLERANCE, REACH
+from capex.methods.interior_point import parameters
 from capex.problem.lp import Flags, Floats, least
 
 _SEARCH_STEPS = 30
@@ -54,9 +54,9 @@ class LagrangianBound:
         return max(self.alone(combined(share), sizes, x) for share in (low, high))
 
     def _ends(self, slopes: Floats, x: Floats) -> tuple[Floats, Floats]:
-        reach = REACH * x
-        return np.where(np.isinf(self._lower), -reach, self._lower), np.where(np.isinf(self._upper), reach, self._upper)
+        far = parameters.FORGIVEN_RANGE * x
+        return np.where(np.isinf(self._lower), -far, self._lower), np.where(np.isinf(self._upper), far, self._upper)
 
     def _violated(self, slopes: Floats, sizes: Floats) -> Flags:
         unbounded = np.isinf(np.where(slopes > 0, self._lower, self._upper))
-        return np.asarray(unbounded & (np.abs(slopes) > DUAL_TOLERANCE * sizes))
+        return np.asarray(unbounded & (np.abs(slopes) > parameters.DUAL_TOLERANCE * sizes))

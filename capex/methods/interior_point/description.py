@@ -12,7 +12,7 @@ from capex.problem.properties import loosening
 
 @dataclass(frozen=True)
 class Description:
-    """Arrays are over the block's linking variables."""
+    """A summary of one block. Its arrays are over the block's linking variables."""
 
     metadata: BlockMetadata
     """Its bounds on the linking variables are only those that the block's constant bounds imply."""

@@ -8,7 +8,7 @@ class Breakdown(Exception):
 
 
 class IterateLost(Exception):
-    """A worker's share of the iterate is not where the last round left it, as after that worker's death."""
+    """A worker's part of the iterate is not where the last round left it, as after that worker's death."""
 
 
 class ProvenInfeasible(Breakdown):

@@ -11,34 +11,34 @@ from capex.execution.host import Host
 from capex.linalg.threads import blas_threads
 from capex.methods.interior_point import description
 from capex.methods.interior_point.failure import IterateLost
-from capex.methods.interior_point.newton.distribution import Layout
+from capex.methods.interior_point.newton.distribution import SubdomainLayout
 from capex.methods.interior_point.newton.separator import Separator
-from capex.methods.interior_point.newton.worker_part import Share
+from capex.methods.interior_point.newton.subdomain import Subdomain
 from capex.problem.lp import Floats
 
-_NAME, _SHARE = "interior point: worker", "interior point: share"
+_NAME, _SUBDOMAIN = "interior point: worker", "interior point: subdomain"
 
 
 @dataclass(frozen=True)
-class Order:
-    """A job that calls `function(share, *arguments)`. Its own argument is the share's name, then those arguments."""
+class SubdomainJob:
+    """A job that calls `function(subdomain, *arguments)`. Its argument is a name, then those arguments."""
 
     round: int
     function: Callable[..., Any]
     on_separator: bool = False
-    """Whether the function takes the share's separator in its place."""
+    """Whether the function takes the subdomain's separator in its place."""
 
     def __call__(self, host: Host, _: int, request: Sequence[Any]) -> Any:
-        name, last_round, share = host.storage.get(_SHARE, (None, 0, None))
+        name, last_round, subdomain = host.storage.get(_SUBDOMAIN, (None, 0, None))
         if name != request[0] or self.round <= last_round:  # a call that is retried must not move the iterate twice
             raise IterateLost
-        host.storage[_SHARE] = name, self.round, share
+        host.storage[_SUBDOMAIN] = name, self.round, subdomain
         with blas_threads(1), np.errstate(all="ignore"):  # the caller sees what is not finite
-            return self.function(share.separator if self.on_separator else share, *request[1:])
+            return self.function(subdomain.separator if self.on_separator else subdomain, *request[1:])
 
     @property
     def __name__(self) -> str:
-        """For the dashboard."""
+        """The name that dask's dashboard shows."""
         return str(getattr(self.function, "func", self.function).__name__)
 
 
@@ -48,34 +48,38 @@ def describe(host: Host, number: int, constant_inputs: Floats) -> description.De
 
 def identify(host: Host, _: int, __: None) -> str:
     """A name for the worker that this call has come to."""
-    host.storage.pop(_SHARE, None)
+    host.storage.pop(_SUBDOMAIN, None)
     return str(host.storage.setdefault(_NAME, uuid.uuid4().hex))
 
 
-def attach(host: Host, _: int, request: tuple[str, Layout, float]) -> None:
+def attach(host: Host, _: int, request: tuple[str, SubdomainLayout, float]) -> None:
     name, layout, quantity = request
-    if _SHARE in host.storage or any(member.block not in host.blocks for member in layout.members):
+    if _SUBDOMAIN in host.storage or any(subproblem.block not in host.blocks for subproblem in layout.subproblems):
         raise IterateLost
     with np.errstate(all="ignore"):
         separator = Separator(layout.separator, layout.sources, quantity) if layout.sources else None
-        host.storage[_SHARE] = name, 0, Share(host.blocks, layout.members, layout.segments, separator, quantity)
+        host.storage[_SUBDOMAIN] = (
+            name,
+            0,
+            Subdomain(host.blocks, layout.subproblems, layout.by_tree_node, separator, quantity),
+        )
 
 
 def detach(host: Host, _: int, __: None) -> None:
-    host.storage.pop(_SHARE, None)
+    host.storage.pop(_SUBDOMAIN, None)
 
 
-def farkas_cut(share: Share, _: None) -> tuple[float, Floats]:
-    return share.farkas_cut()
+def farkas_cut(subdomain: Subdomain, _: None) -> tuple[float, Floats]:
+    return subdomain.farkas_cut()
 
 
-def pack(share: Share) -> list[tuple[np.ndarray, Floats]]:
-    share.release_factors()
-    packed = {number: batch.pack(k) for batch, chosen in share.batches for k, number in enumerate(chosen)}
+def pack(subdomain: Subdomain) -> list[tuple[np.ndarray, Floats]]:
+    subdomain.release_factors()
+    packed = {number: batch.pack(k) for batch, chosen in subdomain.batches for k, number in enumerate(chosen)}
     return [packed[number] for number in range(len(packed))]
 
 
-def unpack(share: Share, z: Floats, packed: Sequence[tuple[np.ndarray, Floats]], mu: float) -> None:
-    share.load(z)
-    for batch, chosen in share.batches:
+def unpack(subdomain: Subdomain, z: Floats, packed: Sequence[tuple[np.ndarray, Floats]], mu: float) -> None:
+    subdomain.load(z)
+    for batch, chosen in subdomain.batches:
         batch.unpack([packed[number] for number in chosen], mu)

@@ -12,7 +12,7 @@ import numpy as np
 from capex.execution.executor import Executor
 from capex.execution.host import Call
 from capex.execution.tree import TreeBroken, TreeJob
-from capex.methods.interior_point import jobs
+from capex.methods.interior_point import jobs, parameters
 from capex.methods.interior_point.failure import Breakdown, IterateLost
 from capex.methods.interior_point.newton.complementarity import (
     REFINEMENT,
@@ -26,51 +26,28 @@ from capex.methods.interior_point.newton.first_stage import FirstStage
 from capex.methods.interior_point.newton.kernels import Regularisation
 from capex.methods.interior_point.newton.predictor_corrector import PREDICTOR, Step, Target, predictor_corrector
 from capex.methods.interior_point.newton.separator import Separator, Statistics
-from capex.methods.interior_point.newton.worker_part import Move, Share
+from capex.methods.interior_point.newton.subdomain import Move, Subdomain
 from capex.methods.interior_point.presolve import Presolved
 from capex.problem.lp import Floats
 
-_CLIPPED_SHARE = 5e-4
-"""The share of the complementarity pairs that the ratio test may ignore. Among millions, a few block any step."""
-_CLIPPING = Clipping(slack=0.5, multiplier=0.3, near_zero=0.04)
-_FAR_CLIPPING = _CLIPPING._replace(slack=0.15)
-"""While steps are short and a row is missed by more than its size. Halving is too slow to meet a tight limit."""
-_LEAST_PRODUCT = 0.3
-"""With a short dual step, no slack falls so far that its complementarity product is under this share of its value on
-the central path. Else its multiplier would have to rise so steeply that the next dual step would collapse.
-With longer dual steps this floor would only delay primal feasibility.
-"""
-_LEAST_CENTRING, _MOST_CENTRING = 0.02, 0.3
-_SHORT_STEP, _RECENTRING = 0.1, 1.0
-"""After a step this short, the next one may aim at this share of mu, to regain the central path."""
-_CORRECTORS = 3
-_FIRST_MU = 100.0
-"""The first barrier parameter, as a multiple of what a typical quantity costs for one time step."""
-_REGULARISATION = 1e-10
-_PROXIMAL, _REFINED_GAP = 1e-4, 1e-6
-_FREE_REACH = 100.0
-"""A free column is weighted as one that has a bound at this many times its size."""
-_ALLOWANCE_A_PAIR, _LEAST_ALLOWANCE, _WARY_GAP = 0.2, 1000.0, 3e-3
-"""Clipping a multiplier can lower the Lagrangian bound by its size times its column's width. The allowance is the most
-that this may be, in mean complementarity products. It shrinks while the bound lags at a relative gap under `_WARY_GAP`.
-"""
+_CLIPPING = Clipping(slack=parameters.CLIPPED_SLACK, multiplier=parameters.CLIPPED_MULTIPLIER, near_zero=0.04)
 
 
 @dataclass(frozen=True)
 class Measures:
-    """Of the whole iterate."""
+    """The cost, the bound and the residuals of an iterate."""
 
     cost: float
-    """It can be under the optimum while rows are missed."""
+    """The cost can be under the optimum while rows are missed."""
     bound: float
     products: float
     """The sum of the complementarity products, which is the duality gap once no row is missed."""
     residual: float
-    """The largest primal one, relative to the size of its row."""
+    """The largest primal residual, relative to the size of its row."""
 
 
 class CentralPath:
-    """The workers hold their shares of the iterate, so the blocks stay where they are until `close`."""
+    """The workers hold their subdomains of the iterate, so the blocks stay where they are until `close`."""
 
     def __init__(self, presolved: Presolved, executor: Executor, integers: Sequence[Floats] | None) -> None:
         self.presolved, self._executor, linked = presolved, executor, presolved.linked
@@ -80,12 +57,12 @@ class CentralPath:
         self.distribution = distribution = Distribution(presolved, workers)
         self.parts = distribution.parts
         self._names, self._round = [uuid.uuid4().hex for _ in self.parts], 0
-        shares = ((name, distribution.layout(k, integers), presolved.quantity) for k, name in enumerate(self._names))
-        executor.run(jobs.attach, self._calls(shares))
+        layouts = ((name, distribution.layout(k, integers), presolved.quantity) for k, name in enumerate(self._names))
+        executor.run(jobs.attach, self._calls(layouts))
         self._tree = self._calls(self._names)
         self.first_stage = FirstStage(presolved, distribution)
         self._cost_size = presolved.price * presolved.quantity
-        self.mu, self._pairs, self._hard_above = _FIRST_MU * self._cost_size, 0.0, np.inf
+        self.mu, self._pairs, self._clipping_limit = parameters.INITIAL_MU * self._cost_size, 0.0, np.inf
         self._last_length = 1.0
         self.predicted = False
         """Whether the predictor at this iterate has been worked out."""
@@ -105,19 +82,20 @@ class CentralPath:
         stage.multipliers[:] = 0
         variables = stage.variables()
         guess = self.spread(np.full(len(point), presolved.quantity))
-        for part, values in zip(self.parts, self.ask(Share.start, guess, repeat(self.mu)), strict=True):
+        for part, values in zip(self.parts, self.ask(Subdomain.start, guess, repeat(self.mu)), strict=True):
             variables[part.variables[~np.isnan(values)]] = values[~np.isnan(values)]
         # All duals are 0 so far, which gives the cut that later ones are combined with.
         self.first_bound = self.measure(None).bound
         own = slice(presolved.linked.states.start, presolved.linked.allocations.stop)
         point[own] = variables[first:][own]
         stage.start(point, clearance, self.mu)
-        self.ask(Share.load, self.spread(point))
+        self.ask(Subdomain.load, self.spread(point))
         measures = self.measure(None)
         self._pairs = measures.products / self.mu
         # What a clipped multiplier costs the bound counts against one capacity, so more pairs make it matter less.
-        self._allowance = self._first_allowance = max(
-            _ALLOWANCE_A_PAIR * self._pairs / max(presolved.linked.decisions.stop, 1), _LEAST_ALLOWANCE
+        self._budget = self._first_budget = max(
+            parameters.CLIPPING_BUDGET[0] * self._pairs / max(presolved.linked.decisions.stop, 1),
+            parameters.CLIPPING_BUDGET[1],
         )
         return measures
 
@@ -128,25 +106,24 @@ class CentralPath:
         """
 
         def centring(predictor: Step) -> float:
-            most = _MOST_CENTRING if self._last_length > _SHORT_STEP else _RECENTRING
-            return self.mu * min(max((1 - min(predictor.primal, predictor.dual)) ** 2, _LEAST_CENTRING), most)
+            least, most = parameters.CENTRING_RANGE
+            most = most if self._last_length > parameters.SHORT_STEP / 2 else 1.0
+            return self.mu * min(max((1 - min(predictor.primal, predictor.dual)) ** 2, least), most)
 
-        step = predictor_corrector(self.direction, centring, 0.0, _CORRECTORS)
-        if refine or self._products < _REFINED_GAP * self._cost:
+        step = predictor_corrector(self.direction, centring, 0.0, parameters.CORRECTORS)
+        if refine or self._products < parameters.REFINED_GAP * self._cost:
             self.unsettled = True
             step = self.direction(Target(REFINEMENT + buffer_of(step.stage + 1), 0.0, 0.0, 0.0))
         self._last_length = min(step.primal, step.dual)
-        self._hard_above = self._allowance * self._products / max(self._pairs, 1)
-        struggling = self._residual > 1 and self._last_length < 2 * _SHORT_STEP
-        clipping = _FAR_CLIPPING if struggling else _CLIPPING
-        if step.dual < 2 * _SHORT_STEP:
-            clipping = clipping._replace(product=_LEAST_PRODUCT * self.mu)
+        self._clipping_limit = self._budget * self._products / max(self._pairs, 1)
+        short = step.dual < parameters.SHORT_STEP
+        clipping = _CLIPPING._replace(product=short * parameters.LEAST_PRODUCT * self.mu)
         measures = self.measure(Move(step, clipping))
         lagging = measures.cost - measures.bound > 2 * measures.products
-        if step.dual < 2 * _SHORT_STEP:  # only longer dual steps let the bound catch up
-            self._allowance = min(3 * self._allowance, self._first_allowance)
-        elif lagging and measures.products < _WARY_GAP * abs(measures.cost):
-            self._allowance = max(self._allowance / 3, _LEAST_ALLOWANCE / 10)
+        if short:  # only longer dual steps let the bound catch up
+            self._budget = min(3 * self._budget, self._first_budget)
+        elif lagging and measures.products < parameters.BUDGET_CUT_GAP * abs(measures.cost):
+            self._budget = max(self._budget / 3, parameters.CLIPPING_BUDGET[1] / 10)
         return measures
 
     def measure(self, move: Move | None, primal_only: bool = False) -> Measures:
@@ -158,7 +135,7 @@ class CentralPath:
         blocks: Statistics = self._ask_tree(
             stage.border(),
             partial(Separator.scatter_values, step=None if move is None else move.step),
-            partial(Share.measure, move=move, cost_size=self._cost_size, hard_above=self._hard_above),
+            partial(Subdomain.measure, move=move, cost_size=self._cost_size, clipping_limit=self._clipping_limit),
             partial(Separator.join_statistics, cost_size=self._cost_size),
         )
         cost, products, weights, residual = stage.measure(blocks.used)
@@ -181,25 +158,25 @@ class CentralPath:
     def settle(self) -> None:
         """Return to the iterate after a recovery, or after a round that a stop has cut short."""
         if self.unsettled:
-            self.ask(Share.return_to_interior)
+            self.ask(Subdomain.return_to_interior)
             self.measure(None)
 
     def direction(self, target: Target) -> Step:
         """Solve the Newton system. The first direction at an iterate also factors it."""
         stage = self.first_stage
         if target.stage > PREDICTOR:
-            right_side = self._ask_tree(target, None, Share.reduce, Separator.join_right_sides)
+            right_side = self._ask_tree(target, None, Subdomain.reduce, Separator.join_right_sides)
         else:
             regularisation = self._regularisation(target.stage)
-            factorise = partial(Share.factorise, regularisation=regularisation)
+            factorise = partial(Subdomain.factorise, regularisation=regularisation)
             schur, right_side = self._ask_tree(target, None, factorise, Separator.join_systems)
             stage.factorise(schur, regularisation)
             del schur
         self.predicted |= target.stage == PREDICTOR
         step, own_tally = stage.direction(target, right_side)
         scatter = partial(Separator.scatter_step, stage=target.stage)
-        tally = joined_tallies([own_tally, self._ask_tree(step, scatter, Share.complete, Separator.join_tallies)])
-        primal, dual = (step_length(side, int(_CLIPPED_SHARE * self._pairs)) for side in tally)
+        tally = joined_tallies([own_tally, self._ask_tree(step, scatter, Subdomain.complete, Separator.join_tallies)])
+        primal, dual = (step_length(side, int(parameters.CLIPPED_SHARE * self._pairs)) for side in tally)
         if not (primal > 0 and dual > 0):
             raise Breakdown("its numbers have overflowed")
         return Step(target.stage, primal, dual)
@@ -207,32 +184,32 @@ class CentralPath:
     def point(self) -> Floats:
         """The iterate in the master's columns."""
         variables, first = self.first_stage.variables(), self.distribution.first_column
-        for part, values in zip(self.parts, self.ask(Share.variables), strict=True):
+        for part, values in zip(self.parts, self.ask(Subdomain.variables), strict=True):
             variables[part.variables] = values
         point = variables[first : self.distribution.first_row]
         point[self.first_stage.columns] = self.first_stage.x
         return np.where(self.presolved.fixed, self.presolved.values, point)
 
     def spread(self, point: Floats) -> list[Floats]:
-        """Each share's variables, with the state variables and allocations taken from a point of the master."""
+        """Each subdomain's variables, with the state variables and allocations taken from a point of the master."""
         variables, linked, first = self.first_stage.variables(), self.presolved.linked, self.distribution.first_column
         own = slice(linked.states.start, linked.allocations.stop)
         variables[first:][own] = point[own]
         return [variables[part.variables] for part in self.parts]
 
-    def by_subproblem(self, by_share: Iterable[Sequence[Any]]) -> list[Any]:
+    def by_subproblem(self, by_worker: Iterable[Sequence[Any]]) -> list[Any]:
         found = {
             k: item
-            for part, items in zip(self.parts, by_share, strict=True)
+            for part, items in zip(self.parts, by_worker, strict=True)
             for k, item in zip(part.subproblems, items, strict=True)
         }
         return [found[number] for number in range(len(found))]
 
-    def by_share(self, by_subproblem: Sequence[Any]) -> list[list[Any]]:
+    def by_worker(self, by_subproblem: Sequence[Any]) -> list[list[Any]]:
         return [[by_subproblem[number] for number in part.subproblems] for part in self.parts]
 
     def ask(self, function: Callable[..., Any], *arguments: Iterable[Any]) -> list[Any]:
-        """Call a function on every share. Each of the `arguments` has a value for each."""
+        """Call a function on every subdomain. Each of the `arguments` has a value for each."""
         return self._executor.run(self._order(function), self._calls(zip(self._names, *arguments, strict=False)))
 
     def close(self) -> None:
@@ -247,23 +224,27 @@ class CentralPath:
         """
         size = self._cost_size
         if stage == PREDICTOR:
-            return Regularisation(_REGULARISATION * size, self.mu / _FREE_REACH**2, size / _REGULARISATION)
-        proximal = _PROXIMAL * size / self._residual
+            return Regularisation(
+                parameters.REGULARISATION * size,
+                self.mu / parameters.FREE_DISTANCE**2,
+                size / parameters.REGULARISATION,
+            )
+        proximal = parameters.PROJECTION_PROXIMAL * size / self._residual
         return Regularisation(proximal, 1e-9 * proximal, 1e14 * proximal)
 
     def _ask_tree(
         self, message: Any, scatter: Callable[..., Any] | None, work: Callable[..., Any], gather: Callable[..., Any]
     ) -> Any:
-        """The separators `scatter` the message, the shares `work`, and the separators `gather` the results."""
+        """The separators `scatter` the message, the subdomains `work`, and the separators `gather` the results."""
         job = TreeJob(scatter and self._order(scatter, True), self._order(work), self._order(gather, True))
         try:
             return self._executor.run_on_tree(job, self._tree, message)
         except TreeBroken as error:
             raise IterateLost from error
 
-    def _order(self, function: Callable[..., Any], on_separator: bool = False) -> jobs.Order:
+    def _order(self, function: Callable[..., Any], on_separator: bool = False) -> jobs.SubdomainJob:
         self._round += 1
-        return jobs.Order(self._round, function, on_separator)
+        return jobs.SubdomainJob(self._round, function, on_separator)
 
     def _calls(self, arguments: Iterable[Any]) -> list[Call]:
         firsts = (self.presolved.linked.subproblems[part.subproblems[0]] for part in self.parts)

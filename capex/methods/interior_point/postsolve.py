@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from capex.methods.interior_point.newton.worker_part import Share
+from capex.methods.interior_point.newton.subdomain import Subdomain
 from capex.methods.interior_point.presolve import Presolved
 from capex.methods.method import Plan, Solution
 from capex.problem.block import Block
@@ -29,35 +29,37 @@ class BlockPrimal:
 class Primal:
     plan: Plan
     point: Floats
-    """Of the master."""
+    """The values of the master's columns."""
     values: Sequence[Floats]
-    """Of each subproblem's columns."""
+    """The values of each subproblem's columns."""
 
 
 @dataclass(frozen=True)
 class Duals:
-    """Of the whole problem, with the signs that `Solution` gives them."""
+    """The duals of the whole problem, with the signs that `Solution` gives them."""
 
     of_blocks: Sequence[Floats]
-    """Of each subproblem's rows, free of its weight."""
+    """The duals of each subproblem's rows, free of its weight."""
     row_prices: Floats
     reduced_costs: Floats
     input_prices: Floats
 
 
-def block_primals(share: Share, noise: float, families: int, lowered: Sequence[Floats | None]) -> list[BlockPrimal]:
+def block_primals(
+    subdomain: Subdomain, noise: float, families: int, lowered: Sequence[Floats | None]
+) -> list[BlockPrimal]:
     """`lowered` has, for each subproblem, the lower bounds of the linking variables to be lowered, and else NaN."""
     found = {}
-    for batch, chosen in share.batches:
+    for batch, chosen in subdomain.batches:
         for k, number in enumerate(chosen):
-            member, least = share.members[number], lowered[number]
-            block = share.blocks[member.block]
+            subproblem, least = subdomain.subproblems[number], lowered[number]
+            block = subdomain.blocks[subproblem.block]
             values = batch.values(k, noise)[: block.lp.columns]
-            linking = member.linking.fixed.copy()
-            linking[np.isnan(linking)] = share.linking.z[share.linking.places[number]]
+            linking = subproblem.linking.fixed.copy()
+            linking[np.isnan(linking)] = subdomain.linking.z[subdomain.linking.places[number]]
             found[number] = BlockPrimal(
                 values=values,
-                cost=member.weight * float(block.cost(member.cost_offsets) @ values),
+                cost=subproblem.weight * float(block.cost(subproblem.cost_offsets) @ values),
                 totals=np.bincount(block.columns.family, values, families).astype(float),
                 constrained=block.linking_constraints.matrix @ values,
                 needed=None if least is None else _needed(block, values, linking, least),
@@ -65,14 +67,14 @@ def block_primals(share: Share, noise: float, families: int, lowered: Sequence[F
     return [found[number] for number in range(len(found))]
 
 
-def block_duals(share: Share) -> list[tuple[Floats, Floats]]:
+def block_duals(subdomain: Subdomain) -> list[tuple[Floats, Floats]]:
     """Each subproblem's duals, and the gradient of its weighted cost in all its linking variables."""
     found = {}
-    for batch, chosen in share.batches:
+    for batch, chosen in subdomain.batches:
         for k, number in enumerate(chosen):
-            member = share.members[number]
-            block = share.blocks[member.block]
-            cost, constraints = member.weight * block.cost(member.cost_offsets), block.linking_constraints
+            subproblem = subdomain.subproblems[number]
+            block = subdomain.blocks[subproblem.block]
+            cost, constraints = subproblem.weight * block.cost(subproblem.cost_offsets), block.linking_constraints
             duals = batch.duals(k, cost)
             own, linking_duals = duals[: block.lp.rows], duals[len(duals) - len(constraints.equal) :]
             # Bounds that became rows count as bounds again, by their columns' reduced costs.
@@ -80,7 +82,7 @@ def block_duals(share: Share) -> list[tuple[Floats, Floats]]:
             gradient = own @ block.row_shift + np.maximum(reduced, 0) @ block.lower_shift
             gradient += np.minimum(reduced, 0) @ block.upper_shift
             gradient[constraints.linking_variables] += linking_duals
-            found[number] = own / member.weight if member.weight > 0 else np.full(len(own), np.nan), gradient
+            found[number] = own / subproblem.weight if subproblem.weight > 0 else np.full(len(own), np.nan), gradient
     return [found[number] for number in range(len(found))]
 
 

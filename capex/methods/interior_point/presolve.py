@@ -10,20 +10,20 @@ from collections.abc import Sequence
 import numpy as np
 import scipy.sparse as sp
 
+from capex.methods.interior_point import parameters
 from capex.methods.interior_point.description import Description
 from capex.methods.interior_point.failure import Breakdown
-from capex.methods.interior_point.standard_form import FAR
 from capex.problem.linking import LinkedProblem
 from capex.problem.lp import Floats, Ints, Sparse, row_of_entries, typical, widen
 
 _UNLIMITED = 1e60
-"""Stands for an infinite value in sums."""
+"""This number stands for an infinite value in sums."""
 _ROUNDING = 1e-12
 _PASSES = 5
 
 
 class Presolved:
-    """Inputs are numbered through all tree nodes. Other arrays are over the master's columns and own rows."""
+    """The presolved first stage, over the master's columns and own rows. Inputs are numbered through all tree nodes."""
 
     def __init__(self, linked: LinkedProblem, descriptions: Sequence[Description]) -> None:
         self.linked, self.lp, nodes = linked, linked.own_rows, linked.problem.nodes
@@ -49,15 +49,15 @@ class Presolved:
         self.dominated = self._dominated_columns(loosens)
         self.lower[self.dominated] = self.upper[self.dominated] = np.minimum(lp.upper[self.dominated], _UNLIMITED)
         self.forcing: list[tuple[int, float, Ints]] = []
-        """Each such row, 1 if its upper side forces or else -1, and the columns that it fixed."""
+        """Each forcing row, 1 if its upper side forces or else -1, and the columns that it fixed."""
         self._fix_forced_columns()
         self.fixed = self.lower == self.upper
         self.values = np.where(self.fixed, self.lower, 0)
-        """Of the fixed columns."""
+        """The values of the fixed columns, and 0 for the others."""
         self.lowest, self.highest = (self.offset + end for end in _activity(self.inputs, self.lower, self.upper))
-        far = FAR * self.quantity
+        far = parameters.FAR_BOUND * self.quantity
         self.input_values = np.where(self.lowest == self.highest, self.lowest, np.nan)
-        """Of the fixed inputs, and NaN for the others."""
+        """The values of the fixed inputs, and NaN for the others."""
         self.input_values[loosens & (self.lowest >= far)] = _UNLIMITED
 
         moves, constant = abs(self.matrix) @ ~self.fixed > 0, self.matrix @ self.values
@@ -66,10 +66,14 @@ class Presolved:
         allowed = 1e-9 * (abs(self.matrix) @ np.abs(self.values))
         if np.any(~moves & (np.maximum(self.row_lower, -self.row_upper) > allowed)) or np.any(self.lower > self.upper):
             raise Breakdown("the first stage has a row or a bound that cannot be met")
-        self.row_lower[~moves | ((self.row_lower < -FAR * self.row_sizes) & (lp.row_lower < lp.row_upper))] = -np.inf
-        self.row_upper[~moves | ((self.row_upper > FAR * self.row_sizes) & (lp.row_lower < lp.row_upper))] = np.inf
-        self.lower[~self.fixed & (self.lower < -FAR * self.sizes)] = -np.inf
-        self.upper[~self.fixed & (self.upper > FAR * self.sizes)] = np.inf
+        self.row_lower[
+            ~moves | ((self.row_lower < -parameters.FAR_BOUND * self.row_sizes) & (lp.row_lower < lp.row_upper))
+        ] = -np.inf
+        self.row_upper[
+            ~moves | ((self.row_upper > parameters.FAR_BOUND * self.row_sizes) & (lp.row_lower < lp.row_upper))
+        ] = np.inf
+        self.lower[~self.fixed & (self.lower < -parameters.FAR_BOUND * self.sizes)] = -np.inf
+        self.upper[~self.fixed & (self.upper > parameters.FAR_BOUND * self.sizes)] = np.inf
 
     def lower_dominated(self, point: Floats, needed: Floats) -> None:
         """Give the dominated columns the least values at which the rows hold and the inputs have what is `needed`."""

@@ -9,25 +9,21 @@ from itertools import repeat
 
 import numpy as np
 
-from capex.methods.interior_point import postsolve
+from capex.methods.interior_point import parameters, postsolve
 from capex.methods.interior_point.newton.complementarity import PROJECTION, Clipping
 from capex.methods.interior_point.newton.predictor_corrector import PREDICTOR, Step, Target
-from capex.methods.interior_point.newton.worker_part import Move, Share, Snap
+from capex.methods.interior_point.newton.subdomain import Move, Snap, Subdomain
 from capex.methods.interior_point.path import CentralPath
 
-FEASIBILITY_TOLERANCE = 1e-8
-"""For each row, relative to its size."""
-
-_WANTED_RESIDUAL = 1e-11
-_SNAP = Snap(reach=0.05, largest=1e-3, kept=1e-6)
-_SMALL_SNAP = Snap(reach=0.0, largest=1e-3, kept=1e-10)
+_SNAP = Snap(threshold=0.05, largest=1e-3, kept=1e-6)
+_SMALL_SNAP = Snap(threshold=0.0, largest=1e-3, kept=1e-10)
 _CLIPPING = Clipping(slack=0.005, multiplier=1.0, near_zero=0.0)
-_MOST_PROJECTIONS, _PATIENCE = 40, 6
+_PATIENCE = 6
 _NOISE = 1e-12
 
 
 def recover(path: CentralPath, snap: bool) -> postsolve.Primal | None:
-    """None if the projections do not converge. It leaves the path unsettled."""
+    """A feasible point near the iterate, or None if the projections do not converge. This leaves the path unsettled."""
     stage = path.first_stage
     if snap:
         path.direction(Target(PREDICTOR, 0.0, 0.0, 0.0))
@@ -37,7 +33,7 @@ def recover(path: CentralPath, snap: bool) -> postsolve.Primal | None:
         if snap:
             stage.snap(_SNAP)
             stage.snap(_SMALL_SNAP, falling)
-        path.ask(Share.leave_interior, repeat(_SNAP if snap else None))
+        path.ask(Subdomain.leave_interior, repeat(_SNAP if snap else None))
         residuals = [path.measure(None, primal_only=True).residual]
         while not _finished(residuals):
             path.direction(Target(PROJECTION, 0.0, 0.0, 0.0))
@@ -48,7 +44,7 @@ def recover(path: CentralPath, snap: bool) -> postsolve.Primal | None:
                     residual = path.measure(None, primal_only=True).residual
                 falling[:] = False
             residuals.append(residual)
-        if residuals[-1] > FEASIBILITY_TOLERANCE:
+        if residuals[-1] > parameters.FEASIBILITY_TOLERANCE:
             return None
         stage.put_on_bounds(_NOISE)
         return _read(path)
@@ -58,22 +54,24 @@ def recover(path: CentralPath, snap: bool) -> postsolve.Primal | None:
 
 def _finished(residuals: list[float]) -> bool:
     """Past the tolerance, the projections go on until two in a row gain little."""
-    if residuals[-1] <= FEASIBILITY_TOLERANCE:
-        return residuals[-1] <= _WANTED_RESIDUAL or (len(residuals) > 2 and residuals[-1] > 0.3 * residuals[-3])
+    if residuals[-1] <= parameters.FEASIBILITY_TOLERANCE:
+        return residuals[-1] <= parameters.WANTED_RESIDUAL or (
+            len(residuals) > 2 and residuals[-1] > 0.3 * residuals[-3]
+        )
     stalled = len(residuals) > _PATIENCE and min(residuals[-_PATIENCE:]) > 0.5 * min(residuals[:-_PATIENCE])
-    return stalled or len(residuals) > _MOST_PROJECTIONS
+    return stalled or len(residuals) > parameters.MOST_PROJECTIONS
 
 
 def _read(path: CentralPath) -> postsolve.Primal:
     presolved, reads, point = path.presolved, path.distribution.reads, path.point()
     least = np.r_[postsolve.lowered_inputs(presolved, point), np.full(len(point), np.nan)]
-    lowered = path.by_share([None if np.isnan(least[read]).all() else least[read] for read in reads])
+    lowered = path.by_worker([None if np.isnan(least[read]).all() else least[read] for read in reads])
     families = presolved.linked.problem.source.families
     blocks = path.ask(_block_primals, path.spread(point), repeat(families), lowered)
     return postsolve.joined_primal(presolved, reads, point, path.by_subproblem(blocks))
 
 
-def _block_primals(share: Share, z: np.ndarray, families: int, lowered: list) -> list[postsolve.BlockPrimal]:
-    share.release_factors()
-    share.load(z)
-    return postsolve.block_primals(share, _NOISE, families, lowered)
+def _block_primals(subdomain: Subdomain, z: np.ndarray, families: int, lowered: list) -> list[postsolve.BlockPrimal]:
+    subdomain.release_factors()
+    subdomain.load(z)
+    return postsolve.block_primals(subdomain, _NOISE, families, lowered)

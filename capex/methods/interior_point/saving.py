@@ -46,7 +46,7 @@ def resumed(path: CentralPath, saved: State | None) -> Measures:
     mu, ends = float(saved["mu"]), np.cumsum(saved["lengths"], axis=0)[:-1].T
     blocks = list(zip(np.split(saved["pairs"], ends[0]), np.split(saved["duals"], ends[1]), strict=True))
     path.first_stage.unpack(saved["point"], saved["first_stage"], mu)
-    path.ask(jobs.unpack, path.spread(saved["point"]), path.by_share(blocks), repeat(mu))
+    path.ask(jobs.unpack, path.spread(saved["point"]), path.by_worker(blocks), repeat(mu))
     return path.measure(None)
 
 

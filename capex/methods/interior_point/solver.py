@@ -13,7 +13,7 @@ from capex.errors import CapexError
 from capex.execution.executor import Executor
 from capex.execution.host import Call
 from capex.linalg.threads import blas_threads
-from capex.methods.interior_point import jobs, postsolve, saving
+from capex.methods.interior_point import jobs, parameters, postsolve, saving
 from capex.methods.interior_point.description import Description
 from capex.methods.interior_point.failure import Breakdown, IterateLost, ProvenInfeasible
 from capex.methods.interior_point.newton.predictor_corrector import PREDICTOR, Target
@@ -29,17 +29,13 @@ from capex.problem.stopping import Stopped
 
 logger = logging.getLogger(__name__)
 
-_ROUGH_ITERATIONS, _STALLED_ITERATIONS = 8, 30
-"""Without progress: before the directions are refined, and before the method gives up."""
 _MOST_LOSSES = 5
 _SAVE_SHARE, _SAVE_BYTES_A_SECOND = 0.03, 3e8
 """Saving the iterate may take this share of the time, at this assumed pace."""
-_PRICE_GAP, _SMALL_PRICE_GAP, _PAIRS_OF_A_LARGE_PROBLEM = 1e-3, 1e-7, 1e6
-_UNSETTLED_PRICE_GAP = 1e-5
+_SMALL_PRICE_GAP, _UNSETTLED_PRICE_GAP, _PRICE_GAP = parameters.PRICE_GAPS
+_PAIRS_OF_A_LARGE_PROBLEM = 1e6
 _NEAR_GAP = 0.1
 _SECONDS_BETWEEN_REPORTS = 30
-_COST_TOLERANCE = 1e-8
-"""Of what a typical value of a column costs."""
 
 Result = TypeVar("Result")
 
@@ -53,7 +49,7 @@ def describe_on(executor: Executor, problem: Problem) -> list[Description]:
 
 
 class Solver:
-    """It relaxes all integer variables, but for those in blocks whose values `integers` gives, by subproblem."""
+    """The method on one LP. It relaxes integer variables, unless `integers` has their values in each subproblem."""
 
     def __init__(
         self,
@@ -81,7 +77,7 @@ class Solver:
         return gap(self.lower, self.upper, self.cost_tolerance) <= target
 
     def iterate(self, target: float, recovering: bool = True) -> Iterator[Progress]:
-        """Until a plan meets the gap, or without `recovering` until the iterate does. Raises Breakdown."""
+        """Iterate until a plan meets the gap, or without `recovering` until the iterate does. Raises Breakdown."""
         recover_at = target
         for estimate in self._estimates():
             if recovering and estimate <= recover_at and not self.meets(target):
@@ -111,7 +107,7 @@ class Solver:
                 self.duals = duals
 
     def recover_anyhow(self) -> None:
-        """After an early stop, a plan from wherever the iterate is."""
+        """After an early stop, recover a plan from wherever the iterate is."""
         if self._path is not None and not self._recovered_here:
             with suppress(Breakdown):
                 if not (self._estimate() <= _NEAR_GAP / 10 and self._recover(snap=True)):
@@ -149,7 +145,7 @@ class Solver:
         return solution if duals is None else postsolve.with_duals(solution, linked.problem, duals)
 
     def state(self, due: bool, with_plan: bool) -> State | None:
-        """None unless a save is `due`, or enough time has passed to make it cheap."""
+        """The arrays for a checkpoint, or None unless one is `due` or enough time has passed to make it cheap."""
         if self._path is None:
             return None
         if self._saved is None or self._unsaved:
@@ -183,7 +179,9 @@ class Solver:
         """Take steps, and yield the gap that each iterate promises."""
         least_products, stalled = np.inf, 0
         while True:
-            self._measures = measures = self._surviving(partial(CentralPath.step, refine=stalled > _ROUGH_ITERATIONS))
+            self._measures = measures = self._surviving(
+                partial(CentralPath.step, refine=stalled > parameters.ROUGH_ITERATIONS)
+            )
             self.lower, self._recovered_here = max(self.lower, measures.bound), False
             self._unsaved += 1
             if self._executor.can_lose_workers and self._save_is_cheap():
@@ -194,7 +192,7 @@ class Solver:
                 self._surviving(self._test_for_infeasibility)
             yield self._estimate()
             rounding = 1e-5 * max(self.cost_tolerance, 1e-9 * abs(measures.cost))
-            if stalled == _STALLED_ITERATIONS or 0 < measures.products < rounding:
+            if stalled == parameters.STALLED_ITERATIONS or 0 < measures.products < rounding:
                 raise Breakdown("it makes no more progress")
 
     def _iterate_for_prices(self) -> None:
@@ -245,7 +243,7 @@ class Solver:
     def _save(self) -> None:
         self._saved, self._unsaved = self._surviving(saving.packed_iterate), 0
         self._saved_at, self._losses = time.monotonic(), 0
-        if self._path is not None and self._executor.workers > self._workers:  # newcomers get their share
+        if self._path is not None and self._executor.workers > self._workers:  # newcomers get a subdomain
             path, self._path = self._path, None
             path.close()
             self._surviving(CentralPath.settle)
@@ -259,7 +257,7 @@ class Solver:
                     path.settle()
                     return work(path)
             except IterateLost:
-                logger.warning("A worker's share of the iterate is lost; going back %d iterations", self._unsaved)
+                logger.warning("A worker's part of the iterate is lost; going back %d iterations", self._unsaved)
                 self._path, self._unsaved, self._losses = None, 0, self._losses + 1
         raise CapexError(
             f"Workers died {_MOST_LOSSES} times without progress, most likely for lack of memory. "
@@ -268,7 +266,7 @@ class Solver:
 
     def _open(self) -> CentralPath:
         self._presolved = presolved = Presolved(self.linked, self._descriptions)
-        self.cost_tolerance = _COST_TOLERANCE * presolved.price * presolved.quantity
+        self.cost_tolerance = parameters.COST_TOLERANCE * presolved.price * presolved.quantity
         path = CentralPath(presolved, self._executor, self._integers)
         self._measures = saving.resumed(path, self._saved)
         if not self._executor.can_lose_workers:

@@ -11,12 +11,11 @@ from dataclasses import dataclass, replace
 import numpy as np
 import scipy.sparse as sp
 
+from capex.methods.interior_point import parameters
 from capex.methods.interior_point.failure import Breakdown
 from capex.problem.block import Block
 from capex.problem.lp import Flags, Floats, Ints, Sparse, row_of_entries, selection
 
-FAR = 1e7
-"""A bound at this many typical quantities from 0 is left out. That relaxes the problem, so the bound still holds."""
 _FORCING_PASSES = 3
 _ROUNDING = 1e-13
 
@@ -28,7 +27,7 @@ class Linking:
     """What the first stage knows of a subproblem's linking variables."""
 
     fixed: Floats
-    """Each one's value, or NaN if it is free."""
+    """The value of each fixed variable, and NaN for the free ones."""
     lowest: Floats
     highest: Floats
 
@@ -62,7 +61,7 @@ class ForcingRows:
 
     rows: Ints
     sign: float
-    """1 for the least."""
+    """The sign is 1 where the activity must be least, and else -1."""
     open_columns: Flags
     """The columns that were not fixed before."""
 
@@ -80,7 +79,7 @@ class StandardForm:
     width: Floats
     widening: Floats
     linking: Ints
-    """Among the free linking variables, or -1."""
+    """The free linking variable that each column reads, or -1."""
     right: Floats
     shift: Sparse
     opposites: Ints
@@ -120,7 +119,7 @@ def standard_form(block: Block, cost: Floats, linking: Linking, quantity: float,
     right = np.r_[np.where(lp.row_lower == lp.row_upper, lp.row_lower + moved, 0), constants[constrained]]
     shift = _free_part(block.row_shift, constrained, number)
 
-    far = FAR * quantity * structure.column_units
+    far = parameters.FAR_BOUND * quantity * structure.column_units
     has_lower, has_upper = lower > -far, upper < far
     flipped, padding = has_upper & ~has_lower, np.zeros(len(slack_rows))
     lower_by, upper_by = np.r_[lower_by, padding] * has_lower, np.r_[upper_by, padding] * has_upper

@@ -44,13 +44,13 @@ def _once(make: Callable[..., Shared], *arrays: np.ndarray) -> Shared:
 
 
 def _analyse(shape: Ints, starts: Ints, columns: Ints) -> Analysis:
-    """From the pattern of `[N B]` by row."""
+    """Order and analyse the pattern of `[N B]`, which is given by row."""
     size, border = int(shape[0]), int(shape[1] - shape[0])
     rows, inside = np.repeat(np.arange(size), np.diff(starts)), columns < size
     return Analysis(nested_dissection(size, rows[inside], columns[inside]), border, rows, columns)
 
 
-class Layout:
+class BatchLayout:
     """The order of a batch's columns and rows, and where their products go in the factor."""
 
     def __init__(
@@ -68,7 +68,7 @@ class Layout:
         self.columns = np.r_[np.flatnonzero(free), np.flatnonzero(kept & ~free)]
         by_column = Sparse((np.arange(1.0, len(rows) + 1), rows, starts), shape=(len(free), size))[self.columns]
         self.entries = by_column.data.astype(np.int64) - 1
-        """Of the standard form's matrix by column."""
+        """Where each entry stands in the standard form's matrix, stored by column."""
         if np.sum(np.diff(by_column.indptr).astype(float) ** 2) > _MOST_PAIRS:
             raise Breakdown("a subproblem has columns that lie in too many rows")
         rows, columns, linking = by_column.indices, row_of_entries(by_column), linking[self.columns]
@@ -109,7 +109,7 @@ class Layout:
 
 
 def pattern_key(form: StandardForm) -> bytes:
-    """Equal for forms that may share a batch, if their columns read the same linking variables too."""
+    """A digest that is equal for forms that may share a batch, if their columns read the same linking variables too."""
     matrix, shift = form.structure.by_column, form.shift
     return digest(
         np.array(shift.shape), matrix.indptr, matrix.indices, shift.indptr, shift.indices, form.free, form.signs < 0
@@ -122,7 +122,7 @@ class Batch:
         one, count = forms[0], len(forms)
         matrix, kept = one.structure.by_column, ~np.all([form.fixed & (form.anchor == 0) for form in forms], axis=0)
         described = np.array(one.shift.shape), matrix.indptr, matrix.indices, one.shift.indptr, one.shift.indices
-        self.layout = layout = _once(Layout, *described, one.free, kept, linking)
+        self.layout = layout = _once(BatchLayout, *described, one.free, kept, linking)
         self.pattern, self.tree, columns = layout.pattern, layout.analysis.supernodes, layout.columns
         self._signs, self._base = one.signs, _stack([form.base for form in forms])
         self._presolved = [(f.structure if f.forcing else None, f.forcing, f.opposites, f.merged_bounds) for f in forms]
@@ -193,14 +193,14 @@ class Batch:
             self.directions[1] = self._new_direction()
 
     def release_factors(self) -> None:
-        """Free their memory until the next factorisation writes to it."""
+        """Free the factors' memory until the next factorisation writes to it."""
         self.iterate = self.iterate._replace(factors=np.empty(self.iterate.factors.shape))
 
-    def snap(self, reach: float, kept: float, largest_share: float) -> None:
-        """The first direction must be the predictor."""
+    def snap(self, threshold: float, kept: float, largest_share: float) -> None:
+        """Snap small slacks to their bounds. The first buffer must hold the predictor."""
         free, largest = self.pattern.free, largest_share * np.tile(self.data.column_sizes, 2)
         for slacks, steps in zip(self.iterate.slacks, self.directions[0].slacks, strict=True):
-            snap_slacks(reach, kept, slacks[free:], steps[free:], largest[free:])
+            snap_slacks(threshold, kept, slacks[free:], steps[free:], largest[free:])
 
     def pack(self, k: int) -> tuple[np.ndarray, Floats]:
         """Slacks and multipliers, and the duals, in an order that does not depend on the batch."""
@@ -241,7 +241,7 @@ class Batch:
         return newton.Direction(*steps, np.zeros((count, rows + self.border + 1)))
 
     def duals(self, k: int, cost: Floats) -> Floats:
-        """Of subproblem k's rows, then its linking constraints. `cost` is its weighted cost."""
+        """The duals of subproblem k's rows, then of its linking constraints. `cost` is its weighted cost."""
         duals, (structure, forcing, _, _) = self.iterate.duals[k, self.layout.position], self._presolved[k]
         if structure is not None:
             price_forcing_rows(structure, forcing, np.r_[cost, np.zeros(len(structure.inequalities))], duals)
@@ -254,6 +254,6 @@ def _of(array: Floats, k: int) -> Floats:
 
 
 def _stack(rows: Sequence[Floats], order: Ints | slice = slice(None)) -> Floats:
-    """One row if all are equal."""
+    """Stack the rows, or keep only one if all are equal."""
     same = all(row is rows[0] or np.array_equal(row, rows[0]) for row in rows[1:])
     return np.array([row[order] for row in (rows[:1] if same else rows)], float)

@@ -13,18 +13,14 @@ from typing import NamedTuple
 import numpy as np
 
 from capex.linalg.compiled import Counts, Offsets, SingleVector, Vector, at, bits, kernel
+from capex.methods.interior_point import parameters
 from capex.methods.interior_point.newton.predictor_corrector import MEHROTRA, PREDICTOR, Target
 
 PROJECTION = -1
 """The stage of a direction that leaves the products as they are, and only removes the primal residuals."""
 REFINEMENT = 100
 """From this stage on, a direction is the previous one plus a correction for what that left of its equations."""
-TO_BOUNDARY = 0.95
-"""The share of the way to a bound that a step may go."""
-
-_LOWEST, _HIGHEST = 0.1, 10.0
-"""Multiples of its target between which Gondzio's corrector leaves a product alone."""
-_MOST_WEIGHT_GAINED, _MOST_WEIGHT = 4.0, 1e5
+(_LOWEST, _HIGHEST) = parameters.CORRECTOR_RANGE
 _BINS, _BINS_AN_OCTAVE = 160, 16
 _MINUS_ONE = int(np.float32(-1).view(np.uint32))
 _BIN_SHIFT = 19
@@ -81,16 +77,16 @@ def set_change(
 
 
 def empty_tally() -> Counts:
-    """For the ratio test. Rows are slacks and multipliers. Columns count the relative falls by size.
+    """The histogram for the ratio test has a row for slacks and one for multipliers, and counts their relative falls.
 
-    The last two hold the bits of the steepest fall of all, and of those that may not be clipped.
+    Its last two columns hold the bits of the steepest fall of all, and of those that may not be clipped.
     """
     return np.zeros((2, _BINS + 2), np.int64)
 
 
 @kernel
 def tally_falls(steps: SingleVector, weights: SingleVector, clippable: bool, signed: bool, tally: Offsets) -> None:
-    """If `signed`, a pair whose weight is stored negative may not be clipped."""
+    """Add the steps to a histogram. If `signed`, a pair whose weight is stored negative may not be clipped."""
     # The bits of negative floats are in the order of their sizes, and integer maxima vectorise.
     for start in range(0, len(steps), 32):
         part, part_weights, count = at(steps, start), at(weights, start), min(32, len(steps) - start)
@@ -121,7 +117,7 @@ def step_length(tally: Offsets, clipped: int) -> float:
     if beyond[-1] <= clipped and np.isfinite(steepest):
         octave, part = divmod(max(int(np.argmax(beyond <= clipped)), 1), _BINS_AN_OCTAVE)
         steepest = min(steepest, max(2.0**octave * (1 + part / _BINS_AN_OCTAVE), hard))
-    return TO_BOUNDARY / float(np.maximum(steepest, TO_BOUNDARY))
+    return parameters.STEP_TO_BOUNDARY / float(np.maximum(steepest, parameters.STEP_TO_BOUNDARY))
 
 
 @kernel
@@ -148,14 +144,14 @@ def move_multipliers(
         kept = 1 + length * steps[j]
         multipliers[j] *= clipping.multiplier if kept < clipping.near_zero else kept
         weight = abs(weights[j])
-        fall = min(max(-min(slack_steps[j], steps[j]), np.float32(1)), np.float32(_MOST_WEIGHT_GAINED))
+        fall = min(max(-min(slack_steps[j], steps[j]), np.float32(1)), np.float32(parameters.MOST_WEIGHT_GAIN))
         faded = weight / np.sqrt(np.sqrt(np.sqrt(np.sqrt(weight))))
-        renewed = min(max(faded * fall, np.float32(least_weight)), np.float32(_MOST_WEIGHT))
+        renewed = min(max(faded * fall, np.float32(least_weight)), np.float32(parameters.MOST_WEIGHT))
         weights[j] = renewed if weight > 0 else np.float32(0)
 
 
 @kernel
-def snap_slacks(reach: float, kept: float, slacks: Vector, steps: SingleVector, largest: Vector) -> None:
-    """Shrink to the share `kept` the small slacks that the predictor takes to within `reach` of 0."""
+def snap_slacks(threshold: float, kept: float, slacks: Vector, steps: SingleVector, largest: Vector) -> None:
+    """Shrink to the share `kept` the small slacks that the predictor takes to within `threshold` of 0."""
     for j in range(len(slacks)):
-        slacks[j] *= kept if (abs(1 + steps[j]) < reach) & (slacks[j] < largest[j]) else 1.0
+        slacks[j] *= kept if (abs(1 + steps[j]) < threshold) & (slacks[j] < largest[j]) else 1.0

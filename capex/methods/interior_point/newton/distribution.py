@@ -4,7 +4,7 @@ A worker eliminates the linking variables that it alone reads. A state variable 
 of the smallest subtree of workers that holds them all, which is a nested dissection of the chains of blocks. The inputs
 and the duals of coupling constraints are common to all, and are left to the first stage.
 
-One numbering covers all that a share can read: the inputs of all tree nodes, the master's columns, and the duals of
+One numbering covers all that a subdomain can read: the inputs of all tree nodes, the master's columns, and the duals of
 the master's rows.
 """
 
@@ -16,35 +16,35 @@ from typing import NamedTuple
 import numpy as np
 
 from capex.execution import tree
-from capex.methods.interior_point.newton.linking_variables import Segment
-from capex.methods.interior_point.newton.worker_part import Member
+from capex.methods.interior_point.newton.linking_variables import NodeVariables
+from capex.methods.interior_point.newton.subdomain import LocalSubproblem
 from capex.methods.interior_point.presolve import Presolved
 from capex.methods.interior_point.standard_form import Linking
 from capex.problem.lp import Floats, Ints, Sparse
 
 
 @dataclass(frozen=True)
-class Part:
-    """One worker's."""
+class Holding:
+    """The subproblems and the linking variables that one worker holds."""
 
     subproblems: list[int]
     variables: Ints
-    """Of its share's segments, then of its separator's."""
+    """The variables of its subdomain, then those of its separator."""
 
 
 @dataclass(frozen=True)
-class Layout:
-    """What a worker makes its share and its separator from."""
+class SubdomainLayout:
+    """What a worker makes its subdomain and its separator from."""
 
-    members: list[Member]
-    segments: list[Segment]
-    separator: list[Segment]
+    subproblems: list[LocalSubproblem]
+    by_tree_node: list[NodeVariables]
+    separator: list[NodeVariables]
     sources: list[list[tuple[int, Ints]]]
-    """Empty at a leaf, which has no separator."""
+    """Where the Schur complements from below stand in the separator. A leaf has none."""
 
 
 class _Variables(NamedTuple):
-    """Of a segment."""
+    """The linking variables of one tree node, at one level of the nested dissection."""
 
     local: Ints
     shared: Ints
@@ -90,42 +90,47 @@ class Distribution:
         self._common = {node: self._common_at(node) for node in range(len(linked.problem.nodes))}
         """For each tree node, its free inputs and the duals of its coupling constraints."""
         self._held = list(held.values())
-        self._shares = [
+        self._subdomains = [
             {node: self._split(node, [self.reads[k] for k in numbers], range(part, part + 1)) for node, numbers in own}
             for part, own in enumerate(by_node.items() for by_node in self._held)
         ]
         self._separators: dict[int, tuple[_ByNode, list[_ByNode]]] = {}
-        """With the sources of each."""
+        """Each separator's variables, and those of the levels below it."""
         self.top = {node: variables.common for node, variables in self._dissect(range(len(held))).items()}
         """The border of the whole tree of workers, by tree node."""
         self.parts = [
-            Part(
+            Holding(
                 [number for numbers in by_node.values() for number in numbers],
                 np.concatenate(
-                    [each for stage in (self._shares[k], self._separator(k)[0]) for v in stage.values() for each in v]
+                    [
+                        each
+                        for level in (self._subdomains[k], self._separator(k)[0])
+                        for v in level.values()
+                        for each in v
+                    ]
                 ),
             )
             for k, by_node in enumerate(self._held)
         ]
 
-    def layout(self, part: int, integers: Sequence[Floats] | None) -> Layout:
-        linked, layout = self._presolved.linked, Layout([], [], [], [])
+    def layout(self, part: int, integers: Sequence[Floats] | None) -> SubdomainLayout:
+        linked, layout = self._presolved.linked, SubdomainLayout([], [], [], [])
         place = np.zeros(self.first_row + self._presolved.lp.rows, np.int64)
 
-        def segment(node: int, variables: _Variables) -> Segment:
-            """Also notes the places of its variables."""
+        def at_node(node: int, variables: _Variables) -> NodeVariables:
+            """Describe one tree node's variables, and note their places."""
             size = sum(map(len, variables))
             place[np.concatenate(variables)] = np.arange(size)
             entries = self._by_column[variables.local - self.first_column].tocoo()
             couplings = Sparse((entries.data, (entries.row, place[self.first_row + entries.col])), (size, size))
-            return Segment(node, len(variables.local), size, couplings)
+            return NodeVariables(node, len(variables.local), size, couplings)
 
-        for node, variables in self._shares[part].items():
-            layout.segments.append(segment(node, variables))
+        for node, variables in self._subdomains[part].items():
+            layout.by_tree_node.append(at_node(node, variables))
             for number in self._held[part][node]:
                 subproblem, reads = linked.subproblems[number], self.reads[number]
-                layout.members.append(
-                    Member(
+                layout.subproblems.append(
+                    LocalSubproblem(
                         subproblem.block,
                         node,
                         subproblem.weight,
@@ -138,7 +143,7 @@ class Distribution:
         separator, sources = self._separator(part)
         places: dict[tuple[int, int], Ints] = {}
         for node, variables in separator.items():
-            layout.separator.append(segment(node, variables))
+            layout.separator.append(at_node(node, variables))
             places |= {
                 (k, node): place[np.r_[s[node].shared, s[node].common]] for k, s in enumerate(sources) if node in s
             }
@@ -150,7 +155,7 @@ class Distribution:
 
     def _dissect(self, parts: range) -> _ByNode:
         """Find the separators of a subtree of workers. Returns its root's."""
-        sources = [self._shares[tree.root(parts)], *map(self._dissect, tree.subtrees(parts))]
+        sources = [self._subdomains[tree.root(parts)], *map(self._dissect, tree.subtrees(parts))]
         if len(sources) == 1:
             return sources[0]
         nodes = sorted({node for source in sources for node in source})

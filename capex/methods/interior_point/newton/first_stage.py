@@ -13,17 +13,16 @@ import numpy as np
 import scipy.sparse as sp
 
 from capex.linalg.schur import DenseCholesky, SchurSystem
+from capex.methods.interior_point import parameters
 from capex.methods.interior_point.bound import Cut, LagrangianBound
 from capex.methods.interior_point.newton import complementarity
 from capex.methods.interior_point.newton.distribution import Distribution
 from capex.methods.interior_point.newton.kernels import Regularisation
 from capex.methods.interior_point.newton.predictor_corrector import PREDICTOR, Step, Target
-from capex.methods.interior_point.newton.worker_part import Snap
+from capex.methods.interior_point.newton.subdomain import Snap
 from capex.methods.interior_point.presolve import Presolved
 from capex.problem.lp import Flags, Floats, Ints, Sparse, entry_pairs, selection
 
-_WEIGHT = 200.0
-"""The barrier weight of a first-stage bound or row. It is large, since a capacity bounds thousands of columns."""
 _LONGEST_SHORT_ROW = 100
 _FALLING = 0.25
 """A slack that the predictor cuts by more than this share is taken to be heading for its bound."""
@@ -39,8 +38,8 @@ class FirstStage:
         own = np.r_[np.arange(linked.decisions.stop), np.arange(linked.excesses.start, lp.columns)]
         own = own[~presolved.fixed[own]]
         # A tree is eliminated from its leaves, whose decisions reach the fewest inputs.
-        reach = np.bincount(presolved.inputs.indices, minlength=lp.columns)[own]
-        self.columns = columns = own[np.argsort(reach, kind="stable")]
+        fed = np.bincount(presolved.inputs.indices, minlength=lp.columns)[own]
+        self.columns = columns = own[np.argsort(fed, kind="stable")]
         self._cost, self._sizes, count = lp.cost[columns], presolved.sizes[columns], len(columns)
         self._constant = lp.constant + float(lp.cost @ presolved.values)
         self._lower, self._upper = presolved.lower[columns], presolved.upper[columns]
@@ -65,7 +64,7 @@ class FirstStage:
         self._short, self.pairs = (int(np.sum(kind[self._sides] <= most)) for most in (0, 1))
         border = len(self._sides) - self._short
 
-        # What the shares read is `self._map @ (x, u on the border) + self._offset`.
+        # What the subdomains read is `self._map @ (x, u on the border) + self._offset`.
         of_columns = Sparse(selection(columns, lp.columns).T)
         of_rows = selection(self._sides[self._short :], lp.rows).T
         self._map = Sparse(sp.block_diag([sp.vstack([presolved.inputs @ of_columns, of_columns]), of_rows]))
@@ -74,8 +73,8 @@ class FirstStage:
         )
         self._offset = np.r_[constants, np.zeros(lp.columns + lp.rows)]
         self._borders = np.concatenate(list(distribution.top.values()))
-        self._to_shares = self._map[self._borders]
-        self._from_shares = Sparse(self._to_shares.T)
+        self._to_workers = self._map[self._borders]
+        self._from_workers = Sparse(self._to_workers.T)
         elements = [
             (m.row, m.col, m.data) for m in (self._map[variables].tocoo() for variables in distribution.top.values())
         ]
@@ -90,7 +89,7 @@ class FirstStage:
         )
 
         self.x, self.slacks, self.multipliers = np.zeros(count), np.zeros(self.pairs), np.zeros(len(self._sides))
-        self._weights = np.full(self.pairs, _WEIGHT, np.float32)
+        self._weights = np.full(self.pairs, parameters.FIRST_STAGE_WEIGHT, np.float32)
         self._relative = np.zeros((2, 2, self.pairs), np.float32)
         self._steps: dict[int, tuple[Floats, Floats, Floats]] = {}
         self._bound = LagrangianBound(self._lower, self._upper)
@@ -101,14 +100,16 @@ class FirstStage:
         """For how many predictors in a row the prices of all limits have stood still."""
 
     def start(self, point: Floats, clearance: Floats, mu: float) -> None:
-        """From a point of the master, which may miss its rows."""
+        """Start from a point of the master, which may miss its rows."""
         margin = np.minimum(clearance[self.columns], (self._upper - self._lower) / 2)
         point = np.where(self._presolved.fixed, 0, point)
         self.x = point[self.columns] = np.clip(point[self.columns], self._lower + margin, self._upper - margin)
         slacks = np.abs(self._limits - self._whole_rows @ point)
         least = np.where(self._is_row, np.maximum(self._absolute @ margin, 1e-2 * self._row_sizes), 0)
         self.slacks = np.maximum(slacks, least)[: self.pairs]
-        self.multipliers = np.r_[_WEIGHT * mu / self.slacks, np.zeros(len(self._sides) - self.pairs)]
+        self.multipliers = np.r_[
+            parameters.FIRST_STAGE_WEIGHT * mu / self.slacks, np.zeros(len(self._sides) - self.pairs)
+        ]
 
     def pack(self) -> Floats:
         """The slack and the multiplier of either side of each row and column, whatever the workers are."""
@@ -119,30 +120,30 @@ class FirstStage:
     def unpack(self, point: Floats, packed: Floats, mu: float) -> None:
         slacks, self.multipliers = packed[:, *self._packed_places()].copy()
         self.x, self.slacks = point[self.columns], slacks[: self.pairs]
-        self._weights[:] = np.maximum(self.slacks * self.multipliers[: self.pairs] / mu, _WEIGHT)
+        self._weights[:] = np.maximum(self.slacks * self.multipliers[: self.pairs] / mu, parameters.FIRST_STAGE_WEIGHT)
 
     def variables(self) -> Floats:
-        """All that shares read of the iterate, in the distribution's numbering."""
+        """All that subdomains read of the iterate, in the distribution's numbering."""
         return np.asarray(self._map @ np.r_[self.x, self.multipliers[self._short :]] + self._offset)
 
     def border(self) -> Floats:
         """The values of the workers' border."""
         return np.asarray(
-            self._to_shares @ np.r_[self.x, self.multipliers[self._short :]] + self._offset[self._borders]
+            self._to_workers @ np.r_[self.x, self.multipliers[self._short :]] + self._offset[self._borders]
         )
 
     def measure(self, used: Floats) -> tuple[float, float, float, float]:
-        """Its cost, the sums of its products and weights, and its largest relative residual."""
+        """Return this stage's cost, the sums of its products and weights, and its largest relative residual."""
         self._missed = self._limits - self._matrix @ self.x
         self._missed[: self.pairs] -= self.slacks
-        in_blocks = np.r_[np.zeros(self._short), (self._from_shares @ used)[len(self.x) :]]
+        in_blocks = np.r_[np.zeros(self._short), (self._from_workers @ used)[len(self.x) :]]
         sizes = self._absolute @ np.abs(self.x) + np.abs(self._limits) + 1e-3 * self._row_sizes
         residual = float(np.max(np.abs(self._missed - in_blocks) / sizes, initial=0))
         products = float(self.slacks @ self.multipliers[: self.pairs])
         return self._constant + float(self._cost @ self.x), products, float(self._weights.sum()), residual
 
     def bound(self, intercept: float, slopes: Floats) -> float:
-        """From the workers' Lagrangian cut."""
+        """The lower bound that follows from the workers' Lagrangian cut."""
         cut, sizes = self._cut(self._constant + intercept, self._cost, slopes)
         return self._bound.of(cut, sizes, np.abs(self.x) + self._sizes)
 
@@ -193,7 +194,7 @@ class FirstStage:
         on_border = self._missed[short:].copy()
         on_border[: pairs - short] -= (slacks * change)[short:]
         right = np.r_[-(with_duals * self._cost + self._transposed @ loads), on_border]
-        right += self._from_shares @ right_side
+        right += self._from_workers @ right_side
         step = self._system.expand(self._border_system.solve(-self._system.reduce(right)))
         in_x, in_border = step[:count], step[count:]
         in_slacks = (self._missed - self._matrix @ in_x)[:pairs]
@@ -214,14 +215,16 @@ class FirstStage:
         tally = complementarity.empty_tally()
         for steps, counts in zip(self._relative[side], tally, strict=True):
             complementarity.tally_falls(steps, self._weights, False, False, counts)
-        return self._to_shares @ step, tally
+        return self._to_workers @ step, tally
 
     def move(self, step: Step, clipping: complementarity.Clipping) -> None:
         side = complementarity.buffer_of(step.stage)
         in_x, in_slacks, in_multipliers = self._steps[side]
         if step.dual > 0:
             unused = self.multipliers[: self.pairs].copy()  # the step is taken in double precision below
-            complementarity.move_multipliers(step.dual, clipping, _WEIGHT, unused, self._weights, *self._relative[side])
+            complementarity.move_multipliers(
+                step.dual, clipping, parameters.FIRST_STAGE_WEIGHT, unused, self._weights, *self._relative[side]
+            )
             self.multipliers = self.multipliers + step.dual * in_multipliers
         slacks = self.slacks + step.primal * in_slacks
         self.x, self.slacks = (
@@ -237,7 +240,7 @@ class FirstStage:
     def snap(self, snap: Snap, also: Flags | None = None) -> bool:
         """Snap by the last predictor, or else the small slacks among those given. Says whether there were any."""
         shares = self.slacks / self._row_sizes[: self.pairs]
-        chosen = np.abs(1 + self._relative[0, 0]) < snap.reach if also is None else also
+        chosen = np.abs(1 + self._relative[0, 0]) < snap.threshold if also is None else also
         snapped = chosen & (shares < snap.largest) & (shares > snap.kept * snap.largest)
         self.x, self.slacks = self.x.copy(), np.where(snapped, snap.kept * self.slacks, self.slacks)
         self._follow(snapped)
@@ -258,9 +261,9 @@ class FirstStage:
     def _cut(self, constant: float, cost: Floats, slopes: Floats) -> tuple[Cut, Floats]:
         prices, count = self.multipliers * self._is_row, len(self.x)
         constant += float(slopes @ self._offset[self._borders] - prices @ self._limits)
-        sizes = np.abs(cost) + (abs(self._from_shares) @ np.abs(slopes))[:count] + np.abs(prices) @ self._absolute
+        sizes = np.abs(cost) + (abs(self._from_workers) @ np.abs(slopes))[:count] + np.abs(prices) @ self._absolute
         sizes += self._presolved.price * self._presolved.quantity / self._sizes
-        return (constant, cost + (self._from_shares @ slopes)[:count] + self._transposed @ prices), sizes
+        return (constant, cost + (self._from_workers @ slopes)[:count] + self._transposed @ prices), sizes
 
     def _packed_places(self) -> tuple[Ints, Ints]:
         rows = self._presolved.lp.rows

@@ -27,6 +27,7 @@ import numpy as np
 from capex.linalg.cholesky import backward, factorise, forward
 from capex.linalg.compiled import Counts, Indices, Matrix, SingleMatrix, Vector, inlined, kernel
 from capex.linalg.symbolic import Supernodes
+from capex.methods.interior_point import parameters
 from capex.methods.interior_point.newton.complementarity import (
     PROJECTION,
     REFINEMENT,
@@ -42,9 +43,6 @@ COST, PRODUCTS, WEIGHTS, INTERCEPT, RESIDUAL = range(5)
 """The columns of the statistics. The residual is the largest primal one, relative to the size of its row."""
 
 _DIAGONAL_SHARE = 1e-15
-DUAL_TOLERANCE = 1e-7
-REACH = 10.0
-"""The multiple of its size for which an unbounded column is charged a reduced cost that is within the tolerance."""
 _LEAST_WIDTH, _TINY = 1e-30, 1e-250
 
 
@@ -60,7 +58,7 @@ class Pattern(NamedTuple):
     linking: Indices
     """The linking variable that each column reads."""
     moving: Indices
-    """The columns that read one."""
+    """The columns that read a linking variable."""
     pair_slots: Indices
     pair_firsts: Indices
     pair_seconds: Indices
@@ -76,11 +74,11 @@ class Data(NamedTuple):
     right: Matrix
     cost: Matrix
     anchor: Matrix
-    """a"""
+    """The vector a, by which a column's lower bound follows its linking variable."""
     width: Matrix
     """w0, which is infinite for a column without an upper bound."""
     widening: Matrix
-    """w1"""
+    """The vector w1, by which a column's width follows its linking variable."""
     column_sizes: Vector
     row_sizes: Vector
     """The equilibration: a typical value of each column, and of a term in each row."""
@@ -106,7 +104,7 @@ class Direction(NamedTuple):
 
 
 class Regularisation(NamedTuple):
-    """Costs. rho is `bounded`, plus `free` on a free column, over the column's size squared.
+    """These are costs. rho is `bounded`, plus `free` on a free column, over the column's size squared.
 
     delta is the row's size squared over `dual`.
     """
@@ -135,7 +133,7 @@ def _scatter(out: Vector, pattern: Pattern, terms: Vector) -> None:
 
 @kernel
 def _scaling(y: float, s: float, v: float, w: float, rho: float, free_rho: float) -> tuple[float, float]:
-    """theta and w / s. `free_rho` is 0 unless the column is free."""
+    """Return theta and w / s. `free_rho` is 0 unless the column is free."""
     upper = w / (s + _TINY)
     return (1 / (v / (abs(y) + _TINY) + upper + rho + free_rho) if v + free_rho > 0 else 0.0), upper
 
@@ -169,12 +167,14 @@ def lagrangian_cut(
     for j in range(columns):
         reduced[j] = cost[j] if cost_size > 0 else 0.0
     _multiply(reduced, pattern.columns, _row(data.matrix, k), pattern.rows, duals, -1.0)
-    tolerance, violated = DUAL_TOLERANCE * max(dual_size, cost_size), 0
+    tolerance, violated = parameters.DUAL_TOLERANCE * max(dual_size, cost_size), 0
     for j in range(columns):
         gain, bounded = min(reduced[j], 0.0), width[j] < np.inf
         excess = 0.0 if bounded else abs(reduced[j]) if j < pattern.free else -gain
         violated += excess * data.column_sizes[j] > tolerance
-        intercept += gain * width[j] if bounded else -excess * REACH * (abs(y[j]) + data.column_sizes[j])
+        intercept += (
+            gain * width[j] if bounded else -excess * parameters.FORGIVEN_RANGE * (abs(y[j]) + data.column_sizes[j])
+        )
         terms[j] = anchor[j] * reduced[j] + gain * widening[j]
     for j in range(len(slopes)):
         slopes[j] = 0
@@ -189,7 +189,7 @@ def measure(
     data: Data,
     iterate: Iterate,
     cost_size: float,
-    hard_above: float,
+    clipping_limit: float,
     statistics: Matrix,
     slopes: Matrix,
     gradients: Matrix,
@@ -198,7 +198,7 @@ def measure(
     """Work out the residuals, the Lagrangian cut and the Lagrangian's gradient in z.
 
     y and s are first scaled to fill the column's width. A multiplier that is clipped costs the bound about its size
-    times that width, so where this is over `hard_above` it may not be, which a negative weight marks.
+    times that width, so where this is over `clipping_limit` it may not be, which a negative weight marks.
     """
     n = len(data.column_sizes)
     for k in range(len(iterate.slacks)):
@@ -236,8 +236,8 @@ def measure(
             terms[j] = anchor[j] * reduced[j] - widening[j] * w[j]
         for j in range(n):
             weights += abs(lower_weights[j]) + abs(upper_weights[j])
-            lower_weights[j] = -abs(lower_weights[j]) if v[j] * width[j] > hard_above else abs(lower_weights[j])
-            upper_weights[j] = -abs(upper_weights[j]) if w[j] * width[j] > hard_above else abs(upper_weights[j])
+            lower_weights[j] = -abs(lower_weights[j]) if v[j] * width[j] > clipping_limit else abs(lower_weights[j])
+            upper_weights[j] = -abs(upper_weights[j]) if w[j] * width[j] > clipping_limit else abs(upper_weights[j])
         for i in range(len(missed)):
             missed[i] = right[i]
         _multiply(missed, pattern.shift_rows, _row(data.shift, k), pattern.shift_columns, z, 1.0)

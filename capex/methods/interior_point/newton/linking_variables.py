@@ -10,14 +10,14 @@ from dataclasses import dataclass
 import numpy as np
 
 from capex.linalg.schur import SchurSystem
+from capex.methods.interior_point import parameters
 from capex.methods.interior_point.newton.complementarity import REFINEMENT, buffer_of
-from capex.methods.interior_point.newton.kernels import DUAL_TOLERANCE, REACH
 from capex.methods.interior_point.newton.predictor_corrector import Step
 from capex.problem.lp import Floats, Ints, Sparse
 
 
 @dataclass(frozen=True)
-class Segment:
+class NodeVariables:
     """The variables at one tree node: the local ones, then the border."""
 
     node: int
@@ -28,29 +28,31 @@ class Segment:
 
 
 class LinkingVariables:
-    """Vectors run through all segments."""
+    """The variables of one level, for all tree nodes. Its vectors hold one node's variables after another."""
 
-    def __init__(self, segments: Sequence[Segment], elements: Sequence[tuple[int, Ints]], quantity: float) -> None:
-        """`elements` has the tree node of each Schur complement to be added, and its rows' places in that segment."""
-        self._segments, self._quantity = segments, quantity
-        starts = np.cumsum([0, *(segment.size for segment in segments)])
-        self._spans = [slice(start, start + s.size) for start, s in zip(starts, segments, strict=False)]
+    def __init__(
+        self, by_tree_node: Sequence[NodeVariables], elements: Sequence[tuple[int, Ints]], quantity: float
+    ) -> None:
+        """`elements` has the tree node of each Schur complement to be added, and its rows' places at that node."""
+        self._by_tree_node, self._quantity = by_tree_node, quantity
+        starts = np.cumsum([0, *(at_node.size for at_node in by_tree_node)])
+        self._spans = [slice(start, start + s.size) for start, s in zip(starts, by_tree_node, strict=False)]
         self.z, self.steps = np.zeros(starts[-1]), np.zeros((2, starts[-1]))
-        self.is_local = np.concatenate([np.arange(segment.size) < segment.local for segment in segments])
-        number = {segment.node: k for k, segment in enumerate(segments)}
+        self.is_local = np.concatenate([np.arange(at_node.size) < at_node.local for at_node in by_tree_node])
+        number = {at_node.node: k for k, at_node in enumerate(by_tree_node)}
         self.places = [starts[number[node]] + places for node, places in elements]
-        """Of each element's rows."""
+        """Where the rows of each element stand in `z`."""
 
-        by_segment: list[list[tuple[Ints, Ints, Floats]]] = [[] for _ in segments]
+        elements_at: list[list[tuple[Ints, Ints, Floats]]] = [[] for _ in by_tree_node]
         self._elements = []
         for node, places in elements:
-            own = by_segment[number[node]]
+            own = elements_at[number[node]]
             self._elements.append((number[node], len(own)))
             own.append((np.arange(len(places)), places, np.ones(len(places))))
-        self._entries = entries = [segment.couplings.tocoo() for segment in segments]
+        self._entries = entries = [at_node.couplings.tocoo() for at_node in by_tree_node]
         self._systems = [
             SchurSystem(np.arange(s.local), s.size - s.local, own, (places.row, places.col))
-            for s, own, places in zip(segments, by_segment, entries, strict=True)
+            for s, own, places in zip(by_tree_node, elements_at, entries, strict=True)
         ]
         rows, columns = (
             np.concatenate([start + places.coords[side] for start, places in zip(starts, entries, strict=False)])
@@ -70,11 +72,11 @@ class LinkingVariables:
             system.clear()
 
     def add(self, element: int, schur: Floats) -> None:
-        segment, number = self._elements[element]
-        self._systems[segment].add(number, schur)
+        at_node, number = self._elements[element]
+        self._systems[at_node].add(number, schur)
 
     def factorise(self) -> list[Floats]:
-        """The upper triangle of each segment's Schur complement."""
+        """The upper triangle of each tree node's Schur complement."""
         return [system.factorise(e.data, 0.0) for system, e in zip(self._systems, self._entries, strict=True)]
 
     def reduce(self, right_side: Floats) -> Floats:
@@ -86,9 +88,9 @@ class LinkingVariables:
         """Finish the solve and return its solution, which in a refinement corrects the direction before."""
         solution, side = np.zeros(len(self.z)), buffer_of(stage)
         solution[~self.is_local] = border_step
-        for segment, system, span in zip(self._segments, self._systems, self._spans, strict=True):
-            if segment.local:
-                solution[span] = system.expand(solution[span][segment.local :])
+        for at_node, system, span in zip(self._by_tree_node, self._systems, self._spans, strict=True):
+            if at_node.local:
+                solution[span] = system.expand(solution[span][at_node.local :])
         self.steps[side] = solution + self.steps[1 - side] if stage >= REFINEMENT else solution
         return solution
 
@@ -100,9 +102,11 @@ class LinkingVariables:
         local = self.is_local
         left, sizes = np.abs(slopes[local]), sizes[local]
         least_size = max(cost_size / self._quantity, np.median(sizes) if len(sizes) else 0)
-        if np.any(left > DUAL_TOLERANCE * (sizes + least_size)):
+        if np.any(left > parameters.DUAL_TOLERANCE * (sizes + least_size)):
             return -np.inf, slopes[~local]
-        return intercept - REACH * float(left @ (np.abs(self.z[local]) + self._quantity)), slopes[~local]
+        return intercept - parameters.FORGIVEN_RANGE * float(left @ (np.abs(self.z[local]) + self._quantity)), slopes[
+            ~local
+        ]
 
     def leave_interior(self) -> None:
         self._interior = self.z.copy()

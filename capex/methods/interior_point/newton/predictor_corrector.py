@@ -26,7 +26,7 @@ class Target(NamedTuple):
 
 class Step(NamedTuple):
     stage: int
-    """That of the direction to follow."""
+    """The stage of the direction that the step follows."""
     primal: float
     dual: float
 

@@ -11,7 +11,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from capex.methods.interior_point.newton.complementarity import joined_tallies
-from capex.methods.interior_point.newton.linking_variables import LinkingVariables, Segment
+from capex.methods.interior_point.newton.linking_variables import LinkingVariables, NodeVariables
 from capex.methods.interior_point.newton.predictor_corrector import Step
 from capex.problem.lp import Floats, Ints
 
@@ -24,24 +24,24 @@ class Statistics:
     products: float
     weights: float
     residual: float
-    """The largest primal one, relative to the size of its row."""
+    """The largest primal residual, relative to the size of its row."""
     intercept: float
     slopes: Floats
-    """With the intercept, their Lagrangian cut."""
+    """The intercept and the slopes are their Lagrangian cut."""
     used: Floats
     """Their part of each coupling constraint, at the place of that constraint's dual."""
 
 
 Reduced = tuple[list[Floats], Floats]
-"""A Newton system in a border: the Schur complement of each segment, and the right side."""
+"""A Newton system in a border: the Schur complement of each tree node, and the right side."""
 
 
 class Separator(LinkingVariables):
     def __init__(
-        self, segments: Sequence[Segment], sources: Sequence[Sequence[tuple[int, Ints]]], quantity: float
+        self, by_tree_node: Sequence[NodeVariables], sources: Sequence[Sequence[tuple[int, Ints]]], quantity: float
     ) -> None:
-        """Each source is given by the tree nodes of its segments, and the places of their borders here."""
-        super().__init__(segments, [element for source in sources for element in source], quantity)
+        """Each source is given by the tree nodes that it covers, and the places of their borders here."""
+        super().__init__(by_tree_node, [element for source in sources for element in source], quantity)
         self._joined = np.concatenate(self.places)
         self._ends = np.cumsum([sum(len(places) for _, places in source) for source in sources])[:-1]
 

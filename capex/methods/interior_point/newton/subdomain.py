@@ -1,4 +1,4 @@
-"""One worker's share of the iterate: its subproblems, and the linking variables that only they read.
+"""A subdomain is one worker's part of the iterate: its subproblems, and the linking variables that only they read.
 
 A Newton step eliminates the blocks' rows first, and then those local linking variables (state variables and
 allocations). What is left for each tree node is a Schur complement over its border: the node's inputs, the duals of
@@ -14,7 +14,7 @@ from capex.execution import heap
 from capex.methods.interior_point.newton import kernels as newton
 from capex.methods.interior_point.newton.batch import Batch, pattern_key
 from capex.methods.interior_point.newton.complementarity import PROJECTION, REFINEMENT, Clipping, buffer_of, empty_tally
-from capex.methods.interior_point.newton.linking_variables import LinkingVariables, Segment
+from capex.methods.interior_point.newton.linking_variables import LinkingVariables, NodeVariables
 from capex.methods.interior_point.newton.predictor_corrector import Step, Target
 from capex.methods.interior_point.newton.separator import Reduced, Separator, Statistics
 from capex.methods.interior_point.rounding import with_integers_at
@@ -27,7 +27,7 @@ _BATCH_COLUMNS = 400_000
 
 
 @dataclass(frozen=True)
-class Member:
+class LocalSubproblem:
     """A subproblem, as its worker needs to know it."""
 
     block: int
@@ -36,7 +36,7 @@ class Member:
     cost_offsets: Floats | None
     linking: Linking
     places: Ints
-    """Of its free linking variables, in its segment."""
+    """Where its free linking variables stand among those of its tree node."""
     integers: Floats | None
     """Values of its columns, at which the integer ones are fixed."""
 
@@ -49,30 +49,35 @@ class Move:
 
 @dataclass(frozen=True)
 class Snap:
-    """Which slacks are put on their bounds: those that the predictor takes to within `reach` of their value from 0."""
+    """A slack is put on its bound if the predictor would leave less than the share `threshold` of it."""
 
-    reach: float
+    threshold: float
     largest: float
-    """Only slacks under this share of their column's size."""
+    """Only slacks under this share of their column's size are snapped."""
     kept: float
     """The share that is left of them, from which they can still grow if they must."""
 
 
-class Share:
+class Subdomain:
     def __init__(
         self,
         blocks: Mapping[int, Block],
-        members: Sequence[Member],
-        segments: Sequence[Segment],
+        subproblems: Sequence[LocalSubproblem],
+        by_tree_node: Sequence[NodeVariables],
         separator: Separator | None,
         quantity: float,
     ) -> None:
-        self.blocks, self.members = {member.block: blocks[member.block] for member in members}, members
+        self.blocks, self.subproblems = (
+            {subproblem.block: blocks[subproblem.block] for subproblem in subproblems},
+            subproblems,
+        )
         self._quantity = quantity
-        self.linking = LinkingVariables(segments, [(member.node, member.places) for member in members], quantity)
+        self.linking = LinkingVariables(
+            by_tree_node, [(subproblem.node, subproblem.places) for subproblem in subproblems], quantity
+        )
         self.separator = separator
-        """It joins this share with those of the worker's children, if it has any."""
-        self._stages = [self.linking, *([] if separator is None else [separator])]
+        """The separator joins this subdomain with those of the worker's children, if it has any."""
+        self._levels = [self.linking, *([] if separator is None else [separator])]
         self.batches = self._batched()
         self._places = [np.array([self.linking.places[k] for k in chosen]) for _, chosen in self.batches]
         self._couplings, self._couplings_transposed = self.linking.couplings, Sparse(self.linking.couplings.T)
@@ -82,7 +87,7 @@ class Share:
         self._allocations = [self._allocation_rows(batch, chosen) for batch, chosen in self.batches]
 
     def start(self, z: Floats, mu: float) -> Floats:
-        """A first iterate. Returns the values that the linking constraints then give their variables, or NaN."""
+        """Make a first iterate. Returns the values that the linking constraints then give their variables, or NaN."""
         self.load(z)
         values = np.full(len(z), np.nan)
         for batch, chosen in self.batches:
@@ -95,14 +100,14 @@ class Share:
 
     def variables(self) -> Floats:
         """The values of its linking variables, then of its separator's."""
-        return np.concatenate([stage.z for stage in self._stages])
+        return np.concatenate([level.z for level in self._levels])
 
     def load(self, z: Floats) -> None:
-        for stage in self._stages:
-            stage.z[:], z = np.split(z, [len(stage.z)])
+        for level in self._levels:
+            level.z[:], z = np.split(z, [len(level.z)])
         self._pass_linking_to_blocks()
 
-    def measure(self, border: Floats, move: Move | None, cost_size: float, hard_above: float) -> Statistics:
+    def measure(self, border: Floats, move: Move | None, cost_size: float, clipping_limit: float) -> Statistics:
         self.linking.move(None if move is None else move.step, border)
         if move is not None:
             side = buffer_of(move.step.stage)
@@ -110,12 +115,12 @@ class Share:
                 newton.move(batch.pattern.free, batch.iterate, batch.directions[side], move.step, move.clipping)
         self._pass_linking_to_blocks()
         tables, slopes, gradients, prices = [], [], [], self._couplings @ self.linking.z
-        for (batch, chosen), (members, rows, places) in zip(self.batches, self._allocations, strict=True):
+        for (batch, chosen), (subproblems, rows, places) in zip(self.batches, self._allocations, strict=True):
             # Exactly, and not only to the Newton step's accuracy, or the bound would not be finite.
-            batch.iterate.duals[members, rows] = -prices[places]
+            batch.iterate.duals[subproblems, rows] = -prices[places]
             table, cut, gradient = np.zeros((len(chosen), 5)), *np.zeros((2, len(chosen), batch.border + 1))
             newton.measure(
-                batch.pattern, batch.data, batch.iterate, cost_size, hard_above, table, cut, gradient, self._work
+                batch.pattern, batch.data, batch.iterate, cost_size, clipping_limit, table, cut, gradient, self._work
             )
             tables.append(table)
             slopes.append(cut[:, :-1])
@@ -144,7 +149,7 @@ class Share:
         return self._cut(intercept, slopes, 0.0)
 
     def factorise(self, target: Target, regularisation: newton.Regularisation) -> Reduced:
-        """Also begins the first direction, which spares a round."""
+        """Factor the Newton system. This also begins the first direction, which spares a round."""
         self._regularisation = regularisation
         self.linking.clear()
         for batch, chosen in self.batches:
@@ -156,7 +161,7 @@ class Share:
         return self.linking.factorise(), self.reduce(target)
 
     def reduce(self, target: Target) -> Floats:
-        """Begin a direction. Returns the share's part of the right side in its border variables."""
+        """Begin a direction. Returns the subdomain's part of the right side in its border variables."""
         self._stage, side, changes = target.stage, buffer_of(target.stage), []
         if target.stage >= REFINEMENT:
             self._subtract_direction(1 - side)
@@ -180,17 +185,17 @@ class Share:
 
     def leave_interior(self, snap: Snap | None) -> None:
         """Set the primal iterate aside, and go on from a copy, whose slacks the last predictor may snap."""
-        for stage in self._stages:
-            stage.leave_interior()
+        for level in self._levels:
+            level.leave_interior()
         for batch, _ in self.batches:
             batch.leave_interior()
             if snap is not None:
-                batch.snap(snap.reach, snap.kept, snap.largest)
+                batch.snap(snap.threshold, snap.kept, snap.largest)
         heap.trim()
 
     def return_to_interior(self) -> None:
-        for stage in self._stages:
-            stage.return_to_interior()
+        for level in self._levels:
+            level.return_to_interior()
         for batch, _ in self.batches:
             batch.return_to_interior()
         heap.trim()
@@ -216,13 +221,17 @@ class Share:
     def _batched(self) -> list[tuple[Batch, list[int]]]:
         batches, known = [], Structures()
         waiting: dict[bytes, list[tuple[list[StandardForm], list[int], Ints]]] = {}
-        for number, member in enumerate(self.members):
+        for number, subproblem in enumerate(self.subproblems):
             stopping.check()
-            block = self.blocks[member.block]
-            if member.integers is not None:
-                block = replace(block, lp=with_integers_at(block.lp, member.integers))
+            block = self.blocks[subproblem.block]
+            if subproblem.integers is not None:
+                block = replace(block, lp=with_integers_at(block.lp, subproblem.integers))
             form = standard_form(
-                block, member.weight * block.cost(member.cost_offsets), member.linking, self._quantity, known
+                block,
+                subproblem.weight * block.cost(subproblem.cost_offsets),
+                subproblem.linking,
+                self._quantity,
+                known,
             )
             groups, reads = waiting.setdefault(pattern_key(form), []), form.linking
             fitting = (
@@ -242,8 +251,8 @@ class Share:
 
     def _linking_constraints(self, number: int) -> tuple[Sparse, np.ndarray, Ints]:
         """A subproblem's linking constraints, which of them have a free variable, and the places of those."""
-        member = self.members[number]
-        constraints, free = self.blocks[member.block].linking_constraints, np.isnan(member.linking.fixed)
+        subproblem = self.subproblems[number]
+        constraints, free = self.blocks[subproblem.block].linking_constraints, np.isnan(subproblem.linking.fixed)
         chosen = free[constraints.linking_variables]
         return (
             constraints.matrix,
@@ -255,7 +264,10 @@ class Share:
         """Three rows: each allocation's subproblem in the batch, the row that defines it, and its place in z."""
         found = []
         for k, number in enumerate(chosen):
-            (matrix, free, places), block = self._linking_constraints(number), self.blocks[self.members[number].block]
+            (matrix, free, places), block = (
+                self._linking_constraints(number),
+                self.blocks[self.subproblems[number].block],
+            )
             allocated = block.linking_variables[block.linking_constraints.linking_variables[free]] < 0
             rows = batch.layout.position[batch.rows - matrix.shape[0] :][free]
             found.append(np.array([np.full(len(rows), k), rows, places])[:, allocated])
