@@ -28,12 +28,12 @@ class ExampleSource:
 class Cell:
     source: ExampleSource | Path
     values: dict[str, Any]
-    """What is laid over the config, by dotted key."""
+    """The overrides of the config, by dotted key."""
     config: Config
 
     @cached_property
     def problem(self) -> str:
-        """Equal for cells that have the same optimum."""
+        """This digest is equal for cells that have the same optimum."""
         parts = self.config.model_dump(exclude=HOW_TO_SOLVE, exclude_defaults=True)
         if isinstance(self.source, ExampleSource):
             parts["system"] = asdict(self.source) | {"system": self.values.get("system")}
@@ -41,7 +41,7 @@ class Cell:
 
     @cached_property
     def identity(self) -> str:
-        """Equal for cells that would do the same, however their values are spelt."""
+        """This digest is equal for cells that would do the same, however their values are spelt."""
         how = self.config.model_dump(include=HOW_TO_SOLVE, exclude_defaults=True)
         regularizer = self.config.solve.regularizer
         return short_digest([self.problem, how, regularizer and regularizer.name])
@@ -66,15 +66,15 @@ class Cell:
         return {key: value if isinstance(value, str) else json.dumps(value) for key, value in given.items()}
 
 
-def in_words(axes: dict[str, str]) -> str:
-    """Short, as in `dip-indirect, beta 0.25, periods 12`."""
+def label(axes: dict[str, str]) -> str:
+    """Describe a cell briefly, as in `dip-indirect, beta 0.25, periods 12`."""
     bare = ("solve.method", "solve.regularizer.name", "config")
     short = {key: key.removeprefix("solve.").removeprefix("regularizer.") for key in axes}
     return ", ".join(text if key in bare else f"{short[key]} {text}" for key, text in axes.items())
 
 
 def options_of(values: dict[str, Any]) -> list[str]:
-    """As `--set` takes them."""
+    """Spell the values as `--set` takes them."""
     return [_option(key, json.dumps(value)) for key, value in values.items()]
 
 

@@ -7,7 +7,7 @@ from typing import Any
 
 import pandas as pd
 
-from capex.benchmark.cell import HOW_TO_SOLVE, Cell, in_words
+from capex.benchmark.cell import HOW_TO_SOLVE, Cell, label
 from capex.benchmark.store import CONVERGENCE_TABLE, FAILED, RESULT, RUNS_TABLE, Record, Store
 from capex.results.store.csv_tables import read_table, write_table
 
@@ -23,11 +23,11 @@ _CONVERGENCE = ["iteration", "lower_bound", "upper_bound", "gap", "seconds", "no
 @dataclass(frozen=True)
 class Comparison:
     runs: pd.DataFrame
-    """One row a cell, with its number as the index."""
+    """This table has one row a cell, with its number as the index."""
     convergence: pd.DataFrame
-    """One row for each cell and iteration."""
+    """This table has one row for each cell and iteration."""
     titles: dict[int, str]
-    """Of each problem, by its number."""
+    """The title of each problem, by its number."""
 
     @property
     def failures(self) -> list[str]:
@@ -64,10 +64,10 @@ def compare(cells: Sequence[Cell], store: Store) -> Comparison:
     varying = {problem: _varying_keys(siblings) for problem, siblings in problems.items()}
     names, rows, histories = [], [], []
     for index, cell in enumerate(cells):
-        record, place = store.record(cell) or {"status": NOT_RUN}, store.place(cell)
+        record, place = store.record(cell) or {"status": NOT_RUN}, store.cell_folder(cell)
         own = {key: text for key, text in cell.axes.items() if key in varying[cell.problem]}
         identity = {"cell": index, "problem": numbers[cell.problem]}
-        names.append(identity | {"name": in_words(own) or "as given"} | cell.axes)
+        names.append(identity | {"name": label(own) or "as given"} | cell.axes)
         rows.append(_figures(record) | {"folder": str(place)})
         if "summary" in record and (path := place / RESULT / "iterations.csv").exists():
             histories.append(read_table(path).assign(**identity))
@@ -80,7 +80,7 @@ def compare(cells: Sequence[Cell], store: Store) -> Comparison:
 
 
 def _title(cell: Cell) -> str:
-    title = in_words({key: text for key, text in cell.axes.items() if key.partition(".")[0] not in HOW_TO_SOLVE})
+    title = label({key: text for key, text in cell.axes.items() if key.partition(".")[0] not in HOW_TO_SOLVE})
     return f"{title} (synthetic weather)" if "example" in cell.axes else title
 
 

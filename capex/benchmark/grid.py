@@ -31,12 +31,12 @@ _example_faults = cache(example_faults)
 
 
 class Grid(Section):
-    """One cross product."""
+    """A grid is the cross product of its axes, laid over an example or a config."""
 
     example: str | None = None
     """A bundled example."""
     config: Path | None = None
-    """A config, from the grid file's folder."""
+    """The path of a config, relative to the grid file's folder."""
     set: dict[str, Any] = Field(default_factory=dict)
     """Values by dotted key, for all cells."""
     grid: dict[str, Annotated[list[Any], Field(min_length=1)]] = Field(default_factory=dict)
@@ -109,7 +109,7 @@ def _combinations(grid: Grid, file: str) -> Iterator[dict[str, Any]]:
 
 
 def _flat(options: Sequence[str]) -> dict[str, Any]:
-    """Values by full dotted key, so that a mapping and its keys spelt out are the same thing."""
+    """Return the values by full dotted key, so that a mapping and its keys spelt out are the same thing."""
     faults: list[Fault] = []
     values = {".".join(keys): value for keys, value in assignments_of(options, faults)}
     if faults:
@@ -140,7 +140,7 @@ def _example(name: str, values: dict[str, Any]) -> ExampleSource:
 
 
 def _applicable(values: dict[str, Any], config: Path, stand_in: dict[str, str]) -> dict[str, Any]:
-    """Without the parameters that belong only to other regularizers. A misspelt one stays, to be refused."""
+    """Drop the parameters that belong only to other regularizers. A misspelt one stays, to be refused."""
     if not any(key.startswith(_REGULARIZER) for key in values):
         return values
     name = values.get(f"{_REGULARIZER}name")

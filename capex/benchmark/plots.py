@@ -1,4 +1,4 @@
-"""How the bounds of each problem's runs closed."""
+"""Plot the convergence of each problem's runs."""
 
 from pathlib import Path
 
@@ -14,7 +14,7 @@ _SMALLEST_SHARE = 1e-7
 
 
 def draw(comparison: Comparison, folder: Path) -> list[Path]:
-    """One picture for each problem that has a run."""
+    """Write one picture for each problem that has a run."""
     paths = []
     for number, title in comparison.titles.items():
         history = comparison.convergence[comparison.convergence.problem == number]

@@ -13,7 +13,7 @@ from pathlib import Path
 from typing import Any
 
 from capex.benchmark.cell import Cell, ExampleSource, options_of, short_digest
-from capex.benchmark.process import Measured, last_words, measure, solve_command
+from capex.benchmark.process import Measured, last_line, measure, solve_command
 from capex.errors import Fault, InputError, StoppedEarly
 from capex.examples import write_example
 from capex.examples.writing import CONFIG
@@ -27,11 +27,11 @@ FAILED = "failed"
 RUNS_TABLE, CONVERGENCE_TABLE = "runs.csv", "convergence.csv"
 RESULT, _RECORD, _ATTEMPTS, _LOG = "result", "run.json", "attempts.json", "log.txt"
 _SECONDS_TO_STOP = 90
-_UNLESS_SET = {"output.report": False, "solve.prices": False}
-"""They would add the same work to every method's time."""
+_DEFAULT_OVERRIDES = {"output.report": False, "solve.prices": False}
+"""The report and the prices would add the same work to every method's time."""
 
 Record = dict[str, Any]
-"""What was measured of a run's processes, its `status`, and its `summary` or else its `error`."""
+"""A record holds a run's measurements, its `status`, and its `summary` or else its `error`."""
 
 
 class Store:
@@ -48,20 +48,20 @@ class Store:
             problem = f"this cannot be written as a folder ({error.strerror})"
             raise InputError(Fault(shown(folder), "", problem, "Choose another folder")) from error
 
-    def place(self, cell: Cell) -> Path:
-        """Named by what the run depends on, so that an edited grid keeps its runs and edited data does not."""
+    def cell_folder(self, cell: Cell) -> Path:
+        """The name is a digest of the run's inputs, so an edited grid keeps its runs and edited data does not."""
         for path in set(cell.inputs) - self._digests.keys():
             self._digests[path] = _contents_digest(path)
         return self._runs / short_digest([cell.identity, *(self._digests[path] for path in cell.inputs)])
 
     def record(self, cell: Cell) -> Record | None:
-        """None if the cell has not run, or left nothing that this version can read."""
-        record = _read(self.place(cell) / _RECORD)
+        """Return a cell's record, or None if it has not run or left nothing that this version can read."""
+        record = _read(self.cell_folder(cell) / _RECORD)
         return record if isinstance(record, dict) and record.get("format_version") == FORMAT_VERSION else None
 
     def run(self, cell: Cell, retry_failed: bool = False) -> Record | None:
-        """Run a cell, from its checkpoint if it was interrupted. None if another job is at it."""
-        config, place = self._config(cell.source), self.place(cell)
+        """Run a cell, from its checkpoint if it was interrupted. Return None if another job is running it."""
+        config, place = self._config(cell.source), self.cell_folder(cell)
         place.mkdir(exist_ok=True)
         with suppress(Locked), locked(place):
             if (record := self.record(cell)) is not None:  # another job may have finished it just now
@@ -74,7 +74,7 @@ class Store:
                 attempts = []
                 shutil.rmtree(place / RESULT, ignore_errors=True)
             remove_result(place / RESULT)
-            options = options_of(_UNLESS_SET | cell.values | _limits_left(cell, saved))
+            options = options_of(_DEFAULT_OVERRIDES | cell.values | _limits_left(cell, saved))
             command = solve_command(config, options, place / RESULT) + ["--resume"] * (saved is not None)
             _write(place / _ATTEMPTS, [*attempts, {}])  # an attempt that is killed stays empty
             measured = measure(command, place / _LOG, grace=_SECONDS_TO_STOP)
@@ -95,7 +95,7 @@ class Store:
             return source
         folder = self.folder / "examples" / "-".join(str(part) for part in asdict(source).values() if part is not None)
         if not folder.exists():
-            with _appearing(folder) as staging:
+            with _created_atomically(folder) as staging:
                 write_example(staging, **asdict(source))
         return folder / CONFIG
 
@@ -120,12 +120,12 @@ def _outcome(summary: dict[str, Any], exit_status: int | None, log: Path) -> Rec
     if summary and exit_status in (0, None, StoppedEarly.exit_status):
         return {"status": summary["status"], "summary": summary}
     assert exit_status is not None
-    ending = f"exit {exit_status}: {last_words(log)}" if exit_status >= 0 else f"signal {-exit_status}"
+    ending = f"exit {exit_status}: {last_line(log)}" if exit_status >= 0 else f"signal {-exit_status}"
     return {"status": FAILED, "error": ending}
 
 
 def _add_up(attempts: list[Record], record: Record, saved: Checkpoint | None) -> None:
-    """The times of all attempts. What a killed one spent is not known, except by its last checkpoint's clock."""
+    """Add up the times of all attempts. Only the checkpoint's clock tells what a killed attempt spent."""
 
     def total(values: list[float | None]) -> float | None:
         return None if None in values else sum(value or 0.0 for value in values)
@@ -152,8 +152,8 @@ def _write(path: Path, document: Any) -> None:
 
 
 @contextmanager
-def _appearing(folder: Path) -> Iterator[Path]:
-    """An empty folder that becomes `folder` if all goes well, unless another job has made that meanwhile."""
+def _created_atomically(folder: Path) -> Iterator[Path]:
+    """Yield an empty folder that becomes `folder` if all goes well, unless another job has made that meanwhile."""
     staging = folder.with_name(f"{folder.name}.unfinished-{uuid.uuid4().hex[:8]}")
     staging.mkdir(parents=True)
     try:

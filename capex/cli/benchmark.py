@@ -91,11 +91,11 @@ def benchmark(
         problem = f"there is no {'task' if tasks else 'cell'} {index}"
         raise InputError(Fault("", "--index", problem, f"Give 0 to {(tasks or len(cells)) - 1}"))
     store = Store(output)
-    with _told_plainly(output):
+    with _with_clear_errors(output):
         if index is not None:
             own = range(index, len(cells), tasks or len(cells))
             if failed := [number for number in own if not _run(cells, number, store, retry_failed)]:
-                raise CapexError("\n".join(f"Cell {n} failed (see {store.place(cells[n])})." for n in failed))
+                raise CapexError("\n".join(f"Cell {n} failed (see {store.cell_folder(cells[n])})." for n in failed))
             return
         for number in range(0 if collect else len(cells)):
             _run(cells, number, store, retry_failed)
@@ -103,7 +103,7 @@ def benchmark(
 
 
 @contextmanager
-def _told_plainly(output: Path) -> Iterator[None]:
+def _with_clear_errors(output: Path) -> Iterator[None]:
     before = signal.signal(signal.SIGTERM, signal.default_int_handler)
     try:
         yield
@@ -117,11 +117,11 @@ def _told_plainly(output: Path) -> Iterator[None]:
 
 def _run(cells: "Sequence[Cell]", index: int, store: "Store", retry_failed: bool) -> bool:
     """Run a cell unless it has run, and say whether it has not failed."""
-    from capex.benchmark.cell import in_words
+    from capex.benchmark.cell import label
     from capex.benchmark.store import FAILED
 
     cell = cells[index]
-    click.echo(f"Cell {index} of 0-{len(cells) - 1}: {in_words(cell.axes)}: ", nl=False, err=True)
+    click.echo(f"Cell {index} of 0-{len(cells) - 1}: {label(cell.axes)}: ", nl=False, err=True)
     record = store.record(cell)
     if record is None or (retry_failed and record["status"] == FAILED):
         if (record := store.run(cell, retry_failed)) is None:

@@ -1,1 +1,1 @@
-"""What scripts/speed.py measures capex against."""
+"""What scripts/speed.py races capex against: HiGHS, and other commits of capex."""

@@ -22,7 +22,7 @@ class Size:
     least: float
     most: float
     cost: float
-    """A year, for each unit in service."""
+    """The yearly cost of each unit in service."""
 
     @property
     def extendable(self) -> bool:

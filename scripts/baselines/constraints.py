@@ -1,4 +1,4 @@
-"""What PyPSA has no attribute for, added to its model as its users would."""
+"""The constraints that PyPSA has no attribute for, added to its model as its users would add them."""
 
 from collections import defaultdict
 from collections.abc import Iterable, Iterator

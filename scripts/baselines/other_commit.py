@@ -1,6 +1,5 @@
 """Another commit of capex, installed in an environment of its own."""
 
-import logging
 import os
 import subprocess
 import tarfile
@@ -8,21 +7,21 @@ import tempfile
 import venv
 from pathlib import Path
 
+import click
+
+from baselines.race import CHECKOUT
 from capex.errors import CapexError
 
-logger = logging.getLogger(__name__)
-
-CHECKOUT = Path(__file__).resolve().parents[2]
 ENVIRONMENTS = CHECKOUT / ".venv-commits"
 
 
 def python_of(commit: str) -> Path:
-    """The interpreter that has this commit installed. The environment is made once, and kept."""
+    """Return the interpreter that has this commit installed. The environment is made once, and kept."""
     name = _output("git", "-C", str(CHECKOUT), "rev-parse", "--verify", "--end-of-options", f"{commit}^{{commit}}")
     folder = ENVIRONMENTS / name
     python, ready = folder / ("Scripts/python.exe" if os.name == "nt" else "bin/python"), folder / "installed"
     if not ready.exists():
-        logger.info("Installing commit %s into %s", commit, folder)
+        click.echo(f"Installing commit {commit} into {folder}", err=True)
         venv.create(folder, clear=True, with_pip=True)
         with tempfile.TemporaryDirectory() as source:
             _output("git", "-C", str(CHECKOUT), "archive", f"--output={source}/tree.tar", name)

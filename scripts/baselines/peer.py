@@ -1,22 +1,16 @@
-"""The peer: a study in PyPSA, solved whole by HiGHS. speed.py runs this as a process of its own."""
+"""HiGHS's side of a race, from the input to a written solution. The race runs this as a process of its own.
+
+Each kind of input imports only what it needs, so that HiGHS does not pay for capex's libraries on an LP file.
+"""
 
 import json
 import sys
-import time
 from pathlib import Path
 from typing import Any
 
-import numpy as np
+import highspy
 
-from capex.errors import Fault, InputError
-from capex.execution.resources import cores
-from capex.study.assembly import load_study
-from capex.study.overview import detail_table
-from capex.study.study import Study
-
-_TRANSLATED = ("free_spill", "buildable", "forced_outage_rate")
-"""Of the keys in `detail_table`: those that are translated, checked above, or no part of a plan's model."""
-ALGORITHMS = ("hipo", "ipx", "simplex")
+ALGORITHMS = ("hipo", "ipx", "simplex", "mip")
 # With the first alone, HiGHS's own check of the answer keeps HiPO going far past the gap.
 _TOLERANCES = (
     "ipm_optimality_tolerance",
@@ -24,73 +18,83 @@ _TOLERANCES = (
     "dual_feasibility_tolerance",
     "dual_residual_tolerance",
 )
+_DEFAULT_TOLERANCE = 1e-7
 
 
-def refuse_untranslated(study: Study) -> None:
-    sites, lines, config = study.sites, study.lines, study.config
-    storage = sites.stores != ""
-    grows = (sites.existing > 0) & (sites.maximum > sites.existing)
-    grows |= (sites.existing_energy > 0) & (sites.maximum_energy > sites.existing_energy)
-    found = {
-        "tree": study.tree is not None,
-        "reactance": lines.reactance.notna().any(),
-        "unit_size": sites.unit_size.notna().any() or lines.unit_size.notna().any(),
-        "reserve_margins": bool(config.reserve_margins),
-        "retirable, where capacity both exists and can be added": (sites.retirable & grows).any(),
-        "maximum_activity of a storage": np.isfinite(sites.maximum_activity[storage]).any(),
-        "inflow below 0": any(study.series[name].min() < 0 for name in set(sites.inflow) - {""}),
-    }
-    has_room = (sites.maximum > sites.existing) | (
-        storage & sites.duration.isna() & (sites.maximum_energy > sites.existing_energy)
+def highs_options(algorithm: str, gap: float) -> dict[str, Any]:
+    """Return the options under which HiGHS stops at this relative gap. Simplex cannot stop early."""
+    if algorithm == "mip":
+        return {"mip_rel_gap": gap}
+    if algorithm == "simplex":
+        return {"solver": algorithm}
+    return {"solver": algorithm, "run_crossover": "off"} | dict.fromkeys(_TOLERANCES, max(gap, _DEFAULT_TOLERANCE))
+
+
+def solve_file(path: Path, options: dict[str, Any], relax: bool, output: Path) -> dict[str, Any]:
+    highs = highspy.Highs()
+    for name, value in options.items():
+        highs.setOptionValue(name, value)
+    if highs.readModel(str(path)) == highspy.HighsStatus.kError:
+        sys.exit("HiGHS cannot read the file")
+    if relax:
+        highs.clearIntegrality()
+    _refuse_wrong_algorithm(
+        any(kind != highspy.HighsVarType.kContinuous for kind in highs.getLp().integrality_), options
     )
-    found |= {
-        "risk": config.risk is not None,
-        "buildable": (has_room & ~sites.buildable).any(),
-        "a profile or no availability, where capacity is inf": (
-            np.isinf(sites.existing) & ((sites.profile != "") | (sites.availability == 0))
-        ).any(),
-        "a scenario's prices": study.scenarios.drop(columns=["series", "demand_scale"]).notna().any(axis=None),
-        "value_of_lost_load: inf": any(np.isinf(config.lost_load_value(carrier)) for carrier in study.carriers),
-    }
-    found |= {f"{row.key} of a {row.owner}": row.key not in _TRANSLATED for row in detail_table(study).itertuples()}
-    for limit in config.limits:
-        found[limit.quantity] = limit.quantity not in ("emissions", "unserved_energy")
-        found |= {f"{key} of a limit": True for key in ("per", "years", "cumulative") if getattr(limit, key)}
-        found |= {"a limit by year": True} if isinstance(limit.maximum, dict) else {}
-    remedy = "Leave it out, or give --no-peer"
-    if faults := [Fault("", name, "this is not translated to PyPSA", remedy) for name, used in found.items() if used]:
-        raise InputError(faults)
+    highs.run()
+    if (status := highs.modelStatusToString(highs.getModelStatus()).lower()) != "optimal":
+        return {"status": status}
+    highs.writeSolution(str(output / "solution.txt"), 0)
+    return {"status": status, "objective": highs.getObjectiveValue()}
 
 
-def solve_in_pypsa(study: Study, algorithm: str, gap: float, **options: Any) -> dict[str, Any]:
-    """`objective` is None if the solver gave up."""
-    from baselines.components import Components  # loads PyPSA
-    from baselines.constraints import add_constraints
+def solve_network(path: Path, model_options: dict[str, Any], options: dict[str, Any], output: Path) -> dict[str, Any]:
+    from capex.interop.network_file import read_network
+    from capex.run.foreign.network import _create_model
 
-    refuse_untranslated(study)
-    parts = Components(study)
-    network = parts.network()
-    model = network.optimize.create_model(include_objective_constant=False, consistency_check=False)
-    add_constraints(model, parts)
-    if algorithm != "simplex":
-        options |= {"run_crossover": "off"} | dict.fromkeys(_TOLERANCES, max(gap, 1e-7))
-    started = time.monotonic()
-    _, condition = network.optimize.solve_model(io_api="direct", solver_options={"solver": algorithm, **options})
-    return {
-        "condition": str(condition),
-        "objective": float(model.objective.value + parts.constant) if condition == "optimal" else None,
-        "solver_seconds": time.monotonic() - started,
-        "columns": int(model.nvars),
-        "rows": int(model.ncons),
-    }
+    network = read_network(path)
+    all_duals = model_options.pop("assign_all_duals", False)
+    _create_model(network, str(path), model_options)
+    _refuse_wrong_algorithm(network.model.type.startswith("MI"), options)
+    _, status = network.optimize.solve_model(io_api="direct", solver_options=options, assign_all_duals=all_duals)
+    if status != "optimal":
+        return {"status": str(status)}
+    network.export_to_netcdf(output / "network.nc")
+    return {"status": "optimal", "objective": network.objective}
 
 
-def main(config: str, answer: str, algorithm: str, *overrides: str) -> None:
-    study = load_study(config, overrides)
-    # By itself HiGHS takes only half of the cores.
-    solved = solve_in_pypsa(study, algorithm, study.config.solve.gap, threads=cores())
-    Path(answer).write_text(json.dumps(solved), encoding="utf-8")
+def solve_config(path: Path, overrides: list[str], options: dict[str, Any], output: Path) -> dict[str, Any]:
+    """Solve what `capex solve` would: a PyPSA network with its own model, or a study in translation."""
+    from capex.errors import CapexError
+    from capex.study.assembly import load_input
+    from capex.study.study import Study
+
+    try:
+        if not isinstance(loaded := load_input(path, overrides), Study):
+            return solve_network(loaded.pypsa, dict(loaded.pypsa_options), options, output)
+        from baselines.translation import solve_in_pypsa
+
+        return solve_in_pypsa(loaded, options)
+    except CapexError as error:
+        sys.exit(" ".join(str(error).splitlines()))
+
+
+def _refuse_wrong_algorithm(has_integers: bool, options: dict[str, Any]) -> None:
+    if has_integers and "solver" in options:
+        sys.exit("The model has integers: give --algorithm mip, or --set relax_integers=true")
+
+
+def is_model_file(path: Path) -> bool:
+    return bool({".lp", ".mps"} & {suffix.lower() for suffix in path.suffixes[-2:]})
+
+
+def main(path: Path, output: Path, options: dict[str, Any], overrides: list[str]) -> None:
+    if is_model_file(path):
+        answer = solve_file(path, options, "relax_integers=true" in overrides, output)
+    else:
+        answer = solve_config(path, overrides, options, output)
+    (output / "summary.json").write_text(json.dumps(answer), encoding="utf-8")
 
 
 if __name__ == "__main__":
-    main(*sys.argv[1:])
+    main(Path(sys.argv[1]), Path(sys.argv[2]), json.loads(sys.argv[3]), sys.argv[4:])

@@ -1,119 +1,124 @@
-"""Time capex, another commit of it, a cold pass and the peer on one study, one after the other."""
+"""Time capex, another commit of it and HiGHS on one input, one after the other and all in the same way."""
 
 import json
-import logging
+import math
 import os
 import shutil
 import sys
-from collections.abc import Sequence
-from dataclasses import asdict, dataclass
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, field
 from pathlib import Path
-from typing import Any
-from unittest import mock
 
-from baselines.other_commit import python_of
-from capex.benchmark.process import last_words, measure, solve_command
-from capex.errors import CapexError
+from baselines.peer import highs_options, is_model_file
+from capex.benchmark.process import last_line, measure, solve_command
+from capex.examples import write_example
+from capex.execution.resources import cores
 from capex.results.store.folder import SUMMARY
-from capex.settings.solve import SolveSettings
-from capex.study.assembly import load_study
 
-logger = logging.getLogger(__name__)
-
-FINISHED, NOT_FINISHED, GAVE_UP = "finished", "not finished", "gave up"
+CHECKOUT = Path(__file__).resolve().parents[2]
+OPTIMAL, CUT_OFF = "optimal", "cut off"
 _TOLERANCE = 2e-6
+_UNSET = ("OPENBLAS_CORETYPE", "OPENBLAS_L2_SIZE")
+"""Some containers set these, which keeps OpenBLAS from its fastest kernels."""
+_TINY_LP = "min\n obj: 2 x + 3 y\nst\n a: x + y >= 4\n b: x - y <= 1\n c: x + 3 y >= 5\nend\n"
+
+
+@dataclass(frozen=True)
+class Capex:
+    """An installed capex: an interpreter, and the checkout that it imports, if that is not its own package."""
+
+    name: str = "capex"
+    python: Path = Path(sys.executable)
+    checkout: Path | None = CHECKOUT
+
+
+@dataclass
+class Run:
+    solver: str
+    status: str
+    """This is `optimal`, `cut off`, or why the solver gave up."""
+    seconds: float
+    cpu_seconds: float
+    peak_memory_bytes: int
+    summary: dict = field(repr=False)
+    start_up_seconds: float = 0.0
+    agrees: bool | None = None
+
+    @property
+    def net_seconds(self) -> float:
+        """The time without start-up. A difference under a tenth of the start-up would be noise."""
+        return max(self.seconds - self.start_up_seconds, 0.1 * self.start_up_seconds)
 
 
 @dataclass(frozen=True)
 class Race:
-    config: Path
+    path: Path
     overrides: Sequence[str]
     folder: Path
-    """For capex's result, and each process's log."""
 
-    def run_capex(self) -> dict[str, Any]:
-        logger.info("Running capex")
-        result, log = self.folder / "capex", self.folder / "capex.log"
-        measured = measure(solve_command(self.config, self.overrides, result), log)
-        summary = json.loads((result / SUMMARY).read_bytes()) if (result / SUMMARY).exists() else {}
-        if measured.exit_status not in (0, 3) or not summary:
-            raise CapexError(f"capex failed: {last_words(log)} (see {log})")
-        peak = max(measured.peak_memory_bytes, summary["peak_memory_bytes"])
-        return summary | asdict(measured) | {"peak_memory_bytes": peak}
+    def capex(self, capex: Capex, cutoff: float = math.inf) -> Run:
+        _, *arguments = solve_command(self.path, self.overrides, self.folder / capex.name)
+        return self._run(capex.name, [str(capex.python), "-P", *arguments], [capex.checkout], cutoff)
 
-    def run_commit(self, ours: dict[str, Any], commit: str, multiple: float) -> dict[str, Any]:
-        """The same command under another commit, which is cut off at a multiple of our time."""
-        python, result, log = python_of(commit), self.folder / "commit", self.folder / "commit.log"
-        cutoff = multiple * ours["wall_seconds"]
-        logger.info("Running commit %s, for at most %.0f s", commit, cutoff)
-        shutil.rmtree(result, ignore_errors=True)
-        # Neither the working directory nor PYTHONPATH may lead it, or its workers, to this checkout's capex.
-        with mock.patch.dict(os.environ, PYTHONPATH=""):
-            measured = measure(
-                [str(python), "-P", *solve_command(self.config, self.overrides, result)[1:]], log, cutoff
-            )
-        attempt = {"commit": commit, **asdict(measured)}
-        if measured.exit_status is None:
-            return attempt | {"outcome": NOT_FINISHED, "cutoff_multiple": multiple}
-        if measured.exit_status:
-            return attempt | {"outcome": GAVE_UP, "condition": f"exit {measured.exit_status}: {last_words(log)}"}
-        summary = json.loads((result / SUMMARY).read_bytes())
-        return attempt | {
-            "outcome": FINISHED,
-            "objective": summary["objective"],
-            "iterations": summary["iterations"],
-            "time_ratio": measured.wall_seconds / ours["wall_seconds"],
-            "agrees": agrees(ours, summary["objective"], summary["gap"]),
-        }
+    def highs(self, algorithm: str, gap: float, cutoff: float = math.inf) -> Run:
+        options = highs_options(algorithm, gap) | {"threads": cores()}  # by itself HiGHS takes half of the cores
+        arguments = [str(self.path), str(self.folder / algorithm), json.dumps(options), *self.overrides]
+        command = [sys.executable, "-P", "-m", "baselines.peer", *arguments]
+        return self._run(algorithm, command, [CHECKOUT, CHECKOUT / "scripts"], cutoff)
 
-    def run_cold_pass(self, ours: dict[str, Any]) -> dict[str, Any]:
-        from baselines.cold_pass import cold_pass
-
-        logger.info("Timing a cold pass")
-        study, settings = load_study(self.config, self.overrides), SolveSettings.model_validate(ours["settings"])
-        try:
-            timed = cold_pass(study, self.folder / "capex", settings)
-        except CapexError as error:
-            return {"error": str(error)}
-        return timed | {
-            "passes": ours["wall_seconds"] / timed["seconds"],
-            "passes_by_cpu": ours["cpu_seconds"] / timed["cpu_seconds"],
-            "agrees": agrees(ours, timed["objective"], 0),
-        }
-
-    def run_peer(self, ours: dict[str, Any], algorithms: Sequence[str], multiple: float) -> list[dict[str, Any]]:
-        """Try the algorithms until one does not give up. Each has the whole time, and counts only its own."""
-        attempts = []
+    def runs(self, other: Capex | None, algorithms: Sequence[str], multiple: float) -> Iterator[Run]:
+        """Run capex, and if it meets its gap, the others. Each is cut off at a multiple of capex's time."""
+        yield (ours := self.capex(Capex()))
+        if ours.status != OPTIMAL:
+            return
+        cutoff, gap = multiple * ours.seconds, ours.summary["settings"]["gap"]
+        if other and not is_model_file(self.path):
+            yield _judged(self.capex(other, cutoff), ours, gap)
         for algorithm in algorithms:
-            attempts.append(self._attempt(ours, algorithm, multiple))
-            if attempts[-1]["outcome"] != GAVE_UP:
-                break
-        return attempts
+            yield (theirs := _judged(self.highs(algorithm, gap, cutoff), ours, gap))
+            if theirs.status == OPTIMAL:  # only the best algorithm counts
+                cutoff = min(cutoff, theirs.seconds)
 
-    def _attempt(self, ours: dict[str, Any], algorithm: str, multiple: float) -> dict[str, Any]:
-        cutoff = multiple * ours["wall_seconds"]
-        logger.info("Running the peer with %s, for at most %.0f s", algorithm, cutoff)
-        answer, log = self.folder / f"peer-{algorithm}.json", self.folder / f"peer-{algorithm}.log"
-        answer.unlink(missing_ok=True)
-        command = [sys.executable, "-m", "baselines.peer", str(self.config), str(answer), algorithm, *self.overrides]
-        measured = measure(command, log, cutoff)
-        attempt = {"algorithm": algorithm, **asdict(measured)}
+    def _run(self, name: str, command: list[str], imports: Sequence[Path | None], cutoff: float) -> Run:
+        """The command has -P, so that only `imports` can lead it and its workers to a checkout."""
+        output, log = self.folder / name, self.folder / f"{name}.log"
+        shutil.rmtree(output, ignore_errors=True)
+        output.mkdir(parents=True)
+        environment = {key: value for key, value in os.environ.items() if key not in _UNSET}
+        environment["PYTHONPATH"] = os.pathsep.join(str(path) for path in imports if path)
+        measured = measure(command, log, cutoff, environment=environment)
         if measured.exit_status is None:
-            return attempt | {"outcome": NOT_FINISHED, "cutoff_multiple": multiple}
-        if not answer.exists():
-            return attempt | {"outcome": GAVE_UP, "condition": f"exit {measured.exit_status}: {last_words(log)}"}
-        attempt |= json.loads(answer.read_bytes())
-        if attempt["objective"] is None:
-            return attempt | {"outcome": GAVE_UP}
-        return attempt | {
-            "outcome": FINISHED,
-            "time_ratio": measured.wall_seconds / ours["wall_seconds"],
-            "agrees": agrees(ours, attempt["objective"], 0 if algorithm == "simplex" else ours["settings"]["gap"]),
-        }
+            summary = {"status": CUT_OFF}
+        elif (output / SUMMARY).exists():
+            summary = json.loads((output / SUMMARY).read_bytes())
+        else:
+            summary = {"status": f"exit {measured.exit_status}: {last_line(log)}"}
+        memory = max(measured.peak_memory_bytes, summary.get("peak_memory_bytes", 0))  # both are samples
+        return Run(name, summary["status"], measured.wall_seconds, measured.cpu_seconds, memory, summary)
 
 
-def agrees(ours: dict[str, Any], objective: float, gap: float) -> bool:
-    """Whether a cost that is at most `gap` above the optimum fits capex's bounds."""
-    size = max(abs(objective), 1)
-    above_lower = ours["lower_bound"] is None or objective >= ours["lower_bound"] - _TOLERANCE * size
-    return above_lower and (ours["objective"] is None or objective <= ours["objective"] + (gap + _TOLERANCE) * size)
+def compile_kernels(capexes: Sequence[Capex], folder: Path) -> None:
+    """Solve a small study with each, so that no timed run compiles."""
+    config = write_example(folder / "study", "power", regions=2, years=1)
+    race = Race(config, ["horizon.hours=48", "solve={method: interior-point, periods: 4}"], folder)
+    for capex in capexes:
+        race.capex(capex)
+
+
+def start_up_seconds(folder: Path) -> tuple[float, float]:
+    """Time capex and HiGHS on an LP file of two variables, and take the least of three runs."""
+    (path := folder / "tiny.lp").write_text(_TINY_LP)
+    race = Race(path, ["solve.method=interior-point"], folder)
+    ours, theirs = [race.capex(Capex()) for _ in range(3)], [race.highs("hipo", 1e-6) for _ in range(3)]
+    return min(run.seconds for run in ours), min(run.seconds for run in theirs)
+
+
+def _judged(theirs: Run, ours: Run, gap: float) -> Run:
+    """Record whether an objective that is within `gap` of the optimum fits capex's bounds."""
+    if theirs.status == OPTIMAL:
+        objective, summary = theirs.summary["objective"], ours.summary
+        bounds = [summary[key] for key in ("lower_bound", "upper_bound", "objective") if summary.get(key) is not None]
+        # An interior point without crossover may end on either side of the optimum.
+        margin = (_TOLERANCE + gap * (theirs.solver != "simplex")) * max(abs(objective), 1)
+        theirs.agrees = min(bounds) - margin <= objective <= max(bounds) + margin
+    return theirs

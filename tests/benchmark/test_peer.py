@@ -11,13 +11,14 @@ from capex.examples import write_example
 from capex.study.assembly import load_study
 
 pytest.importorskip("pypsa")
-from baselines.peer import refuse_untranslated, solve_in_pypsa
+from baselines.peer import highs_options
+from baselines.translation import refuse_untranslated, solve_in_pypsa
 
 pytestmark = pytest.mark.filterwarnings("ignore::FutureWarning")
 
 
 def assert_same_optimum(config, *overrides):
-    peer = solve_in_pypsa(load_study(config, overrides), "simplex", 0, output_flag=False)
+    peer = solve_in_pypsa(load_study(config, overrides), highs_options("simplex", 0))
     run, _ = solve_study(config, *overrides, "solve.method=monolithic")
     assert_brackets(run, peer["objective"])
 
@@ -50,7 +51,7 @@ def test_examples(tmp_path, name):
 def test_the_peer_ends_within_the_gap_that_it_is_allowed(tmp_path):
     config = random_study(tmp_path, 0)
     optimum = solve_study(config, "solve.method=monolithic")[0].objective
-    peer = solve_in_pypsa(load_study(config), "hipo", 0.01, output_flag=False)
+    peer = solve_in_pypsa(load_study(config), highs_options("hipo", 0.01))
     assert -2e-6 <= (peer["objective"] - optimum) / abs(optimum) <= 0.01
 
 

@@ -120,7 +120,7 @@ def test_a_task_takes_every_so_manyth_cell_and_leaves_those_that_another_job_is_
     (tmp_path / "grid.yaml").write_text("{config: config.yaml, grid: {solve.gap: [0.1, 0.2, 0.3, 0.4, 0.5]}}")
     with ExitStack() as other_jobs:
         for cell in read_cells(str(tmp_path / "grid.yaml")):
-            other_jobs.enter_context(claimed(store.Store(tmp_path / "out").place(cell)))
+            other_jobs.enter_context(claimed(store.Store(tmp_path / "out").cell_folder(cell)))
         outcome = benchmark(tmp_path, "--index", "1", "--tasks", "3")
     assert re.findall(r"Cell (\d) .* running in another job", outcome.output) == ["1", "4"]
     assert outcome.exit_code == 0 and not records(tmp_path)
