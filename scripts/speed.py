@@ -107,7 +107,7 @@ def _race_all(
         finished = []
         for name, path in paths.items():
             folder = output.absolute() / f"{len(report['races']) + 1}-{path.name.partition('.')[0]}"
-            race = Race(_unpacked(path, scratch), [*overrides, *[f"solve.gap={gap:e}"] * bool(gap)], folder)
+            race = Race(_unpacked(path, scratch), [*overrides, *[f"solve.gap={gap}"] * bool(gap)], folder)
             report["races"].append({"input": name, "overrides": race.overrides, "folder": folder.name, "runs": []})
             click.echo(f"\n{', '.join([name, *race.overrides])}, on {resources.cores()} cores")
             runs = []

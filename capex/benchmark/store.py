@@ -17,6 +17,7 @@ from capex.benchmark.process import Measured, last_line, measure, solve_command
 from capex.errors import Fault, InputError, StoppedEarly
 from capex.examples import write_example
 from capex.examples.writing import CONFIG
+from capex.results.store.atomic import replaced
 from capex.results.store.checkpoint import CHECKPOINT, Checkpoint, read_header
 from capex.results.store.folder import remove_result, stored_summary
 from capex.results.store.lock import Locked, locked
@@ -146,9 +147,8 @@ def _read(path: Path) -> Any:
 
 
 def _write(path: Path, document: Any) -> None:
-    draft = path.with_name(f".{path.name}.part")
-    draft.write_text(json.dumps(document, indent=2), encoding="utf-8")
-    draft.replace(path)
+    with replaced(path) as draft:
+        draft.write_text(json.dumps(document, indent=2), encoding="utf-8")
 
 
 @contextmanager

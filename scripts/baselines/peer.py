@@ -36,11 +36,8 @@ def solve_file(path: Path, options: dict[str, Any], relax: bool, output: Path) -
         highs.setOptionValue(name, value)
     if highs.readModel(str(path)) == highspy.HighsStatus.kError:
         sys.exit("HiGHS cannot read the file")
-    if relax:
-        highs.clearIntegrality()
-    _refuse_wrong_algorithm(
-        any(kind != highspy.HighsVarType.kContinuous for kind in highs.getLp().integrality_), options
-    )
+    highs.setOptionValue("solve_relaxation", relax)
+    _refuse_wrong_algorithm(not relax and highspy.HighsVarType.kInteger in highs.getLp().integrality_, options)
     highs.run()
     if (status := highs.modelStatusToString(highs.getModelStatus()).lower()) != "optimal":
         return {"status": status}

@@ -56,7 +56,8 @@ def test_highs_keeps_or_relaxes_the_integers_as_capex_does(tmp_path):
 
 
 @pytest.mark.slow
-def test_a_race_on_a_network_and_a_study(pypsa, tmp_path):
+def test_a_race_on_a_network_and_a_study(tmp_path):
+    pytest.importorskip("pypsa")
     from interop.networks import two_plants
 
     two_plants().export_to_netcdf(path := tmp_path / "network.nc")
