@@ -1,0 +1,73 @@
+"""The parameters of the interior-point method. None is a user's setting, and none depends on a problem's units.
+
+A column's *size* is a typical value of it, and a row's that of its terms. The *cost size* is what one size costs.
+"""
+
+# The starting point
+
+INITIAL_MU = 100.0
+"""The first barrier parameter is this many cost sizes."""
+FAR_BOUND = 1e7
+"""A column whose bounds all lie this many sizes from 0 is free in the barrier, until the iterate nears such sizes."""
+
+# The search direction
+
+CENTRING_RANGE = 0.02, 0.3
+"""Mehrotra's centring parameter sigma stays in this range, except that it may reach 1 after a very short step."""
+CORRECTORS = 3
+"""An iteration tries at most this many of Gondzio's centrality correctors."""
+CORRECTOR_RANGE = 0.1, 10.0
+"""A centrality corrector leaves alone a complementarity product that is within these multiples of its target."""
+REGULARISATION = 1e-10
+"""The primal and the dual regularisation, relative to the sizes."""
+FREE_DISTANCE = 100.0
+"""A free column is regularised as much as the barrier of a bound this many sizes away would do."""
+REFINED_GAP = 1e-6
+"""Under this relative gap, each direction gets a step of iterative refinement."""
+
+# The step
+
+STEP_TO_BOUNDARY = 0.95
+"""A step goes at most this share of the way to a bound."""
+SHORT_STEP = 0.2
+"""A step under this length counts as short, and one under half of it as very short."""
+CLIPPED_SHARE = 5e-4
+"""The ratio test may ignore this share of the complementarity pairs, since among millions a few block any step."""
+CLIPPED_SLACK, CLIPPED_MULTIPLIER = 0.5, 0.3
+"""A slack or a multiplier for which the step is too long keeps this share of its value."""
+CLIPPING_BUDGET = 0.2, 1000.0
+"""Clipping a multiplier lowers the bound by up to its value times its column's width. That may be this many mean
+complementarity products for each pair per decision, and at least the second number."""
+BUDGET_CUT_GAP = 3e-3
+"""Under this relative gap, the clipping budget shrinks while the bound lags behind the iterate."""
+LEAST_PRODUCT = 0.3
+"""After a short dual step, no slack falls so far that its product is under this share of its value on the central path.
+Its multiplier would otherwise have to rise so steeply that the next dual step would collapse."""
+FIRST_STAGE_WEIGHT = 200.0
+"""The barrier weight of a first-stage bound or row is large, since a capacity bounds thousands of columns."""
+MOST_WEIGHT_GAIN, MOST_WEIGHT = 4.0, 1e5
+"""A pair that shortens a step has its barrier weight raised by at most the first factor, and up to the second."""
+
+# The lower bound
+
+DUAL_TOLERANCE = 1e-7
+"""A reduced cost of the wrong sign on an unbounded column is forgiven up to this share of the size of its terms."""
+FORGIVEN_RANGE = 10.0
+"""The bound is charged for a forgiven reduced cost as if the column could grow to this many sizes."""
+
+# Termination
+
+COST_TOLERANCE = 1e-8
+"""Bounds that differ by at most this many cost sizes are equal, as they must be allowed to be at an optimum of 0."""
+ROUGH_ITERATIONS, STALLED_ITERATIONS = 8, 30
+"""After this many iterations without progress the directions are refined, and the method gives up."""
+PRICE_GAPS = 1e-7, 1e-5, 1e-3
+"""Duals count as prices at these gaps: on a small problem, while limits' prices still move, and on a large problem."""
+
+# The recovery of a plan
+
+FEASIBILITY_TOLERANCE, WANTED_RESIDUAL = 1e-8, 1e-11
+"""A plan may miss a row by the first share of its size. The projections aim at the second."""
+PROJECTION_PROXIMAL = 1e-4
+"""The weight of a projection's proximal term, in cost sizes over the residual."""
+MOST_PROJECTIONS = 40
