@@ -41,7 +41,10 @@ _KEPT_BYTES = 64e6
 
 
 def checked(problem: Problem, solution: Solution, executor: Executor) -> tuple[Solution, Check]:
-    """Check a plan, or raise CheckFailed. If its operation costs less than the method said, it gets that cost."""
+    """Check a plan, and the method's own lower bound against it. Raises CheckFailed.
+
+    If its operation costs less than the method said, it gets that cost. Only here is a bound lowered to the cost.
+    """
     assert solution.plan is not None
     if solution.operations is None:
         raise _failed("it comes without an operation")
@@ -207,6 +210,7 @@ class _Checker:
         """Check the couplings. Return the plan's cost, its size, and the penalties paid for mere tolerance."""
         problem, decisions, lp = self._problem, self._plan.decisions, self._problem.decisions
         cost, size = lp.constant + lp.cost @ decisions, abs(lp.constant) + np.abs(lp.cost) @ np.abs(decisions)
+        cost, size = cost + lp.quadratic_cost(decisions), size + lp.quadratic_cost(decisions)
         by_node: dict[int, dict[int, _Measure]] = {node: {} for node in range(len(problem.nodes))}
         for (node, block), measure in measures.items():
             weight, by_node[node][block] = problem.nodes[node].weight * problem.weights[block], measure
@@ -331,6 +335,7 @@ def _measure(
     worst = block_violation(block, values, linking_variables, quantity)
     places = block.rows if worst.kind == "row" else block.columns
     constraints, costs = block.linking_constraints, block.cost(cost_offsets) * values
+    costs = np.r_[costs, block.lp.quadratic_cost(values)]
     identities = block.linking_variables[constraints.linking_variables].tolist()
     amounts = constraints.matrix @ values
     sizes = abs(constraints.matrix) @ np.abs(values) + quantity * largest_in_rows(constraints.matrix)

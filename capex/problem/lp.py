@@ -28,6 +28,8 @@ class Lp:
     row_lower: Floats
     row_upper: Floats
     constant: float = 0.0
+    quadratic: Floats | None = None
+    """If given, the cost also has the separable convex term `quadratic @ y**2 / 2`. Only `interior-point` reads it."""
 
     @classmethod
     def of_columns(cls, cost: Floats, lower: Floats, upper: Floats) -> "Lp":
@@ -42,6 +44,12 @@ class Lp:
     def rows(self) -> int:
         return len(self.row_lower)
 
+    def quadratic_cost(self, point: Floats) -> float:
+        return 0.0 if self.quadratic is None else float((self.quadratic * point) @ point) / 2
+
+    def quadratic_gradient(self, point: Floats) -> Floats | float:
+        return 0.0 if self.quadratic is None else self.quadratic * point
+
     def with_columns(self, cost: Floats, lower: Floats, upper: Floats) -> "Lp":
         """Append continuous columns that are in no row yet."""
         return replace(
@@ -51,6 +59,7 @@ class Lp:
             upper=np.r_[self.upper, upper],
             integer=np.r_[self.integer, np.zeros(len(cost), bool)],
             matrix=widen(self.matrix, self.columns + len(cost)),
+            quadratic=None if self.quadratic is None else np.r_[self.quadratic, np.zeros(len(cost))],
         )
 
     def with_rows(self, matrix: Sparse, lower: Floats, upper: Floats) -> "Lp":
