@@ -3,28 +3,34 @@
 The duals of subproblems at fixed capacities are no prices: they know nothing of what more capacity would cost.
 """
 
-import logging
+from contextlib import suppress
 from dataclasses import replace
 
 import numpy as np
 
 from capex.execution.executor import Executor
 from capex.methods.method import Solution
+from capex.problem import stopping
 from capex.problem.block_solver import Operation
 from capex.problem.problem import Problem
+from capex.settings.solve import SolveSettings
 
-logger = logging.getLogger(__name__)
+_SHARP_GAP = 1e-8
 
 
-def with_prices(problem: Problem, solution: Solution, executor: Executor, integer_blocks: bool) -> Solution:
-    """Return the solution with the whole problem's duals, or with the reason why it has none."""
+def with_prices(
+    problem: Problem, solution: Solution, executor: Executor, integer_blocks: bool = False, sharp: bool = False
+) -> Solution:
+    """Return the solution with the whole problem's duals, or with the reason why it has none.
+
+    `sharp` goes on to a far smaller gap than prices usually need.
+    """
     from capex.methods.interior_point.failure import Breakdown
     from capex.methods.interior_point.postsolve import with_duals
     from capex.methods.interior_point.rounding import with_integers_fixed
     from capex.methods.interior_point.solver import Solver, describe_on
 
     assert solution.plan is not None and solution.operations is not None
-    logger.info("Solving for the prices by interior-point")
     integers = None
     if integer_blocks:
         integers = [np.zeros(0)] * (len(problem.nodes) * problem.blocks)
@@ -35,6 +41,9 @@ def with_prices(problem: Problem, solution: Solution, executor: Executor, intege
     fixed = with_integers_fixed(problem, solution.plan.decisions)
     solver = Solver(fixed, executor, describe_on(executor, fixed), integers)
     try:
+        with suppress(Breakdown):  # it may end a little short of so small a gap
+            for _ in solver.iterate(_SHARP_GAP, recovering=False) if sharp else ():
+                stopping.check()
         solver.find_duals(may_iterate=True)
     except Breakdown as reason:
         return without_prices(solution, f"the interior-point solve for them failed, as {reason}")
@@ -42,6 +51,31 @@ def with_prices(problem: Problem, solution: Solution, executor: Executor, intege
         solver.close()
     assert solver.duals is not None
     return with_duals(solution, problem, solver.duals)
+
+
+def with_vertex_prices(problem: Problem, solution: Solution, executor: Executor) -> Solution:
+    """Return the solution with the duals that HiGHS finds for the whole problem, with its integers fixed."""
+    from capex.methods.interior_point.rounding import with_integers_fixed
+    from capex.methods.monolithic import Monolithic
+    from capex.methods.scaled import in_solver_units
+
+    given = solution.operations
+    assert solution.plan is not None and given is not None
+    fixed = with_integers_fixed(problem, solution.plan.decisions)
+    method = in_solver_units(Monolithic)(fixed, executor, SolveSettings(method="monolithic"))
+    for _ in method.iterate():
+        stopping.check()
+    method.wrap_up()
+    priced = method.solution()
+
+    def operations(node: int, scenario: int) -> list[Operation]:
+        assert priced.operations is not None
+        parts = zip(given(node, scenario), priced.operations(node, scenario), strict=True)
+        return [replace(part, duals=other.duals) for part, other in parts]
+
+    return replace(
+        priced, lower_bound=solution.lower_bound, plan=solution.plan, operations=operations, facts=solution.facts
+    )
 
 
 def without_prices(solution: Solution, reason: str) -> Solution:

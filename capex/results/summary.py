@@ -25,6 +25,8 @@ def summarise(run: Run, settings: SolveSettings) -> dict[str, Any]:
         "objective": run.objective,
         "lower_bound": run.solution.lower_bound,
         "gap": run.gap,
+        "dual_violation": run.solution.facts.get("dual_violation"),
+        "dual_tolerance": run.solution.facts.get("dual_tolerance"),
         "solved_by": run.solved_by,
         "check": None if run.check is None else asdict(run.check),
         "iterations": len(run.iterations),

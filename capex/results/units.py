@@ -3,11 +3,12 @@
 import pandas as pd
 
 _BY_UNIT = {
-    "MW": "existing new retired total peak_unserved capacity minimum optimum maximum minimum_bound maximum_bound",
+    "MW": "existing new retired total peak_unserved capacity minimum optimum maximum minimum_bound maximum_bound "
+    "overload flow rating",
     "MWh": "total_energy new_energy unserved energy_difference",
     "MWh a year": "energy demand eens eens_lower eens_upper output curtailment sent",
-    "hours a year": "lole lole_lower lole_upper",
-    "hours": "hours first_hour",
+    "hours a year": "lole lole_lower lole_upper hours_a_year",
+    "hours": "hours first_hour worst_hour",
     "years": "duration weight",
     "seconds": "seconds",
     "tonnes a year": "emissions emission_difference",

@@ -2,6 +2,7 @@
 
 import logging
 import math
+import time
 from collections.abc import Callable
 from dataclasses import replace
 from pathlib import Path
@@ -29,16 +30,26 @@ def with_stochastic_value(
     path: pd.DataFrame,
     solve: Solve,
     folder: Path,
+    deadline: float = math.inf,
 ) -> Findings:
-    """Add the value to a plan's findings. The plan is described first, while the workers still hold its blocks."""
+    """Add the value to a plan's findings. No solve begins after `deadline`, a time of `time.monotonic`.
+
+    The plan is described first, while the workers still hold its blocks.
+    """
+
+    def in_time(formulation: Formulation) -> Run:
+        if time.monotonic() > deadline:
+            raise Stopped
+        return solve(formulation)
+
     findings, reason = describe(folder), f"the run ended as {run.status}"
     if run.status == "optimal":
         try:
-            value = _value(formulation, run, path, solve)
+            value = _value(formulation, run, path, in_time)
             logger.info("Value of the stochastic solution: %s", _in_words(value))
             return replace(findings, summary={**findings.summary, "value_of_stochastic_solution": value})
         except Stopped:
-            reason = "its solves were stopped"
+            reason = "its solves were stopped by a signal or a limit"
         except InfeasibleError:
             reason = "the mean path has no optimum"
     logger.warning("The value of the stochastic solution is left out: %s", reason)

@@ -156,7 +156,7 @@ class InvestmentValues:
             rows = np.arange(problem.decisions.rows)
             tying = np.where(rows < investment.lp.rows, assets_in_row > 1, ~np.isin(rows, list(problem.row_names)))
             sizes = np.nan_to_num(self._assets.unit_size.to_numpy(float)[cells[:count] % width], nan=1.0)
-            gains[cells[:count]] = -((prices[: len(rows)] * tying) @ matrix)[:count] / sizes
+            gains[cells[:count]] = -(np.where(tying, prices[: len(rows)], 0) @ matrix)[:count] / sizes
         return gains.reshape(self._total.shape)
 
     def _bound_prices(self) -> tuple[Floats, Floats]:

@@ -10,6 +10,7 @@ import pandas as pd
 TEXT_COLUMNS = frozenset(
     {"node", "parent", "region", "technology", "line", "from", "to", "carrier", "scenario"}
     | {"limit", "quantity", "regions", "bound", "kind", "name", "note", "variant", "unit", "end", "status"}
+    | {"description", "outage", "start", "reserve", "direction", "interface"}
 )
 # The apostrophe guards itself too, so that reading can always take one off.
 _NEEDS_GUARD = re.compile(r"\s*[=+\-@]|['\t\r]")

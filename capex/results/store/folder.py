@@ -25,6 +25,7 @@ from capex.study.schema.config import Config
 logger = logging.getLogger(__name__)
 
 SUMMARY, DETAILS, DISPATCH, REPORT, NETWORK = "summary.json", "details.json", "dispatch.nc", "report.html", "network.nc"
+SOLUTION = "solution.sol"
 TABLES: tuple[str, ...] = ("capacities", "lines", "costs", "energy", "limits", "prices", "iterations")
 TABLES += ("adequacy", "adequacy_by_scenario", "economics", "congestion", "emissions")
 
@@ -38,7 +39,7 @@ _MOVE_SECONDS = 5
 def result_files(config: Config) -> list[str]:
     """The names that a solve of this config may write beside the summary."""
     if config.system is None:
-        names = [NETWORK, "iterations.csv"]
+        names = [SOLUTION if getattr(config, "lp_file", None) else NETWORK, "iterations.csv"]
     else:
         names = [DETAILS, *(f"{name}.csv" for name in TABLES)]
         names += ["nodes.csv"] * bool(config.tree) + [DISPATCH] * config.output.dispatch
