@@ -11,7 +11,8 @@ from capex.study.study import Study
 def assets(study: Study) -> pd.DataFrame:
     """Return a row for each site's power, then for each site's energy, then for each line.
 
-    Where a storage has a duration, its power stands for its energy too, and its energy row is empty.
+    Where a storage has a duration, its power stands for its energy too, and its energy row is empty. `base` is the
+    asset whose bounds this one counts towards: that of a vintage's site, and otherwise its own.
     """
     sites, lines = study.sites, study.lines
     apart = study.has_own_energy
@@ -41,6 +42,10 @@ def assets(study: Study) -> pd.DataFrame:
             "discount_rate": np.nan_to_num(of_sites("discount_rate", rate), nan=rate),
             "retirable": of_sites("retirable", False),
             "buildable": of_sites("buildable", True),
+            "closable": of_sites("closable", False),
+            "first_year": of_sites("first_year", np.nan),
+            "last_year": of_sites("last_year", np.nan),
+            "base": column(sites.base, len(sites) + sites.base, 2 * len(sites) + lines.index),
         }
     )
 
@@ -53,7 +58,31 @@ def asset_costs(study: Study, nodes: pd.DataFrame) -> tuple[Floats, Floats]:
         power = by_node(study, nodes, key) + study.sites.duration.fillna(0).to_numpy() * energy
         return np.hstack([power, energy, np.tile(study.lines[key].to_numpy(float), (len(nodes), 1))])
 
-    return costs("capital_cost"), costs("fixed_cost")
+    factors = np.r_[np.tile(study.sites.capital_cost_factor, 2), np.ones(len(study.lines))]
+    return factors * costs("capital_cost"), costs("fixed_cost")
+
+
+def credit_shares(study: Study, nodes: pd.DataFrame) -> Floats:
+    """Return the share of the capital cost that a third party pays, over (node, asset)."""
+    return np.c_[np.tile(by_node(study, nodes, "investment_credit"), 2), np.zeros((len(nodes), len(study.lines)))]
+
+
+def scheduled(study: Study, nodes: pd.DataFrame, existing: Floats) -> tuple[Floats, Floats]:
+    """Return what has been added to the existing capacity, and what retirements leave of both, over (node, asset)."""
+    added, sites, years = np.zeros((len(nodes), len(existing))), len(study.sites), nodes.year.to_numpy()
+    for site, year, capacity, energy in study.additions.itertuples(index=False):
+        added[np.ix_(years >= year, [site, sites + site])] += capacity, energy
+    left, gone = existing + added, np.zeros(sites)
+    for site, year, capacity, energy in study.retirements.itertuples(index=False):
+        if np.isnan(energy):  # the oldest capacity goes first, with its share of the energy that it came with
+            later = study.additions[study.additions.site == site]
+            power, stored = np.r_[0, existing[site], later.capacity], np.r_[0, existing[sites + site], later.energy]
+            energy = np.diff(
+                np.interp(gone[site] + np.r_[0, capacity], power.cumsum(), (stored * (power > 0)).cumsum())
+            )[0]
+        left[np.ix_(years >= year, [site, sites + site])] -= capacity, energy
+        gone[site] += capacity
+    return added, np.maximum(left, 0)
 
 
 def annuity_factor(lifetime: Floats, rate: Floats | float) -> Floats:

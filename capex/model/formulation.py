@@ -14,6 +14,7 @@ from capex.model.limits.cumulative import PathLimit, add_cumulative_limits
 from capex.model.limits.operation import Enforced, enforced
 from capex.model.limits.plan import PlanLimit, add_plan_limits
 from capex.model.operation.cycles import period_starts
+from capex.model.operation.hourly import Hourly
 from capex.model.risk import add_risk, risk_weight
 from capex.model.running_costs import RunningCosts
 from capex.model.source import StudyBlocks
@@ -46,6 +47,12 @@ class Formulation:
     @property
     def prices(self) -> RunningCosts:
         return self.catalog.running_costs
+
+    def hourly(self, node: int, scenario: int, steps: Ints | None = None) -> Hourly:
+        """Return the parameters of a scenario's steps, with the series of an operated node's year."""
+        steps = np.arange(self.study.steps) if steps is None else steps
+        year = self.study.year_position(self.operated.year.iloc[node])
+        return Hourly(self.study, np.full(len(steps), scenario), steps, year)
 
     def values_at_risk(self, decisions: Floats) -> Floats | None:
         """Return each operated node's value at risk, in currency a year, or None if the decisions hold none."""
@@ -81,6 +88,12 @@ def formulate(study: Study, periods: int, weighted: bool = True) -> Formulation:
 
     offsets = (1 - risk_weight(study)) * node_offsets(study, catalog)
     at_nodes = zip(rows.tolist(), operated.weight.tolist(), catalog.scale_inputs, offsets, strict=True)
+    nodes = [_tree_node(decisions, *at_node) for at_node in at_nodes]
+    if catalog.inputs > len(nodes[0].offset):
+        maps = enumerate(map(catalog.input_map.at_node, range(len(nodes))))
+        nodes = [
+            replace(nodes[n], inputs=to_all @ nodes[n].inputs, offset=to_all @ nodes[n].offset) for n, to_all in maps
+        ]
     couplings = [limit.coupling for limit in limits] + of_paths + of_risk
     problem = Problem(
         decisions=decisions.programme(),
@@ -88,7 +101,7 @@ def formulate(study: Study, periods: int, weighted: bool = True) -> Formulation:
         source=blocks,
         weights=block_weights,
         scenarios=scenario_of_block,
-        nodes=[_tree_node(decisions, *at_node) for at_node in at_nodes],
+        nodes=nodes,
         couplings=[
             one if one.terms is None else replace(one, terms=widen(one.terms, decisions.columns)) for one in couplings
         ],

@@ -52,8 +52,16 @@ def _against_oracles(study: Study) -> Iterator[str]:
         yield "under `risk`, a node's cost is not the sum of its scenarios' costs"
     if any(config.lost_load_value(name) == inf and f"demand_{name}" in study.series for name in study.carriers):
         yield "with a `value_of_lost_load` of inf, some capacities have no feasible operation"
+    for reserve in (reserve for reserve in config.reserves if reserve.penalty is None):
+        yield f"'{reserve.name}' of the `reserves` has no `penalty`, so some capacities have no feasible operation"
+    if any(limit.over == "each_hour" for limit in config.limits):
+        yield "its oracles do not cover a limit with `over: each_hour`"
+    if any(margin.hourly for margin in config.reserve_margins):
+        yield "under an `hourly` reserve margin, some capacities have no feasible operation"
+    for name in study.interfaces.interface[(study.interfaces.minimum > 0) | (study.interfaces.maximum < 0)].unique():
+        yield f"'{name}' of interfaces.csv forces a flow, so some capacities have no feasible operation"
     if len(repriced := RunningCosts(study, table[table.duration > 0]).repriced):
-        yield f"the `variable_cost` of {listed(sites.technology[repriced].unique())} varies by node and within a node"
+        yield f"the `variable_cost` or the `emission_price` of {listed(sites.technology[repriced].unique())} varies by node and within a node"
     operating = [limit for limit in config.limits if not limit.of_plan]
     hard = any(limit.penalty is None for limit in operating) or (sites.maximum_activity < inf).any()
     for name in table.index[(table.duration > 0) & (table.weight == 0) & (hard | (table.emission_limit < inf))]:

@@ -42,6 +42,6 @@ def node_problem(tree: Formulation, node: int, decided: Floats) -> NodeProblem:
     limits = [limit for limit in tree.limits if limit.coupling.node == node]
     limits = [replace(limit, coupling=coupling) for limit, coupling in zip(limits, couplings, strict=False)]
     catalog = copy(tree.catalog)
-    catalog.demand_scales = catalog.demand_scales[[node]]
+    catalog.demand_scales, catalog.year_of_node = catalog.demand_scales[[node]], catalog.year_of_node[[node]]
     formulation = replace(tree, problem=problem, operated=tree.operated.iloc[[node]], limits=limits, catalog=catalog)
     return NodeProblem(formulation, own, rows, numbers)

@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 
 from capex.problem.lp import Floats
+from capex.study.schema.fields import in_year
 from capex.study.study import Study
 
 
@@ -25,13 +26,14 @@ def nodes(study: Study) -> pd.DataFrame:
 
 
 def _single_node(study: Study) -> pd.DataFrame:
+    price = float(in_year(study.config.emission_price, study.config.year or 0))
     row = {"parent": "", "probability": 1.0, "year": float(study.config.year or 0), "duration": 1.0}
-    row |= {"demand_scale": 1.0, "emission_limit": np.inf, "emission_price": float(study.config.emission_price)}
+    row |= {"demand_scale": 1.0, "emission_limit": np.inf, "emission_price": price}
     return pd.DataFrame([row], index=pd.Index([""], name="node"))
 
 
 def by_node(study: Study, table: pd.DataFrame, key: str) -> Floats:
-    """A cost over (node, site): the node's `<key>:<technology>` if it has one, else the site's in that year."""
+    """Return a key over (node, site): the node's `<key>:<technology>` if it has one, else the site's in that year."""
     values = np.tile(study.sites[key].to_numpy(float), (len(table), 1))
     if len(study.by_year):
         for site, points in study.by_year[study.by_year.key == key].groupby("site"):

@@ -5,8 +5,8 @@ from itertools import chain
 
 import numpy as np
 
-from capex.model.costs import variable_costs
-from capex.model.limits.quantities import signed_form
+from capex.model.costs import OUTPUTS, penalties, variable_costs
+from capex.model.limits.quantities import Form, signed_form
 from capex.model.operation.window import Term, Window
 from capex.model.risk import cost_sums, risk_weight
 from capex.problem.lp import Floats
@@ -17,16 +17,9 @@ def add_costs_and_sums(window: Window) -> dict[int, int]:
     study, catalog = window.study, window.catalog
     _add_repriced(window)
     costs = variable_costs(study, catalog, catalog.running_costs.in_blocks(window.hourly))
-    window.minimise([Term((1 - risk_weight(study)) * cost, window.variable(name)) for name, cost in costs.items()])
-
-    def sums_of_limits() -> Iterator[list[Term]]:
-        for total in catalog.sums:
-            form = signed_form(study, catalog, total)
-            terms = _by_family(window, study.step_hours * form.families)
-            if form.flows.any():
-                activity = window.variable("activity", study.flows.site.to_numpy())
-                terms.append(Term(study.step_hours * form.flows * window.hourly.flows(), activity))
-            yield terms
+    weighted = {name: (1 - risk_weight(study)) * cost for name, cost in costs.items()} | penalties(study, catalog)
+    window.minimise([Term(cost, window.variable(name)) for name, cost in weighted.items()])
+    of_limits = (terms_of(window, signed_form(study, catalog, total), study.step_hours) for total in catalog.sums)
 
     def sums_of_costs() -> Iterator[list[Term]]:
         unit = catalog.running_costs.typical
@@ -35,7 +28,15 @@ def add_costs_and_sums(window: Window) -> dict[int, int]:
                 window, offsets / unit
             )
 
-    return window.add_sums(chain(sums_of_limits(), sums_of_costs()))
+    return window.add_sums(chain(of_limits, sums_of_costs()))
+
+
+def terms_of(window: Window, form: Form, factor: float) -> list[Term]:
+    """Return the terms of `factor` times a quantity, in each step."""
+    terms, sites = _by_family(window, factor * form.families), window.study.flows.site.to_numpy()
+    if form.flows.any():
+        terms += window.of_variables(lambda hourly: factor * form.flows * hourly.flows(), "activity", sites)
+    return terms
 
 
 def _by_family(window: Window, coefficients: Floats) -> list[Term]:
@@ -52,7 +53,7 @@ def _add_repriced(window: Window) -> None:
     if not len(sites):
         return
     shapes, terms = catalog.running_costs.shapes(window.hourly), [Term(1, window.variable("repriced"))]
-    for name in ("activity", "discharge"):
+    for name in OUTPUTS:
         rows = np.flatnonzero(np.isin(sites, catalog.items(name)))
         terms.append(Term(-shapes[:, rows], window.variable(name, sites[rows]), rows))
     window.constrain("repriced", terms, "=")

@@ -72,7 +72,7 @@ def risk_premium(study: Study, costs: Floats, eta: Floats | None = None) -> Floa
 def _least_eta(study: Study, catalog: Catalog) -> float:
     """Bound eta from below by the cost of running everything that earns money at its maximum."""
     sites, running = study.sites, catalog.running_costs
-    peaks = [float(study.series[name].max()) if name else 1.0 for name in sites.profile]
+    peaks = [float(study.in_all_years(name).max()) if name else 1.0 for name in sites.profile]
     prices = np.r_[
         running.lowest * sites.availability * peaks, sites.charge_cost * sites.charge_ratio, study.lines.variable_cost
     ]

@@ -47,4 +47,5 @@ class StudyBlocks:
 
     def subset(self, numbers: Sequence[int]) -> "StudyBlocks":
         scenarios = self.study.probabilities.index[np.unique(np.asarray(numbers, int) // self.periods)]
-        return replace(self, study=replace(self.study, series=self.study.series.sel(scenario=list(scenarios))))
+        series = self.study.series.sel(scenario=list(scenarios))
+        return replace(self, study=replace(self.study, series=series, hourly_demand=None))

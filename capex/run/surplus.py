@@ -7,6 +7,7 @@ import numpy as np
 
 from capex.errors import InfeasibleError
 from capex.model.nodes import demand_scales, nodes
+from capex.model.operation.hourly_bounds import hourly_limits
 from capex.problem.diagnosis import UnexplainedInfeasibility
 from capex.study.messages import listed
 from capex.study.study import Study
@@ -46,18 +47,30 @@ def _suspects(study: Study) -> Iterator[str]:
         name for name in study.carriers if np.isinf(config.lost_load_value(name)) and f"demand_{name}" in study.series
     ]:
         yield f"the demand for {listed(carriers)}, which a `value_of_lost_load` of inf does not let go unserved"
+    if hard := [reserve.name for reserve in config.reserves if reserve.penalty is None]:
+        yield f"the reserves {listed(hard)}, which have no `penalty` and so must be held in every step"
+    operated = nodes(study).query("duration > 0")
+    if hard := [limit.name for limit in hourly_limits(study, operated) if limit.penalty is None]:
+        yield f"{listed(dict.fromkeys(hard))}, which must hold in every step"
+    forced = study.interfaces[(study.interfaces.minimum > 0) | (study.interfaces.maximum < 0)]
+    if len(forced):
+        yield f"the interfaces {listed(forced.interface.unique())}, whose bounds force a flow in every step"
 
 
 def _surpluses(study: Study) -> Iterator[tuple[str, bool]]:
     """Each region's largest negative demand, and whether it is more than could ever leave that region's balance."""
     operated = nodes(study).query("duration > 0")
     for carrier in study.carriers:
-        if (demand := study.series.get(f"demand_{carrier}")) is None:
+        if f"demand_{carrier}" not in study.series:
             continue
+        demand = study.in_all_years(f"demand_{carrier}")
         for region in demand.region.values[(demand.values < 0).any(axis=(0, 1))]:
             values = demand.sel(region=region).values
             scenario, step = np.unravel_index(values.argmin(), values.shape)
-            hour, outlets = study.config.horizon.start + step * study.step_hours, _outlets(study, region, carrier)
+            hour, outlets = (
+                study.config.horizon.start + step % study.steps * study.step_hours,
+                _outlets(study, region, carrier),
+            )
             scale = demand_scales(operated, [carrier], [region]).max()
             when = f"hour {hour:g}" + (f" of {study.probabilities.index[scenario]}" if len(values) > 1 else "")
             if np.isfinite(outlets) or not _has_free_dump(study, region, carrier):
@@ -73,7 +86,7 @@ def _outlets(study: Study, region: str, carrier: str) -> float:
     used = (-flows.coefficient * flows.maximum * flows.availability).where(
         (flows.profile == "") & (flows.profile_of_site == ""), np.inf
     )
-    storages = sites[(sites.region == region) & (sites.stores == carrier)]
+    storages = sites[(sites.region == region) & (sites.stores + sites.shifts == carrier)]
     touching = (lines.carrier == carrier) & ((lines["from"] == region) | (lines["to"] == region))
     return float(used.sum() + (storages.charge_ratio * storages.maximum).sum() + lines.maximum[touching].sum())
 

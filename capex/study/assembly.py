@@ -5,11 +5,11 @@ from pathlib import Path
 from typing import TYPE_CHECKING
 
 from capex.errors import Fault, InputError
+from capex.study.consistency import config_faults, myopic_faults
 from capex.study.folders import Folder
 from capex.study.loading import Draft, draft_config
 from capex.study.messages import digest, shown
 from capex.study.schema.config import Config
-from capex.study.schema.myopic import myopic_faults
 from capex.study.selection import select
 from capex.study.series import gather_series
 from capex.study.series_index import index_series
@@ -24,14 +24,13 @@ def load_study(path: Path | str, overrides: Sequence[str] = ()) -> "Study":
     """Read a config and its system. Raises one InputError with every fault of the config, tables and series."""
     loaded = load_input(path, overrides)
     if isinstance(loaded, Config):
-        raise InputError(
-            Fault(shown(Path(path)), "pypsa", "a PyPSA network has no tables to read", "Use `system` here")
-        )
+        key, kind = ("pypsa", "a PyPSA network") if loaded.pypsa else ("lp_file", "an LP file")
+        raise InputError(Fault(shown(Path(path)), key, f"{kind} has no tables to read", "Use `system` here"))
     return loaded
 
 
 def load_input(path: Path | str, overrides: Sequence[str] = ()) -> "Study | Config":
-    """Load a study as `load_study` does, but return the config itself if it names a PyPSA network."""
+    """Load a study as `load_study` does, but return the config itself if it names a PyPSA network or an LP file."""
     faults: list[Fault] = []
     loaded = attempt(lambda: _assemble(draft_config(Path(path), overrides, faults), faults), faults)
     if loaded is None:
@@ -41,7 +40,7 @@ def load_input(path: Path | str, overrides: Sequence[str] = ()) -> "Study | Conf
 
 def _assemble(draft: Draft, faults: list[Fault]) -> "Study | Config | None":
     config = draft.config
-    if config.pypsa and not faults:
+    if (config.pypsa or config.lp_file) and not faults:
         return config
     if config.system is None or any(fault.place == "system" for fault in faults):
         return None
@@ -50,12 +49,15 @@ def _assemble(draft: Draft, faults: list[Fault]) -> "Study | Config | None":
     source = config.tree
     tree = attempt(lambda: read_tree(source, system, draft, faults), faults) if source else None
     index = attempt(lambda: index_series(folder, draft, faults), faults)
-    selection = select(system, index.demanded if index else (), draft, faults)
+    years = {node["year"] for node in tree} if tree else {config.year or 0}
+    selection = select(system, index.demanded if index else (), years, draft, faults)
+    faults += config_faults(system, selection, draft, is_complete=not faults)
     faults += demand_scale_faults(tree or [], selection.known_carriers, system.regions)
     faults += myopic_faults(selection, tree, draft)
     if index is None:
         return None
-    series = gather_series(index, selection, system, draft, faults)
+    operated = {node["year"] for node in tree if node["duration"] > 0} if tree else years
+    series = gather_series(index, selection, system, operated, draft, faults)
     if faults:
         return None
 

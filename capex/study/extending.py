@@ -17,6 +17,7 @@ Layers = tuple[tuple[str, frozenset[Keys]], ...]
 """Each file of a chain of configs with the keys that it sets, from the one that wins to the one that it rests on."""
 
 _NOT_INHERITED = ("extends", "variants")
+_LONGEST_CHAIN = 100
 
 
 def with_inherited(
@@ -52,6 +53,9 @@ def _parent(value: Any, chain: tuple[Path, ...]) -> Path:
     if parent in (path.resolve() for path in chain):
         circle = " extends ".join(map(shown, (*chain, parent)))
         raise InputError(Fault(file, "extends", f"the configs form a circle: {circle}", "Remove one `extends`"))
+    if len(chain) >= _LONGEST_CHAIN:
+        problem = f"it starts a chain of more than {_LONGEST_CHAIN} configs"
+        raise InputError(Fault(shown(chain[0]), "extends", problem, "Merge some of them"))
     return parent
 
 

@@ -8,22 +8,31 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from capex.study.schema.columns import LINES, REGIONS, SITES, TREE, Schema
+from capex.study.schema.columns import INTERFACES, LINES, REGIONS, SITES, TREE, Schema
 from capex.study.schema.config import Config
 from capex.study.schema.fields import in_year
-from capex.study.schema.technologies import BY_YEAR, NUMBER_OR_SERIES, Process, Storage
+from capex.study.schema.technologies import (
+    APPEARANCE,
+    BY_YEAR,
+    FIELDS,
+    NUMBER_OR_SERIES,
+    AnyTechnology,
+    Process,
+    Storage,
+)
 from capex.study.selection import Selection
 from capex.study.series import Series
-from capex.study.series_index import DEMAND, LINE
+from capex.study.series_index import DEMAND, HIGHEST, LINE, in_later_year
 from capex.study.study import Study
 from capex.study.system import System
 from capex.study.tables import Row
 
 _ABSENT = {"stores": "", "profile": "", "inflow": "", "lifetime": math.inf, "cycle_hours": math.inf, "buildable": True}
+_ABSENT |= dict.fromkeys(("shifts", "retrofit_of", *APPEARANCE), "") | {"shift_hours": math.nan}
 TECHNOLOGY_DEFAULTS = {
     key: _ABSENT.get(key, math.nan if field.default is None else field.default)
-    for key, field in (Process.model_fields | Storage.model_fields).items()
-    if key not in ("flows", "flow_profiles")
+    for key, field in FIELDS.items()
+    if key not in ("flows", "flow_profiles", "vintages")
 } | {f"{key}_series": "" for key in NUMBER_OR_SERIES}
 """What the columns of `Study.sites` that come from a technology hold where its key is left out."""
 LINE_DEFAULTS: dict[str, Any] = {"minimum": 0, "availability": 1, "backward_availability": 1, "variable_cost": 0}
@@ -39,26 +48,33 @@ def build_study(
     series: Series,
 ) -> Study:
     regions = [system.regions[name] | {"name": system.regions[name]["name"] or name} for name in selection.regions]
+    scales = np.array([config.scenario(name).demand_scale for name in probabilities], float)
     study = Study(
         config=config,
         regions=_frame(regions, _types(REGIONS)).set_index("region"),
         carriers=tuple(selection.carriers),
-        sites=_sites(selection, tree[0]["year"] if tree else config.year or 0),
+        sites=_sites(selection, tree[0]["year"] if tree else config.year or 0, series),
         flows=_flows(selection),
         lines=_lines(selection),
-        retirements=_retirements(system, selection),
+        retirements=_schedule(system.retirements, selection),
+        additions=_schedule(system.additions, selection),
+        interfaces=_interfaces(system, selection),
         tree=None if tree is None else _tree(tree, selection),
         probabilities=pd.Series(probabilities, name="probability").rename_axis("scenario"),
-        series=_dataset(series, config, list(probabilities), selection),
+        series=_dataset(series, scales, list(probabilities), selection),
         scenarios=_scenarios(config, list(probabilities)),
         by_year=_by_year(selection.sites if tree else []),
+        series_years=series.years,
+        hourly_demand=None if series.hourly_demand is None else series.hourly_demand * scales[:, None, None],
         calendar=pd.DataFrame(series.calendar).rename_axis("step") if series.calendar else None,
     )
     sites = study.sites
-    by_default = (sites.maximum > sites.existing).to_numpy() | study.has_capital_cost
+    committed = sites.existing + np.bincount(study.additions.site, study.additions.capacity, len(sites))
+    by_default = (sites.maximum > committed).to_numpy()[sites.base] | study.has_capital_cost
     given = [technology.buildable for _, technology in selection.sites]
     buildable = [default if own is None else own for own, default in zip(given, by_default, strict=True)]
-    return replace(study, sites=sites.assign(buildable=np.array(buildable, bool)))
+    has_host = (sites.retrofit_of == "").to_numpy() | (study.hosts >= 0)
+    return replace(study, sites=sites.assign(buildable=np.array(buildable, bool) & has_host))
 
 
 def _types(schema: Schema) -> dict[str, type]:
@@ -73,8 +89,8 @@ def _frame(rows: list[Any], types: dict[str, type]) -> pd.DataFrame:
     return pd.DataFrame({key: column(key, kind) for key, kind in types.items()})
 
 
-def _sites(selection: Selection, year: int) -> pd.DataFrame:
-    rows = []
+def _sites(selection: Selection, year: int, series: Series) -> pd.DataFrame:
+    rows: list[dict[str, Any]] = []
     for site, technology in selection.sites:
         row: dict[str, Any] = (
             site | TECHNOLOGY_DEFAULTS | {key: value for key, value in technology if value is not None}
@@ -86,12 +102,16 @@ def _sites(selection: Selection, year: int) -> pd.DataFrame:
         for key in NUMBER_OR_SERIES:
             if isinstance(row[key], str):
                 row |= {f"{key}_series": row[key], key: 0.0}
+        if HIGHEST + row["minimum_level_series"] in series.values:
+            row["minimum_level_series"] = HIGHEST + row["minimum_level_series"]
+        row["base"] = rows[-1]["base"] if site["vintage"] else len(rows)
+        row["closable"] |= bool(row["retrofit_of"])
         rows.append(row | {key: in_year(row[key], year) for key in BY_YEAR})
     types = {key: type(value) if isinstance(value, str | bool) else float for key, value in TECHNOLOGY_DEFAULTS.items()}
-    return _frame(rows, _types(SITES) | types)
+    return _frame(rows, _types(SITES) | types | {"vintage": int, "base": int})
 
 
-def _by_year(sites: list[tuple[Row, Process | Storage]]) -> pd.DataFrame:
+def _by_year(sites: list[tuple[Row, AnyTechnology]]) -> pd.DataFrame:
     rows = [
         {"site": site, "key": key, "year": year, "value": value}
         for site, (_, technology) in enumerate(sites)
@@ -119,8 +139,14 @@ def _scenarios(config: Config, names: list[str]) -> pd.DataFrame:
     for name in names:
         scenario = config.scenario(name)
         price = math.nan if scenario.emission_price is None else scenario.emission_price
-        row = {"series": scenario.series or name, "demand_scale": float(scenario.demand_scale), "emission_price": price}
-        rows.append(row | {f"variable_cost:{key}": cost for key, cost in sorted(scenario.variable_cost.items())})
+        row: dict[str, Any] = {
+            "series": scenario.series or name,
+            "demand_scale": float(scenario.demand_scale),
+            "emission_price": price,
+        }
+        row |= {f"variable_cost:{key}": cost for key, cost in sorted(scenario.variable_cost.items())}
+        dated = {key: value for key, value in row.items() if isinstance(value, dict) and config.tree is None}
+        rows.append(row | {key: in_year(value, config.year or 0) for key, value in dated.items()})
     return pd.DataFrame(rows, pd.Index(names, name="scenario"))
 
 
@@ -134,13 +160,29 @@ def _flows(selection: Selection) -> pd.DataFrame:
     return _frame(rows, {"site": int, "carrier": str, "coefficient": float, "profile": str})
 
 
-def _retirements(system: System, selection: Selection) -> pd.DataFrame:
-    numbers = {(site["region"], site["technology"]): number for number, (site, _) in enumerate(selection.sites)}
+def _interfaces(system: System, selection: Selection) -> pd.DataFrame:
+    numbers = {line["line"]: number for number, line in enumerate(selection.lines)}
+    bounds = {
+        (row["interface"], key): row[key]
+        for row in system.interfaces
+        for key in ("minimum", "maximum")
+        if not math.isnan(row[key])
+    }
     rows = [
-        row | {"site": numbers[site]}
-        for row in system.retirements
-        if (site := (row["region"], row["technology"])) in numbers
+        row
+        | {"line": numbers[row["line"]], "minimum": bounds.get((row["interface"], "minimum"), -math.inf)}
+        | {"maximum": bounds.get((row["interface"], "maximum"), math.inf)}
+        for row in system.interfaces
+        if row["line"] in numbers
     ]
+    return _frame(rows, _types(INTERFACES) | {"line": int}).sort_values(["interface", "line"], ignore_index=True)
+
+
+def _schedule(changes: list[Row], selection: Selection) -> pd.DataFrame:
+    """Return the retirements or additions of the studied sites."""
+    sites = enumerate(site for site, _ in selection.sites)
+    numbers = {(site["region"], site["technology"]): number for number, site in sites if not site["vintage"]}
+    rows = [row | {"site": numbers[site]} for row in changes if (site := (row["region"], row["technology"])) in numbers]
     frame = _frame(rows, {"site": int, "year": int, "capacity": float, "energy": float})
     return frame.sort_values(list(frame.columns), ignore_index=True)
 
@@ -153,11 +195,11 @@ def _tree(nodes: list[Row], selection: Selection) -> pd.DataFrame:
     return _frame(nodes, types).set_index("node")
 
 
-def _dataset(series: Series, config: Config, scenarios: list[str], selection: Selection) -> xr.Dataset:
+def _dataset(series: Series, scales: np.ndarray, scenarios: list[str], selection: Selection) -> xr.Dataset:
     steps = next(iter(series.values.values())).shape[1]
-    scales = np.array([config.scenario(name).demand_scale for name in scenarios], float)
-    for carrier in selection.demands:
-        series.values[DEMAND + carrier] *= scales[:, None, None]
+    for name in (DEMAND + carrier for carrier in selection.demands):
+        for own in series.values.keys() & {name, *(in_later_year(name, year) for year in series.years)}:
+            series.values[own] *= scales[:, None, None]
     coords = {"scenario": scenarios, "time": np.arange(steps), "region": selection.regions}
     if any(name.startswith(LINE) for name in series.values):
         coords["line"] = [line["line"] for line in selection.lines]

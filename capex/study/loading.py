@@ -1,6 +1,7 @@
 """Read a config file, lay its overrides over it, and validate the result as a `Config`."""
 
 import os
+import re
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from functools import partial
@@ -19,8 +20,10 @@ from capex.study.schema.fields import is_whole_steps
 from capex.study.schema.validation import explain, keys_of, sections_in, without_echoes
 from capex.study.variants import variant_faults
 
-_KEYS_WITH_PYPSA = {"pypsa", "pypsa_options", "solve", "cluster", "output", "title", "currency", "extends", "variants"}
+_KEYS_WITHOUT_A_SYSTEM = {"solve", "cluster", "output", "title", "currency", "extends", "variants", "relax_integers"}
+_LP_FILE = re.compile(r"\.(lp|mps)(\.(gz|xz|bz2|zst|zip))?$", re.IGNORECASE)
 _SECTIONS = {"horizon", "technologies", "limits", "reserve_margins", "output", "solve", "cluster", "variants"}
+_SECTIONS |= {"reserves", "elastic_demand"}
 
 
 @dataclass(frozen=True)
@@ -88,9 +91,11 @@ def draft_config(path: Path, overrides: Sequence[str], faults: list[Fault]) -> D
 
 
 def _read(path: Path, faults: list[Fault]) -> dict[str, Any]:
-    """Read a config's mapping. The path of a PyPSA network stands for a config that names it."""
+    """Read a config's mapping. The path of a PyPSA network or of an LP file stands for a config that names it."""
     if path.suffix == ".nc" or os.path.isfile(path / "network.csv"):  # noqa: PTH113 (pathlib's raises on a long name)
         return {"pypsa": str(path.absolute())}
+    if _LP_FILE.search(path.name):
+        return {"lp_file": str(path.absolute())}
     return read_mapping(path, faults, _SECTIONS)
 
 
@@ -122,10 +127,12 @@ def _with_absolute_paths(value: Any, folder: Path) -> Any:
 
 
 def _source_faults(document: dict[str, Any], origin: Origin) -> Iterator[Fault]:
-    if "pypsa" in document:
+    if source := next((key for key in ("pypsa", "lp_file") if key in document), None):
+        allowed = {source, f"{source}_options", *_KEYS_WITHOUT_A_SYSTEM}
         for key in document:
-            if key in Config.model_fields and key not in _KEYS_WITH_PYPSA:
-                problem = f"`{key}` does not go with `pypsa`, where the network holds the whole model"
+            if key in Config.model_fields and key not in allowed:
+                holder = "network" if source == "pypsa" else "file"
+                problem = f"`{key}` does not go with `{source}`, where the {holder} holds the whole model"
                 yield origin.fault(key, problem, "Remove one of the two")
     elif "pypsa_options" in document:
         yield origin.fault("pypsa_options", "it is for a PyPSA network", "Remove it, or name a network with `pypsa:`")
@@ -140,10 +147,12 @@ def _missing_source_faults(config: Config, origin: Origin) -> Iterator[Fault]:
         yield origin.fault("system", f"there is no folder {shown(config.system)}", remedy)
     if config.pypsa and not os.path.exists(config.pypsa):  # noqa: PTH110
         yield origin.fault("pypsa", f"there is no network {shown(config.pypsa)}", remedy)
+    if config.lp_file and not os.path.isfile(config.lp_file):  # noqa: PTH113
+        yield origin.fault("lp_file", f"there is no file {shown(config.lp_file)}", remedy)
 
 
 def _name_faults(config: Config, origin: Origin) -> Iterator[Fault]:
-    for key in ("limits", "reserve_margins"):
+    for key in ("limits", "reserve_margins", "reserves"):
         names = [item.name for item in getattr(config, key)]
         for number, name in enumerate(names):
             if name is not None and names.index(name) < number:

@@ -1,18 +1,19 @@
 """The part of a system that a config asks for."""
 
+import math
 import unicodedata
 from collections.abc import Collection, Iterable, Iterator
 from dataclasses import dataclass
 
 from capex.errors import Fault
 from capex.study.loading import Draft
-from capex.study.messages import listed, nearest, quoted, suggestion
-from capex.study.schema.limits import RULES, Limit
-from capex.study.schema.technologies import BY_YEAR, Process, Storage, carriers_of
+from capex.study.messages import nearest, quoted, suggestion
+from capex.study.schema.technologies import AnyTechnology, carriers_of
 from capex.study.system import System
 from capex.study.tables import Row
 
 ELECTRICITY = "electricity"
+_LAST_YEAR = 9999
 
 
 @dataclass(frozen=True)
@@ -23,14 +24,20 @@ class Selection:
     carriers: list[str]
     demands: list[str]
     """The carriers that have a demand series."""
-    sites: list[tuple[Row, Process | Storage]]
+    sites: list[tuple[Row, AnyTechnology]]
+    """Each site is followed by its vintages."""
     lines: list[Row]
     known_carriers: set[str]
     """The carriers of the whole system, studied or not."""
 
 
-def select(system: System, demanded: Collection[str], draft: Draft, faults: list[Fault]) -> Selection:
-    """Select what the config studies. `demanded` holds the carriers as the demand files' names spell them."""
+def select(
+    system: System, demanded: Collection[str], years: Collection[float], draft: Draft, faults: list[Fault]
+) -> Selection:
+    """Select what the config studies. `demanded` holds the carriers as the demand files' names spell them.
+
+    `years` are those of the nodes. They decide which vintages can be built.
+    """
     config = draft.config
     named = {
         carrier for technology in system.technologies.values() if technology for carrier in carriers_of(technology)
@@ -42,29 +49,33 @@ def select(system: System, demanded: Collection[str], draft: Draft, faults: list
     faults += _misspelt_carriers(system.lines, named | demands)
     named |= {line["carrier"] for line in system.lines}
     faults += _unknown_flows(system, named | demands)
-    faults += _unknown_names("regions", config.regions, system.regions, draft)
+    faults += unknown_names("regions", config.regions, system.regions, draft)
     removed = {name for name, change in config.technologies.items() if change is None}
     if system.technologies and all(technology or name in removed for name, technology in system.technologies.items()):
-        faults += _unknown_names("carriers", config.carriers, named | demands, draft)
+        faults += unknown_names("carriers", config.carriers, named | demands, draft)
         if isinstance(config.value_of_lost_load, dict):
-            faults += _unknown_names("value_of_lost_load", config.value_of_lost_load, named | demands, draft, "carrier")
+            faults += unknown_names("value_of_lost_load", config.value_of_lost_load, named | demands, draft, "carrier")
+        for carrier in sorted(config.elastic_demand.keys() - demands) if demands else ():
+            problem = f"the system has no demand for {quoted(carrier)}"
+            faults.append(draft.origin.fault(f"elastic_demand.{carrier}", problem, suggestion(carrier, demands)))
     for name in config.scenarios or ():
         key = f"scenarios.{name}.variable_cost"
-        faults += _unknown_names(key, config.scenario(name).variable_cost, system.technologies, draft, "technology")
+        faults += unknown_names(key, config.scenario(name).variable_cost, system.technologies, draft, "technology")
 
     regions = set(config.regions or system.regions) & set(system.regions)
     carriers = set(config.carriers or named | demands)
     sites = [
-        (site, technology)
+        plant
         for site in sorted(system.sites, key=lambda site: (site["region"], site["technology"]))
         if (technology := system.at_sites.get((site["region"], site["technology"])))
         and site["region"] in regions
         and carriers_of(technology) <= carriers
+        for plant in _with_vintages(site, technology, years)
     ]
     lines = [line for line in system.lines if {line["from"], line["to"]} <= regions and line["carrier"] in carriers]
     all_demands, demands = demands, demands & carriers
     touched = demands.union(*(carriers_of(technology) for _, technology in sites), (line["carrier"] for line in lines))
-    selection = Selection(
+    return Selection(
         sorted(regions),
         sorted(touched),
         sorted(demands),
@@ -72,9 +83,6 @@ def select(system: System, demanded: Collection[str], draft: Draft, faults: list
         sorted(lines, key=lambda line: line["line"]),
         named | all_demands,
     )
-    faults += _group_faults(system, selection, draft, is_complete=not faults)
-    faults += _year_faults(selection, draft)
-    return selection
 
 
 def _misspelt_carriers(lines: list[Row], carriers: set[str]) -> Iterator[Fault]:
@@ -93,30 +101,7 @@ def _unknown_flows(system: System, carriers: set[str]) -> Iterator[Fault]:
             yield Fault(system.sites[0].file, f"column flows:{carrier}", problem, suggestion(carrier, carriers))
 
 
-def _year_faults(selection: Selection, draft: Draft) -> Iterator[Fault]:
-    config = draft.config
-    if config.tree is not None or config.year is not None or {"tree", "year"} & draft.refused:
-        return
-    users = [
-        f"{key} of {site['technology']}"
-        for site, technology in selection.sites
-        for key in BY_YEAR
-        if isinstance(getattr(technology, key, 0), dict)
-    ]
-    for key in ("limits", "reserve_margins"):
-        for number, group in enumerate(getattr(config, key)):
-            users += [
-                f"{key}.{number}.{bound}"
-                for bound in ("minimum", "maximum", "margin")
-                if isinstance(getattr(group, bound, 0), dict)
-            ]
-            users += [f"{key}.{number}.years"] * bool(getattr(group, "years", None))
-    if users:
-        problem = f"the study has no year, and needs one to read {listed(dict.fromkeys(users), most=3)}"
-        yield draft.origin.fault("year", problem, "Give the config a `year`, or a `tree`")
-
-
-def _unknown_names(
+def unknown_names(
     key: str, names: Iterable[str] | None, known: Collection[str], draft: Draft, kind: str = ""
 ) -> Iterator[Fault]:
     kind = kind or key.rpartition(".")[2].removesuffix("s")
@@ -125,26 +110,22 @@ def _unknown_names(
             yield draft.origin.fault(key, f"the system has no {kind} {quoted(name)}", suggestion(name, known))
 
 
-def _group_faults(system: System, selection: Selection, draft: Draft, is_complete: bool) -> Iterator[Fault]:
-    """Faults of the limits and reserve margins."""
-    for key in ("limits", "reserve_margins"):
-        for number, group in enumerate(getattr(draft.config, key)):
-            place = f"{key}.{number}"
-            yield from _unknown_names(f"{place}.regions", group.regions, system.regions, draft)
-            for region in group.regions or ():
-                if region in system.regions and region not in selection.regions:
-                    problem = f"'{region}' is left out of the study"
-                    yield draft.origin.fault(f"{place}.regions", problem, "Add it to `regions`, or remove it here")
-            of_electricity = True
-            if isinstance(group, Limit):
-                yield from _unknown_names(
-                    f"{place}.technologies", group.weights, system.technologies, draft, "technology"
-                )
-                of_electricity = RULES[group.quantity].of_electricity or group.per is not None
-                for name in group.weights or () if group.quantity == "energy_capacity" else ():
-                    if isinstance(system.technologies.get(name), Process):
-                        problem = f"'{name}' is not a storage, so it has no energy capacity"
-                        yield draft.origin.fault(f"{place}.technologies", problem, "Remove it, or limit `capacity`")
-            if is_complete and of_electricity and ELECTRICITY not in selection.carriers:
-                problem = f"it is about the carrier '{ELECTRICITY}', which the study does not have"
-                yield draft.origin.fault(place, problem, "Give that name to the carrier, or remove this entry")
+def _with_vintages(
+    site: Row, technology: AnyTechnology, years: Collection[float]
+) -> Iterator[tuple[Row, AnyTechnology]]:
+    """Yield the site, and then a copy of it for each vintage that a node of these years could build.
+
+    In each, `first_year` and `last_year` are narrowed to the years in which it is the one that is built.
+    """
+    starts = [] if site["existing"] == math.inf else sorted(technology.vintages)
+    allowed = (technology.first_year or 0, _LAST_YEAR if technology.last_year is None else technology.last_year)
+    for start, end in zip([0, *starts], [*starts, _LAST_YEAR + 1], strict=True):
+        first, last = max(start, allowed[0]), min(end - 1, allowed[1])
+        span = {"first_year": first, "last_year": last} if starts else {}
+        row = Row(site | {"vintage": start}, site.file, site.place)
+        if not start:
+            yield row, technology.model_copy(update=span) if starts else technology
+        elif any(first <= year <= last for year in years):
+            row.update(existing=0.0, minimum=0.0, minimum_energy=0.0, maximum_activity=math.inf)
+            row["existing_energy"] = math.inf if site["existing_energy"] == math.inf else 0.0
+            yield row, technology.of_vintage(start).model_copy(update=span)

@@ -4,20 +4,23 @@ import logging
 from collections import Counter
 from collections.abc import Collection, Iterator
 from dataclasses import dataclass, field
+from functools import cache, partial
 from pathlib import Path
 
 import numpy as np
 
 from capex.errors import Fault, InputError
+from capex.study.consistency import missing_year_fault
+from capex.study.folders import Folder
 from capex.study.loading import Draft
 from capex.study.messages import shown
-from capex.study.readers.series_file import Request, SeriesFile, read_series
+from capex.study.readers.series_file import SeriesFile, WantedColumns, read_series
 from capex.study.readers.timeline import is_spaced
-from capex.study.schema.fields import is_whole_steps
+from capex.study.schema.fields import in_year, is_whole_steps
 from capex.study.schema.technologies import NUMBER_OR_SERIES, Process
-from capex.study.selection import Selection
-from capex.study.series_index import DEMAND, LINE, SeriesIndex
-from capex.study.system import System
+from capex.study.selection import ELECTRICITY, Selection
+from capex.study.series_index import DEMAND, HIGHEST, LINE, SeriesIndex, in_later_year
+from capex.study.system import System, attempt
 
 logger = logging.getLogger(__name__)
 
@@ -39,6 +42,12 @@ class _Use:
     """The columns that are a profile, an inflow or a share."""
     shares: set[str] = field(default_factory=set)
     """The columns that are at most 1."""
+    is_floor: bool = False
+    """Whether it is a `minimum_level`, of which a longer step takes the highest value and not the mean."""
+
+
+_Files = dict[str, dict[int, SeriesFile]]
+"""The files of one series, by scenario and year."""
 
 
 @dataclass(frozen=True)
@@ -47,18 +56,33 @@ class Series:
     """Each series is over (scenario, time, region), or (scenario, time, line) if its name starts with `LINE`."""
     calendar: dict[str, np.ndarray] = field(default_factory=dict)
     """When each step starts, for each scenario that has a series with stamps."""
+    years: tuple[int, ...] = ()
+    """The years in which the series that vary by year are given. The first is under the series' own name."""
+    hourly_demand: np.ndarray | None = None
+    """The demand for electricity before resampling, over (year, scenario, row, region), if a margin needs its peak."""
 
 
 def gather_series(
-    index: SeriesIndex, selection: Selection, system: System, draft: Draft, faults: list[Fault]
+    index: SeriesIndex,
+    selection: Selection,
+    system: System,
+    operated: Collection[float],
+    draft: Draft,
+    faults: list[Fault],
 ) -> Series:
-    """Read each series that the study uses. The result is empty if there are faults."""
+    """Read each series that the study uses in the `operated` years. The result is empty if there are faults."""
     uses, lines = _uses(selection), [line["line"] for line in system.lines]
     if not uses and not faults:
         remedy = "Add demand_<carrier>.csv for a carrier of the study, such as demand_electricity.csv"
         faults.append(Fault(shown(index.shared.path), "", "the study has no demand and no other series", remedy))
-    found = {name: _read(use, index, lines if use.of_lines else system.regions, faults) for name, use in uses.items()}
-    files = list({id(file): file for by_scenario in found.values() for file in by_scenario.values()}.values())
+    in_use = {use.name for use in uses.values()}
+    found = {
+        name: _read(use, index, lines if use.of_lines else system.regions, in_use, faults) for name, use in uses.items()
+    }
+    files = list({id(file): file for own in found.values() for file in _each(own)}.values())
+    dated = {name: {year for by_year in own.values() for year in by_year} for name, own in found.items()}
+    dated = {name: years - {0} for name, years in dated.items() if len(years) > 1}
+    faults += missing_year_fault([f"the series {uses[name].name}" for name in dated], draft)
     if not files or "step_hours" in draft.refused:
         return Series()
     step_faults = list(_spacing_faults(files, draft.config.step_hours))
@@ -67,22 +91,66 @@ def gather_series(
         slice(None) if step_faults else _horizon(_common_steps(files, draft.config.step_hours, faults), draft, faults)
     )
     for name, by_scenario in found.items():
-        for file in by_scenario.values():
+        for file in _each(by_scenario):
             faults += _range_faults(file, uses[name], rows)
-        _warn_of_late_starts(by_scenario.values(), files[0])
+        _warn_of_late_starts(_each(by_scenario), files[0])
     merged = 1 if faults else _steps_to_merge(rows.stop - rows.start, draft, faults)
     if faults:
         return Series()
     shape = (len(index.scenarios), rows.stop - rows.start, len(selection.regions))
-    if len(found) * np.prod(shape, dtype=float) > MAX_SERIES_VALUES:
+    given = set().union(*dated.values())
+    years = sorted({int(min(max(year, min(given)), max(given))) for year in operated}) if given else [0]
+    if (len(found) + len(dated) * (len(years) - 1)) * np.prod(shape, dtype=float) > MAX_SERIES_VALUES:
         problem = f"the study's series hold more than {MAX_SERIES_VALUES:,} values"
         raise InputError(Fault(draft.origin.file, "", problem, "Choose fewer scenarios or regions, or fewer hours"))
-    values = {}
+    values, hourly_demand = {}, []
+    needs_peak = merged > 1 and any(each.peak is None and not each.hourly for each in draft.config.reserve_margins)
     for name, by_scenario in found.items():
         columns = [line["line"] for line in selection.lines] if uses[name].of_lines else selection.regions
-        stacked = _stack(list(by_scenario.values()), columns, rows)
-        values[name] = stacked if merged == 1 else stacked.reshape(shape[0], -1, merged, len(columns)).mean(axis=2)
-    return Series(values, _calendar(found, index, slice(rows.start, rows.stop, merged)))
+        for year in years if name in dated else years[:1]:
+            stacked, suffixed = _stack(by_scenario, year, columns, rows), partial(_named, year=year, first=years[0])
+            steps = stacked.reshape(shape[0], -1, merged, len(columns))
+            values[suffixed(name)] = stacked if merged == 1 else steps.mean(axis=2)
+            if merged > 1 and uses[name].is_floor:
+                values[suffixed(HIGHEST + name)] = steps.max(axis=2)
+            if needs_peak and name == DEMAND + ELECTRICITY:
+                hourly_demand.append(stacked)
+    faults += _unlimited_faults(selection, values, years)
+    return Series(
+        values,
+        _calendar(found, index, slice(rows.start, rows.stop, merged)),
+        tuple(years) if len(years) > 1 else (),
+        np.array(hourly_demand) if hourly_demand else None,
+    )
+
+
+def _named(name: str, year: int, first: int) -> str:
+    return name if year == first else in_later_year(name, year)
+
+
+def _each(files: _Files) -> list[SeriesFile]:
+    return [file for by_year in files.values() for file in by_year.values()]
+
+
+def _unlimited_faults(selection: Selection, values: dict[str, np.ndarray], years: list[int]) -> Iterator[Fault]:
+    """A node picks its year's series through a capacity, which an unlimited site or line does not have."""
+
+    def varies(name: object, column: int, in_zeros: bool) -> bool:
+        later = [values[key] for year in years[1:] if (key := in_later_year(str(name), year)) in values]
+        own = [series[..., column] for series in (values[str(name)], *later)] if later else []
+        return any(np.any((one == 0) != (own[0] == 0) if in_zeros else one != own[0]) for one in own)
+
+    found = []
+    for site, technology in selection.sites:
+        uses = [(getattr(technology, "profile", None), True)]
+        uses += [(name, False) for name in getattr(technology, "flow_profiles", {}).values()]
+        found += [(site, name, selection.regions.index(site["region"]), in_zeros) for name, in_zeros in uses]
+    for column, line in enumerate(selection.lines):
+        found += [(line, f"{LINE}{line[key]}", column, True) for key in ("availability", "backward_availability")]
+    for row, name, column, in_zeros in found:
+        if row["existing"] == np.inf and varies(name, column, in_zeros):
+            problem = f"the series {str(name).removeprefix(LINE)} varies by year, which needs a finite capacity here"
+            yield row.fault("existing", problem, "Give a capacity that is large enough, with the same `maximum`")
 
 
 def _uses(selection: Selection) -> dict[str, _Use]:
@@ -99,6 +167,7 @@ def _uses(selection: Selection) -> dict[str, _Use]:
                 use.non_negative.add(column)
             if key in ("minimum_output", "minimum_level"):
                 use.shares.add(column)
+            use.is_floor |= key == "minimum_level"
 
     for site, technology in selection.sites:
         user = f"the technology {site['technology']}"
@@ -112,22 +181,18 @@ def _uses(selection: Selection) -> dict[str, _Use]:
     return dict(sorted(uses.items()))
 
 
-def _read(use: _Use, index: SeriesIndex, regions: Collection[str], faults: list[Fault]) -> dict[str, SeriesFile]:
-    """The sound files of a series by scenario. A shared file is read once."""
-    files: dict[Path, SeriesFile | None] = {}
+def _read(
+    use: _Use, index: SeriesIndex, regions: Collection[str], in_use: Collection[str], faults: list[Fault]
+) -> _Files:
+    """Read the sound files of a series. A shared file is read once."""
+    wanted = WantedColumns(regions, use.regions, use.is_demand)
+    read = cache(lambda path: attempt(lambda: read_series(path, wanted), faults))
     by_scenario = {}
     for scenario in index.scenarios:
-        try:
-            path = index.locate(use.name, scenario, use.user)
-            if path not in files:
-                files[path] = None
-                # Without regions.csv there is no telling which columns are right.
-                files[path] = read_series(path, Request(regions, use.regions, use.is_demand)) if regions else None
-        except InputError as error:
-            faults += error.faults
-            continue
-        if file := files[path]:
-            by_scenario[scenario] = file
+        paths = attempt(partial(index.locate, use.name, scenario, use.user, in_use), faults) or {}
+        # Without regions.csv there is no telling which columns are right.
+        if regions and (files := {year: file for year, path in sorted(paths.items()) if (file := read(path))}):
+            by_scenario[scenario] = files
     return by_scenario
 
 
@@ -204,15 +269,20 @@ def _range_faults(file: SeriesFile, use: _Use, rows: slice) -> Iterator[Fault]:
                 yield Fault(file.file, place, f"{values[at[0]]:g} {problem}{more}", remedy)
 
 
-def _calendar(found: dict[str, dict[str, SeriesFile]], index: SeriesIndex, rows: slice) -> dict[str, np.ndarray]:
+def _calendar(found: dict[str, _Files], index: SeriesIndex, rows: slice) -> dict[str, np.ndarray]:
     """Return each scenario's time stamps, preferring its own files to shared ones, and a demand to other series."""
     calendar = {}
     for scenario, folder in index.scenarios.items():
-        stamped = [name for name, files in found.items() if files[scenario].times.kind != "number"]
+        first = {name: next(iter(files[scenario].values())) for name, files in found.items()}
+        stamped = [name for name, file in first.items() if file.times.kind != "number"]
         if stamped:
-            name = min(stamped, key=lambda name: (folder.find(name) is None, not name.startswith(DEMAND)))
-            calendar[scenario] = found[name][scenario].times.moments[rows]
+            name = min(stamped, key=lambda name: (not _is_in(folder, first[name]), not name.startswith(DEMAND)))
+            calendar[scenario] = first[name].times.moments[rows]
     return calendar
+
+
+def _is_in(folder: Folder, file: SeriesFile) -> bool:
+    return Path(file.file).parent.resolve() == folder.path.resolve()
 
 
 def _warn_of_late_starts(files: Collection[SeriesFile], first: SeriesFile) -> None:
@@ -228,10 +298,15 @@ def _warn_of_late_starts(files: Collection[SeriesFile], first: SeriesFile) -> No
             logger.warning("%s starts at %s, and %s at %s. Their rows are matched one by one.", *starts)
 
 
-def _stack(files: list[SeriesFile], regions: list[str], rows: slice) -> np.ndarray:
+def _stack(files: _Files, year: int, regions: list[str], rows: slice) -> np.ndarray:
+    """Return a series in one year, over (scenario, row, region). It is linear between the years of its files."""
     values = np.zeros((len(files), rows.stop - rows.start, len(regions)))
-    for scenario, file in enumerate(files):
-        for number, region in enumerate(regions):
-            if region in file.columns:
-                values[scenario, :, number] = file.columns[region][rows]
+    for scenario, by_year in enumerate(files.values()):
+        for own, file in by_year.items():
+            weight = in_year({other: float(other == own) for other in by_year}, year)
+            for number, region in enumerate(regions):
+                if region in file.columns and len(by_year) == 1:
+                    values[scenario, :, number] = file.columns[region][rows]
+                elif region in file.columns:
+                    values[scenario, :, number] += weight * file.columns[region][rows]
     return values

@@ -1,5 +1,7 @@
 """A system's scenarios, and which file holds each series for each of them."""
 
+import re
+from collections.abc import Collection
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -12,8 +14,16 @@ from capex.study.readers.text import plain
 DEMAND = "demand_"
 LINE = "line:"
 """Marks a series that has a column for each line, in a study's dataset."""
+HIGHEST = "highest:"
+"""Marks a resampled series in which each step holds the highest of its rows, in a study's dataset."""
 ONLY_SCENARIO = "base"
 """The name of the one scenario of a system without scenario folders."""
+_DATED = re.compile(r"(.+)\.(\d{4})")
+
+
+def in_later_year(name: str, year: float) -> str:
+    """Return the name, in a study's dataset, of a series that varies by year, in any year but the first."""
+    return f"{name}:{year:g}"
 
 
 @dataclass(frozen=True)
@@ -33,15 +43,19 @@ class SeriesIndex:
 
     @property
     def demanded(self) -> set[str]:
-        return {name[len(DEMAND) :] for name in self.names if name.casefold().startswith(DEMAND)}
+        names = (dated[1] if (dated := _DATED.fullmatch(name)) else name for name in self.names)
+        return {name[len(DEMAND) :] for name in names if name.casefold().startswith(DEMAND)}
 
-    def locate(self, name: str, scenario: str, user: str) -> Path:
-        """A scenario's own file, or else the shared one. `user` says what needs the series."""
+    def locate(self, name: str, scenario: str, user: str, in_use: Collection[str]) -> dict[int, Path]:
+        """Return a series' files by year: the scenario's own, or else the shared ones. One for all years has year 0.
+
+        `user` says what needs the series. A file that is a series `in_use` under its whole name is no year of another.
+        """
         folder = self.scenarios[scenario]
-        if path := folder.find(name) or self.shared.find(name):
-            return path
-        if other := next((path for folder in self.folders if (path := folder.find(name))), None):
-            problem = f"this file is missing, though scenario {other.parent.name} has one"
+        if paths := _files(folder, name, in_use) or _files(self.shared, name, in_use):
+            return paths
+        if other := next((folder for folder in self.folders if _files(folder, name, in_use)), None):
+            problem = f"this file is missing, though scenario {other.path.name} has one"
             remedy = "Add it, or leave this scenario out with `scenarios`"
             raise InputError(Fault(shown(folder.path / f"{name}.csv"), "", problem, remedy))
         near = nearest(name, self.names)
@@ -51,6 +65,15 @@ class SeriesIndex:
         raise InputError(
             Fault(shown(self.shared.path), "", f"{user} names a series {quoted(name)} that is missing", remedy)
         )
+
+
+def _files(folder: Folder, name: str, in_use: Collection[str]) -> dict[int, Path]:
+    dated = (_DATED.fullmatch(stem) for stem, _ in folder.stems() if stem not in in_use)
+    paths = {int(each[2]): folder.require(each[0]) for each in dated if each and each[1].casefold() == name.casefold()}
+    if (path := folder.find(name)) and paths:
+        problem = f"{next(iter(paths.values())).name} gives the same series by year"
+        raise InputError(Fault(shown(path), "", problem, "Keep either this file, or one for each year"))
+    return {0: path} if path else paths
 
 
 def index_series(system: Folder, draft: Draft, faults: list[Fault]) -> SeriesIndex:

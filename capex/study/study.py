@@ -1,5 +1,7 @@
 """A study after validation: what the model is built from."""
 
+from bisect import bisect_left
+from collections.abc import Iterable
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -7,6 +9,7 @@ import pandas as pd
 import xarray as xr
 
 from capex.study.schema.config import Config
+from capex.study.series_index import in_later_year
 
 HOURS_A_YEAR = 8760
 SITES_AVAILABLE, LINES_AVAILABLE = "available:sites", "available:lines"
@@ -31,6 +34,10 @@ class Study:
     `cycle_hours` are inf where absent; any other number without a default is NaN. Where `variable_cost`,
     `minimum_output` or `minimum_level` names a series, it is 0 and `<key>_series` has the name. A cost that varies by
     year is as in the config's `year`, or in the root's. `buildable` and `final_level` have their defaults filled in.
+
+    A shift of demand is a row with `shifts != ""`. A vintage is a row of its own, after its site's: `vintage` is its
+    year (0 for the site's own row), and `base` is the site's own row. The `maximum` and `minimum` of the base hold for
+    the sum. A vintage has no existing capacity, and `first_year` and `last_year` say when each row is the one built.
     """
 
     flows: pd.DataFrame
@@ -67,11 +74,24 @@ class Study:
     scenarios: pd.DataFrame
     """Index `scenario`. Columns series (its folder), demand_scale, emission_price and any `variable_cost:<technology>`.
 
-    The prices are NaN where a scenario sets none.
+    The prices are NaN where a scenario sets none. With a tree, a price may be a mapping from years.
     """
 
     by_year: pd.DataFrame
-    """The costs that vary over a tree's years: site, key, year (rising), value. Empty without a tree."""
+    """The costs and credits that vary over a tree's years: site, key, year (rising), value. Empty without a tree."""
+
+    additions: pd.DataFrame
+    """The committed projects: site, year, capacity, energy."""
+
+    interfaces: pd.DataFrame
+    """One row for each studied line of an interface: interface, line (its row in `lines`), coefficient, uprating, and
+    the interface's minimum and maximum, which are infinite where absent."""
+
+    series_years: tuple[int, ...] = ()
+    """The years in which the series that vary by year differ. Under its own name, such a series is as in the first."""
+
+    hourly_demand: np.ndarray | None = None
+    """The demand for electricity over (year, scenario, hour, region), if it is resampled under a reserve margin."""
 
     calendar: pd.DataFrame | None = None
     """When each step starts, with a column for each scenario whose series have stamps. None if none has."""
@@ -98,6 +118,13 @@ class Study:
         return np.asarray((self.sites.stores != "") & self.sites.duration.isna())
 
     @property
+    def hosts(self) -> np.ndarray:
+        """For each retrofit, the site out of which it is built. It is -1 for all others, and if that is left out."""
+        sites = self.sites
+        own = dict(zip(zip(sites.region, sites.technology, strict=True), sites.base, strict=True))
+        return np.array([own.get(pair, -1) for pair in zip(sites.region, sites.retrofit_of, strict=True)], int)
+
+    @property
     def has_capital_cost(self) -> np.ndarray:
         """For each site, whether building its power or energy capacity costs anything in any year or at any node."""
         sites, years = self.sites, self.by_year
@@ -108,6 +135,24 @@ class Study:
                 if self.tree[column].fillna(0).any():
                     found |= (sites.technology == str(column).partition(":")[2]).to_numpy()
         return found
+
+    def year_position(self, year: float) -> int:
+        """Return which of `series_years` holds the series of an operated year."""
+        return min(bisect_left(self.series_years, year), max(len(self.series_years) - 1, 0))
+
+    def varies_by_year(self, names: Iterable[str]) -> np.ndarray:
+        """For each name, say whether it is that of a series that differs between the operated years."""
+        return np.array([bool(self.series_years) and self.name_in_year(name, 1) != name for name in names], bool)
+
+    def name_in_year(self, name: str, position: int) -> str:
+        """Return the name under which `series` holds a series in one of `series_years`."""
+        later = in_later_year(name, self.series_years[position]) if position else name
+        return later if later in self.series else name
+
+    def in_all_years(self, name: str) -> xr.DataArray:
+        """Return a series with its years one after another along `time`, for its peaks."""
+        names = dict.fromkeys(self.name_in_year(name, position) for position in range(len(self.series_years)))
+        return xr.concat([self.series[each] for each in names], "time") if len(names) > 1 else self.series[name]
 
     def with_outages(self, copies: pd.Series, sites: np.ndarray | None, lines: np.ndarray | None) -> "Study":
         """The study over new scenarios, in which only some shares of the capacities are available.

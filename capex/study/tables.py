@@ -10,7 +10,7 @@ from typing import Any
 from capex.errors import Fault, InputError
 from capex.study.messages import listed, nearest, quoted, shown, suggestion
 from capex.study.readers.numbers import CellError, NumberReader, is_missing, looks_numeric
-from capex.study.readers.sheets import Layout, Sheet, fold, read_sheet
+from capex.study.readers.sheets import ExpectedHeader, Sheet, fold, read_sheet
 from capex.study.readers.text import MIB, read_bytes
 from capex.study.schema.columns import Column, Schema
 from capex.study.schema.fields import is_series_name
@@ -40,8 +40,10 @@ def read_table(path: Path, schema: Schema, faults: list[Fault]) -> list[Row]:
     """The rows, with defaults filled in. Faults of cells are added to `faults`; an unusable file is raised."""
     names = {column.name for column in schema.columns}
     needed = [column.name for column in schema.columns if column.default is None]
-    layout = Layout(lambda cells: len(names & set(map(fold, cells))), f"the columns {listed(needed)}", MAX_TABLE_BYTES)
-    sheet = read_sheet(read_bytes(path, MAX_TABLE_BYTES), shown(path), layout)
+    header = ExpectedHeader(
+        lambda cells: len(names & set(map(fold, cells))), f"the columns {listed(needed)}", MAX_TABLE_BYTES
+    )
+    sheet = read_sheet(read_bytes(path, MAX_TABLE_BYTES), shown(path), header)
     given = _match_columns(sheet, schema, faults)
     if missing := [name for name in needed if name not in given]:
         raise InputError(Fault(sheet.file, "header", f"there is no column '{name}'", "Add it") for name in missing)

@@ -12,13 +12,15 @@ from capex.study.loading import Draft
 from capex.study.messages import listed, quoted, shown, suggestion
 from capex.study.readers.sheets import fold
 from capex.study.schema.columns import TREE
-from capex.study.schema.fields import sums_to_one
+from capex.study.schema.fields import in_year, sums_to_one
 from capex.study.schema.stages import Stage, StagedTree
-from capex.study.schema.technologies import Process, Storage, Technologies
+from capex.study.schema.technologies import AnyTechnology, Technologies
 from capex.study.system import System
 from capex.study.tables import Row, read_table, twice_fault
 
 MAX_NODES = 100_000
+MAX_STAGES = 200
+"""What is built at a node may serve at each node below it, so the model grows with the square of the stages."""
 
 
 def read_tree(source: Path | StagedTree, system: System, draft: Draft, faults: list[Fault]) -> list[Row]:
@@ -42,12 +44,21 @@ def read_tree(source: Path | StagedTree, system: System, draft: Draft, faults: l
     faults += _cost_faults(nodes, system)
     if all(node["duration"] == 0 for node in nodes):
         faults.append(Fault(file, "", "no node of the tree has a duration", "Give the years that are operated"))
-    ordered = _order(nodes, faults)
+    ordered, depths = _order(nodes, faults), {"": 0}
+    for node in ordered:
+        depths[node["node"]] = depths.get(node["parent"], 0) + 1
+    if (stages := max(depths.values())) > MAX_STAGES:
+        raise InputError(Fault(file, "", *_too_deep(stages)))
     for node in ordered:
         for column, value in node.items():
             if isinstance(value, float) and math.isnan(value):
-                node[column] = default(column)
+                by_year = column == "emission_price" and not math.isnan(node["year"])
+                node[column] = in_year(draft.config.emission_price, node["year"]) if by_year else default(column)
     return ordered
+
+
+def _too_deep(stages: int) -> tuple[str, str]:
+    return f"the tree has {stages:,} stages", f"Use at most {MAX_STAGES}, and let each stand for more years"
 
 
 def _respell_costs(nodes: list[Row], technologies: Technologies) -> Iterator[Fault]:
@@ -69,11 +80,13 @@ def _default(column: str, system: System, draft: Draft) -> float:
         values = [getattr(technology, key) for technology in _at_each_site(system, name)] or [0.0]
         is_one_number = isinstance(values[0], int | float) and all(value == values[0] for value in values)
         return values[0] if is_one_number else math.nan
-    return {"emission_price": draft.config.emission_price, "emission_limit": math.inf}.get(column, 1.0)
+    price = math.nan if isinstance(draft.config.emission_price, dict) else draft.config.emission_price
+    return {"emission_price": price, "emission_limit": math.inf}.get(column, 1.0)
 
 
-def _at_each_site(system: System, name: str) -> list[Process | Storage]:
+def _at_each_site(system: System, name: str) -> list[AnyTechnology]:
     sited = [technology for (_, other), technology in system.at_sites.items() if other == name]
+    sited += [technology.of_vintage(year) for technology in sited for year in technology.vintages]
     return sited or list(filter(None, [system.technologies.get(name)]))
 
 
@@ -97,6 +110,8 @@ def demand_scale_faults(nodes: list[Row], carriers: Collection[str], regions: Co
 
 
 def _expand(tree: StagedTree, default: Callable[[str], float], draft: Draft) -> list[Row]:
+    if len(tree.stages) > MAX_STAGES:
+        raise InputError(draft.origin.fault("tree.stages", *_too_deep(len(tree.stages))))
     widths = [math.prod(value.count for value in stage.parameters.values()) for stage in tree.stages]
     if widths[0] > 1:
         problem, remedy = "the first stage has several outcomes", "Put a stage before it, with `duration: 0`"

@@ -70,5 +70,4 @@ def enforced(study: Study, catalog: Catalog, operated: pd.DataFrame, scenario_of
 
 def _electricity_demand(catalog: Catalog, regions: tuple[str, ...]) -> Floats:
     """Return the regions' demand for electricity in MWh a year, over (operated node, scenario)."""
-    chosen = ((catalog.balances.carrier == "electricity") & catalog.balances.region.isin(regions)).to_numpy()
-    return catalog.demand_scales[:, chosen] @ catalog.yearly_demand[:, chosen].T
+    return catalog.node_demand[..., catalog.electricity_balances(regions)].sum(axis=2)

@@ -1,11 +1,13 @@
 """Limits on the plan: rows of the decisions, on the capacity of a group or on its firm capacity.
 
-A reserve margin asks that `sum of credit * capacity >= (1 + margin) * peak demand`. A storage counts with
-`min(capacity, energy capacity / storage_hours)`, which takes a decision of its own that both terms bound.
+A reserve margin asks that `sum of credit * capacity + surfaces + imports + shortfall >= (1 + margin) * peak demand`. A
+storage counts with `min(capacity, energy capacity / storage_hours)`, and a surface is worth the least of its facets.
+Each such minimum takes a decision of its own, which all its terms bound.
 """
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -13,13 +15,23 @@ import pandas as pd
 from capex.model.decisions import Decisions
 from capex.model.investment import Investment
 from capex.model.limits.quantities import OF_PLAN
-from capex.model.nodes import demand_scales
-from capex.model.operation.sums import bounds_of
+from capex.model.nodes import by_node, demand_scales
+from capex.model.operation.sums import bounds_of, margin_name
 from capex.problem.lp import Floats, Sparse, selection, widen
 from capex.problem.problem import Problem
 from capex.study.schema.fields import in_year
-from capex.study.schema.limits import ReserveMargin
+from capex.study.schema.limits import CONSTANT, ReserveMargin
 from capex.study.study import Study
+
+
+class Facet(NamedTuple):
+    """One facet of a surface of effective load-carrying capability."""
+
+    constant: float
+    form: Floats
+    """The slope on each asset's capacity."""
+    row: int
+    """The facet's row in the first-stage programme."""
 
 
 @dataclass(frozen=True)
@@ -44,27 +56,39 @@ class PlanLimit:
     penalty: float | None = None
     storage_hours: float | None = None
     """Under a reserve margin, a storage counts with at most its energy capacity divided by these hours."""
+    peak: float = np.nan
+    """Under a reserve margin, the peak demand in MW."""
+    imports: float = 0.0
+    surfaces: tuple[tuple[Facet, ...], ...] = ()
 
     def amount(self, study: Study, assets: pd.DataFrame) -> float:
         """Return the limited quantity under a plan, which is given as `Investment.plan` returns it."""
         cells = slice(self.node * len(self.form), (self.node + 1) * len(self.form))
         capacities = assets["new" if self.new else "total"].to_numpy()[cells].copy()
+        surfaces = sum(min(facet.constant + _value(facet.form, capacities) for facet in each) for each in self.surfaces)
         if self.storage_hours is not None:
             apart = np.flatnonzero(study.has_own_energy)
             capacities[apart] = np.minimum(capacities[apart], capacities[len(study.sites) + apart] / self.storage_hours)
-        return float(self.form[self.form != 0] @ capacities[self.form != 0])
+        return _value(self.form, capacities) + surfaces + self.imports
+
+
+def _value(form: Floats, capacities: Floats) -> float:
+    """Apply a form to capacities of which those that it leaves out may be infinite."""
+    return float(form[form != 0] @ capacities[form != 0])
 
 
 def add_plan_limits(study: Study, decisions: Decisions) -> list[PlanLimit]:
-    margins = [row for margin in study.config.reserve_margins for row in _add_margin(study, decisions, margin)]
-    return margins + list(_add_capacity_limits(study, decisions))
+    margins = (margin for margin in study.config.reserve_margins if not margin.hourly)
+    return [row for margin in margins for row in _add_margin(study, decisions, margin)] + list(
+        _add_capacity_limits(study, decisions)
+    )
 
 
 def with_least_slack(problem: Problem, decisions: Floats) -> Floats:
     """Lower each penalised slack to what the plan needs. A method that stops inside its gap may leave it higher."""
     lp, decisions = problem.decisions, decisions.copy()
     read = [node.inputs for node in problem.nodes] + [one.terms for one in problem.couplings if one.terms is not None]
-    unread = np.ones(lp.columns, bool)
+    unread = np.bincount(lp.matrix.indices, minlength=lp.columns) == 1
     unread[np.concatenate([matrix.indices for matrix in read])] = False
     for row in problem.row_names:
         terms = lp.matrix[[row]]
@@ -74,15 +98,16 @@ def with_least_slack(problem: Problem, decisions: Floats) -> Floats:
     return decisions
 
 
-def firm_shares(study: Study) -> Floats:
-    """The firm MW of electricity for each MW of each site's capacity."""
+def firm_shares(study: Study, nodes: pd.DataFrame) -> Floats:
+    """Return the firm MW of electricity for each MW of capacity, over (node, site)."""
     sites = study.sites
     made = study.flows[(study.flows.carrier == "electricity") & (study.flows.coefficient > 0)]
     output = pd.Series(made.coefficient.to_numpy(), made.site).reindex(sites.index, fill_value=0.0)
-    output = output.mask(sites.stores == "electricity", 1.0)
-    by_default = sites.availability.where((sites.profile == "") & (sites.stores == ""), 0)
+    output = output.mask(sites.stores + sites.shifts == "electricity", 1.0)
+    by_default = sites.availability.where((sites.profile == "") & (sites.stores + sites.shifts == ""), 0)
     by_default = by_default.mask(sites.index.isin(made.site[made.profile != ""]), 0)
-    return np.asarray(output * sites.capacity_credit.fillna(by_default), float)
+    credits = by_node(study, nodes, "capacity_credit")
+    return output.to_numpy(float) * np.where(np.isnan(credits), by_default.to_numpy(float), credits)
 
 
 def _add_capacity_limits(study: Study, decisions: Decisions) -> Iterator[PlanLimit]:
@@ -103,31 +128,55 @@ def _add_capacity_limits(study: Study, decisions: Decisions) -> Iterator[PlanLim
 
 
 def _add_margin(study: Study, decisions: Decisions, margin: ReserveMargin) -> Iterator[PlanLimit]:
-    investment, sites = decisions.investment, study.sites
+    investment, sites, name = decisions.investment, study.sites, margin_name(margin)
     regions = tuple(margin.regions or study.regions.index)
-    shares = (
-        firm_shares(study) * sites.region.isin(regions) * np.minimum(sites.duration / margin.storage_hours, 1).fillna(1)
-    )
-    form = np.r_[shares, np.zeros(len(investment.assets) - len(sites))]
-    apart = study.has_own_energy & (shares > 0)
-    if (np.isinf(sites.existing) & (shares > 0) & (~apart | np.isinf(sites.existing_energy))).any():
+    counted = sites.region.isin(regions) & ~sites.technology.isin(margin.in_surfaces)
+    lasting = np.minimum(sites.duration / margin.storage_hours, 1).fillna(1)
+    shares = firm_shares(study, investment.nodes) * counted.to_numpy() * lasting.to_numpy()
+    unlimited = np.isinf(sites.existing) & (~study.has_own_energy | np.isinf(sites.existing_energy))
+    surfaces = [_finite_facets(study, surface, regions) for surface in margin.elcc]
+    if (shares[:, unlimited] > 0).any() or not all(surfaces):
         return  # any plan meets it
-    name = margin.name or "reserve margin" + (f" in {', '.join(regions)}" if margin.regions else "")
-    storages = np.flatnonzero(apart)
-    direct = np.where(np.isin(np.arange(len(form)), storages), 0, form)
-    for node, peak in _peak_demands(study, investment, regions).items():
-        matrix, existing = investment.in_service(node)
-        firm = np.array(
-            [_add_firm_storage(decisions, node, site, len(sites), margin.storage_hours) for site in storages.tolist()],
-            int,
-        )
+    for node, of_series in _peak_demands(study, investment, regions).items():
+        (matrix, existing), year = investment.in_service(node), investment.nodes.year.iloc[node]
+        form = np.r_[shares[node], np.zeros(len(investment.assets) - len(sites))]
+        storages = np.flatnonzero(study.has_own_energy & (shares[node] > 0))
+        direct = np.where(np.isin(np.arange(len(form)), storages), 0, form)
+        columns = [_add_firm_storage(decisions, node, site, len(sites), margin.storage_hours) for site in storages]
+        added = [_add_surface(decisions, node, facets) for facets in surfaces]
+        columns += [column for column, _ in added]
+        columns += [] if margin.penalty is None else [decisions.add_column(node, margin.penalty, 0.0, np.inf)]
+        weights = np.r_[form[storages], np.ones(len(columns) - len(storages))]
         terms = widen(Sparse(direct[None]) @ matrix, decisions.columns)
-        terms += Sparse(form[None, storages]) @ selection(firm, decisions.columns)
-        need = (1 + in_year(margin.margin, investment.nodes.year.iloc[node])) * peak
-        row = decisions.add_row(node, -terms, float(direct @ existing) - need, name)
-        yield PlanLimit(
-            name, "reserve_margin", "MW", regions, node, -1, need, form, row, storage_hours=margin.storage_hours
-        )
+        terms += Sparse(weights[None]) @ selection(np.array(columns, int), decisions.columns)
+        peak = of_series if margin.peak is None else in_year(margin.peak, year)
+        need, imports = (1 + in_year(margin.margin, year)) * peak, in_year(margin.imports, year)
+        row = decisions.add_row(node, -terms, float(direct @ existing) + imports - need, name)
+        details = (margin.penalty, margin.storage_hours, peak, imports, tuple(facets for _, facets in added))
+        yield PlanLimit(name, "reserve_margin", "MW", regions, node, -1, need, form, row, False, *details)
+
+
+def _finite_facets(study: Study, surface: Sequence[dict[str, float]], regions: tuple[str, ...]) -> list[Facet]:
+    """Return a surface's facets without their rows. One that rises with an unlimited capacity is never the least."""
+    sites, facets = study.sites, []
+    for facet in surface:
+        slopes = np.array([facet.get(name, 0) * (name != CONSTANT) for name in sites.technology], float)
+        slopes *= sites.region.isin(regions).to_numpy()
+        if not (slopes[np.isinf(sites.existing)] > 0).any():
+            form = np.r_[slopes * np.isfinite(sites.existing), np.zeros(len(sites) + len(study.lines))]
+            facets.append(Facet(facet.get(CONSTANT, 0.0), form, -1))
+    return facets
+
+
+def _add_surface(decisions: Decisions, node: int, facets: list[Facet]) -> tuple[int, tuple[Facet, ...]]:
+    """Add a decision that no facet is under. Return it, and the facets with their rows."""
+    matrix, existing = decisions.investment.in_service(node)
+    signed = any(facet.constant < 0 or (facet.form < 0).any() for facet in facets)
+    worth, added = decisions.add_column(node, 0.0, -np.inf if signed else 0.0, np.inf), []
+    for facet in facets:
+        terms = selection(np.array([worth]), worth + 1) - widen(Sparse(facet.form[None]) @ matrix, worth + 1)
+        added.append(facet._replace(row=decisions.add_row(node, terms, facet.constant + float(facet.form @ existing))))
+    return worth, tuple(added)
 
 
 def _add_firm_storage(decisions: Decisions, node: int, site: int, sites: int, hours: float) -> int:
@@ -141,12 +190,20 @@ def _add_firm_storage(decisions: Decisions, node: int, site: int, sites: int, ho
 
 
 def _peak_demands(study: Study, investment: Investment, regions: tuple[str, ...]) -> dict[int, float]:
-    """For each operated node, the highest demand of the regions together, in any step of any scenario."""
+    """For each operated node, the highest demand of the regions together, in any hour of any scenario."""
     operated = np.flatnonzero(investment.nodes.duration > 0)
     if "demand_electricity" not in study.series:
         return dict.fromkeys(operated.tolist(), 0.0)
-    demand = study.series.demand_electricity.sel(region=list(regions)).values
+    columns, years = study.regions.index.get_indexer(list(regions)), investment.nodes.year.iloc[operated]
+
+    def peak(year: int, scales: Floats) -> float:
+        if study.hourly_demand is None:
+            demand = study.series[study.name_in_year("demand_electricity", year)].values
+        else:
+            demand = study.hourly_demand[min(year, len(study.hourly_demand) - 1)]
+        return max(float((demand[..., columns] @ scales).max()), 0.0)
+
     scales = demand_scales(investment.nodes.iloc[operated], ["electricity"] * len(regions), regions)
-    distinct, which = np.unique(scales, axis=0, return_inverse=True)
-    peaks = np.array([max((demand @ scale).max(), 0.0) for scale in distinct])
+    distinct, which = np.unique(np.c_[list(map(study.year_position, years)), scales], axis=0, return_inverse=True)
+    peaks = np.array([peak(int(row[0]), row[1:]) for row in distinct])
     return dict(zip(operated.tolist(), peaks[which].tolist(), strict=True))

@@ -5,15 +5,15 @@ Each is a linear form. The model's rows and the amounts in the results are both 
 
 from abc import ABC, abstractmethod
 from collections.abc import Callable
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
 import pandas as pd
 
 from capex.model.catalog import Catalog
 from capex.model.operation.loss_of_load import electricity_served
-from capex.model.operation.sums import Sum, loss_making, site_weights
-from capex.problem.lp import Floats
+from capex.model.operation.sums import Sum, site_weights
+from capex.problem.lp import Flags, Floats
 from capex.study.study import Study
 
 
@@ -26,7 +26,7 @@ class Form:
 
     @classmethod
     def of(cls, study: Study, catalog: Catalog, flows: Floats | None = None, **variables: Floats) -> "Form":
-        """Build a form from keywords that name a variable and give a coefficient for each site or balance."""
+        """Build a form from keywords that name a variable and give a coefficient for each site, line or balance."""
         families = np.zeros(catalog.family_count)
         for name, coefficients in variables.items():
             families[catalog.families[name]] = coefficients[catalog.items(name)]
@@ -65,7 +65,41 @@ class Activity(OperatingQuantity):
 
     def form(self, study: Study, catalog: Catalog, total: Sum) -> Form:
         weights = site_weights(study, total)
-        return Form.of(study, catalog, activity=weights, discharge=weights)
+        return Form.of(study, catalog, activity=weights, discharge=weights, deferred=weights)
+
+
+class NetImports(OperatingQuantity):
+    unit = "MWh"
+
+    def form(self, study: Study, catalog: Catalog, total: Sum) -> Form:
+        return Form.of(study, catalog, None, **_delivered(study, total))
+
+
+class HourlyMargin(OperatingQuantity):
+    """What storages, shifts, lines and the processes that draw electricity add to the regions' balances."""
+
+    unit = "MW"
+
+    def form(self, study: Study, catalog: Catalog, total: Sum) -> Form:
+        inside, flows = site_weights(study, total), study.flows
+        drawn = inside[flows.site] * ((flows.carrier == "electricity") & (flows.coefficient < 0)).to_numpy()
+        stores, shifts = (inside * (study.sites[key] == "electricity").to_numpy() for key in ("stores", "shifts"))
+        flexible = {"discharge": stores, "charge": -stores, "deferred": shifts, "recovered": -shifts}
+        return Form.of(study, catalog, drawn, **flexible, **_delivered(study, total))
+
+
+def _ends_inside(study: Study, regions: tuple[str, ...]) -> tuple[Floats, Floats]:
+    """Return 1 for each line of electricity whose `from`, and whose `to`, is in the regions."""
+    lines, electric = study.lines, study.lines.carrier == "electricity"
+    return (electric & lines["from"].isin(regions)).to_numpy(float), (electric & lines["to"].isin(regions)).to_numpy(
+        float
+    )
+
+
+def _delivered(study: Study, total: Sum) -> dict[str, Floats]:
+    """Return what a MWh on each line delivers to the regions, less what it takes from them, by variable."""
+    (start, end), arrives = _ends_inside(study, total.regions), study.lines.efficiency.to_numpy()
+    return {"forward": arrives * end - start, "backward": arrives * start - end, "flow": end - start}
 
 
 class UnservedEnergy(OperatingQuantity):
@@ -93,23 +127,30 @@ class LossOfLoadHours(OperatingQuantity):
 
 
 class RenewableShare(OperatingQuantity):
-    """`made >= share * (demand + losses)`, held as `made - share * losses >= share * demand`."""
+    """Renewable electricity, less all that is lost. So destroying energy never helps to meet a share."""
 
     unit = "MWh"
     per_demand = True
 
     def form(self, study: Study, catalog: Catalog, total: Sum) -> Form:
         renewable, flows = site_weights(study, total) * study.sites.renewable.to_numpy(), study.flows
-        made = (
-            renewable[flows.site.to_numpy()] * ((flows.carrier == "electricity") & (flows.coefficient > 0)).to_numpy()
-        )
-        net_discharge = renewable + total.share * loss_making(study, total.regions)
-        return Form.of(study, catalog, made, discharge=net_discharge, charge=-net_discharge)
+        made = renewable[flows.site] * ((flows.carrier == "electricity") & (flows.coefficient > 0)).to_numpy()
+        storages, dumps, forward, backward = losses(study, total.regions)
+        net = renewable + storages
+        return Form.of(study, catalog, made + dumps, discharge=net, charge=-net, forward=-forward, backward=-backward)
 
-    def amount(self, value_of: Callable[[Sum], float], total: Sum, demand: float) -> float:
-        made = value_of(replace(total, share=0.0))
-        losses = made - value_of(replace(total, share=1.0))
-        return made / (demand + losses)
+
+def losses(study: Study, regions: tuple[str, ...]) -> tuple[Flags, Flags, Floats, Floats]:
+    """Return where some regions lose electricity.
+
+    That is in the storages without an inflow, in the flows of processes that make nothing, and in a share of what
+    they send forward and backward on each line.
+    """
+    sites, flows, inside = study.sites, study.flows, study.sites.region.isin(regions).to_numpy()
+    storages = inside & ((sites.stores == "electricity") & (sites.inflow == "")).to_numpy()
+    dumps = (flows.carrier == "electricity") & ~flows.site.isin(flows.site[flows.coefficient > 0])
+    (start, end), lost = _ends_inside(study, regions), 1 - study.lines.efficiency.to_numpy()
+    return storages, inside[flows.site] & dumps.to_numpy(), start * lost, end * lost
 
 
 @dataclass(frozen=True)
@@ -136,6 +177,8 @@ OPERATING: dict[str, OperatingQuantity] = {
     "loss_of_load_hours": LossOfLoadHours(),
     "renewable_share": RenewableShare(),
     "activity": Activity(),
+    "net_imports": NetImports(),
+    "reserve_margin": HourlyMargin(),
 }
 OF_PLAN = {
     "capacity": PlanQuantity("MW"),

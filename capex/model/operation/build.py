@@ -7,15 +7,18 @@ import linopy
 import numpy as np
 
 from capex.model.catalog import Catalog
+from capex.model.limits.hourly import add_hourly_limits
 from capex.model.objective import add_costs_and_sums
 from capex.model.operation.balance import add_balance
 from capex.model.operation.commitment import add_commitment
 from capex.model.operation.cycles import cycle_steps, foresight_steps, lookback_by_cycle, neighbour
+from capex.model.operation.flexible_demand import add_flexible_demand
 from capex.model.operation.power_flow import add_power_flow
 from capex.model.operation.processes import add_processes
+from capex.model.operation.reserves import add_reserve_providers, add_reserve_requirements
 from capex.model.operation.short_steps import add_short_steps
 from capex.model.operation.storage import add_storage
-from capex.model.operation.transport import add_transport
+from capex.model.operation.transport import add_interfaces, add_transport
 from capex.model.operation.window import Window
 from capex.problem.block import Block, Places
 from capex.problem.from_linopy import column_places, row_places, to_lp
@@ -28,14 +31,19 @@ _LINOPY_OPTIONS = threading.Lock()
 
 
 def build_blocks(study: Study, catalog: Catalog, period_of_step: Ints, numbers: Ints) -> Iterator[Block]:
-    """Yield the blocks of these sorted numbers. The first row families are the balances, whose duals are prices."""
+    """Yield the blocks of these sorted numbers. Their first row families are those of `catalog.rows`."""
     moments, blocks = _moments(study, period_of_step, numbers)
     with _LINOPY_OPTIONS, linopy.options as options:
         options(semantics="v1")
         window = Window(study, catalog, moments, np.isin(blocks, numbers))
+        add_reserve_requirements(window)
+        add_hourly_limits(window)
+        add_interfaces(window)
         add_processes(window)
         add_commitment(window)
         add_storage(window)
+        add_reserve_providers(window)
+        add_flexible_demand(window)
         add_transport(window)
         add_power_flow(window)
         add_balance(window)

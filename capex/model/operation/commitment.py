@@ -7,13 +7,14 @@
     sum of stopped over the minimum down time ending at t <= capacity - online[t]
 
 `started` and `stopped` are also held under the capacity. That changes no optimum, and leaves no column unbounded.
+Under forced outages, a trip may cut a minimum up time short.
 """
 
 import numpy as np
 
 from capex.model.operation.cycles import whole_steps
+from capex.model.operation.processes import change_in_service
 from capex.model.operation.window import Term, Window
-from capex.problem.lp import Ints
 
 
 def add_commitment(window: Window) -> None:
@@ -22,8 +23,9 @@ def add_commitment(window: Window) -> None:
     if not len(sites):
         return
     window.cap("online", sites, hourly.in_service(sites), sites)
-    available = Term(-hourly.availability(sites), window.variable("online"))
-    window.constrain("activity_online", [Term(1, window.variable("activity", sites)), available], "<=")
+    window.split_by_year("online", lambda *_: 1, np.arange(len(study.sites)))
+    available = window.of_variables(lambda hourly: -hourly.availability(sites), "online", sites)
+    window.constrain("activity_online", [Term(1, window.variable("activity", sites)), *available], "<=")
     loads = study.sites.minimum_load.to_numpy()
     loaded = sites[loads[sites] > 0]
     terms = [Term(1, window.variable("activity", loaded)), Term(-loads[loaded], window.variable("online", loaded))]
@@ -37,17 +39,24 @@ def add_commitment(window: Window) -> None:
         "online", [*change, Term(-1, window.variable("started")), Term(1, window.variable("stopped"))], "="
     )
 
-    slow, terms = _recent(window, "started", whole_steps(study, "minimum_up_hours"))
-    window.constrain("minimum_up_time", [*terms, Term(-1, window.variable("online", slow))], "<=")
-    slow, terms = _recent(window, "stopped", whole_steps(study, "minimum_down_hours"))
+    _add_minimum_times(window)
+
+
+def _add_minimum_times(window: Window) -> None:
+    """Add the rows of the sites whose time is longer than one step."""
+    steps = whole_steps(window.study, "minimum_up_hours")
+    slow = np.flatnonzero(steps > 1)
+    terms = [*window.recent("started", slow, steps[slow]), Term(-1, window.variable("online", slow))]
+    if window.hourly.has_outages and len(slow):
+        lost = np.minimum(change_in_service(window, slow), 0)
+        for lag in range(steps.max()):
+            rows = np.flatnonzero(steps[slow] > lag)
+            terms.append(
+                Term(window.delayed("outages", lost[:, rows], slow[rows], lag), window.input(slow[rows]), rows)
+            )
+    window.constrain("minimum_up_time", terms, "<=")
+
+    steps = whole_steps(window.study, "minimum_down_hours")
+    slow = np.flatnonzero(steps > 1)
     offline = [Term(1, window.variable("online", slow)), Term(-1, window.input(slow))]
-    window.constrain("minimum_down_time", terms + offline, "<=")
-
-
-def _recent(window: Window, name: str, steps: Ints) -> tuple[Ints, list[Term]]:
-    """The sites whose time is longer than one step, and the variable's sum over that time."""
-    sites, terms = np.flatnonzero(steps > 1), []
-    for lag in range(steps[sites].max(initial=0)):
-        rows = np.flatnonzero(steps[sites] > lag)
-        terms.append(Term(1, window.earlier(name, sites[rows], lag), rows))
-    return sites, terms
+    window.constrain("minimum_down_time", window.recent("stopped", slow, steps[slow]) + offline, "<=")

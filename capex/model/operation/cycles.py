@@ -3,7 +3,7 @@
 import numpy as np
 
 from capex.problem.lp import Flags, Floats, Ints
-from capex.study.study import Study
+from capex.study.study import SITES_AVAILABLE, Study
 
 
 def cycle_steps(study: Study, cycle_hours: Floats) -> Ints:
@@ -30,7 +30,10 @@ def lookback_steps(study: Study) -> Ints:
     """For each site, the most steps back that any of its constraints reads."""
     sites = study.sites
     linking = (sites.stores.to_numpy() != "") | ~np.isnan(sites.ramp_limit.to_numpy()) | is_switching(study)
-    return np.maximum(linking, _longest_minimum_time(study) - 1)
+    longest = np.maximum(_longest_minimum_time(study), whole_steps(study, "shift_hours"))
+    if SITES_AVAILABLE in study.series:  # the earliest trip within an up time is told from the step before it
+        longest = np.maximum(longest, whole_steps(study, "minimum_up_hours") + is_switching(study))
+    return np.maximum(linking | (sites.shifts.to_numpy() != ""), longest - 1)
 
 
 def _longest_minimum_time(study: Study) -> Ints:

@@ -10,14 +10,15 @@ QUANTITY = "loss_of_load_hours"
 
 
 def limits_hours(study: Study) -> bool:
-    return any(limit.quantity == QUANTITY for limit in study.config.limits)
+    """Say whether the operation has binaries, which count the hours with lost load."""
+    return not study.config.relax_integers and any(limit.quantity == QUANTITY for limit in study.config.limits)
 
 
 def budget_of_an_hour(study: Study, regions: tuple[str, ...]) -> float:
     """Return the regions' peak demand. A loss-of-load hour is scaled by it, to match the size of the other sums."""
     if "demand_electricity" not in study.series:
         return 1.0
-    return max(float(study.series.demand_electricity.sel(region=list(regions)).sum("region").max()), 1.0)
+    return max(float(study.in_all_years("demand_electricity").sel(region=list(regions)).sum("region").max()), 1.0)
 
 
 def electricity_served(balances: pd.DataFrame, regions: tuple[str, ...]) -> Ints:

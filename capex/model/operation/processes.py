@@ -1,33 +1,51 @@
 """Processes: activity within capacity and ramps, and the flows that come with it.
 
-minimum_output[t] * capacity <= activity[t] <= availability * profile[t] * capacity
-|activity[t] - activity[t-1]| <= ramp_limit * step_hours * capacity
-flow[carrier, t] = flows[carrier] * flow_profiles[carrier][t] * activity[t]
+    minimum_output[t] * capacity <= activity[t] <= availability * profile[t] * capacity
+    |activity[t] - activity[t-1]| <= ramp_limit * step_hours * capacity
+    flow[carrier, t] = flows[carrier] * flow_profiles[carrier][t] * activity[t]
+
+Under forced outages a trip is sudden, and a unit returns at its must-run level. Neither counts against the ramps.
 """
 
 import numpy as np
 
+from capex.model.operation.hourly import Hourly
 from capex.model.operation.window import Term, Window
+from capex.problem.lp import Floats, Ints
 
 
 def add_processes(window: Window) -> None:
-    study, catalog, hourly = window.study, window.catalog, window.hourly
-    sites = catalog.items("activity")
-    window.cap("activity", sites, hourly.availability(sites) * hourly.in_service(sites), sites)
-    must_run = catalog.floored("activity")
+    study, catalog = window.study, window.catalog
+    sites, must_run = catalog.items("activity"), catalog.floored("activity")
+    window.cap("activity", sites, lambda hourly: hourly.availability(sites) * hourly.in_service(sites), sites)
     window.floor(
-        "activity", must_run, hourly.of_sites("minimum_output", must_run) * hourly.in_service(must_run), must_run
+        "activity",
+        must_run,
+        lambda hourly: hourly.of_sites("minimum_output", must_run) * hourly.in_service(must_run),
+        must_run,
+    )
+    _add_ramps(window)
+    window.split_by_year("activity", Hourly.availability, np.arange(len(study.sites)))
+    window.supplies += window.of_variables(
+        Hourly.flows, "activity", study.flows.site.to_numpy(), catalog.balance_of_flow
     )
 
-    limits = study.sites.ramp_limit.to_numpy() * study.step_hours
-    ramped = sites[np.isfinite(limits[sites]) & ~catalog.unlimited[sites]]
-    now, before, capacity = (
-        window.variable("activity", ramped),
-        window.earlier("activity", ramped),
-        window.input(ramped),
-    )
-    for name, sign in (("ramp_up", 1), ("ramp_down", -1)):
-        window.constrain(name, [Term(sign, now), Term(-sign, before), Term(-limits[ramped], capacity)], "<=")
 
-    activity = window.variable("activity", study.flows.site.to_numpy())
-    window.supplies.append(Term(hourly.flows(), activity, catalog.balance_of_flow))
+def change_in_service(window: Window, sites: Ints) -> Floats:
+    """Return the share of capacity that returns from an outage at each step, which is negative where it trips."""
+    now = window.hourly.in_service(sites)
+    return now - window.delayed("outages", now, sites)
+
+
+def _add_ramps(window: Window) -> None:
+    limits, sites = window.study.sites.ramp_limit.to_numpy() * window.study.step_hours, window.catalog.items("activity")
+    sites = sites[np.isfinite(limits[sites]) & ~window.catalog.unlimited[sites]]
+    now, before = window.variable("activity", sites), window.earlier("activity", sites)
+    up = [Term(1, now), Term(-1, before), Term(-limits[sites], window.input(sites))]
+    down = [Term(-1, now), Term(1, before), up[-1]]
+    if window.hourly.has_outages:
+        change = change_in_service(window, sites)
+        up += window.of_inputs(lambda hourly: -hourly.of_sites("minimum_output", sites) * np.maximum(change, 0), sites)
+        down.append(Term(np.minimum(change, 0), window.input(sites)))
+    window.constrain("ramp_up", up, "<=")
+    window.constrain("ramp_down", down, "<=")

@@ -15,7 +15,7 @@ def add_short_steps(window: Window) -> None:
     catalog = window.catalog
     for number in catalog.items("short"):
         chosen = electricity_served(catalog.balances, catalog.sums[number].regions)
-        demand = np.maximum(window.hourly.demand(catalog.balances.loc[chosen]), 0)
+        demand = np.max([year.demand(catalog.balances.loc[chosen]) for year in window.years], axis=0, initial=0)
         short = window.variable("short", np.array([number]))
         window.constrain(f"short_{number}", [Term(1, short)], "<=", demand.any(axis=1, keepdims=True))
         most = catalog.demand_scales[:, chosen].max(axis=0) * demand

@@ -9,10 +9,13 @@ With an `initial_level`, that share of the energy capacity stands for level[t-1]
 at its last step is at least `final_level` of it.
 """
 
+from typing import Literal
+
 import numpy as np
 
 from capex.model.operation.cycles import cycle_steps
 from capex.model.operation.window import Term, Window
+from capex.problem.lp import Ints
 
 
 def add_storage(window: Window) -> None:
@@ -29,15 +32,17 @@ def add_storage(window: Window) -> None:
     window.supplies.append(Term(-1, window.variable("charge"), catalog.balance_of_storage[charging]))
     window.supplies.append(Term(1, window.variable("discharge"), catalog.balance_of_storage[sites]))
 
-    # Each site's energy capacity is `size` times the input `energy`.
-    size = np.nan_to_num(key("duration"), nan=1.0)
-    energy = np.arange(len(size)) + catalog.first_energy * np.isnan(key("duration"))
-    cycles = cycle_steps(study, key("cycle_hours"))
+    size, energy, cycles = catalog.energy_per_input, catalog.energy_input, cycle_steps(study, key("cycle_hours"))
     window.cap("level", sites, size[sites], energy[sites])
     floored = catalog.floored("level")
     is_last = ((window.steps[:, None] + 1) % cycles[floored] == 0) | (window.steps[:, None] + 1 == study.steps)
-    least = np.fmax(hourly.of_sites("minimum_level", floored), is_last * key("final_level")[floored])
-    window.floor("level", floored, least * size[floored], energy[floored])
+    final = is_last * key("final_level")[floored]
+    window.floor(
+        "level",
+        floored,
+        lambda year: np.fmax(year.of_sites("minimum_level", floored), final) * size[floored],
+        energy[floored],
+    )
 
     kept, initial = (1 - key("standing_loss")[sites]) ** hours, key("initial_level")[sites]
     fixed = np.flatnonzero(~np.isnan(initial))
@@ -50,8 +55,17 @@ def add_storage(window: Window) -> None:
         Term(-hours * key("charge_efficiency")[charging], window.variable("charge"), np.searchsorted(sites, charging)),
         Term(hours, window.variable("spill"), np.searchsorted(sites, spilling)),
     ]
-    window.constrain("level", terms, "=", hours * hourly.inflow(sites))
+    _constrain_by_inflow(window, "level", terms, "=", sites, hours)
     bounded = spilling[~key("free_spill")[spilling]]
-    window.constrain(
-        "spill_upper", [Term(1, window.variable("spill", bounded))], "<=", np.maximum(hourly.inflow(bounded), 0)
-    )
+    _constrain_by_inflow(window, "spill_upper", [Term(1, window.variable("spill", bounded))], "<=", bounded, 1)
+
+
+def _constrain_by_inflow(
+    window: Window, name: str, terms: list[Term], sign: Literal["<=", "="], sites: Ints, factor: float
+) -> None:
+    """Add rows whose right side is `factor` times the inflow. An inflow that varies by year is a term on an input."""
+    varies = window.study.varies_by_year(window.study.sites.inflow.to_numpy()[sites])
+    if len(rows := np.flatnonzero(varies)):
+        one = np.full(len(rows), window.catalog.input_of_one)
+        terms = terms + window.of_inputs(lambda hourly: -factor * hourly.inflow(sites[rows]), one, rows)
+    window.constrain(name, terms, sign, factor * window.hourly.inflow(sites) * ~varies)

@@ -2,12 +2,13 @@
 
 from collections.abc import Iterator
 from dataclasses import dataclass
+from typing import Literal
 
 import numpy as np
 import pandas as pd
 
 from capex.study.schema.fields import in_year
-from capex.study.schema.limits import Limit, Quantity
+from capex.study.schema.limits import Limit, Quantity, ReserveMargin
 from capex.study.study import Study
 
 _ALL_EMISSIONS = Limit(quantity="emissions", maximum=0)
@@ -17,13 +18,11 @@ _ALL_EMISSIONS = Limit(quantity="emissions", maximum=0)
 class Sum:
     """A quantity added up over the horizon. The engine's couplings are upper limits, so a minimum negates its sum."""
 
-    quantity: Quantity
+    quantity: Quantity | Literal["reserve_margin"]
     regions: tuple[str, ...]
     technologies: tuple[tuple[str, float], ...] | None = None
     """The technologies that count, each with its weight, or None if all count."""
     sign: int = 1
-    share: float = 0.0
-    """Under a `renewable_share`, this share of the storages' losses must be renewable too."""
 
 
 @dataclass(frozen=True)
@@ -48,15 +47,13 @@ def bounds_of(study: Study, limit: Limit, year: float) -> Iterator[Bound]:
     technologies = None if limit.weights is None else tuple(sorted(limit.weights.items()))
     for sign, given in ((1, limit.maximum), (-1, limit.minimum)):
         if given is not None:
-            value = in_year(given, year)
-            share = value if limit.quantity == "renewable_share" and loss_making(study, regions).any() else 0.0
-            yield Bound(name, Sum(limit.quantity, regions, technologies, sign, share), value, limit)
+            yield Bound(name, Sum(limit.quantity, regions, technologies, sign), in_year(given, year), limit)
 
 
 def operating_bounds(study: Study, year: float, emission_limit: float) -> Iterator[Bound]:
-    """Yield all that bounds a node's operation: the config's limits, the node's own, and the sites'."""
+    """Yield all that bounds a node's yearly sums: the config's limits, the node's own, and the sites'."""
     for limit in study.config.limits:
-        if not limit.of_plan:
+        if not limit.of_plan and limit.over != "each_hour":
             yield from bounds_of(study, limit, year)
     if np.isfinite(emission_limit):
         limit = _ALL_EMISSIONS.model_copy(update={"maximum": emission_limit, "name": "emission_limit"})
@@ -84,10 +81,9 @@ def site_weights(study: Study, total: Sum) -> np.ndarray:
     return inside * sum(weight * (names == name) for name, weight in total.technologies)
 
 
-def loss_making(study: Study, regions: tuple[str, ...]) -> np.ndarray:
-    """The storages whose losses add to the demand that a renewable share is of."""
-    sites = study.sites
-    return np.asarray((sites.stores == "electricity") & (sites.inflow == "") & sites.region.isin(regions))
+def margin_name(margin: ReserveMargin) -> str:
+    where = f" in {', '.join(margin.regions)}" if margin.regions else ""
+    return margin.name or "hourly " * margin.hourly + f"reserve margin{where}"
 
 
 def _described(limit: Limit) -> Iterator[str]:
@@ -98,3 +94,5 @@ def _described(limit: Limit) -> Iterator[str]:
         yield f"of {', '.join(limit.technologies)}"
     if limit.regions:
         yield f"in {', '.join(limit.regions)}"
+    if limit.over == "each_hour":
+        yield "in each hour"

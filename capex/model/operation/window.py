@@ -4,7 +4,7 @@ Each call into xarray costs milliseconds however small its arrays are. So terms 
 variable labels, and each constraint family reaches linopy in one call, in the sparse form in which linopy stores it.
 """
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from typing import Literal, NamedTuple
 
 import linopy
@@ -15,10 +15,14 @@ from linopy.csr import Grid
 from numpy.typing import ArrayLike
 
 from capex.model.catalog import Catalog
+from capex.model.inputs import Scaled
 from capex.model.operation.cycles import cycle_steps, neighbour
 from capex.model.operation.hourly import Hourly
-from capex.problem.lp import Flags, Ints, Sparse
+from capex.problem.lp import Flags, Floats, Ints, Sparse
 from capex.study.study import Study
+
+Factor = ArrayLike | Callable[[Hourly], ArrayLike]
+"""Coefficients over (step, item). Those that read a series are a function, which is called for each of its years."""
 
 
 class Term(NamedTuple):
@@ -43,6 +47,8 @@ class Window:
         self.study, self.catalog, self._moments, self._kept = study, catalog, moments, kept
         self.scenarios, self.steps = np.divmod(moments, study.steps)
         self.hourly = Hourly(study, self.scenarios, self.steps)
+        self.years = [self.hourly, *map(self.hourly.in_year, range(1, len(study.series_years)))]
+        """The hourly parameters in each year in which the series differ."""
         self.model = linopy.Model(sparse=True)
         self._time = pd.RangeIndex(len(moments), name="time")
         self._inputs = self.model.add_variables(coords=[_items(catalog.inputs)], name="inputs").labels.values
@@ -65,8 +71,11 @@ class Window:
 
     def earlier(self, name: str, sites: Ints, lag: int = 1) -> Ints:
         """A variable `lag` steps earlier, going round within each site's cycle."""
-        cycles = cycle_steps(self.study, self.study.sites.cycle_hours.to_numpy(float)[sites])
-        labels = self.variable(name, sites)
+        return self.delayed(name, self.variable(name, sites), sites, lag)
+
+    def delayed(self, name: str, values: np.ndarray, sites: Ints, lag: int = 1) -> np.ndarray:
+        """Return any array over (step, site) as it was `lag` steps earlier."""
+        cycles, labels = cycle_steps(self.study, self.study.sites.cycle_hours.to_numpy(float)[sites]), values.copy()
         for cycle in np.unique(cycles):
             self._positions(name, cycle, lag)  # the later rows that read the kept steps must be here too
             labels[:, cycles == cycle] = labels[:, cycles == cycle][self._positions(name, cycle, -lag)]
@@ -75,6 +84,50 @@ class Window:
     def input(self, numbers: Ints) -> Ints:
         """Return the labels of some inputs, such as capacities and demand scales, repeated for every step."""
         return np.broadcast_to(self._inputs[numbers], (len(self.steps), len(numbers)))
+
+    def recent(self, name: str, sites: Ints, steps: Ints, factor: float = 1) -> list[Term]:
+        """Return the terms of a variable's sum over the last `steps` of each site, which end with the row's own."""
+        terms = []
+        for lag in range(steps.max(initial=0)):
+            rows = np.flatnonzero(steps > lag)
+            terms.append(Term(factor, self.earlier(name, sites[rows], lag), rows))
+        return terms
+
+    def of_inputs(self, factor: Factor, inputs: Ints | Scaled, rows: Ints | None = None) -> list[Term]:
+        """Return the terms of `factor` times some inputs. See `model.inputs` for a factor that varies by year."""
+        if not isinstance(inputs, Scaled):
+            inputs = Scaled(self.catalog.year_inputs[:, inputs] if callable(factor) else inputs[None])
+        terms, shape = [], (len(self.steps), inputs.inputs.shape[1])
+        for hourly, numbers in zip(self.years, inputs.inputs, strict=False):
+            if len(used := np.flatnonzero(numbers >= 0)) or hourly is self.hourly:
+                values = np.broadcast_to(self._values(factor, hourly) * inputs.coefficients, shape)
+                values = values if len(used) == shape[1] else values[:, used]
+                terms.append(Term(values, self.input(numbers[used]), used if rows is None else rows[used]))
+        return terms
+
+    def of_variables(self, factor: Factor, name: str, items: Ints, rows: Ints | None = None) -> list[Term]:
+        """Return the terms of `factor` times a variable. Where the factor varies by year, they read its parts."""
+        rows, parts = np.arange(len(items)) if rows is None else rows, f"{name}_by_year"
+        if not (apart := np.isin(items, self.catalog.items(parts))).any():
+            return [Term(self._values(factor, self.hourly), self.variable(name, items), rows)]
+        values = [np.broadcast_to(self._values(factor, year), (len(self.steps), len(items))) for year in self.years]
+        terms = [Term(values[0][:, ~apart], self.variable(name, items[~apart]), rows[~apart])]
+        first = np.searchsorted(self.catalog.items(parts), items[apart])
+        return terms + [
+            Term(own[:, apart], self.variable(parts)[:, first + year], rows[apart]) for year, own in enumerate(values)
+        ]
+
+    def split_by_year(self, name: str, factor: Callable[[Hourly, Ints], ArrayLike], site_of_item: Ints) -> None:
+        """Write a variable as a sum of one part for each year, which is at most `factor` times that year's capacity."""
+        if not len(items := np.unique(self.catalog.items(f"{name}_by_year"))):
+            return
+        parts, sites = self.variable(f"{name}_by_year"), site_of_item[items]
+        rows = np.repeat(np.arange(len(items)), len(self.years))
+        self.constrain(f"{name}_by_year", [Term(1, self.variable(name, items)), Term(-1, parts, rows)], "=")
+        most = [np.broadcast_to(factor(year, sites), (len(self.steps), len(sites))) for year in self.years]
+        capacities = self.input(self.catalog.year_inputs[:, sites].T.ravel())
+        terms = [Term(1, parts), Term(-np.stack(most, axis=2).reshape(parts.shape), capacities)]
+        self.constrain(f"{name}_by_year_upper", terms, "<=")
 
     def constrain(
         self,
@@ -102,13 +155,13 @@ class Window:
             grid = Grid.from_coords([self._time, _items(shape[1])])
             self.model.add_constraints(linopy.CSRConstraint(matrix, active, sides, sign, grid, self.model), name=name)
 
-    def cap(self, name: str, items: Ints, factor: ArrayLike, inputs: Ints) -> None:
+    def cap(self, name: str, items: Ints, factor: Factor, inputs: Ints) -> None:
         """Hold a variable under `factor` times an input. The split turns such a row into a bound."""
-        self._bound(name, items, factor, inputs, "<=")
+        self.bound(f"{name}_upper", [Term(1, self.variable(name, items))], factor, inputs, "<=")
 
-    def floor(self, name: str, items: Ints, factor: ArrayLike, inputs: Ints) -> None:
+    def floor(self, name: str, items: Ints, factor: Factor, inputs: Ints) -> None:
         """Hold a variable above `factor` times an input. The variable's own lower bound must be -inf."""
-        self._bound(name, items, factor, inputs, ">=")
+        self.bound(f"{name}_lower", [Term(1, self.variable(name, items))], factor, inputs, ">=")
 
     def add_sums(self, sums: Iterable[Sequence[Term]]) -> dict[int, int]:
         """Add a row `sum over all steps and items <= 0` for each that is not empty. Return their numbers by label."""
@@ -133,15 +186,19 @@ class Window:
         data = xr.Dataset({"coeffs": ("_term", coefficients), "vars": ("_term", labels)})
         self.model.add_objective(linopy.LinearExpression(data, self.model))
 
-    def _bound(self, name: str, items: Ints, factor: ArrayLike, inputs: Ints, sign: Literal["<=", ">="]) -> None:
-        """Add the rows of `cap` or `floor`. An unlimited capacity bounds nothing, except where its factor is 0."""
-        factors, where = np.broadcast_to(np.asarray(factor, float), (len(self.steps), len(items))), None
+    def bound(self, name: str, terms: Sequence[Term], factor: Factor, inputs: Ints, sign: Literal["<=", ">="]) -> None:
+        """Hold terms under or above `factor` times an input. An unlimited one binds only where the factor is 0."""
+        where = None
         if (unlimited := self.catalog.unlimited[inputs]).any():
-            used = ~unlimited | (factors == 0).any(axis=0)
-            items, inputs, factors, unlimited = items[used], inputs[used], factors[:, used], unlimited[used]
-            where = ~unlimited | (factors == 0) if unlimited.any() else None
-        terms = [Term(1, self.variable(name, items)), Term(-factors, self.input(inputs))]
-        self.constrain(f"{name}_{'upper' if sign == '<=' else 'lower'}", terms, sign, where=where)
+            where = np.broadcast_to(
+                ~unlimited | (self._values(factor, self.hourly) == 0), (len(self.steps), len(inputs))
+            )
+        bounds = [term._replace(coefficients=np.negative(term.coefficients)) for term in self.of_inputs(factor, inputs)]
+        self.constrain(name, [*terms, *bounds], sign, where=where)
+
+    @staticmethod
+    def _values(factor: Factor, hourly: Hourly) -> Floats:
+        return np.asarray(factor(hourly) if callable(factor) else factor, float)
 
     def _positions(self, name: str, cycle: int, by: int) -> Ints:
         """Where the step `by` after each one is. A moment that is not kept may get a wrong one: its rows are unused."""

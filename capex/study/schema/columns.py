@@ -23,6 +23,7 @@ EFFICIENCY = Range("a share above 0 and at most 1", lambda value: 0 < value <= 1
 LIFETIME = Range("a number of years above 0", lambda value: value > 0)
 REACTANCE = Range("a finite number other than 0", lambda value: math.isfinite(value) and value != 0)
 UPPER_LIMIT = Range("a number, or inf", lambda value: value > -math.inf)
+LOWER_LIMIT = Range("a number, or -inf", lambda value: value < math.inf)
 LATITUDE = Range("degrees from -90 to 90", lambda value: abs(value) <= 90)
 LONGITUDE = Range("degrees from -180 to 360", lambda value: -180 <= value <= 360)
 
@@ -95,7 +96,7 @@ LINES = Schema(
         Column("lifetime", "Years. Needed with a capital cost.", LIFETIME, math.nan),
         Column("fixed_cost", "Currency per MW and year, on all capacity in service.", FINITE, 0),
         Column("efficiency", "Share of what is sent that arrives.", EFFICIENCY, 1),
-        Column("reactance", "Makes the line obey DC power flow. Any unit, the same for all.", REACTANCE, math.nan),
+        Column("reactance", "Makes it obey DC power flow. Any one unit; may be negative.", REACTANCE, math.nan),
         Column("unit_size", "MW. New capacity is a whole number of these.", POSITIVE, math.nan),
         Column("lead_time", "Years from the decision to build until service. Read only with a tree.", NON_NEGATIVE, 0),
         Column("minimum", "MW in service, at every operated node.", NON_NEGATIVE, 0),
@@ -107,7 +108,7 @@ LINES = Schema(
             math.nan,
             True,
         ),
-        Column("variable_cost", "Currency per MWh sent. Not with a reactance.", FINITE, 0),
+        Column("variable_cost", "Currency per MWh sent. With a reactance, on the size of the flow.", FINITE, 0),
         Column("forced_outage_rate", f"Share of the time for which a circuit is out of service. {_DRAWS}", SHARE, 0),
         Column("mean_time_to_repair", f"Hours that a forced outage lasts on average. {_DRAWS}", POSITIVE, math.nan),
         Column("outage_unit_size", f"MW that fail together. {_DRAWS}", POSITIVE, math.nan),
@@ -130,6 +131,31 @@ RETIREMENTS = Schema(
         ),
     ),
     key=(),
+)
+
+ADDITIONS = Schema(
+    "additions",
+    (
+        _REGION,
+        _TECHNOLOGY,
+        Column("year", "First year in which the committed project counts as existing capacity.", WHOLE),
+        Column("capacity", "MW. Rows add up.", NON_NEGATIVE),
+        Column("energy", "MWh of a storage without a `duration` that come with them.", NON_NEGATIVE, 0),
+    ),
+    key=(),
+)
+
+INTERFACES = Schema(
+    "interfaces",
+    (
+        Column("interface", "The name of the interface, or flowgate. It has a row for each of its lines."),
+        Column("line", "A line of lines.csv. Its flow counts from `from` to `to`."),
+        Column("coefficient", "Factor on the line's flow: -1 for a line that points the other way.", FINITE, 1),
+        Column("uprating", "MW by which both bounds widen for each MW built of the line.", NON_NEGATIVE, 0),
+        Column("minimum", "MW in every step. One of the interface's rows suffices.", LOWER_LIMIT, math.nan),
+        Column("maximum", "MW in every step. One of the interface's rows suffices.", UPPER_LIMIT, math.nan),
+    ),
+    key=("interface", "line"),
 )
 
 TREE = Schema(

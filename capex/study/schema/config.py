@@ -3,12 +3,13 @@
 from pathlib import Path
 from typing import Annotated, Any
 
-from pydantic import AfterValidator, Discriminator, Field, Tag
+from pydantic import AfterValidator, BeforeValidator, Discriminator, Field, Tag
 
 from capex.settings.base import Section
 from capex.settings.cluster import ClusterSettings
 from capex.settings.solve import SolveSettings
 from capex.study.schema.fields import (
+    ByYear,
     Name,
     Names,
     NonNegative,
@@ -21,7 +22,7 @@ from capex.study.schema.fields import (
     form_of,
     sums_to_one,
 )
-from capex.study.schema.limits import Limit, ReserveMargin
+from capex.study.schema.limits import Limit, Reserve, ReserveMargin
 from capex.study.schema.stages import StagedTree
 
 
@@ -43,10 +44,10 @@ class Scenario(Section):
     """Its folder under series/. The scenario's own name by default."""
     demand_scale: NonNegative = 1
     """Factor on every demand."""
-    emission_price: Number | None = None
-    """Currency per tonne, in place of the config's."""
-    variable_cost: dict[Name, Number] = Field(default_factory=dict)
-    """Currency per MWh by technology, in place of the technology's and its sites'."""
+    emission_price: ByYear | None = None
+    """Currency per tonne, or a mapping from years to that, in place of the config's."""
+    variable_cost: dict[Name, ByYear] = Field(default_factory=dict)
+    """By technology, currency per MWh or a mapping from years to that, in place of the technology's and its sites'."""
 
 
 class Risk(Section):
@@ -56,6 +57,15 @@ class Risk(Section):
     """The CVaR is the mean cost over the most expensive `1 - alpha` of the scenarios' probability."""
     weight: Share
     """0 is risk-neutral, and 1 counts the CVaR alone."""
+
+
+class Tier(Section):
+    """A part of every region's demand that may be curtailed in any step, at a cost. That is no unserved energy."""
+
+    share: Share
+    """Share of the step's demand."""
+    cost: NonNegative
+    """Currency per MWh curtailed."""
 
 
 class Output(Section):
@@ -82,6 +92,20 @@ def _sum_to_one(scenarios: dict[str, Scenario | float]) -> dict[str, Scenario | 
     return scenarios
 
 
+def _within_the_demand(tiers: tuple[Tier, ...]) -> tuple[Tier, ...]:
+    if (total := sum(tier.share for tier in tiers)) > 1 + 1e-9:
+        raise ValueError(f"the shares sum to {total:g}, which is more than all the demand. Make them sum to at most 1")
+    return tiers
+
+
+def _with_names(reserves: Any) -> Any:
+    """Name each reserve that has no name after its position."""
+    if not isinstance(reserves, list | tuple):
+        return reserves
+    return [{"name": f"reserve {n}"} | item if isinstance(item, dict) else item for n, item in enumerate(reserves, 1)]
+
+
+Tiers = Annotated[tuple[Tier, ...], AfterValidator(_within_the_demand)]
 OneScenario = Annotated[
     Annotated[NonNegative, Tag("<plain>")] | Annotated[Scenario, Tag("<mapping>")], Discriminator(form_of)
 ]
@@ -109,11 +133,13 @@ class Config(Section):
     currency: Name | None = None
     """The unit of money, such as EUR, as the report shows it. Nothing is converted."""
     system: Path | None = None
-    """The system's folder. A config has either this or `pypsa`."""
+    """The system's folder. A config has this, `pypsa` or `lp_file`."""
     pypsa: Path | None = None
     """A PyPSA network to plan with PyPSA's own model. No key that describes a system goes with it."""
     pypsa_options: dict[str, Any] = Field(default_factory=dict)
     """Keywords of PyPSA's `optimize.create_model`, such as transmission_losses or linearized_unit_commitment."""
+    lp_file: Path | None = None
+    """An LP or MPS file to solve, plain or compressed. No key that describes a system goes with it."""
     regions: Names | None = None
     """Regions to study. All by default. A line to a region left out is left out."""
     carriers: Names | None = None
@@ -134,16 +160,22 @@ class Config(Section):
     value_of_lost_load: LostLoad = _VALUE_OF_LOST_LOAD
     """Currency per MWh of unserved demand, or a mapping from carriers to that (10000 for one left out). `inf` allows
     no unserved demand."""
-    emission_price: Number = 0
-    """Currency per tonne emitted."""
+    elastic_demand: dict[Name, Tiers] = Field(default_factory=dict)
+    """By carrier, the tiers of demand that may be curtailed."""
+    emission_price: ByYear = 0
+    """Currency per tonne emitted, or a mapping from years to that."""
     foresight_hours: PositiveOrInfinite | None = None
     """Hours after which long-term storage must be at the same level in all scenarios. Perfect foresight by default."""
     technologies: dict[Name, dict[str, Any] | None] = Field(default_factory=dict)
     """Laid over technologies.yaml, key by key. `null` removes a key, or a technology and its sites."""
     limits: tuple[Limit, ...] = ()
-    """Bounds on emissions, lost load, the renewable share, and the activity or capacity of any group."""
+    """Bounds on emissions, lost load, the renewable share, net imports, and the activity or capacity of any group."""
     reserve_margins: tuple[ReserveMargin, ...] = ()
     """Firm capacity that groups of regions must have above their peak demand."""
+    reserves: Annotated[tuple[Reserve, ...], BeforeValidator(_with_names)] = ()
+    """Operating reserves, which are held in every step."""
+    relax_integers: bool = False
+    """Study the linear relaxation, in which units and candidate lines may be built in part."""
     tree: Tree | None = None
     """Makes the study multi-horizon: the path of a tree's table, or a mapping with `stages`."""
     myopic: bool = False

@@ -75,6 +75,10 @@ _Years = Annotated[dict[Whole, Number], Field(min_length=1), Tag("<mapping>")]
 _Series = Annotated[Name, Tag("<name>")]
 ByYear = Annotated[_Plain | _Years, Discriminator(form_of)]
 ByYearOrSeries = Annotated[_Plain | _Years | _Series, Discriminator(_form_or_name)]
+ShareByYear = Annotated[
+    Annotated[Share, Tag("<plain>")] | Annotated[dict[Whole, Share], Field(min_length=1), Tag("<mapping>")],
+    Discriminator(form_of),
+]
 ShareOrSeries = Annotated[Annotated[Share, Tag("<plain>")] | _Series, Discriminator(_plain_or_name)]
 
 PROBABILITY_TOLERANCE = 1e-3

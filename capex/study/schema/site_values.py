@@ -10,16 +10,15 @@ from pydantic import ValidationError
 from capex.errors import Fault
 from capex.study.loading import Draft
 from capex.study.schema.columns import FINITE, SITES, Column, Range
-from capex.study.schema.technologies import NUMBER_OR_SERIES, Process, Storage, conflicts
+from capex.study.schema.technologies import APPEARANCE, FIELDS, NUMBER_OR_SERIES, AnyTechnology, conflicts
 from capex.study.schema.validation import explain, without_echoes
 from capex.study.tables import Row
 
 _NUMBER = Range("a number", lambda value: not math.isnan(value))
-_FLAGS = ("retirable", "buildable", "renewable", "free_spill")
+_FLAGS = ("retirable", "buildable", "renewable", "free_spill", "closable")
 _SERIES = ("profile", "inflow")
-KEYS = tuple(
-    key for key in Process.model_fields | Storage.model_fields if key not in ("flows", "flow_profiles", "stores")
-)
+_NOT_BY_SITE = ("flows", "flow_profiles", "stores", "shifts", "vintages", "retrofit_of", *APPEARANCE)
+KEYS = tuple(key for key in FIELDS if key not in _NOT_BY_SITE)
 
 SITES_WITH_OVERRIDES = replace(
     SITES,
@@ -33,7 +32,7 @@ SITES_WITH_OVERRIDES = replace(
 )
 
 
-def at_site(site: Row, technology: Process | Storage, draft: Draft, faults: list[Fault]) -> Process | Storage:
+def at_site(site: Row, technology: AnyTechnology, draft: Draft, faults: list[Fault]) -> AnyTechnology:
     """The technology with the site's own values. Where those are at fault, the technology as it is."""
     given = {column: cell for column, cell in site.items() if _is_override(column, cell)}
     if not given:
@@ -63,7 +62,7 @@ def _is_override(column: str, cell: Any) -> bool:
     return is_filled and (column in KEYS or column.startswith("flows:"))
 
 
-def _wrong_kind_faults(site: Row, given: dict[str, Any], kind: type[Process | Storage]) -> Iterator[Fault]:
+def _wrong_kind_faults(site: Row, given: dict[str, Any], kind: type[AnyTechnology]) -> Iterator[Fault]:
     for column in given:
         if column.partition(":")[0] not in kind.model_fields:
             problem = f"'{site['technology']}' is a {kind.__name__.lower()}, which has no such key"

@@ -3,7 +3,7 @@
 import math
 from collections.abc import Iterator
 from pathlib import Path
-from typing import Any
+from typing import Annotated, Any, Self
 
 from pydantic import Field, ValidationError
 from pydantic_core import ErrorDetails
@@ -13,6 +13,7 @@ from capex.settings.base import Section
 from capex.study.loading import Draft
 from capex.study.messages import quoted, shown, suggestion
 from capex.study.readers.yaml_reader import read_mapping
+from capex.study.schema.colours import Colour
 from capex.study.schema.fields import (
     ByYear,
     ByYearOrSeries,
@@ -24,17 +25,51 @@ from capex.study.schema.fields import (
     PositiveOrInfinite,
     Rate,
     Share,
+    ShareByYear,
     ShareOrSeries,
+    Whole,
     is_whole_steps,
     numbers_in,
 )
 from capex.study.schema.validation import explain, keys_of, without_echoes
 
-BY_YEAR = ("capital_cost", "energy_capital_cost", "fixed_cost", "energy_fixed_cost", "variable_cost")
+BY_YEAR: tuple[str, ...] = ("capital_cost", "energy_capital_cost", "fixed_cost", "energy_fixed_cost", "variable_cost")
+BY_YEAR += ("capacity_credit", "investment_credit")
 """The keys that may map years to numbers."""
 NUMBER_OR_SERIES = ("variable_cost", "minimum_output", "minimum_level")
 COMMITMENT = ("minimum_load", "start_cost", "minimum_up_hours", "minimum_down_hours")
 """A process with any of these keys is committed."""
+APPEARANCE = ("label", "group", "colour")
+"""The keys that only say how the results show a technology."""
+_LONGEST_SPAN = 8784
+"""The most hours that a minimum time or a shift may span. Each of those hours is a term in every step's row."""
+
+
+class Vintage(Section):
+    """Keys that are laid over a site's, for what is built from one year on, up to the next vintage."""
+
+    flows: dict[Name, Number] | None = None
+    """Of a process. They replace the site's flows carrier by carrier."""
+    emissions: Number | None = None
+    """Of a process: tonnes per MWh of activity."""
+    availability: NonNegative | None = None
+    """Of a process or a shift: the share of capacity that can run."""
+    profile: Name | None = None
+    """Of a process or a shift: the series with the share of capacity that can run."""
+    variable_cost: ByYearOrSeries | None = None
+    """Currency per MWh, by year or as a series."""
+    fixed_cost: ByYear | None = None
+    """Currency per MW and year."""
+    production_credit: NonNegative | None = None
+    """Currency earned per MWh."""
+    credit_years: Positive | None = None
+    """Years for which the production credit is earned."""
+    capacity_credit: ShareByYear | None = None
+    """Share of capacity that counts to a reserve margin."""
+    charge_efficiency: Efficiency | None = None
+    """Of a storage: the share of what is charged that is stored."""
+    discharge_efficiency: Efficiency | None = None
+    """Of a storage: the share of what leaves the store that is delivered."""
 
 
 class Technology(Section):
@@ -56,8 +91,9 @@ class Technology(Section):
     """Years from the decision to build until service. Read only with a tree."""
     cycle_hours: PositiveOrInfinite | None = None
     """Hours after which storage levels and ramps wrap round. The whole horizon by default."""
-    capacity_credit: Share | None = None
-    """Share of capacity that counts to a reserve margin. By default `availability` without a profile, and else 0."""
+    capacity_credit: ShareByYear | None = None
+    """Share of capacity that counts to a reserve margin, or a mapping from years to that. By default it is the
+    `availability` of a process without a profile, and else 0. Under an hourly margin the default is `availability`."""
     discount_rate: Rate | None = None
     """Share a year, in place of the config's in this technology's annuity."""
     buildable: bool | None = None
@@ -69,6 +105,39 @@ class Technology(Section):
     """Hours that a forced outage lasts on average. Read only by `capex evaluate --draws`."""
     outage_unit_size: Positive | None = None
     """MW that fail together. Read only by `capex evaluate --draws`."""
+    first_year: Whole | None = None
+    """No node before this year may build it."""
+    last_year: Whole | None = None
+    """No node after this year may build it."""
+    capital_cost_factor: NonNegative = 1
+    """Factor on the capital costs of power and energy. In sites.csv it lets a site differ and keep costs by year."""
+    investment_credit: ShareByYear = 0
+    """Share of the capital costs that a third party pays, or a mapping from the years of building to that."""
+    production_credit: NonNegative = 0
+    """Currency earned per MWh of activity or of discharge."""
+    credit_years: Positive | None = None
+    """Years for which the production credit is earned. It is then levelised over the `lifetime`."""
+    closable: bool = False
+    """What is built may be closed again. That saves its fixed cost, and not its annuity."""
+    retrofit_of: Name | None = None
+    """The `retirable` technology out of whose existing capacity this one is built. A retrofit is `closable`."""
+    retrofit_yield: Positive = 1
+    """MW of the retrofit for each MW of its host."""
+    vintages: dict[Annotated[Whole, Field(gt=0)], Vintage] = Field(default_factory=dict)
+    """By year, the keys of what is built in that year or later. Each vintage is operated as a plant of its own."""
+    label: Name | None = None
+    """What the report calls the technology. Its name by default."""
+    group: Name | None = None
+    """Technologies of one group, such as a fuel, are shown together in the report."""
+    colour: Colour | None = None
+    """Its colour in the report: a name of CSS, or a code in quotes such as "#1f77b4"."""
+
+    def of_vintage(self, year: int) -> Self:
+        """Return the technology with the keys of one of its vintages laid over it."""
+        changes = {key: value for key, value in self.vintages[year] if value is not None}
+        if "flows" in changes:
+            changes["flows"] = getattr(self, "flows", {}) | changes["flows"]
+        return self.model_copy(update=changes | {"vintages": {}})
 
 
 class Process(Technology):
@@ -139,12 +208,33 @@ class Storage(Technology):
     """Least share of the energy capacity that is stored after each cycle's last step. `initial_level` by default."""
 
 
-Technologies = dict[str, Process | Storage | None]
+class Shift(Technology):
+    """A technology that defers demand for one carrier. It pays its `variable_cost` for each MWh deferred."""
+
+    shifts: Name
+    """The carrier."""
+    shift_hours: Positive
+    """Hours within which what is deferred is made up, rounded up to whole steps."""
+    profile: Name | None = None
+    """Series with the share of capacity that can be deferred in each step."""
+    availability: NonNegative = 1
+    """Share of capacity that can be deferred, on top of the profile."""
+    charge_ratio: NonNegative = 1
+    """MW of demand that can be made up, per MW of capacity."""
+
+
+AnyTechnology = Process | Storage | Shift
+KINDS: dict[str, type[AnyTechnology]] = {"flows": Process, "stores": Storage, "shifts": Shift}
+"""Each kind of technology, by the key that marks it."""
+FIELDS = Process.model_fields | Storage.model_fields | Shift.model_fields
+Technologies = dict[str, AnyTechnology | None]
 """The technologies by name. One that the config removes, or that is at fault, is None, and its sites are dropped."""
 
 
-def carriers_of(technology: Process | Storage) -> set[str]:
-    return {technology.stores} if isinstance(technology, Storage) else set(technology.flows)
+def carriers_of(technology: AnyTechnology) -> set[str]:
+    if isinstance(technology, Process):
+        return set(technology.flows).union(*(vintage.flows or () for vintage in technology.vintages.values()))
+    return {technology.stores if isinstance(technology, Storage) else technology.shifts}
 
 
 def read_technologies(path: Path, draft: Draft, faults: list[Fault]) -> Technologies:
@@ -154,8 +244,8 @@ def read_technologies(path: Path, draft: Draft, faults: list[Fault]) -> Technolo
     for name in sorted(document.keys() | changes.keys()):
         change = changes.get(name, {})
         technologies[name] = None
-        if name not in document and not {"flows", "stores"} & set(change or ()):
-            remedy = suggestion(name, document, "define it with `flows` or `stores`" if change else "")
+        if name not in document and not KINDS.keys() & set(change or ()):
+            remedy = suggestion(name, document, "define it with `flows`, `stores` or `shifts`" if change else "")
             faults.append(draft.origin.fault(f"technologies.{name}", f"{path.name} has no '{name}'", remedy))
         elif change is not None:
             technologies[name] = _Entry(name, shown(path), draft).validate(document.get(name) or {}, faults)
@@ -190,17 +280,18 @@ class _Entry:
         self.name, self.file, self.draft = name, file, draft
         self.change = draft.config.technologies.get(name) or {}
 
-    def validate(self, base: Any, faults: list[Fault]) -> Process | Storage | None:
+    def validate(self, base: Any, faults: list[Fault]) -> AnyTechnology | None:
         if not isinstance(base, dict):
             faults.append(self._fault((), f"{quoted(base)} is not a mapping", "Indent the technology's keys under it"))
             return None
         entry = _overlay(base, self.change)
         faults += self._null_faults(base)
-        if ("flows" in entry) == ("stores" in entry):
-            problem = "it has both `flows` and `stores`" if "flows" in entry else "it has neither `flows` nor `stores`"
-            faults.append(self._fault((), problem, "Give a process `flows`, and a storage `stores`"))
+        if len(marks := [key for key in KINDS if key in entry]) != 1:
+            problem = f"it has both `{marks[0]}` and `{marks[1]}`" if marks else "it has neither `flows` nor `stores`"
+            remedy = "Give a process `flows`, a storage `stores`, and a shift of demand `shifts`"
+            faults.append(self._fault((), problem, remedy))
             return None
-        kind = Process if "flows" in entry else Storage
+        kind = KINDS[marks[0]]
         try:
             technology = kind.model_validate(entry)
         except ValidationError as failure:
@@ -221,10 +312,12 @@ class _Entry:
 
     def _null_faults(self, base: dict[str, Any]) -> Iterator[Fault]:
         """Report unknown keys that are null, which the overlay would otherwise drop unseen."""
-        known = Process.model_fields.keys() | Storage.model_fields.keys()
+        known = FIELDS.keys()
         for source in (base, self.change):
             for key in (key for key, value in source.items() if value is None and key not in known):
                 yield self._fault((key,), f"{quoted(key)} is not a known key", suggestion(key, known))
+        if base.get("colour", "") is None:
+            yield self._fault(("colour",), "it has no value", 'A # starts a comment: put it in quotes, as "#1f77b4"')
         for key in ("flows", "flow_profiles"):
             given, changed = base.get(key), self.change.get(key)
             if isinstance(given, dict) and isinstance(changed, dict):
@@ -233,14 +326,14 @@ class _Entry:
 
     def _explain(self, error: ErrorDetails, kind: type[Technology], entry: dict[str, Any]) -> Fault:
         keys = keys_of(error, entry)
-        other = Storage if kind is Process else Process
-        if error["type"] == "extra_forbidden" and keys[0] in other.model_fields:
+        other = next((other for other in KINDS.values() if keys[0] in other.model_fields), None)
+        if error["type"] == "extra_forbidden" and other and len(keys) == 1:
             problem = f"'{keys[0]}' is a key of a {other.__name__.lower()}, and this is a {kind.__name__.lower()}"
             return self._fault(keys, problem, suggestion(keys[0], kind.model_fields, "remove it"))
         return explain(error, kind, *self._where(keys))
 
 
-def conflicts(technology: Process | Storage, draft: Draft) -> Iterator[tuple[tuple[str, ...], str, str]]:
+def conflicts(technology: AnyTechnology, draft: Draft) -> Iterator[tuple[tuple[str, ...], str, str]]:
     """Yield the place, the problem and the remedy for keys that are valid alone but not together."""
     for key in ("capital_cost", "energy_capital_cost"):
         if any(numbers_in(getattr(technology, key, 0))) and technology.lifetime is None:
@@ -250,12 +343,35 @@ def conflicts(technology: Process | Storage, draft: Draft) -> Iterator[tuple[tup
     if "step_hours" not in draft.refused and not is_whole_steps(cycle, step):
         problem = f"{cycle:g} hours is not a whole number of steps"
         yield ("cycle_hours",), problem, f"Use a multiple of {step_key}, which is {step:g}"
+    for key in ("minimum_up_hours", "minimum_down_hours", "shift_hours"):
+        if (hours := getattr(technology, key, None) or 0) > _LONGEST_SPAN:
+            advice = "" if key == "shift_hours" else ". A plant that never stops has a `minimum_output`"
+            yield (key,), f"{hours:g} hours is more than a year", f"Give at most {_LONGEST_SPAN}{advice}"
+    yield from _fleet_conflicts(technology)
     if isinstance(technology, Process):
         for carrier in sorted(technology.flow_profiles.keys() - technology.flows.keys()):
             remedy = suggestion(carrier, technology.flows, "add it to `flows`")
             yield ("flow_profiles", carrier), f"it has no flow of '{carrier}'", remedy
-    else:
+    elif isinstance(technology, Storage):
         yield from _storage_conflicts(technology)
+
+
+def _fleet_conflicts(technology: AnyTechnology) -> Iterator[tuple[tuple[str, ...], str, str]]:
+    first, last = technology.first_year, technology.last_year
+    if first is not None and last is not None and first > last:
+        yield ("first_year",), f"{first} is after the last_year, {last}", "Swap them"
+    if technology.retrofit_yield != 1 and not technology.retrofit_of:
+        yield ("retrofit_yield",), "the technology is no retrofit", "Add `retrofit_of`, or remove this key"
+    if (years := technology.credit_years) is not None and years > (technology.lifetime or 0):
+        problem = f"a credit for {years:g} years needs a `lifetime` of at least that, to be levelised over"
+        yield ("credit_years",), problem, "Give the `lifetime`, or fewer years"
+    for year, vintage in technology.vintages.items():
+        place, kind = ("vintages", str(year)), type(technology)
+        for key in (key for key, value in vintage if value is not None and key not in kind.model_fields):
+            yield (*place, key), f"a {kind.__name__.lower()} has no `{key}`", "Remove that key"
+        for keys, problem, remedy in _fleet_conflicts(technology.of_vintage(year)):
+            if keys[0] in vintage.model_fields_set:
+                yield (*place, *keys), problem, remedy
 
 
 def _storage_conflicts(storage: Storage) -> Iterator[tuple[tuple[str, ...], str, str]]:
