@@ -23,7 +23,9 @@ def check(config: Path, overrides: Sequence[str]) -> None:
 
     study = load_input(config, overrides)
     if isinstance(study, Config):
-        click.echo("The config is valid. Its PyPSA network is read when it is solved.")
+        click.echo(
+            f"The config is valid. Its {'PyPSA network' if study.pypsa else 'LP file'} is read when it is solved."
+        )
         return
 
     from capex.study.warnings.inputs import input_warnings
@@ -45,7 +47,7 @@ def _count(number: int, noun: str, plural: str = "") -> str:
 
 def _show_contents(study: "Study") -> None:
     from capex.study.messages import listed
-    from capex.study.overview import demands
+    from capex.study.overview import demands, in_words
 
     config = study.config
     technologies = _count(study.sites.technology.nunique(), "technology", "technologies")
@@ -57,7 +59,10 @@ def _show_contents(study: "Study") -> None:
             "Horizon",
             f"{study.hours:g} hours from hour {study.config.horizon.start:g}, in {_count(study.steps, 'step')}",
         ),
-        ("System", f"{technologies} at {_count(len(study.sites), 'site')}, {_count(len(study.lines), 'line')}"),
+        (
+            "System",
+            f"{technologies} at {_count(study.sites.base.nunique(), 'site')}, {_count(len(study.lines), 'line')}",
+        ),
     ]
     if study.tree is not None:
         rows.append(("Tree", f"{_count(len(study.tree), 'node')}, {study.tree.year.min()} to {study.tree.year.max()}"))
@@ -65,6 +70,8 @@ def _show_contents(study: "Study") -> None:
         rows.append(("Year", str(config.year)))
     if config.myopic:
         rows.append(("Foresight", "myopic: each node decides for its own annual cost"))
+    if config.relax_integers:
+        rows.append(("Integers", "relaxed: units and candidate lines may be built in part"))
     if config.resample_hours:
         rows.append(("Resampled", f"means over {config.resample_hours:g} hours"))
     if config.risk is not None:
@@ -72,11 +79,13 @@ def _show_contents(study: "Study") -> None:
     rows.append(
         ("Lost load", listed(f"{name} {config.lost_load_value(name):,g}" for name in demands(study)) or "no demand")
     )
+    for carrier, tiers in config.elastic_demand.items():
+        rows.append((f"Elastic {carrier}", listed(f"{tier.share:g} of demand at {tier.cost:,g}" for tier in tiers)))
+    if config.emission_price:
+        rows.append(("Emission price", in_words(config.emission_price)))
     for name, own in study.scenarios.iterrows():
         usual = {"series": name, "demand_scale": 1}
-        if keys := [
-            f"{key} {value}".removesuffix(".0") for key, value in own.dropna().items() if value != usual.get(str(key))
-        ]:
+        if keys := [f"{key} {in_words(value)}" for key, value in own.dropna().items() if value != usual.get(str(key))]:
             rows.append((f"In {name}", listed(keys)))
     if study.tree is not None and len(columns := study.tree.filter(like=":").columns):
         rows.append(("By node", listed(columns)))
@@ -84,10 +93,14 @@ def _show_contents(study: "Study") -> None:
 
 
 def _show_detail(study: "Study") -> None:
-    from capex.study.overview import detail_table, limits_in_words
+    from capex.study.overview import detail_table, interfaces_in_words, limits_in_words
 
     keys = [(key, f"{names}: {values}") for key, _, names, values in detail_table(study).to_numpy()]
-    for header, rows in ((("Key", "set for"), keys), (("Limit", "on"), limits_in_words(study))):
+    for header, rows in (
+        (("Key", "set for"), keys),
+        (("Limit", "on"), limits_in_words(study)),
+        (("Interface", "over"), interfaces_in_words(study)),
+    ):
         if rows:
             click.echo()
             show_table([header, *rows])
@@ -98,7 +111,7 @@ def _figure(value: float) -> str:
 
 
 def _show_series(study: "Study") -> None:
-    from capex.study.overview import demand_table, profile_table
+    from capex.study.overview import demand_table, profile_table, series_by_year
 
     demand = [
         (carrier, region or "together", _figure(energy / 1000), _figure(peak))
@@ -108,9 +121,11 @@ def _show_series(study: "Study") -> None:
         (name, region, *(f"{share:.1%}" for share in shares))
         for name, region, *shares in profile_table(study).to_numpy()
     ]
+    by_year = [(name, *map(_figure, values)) for name, *values in series_by_year(study).itertuples()]
     for header, rows in (
         (("Demand", "region", "GWh a year", "peak MW"), demand),
         (("Profile", "region", "capacity factor", "worst scenario", "best scenario", "peak"), profiles),
+        (("Series by year", *map(str, study.series_years)), by_year),
     ):
         if rows:
             click.echo()

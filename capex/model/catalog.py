@@ -67,7 +67,7 @@ class Catalog:
         }
         self.hourly_limits = hourly_limits(study, operated)
         self.providers = _providers(study)
-        """One row for each reserve and site that may hold it: reserve, site, share, and whether it `raises` activity."""
+        """One row for each reserve and site that may hold it: reserve, site, share, and if it `raises` activity."""
         self.tiers = _tiers(study, self.balances)
         """One row for each balance and tier of its elastic demand: balance, share and cost."""
         self.interfaces = study.interfaces.drop_duplicates("interface").set_index("interface")[["minimum", "maximum"]]

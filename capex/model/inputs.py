@@ -25,7 +25,7 @@ class Scaled(NamedTuple):
 
 
 class InputMap:
-    """The basic inputs are the assets' capacities and then some constants. The scaled ones follow as they are needed."""
+    """The basic inputs are the assets' capacities and then some constants. Scaled ones follow as they are needed."""
 
     def __init__(self, basic: int, year_of_node: Ints, years: int) -> None:
         self._basic, self._in_year = basic, np.arange(years)[:, None] == year_of_node

@@ -256,5 +256,6 @@ class Investment:
             raise InfeasibleError(
                 f"The problem is infeasible: {name} cannot meet its minimum capacity or its bounds on duration"
                 f"{f' at node {self.nodes.index[node]}' if study.tree is not None else ''}. "
-                "Check its maximum, `buildable`, first_year, last_year, unit_size, lead_time, retirements and retrofits."
+                "Check its maximum, `buildable`, unit_size, lead_time, first_year, last_year, retirements, "
+                "additions and retrofits."
             )

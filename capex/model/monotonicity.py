@@ -61,7 +61,8 @@ def _against_oracles(study: Study) -> Iterator[str]:
     for name in study.interfaces.interface[(study.interfaces.minimum > 0) | (study.interfaces.maximum < 0)].unique():
         yield f"'{name}' of interfaces.csv forces a flow, so some capacities have no feasible operation"
     if len(repriced := RunningCosts(study, table[table.duration > 0]).repriced):
-        yield f"the `variable_cost` or the `emission_price` of {listed(sites.technology[repriced].unique())} varies by node and within a node"
+        names = listed(sites.technology[repriced].unique())
+        yield f"the `variable_cost` or the `emission_price` of {names} varies by node and within a node"
     operating = [limit for limit in config.limits if not limit.of_plan]
     hard = any(limit.penalty is None for limit in operating) or (sites.maximum_activity < inf).any()
     for name in table.index[(table.duration > 0) & (table.weight == 0) & (hard | (table.emission_limit < inf))]:

@@ -17,7 +17,7 @@ _GROUPS = ("limits", "reserve_margins", "reserves")
 
 def config_faults(system: System, selection: Selection, draft: Draft, is_complete: bool) -> list[Fault]:
     """`is_complete` says that no earlier fault can have kept anything out of the selection."""
-    return [*_group_faults(system, selection, draft, is_complete), *_year_faults(system, selection, draft)]
+    return [*_group_faults(system, selection, draft, is_complete), *_year_faults(selection, draft)]
 
 
 def missing_year_fault(users: list[str], draft: Draft) -> Iterator[Fault]:
@@ -28,14 +28,12 @@ def missing_year_fault(users: list[str], draft: Draft) -> Iterator[Fault]:
         yield draft.origin.fault("year", problem, "Give the config a `year`, or a `tree`")
 
 
-def _year_faults(system: System, selection: Selection, draft: Draft) -> Iterator[Fault]:
+def _year_faults(selection: Selection, draft: Draft) -> Iterator[Fault]:
     config, users = draft.config, []
     for site, technology in selection.sites:
         keys = [key for key in BY_YEAR if isinstance(getattr(technology, key, 0), dict)]
         dated = ["vintages"] if technology.vintages else ["first_year", "last_year"]
         users += [f"{key} of {site['technology']}" for key in keys + [key for key in dated if getattr(technology, key)]]
-    studied = {(site["region"], site["technology"]) for site, _ in selection.sites}
-    users += [row.file for row in system.additions if (row["region"], row["technology"]) in studied]
     values: dict[str, object] = {"emission_price": config.emission_price}
     for name in config.scenarios or ():
         own = config.scenario(name)

@@ -1,6 +1,8 @@
 """Checked input, put into the tables of a `Study`."""
 
 import math
+from collections import defaultdict
+from collections.abc import Iterator
 from dataclasses import replace
 from typing import Any
 
@@ -8,6 +10,7 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
+from capex.study.messages import listed
 from capex.study.schema.columns import INTERFACES, LINES, REGIONS, SITES, TREE, Schema
 from capex.study.schema.config import Config
 from capex.study.schema.fields import in_year
@@ -64,6 +67,7 @@ def build_study(
         series=_dataset(series, scales, list(probabilities), selection),
         scenarios=_scenarios(config, list(probabilities)),
         by_year=_by_year(selection.sites if tree else []),
+        notices=tuple(_notices(config, system, selection)),
         series_years=series.years,
         hourly_demand=None if series.hourly_demand is None else series.hourly_demand * scales[:, None, None],
         calendar=pd.DataFrame(series.calendar).rename_axis("step") if series.calendar else None,
@@ -75,6 +79,22 @@ def build_study(
     buildable = [default if own is None else own for own, default in zip(given, by_default, strict=True)]
     has_host = (sites.retrofit_of == "").to_numpy() | (study.hosts >= 0)
     return replace(study, sites=sites.assign(buildable=np.array(buildable, bool) & has_host))
+
+
+def _notices(config: Config, system: System, selection: Selection) -> Iterator[str]:
+    replaced = defaultdict(list)
+    for site, own in ((site, own) for site, own in selection.sites if not site["vintage"]):
+        for key in BY_YEAR:
+            general = getattr(system.technologies[site["technology"]], key, 0)
+            if isinstance(general, dict) and not isinstance(getattr(own, key), dict):
+                replaced[key].append(f"{site['technology']} in {site['region']}")
+    for key, names in replaced.items():
+        remedy = "Leave the cell empty, or define another technology for that site."
+        if key.endswith("capital_cost"):
+            remedy = "To keep the trajectory, leave the cell empty and give the site a `capital_cost_factor`."
+        yield f"The {key} of {listed(names, 6)} in sites.csv replaces the technology's values by year. {remedy}"
+    if system.unread and config.year is not None:
+        yield f"Only a study with a tree reads {system.unread}, so its projects do not exist in {config.year}."
 
 
 def _types(schema: Schema) -> dict[str, type]:

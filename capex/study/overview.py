@@ -1,26 +1,50 @@
 """What a study holds, in figures that a planner can hold against their own."""
 
+from collections.abc import Sequence
+from itertools import compress
+from math import inf
+
 import pandas as pd
 import xarray as xr
 
 from capex.study.frames import LINE_DEFAULTS, TECHNOLOGY_DEFAULTS
 from capex.study.messages import listed
-from capex.study.schema.limits import Limit
-from capex.study.schema.technologies import COMMITMENT
-from capex.study.series_index import DEMAND, LINE
+from capex.study.schema.limits import Limit, Reserve, ReserveMargin
+from capex.study.schema.technologies import APPEARANCE, COMMITMENT
+from capex.study.series_index import DEMAND, HIGHEST, LINE
 from capex.study.study import HOURS_A_YEAR, Study
 
 _SITE_DETAIL = {"minimum": 0, "minimum_energy": 0} | {
     key: TECHNOLOGY_DEFAULTS[key]
     for key in (
         "discount_rate", "buildable", "minimum_output", *COMMITMENT, "minimum_level", "initial_level", "final_level",
-        "minimum_duration", "maximum_duration", "charge_cost", "free_spill", "forced_outage_rate",
+        "minimum_duration", "maximum_duration", "charge_cost", "free_spill", "forced_outage_rate", "shift_hours",
+        "first_year", "last_year", "capital_cost_factor", "investment_credit", "production_credit", "credit_years",
+        "closable", "retrofit_of", "retrofit_yield", *APPEARANCE,
     )
 }  # fmt: skip
 
 
 def demands(study: Study) -> dict[str, xr.DataArray]:
+    """Return each carrier's demand. One that varies by year is as in the first."""
     return {carrier: study.series[DEMAND + carrier] for carrier in study.carriers if DEMAND + carrier in study.series}
+
+
+def series_by_year(study: Study) -> pd.DataFrame:
+    """Tabulate each series that varies by year, with a column for each year.
+
+    A demand shows its expected GWh a year, and any other series its mean over the columns in use.
+    """
+    names = [str(name) for name in study.series if not str(name).startswith(HIGHEST)]
+    rows = {}
+    for name in compress(names, study.varies_by_year(names)):
+        years = range(len(study.series_years))
+        means = pd.DataFrame([_expected(study, study.series[study.name_in_year(name, year)]) for year in years])
+        if name.startswith(DEMAND):
+            rows[f"{name}, GWh"] = means.sum(axis=1).to_numpy() * HOURS_A_YEAR / 1000
+        else:
+            rows[f"{name.removeprefix(LINE)}, mean"] = means.loc[:, means.any()].mean(axis=1).fillna(0).to_numpy()
+    return pd.DataFrame(rows, index=list(study.series_years)).T
 
 
 def _expected(study: Study, series: xr.DataArray) -> pd.Series:
@@ -54,9 +78,13 @@ def profile_table(study: Study) -> pd.DataFrame:
 
 def detail_table(study: Study) -> pd.DataFrame:
     """Tabulate the optional keys in use, with the technologies or lines that set each, and their values as text."""
-    rows = []
+    rows, sites = [], study.sites
+    # The years in which a vintage is built are shown as such, and not as keys that the user set.
+    shown = sites.assign(
+        **sites[["first_year", "last_year"]].mask(sites.base.duplicated(keep=False) | (sites.first_year == 0), axis=0)
+    )
     for owner, table, names, defaults in (
-        ("site", study.sites, study.sites.technology, _SITE_DETAIL | {"variable_cost": None}),
+        ("site", shown, sites.technology, _SITE_DETAIL | {"variable_cost": None}),
         ("line", study.lines, study.lines.line, LINE_DEFAULTS | {"forced_outage_rate": 0}),
     ):
         for key, default in defaults.items():
@@ -64,7 +92,9 @@ def detail_table(study: Study) -> pd.DataFrame:
             used = {}
             for number, (value, name) in enumerate(zip(table[key].tolist(), series, strict=True)):
                 if name or (default is not None and not pd.isna(value) and value != default):
-                    used[number] = f"series {name.removeprefix(LINE)}" if name else _text(value)
+                    used[number] = (
+                        f"series {name.removeprefix(LINE).removeprefix(HIGHEST)}" if name else _cell(key, value)
+                    )
             if used:
                 rows.append(
                     (key, owner, listed(names[list(used)].unique(), 4), listed(dict.fromkeys(used.values()), 4))
@@ -72,20 +102,69 @@ def detail_table(study: Study) -> pd.DataFrame:
     for key, points in study.by_year.groupby("key"):
         names = listed(study.sites.technology[points.site].unique(), 4)
         rows.append((str(key), "site", names, f"by year, {points.year.min()} to {points.year.max()}"))
+    for technology, years in sites[sites.vintage > 0].groupby("technology").vintage:
+        rows.append(("vintages", "site", str(technology), listed(map(str, sorted(set(years))))))
+    for site, own in study.additions.groupby("site"):
+        projects = (f"{in_words(size)} MW in {year}" for year, size in zip(own.year, own.capacity, strict=True))
+        rows.append(("additions", "site", f"{sites.technology[site]} in {sites.region[site]}", listed(projects, 4)))
     return pd.DataFrame(rows, columns=["key", "owner", "names", "values"])
 
 
-def limits_in_words(study: Study) -> list[tuple[str, str]]:
-    """The name and the meaning of each limit and reserve margin."""
-    rows = [(limit.name or f"limits.{number}", _in_words(limit)) for number, limit in enumerate(study.config.limits)]
-    for number, reserve in enumerate(study.config.reserve_margins):
-        where = f" in {listed(reserve.regions, 4)}" if reserve.regions else ""
-        words = f"firm capacity{where}: a margin of {_text(reserve.margin)}, storage_hours {reserve.storage_hours:g}"
-        rows.append((reserve.name or f"reserve_margins.{number}", words))
+def _cell(key: str, value: bool | float | str) -> str:
+    return f"{value:g}" if key.endswith("_year") else in_words(value)
+
+
+def interfaces_in_words(study: Study) -> list[tuple[str, str]]:
+    rows = []
+    for name, own in study.interfaces.groupby("interface"):
+        least, most = own.minimum.iloc[0], own.maximum.iloc[0]
+        bounds = [f"at least {in_words(least)} MW"] * int(least > -inf) + [f"at most {in_words(most)} MW"] * int(
+            most < inf
+        )
+        widening = f", widened by building {count} of them" if (count := (own.uprating > 0).sum()) else ""
+        rows.append((str(name), f"{len(own)} line{'s' * (len(own) > 1)}: {', '.join(bounds) or 'no bounds'}{widening}"))
     return rows
 
 
-def _in_words(limit: Limit) -> str:
+def limits_in_words(study: Study) -> list[tuple[str, str]]:
+    """Return the name and the meaning of each limit, reserve margin and reserve."""
+    rows = [
+        (limit.name or f"limits.{number}", _limit_in_words(limit)) for number, limit in enumerate(study.config.limits)
+    ]
+    for number, margin in enumerate(study.config.reserve_margins):
+        rows.append((margin.name or f"reserve_margins.{number}", _margin_in_words(margin)))
+    return rows + [(reserve.name, _reserve_in_words(reserve)) for reserve in study.config.reserves]
+
+
+def _margin_in_words(margin: ReserveMargin) -> str:
+    terms = [
+        f"a margin of {in_words(margin.margin)}",
+        "in each hour" if margin.hourly else f"storage_hours {margin.storage_hours:g}",
+        margin.peak is not None and f"on a peak of {in_words(margin.peak)}",
+        margin.imports and f"imports of {in_words(margin.imports)}",
+        margin.elcc and f"ELCC of {listed(margin.in_surfaces, 4)}",
+        margin.penalty is not None and f"or a penalty of {in_words(margin.penalty)}",
+    ]
+    return _phrase(["firm capacity", margin.regions and f"in {listed(margin.regions, 4)}"], terms)
+
+
+def _reserve_in_words(reserve: Reserve) -> str:
+    needs = [f"{in_words(reserve.constant)} MW"] * bool(reserve.constant)
+    needs += [f"{share:g} of {name}" for name, share in [("demand", reserve.demand), *reserve.output.items()] if share]
+    terms = [
+        " + ".join(needs) or "nothing",
+        f"held by {listed(reserve.providers, 4)} for {reserve.hours:g} h",
+        reserve.cost and f"at a cost of {in_words(reserve.cost)}",
+        reserve.penalty is not None and f"or a penalty of {in_words(reserve.penalty)}",
+    ]
+    return _phrase([f"reserve {reserve.direction}", reserve.regions and f"in {listed(reserve.regions, 4)}"], terms)
+
+
+def _phrase(subject: Sequence[object], terms: Sequence[object]) -> str:
+    return " ".join(str(part) for part in subject if part) + ": " + ", ".join(str(part) for part in terms if part)
+
+
+def _limit_in_words(limit: Limit) -> str:
     names = [name if weight == 1 else f"{weight:g} x {name}" for name, weight in (limit.weights or {}).items()]
     subject = [
         "cumulative " * limit.cumulative + limit.quantity,
@@ -94,16 +173,18 @@ def _in_words(limit: Limit) -> str:
         limit.per and "per MWh of demand",
     ]
     terms = [
-        limit.minimum is not None and f"at least {_text(limit.minimum)}",
-        limit.maximum is not None and f"at most {_text(limit.maximum)}",
-        limit.over == "each_scenario" and "in each scenario",
+        limit.minimum is not None and f"at least {in_words(limit.minimum)}",
+        limit.maximum is not None and f"at most {in_words(limit.maximum)}",
+        limit.over != "expectation" and f"in {limit.over.replace('_', ' ')}",
         limit.years and f"only in {listed(map(str, limit.years))}",
-        limit.penalty is not None and f"or a penalty of {_text(limit.penalty)}",
+        limit.penalty is not None and f"or a penalty of {in_words(limit.penalty)}",
     ]
-    return " ".join(str(part) for part in subject if part) + ": " + ", ".join(str(part) for part in terms if part)
+    return _phrase(subject, terms)
 
 
-def _text(value: bool | float | dict[int, float]) -> str:
+def in_words(value: bool | float | str | dict[int, float]) -> str:
+    if isinstance(value, str):
+        return value
     if isinstance(value, dict):
-        return " to ".join(f"{_text(value[year])} in {year}" for year in sorted(value))
+        return " to ".join(f"{in_words(value[year])} in {year}" for year in sorted(value))
     return str(value).lower() if isinstance(value, bool) else f"{value:,.10g}"

@@ -81,7 +81,7 @@ class Study:
     """The costs and credits that vary over a tree's years: site, key, year (rising), value. Empty without a tree."""
 
     additions: pd.DataFrame
-    """The committed projects: site, year, capacity, energy."""
+    """The committed projects: site, year, capacity, energy. Empty without a tree."""
 
     interfaces: pd.DataFrame
     """One row for each studied line of an interface: interface, line (its row in `lines`), coefficient, uprating, and
@@ -92,6 +92,9 @@ class Study:
 
     hourly_demand: np.ndarray | None = None
     """The demand for electricity over (year, scenario, hour, region), if it is resampled under a reserve margin."""
+
+    notices: tuple[str, ...] = ()
+    """The warnings about input that was passed over or replaced, and so shows in none of these tables."""
 
     calendar: pd.DataFrame | None = None
     """When each step starts, with a column for each scenario whose series have stamps. None if none has."""

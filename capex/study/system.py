@@ -29,6 +29,8 @@ class System:
     retirements: list[Row]
     additions: list[Row]
     interfaces: list[Row]
+    unread: str = ""
+    """The name of the table of additions, if there is one and the study has no tree."""
     at_sites: dict[tuple[str, str], AnyTechnology] = field(default_factory=dict)
     """Each site's technology with the site's own values laid over it, by region and technology."""
 
@@ -64,8 +66,9 @@ def read_system(folder: Folder, draft: Draft, faults: list[Fault]) -> System:
         sites=attempt(lambda: required(SITES_WITH_OVERRIDES), faults) or [],
         lines=attempt(lambda: optional(LINES), faults) or [],
         retirements=(attempt(lambda: optional(RETIREMENTS), faults) or []) if draft.config.tree else [],
-        additions=attempt(lambda: optional(ADDITIONS), faults) or [],
+        additions=(attempt(lambda: optional(ADDITIONS), faults) or []) if draft.config.tree else [],
         interfaces=attempt(lambda: optional(INTERFACES), faults) or [],
+        unread="" if draft.config.tree else next((f.name for stem, f in folder.stems() if stem == ADDITIONS.name), ""),
     )
     for site in system.sites:
         if technology := system.technologies.get(site["technology"]):

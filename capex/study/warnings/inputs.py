@@ -4,14 +4,17 @@ from collections.abc import Iterator
 
 import numpy as np
 import pandas as pd
+import xarray as xr
 from scipy.sparse import coo_array
 from scipy.sparse.csgraph import connected_components
 
 from capex.study.messages import listed, nearest
-from capex.study.overview import demands, profile_table
+from capex.study.overview import profile_table
 from capex.study.schema.fields import numbers_in
 from capex.study.selection import ELECTRICITY
+from capex.study.series_index import DEMAND
 from capex.study.study import Study
+from capex.study.warnings.fleet import fleet_warnings
 from capex.study.warnings.pathway import pathway_warnings
 
 _HIGHEST_PROFILE = 1.5
@@ -36,13 +39,23 @@ def input_warnings(study: Study) -> list[str]:
         _bounds,
         _limits,
         _margins,
+        _reserves,
+        _interfaces,
+        _commitment,
+        fleet_warnings,
         pathway_warnings,
     )
     return [warning for check in checks for warning in check(study)]
 
 
+def _demands(study: Study) -> dict[str, xr.DataArray]:
+    """Return each carrier's demand, in all its years."""
+    return {name: study.in_all_years(DEMAND + name) for name in study.carriers if DEMAND + name in study.series}
+
+
 def _profiles(study: Study) -> Iterator[str]:
     for name, rows in profile_table(study).groupby("profile"):
+        rows["peak"] = study.in_all_years(str(name)).sel(region=list(rows.region)).max(["scenario", "time"]).values
         if len(high := rows[rows.peak > _HIGHEST_PROFILE]):
             unit = "percent" if high.peak.max() <= 110 else "MW"
             yield (
@@ -62,7 +75,7 @@ def _makers(study: Study, carrier: str) -> pd.DataFrame:
 
 
 def _demand_units(study: Study) -> Iterator[str]:
-    for carrier, demand in demands(study).items():
+    for carrier, demand in _demands(study).items():
         peak, makers = float(demand.sum("region").max()), _makers(study, carrier)
         existing = (makers.existing * makers.yields)[np.isfinite(makers.existing)].sum()
         subject = f"Demand for {carrier} peaks at {peak:g} MW"
@@ -72,7 +85,7 @@ def _demand_units(study: Study) -> Iterator[str]:
             yield f"{subject}, which is little for this system, so it may be in GW. Series are in MW."
         elif peak > _LARGEST_PEAK or peak / _OTHER_UNIT > (makers.maximum * makers.yields).sum() > 0:
             yield f"{subject}, which is a lot for this system, so it may be in kW. Series are in MW."
-    if not any(demand.any() for demand in demands(study).values()):
+    if not any(demand.any() for demand in _demands(study).values()):
         yield "The study has no demand. A demand's file is named demand_<carrier>.csv."
 
 
@@ -85,7 +98,7 @@ def _smallest_likely_peak(study: Study, carrier: str, makers: pd.DataFrame) -> f
 
 
 def _uneven_scenarios(study: Study) -> Iterator[str]:
-    for carrier, demand in demands(study).items():
+    for carrier, demand in _demands(study).items():
         means = abs(demand).mean("time").to_pandas()
         for region in means.columns[means.min() * _OTHER_UNIT < means.max()][:3]:
             own = means[region]
@@ -96,8 +109,8 @@ def _uneven_scenarios(study: Study) -> Iterator[str]:
 
 
 def _carriers(study: Study) -> Iterator[str]:
-    demanded = {carrier for carrier, demand in demands(study).items() if (demand > 0).any()}
-    given = {carrier for carrier, demand in demands(study).items() if (demand < 0).any()}
+    demanded = {carrier for carrier, demand in _demands(study).items() if (demand > 0).any()}
+    given = {carrier for carrier, demand in _demands(study).items() if (demand < 0).any()}
     made = given | {carrier for carrier in study.carriers if len(_makers(study, carrier))}
     consumed = set(study.flows.carrier[study.flows.coefficient < 0])
     for carrier in sorted((demanded | consumed | set(study.sites.stores) | set(study.lines.carrier)) - made - {""}):
@@ -114,7 +127,7 @@ def _cut_off(study: Study) -> Iterator[str]:
         yield f"No line reaches {listed(alone)}, so that is cut off from the other regions."
     if not len(lines) and len(regions) > 1:
         yield "No line joins the regions, so each is cut off from the others."
-    for carrier, demand in demands(study).items():
+    for carrier, demand in _demands(study).items():
         own, makers = lines[lines.carrier == carrier], _makers(study, carrier)
         ends = regions.get_indexer(own["from"]), regions.get_indexer(own["to"])
         _, islands = connected_components(
@@ -128,7 +141,7 @@ def _cut_off(study: Study) -> Iterator[str]:
 
 def _idle_regions(study: Study) -> Iterator[str]:
     demanding = {
-        region for demand in demands(study).values() for region in demand.region.values[demand.values.any(axis=(0, 1))]
+        region for demand in _demands(study).values() for region in demand.region.values[demand.values.any(axis=(0, 1))]
     }
     idle = sorted(set(study.sites.region) - demanding - {*study.lines["from"], *study.lines["to"]})
     if idle and demanding:
@@ -144,8 +157,14 @@ def _is_open(table: pd.DataFrame, suffix: str = "") -> pd.Series:
 
 def _free_capacity(study: Study) -> Iterator[str]:
     sites, lines = study.sites, study.lines
-    unpriced = sites.buildable & ~sites.index.isin(
-        study.by_year.site[(study.by_year.value > 0) & (study.by_year.key != "variable_cost")]
+    unpriced = (
+        sites.buildable
+        & (sites.retrofit_of == "")
+        & ~sites.index.isin(
+            study.by_year.site[
+                (study.by_year.value > 0) & study.by_year.key.str.endswith(("capital_cost", "fixed_cost"))
+            ]
+        )
     )
     energy_is_free = (sites.energy_capital_cost <= 0) & (sites.energy_fixed_cost <= 0) & unpriced
     priced_by_node = [
@@ -190,15 +209,40 @@ def _bounds(study: Study) -> Iterator[str]:
             "Give it `existing_energy`, a `duration` or `buildable: true`."
         )
 
-    def hourly(name: str, region: str, otherwise: float) -> np.ndarray | float:
-        return study.series[name].sel(region=region).values if name else otherwise
-
     for site in sites[(sites.minimum_output > 0) | (sites.minimum_output_series != "")].itertuples():
-        least = hourly(site.minimum_output_series, site.region, site.minimum_output)
-        if np.any(least > site.availability * hourly(site.profile, site.region, 1) * (1 + 1e-9)):
+        least = _hourly(study, site.minimum_output_series, site.region, site.minimum_output)
+        if np.any(least > site.availability * _hourly(study, site.profile, site.region, 1) * (1 + 1e-9)):
             yield (
                 f"The minimum_output of {site.technology} in {site.region} is at times above what is available, "
                 "so it can have no capacity there. Lower it, or make it a series that follows the profile."
+            )
+
+
+def _hourly(study: Study, name: str, region: str, otherwise: float) -> np.ndarray:
+    """Return a series at a region over (year, scenario, step), or a number where no series is named."""
+    years = range(max(len(study.series_years), 1))
+    names = [study.name_in_year(name, year) for year in years] if name else []
+    return np.array([study.series[each].sel(region=region).values for each in names] or otherwise)
+
+
+def _commitment(study: Study) -> Iterator[str]:
+    """Warn of committed plants of which less is available than must run while they are online."""
+    never, at_times = [], []
+    for site in study.sites[study.sites.minimum_load > 0].itertuples():
+        available = site.availability * _hourly(study, site.profile, site.region, 1)
+        too_little = available * (1 + 1e-9) < site.minimum_load
+        if too_little.all():
+            never.append(site.technology)
+        elif (too_little & (available > 0)).any():
+            at_times.append(site.technology)
+    for names, effect in (
+        (never, "it can never run"),
+        (at_times, "it cannot run in some steps in which it is available"),
+    ):
+        if names:
+            yield (
+                f"The minimum_load of {listed(dict.fromkeys(names))} is above its availability times its profile, so "
+                f"{effect}. Both are shares of what is online: lower the minimum_load."
             )
 
 
@@ -216,6 +260,14 @@ def _limits(study: Study) -> Iterator[str]:
                 yield "A limit asks for a renewable_share, but no technology in its regions has `renewable: true`."
         if limit.quantity == "emissions" and not sites.emissions.any():
             yield "A limit is on emissions, but no technology in its regions has any."
+        elif (
+            limit.quantity == "emissions"
+            and limit.weights
+            and not sites.emissions[sites.technology.isin(limit.weights)].any()
+        ):
+            yield f"The limit {name} is on emissions, but {listed(limit.weights)} has none."
+        if limit.quantity == "net_imports" and set(limit.regions or study.regions.index) >= set(study.regions.index):
+            yield f"The limit {name} covers all regions, whose net imports are only their losses. Give it `regions`."
         if limit.weights and not sites.technology.isin(limit.weights).any():
             yield f"The limit {name} counts nothing: its regions have no site of {listed(limit.weights)}."
         if limit.years and not years & set(limit.years):
@@ -229,8 +281,25 @@ def _margins(study: Study) -> Iterator[str]:
     for reserve in study.config.reserve_margins:
         if (margin := max(numbers_in(reserve.margin))) > 1:
             yield f"A reserve margin of {margin:g} may be in percent. Write 0.15 for 15%."
-        if len(names := drawing.technology[drawing.region.isin(reserve.regions or study.regions.index)]):
+        names = drawing.technology[drawing.region.isin(reserve.regions or study.regions.index)]
+        if len(names) and reserve.peak is None and not reserve.hourly:
             yield (
                 f"A reserve margin is on the peak of demand_electricity, and leaves out what {listed(names.unique())} "
                 "draws. Raise the margin if that must be covered too."
             )
+
+
+def _reserves(study: Study) -> Iterator[str]:
+    for reserve in study.config.reserves:
+        sites = study.sites[study.sites.region.isin(reserve.regions or study.regions.index)]
+        if not sites.technology.isin([name for name, share in reserve.providers.items() if share]).any():
+            yield f"Nothing can hold the reserve {reserve.name}: its regions have no {listed(reserve.providers)}."
+        lost_load = study.config.lost_load_value(ELECTRICITY)
+        if reserve.direction == "up" and (reserve.penalty or 0) > lost_load:
+            yield f"The penalty of the reserve {reserve.name} is above the value_of_lost_load, so load is shed to hold it."
+
+
+def _interfaces(study: Study) -> Iterator[str]:
+    rows = study.interfaces
+    if len(names := rows.interface[np.isinf(rows.minimum) & np.isinf(rows.maximum)].unique()):
+        yield f"The interfaces {listed(names)} have neither a minimum nor a maximum, so they limit nothing."

@@ -16,11 +16,14 @@ def pathway_warnings(study: Study) -> Iterator[str]:
     if study.tree is None:
         return
     yield from _overlaps(study.tree)
+    yield from _gaps(study.tree)
+    yield from _early_targets(study, study.tree)
     stages = study.tree.loc[study.tree.duration > 0, ["year", "duration"]].drop_duplicates().sort_values("year")
     spans = [(year, year + duration) for year, duration in stages.itertuples(index=False)]
     yield from _new_capacity(study, sorted(study.tree.year.unique()), spans)
     yield from _retirements(study, spans)
     yield from _free_rebuilding(study)
+    yield from _starts_inside(study, spans)
 
 
 def _overlaps(tree: pd.DataFrame) -> Iterator[str]:
@@ -28,6 +31,36 @@ def _overlaps(tree: pd.DataFrame) -> Iterator[str]:
     parents = tree.loc[children.parent].set_axis(children.index)
     if len(early := children.index[(children.year < parents.year + parents.duration) & (children.duration > 0)]):
         yield f"The nodes {listed(early, most=5)} start before their parents' years end, so those years count twice."
+
+
+def _gaps(tree: pd.DataFrame) -> Iterator[str]:
+    """Warn of years between two operated nodes of a path that neither stands for."""
+    ends: dict[str, int | None] = {"": None}
+    gaps = set()
+    for name, parent, year, duration in tree[["parent", "year", "duration"]].itertuples():
+        if duration and (end := ends[parent]) is not None and end < year:
+            gaps.add((end, year - 1))
+        ends[name] = max(year + duration, ends[parent] or 0) if duration else ends[parent]
+    if gaps:
+        spans = (f"{first}" if first == last else f"{first} to {last}" for first, last in sorted(gaps))
+        yield (
+            f"No stage stands for {listed(spans, 6)}, so the objective, cumulative limits and totals leave those years "
+            "out. Lengthen the `duration` of the stage before, unless that is meant."
+        )
+
+
+def _early_targets(study: Study, tree: pd.DataFrame) -> Iterator[str]:
+    """Warn of bounds by year that hold before the first year that they name."""
+    for number, limit in enumerate(study.config.limits):
+        years = tree.year[(tree.duration > 0) | (limit.quantity == "new_capacity")]
+        start = min(filter(limit.holds_in, years), default=np.inf)
+        for key in ("minimum", "maximum"):
+            if isinstance(bounds := getattr(limit, key), dict) and start < (first := min(bounds)):
+                yield (
+                    f"The limit {limit.name or f'limits.{number}'} has its {key} of {first}, {bounds[first]:g}, from "
+                    f"{start} on, since a bound is constant before its first year. To have it start later, list the "
+                    f"`years` in which it holds, or give a bound for {start} too."
+                )
 
 
 def _rest_of_stage(year: float, spans: list[tuple[int, int]], from_year: float = -np.inf) -> float:
@@ -81,3 +114,14 @@ def _free_rebuilding(study: Study) -> Iterator[str]:
             f"What retires or is closed of {listed(names.unique())} can be built again at no capital cost. "
             "Give it a `capital_cost`, or `buildable: false`."
         )
+
+
+def _starts_inside(study: Study, spans: list[tuple[int, int]]) -> Iterator[str]:
+    rows = study.additions[study.additions.capacity > 0]
+    cases = dict.fromkeys(
+        f"{study.sites.technology[site]} added in {year} loses {_years(rest)}"
+        for site, year in zip(rows.site, rows.year, strict=True)
+        if (rest := _rest_of_stage(year, spans))
+    )
+    if cases:
+        yield f"An addition falls inside a stage, which is then not served: {listed(cases, 6)}. {_REMEDY}"
