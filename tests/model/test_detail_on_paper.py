@@ -3,63 +3,18 @@
 A horizon of n steps stands for a year, so each step counts 8760 / n times. No cost is discounted unless it says so.
 """
 
-import math
-
-import pandas as pd
 import pytest
-from support.systems import write_study
+from support.paper import INF, METHODS, POWER, built, fixed, line, paper_study, plant, site, store
 from support.trees import node
 
 import capex
 from capex.errors import InfeasibleError
 
-POWER = {"electricity": 1}
-INF = math.inf
-METHODS = [
-    "solve.method=monolithic",
-    pytest.param("solve={method: interior-point, periods: 2, gap: 1.0e-6}", marks=pytest.mark.slow),
-    pytest.param("solve={method: benders, periods: 3, gap: 1.0e-6}", marks=pytest.mark.slow),
-]
-
-
-def plant(cost=0, **keys):
-    return {"flows": POWER, "variable_cost": cost, **keys}
-
-
-def built(a_year, lifetime=10, **keys):
-    return plant(capital_cost=a_year * lifetime, lifetime=lifetime, **keys)
-
-
-def store(**keys):
-    return {"stores": "electricity", **keys}
-
-
-def site(technology, region="A", **columns):
-    return {"region": region, "technology": technology, **columns}
-
-
-def fixed(technology, capacity, region="A", **columns):
-    return site(technology, region, existing=capacity, maximum=capacity, **columns)
-
-
-def line(name, start, end, capacity, **columns):
-    ends = {"line": name, "carrier": "electricity", "from": start, "to": end}
-    return ends | {"existing": capacity, "maximum": capacity} | columns
-
 
 @pytest.fixture(params=METHODS)
 def solve(request, tmp_path):
-    def solved(optimum, technologies, sites, demand, series=(), lines=(), tree=None, retirements=None, **config):
-        demand = demand if isinstance(demand, dict) else {"A": demand}
-        config = {"discount_rate": 0, "value_of_lost_load": 1000, "cluster": {"workers": 0}} | config
-        config |= {} if tree is None else {"tree": tree if isinstance(tree, dict) else "tree.csv"}
-        path = write_study(
-            tmp_path, technologies, sites, {"demand_electricity": demand, **dict(series)}, lines, **config
-        )
-        if isinstance(tree, list):
-            pd.DataFrame(tree).to_csv(tmp_path / "tree.csv", index=False)
-        if retirements:
-            pd.DataFrame(retirements).to_csv(tmp_path / "system/retirements.csv", index=False)
+    def solved(optimum, *parts, retirements=None, **config):
+        path = paper_study(tmp_path, *parts, tables={"retirements": retirements} if retirements else {}, **config)
         result = capex.solve(path, [request.param])
         assert (result.status, result.summary["solved_by"]) == ("optimal", result.summary["settings"]["method"])
         assert result.objective == pytest.approx(optimum, rel=3e-6)

@@ -119,7 +119,7 @@ def test_a_series_of_shares_stays_under_one(sample):
         ("minimum", "500", ["above the maximum"]),
         ("availability", "-1", ["out of range"]),
         ("availability", "sun", ["sun.csv", "no column for 'link'"]),
-        ("reactance,variable_cost", "1,2", ["no cost per MWh"]),
+        ("reactance,variable_cost", "1,-2", ["not be convex"]),
     ],
 )
 def test_a_faulty_line(sample, columns, cells, parts):

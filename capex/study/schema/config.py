@@ -162,7 +162,7 @@ class Config(Section):
     no unserved demand."""
     elastic_demand: dict[Name, Tiers] = Field(default_factory=dict)
     """By carrier, the tiers of demand that may be curtailed."""
-    emission_price: ByYear = 0
+    emission_price: ByYear = 0.0
     """Currency per tonne emitted, or a mapping from years to that."""
     foresight_hours: PositiveOrInfinite | None = None
     """Hours after which long-term storage must be at the same level in all scenarios. Perfect foresight by default."""

@@ -154,7 +154,7 @@ class ReserveMargin(Section):
     """A storage counts with the lesser of its capacity and its energy capacity over these hours, times its credit."""
     peak: ByYear | None = None
     """MW, or a mapping from years to that. By default the regions' joint peak over all hours and scenarios."""
-    imports: ByYear = 0
+    imports: ByYear = 0.0
     """Firm MW from outside the regions, or a mapping from years to that."""
     penalty: NonNegative | None = None
     """Currency per MW of shortfall and year. Without it there is no shortfall."""

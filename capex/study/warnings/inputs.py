@@ -296,7 +296,7 @@ def _reserves(study: Study) -> Iterator[str]:
             yield f"Nothing can hold the reserve {reserve.name}: its regions have no {listed(reserve.providers)}."
         lost_load = study.config.lost_load_value(ELECTRICITY)
         if reserve.direction == "up" and (reserve.penalty or 0) > lost_load:
-            yield f"The penalty of the reserve {reserve.name} is above the value_of_lost_load, so load is shed to hold it."
+            yield f"The penalty of the reserve {reserve.name} is above the value_of_lost_load: load is shed for it."
 
 
 def _interfaces(study: Study) -> Iterator[str]:
