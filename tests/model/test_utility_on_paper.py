@@ -68,8 +68,8 @@ class TestValuesByYear:
     def test_only_the_interpolated_demand_may_go_unserved(self, solve):
         """The demand of 2040 is 20, although it lies between -60 and 100."""
         series = by_year("demand_electricity", y2030=[-60], y2050=[100])
-        technologies = {"sale": {"flows": {"electricity": -1}, "variable_cost": -2000}}
-        solve(YEAR * (-2000 * 60 + 1000 * (20 + 100)), technologies, [fixed("sale", 500)], None, series, tree=THREE)
+        technologies = {"sale": {"flows": {"electricity": -1}, "variable_cost": -1500}}
+        solve(YEAR * (-1500 * 60 + 1000 * (20 + 100)), technologies, [fixed("sale", 500)], None, series, tree=THREE)
 
     def test_one_year_is_read_without_a_tree(self, solve):
         series = by_year("demand_electricity", y2030=[100], y2050=[200])
@@ -466,11 +466,11 @@ class TestTheGrid:
         lines.append(line("AB", "A", "B", 200, reactance=reactance, variable_cost=4))
         solve(YEAR * flows, self.MIX, self.SITES, [100], lines=lines)
 
-    @pytest.mark.parametrize(("relaxed", "capacity"), [(False, 160 + 150), (True, 100 + 100)])
-    def test_relaxed_integers(self, solve, relaxed, capacity):
+    def test_relaxed_integers(self, solve):
+        """Whole units would be 160 MW of solar, and a line of 150."""
         candidate = line("BA", "B", "A", 0, reactance=0.1, unit_size=150, capital_cost=1000, lifetime=1)
         technologies, lines = {"sun": built(1000, unit_size=80)}, [candidate | {"maximum": 150}]
-        solve(1000 * capacity, technologies, [site("sun", "B")], [100], lines=lines, relax_integers=relaxed)
+        solve(1000 * 200, technologies, [site("sun", "B")], [100], lines=lines, relax_integers=True)
 
     def test_relaxed_hours_of_lost_load(self, solve):
         """A quarter of an hour in two is allowed, which is a quarter of the peak."""

@@ -111,7 +111,7 @@ class Technology(Section):
     """No node after this year may build it."""
     capital_cost_factor: NonNegative = 1
     """Factor on the capital costs of power and energy. In sites.csv it lets a site differ and keep costs by year."""
-    investment_credit: ShareByYear = 0
+    investment_credit: ShareByYear = 0.0
     """Share of the capital costs that a third party pays, or a mapping from the years of building to that."""
     production_credit: NonNegative = 0
     """Currency earned per MWh of activity or of discharge."""

@@ -1,0 +1,79 @@
+"""On random systems that draw the keys of a resource plan, each method brackets the optimum or refuses by name."""
+
+import csv
+
+import pytest
+from support.marks import quick_among
+from support.shared_files import shared
+from support.solving import assert_brackets, solve_study
+from support.utility import KEYS, random_utility_study
+
+import capex
+from capex.errors import InputError
+
+
+def optimum(config):
+    return solve_study(config, "solve.method=monolithic")[0].objective
+
+
+CASES = [(method, seed) for method in ("interior-point", "benders") for seed in range(16)]
+
+
+@pytest.mark.parametrize(("method", "seed"), quick_among(CASES, [("interior-point", 1), ("benders", 4)]))
+def test_a_method_agrees_with_the_whole_problem(tmp_path, method, seed):
+    config = random_utility_study(tmp_path, seed, tree=seed % 2 == 1)
+    run, _ = solve_study(config, f"solve={{method: {method}, periods: {1 + seed % 5}, prices: false}}")
+    assert_brackets(run, optimum(config))
+
+
+@pytest.mark.parametrize("seed", quick_among(range(4), [1]))
+def test_blocks_that_are_built_apart_join_to_the_same_problem(tmp_path, monkeypatch, seed):
+    config = random_utility_study(tmp_path, seed, tree=seed % 2 == 1, keys=KEYS)
+    whole = optimum(config)
+    monkeypatch.setattr("capex.model.source._COLUMNS_A_BUILD", 1)
+    assert solve_study(config, "solve={method: monolithic, periods: 5}")[0].objective == pytest.approx(whole, rel=1e-7)
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("method", ["monolithic", "interior-point", "benders"])
+def test_on_dask(tmp_path, method):
+    config = random_utility_study(tmp_path, 3, tree=True, keys=KEYS)
+    result = capex.solve(config, {"solve": {"method": method, "periods": 3}, "cluster": {"workers": 2}})
+    assert (result.status, result.summary["solved_by"]) == ("optimal", method)
+    assert result.lower_bound <= optimum(config) * (1 + 2e-6) <= result.objective * (1 + 4e-6)
+
+
+REFUSED = {
+    ("adaptive", "hourly_margin"): "`hourly`",
+    ("adaptive", "hourly_limits"): "each_hour",
+}
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("key", KEYS)
+@pytest.mark.parametrize("method", ["adaptive", "level-dual", "dantzig-wolfe", "two-phase"])
+def test_another_method_takes_a_key_or_refuses_it_by_name(tmp_path, method, key):
+    config = random_utility_study(tmp_path, 2, tree=True, keys=[key], detail=[])
+    if (method, key) in REFUSED:
+        with pytest.raises(InputError, match=f"{method} cannot prove bounds here: .*{REFUSED[method, key]}"):
+            solve_study(config, f"solve.method={method}")
+    else:
+        assert_brackets(solve_study(config, f"solve={{method: {method}, gap: 0.005}}")[0], optimum(config))
+
+
+@pytest.mark.slow
+def test_a_myopic_plan_costs_no_less_than_foresight(tmp_path):
+    config = random_utility_study(tmp_path, 1, tree=True, keys=KEYS, detail=[])
+    result = capex.solve(config, {"myopic": True, "solve": {"method": "monolithic"}})
+    assert result.status == "optimal"
+    assert result.objective >= optimum(config) * (1 - 1e-9)
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("method", ["monolithic", "interior-point", "benders"])
+@pytest.mark.parametrize("name", ["utility-fleet", "utility-reserves", "utility-plan"])
+def test_the_shared_cases(name, method):
+    with shared("cases/utility/expected.csv").open() as file:
+        (row,) = (row for row in csv.DictReader(file) if row["case"] == name)
+    run, _ = solve_study(shared(f"cases/utility/{name}.yaml"), f"solve.method={method}")
+    assert_brackets(run, float(row["lowest"]), float(row["highest"]))
