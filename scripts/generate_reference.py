@@ -16,7 +16,7 @@ from pydantic.fields import FieldInfo
 from capex.cli import main
 from capex.study.schema import columns
 from capex.study.schema.config import Config, Scenario
-from capex.study.schema.technologies import Process, Storage, Technology
+from capex.study.schema.technologies import Process, Shift, Storage, Technology, Vintage
 from capex.study.schema.validation import sections_in
 
 DOCS = Path(__file__).resolve().parents[1] / "docs"
@@ -47,9 +47,14 @@ TABLES = {
     "sites.csv": columns.SITES,
     "lines.csv (optional)": columns.LINES,
     "retirements.csv (optional, read only with a tree)": columns.RETIREMENTS,
+    "additions.csv (optional, read only with a tree)": columns.ADDITIONS,
+    "interfaces.csv (optional)": columns.INTERFACES,
     "A tree's table": columns.TREE,
 }
-KEYS = "any key of its technology but `flows`, `flow_profiles` and `stores`"
+KEYS = (
+    "any key of its technology but `flows`, `flow_profiles`, `stores`, `shifts`, `vintages`, `retrofit_of`, `label`, "
+    "`group` and `colour`"
+)
 SERIES = [
     ("`time`", "an hour number or a timestamp", "needed", "One row a step."),
     ("`<region>`", "a finite number", "0 for a demand", "MW for a demand or an inflow; a share for a profile."),
@@ -122,6 +127,8 @@ def nested_sections(model: type[BaseModel], prefix: str, seen: set[type[BaseMode
             title = f"`{path}: {tag.default}`" if tag else f"`{path}`"
             if section is Scenario:
                 title = f"`{path}.<name>`"
+            if key == "elastic_demand":
+                title = f"`{path}.<carrier>[]`"
             if sum(section in sections_in(other.annotation) for other in model.model_fields.values()) > 1:
                 title = f"`{prefix}<parameter>`"
             yield from (f"### {title}", summary(section))
@@ -141,8 +148,9 @@ def column_row(column: columns.Column, suffix: str = "") -> tuple[str, str, str,
 def config_reference() -> str:
     parts = [INTRODUCTION, "## The config", summary(Config), key_table(Config), *nested_sections(Config, "", set())]
     parts += ["## technologies.yaml", "One entry a technology, under its name.", key_table(Technology)]
-    for kind in (Process, Storage):
+    for kind in (Process, Storage, Shift):
         parts += [f"### A {kind.__name__.lower()}", summary(kind), key_table(kind, tuple(Technology.model_fields))]
+    parts += ["### A vintage", summary(Vintage), key_table(Vintage)]
     parts += ["## Tables", "An empty cell, or a column that is left out, takes the default."]
     for title, schema in TABLES.items():
         rows = [
@@ -181,7 +189,7 @@ def json_schema(title: str, schema: dict[str, Any]) -> str:
 
 
 def generate() -> dict[Path, str]:
-    technologies = TypeAdapter(dict[str, Process | Storage]).json_schema()
+    technologies = TypeAdapter(dict[str, Process | Storage | Shift]).json_schema()
     config = Config.model_json_schema()
     solve = config["$defs"]["SolveSettings"]["properties"]["regularizer"]
     names = next(choice["discriminator"]["mapping"] for choice in solve["anyOf"] if "discriminator" in choice)
