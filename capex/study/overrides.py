@@ -5,33 +5,34 @@ from dataclasses import replace
 from typing import Any
 
 from capex.errors import Fault, InputError
-from capex.study.messages import quoted
+from capex.study.messages import quoted, suggestion
 from capex.study.readers.yaml_reader import MAX_DEPTH, parse
 
 Keys = tuple[str, ...]
 
 OPTION = "--set"
 _WHOLE = (("scenarios",), ("variants",))
+_NAMED_LISTS = (("limits",), ("reserve_margins",), ("reserves",))
 _REGULARIZER = ("solve", "regularizer")
 
 
 def apply_overrides(document: dict[str, Any], overrides: Sequence[str], faults: list[Fault]) -> set[Keys]:
     """Change `document` in place, later overrides winning, and return the keys that were set."""
-    assignments = assignments_of(overrides, faults)
-    apply_assignments(document, assignments, OPTION, faults)
-    return {keys for keys, _ in assignments}
+    return apply_assignments(document, assignments_of(overrides, faults), OPTION, faults)
 
 
 def apply_assignments(
     document: dict[str, Any], assignments: Sequence[tuple[Keys, Any]], file: str, faults: list[Fault]
-) -> None:
-    """Change `document` in place. `file` is where the assignments come from."""
+) -> set[Keys]:
+    """Change `document` in place, and return the keys that were set. `file` is where the assignments come from."""
     _prepare_regularizer(document, dict(assignments))
+    assigned = set()
     for keys, value in assignments:
         try:
-            _assign(document, keys, value)
+            assigned.add(_assign(document, keys, value))
         except InputError as error:
             faults += [replace(fault, file=file) for fault in error.faults]
+    return assigned
 
 
 def assignments_of(overrides: Sequence[str], faults: list[Fault]) -> list[tuple[Keys, Any]]:
@@ -80,29 +81,36 @@ def _prepare_regularizer(document: dict[str, Any], assignments: dict[Keys, Any])
         del solve["regularizer"]
 
 
-def _assign(document: dict[str, Any], keys: Keys, value: Any) -> None:
+def _assign(document: dict[str, Any], keys: Keys, value: Any) -> Keys:
+    """Set one value, and return its keys with a list's items by number, as the validation names them."""
     # Under `technologies` a null must last until it meets technologies.yaml.
     removes = value is None and not (keys[0] == "technologies" and len(keys) > 1)
     parent: Any = document
-    for depth in range(1, len(keys)):
-        slot = _slot(parent, keys[:depth])
-        child = parent.get(slot) if isinstance(parent, dict) else parent[slot]
+    slots = [_slot(parent, keys[:1])]
+    for depth in range(2, len(keys) + 1):
+        child = parent.get(slots[-1]) if isinstance(parent, dict) else parent[slots[-1]]
         if not isinstance(child, dict | list):
-            child = parent[slot] = {}
+            child = parent[slots[-1]] = [] if keys[: depth - 1] in _NAMED_LISTS else {}
         parent = child
-    slot = _slot(parent, keys)
+        slots.append(_slot(parent, keys[:depth]))
     if not removes:
-        parent[slot] = value
-    elif isinstance(parent, list) or slot in parent:
-        del parent[slot]
+        parent[slots[-1]] = value
+    elif isinstance(parent, list) or slots[-1] in parent:
+        del parent[slots[-1]]
     else:
-        parent[slot] = None  # so that a misspelt key is still refused
+        parent[slots[-1]] = None  # so that a misspelt key is still refused
+    return tuple(map(str, slots))
 
 
 def _slot(parent: dict[str, Any] | list[Any], keys: Keys) -> Any:
+    """Find the last key in its parent. A list's item goes by its number from 0, or else by its `name`."""
     if isinstance(parent, dict):
         return keys[-1]
     if keys[-1] in map(str, range(len(parent))):
         return int(keys[-1])
+    names = {str(item["name"]): n for n, item in enumerate(parent) if isinstance(item, dict) and item.get("name")}
+    if keys[-1] in names:
+        return names[keys[-1]]
     problem = f"`{'.'.join(keys[:-1])}` is a list of {len(parent)}, with no item {quoted(keys[-1])}"
-    raise InputError(Fault(OPTION, ".".join(keys), problem, "Number its items from 0, or set the whole list"))
+    remedy = suggestion(keys[-1], names, "number its items from 0, or set the whole list")
+    raise InputError(Fault(OPTION, ".".join(keys), problem, remedy))

@@ -11,7 +11,7 @@ from capex.study.messages import quoted
 BASE = "base"
 """The config without any variant's overrides is solved under this name."""
 
-_SWEEP, _MOST_VARIANTS = "sweep", 1000
+_SWEEP, _DESCRIPTION, _MOST_VARIANTS = "sweep", "description", 1000
 _FOLDER_NAME = re.compile(r"\w([\w .+=-]{0,98}[\w+=-])?")
 _FILE_ENDINGS = (".csv", ".json", ".html", ".xlsx")
 _NOT_IN_A_VARIANT = ("extends", "variants", "cluster")
@@ -22,11 +22,21 @@ def expanded(variants: Mapping[str, Mapping[str, Any]]) -> dict[str, dict[str, A
     return {BASE: {}} | dict(pair for name, entry in variants.items() for pair in _swept_variants(name, entry))
 
 
+def description_of(summary: Mapping[str, Any]) -> str:
+    """Return the `description` of the variant that a summary is the result of, or "" if it has none."""
+    for name, entry in summary.get("config", {}).get("variants", {}).items():
+        if entry.get(_DESCRIPTION) and summary.get("name") in dict(_swept_variants(name, entry)):
+            return str(entry[_DESCRIPTION])
+    return ""
+
+
 def variant_faults(variants: Mapping[str, Mapping[str, Any]]) -> Iterator[tuple[str, str, str]]:
     """Yield the place, problem and remedy of each malformed variant. Overrides are checked later, as configs."""
     taken = {BASE}
     for name, entry in variants.items():
         place = f"variants.{name}"
+        if not isinstance(text := entry.get(_DESCRIPTION), str | None):
+            yield f"{place}.{_DESCRIPTION}", f"{quoted(text)} is not text", "Put it in quotes"
         if faults := list(_sweep_faults(f"{place}.{_SWEEP}", entry[_SWEEP])) if _SWEEP in entry else []:
             yield from faults
             continue
@@ -50,7 +60,8 @@ def _sweep_faults(place: str, sweep: Any) -> Iterator[tuple[str, str, str]]:
 
 
 def _swept_variants(name: str, entry: Mapping[str, Any]) -> Iterator[tuple[str, dict[str, Any]]]:
-    fixed, sweep = {key: value for key, value in entry.items() if key != _SWEEP}, entry.get(_SWEEP, {})
+    fixed = {key: value for key, value in entry.items() if key not in (_SWEEP, _DESCRIPTION)}
+    sweep = entry.get(_SWEEP, {})
     for choice in product(*(zip(_labels(values), values, strict=True) for values in sweep.values())):
         swept = {key: value for key, (_, value) in zip(sweep, choice, strict=True)}
         yield "-".join([name, *(label for label, _ in choice)]), fixed | swept

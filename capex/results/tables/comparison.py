@@ -11,6 +11,7 @@ from capex.errors import Fault, InputError
 from capex.results.plan_rows import as_technologies, node_shares
 from capex.results.result import Result
 from capex.results.wording import currency_of
+from capex.study.variants import description_of
 
 TABLES = ("comparison", "cost_differences", "capacity_differences", "emission_differences", "price_differences")
 _NOT_OF_THE_PROBLEM = ("solve", "cluster", "output", "title", "extends", "variants")
@@ -70,6 +71,7 @@ def _overview(results: Mapping[str, Result]) -> pd.DataFrame:
                 "emissions": total_emissions(result),
                 "emission_difference": total_emissions(result) - total_emissions(reference),
                 "note": "; ".join(_changes(reference.summary.get("config"), result.summary.get("config"))),
+                "description": description_of(result.summary),
             }
         )
     return pd.DataFrame(rows)
@@ -79,9 +81,12 @@ def _changes(before: Any, after: Any, keys: tuple[str, ...] = ()) -> Iterator[st
     """Yield the keys in which two configs differ, as `--set` writes them."""
     if before == after or (not keys and None in (before, after)) or (keys and keys[0] in _NOT_OF_THE_PROBLEM):
         return
-    are_lists = isinstance(before, list) and isinstance(after, list)
-    if are_lists and len(before) == len(after) and isinstance(after[0], dict):
-        before, after = dict(enumerate(before)), dict(enumerate(after))
+    if isinstance(before, list) and isinstance(after, list) and all(isinstance(each, dict) for each in before + after):
+        old, new = (
+            {item.get("name") or number: item for number, item in enumerate(items)} for items in (before, after)
+        )
+        if new.keys() == old.keys() or (new.keys() < old.keys() and all(isinstance(key, str) for key in old)):
+            before, after = old, new
     if isinstance(after, dict) and isinstance(before, dict | None):
         before = before or {}
         for key in before | after:
