@@ -4,6 +4,8 @@ import math
 from collections.abc import Iterator, Mapping
 from typing import TYPE_CHECKING, Any
 
+from capex.study.messages import listed
+
 if TYPE_CHECKING:
     import pandas as pd
 
@@ -12,6 +14,8 @@ LEAST_SHOWN = 5e-5
 
 SYNTHETIC = "The weather in this study is synthetic, so the plan says nothing about any real place."
 WITHIN_GAPS = "within the gaps"
+RELAXATION = "This is the linear relaxation: it may build parts of units, which no real plan can."
+_MET, _MOST_SPANS, _MOST_NAMED = 1e-5, 4, 5
 _STOPS = {
     "time_limit": "The run stopped at its time limit",
     "iteration_limit": "The run stopped at its limit on iterations",
@@ -120,8 +124,74 @@ def stochastic_value(summary: Mapping[str, Any]) -> str:
     return f"{start} cost {amount} more. That is the value of the stochastic solution."
 
 
+def years_counted(nodes: "pd.DataFrame") -> str:
+    """Name the years that a tree's totals cover, which leave out any that lie between its stages."""
+    operated, spans = nodes[nodes.duration > 0], list[list[float]]()
+    for start, end in sorted(set(zip(operated.year, operated.year + operated.duration, strict=True))):
+        if spans and start <= spans[-1][1]:
+            spans[-1][1] = max(spans[-1][1], end)
+        else:
+            spans.append([start, end])
+    if len(spans) > _MOST_SPANS:
+        return f"{sum(end - start for start, end in spans):g} of the years {spans[0][0]:g} to {spans[-1][1] - 1:g}"
+    *others, last = [f"{start:g}" + f" to {end - 1:g}" * (end - 1 > start) for start, end in spans] or [""]
+    return f"{', '.join(others)} and {last}" if others else last
+
+
+def limit_amount(value: float, unit: str) -> str:
+    return share(value) if unit in ("share", "MWh per MWh of demand") else figure(value)
+
+
+def missed_limits(limits: "pd.DataFrame") -> "pd.DataFrame":
+    """Return the rows of limits.csv whose amount is beyond the bound by more than a solver's noise."""
+    if limits.empty:
+        return limits
+    excess = (limits.amount - limits.allowed).where(limits.bound == "maximum", limits.allowed - limits.amount)
+    return limits[(limits.missed > 0) & (excess > (_MET * limits.allowed.abs()).clip(lower=LEAST_SHOWN))]
+
+
+def broken_limits(tables: "Mapping[str, pd.DataFrame]") -> str:
+    """Name the limits and reserves that a plan misses, each at its worst. The text is empty if it meets them all."""
+    from capex.results.units import limit_units
+
+    parts = []
+    if "limits" in tables and len(missed := missed_limits(tables["limits"])):
+        excess = (missed.amount - missed.allowed).abs() / missed.allowed.abs()
+        worst = limit_units(missed).assign(excess=excess).sort_values("excess", ascending=False, kind="stable")
+        for row in worst.drop_duplicates("limit").itertuples():
+            unit = "" if limit_amount(1, row.unit).endswith("%") else f" {row.unit}"
+            amounts = f"{limit_amount(row.amount, row.unit)}{unit} against a {row.bound} of "
+            parts.append(f"{row.limit}{_in_year(row)}: {amounts}{limit_amount(row.allowed, row.unit)}")
+    if (reserves := tables.get("reserves")) is not None:
+        short = reserves[reserves.shortfall > (_MET * reserves.requirement).clip(lower=LEAST_SHOWN)]
+        for row in short.sort_values("shortfall", ascending=False).drop_duplicates("reserve").itertuples():
+            parts.append(f"the reserve {row.reserve}{_in_year(row)}: {figure(row.shortfall)} MW short on average")
+    count = "a limit" if len(parts) == 1 else f"{len(parts)} limits"
+    more = f"; and {len(parts) - _MOST_NAMED} more" * (len(parts) > _MOST_NAMED)
+    return f"The plan breaks {count} of the config ({'; '.join(parts[:_MOST_NAMED])}{more})." if parts else ""
+
+
+def _in_year(row: Any) -> str:
+    return f" in {row.year:g}" if hasattr(row, "year") and not getattr(row, "unit", "").endswith("in all") else ""
+
+
 def verdict(summary: Mapping[str, Any]) -> str:
-    """Say what is proven of the plan, and why the run ended if not at its gap."""
+    """Say what is proven of the plan and to what tolerance, and why the run ended if not at its gap."""
+    sentences = [RELAXATION * bool(summary.get("relaxation")), _what_is_proven(summary)]
+    if summary["lower_bound"] is not None:
+        sentences.append(_tolerance(summary))
+    return " ".join(filter(None, sentences))
+
+
+def _tolerance(summary: Mapping[str, Any]) -> str:
+    tolerance, violation = summary.get("dual_tolerance"), summary.get("dual_violation")
+    if tolerance is None:
+        return "The proof holds to the solver's tolerances."
+    worst = f", and the worst violation is {violation:.2g}" if violation else ""
+    return f"The proof holds to a dual tolerance of {tolerance:g}{worst}."
+
+
+def _what_is_proven(summary: Mapping[str, Any]) -> str:
     objective, lower, gap = summary["objective"], summary["lower_bound"], summary["gap"]
     stop = _STOPS.get(summary["status"], "The run stopped")
     stop = "" if summary["status"] == "optimal" else f"{stop} before the gap was met. "
@@ -137,12 +207,25 @@ def verdict(summary: Mapping[str, Any]) -> str:
     if "exploration" in summary:
         return f"{stop}Of the plans with {summary['exploration']['condition']}, none saves more than {percent(gap)}."
     if gap <= 1e-8:
-        return f"{stop}The plan is proven optimal: no plan can cost less."
+        return f"{stop}The plan is proven optimal."
     return f"{stop}It is proven that no other plan could save more than {percent(gap)} of this cost.{bound}"
 
 
 def evaluation_notes(summary: Mapping[str, Any]) -> Iterator[str]:
     """Say how an evaluation operated the plan, and how far the figures can be trusted."""
+    if summary.get("relaxation"):
+        yield RELAXATION
+    if (year := summary.get("year")) is not None:
+        hours, step = summary["study"]["hours"], summary["study"]["step_hours"]
+        yield f"Only {year:g} is operated, over {exact(hours)} hours in steps of {exact(step)} h."
+        if any(limit.get("cumulative") for limit in summary["config"]["limits"]):
+            yield "One year cannot check a cumulative limit, so those are left out."
+    if found := summary.get("contingencies"):
+        count, outages = found["overloaded_lines"], found["outages"]
+        lines = "no line" if not count else "1 line" if count == 1 else f"{count:,} lines"
+        yield f"The loss of one line, of {outages:,} tried, would overload {lines} before any redispatch."
+        if islanding := found["islanding"]:
+            yield f"The loss of {listed(islanding, _MOST_NAMED)} would split the grid, and is not assessed."
     if draws := summary.get("draws"):
         level = f"{100 * summary['confidence']:g}%"
         yield f"The figures are means of {draws:,} draws of forced outages, with {level} confidence intervals."
@@ -151,8 +234,8 @@ def evaluation_notes(summary: Mapping[str, Any]) -> Iterator[str]:
     yield f"The study's limits are {'enforced' if summary['limits_enforced'] else 'reported, and not enforced'}."
     if summary["shedding_price"] != summary["value_of_lost_load"]:
         yield f"Load is shed only as a last resort. The cost counts it at {exact(summary['value_of_lost_load'])} a MWh."
-    if summary["status"] == "interrupted" and draws:
-        yield "The run was interrupted before the last draw. --resume goes on."
+    if draws and (summary["status"] == "interrupted" or draws < summary.get("draws_wanted", 0)):
+        yield f"{_STOPS[summary['status']]} before the last draw. --resume goes on."
     elif summary["status"] != "optimal":
         gap = summary["operation_gap"]
         yield f"It stopped early: a better operation could save {percent(1 if gap is None else min(gap, 1))}."
@@ -166,12 +249,16 @@ def comparison_notes(summary: Mapping[str, Any], overview: "pd.DataFrame") -> It
         yield "Every difference in cost is larger than the gaps."
     if summary["myopic"]:
         yield f"{', '.join(summary['myopic'])}: planned myopically, so the gap holds for each year and not for the sum."
+    if relaxed := summary.get("relaxations"):
+        yield f"{', '.join(relaxed)}: solved as a linear relaxation, which may build parts of units."
     for name, outcome in summary.get("unsolved", {}).items():
         yield f"{name} is left out. {outcome['reason']}"
 
 
 def exploration_notes(summary: Mapping[str, Any]) -> Iterator[str]:
     yield f"Each end is reached by a plan that costs at most {100 * summary['slack']:g}% more than the optimum found."
+    if summary.get("relaxation"):
+        yield RELAXATION
     short = [
         f"the {end} of {name}"
         for name, ends in summary["ends"].items()

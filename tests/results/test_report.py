@@ -17,7 +17,7 @@ from capex.cli.summary import show_summary
 from capex.examples import write_example
 from capex.results.report.coastlines import backdrop
 from capex.results.report.remake import remake_report
-from capex.results.wording import percent
+from capex.results.wording import percent, verdict, years_counted
 
 MARKUP = "<img src=x onerror=alert(1)></script><b>R&D</b>"
 CHECKS = """<script>
@@ -33,8 +33,10 @@ for (const view of document.querySelectorAll(".view")) {
   seen.blank += view.hidden || !chart.querySelector(".trace path");
   seen.labels.push(...[...chart.querySelectorAll("text")].map((label) => label.textContent));
 }
+for (const element of document.querySelectorAll(".view, details")) Object.assign(element, { hidden: false, open: true });
+const clipped = [...document.querySelectorAll(".scroll")].filter((box) => box.scrollWidth > box.clientWidth + 1).length;
 const planted = document.querySelectorAll("img, b").length;
-document.body.textContent = `CHARTS ${seen.charts} BLANK ${seen.blank} PLANTED ${planted} ${seen.labels.join("|")}`;
+document.body.textContent = `CHARTS ${seen.charts} BLANK ${seen.blank} PLANTED ${planted} CLIPPED ${clipped} ${seen.labels.join("|")}`;
 </script></body></html>"""
 
 
@@ -42,23 +44,27 @@ def sections(folder):
     return re.findall(r'<section id="([\w-]+)">', (folder / "report.html").read_text(encoding="utf-8"))
 
 
-def in_browser(folder):
-    """Click through every view, and return the labels of all charts."""
+def chromium(page, *arguments):
     browser = next(filter(None, map(shutil.which, ("chromium", "chromium-browser", "google-chrome"))), None)
     if browser is None:
         pytest.skip("Chromium is not installed")
-    page = folder / "clicked.html"
-    page.write_bytes((folder / "report.html").read_bytes().rpartition(b"</body>")[0] + CHECKS.encode())
     options = ["--headless", "--disable-gpu", "--disable-background-networking", "--enable-logging=stderr"]
     options += ["--no-sandbox"] if os.name == "posix" and os.geteuid() == 0 else []
-    command = [browser, *options, f"--user-data-dir={folder / 'profile'}", "--dump-dom", page.as_uri()]
+    options += ["--window-size=1280,900", f"--user-data-dir={page.parent / 'profile'}"]
+    command = [browser, *options, *arguments, page.as_uri()]
     run = subprocess.run(command, capture_output=True, encoding="utf-8", timeout=300, check=True)
     # A script's error shows here, and so does any request that the page's own policy blocks.
     assert "CONSOLE" not in run.stderr
-    charts, blank, planted, labels = re.search(
-        r"CHARTS (\d+) BLANK (\d+) PLANTED (\d+) (.*)</body>", run.stdout
-    ).groups()
-    assert int(charts) > 3 and (blank, planted) == ("0", "0")
+    return run.stdout
+
+
+def in_browser(folder):
+    """Click through every view, and return the labels of all charts."""
+    page = folder / "clicked.html"
+    page.write_bytes((folder / "report.html").read_bytes().rpartition(b"</body>")[0] + CHECKS.encode())
+    pattern = r"CHARTS (\d+) BLANK (\d+) PLANTED (\d+) CLIPPED (\d+) (.*)</body>"
+    charts, blank, planted, clipped, labels = re.search(pattern, chromium(page, "--dump-dom")).groups()
+    assert int(charts) > 3 and (blank, planted, clipped) == ("0", "0", "0")
     return html.unescape(labels).split("|")
 
 
@@ -74,7 +80,7 @@ def test_it_shows_only_what_applies(tmp_path):
 def test_it_is_remade_from_the_stored_files_alone(tmp_path):
     config = write_example(tmp_path / "uk", "uk").with_name("tree-3.yaml")
     capex.solve(config, {"horizon.hours": 3, "solve.method": "monolithic"}, output=tmp_path / "out")
-    assert sections(tmp_path / "out")[:4] == ["pathway", "build-now", "costs", "tree"]
+    assert sections(tmp_path / "out")[:5] == ["pathway", "build-now", "costs", "years", "tree"]
     first = (tmp_path / "out/report.html").read_bytes()
     shutil.rmtree(tmp_path / "uk")
     (tmp_path / "out/report.html").unlink()
@@ -153,3 +159,23 @@ def test_a_browser_draws_each_example(tmp_path, example):
     overrides = {"horizon.hours": 6, "solve": {"method": "monolithic", "gap": 0.01}}
     capex.solve(write_example(tmp_path / "study", example), overrides, output=tmp_path / "out")
     assert "onshore_wind" in in_browser(tmp_path / "out")
+
+
+@pytest.mark.parametrize(
+    ("stages", "words"),
+    [
+        ({2025: 0, 2030: 10, 2040: 5}, "2030 to 2044"),
+        ({2030: 5, 2040: 1, 2050: 5}, "2030 to 2034, 2040 and 2050 to 2054"),
+        (dict.fromkeys(range(2030, 2060, 5), 2), "12 of the years 2030 to 2056"),
+    ],
+)
+def test_totals_name_the_years_that_they_count(stages, words):
+    assert years_counted(pd.DataFrame(stages.items(), columns=["year", "duration"])) == words
+
+
+def test_a_proof_is_claimed_only_to_its_tolerance():
+    summary = {"status": "optimal", "objective": 5.0, "lower_bound": 5.0, "gap": 0.0}
+    assert verdict(summary).endswith("holds to the solver's tolerances.")
+    words = verdict(summary | {"dual_tolerance": 1e-7, "dual_violation": 3.21e-9, "relaxation": True})
+    assert words.startswith("This is the linear relaxation")
+    assert words.endswith("dual tolerance of 1e-07, and the worst violation is 3.2e-09.")

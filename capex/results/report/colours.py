@@ -3,7 +3,10 @@
 import colorsys
 import re
 from collections import Counter
-from collections.abc import Sequence
+from collections.abc import Iterable, Mapping
+from typing import Any
+
+from capex.results.plan_rows import display_names
 
 ACCENT, WARM, GREY, INK, ALARM = "#1f6f8b", "#e8871e", "#aab4bd", "#1c2733", "#d7263d"
 PALETTE = (ACCENT, WARM, "#5b9a5b", "#8c6bb1", "#c9577b", "#4fb3bf", "#a6761d", "#6b7fd7", "#b5bd4c", "#7a6f67")
@@ -26,11 +29,16 @@ _CUSTOMARY = {
 _LIGHTNESS_STEPS = (0, 0.14, -0.14, 0.24, -0.24)
 
 
-def assign_colours(technologies: Sequence[str]) -> dict[str, str]:
-    """Technologies of one kind get shades of one colour."""
-    colours, used = {}, Counter[str]()
-    for name in technologies:
+def assign_colours(technologies: Iterable[str], details: Mapping[str, Any]) -> dict[str, str]:
+    """Colour each technology or its group. Without a `colour` of the user's, those of one kind get shades of one."""
+    names, styles = display_names(details, grouped=True), details.get("technologies", {})
+    colours = {names.get(name, name): style["colour"] for name, style in reversed(styles.items()) if "colour" in style}
+    used = Counter[str]()
+    for technology in technologies:
+        if (name := names.get(technology, technology)) in colours:
+            continue
         base = next((colour for words, colour in _CUSTOMARY.items() if re.search(words, name.lower())), None)
+        base = base or next((colour for words, colour in _CUSTOMARY.items() if re.search(words, technology)), None)
         if base is None:
             base = PALETTE[used[""] % len(PALETTE)]
             used[""] += 1

@@ -8,7 +8,7 @@ import pandas as pd
 
 from capex.model.formulation import Formulation
 from capex.results.wording import exact
-from capex.study.schema.technologies import Process, Storage
+from capex.study.schema.technologies import APPEARANCE, FIELDS
 from capex.study.study import Study
 
 InputTable = list[list[Any]]
@@ -21,7 +21,7 @@ _MAIN = {
     "variable_cost": "Variable cost, {} per MWh",
     "lifetime": "Lifetime, years",
 }
-_DEFAULTS = {key: field.default for key, field in (Process.model_fields | Storage.model_fields).items()}
+_DEFAULTS = {key: field.default for key, field in FIELDS.items() if key not in APPEARANCE}
 _DEFAULTS |= {"buildable": True}
 _BOUNDS = {"existing": 0, "minimum": 0, "maximum": np.inf, "existing_energy": 0, "minimum_energy": 0}
 _BOUNDS |= {"maximum_energy": np.inf, "maximum_activity": np.inf}
@@ -32,6 +32,7 @@ _MOST_ROWS = 2000
 
 def report_details(formulation: Formulation) -> dict[str, Any]:
     study = formulation.study
+    gates = study.interfaces.assign(line=study.lines.line.to_numpy()[study.interfaces.line.to_numpy(int)])
     tables = {
         "study": [["Setting", "Value"], *map(list, _settings(study))],
         "technologies": _technologies(study),
@@ -40,20 +41,41 @@ def report_details(formulation: Formulation) -> dict[str, Any]:
         "years": []
         if study.tree is None
         else _rows(study.tree.reset_index(), {"demand_scale": 1, "probability": 1, "emission_price": 0}),
-        "retirements": _rows(
-            study.retirements.join(study.sites[["region", "technology"]], on="site")[
-                ["region", "technology", "year", "capacity", "energy"]
-            ],
-            {},
-        ),
-        "sites": _rows(study.sites[["region", "technology", *_BOUNDS]], _BOUNDS),
+        "retirements": _schedule(study, study.retirements),
+        "additions": _schedule(study, study.additions),
+        "sites": _rows(study.sites[study.sites.vintage == 0][["region", "technology", *_BOUNDS]], _BOUNDS),
         "lines": _rows(study.lines, _LINE_DEFAULTS),
+        "flowgates": _rows(gates, {"coefficient": 1, "uprating": 0}),
     }
     dates = {} if study.calendar is None else study.calendar.iloc[0]
     return {
         "assumptions": {name: rows for name, rows in tables.items() if 1 < len(rows) <= _MOST_ROWS},
         "first_dates": {scenario: date.isoformat(timespec="minutes") for scenario, date in dates.items()},
+        "technologies": _appearance(study),
+        "interfaces": {name: list(lines) for name, lines in gates.groupby("interface", sort=False).line},
+        "output_per_activity": _output_per_activity(study),
     }
+
+
+def _appearance(study: Study) -> dict[str, dict[str, str]]:
+    """Return the `label`, `group` and `colour` of each technology that has any."""
+    given = study.sites.drop_duplicates("technology").set_index("technology")[list(APPEARANCE)]
+    return {str(name): row[row != ""].to_dict() for name, row in given.iterrows() if (row != "").any()}
+
+
+def _output_per_activity(study: Study) -> list[list[Any]]:
+    """List region, technology, vintage and the MWh of its main product, where a MWh of activity does not make 1."""
+    main = study.flows[study.flows.coefficient > 0].sort_values("coefficient", kind="stable").groupby("site").last()
+    rows = []
+    for site, flow in zip(study.sites.loc[main.index].itertuples(), main.itertuples(), strict=True):
+        profile = study.in_all_years(flow.profile).sel(region=site.region).mean() if flow.profile else 1
+        rows.append([site.region, site.technology, site.vintage, flow.coefficient * float(profile)])
+    return [row for row in rows if row[-1] != 1]
+
+
+def _schedule(study: Study, table: pd.DataFrame) -> InputTable:
+    named = table.join(study.sites[["region", "technology"]], on="site")
+    return _rows(named[["region", "technology", "year", "capacity", "energy"]], {})
 
 
 def _settings(study: Study) -> Iterator[tuple[str, str]]:
@@ -72,7 +94,12 @@ def _settings(study: Study) -> Iterator[tuple[str, str]]:
         _in_words(values if len(set(values.values())) > 1 else max(values.values(), default=0.0)),
     )
     if config.emission_price:
-        yield f"Emission price, {money} per tonne", exact(config.emission_price)
+        yield f"Emission price, {money} per tonne", _in_words(config.emission_price)
+    for carrier, tiers in config.elastic_demand.items():
+        words = (f"{100 * tier.share:g}% at {exact(tier.cost)}" for tier in tiers)
+        yield f"Demand for {carrier} that may be curtailed, {money} per MWh", ", ".join(words)
+    if config.relax_integers:
+        yield "Whole units", "relaxed: units and lines may be built in part"
     if len(study.probabilities) > 1:
         hours = config.foresight_hours
         yield "Foresight of the weather", f"{exact(hours)} hours" if hours and hours < np.inf else "perfect"
@@ -95,10 +122,12 @@ def _technologies(study: Study) -> InputTable:
     for site, carrier, coefficient, profile in study.flows[["site", "carrier", "coefficient", "profile"]].to_numpy():
         flows.setdefault(site, []).append(f"{coefficient:+g} {carrier}" + (f" times {profile}" if profile else ""))
     rows = [["Technology", "MWh per MWh of activity", *(head.format(money) for head in _MAIN.values()), "Other keys"]]
-    for technology, numbers in sites.groupby("technology", sort=False).indices.items():
+    names = [f"{name}, from {year}" if year else name for name, year in sites[["technology", "vintage"]].to_numpy()]
+    for technology, numbers in sites.groupby(np.array(names, object), sort=False).indices.items():
         cells = {key: _across_sites(values[numbers], _DEFAULTS[key]) for key, values in columns.items()}
-        stores = cells.pop("stores")
-        does = f"stores {stores}" if stores else _across_sites([", ".join(flows.get(n, ())) for n in numbers], "")
+        kinds = {key: cells.pop(key) for key in ("stores", "shifts")}
+        does = "".join(f"{key} {carrier}" for key, carrier in kinds.items() if carrier)
+        does = does or _across_sites([", ".join(flows.get(n, ())) for n in numbers], "")
         main = [cells.pop(key) for key in _MAIN]
         others = "; ".join(f"{key}: {_in_words(value)}" for key, value in cells.items() if value != "")
         rows.append([technology, does, *main, others])
@@ -121,6 +150,7 @@ def _across_sites(values: Iterable[Any], default: Any) -> Any:
 def _limits(study: Study) -> InputTable:
     entries: list[tuple[Any, str]] = [(limit, limit.quantity) for limit in study.config.limits]
     entries += [(margin, "reserve margin") for margin in study.config.reserve_margins]
+    entries += [(reserve, "operating reserve") for reserve in study.config.reserves]
     rows = [["Limit", "Quantity", "Terms"]]
     for entry, quantity in entries:
         terms = entry.model_dump(exclude_defaults=True, exclude={"name", "quantity"})
@@ -134,7 +164,7 @@ def _rows(table: pd.DataFrame, defaults: Mapping[str, float]) -> InputTable:
     """List a table's rows, without the columns that hold only defaults, and with empty cells for what is absent."""
     if len(table) > _MOST_ROWS:
         return []
-    columns = {str(key): ["" if _is_absent(value) else value for value in table[key].tolist()] for key in table}
+    columns = {str(key): [_cell(value) for value in table[key].tolist()] for key in table}
     for key in ("existing", "existing_energy"):
         if key in table:
             columns[key] = ["unlimited" if value == np.inf else value for value in table[key].tolist()]
@@ -142,6 +172,10 @@ def _rows(table: pd.DataFrame, defaults: Mapping[str, float]) -> InputTable:
         key: cells for key, cells in columns.items() if any(cell not in ("", defaults.get(key)) for cell in cells)
     }
     return [list(columns), *map(list, zip(*columns.values(), strict=True))]
+
+
+def _cell(value: Any) -> Any:
+    return "" if _is_absent(value) else _in_words(value) if isinstance(value, Mapping) else value
 
 
 def _is_absent(value: Any) -> bool:
@@ -152,7 +186,8 @@ def _in_words(value: Any) -> str:
     if isinstance(value, Mapping):
         return ", ".join(f"{_in_words(item)} ({key})" for key, item in value.items())
     if isinstance(value, tuple | list):
-        return ", ".join(map(str, value))
+        are_nested = any(isinstance(item, Mapping | tuple | list) for item in value)
+        return ", ".join(f"[{_in_words(item)}]" if are_nested else str(item) for item in value)
     if isinstance(value, bool):
         return str(value).lower()
     return exact(value) if isinstance(value, float) else str(value)

@@ -14,14 +14,19 @@ const TEMPLATE = {
 };
 const CONFIG = { responsive: true, displaylogo: false, doubleClick: "autosize", modeBarButtons: [["toImage", "autoScale2d"]] };
 
-function draw(view) {
+const PRINT_WIDTH = 920;
+
+// A chart fills its view, unless it is given a width.
+function draw(view, width) {
   const chart = view.querySelector(".chart");
   if (!chart) return;
-  if (chart.data) return Plotly.Plots.resize(chart);
+  if (chart.data && !width) return Plotly.Plots.resize(chart);
   const { data, layout } = JSON.parse(view.querySelector("script").textContent);
-  chart.style.height = `${layout.height ?? 380}px`;
+  const height = layout.height ?? 380;
+  chart.style.height = `${height}px`;
   const backdrop = JSON.parse(view.closest("section").querySelector(".backdrop")?.textContent ?? "[]");
-  Plotly.newPlot(chart, [...backdrop, ...data], { ...layout, height: undefined, template: TEMPLATE }, CONFIG);
+  const size = { width, height: width && height, template: TEMPLATE };
+  Plotly.newPlot(chart, [...backdrop, ...data], { ...layout, ...size }, width ? { staticPlot: true } : CONFIG);
 }
 
 function show(section, view) {
@@ -46,3 +51,19 @@ for (const section of document.querySelectorAll("section")) {
   }
   show(section, section.querySelector(".view"));
 }
+
+// Paper has no buttons, so it gets every view and every folded table. The screen is put back afterwards.
+const folded = [];
+function setOpen(elements, open) {
+  for (const element of elements) Object.assign(element, element.matches("details") ? { open } : { hidden: !open });
+}
+addEventListener("beforeprint", () => {
+  folded.push(...document.querySelectorAll(".view[hidden], details:not([open])"));
+  setOpen(folded, true);
+  for (const view of document.querySelectorAll(".view")) draw(view, PRINT_WIDTH);
+});
+addEventListener("afterprint", () => {
+  setOpen(folded.splice(0), false);
+  for (const chart of document.querySelectorAll(".chart")) Plotly.purge(chart);
+  for (const view of document.querySelectorAll(".view:not([hidden])")) draw(view);
+});

@@ -5,18 +5,39 @@ from importlib.resources import files
 
 import jinja2
 import numpy as np
+from markupsafe import Markup
 
 from capex.results.analysis import COMPARISON, EVALUATION, EXPLORATION, kind_of
 from capex.results.report.charts import POWER, TONNES, unit_for
-from capex.results.report.parts import Page
+from capex.results.report.parts import LONG_WORD, Page, Section, View
 from capex.results.report.report_data import ReportData
-from capex.results.report.sections import assumptions, convergence, economics, network, operation, pathway, plan, tree
+from capex.results.report.sections import (
+    assumptions,
+    convergence,
+    economics,
+    network,
+    operation,
+    pathway,
+    plan,
+    tree,
+    yearly,
+)
 from capex.results.report.sections.comparison import comparison_page
 from capex.results.report.sections.evaluation import evaluation_page
 from capex.results.report.sections.exploration import exploration_page
 from capex.results.result import Result
 from capex.results.tables.comparison import total_emissions
-from capex.results.wording import SYNTHETIC, cost_label, figure, in_currency, is_synthetic, percent, verdict
+from capex.results.wording import (
+    SYNTHETIC,
+    cost_label,
+    figure,
+    in_currency,
+    is_synthetic,
+    percent,
+    verdict,
+    years_counted,
+)
+from capex.study.variants import description_of
 
 logger = logging.getLogger(__name__)
 
@@ -24,16 +45,21 @@ _SECTIONS = (
     pathway.pathway,
     plan.build_now,
     plan.costs,
+    yearly.year_by_year,
+    yearly.loads_and_resources,
     tree.decisions,
     plan.capacities,
     network.network,
+    network.flowgates,
     operation.energy_balance,
     economics.emissions,
     operation.storage_levels,
     operation.hardest_week,
     operation.prices,
     economics.economics,
+    yearly.limits_by_year,
     plan.limits,
+    operation.reserves,
     operation.adequacy,
     assumptions.assumptions,
     convergence.convergence,
@@ -55,7 +81,9 @@ def render(result: Result) -> bytes:
     """Return the HTML report of a solve or of an analysis."""
     report, summary = ReportData(result), result.summary
     page = _PAGES.get(kind_of(summary) or "", _plan_page)(report)
-    sections = [section for section in page.sections if section.views]
+    warnings = summary.get("warnings") or ()
+    gathered = Section("warnings", "Warnings", "", [View(items=warnings)] if warnings else [])
+    sections = [section for section in (gathered, *page.sections) if section.views]
     environment = jinja2.Environment(
         loader=jinja2.PackageLoader("capex.results.report", ""),
         autoescape=True,
@@ -72,15 +100,26 @@ def render(result: Result) -> bytes:
         note=SYNTHETIC * is_synthetic(summary),
         currency=report.currency,
         sections=sections,
+        warnings=len(warnings),
+        description=description_of(summary),
+        style=_cell_style,
     )
     has_figures = any(view.figure for section in sections for view in section.views)
     library = (files("plotly") / "package_data" / "plotly.min.js").read_bytes() if has_figures else b""
     return html.encode().replace(b"<script></script>", b"<script>" + library + b"</script>", 1)
 
 
+def _cell_style(cell: object, is_figure: bool) -> Markup:
+    is_long = max(map(len, str(cell).split()), default=0) > LONG_WORD
+    classes = " ".join(["figure"] * is_figure + ["long"] * is_long)
+    return Markup(f' class="{classes}"' if classes else "")
+
+
 def _plan_page(report: ReportData) -> Page:
     sections = [make(report) for make in _SECTIONS]
-    return Page("Capacity plan", report.scope, _headlines(report), verdict(report.result.summary), sections)
+    summary = report.result.summary
+    kind = "Linear relaxation of a capacity plan" if summary.get("relaxation") else "Capacity plan"
+    return Page(kind, report.scope, _headlines(report), verdict(summary), sections)
 
 
 def _headlines(report: ReportData) -> list[tuple[str, str]]:
@@ -96,8 +135,7 @@ def _headlines(report: ReportData) -> list[tuple[str, str]]:
         headlines.append(("To build now" if report.has_tree else "New capacity", f"{figure(new / divisor)} {unit}"))
     emissions, label = total_emissions(result), "Emissions a year"
     if report.has_tree:
-        nodes = result.nodes[result.nodes.duration > 0]
-        label = f"Emissions, {nodes.year.min():g} to {(nodes.year + nodes.duration).max() - 1:g}"
+        label = f"Emissions, {years_counted(result.nodes)}"
     if abs(emissions) >= 1:
         divisor, unit = unit_for([emissions], TONNES)
         headlines.append((label, f"{figure(emissions / divisor)} {unit}"))

@@ -5,7 +5,7 @@ from functools import cached_property
 
 import pandas as pd
 
-from capex.results.plan_rows import has_branches
+from capex.results.plan_rows import display_names, has_branches, renamed
 from capex.results.report.colours import assign_colours
 from capex.results.result import Result
 from capex.results.wording import currency_of
@@ -20,11 +20,24 @@ class ReportData:
         self.study = result.summary.get("study", {})
         self.has_tree = not result.nodes.empty
         self.has_branches, self.currency = has_branches(result), currency_of(result.summary)
+        self.groups = display_names(self.details, grouped=True)
         self.main_carrier: str = self.details.get("main_carrier", "")
 
     @cached_property
     def colours(self) -> dict[str, str]:
-        return assign_colours(list(self.details.get("carrier_of_technology", {})))
+        return assign_colours(self.details.get("carrier_of_technology", {}), self.details)
+
+    def grouped(self, table: pd.DataFrame) -> pd.DataFrame:
+        """Put each technology's group, or else its label, in place of its name. Charts and sums use this."""
+        return renamed(table, self.groups)
+
+    def labelled(self, table: pd.DataFrame) -> pd.DataFrame:
+        """Put each technology's label in place of its name. Tables of single sites use this."""
+        return renamed(table, display_names(self.details, grouped=False))
+
+    def grouped_columns(self, table: pd.DataFrame) -> pd.DataFrame:
+        """Sum the columns, which are technologies, by group."""
+        return table.rename(columns=self.groups).T.groupby(level=0, sort=False).sum(min_count=1).T
 
     def by_node(self, table: pd.DataFrame) -> Iterator[tuple[str, pd.DataFrame]]:
         """Yield the label and the rows of each node that is shown in detail."""
@@ -54,6 +67,10 @@ class ReportData:
     def _years(self) -> pd.Series:
         return self.result.nodes.set_index("node").year
 
+    def table(self, name: str) -> pd.DataFrame:
+        """Return a table, which is empty if the result lacks it."""
+        return self.result.tables.get(name, pd.DataFrame())
+
     def per(self, unit: str) -> str:
         """Return the unit of a price, such as "EUR per MWh"."""
         return f"{self.currency} per {unit}".strip()
@@ -71,7 +88,9 @@ class ReportData:
             return ""
         parts = [_counted(len(study["regions"]), "region"), _counted(len(study["scenarios"]), "scenario")]
         parts += [f"{study['hours']:,g} hours", listed(study["carriers"])]
-        if self.has_branches:
+        if (year := self.result.summary.get("year")) is not None:
+            parts.append(f"the year {year:g}")
+        elif self.has_branches:
             parts.append(f"a tree of {len(nodes)} nodes")
         elif self.has_tree:
             parts.append(f"{_counted(len(nodes), 'stage')} from {nodes.year.iloc[0]:g}")

@@ -31,7 +31,8 @@ def comparison_page(report: ReportData) -> Page:
     overview, empty = tables["comparison"], pd.DataFrame(columns=["technology"])
     first, costs = overview.iloc[0], tables.get("cost_differences", empty)
     capacities, emissions = (tables.get(f"{name}_differences", empty) for name in ("capacity", "emission"))
-    colours = assign_colours(list(pd.concat([capacities.technology, costs.technology]).unique()))
+    colours = assign_colours(pd.concat([capacities.technology, costs.technology]).unique(), report.details)
+    costs, capacities, emissions = map(report.grouped, (costs, capacities, emissions))
     against = f"On the right is the difference from {first.variant}."
     period = "discounted" if summary["has_tree"] else "a year"
     cost_views = _bars(costs, "total", "difference", MONEY, colours, f"{report.currency} {period}")
@@ -50,6 +51,7 @@ def comparison_page(report: ReportData) -> Page:
         ),
         Section("emissions", "Emissions", against, list(emission_views)),
         _prices(report, tables.get("price_differences", empty)),
+        _keys_changed(overview),
     ]
     headlines = [(f"Cost of {first.variant}, {period}", in_currency(first.objective, summary))]
     scope = f"{len(overview)} plans, each against {first.variant}"
@@ -61,7 +63,12 @@ def _overview(report: ReportData, table: pd.DataFrame, period: str) -> Section:
     header = ["Plan", "What differs", "Cost", "Gap", "Difference", "Share", f"Emissions, tonnes {tonnes}"]
     rows = [
         [
-            *(row.variant, row.note, money(row.objective), percent(row.gap) if np.isfinite(row.gap) else ""),
+            *(
+                row.variant,
+                getattr(row, "description", "") or row.note,
+                money(row.objective),
+                percent(row.gap) if np.isfinite(row.gap) else "",
+            ),
             signed(row.difference) + (f" ({WITHIN_GAPS})" if row.within_gaps else "") if row.Index else "",
             f"{row.difference / abs(table.objective[0]):+.2%}" if row.Index and table.objective[0] else "",
             money(row.emissions),
@@ -70,7 +77,17 @@ def _overview(report: ReportData, table: pd.DataFrame, period: str) -> Section:
     ]
     chart = _differences(table[1:], f"{report.currency} {period}") if len(table) > 1 else None
     introduction = "The whiskers hold the difference between the true optima. A grey bar's whiskers include 0."
+    if years := report.result.summary.get("years_counted"):
+        introduction += f" The totals count the years {years}."
     return Section("overview", "Cost", introduction, [View(figure=chart, table=Table(header, rows, 2))])
+
+
+def _keys_changed(table: pd.DataFrame) -> Section:
+    """Where descriptions stand in the overview, the keys that the variants change are listed here."""
+    is_described = "description" in table and (table.description != "").any()
+    rows = table[["variant", "note"]][table.note != ""].to_numpy().tolist()
+    views = [View(table=Table(["Plan", "Keys of the config"], rows, 2))] * bool(is_described and rows)
+    return Section("changes", "What the variants change", "", views)
 
 
 def _differences(table: pd.DataFrame, suffix: str) -> Figure:

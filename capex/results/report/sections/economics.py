@@ -17,7 +17,7 @@ _ROWS_UNFOLDED = 16
 def economics(report: ReportData) -> Section:
     views = [view for node, table in report.by_node(report.result.economics) for view in _views(report, node, table)]
     introduction = (
-        "Revenue is what a plant sells at the hourly prices, and what limits pay or charge it. "
+        "Revenue is what a plant sells at the hourly prices, and what reserves, margins and limits pay or charge it. "
         "What is built freely just recovers its cost. What meets a maximum earns more, and what is forced earns less."
     )
     introduction += " That holds over a plant's life, and not in each year." * report.has_tree
@@ -26,7 +26,9 @@ def economics(report: ReportData) -> Section:
 
 def _views(report: ReportData, node: str, table: pd.DataFrame) -> Iterator[View]:
     money, per_mwh = report.currency or "currency", report.per("MWh")
-    running = table[(table.capacity >= LEAST_SHOWN) & table.revenue.notna() & (table.annual_cost != 0)]
+    is_running = (table.capacity >= LEAST_SHOWN) & table.revenue.notna() & (table.annual_cost != 0)
+    by_group, table = report.grouped(table[is_running]), report.labelled(table)
+    running = table[is_running]
     if len(running):
         header = ["Technology", "Region", "MW", "Capacity factor", "Curtailed, MWh a year"]
         header += [f"Capture price, {per_mwh}", f"Levelised cost, {per_mwh}", "Cost recovery"]
@@ -38,7 +40,7 @@ def _views(report: ReportData, node: str, table: pd.DataFrame) -> Iterator[View]
             ]
             for row in running.sort_values("technology", kind="stable").itertuples()
         ]
-        chart = _revenue_and_cost(running, report.currency)
+        chart = _revenue_and_cost(by_group, report.currency)
         yield View(node, "in service", figure=chart, table=Table(header, rows, 2, "The figures, by site"))
 
     rows = [
@@ -99,7 +101,7 @@ def _revenue_and_cost(table: pd.DataFrame, currency: str) -> Figure:
 
 def emissions(report: ReportData) -> Section:
     views = []
-    for node, table in report.by_node(report.result.emissions):
+    for node, table in report.by_node(report.grouped(report.result.emissions)):
         if (table.emissions.abs() >= 1).any():
             bars = table.pivot_table("emissions", "region", "technology", "sum", sort=False)
             rows = [[region, figure(tonnes)] for region, tonnes in bars.sum(axis=1).items()]

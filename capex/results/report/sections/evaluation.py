@@ -9,27 +9,48 @@ from capex.results.report.charts import axis, numbers
 from capex.results.report.colours import ACCENT
 from capex.results.report.parts import Figure, Page, Section, Table, View
 from capex.results.report.report_data import ReportData
-from capex.results.report.sections import assumptions, economics, operation, plan
-from capex.results.wording import cost_label, evaluation_notes, figure, in_currency, with_interval
+from capex.results.report.sections import assumptions, economics, network, operation, plan
+from capex.results.wording import broken_limits, cost_label, evaluation_notes, figure, in_currency, with_interval
 
-_SHORTAGES_SHOWN = 12
+_SHORTAGES_SHOWN, _ROWS_UNFOLDED = 12, 60
 
 
 def evaluation_page(report: ReportData) -> Page:
     summary = report.result.summary
-    headlines = [(cost_label(summary, report.has_branches), in_currency(summary["cost"], summary))]
+    year = summary.get("year")
+    label = cost_label(summary, report.has_branches) if year is None else f"Annual cost in {year:g}"
+    headlines = [(label, in_currency(summary["cost"], summary))]
     if "eens" in summary:
         headlines.append(("EENS, MWh a year", with_interval(summary, "eens")))
         headlines.append(("LOLE, hours a year", with_interval(summary, "lole")))
-    makers = [_system, operation.adequacy, _draws, _shortages, plan.limits, operation.hardest_week]
-    makers += (operation.storage_levels, plan.costs, plan.capacities, operation.energy_balance, economics.emissions)
-    sections = [make(report) for make in (*makers, assumptions.assumptions)]
-    return Page("Evaluation of a plan", report.scope, headlines, " ".join(evaluation_notes(summary)), sections)
+    if found := summary.get("contingencies"):
+        headlines.append(("Lines overloaded by one outage", f"{found['overloaded_lines']:,}"))
+    makers = [plan.limits, _contingencies, _system, operation.adequacy, _draws, _shortages, operation.reserves]
+    makers += (operation.hardest_week, operation.storage_levels, plan.costs, plan.capacities, network.flowgates)
+    makers += (operation.energy_balance, economics.emissions, assumptions.assumptions)
+    notes, alarm = " ".join(evaluation_notes(summary)), broken_limits(report.result.tables)
+    return Page("Evaluation of a plan", report.scope, headlines, notes, [make(report) for make in makers], alarm)
+
+
+def _contingencies(report: ReportData) -> Section:
+    views = []
+    header = ["Line", "Worst outage", "Scenario", "Outages that overload it", "Hours overloaded", "Worst hour"]
+    header += ["Flow, MW", "Rating, MW", "Overload, MW"]
+    for node, table in report.by_node(report.table("contingencies")):
+        table = table.assign(outages=table.groupby("line").outage.transform("nunique")).drop_duplicates("line")
+        figures = table[["outages", "hours", "worst_hour", "flow", "rating", "overload"]].map(figure)
+        rows = pd.concat([table[["line", "outage", "scenario"]], figures], axis=1).to_numpy().tolist()
+        views.append(View(node, table=Table(header, rows, 3, f"All {len(rows)} lines" * (len(rows) > _ROWS_UNFOLDED))))
+    introduction = (
+        "Each line that the loss of one other line would overload, with the outage that overloads it most. "
+        "Generation and demand stay as they were dispatched. contingencies.csv has every pair."
+    )
+    return Section("contingencies", "Contingencies", introduction, views)
 
 
 def _system(report: ReportData) -> Section:
     views = []
-    if report.has_tree:
+    if report.has_tree and len(report.table("system_adequacy")) > 1:
         rows = [
             [report.label(row["node"]), with_interval(row, "eens"), with_interval(row, "lole")]
             for row in report.result.tables["system_adequacy"].to_dict("records")
@@ -40,7 +61,7 @@ def _system(report: ReportData) -> Section:
 
 def _draws(report: ReportData) -> Section:
     views = []
-    for node, table in report.by_node(report.result.tables.get("draws", pd.DataFrame())):
+    for node, table in report.by_node(report.table("draws")):
         table = table[table.region == ""]
         if len(table) > 2 and table.eens.any():
             views.append(View(node, "EENS", figure=_running_mean(table.eens, "MWh a year")))

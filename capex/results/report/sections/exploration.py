@@ -13,7 +13,9 @@ from capex.results.wording import exploration_notes, figure, in_currency
 def exploration_page(report: ReportData) -> Page:
     summary, ranges = report.result.summary, report.result.tables["ranges"]
     totals = pd.DataFrame(report.details["totals"], dtype=float).T
-    colours, when = assign_colours(list(totals)), "" if summary["year"] is None else f" in {summary['year']:g}"
+    colours, totals = assign_colours(totals, report.details), report.grouped_columns(totals)
+    ranges = report.labelled(ranges.assign(colour=report.grouped(ranges).technology.map(colours)))
+    when = "" if summary["year"] is None else f" in {summary['year']:g}"
     rows = [
         [row[0], *map(figure, row[1:])] for row in ranges[["technology", "minimum", "optimum", "maximum"]].to_numpy()
     ]
@@ -22,7 +24,7 @@ def exploration_page(report: ReportData) -> Page:
         f"The capacity in service{when}, over all regions, with a mark at the optimum. "
         "Each end is a plan of its own, so the ends cannot all be had at once."
     )
-    sections = [Section("ranges", "Ranges", introduction, [View(figure=_ranges(ranges, colours), table=table)])]
+    sections = [Section("ranges", "Ranges", introduction, [View(figure=_ranges(ranges), table=table)])]
     if len(totals) > 1:
         changes = stacked_bars(
             (totals - totals.iloc[0])[1:], POWER, colours, "more than in the optimum", horizontal=True
@@ -39,7 +41,7 @@ def exploration_page(report: ReportData) -> Page:
     return Page("Plans near the optimum", "", headlines, " ".join(exploration_notes(summary)), sections)
 
 
-def _ranges(ranges: pd.DataFrame, colours: dict[str, str]) -> Figure:
+def _ranges(ranges: pd.DataFrame) -> Figure:
     ranges = ranges.sort_values("optimum", ascending=False, kind="stable")
     least, most = ranges.minimum.fillna(ranges.optimum), ranges.maximum.fillna(ranges.optimum)
     edge = 1.1 * max(most[np.isfinite(most)].to_numpy().max(initial=0), ranges.optimum.max()) or 1.0
@@ -52,7 +54,7 @@ def _ranges(ranges: pd.DataFrame, colours: dict[str, str]) -> Figure:
         "base": numbers(least / divisor),
         "x": numbers((most.clip(upper=edge) - least) / divisor),
         "width": 0.55,
-        "marker": {"color": [colours[name] for name in ranges.technology]},
+        "marker": {"color": list(ranges.colour)},
         "text": ["no limit" if np.isinf(each) else "" for each in most],
         "hovertext": [
             f"{figure(low / divisor)} to {figure(high / divisor)} {unit}" for low, high in zip(least, most, strict=True)

@@ -26,12 +26,12 @@ from capex.results.report.parts import Figure, Section, Table, View
 from capex.results.report.report_data import ReportData
 from capex.results.wording import figure, price_caveat, with_interval
 
-_OTHER_COLOURS = {"demand": "#3d4a57", "unserved": ALARM, "net import": "#cfd6dc"}
+_OTHER_COLOURS = {"demand": "#3d4a57", "unserved": ALARM, "net import": "#cfd6dc", "curtailed": "#f0a3ad"}
 
 
 def energy_balance(report: ReportData) -> Section:
     views = []
-    for node, table in report.by_node(report.result.energy):
+    for node, table in report.by_node(report.grouped(report.result.energy)):
         table = table.assign(part=table.technology.where(table.technology != "", table.kind.str.replace("_", " ")))
         for carrier in report.main_first(table.carrier[table.energy.abs() > 1e-6 * table.energy.abs().max()]):
             rows = table[table.carrier == carrier]
@@ -52,11 +52,13 @@ def energy_balance(report: ReportData) -> Section:
 def storage_levels(report: ReportData) -> Section:
     views = []
     for node, levels in report.profiles("levels"):
-        for technology, curves in sorted(
-            levels["technologies"].items(), key=lambda item: -np.max(list(item[1].values()))
-        ):
-            divisor, unit = unit_for(list(curves.values()), ENERGY)
-            step, many = levels["hours_a_point"] / 24, len(curves) > len(PALETTE)
+        groups: dict[str, pd.DataFrame] = {}
+        for technology, stored in levels["technologies"].items():
+            name = report.groups.get(technology, technology)
+            groups[name] = groups.get(name, 0) + pd.DataFrame(stored)
+        for technology, curves in sorted(groups.items(), key=lambda item: -item[1].max(axis=None)):
+            divisor, unit = unit_for(curves, ENERGY)
+            step, many = levels["hours_a_point"] / 24, curves.shape[1] > len(PALETTE)
             date = report.first_date()
             clock = dated(date, 12 * step, 24 * step) if date else (report.study["first_hour"] / 24 + step / 2, step)
             data = [
@@ -101,7 +103,7 @@ def _of_draw(report: ReportData) -> str:
 
 
 def _dispatch(report: ReportData, week: dict[str, Any]) -> Figure:
-    table = pd.DataFrame(week["technologies"], index=range(len(week["demand"])), dtype=float)
+    table = report.grouped_columns(pd.DataFrame(week["technologies"], range(len(week["demand"])), dtype=float))
     # The steadiest at the bottom, as in a merit order.
     table = leading_columns(table[(table.std() / table.abs().mean()).sort_values(kind="stable").index])
     if any(week["unserved"]):
@@ -184,6 +186,22 @@ def _duration_curves(curves: dict[str, Any], unit: str) -> Figure:
         "All hours, with the peak cut off": {"data": data, "layout": layout | {"yaxis": cut}},
     }
     return side_by_side(panels, [1, 2.0])
+
+
+def reserves(report: ReportData) -> Section:
+    views, providers = [], dict(report.by_node(report.grouped(report.table("reserve_providers"))))
+    heads = {"requirement": "Required, MW", "held": "Held, MW", "shortfall": "Short, MW"}
+    heads |= {"mean_price": f"Mean price, {report.per('MW and hour')}", "highest_price": "Highest price"}
+    heads |= {"payments": " ".join(f"Payments, {report.currency} a year".split())}
+    for node, table in report.by_node(report.table("reserves")):
+        known = [key for key in heads if key in table and table[key].notna().any()]
+        rows = [[*row[:3], *map(figure, row[3:])] for row in table[["reserve", "direction", "regions", *known]].values]
+        header, chart = ["Reserve", "Direction", "Regions", *(heads[key] for key in known)], None
+        if node in providers and providers[node].held.any():
+            held = providers[node].pivot_table("held", "reserve", "technology", "sum", sort=False)
+            chart = stacked_bars(held, POWER, report.colours, "held", horizontal=True)
+        views.append(View(node, figure=chart, table=Table(header, [[*r[:2], r[2] or "all", *r[3:]] for r in rows], 3)))
+    return Section("reserves", "Operating reserves", "Amounts are means over the hours.", views)
 
 
 def adequacy(report: ReportData) -> Section:

@@ -17,15 +17,23 @@ def pathway(report: ReportData) -> Section:
         carriers = result.capacities.technology.map(report.details["carrier_of_technology"])
         for carrier in report.main_first(carriers.dropna()):
             tables: dict[str, tuple[pd.DataFrame, Any, str]] = {
-                "Capacity": (by_year(result, result.capacities[carriers == carrier], "total"), POWER, "")
+                "Capacity": (
+                    by_year(result, report.grouped(result.capacities[carriers == carrier]), "total"),
+                    POWER,
+                    "",
+                )
             }
-            if len(energy := result.energy):
+            if len(energy := report.grouped(result.energy)):
                 made = energy[(energy.carrier == carrier) & (energy.kind == "process") & ~(energy.energy <= 0)]
                 if made.energy.notna().all():
                     title = "Generation" if carrier == "electricity" else "Production"
                     tables[title] = (by_year(result, made, "energy"), ENERGY, "a year")
             if len(result.emissions):
-                tables["All emissions"] = (by_year(result, result.emissions, "emissions"), TONNES, "a year")
+                tables["All emissions"] = (
+                    by_year(result, report.grouped(result.emissions), "emissions"),
+                    TONNES,
+                    "a year",
+                )
             panels = {
                 title: stacked_bars(table.rename(index="{:g}".format), units, report.colours, suffix)
                 for title, (table, units, suffix) in tables.items()

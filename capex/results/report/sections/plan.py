@@ -11,17 +11,25 @@ from capex.results.report.colours import ACCENT, GREY, INK, WARM
 from capex.results.report.parts import Section, Table, View
 from capex.results.report.report_data import ReportData
 from capex.results.units import limit_units
-from capex.results.wording import LEAST_SHOWN, figure, price_caveat, stochastic_value
+from capex.results.wording import (
+    LEAST_SHOWN,
+    figure,
+    limit_amount,
+    missed_limits,
+    price_caveat,
+    stochastic_value,
+    years_counted,
+)
 
-_MET = 1e-5
 _COST_COLOURS = {"capital": ACCENT, "fixed": "#7fb7c9", "variable": WARM, "emission": INK, "not allocated": GREY}
+_COST_COLOURS |= {"investment credit": "#3f8f5b", "production credit": "#9ccc65"}
 
 
 def build_now(report: ReportData) -> Section:
     views = []
     if report.has_tree:
         header, rows = first_decisions(report.result)
-        sites = report.result.capacities
+        sites = report.grouped(report.result.capacities)
         new = sites[sites.node == report.result.nodes.node.iloc[0]].pivot_table("new", "region", "technology", "sum")
         chart = (
             stacked_bars(new, POWER, report.colours, horizontal=True) if (new >= LEAST_SHOWN).any(axis=None) else None
@@ -36,9 +44,11 @@ def build_now(report: ReportData) -> Section:
 
 
 def costs(report: ReportData) -> Section:
-    table, views = report.result.costs, []
+    table, views = report.grouped(report.result.costs), []
+    is_sum = report.has_tree and report.result.summary.get("year") is None
     if len(table):
-        parts = table.filter(regex="_cost$").rename(columns=lambda name: name.removesuffix("_cost"))
+        parts = table.filter(regex="_(cost|credit)$")
+        parts = parts.rename(columns=lambda name: name.removesuffix("_cost").replace("_", " "))
         parts = parts.mul(table.get("weight", 1), axis=0)
         parts["not allocated"] = table.total.where(table.kind == "unallocated", 0)
         parts = parts.groupby(table.technology).sum()
@@ -49,15 +59,15 @@ def costs(report: ReportData) -> Section:
             seen,
             MONEY,
             _COST_COLOURS,
-            f"{report.currency}{'' if report.has_tree else ' a year'}".strip(),
+            f"{report.currency}{'' if is_sum else ' a year'}".strip(),
             horizontal=True,
         )
         parts = parts.loc[:, parts.any()].assign(total=parts.sum(axis=1))
         rows = [[name, *map(figure, row)] for name, *row in parts.itertuples()]
         rows.append(["Total", *map(figure, parts.sum())])
         views.append(View(figure=chart, table=Table(["Technology", *parts.columns], rows, folded_under="The figures")))
-    when = "Over all the years, discounted to the first." if report.has_tree else "For one year."
-    when = "Expected over all futures, and discounted to the first year." if report.has_branches else when
+    over = "Expected over all futures and the years" if report.has_branches else "Over the years"
+    when = f"{over} {years_counted(report.result.nodes)}, discounted to the first." if is_sum else "For one year."
     return Section("costs", "Cost", f"{when} Capital cost is paid as an annuity over each plant's life.", views)
 
 
@@ -74,7 +84,8 @@ def _bars(report: ReportData, node: str, table: pd.DataFrame) -> Iterator[View]:
     for tab, rows, column, units in groups:
         rows = rows[np.isfinite(rows[column])]
         if (rows[column] >= LEAST_SHOWN).any():
-            bars = rows.pivot_table(column, "region", "technology", "sum", sort=False)
+            bars = report.grouped(rows).pivot_table(column, "region", "technology", "sum", sort=False)
+            rows = report.labelled(rows)
             figures = Table(*technology_rows(rows if column == "total" else rows[rows[column] > 0]), 1, "The figures")
             yield View(node, tab, figure=stacked_bars(bars, units, report.colours), table=figures)
 
@@ -92,15 +103,10 @@ def limits(report: ReportData) -> Section:
         tables = [(node, pd.concat([table.drop(budgets.index, errors="ignore"), budgets])) for node, table in tables]
     priced = "price" in result.limits and result.limits.price.notna().any()
     for node, table in tables:
-        rows = []
+        rows, missed = [], missed_limits(table).index
         for row in limit_units(table).itertuples():
-            show = "{:.1%}".format if row.unit in ("share", "MWh per MWh of demand") else figure
-            bound = f"at {'least' if row.bound == 'minimum' else 'most'} {show(row.allowed)}"
-            amount = (
-                ""
-                if np.isnan(row.amount)
-                else show(row.amount) + " (missed)" * (row.missed > _MET * abs(row.allowed) and row.missed > 0)
-            )
+            bound = f"at {'least' if row.bound == 'minimum' else 'most'} {limit_amount(row.allowed, row.unit)}"
+            amount = limit_amount(row.amount, row.unit) + " (missed)" * (row.Index in missed)
             name = f"{row.limit} ({row.scenario})" if row.scenario and len(report.study["scenarios"]) > 1 else row.limit
             price = (
                 [f"{figure(row.price)} {report.per(row.priced_per)}" if np.isfinite(row.price) else ""]
@@ -111,4 +117,6 @@ def limits(report: ReportData) -> Section:
         header = ["Limit", "Unit", "Allowed", "In the plan"] + ["Price"] * bool(priced)
         views.append(View(node, table=Table(header, rows, 2, f"All {len(rows)} limits" if len(rows) > 20 else "")))
     introduction = "A limit's price is what easing it by one unit would save." if priced else "Where the plan stands."
+    if report.has_tree and "unit" in result.limits and result.limits.unit.str.endswith("in all").any():
+        introduction += f" A limit in all counts the years {years_counted(result.nodes)}."
     return Section("limits", "Limits", f"{introduction} {price_caveat(result.summary)}", views)

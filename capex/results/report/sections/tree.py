@@ -17,7 +17,7 @@ _LABELLED_NODES, _BUILDS_NAMED = 40, 5
 def decisions(report: ReportData) -> Section:
     views = []
     if report.has_tree:
-        nodes, capacities = report.result.nodes.set_index("node"), report.result.capacities
+        nodes, capacities = report.result.nodes.set_index("node"), report.grouped(report.result.capacities)
         new = capacities.pivot_table("new", "node", "technology", "sum", sort=False).reindex(nodes.index).fillna(0)
         caption = "A node's size shows how much is built there, and its colour what most. Point at one for its figures."
         if report.has_branches:
