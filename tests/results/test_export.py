@@ -96,3 +96,13 @@ def test_an_old_result_is_exported_and_no_file_of_the_user_is_replaced(tmp_path)
         "Unit",
         "2040",
     ]
+
+
+def test_the_workbook_opens_with_technologies_by_year(exported):
+    book = openpyxl.load_workbook(exported / "results.xlsx")
+    assert list(book.active.values) == [
+        ("technology", "carrier", "unit", "2030", "2035"),
+        (FORMULA, "electricity", "MW", 100, 150),
+        ("wind", "electricity", "MW", 10, 10),
+    ]
+    assert sum(row[-1] for row in list(book["generation by year"].values)[1:]) == pytest.approx(1.5 * 70 * 8760)

@@ -1,16 +1,23 @@
 """The IAMC format has one row for each model, scenario, region, variable and unit, and one column a year."""
 
+import logging
+import re
 from collections.abc import Iterator, Mapping
 
 import numpy as np
 import pandas as pd
 
 from capex.errors import Fault, InputError
+from capex.results.plan_rows import by_vintage
 from capex.results.result import Result
 from capex.results.wording import currency_of
 
+logger = logging.getLogger(__name__)
+
 _INDEX = ["Model", "Scenario", "Region", "Variable", "Unit"]
 _TOTAL = "Total"
+_READ_AS_MISSING = re.compile(r"#?N/?A|#N/A N/A|<NA>|n/a|-?(NaN|nan)|NULL|null|None|-?1\.#(IND|QNAN)")
+"""pandas, and so pyam, takes these names for an empty cell, even in quotes."""
 
 
 def iamc_table(results: Mapping[str, Result], year: int | None) -> pd.DataFrame:
@@ -36,7 +43,12 @@ def iamc_table(results: Mapping[str, Result], year: int | None) -> pd.DataFrame:
             ]
             scenario = name if len(leaves) == 1 else f"{name}, to {leaf}"
             parts.append(_wide(chosen.assign(Scenario=scenario, year=chosen.node.map(nodes.year))))
-    return pd.concat(parts).sort_index(axis=1).rename_axis(columns=None).reset_index()
+    table = pd.concat(parts).sort_index(axis=1).rename_axis(columns=None).reset_index()
+    for column in ("Scenario", "Region"):
+        for name in filter(_READ_AS_MISSING.fullmatch, table[column].unique()):
+            table.loc[table[column] == name, column] = readable = f"{name} ({column.lower()})"
+            logger.warning("pyam would take '%s' for an empty cell, so the IAMC file calls it '%s'", name, readable)
+    return table
 
 
 def _wide(rows: pd.DataFrame) -> pd.DataFrame:
@@ -79,8 +91,11 @@ def _rows(result: Result) -> Iterator[pd.DataFrame]:
 
     sites = result.capacities
     carrier = sites.technology.map(result.details.get("carrier_of_technology", {})).fillna("other").map(_capitalised)
-    yield from variable(sites, sites.total / 1e3, "GW", "Capacity", carrier, sites.technology)
-    yield from variable(sites, sites.new / 1e3, "GW", "Capacity Additions", carrier, sites.technology)
+    plants = _plants(result)
+    makes, years = carrier.groupby(sites.technology).first()[plants.technology].set_axis(plants.index), _years(result)
+    yield from variable(plants, plants.total / 1e3, "GW", "Capacity", makes, plants.technology)
+    rate = plants.new / 1e3 / (plants.node.map(years) if "node" in plants else 1)
+    yield from variable(plants, rate, "GW/yr", "Capacity Additions", makes, plants.technology)
     stores = sites.groupby("technology").total_energy.transform("max") > 0
     stored = sites[stores]
     yield from variable(
@@ -106,6 +121,9 @@ def _rows(result: Result) -> Iterator[pd.DataFrame]:
         for name, kind, sign in (
             ("Demand", "demand", -1),
             ("Unserved Energy", "unserved", 1),
+            ("Curtailed Demand", "curtailed", 1),
+            ("Deferred Demand", "deferred", 1),
+            ("Recovered Demand", "recovered", -1),
             ("Net Imports", "net_import", 1),
         ):
             rows = energy[energy.kind == kind]
@@ -122,6 +140,34 @@ def _rows(result: Result) -> Iterator[pd.DataFrame]:
     if len(rows := result.costs[result.costs.kind != "unallocated"]):
         annual = rows.annual if "annual" in rows else rows.total
         yield from variable(rows, annual / 1e6, f"million {money}/yr", "System Cost", rows.technology)
+
+
+def _plants(result: Result) -> pd.DataFrame:
+    """Return each site's or vintage's `total` and `new` MW of output. Committed projects count as new."""
+    plants, keys = by_vintage(result), ["region", "technology"]
+    if (changes := result.tables.get("capacity_changes")) is not None and "node" in changes:
+        added = plants.merge(changes[["node", *keys, "added"]][changes.added > 0], how="left", on=["node", *keys]).added
+        plants["new"] += added.fillna(0).where(plants.vintage == 0, 0)
+    outputs = {tuple(key): factor for *key, factor in result.details.get("output_per_activity", ())}
+    listed = _listed_outputs(result) if "output_per_activity" not in result.details else {}
+    factors = [outputs.get(key, listed.get(key[1], 1.0)) for key in plants[[*keys, "vintage"]].itertuples(index=False)]
+    return plants.assign(total=plants.total * factors, new=plants.new * factors)
+
+
+def _listed_outputs(result: Result) -> dict[str, float]:
+    """Results of version 0.1.0 have a technology's flows only in words, among their assumptions."""
+    rows = result.details.get("assumptions", {}).get("technologies", [])[1:]
+    made = {name: re.findall(r"(?:^|, )\+(\S+) ", flows) for name, flows, *_ in rows}
+    return {name: max(map(float, amounts)) for name, amounts in made.items() if amounts}
+
+
+def _years(result: Result) -> pd.Series:
+    """Return the years over which each node's additions are spread: its duration, or else the wait for the next."""
+    if result.nodes.empty:
+        return pd.Series()
+    nodes = result.nodes.set_index("node")
+    wait = (nodes.groupby("parent").year.min().reindex(nodes.index) - nodes.year).fillna(1).clip(lower=1)
+    return nodes.duration.where(nodes.duration > 0, wait)
 
 
 def _capitalised(name: str) -> str:

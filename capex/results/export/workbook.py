@@ -13,10 +13,22 @@ from openpyxl.cell.cell import ILLEGAL_CHARACTERS_RE
 from openpyxl.styles import Alignment, Font, PatternFill
 from openpyxl.utils import get_column_letter
 
-from capex.results.analysis import kind_of
+from capex.results.analysis import EVALUATION, kind_of
+from capex.results.plan_rows import has_branches
+from capex.results.report.by_year import year_label, yearly_tables
 from capex.results.result import Result
 from capex.results.units import column_unit, limit_units
-from capex.results.wording import SYNTHETIC, currency_of, is_synthetic, price_caveat, title_of, verdict
+from capex.results.wording import (
+    SYNTHETIC,
+    broken_limits,
+    currency_of,
+    is_synthetic,
+    price_caveat,
+    title_of,
+    verdict,
+    years_counted,
+)
+from capex.study.variants import description_of
 
 _ROWS_A_SHEET, _CHARACTERS_A_CELL = 1_048_575, 32_767
 _FIRST = ("comparison", "ranges", "capacities", "lines", "costs", "economics", "energy", "emissions", "prices")
@@ -27,6 +39,10 @@ def workbook(result: Result) -> bytes:
     book, currency = Workbook(write_only=True), currency_of(result.summary)
     book.properties.creator, book.properties.title = "capex", _text(title_of(result.summary))
     has_tree = not result.nodes.empty or bool(result.summary.get("has_tree"))
+    has_tree &= not (kind_of(result.summary) == EVALUATION and result.summary.get("year") is not None)
+    for title, table in _by_year(result):
+        widths = [_width(table[column]) if table[column].dtype != float else 17 for column in table]
+        _sheet(book, f"{title} by year", list(table), table.itertuples(index=False), widths)
     _sheet(book, "summary", ["item", "value", "unit"], list(_summary_rows(result, has_tree)), [28, 90, 22])
     for name in sorted(result.tables, key=lambda name: _FIRST.index(name) if name in _FIRST else len(_FIRST)):
         table = _with_years(result, result.tables[name])
@@ -50,6 +66,21 @@ def workbook(result: Result) -> bytes:
     return buffer.getvalue()
 
 
+def _by_year(result: Result) -> Iterator[tuple[str, pd.DataFrame]]:
+    """Yield the opening tables, which have a row for each technology and a column for each year."""
+    styles = pd.DataFrame.from_dict(result.details.get("technologies", {}), "index").filter(["label", "group"])
+    carriers = result.details.get("carrier_of_technology", {})
+    for title, yearly in yearly_tables(result).items():
+        values = yearly.values.rename(index=year_label).T
+        names = styles.reindex(values.index).assign(carrier=values.index.map(carriers), unit=yearly.unit).fillna("")
+        yield title, pd.concat([names, values], axis=1).rename_axis("technology").reset_index()
+    if "year" in (plans := result.tables.get("capacity_differences", ())):
+        finite = plans[plans.total < math.inf]
+        values = finite.pivot_table("total", ["variant", "technology"], "year", "sum", sort=False)
+        values = values.sort_index(axis=1).rename(columns=year_label)
+        yield "capacity", values.assign(unit="MW").set_index("unit", append=True).reset_index()
+
+
 def _with_years(result: Result, table: pd.DataFrame) -> pd.DataFrame:
     """Results of version 0.1.0 name only the node."""
     if "node" in table and "year" not in table:
@@ -61,13 +92,21 @@ def _with_years(result: Result, table: pd.DataFrame) -> pd.DataFrame:
 def _summary_rows(result: Result, has_tree: bool) -> Iterator[tuple[str, Any, str]]:
     summary = result.summary
     yield "study", title_of(summary), ""
+    yield from [("description", description_of(summary), "")] * bool(description_of(summary))
     yield "status", summary["status"], ""
     for key in _FIGURES:
         if summary.get(key) is not None:
             like = {"cost": "objective", "budget": "objective", "slack": "gap"}.get(key, key)
             yield key, summary[key], column_unit("", like, currency_of(summary), has_tree)
     notes = ["" if kind_of(summary) else verdict(summary), price_caveat(summary), SYNTHETIC * is_synthetic(summary)]
+    if kind_of(summary) == EVALUATION:
+        notes.insert(0, broken_limits(result.tables))
+    if years := summary.get("years_counted") or (has_tree and len(result.nodes) and years_counted(result.nodes)):
+        notes.append(f"Totals count the years {years}.")
+    if has_branches(result):
+        notes.append("The tables by year are means over the futures of each year.")
     yield from (("note", note, "") for note in notes if note)
+    yield from (("warning", warning, "") for warning in summary.get("warnings", ()))
     yield "note", "An empty cell is a figure that is not known or does not apply. inf is unlimited.", ""
     yield "capex version", summary.get("capex_version", ""), ""
 
