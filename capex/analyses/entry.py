@@ -1,5 +1,6 @@
 """These are the entry points of `evaluate` and `explore`. They load no solver until the input is known to be good."""
 
+import time
 from collections.abc import Callable, Sequence
 from numbers import Integral
 from os import PathLike
@@ -30,27 +31,35 @@ def evaluate(
     enforce_limits: bool = False,
     progress: "Callable[[Iteration], object] | None" = None,
     resume: bool = False,
+    year: float | None = None,
+    contingencies: bool = False,
 ) -> "Analysis":
     """Operate a plan, given as a result or its folder, in a study's scenarios, and return its cost and adequacy.
 
     With `draws`, each scenario is operated under that many samples of forced outages, and `resume` adds to those in
-    `output`. The study's limits are only reported, unless `enforce_limits` is set.
+    `output`. The study's limits are only reported, unless `enforce_limits` is set. With `year`, only that year of a
+    tree is operated, and without `resample_hours` unless `overrides` set it. With `contingencies`, the table of that
+    name lists the lines that the loss of one other line would overload.
     """
     for name, count in (("draws", draws), ("seed", seed)):
         if not isinstance(count, Integral) or count < 0:
             raise InputError(Fault("", name, f"{count!r} is not valid here", "Give a whole number, at least 0"))
     if not 0 <= gap < 1:
         raise InputError(Fault("", "gap", f"{gap!r} is not valid here", "Give a share below 1, such as 1e-5"))
-    loaded, name, texts = _loaded(study, overrides)
+    started = time.monotonic()
+    hourly = ["resample_hours=null"] if year is not None and isinstance(study, str | PathLike) else []
+    loaded, name, texts = _loaded(study, [*hourly, *as_options(overrides)])
 
     from capex.analyses.evaluate.evaluation import EvaluationOptions, evaluate_plan, evaluation_files
     from capex.analyses.files import output_folder, read_plan
     from capex.results.analysis import EVALUATION
 
     result, folder = read_plan(plan), output_folder(output, EVALUATION, resume)
-    options = EvaluationOptions(gap, int(draws), int(seed), enforce_limits, resume)
+    options = EvaluationOptions(gap, int(draws), int(seed), enforce_limits, resume, year, contingencies)
     files = evaluation_files(loaded, options)
-    with open_session(loaded.config, folder, progress, name=name, overrides=texts, files=files) as session:
+    with open_session(
+        loaded.config, folder, progress, name=name, overrides=texts, files=files, started=started
+    ) as session:
         return evaluate_plan(loaded, result, options, session)
 
 
@@ -71,6 +80,7 @@ def explore(
     """
     if not 0 < slack <= 1:
         raise InputError(Fault("", "slack", f"{slack!r} is not valid here", "Give a share up to 1, as 0.02 for 2%"))
+    started = time.monotonic()
     loaded, name, texts = _loaded(study, overrides)
     if loaded.config.myopic:
         problem = "a myopic plan is not the optimum of one problem, so no plan is near it in cost"
@@ -82,7 +92,9 @@ def explore(
 
     folder = output_folder(output, EXPLORATION, resume)
     wanted = [technologies] if isinstance(technologies, str) else technologies
-    with open_session(loaded.config, folder, progress, name=name, overrides=texts, files=FILES) as session:
+    with open_session(
+        loaded.config, folder, progress, name=name, overrides=texts, files=FILES, started=started
+    ) as session:
         return explore_study(loaded, slack, wanted, year, session, resume)
 
 

@@ -1,6 +1,7 @@
 """Read the plan in a result folder back as a study's decisions."""
 
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -8,13 +9,15 @@ import pandas as pd
 from capex.errors import Fault, InputError
 from capex.model.formulation import Formulation
 from capex.problem.lp import Floats
+from capex.results.plan_rows import by_vintage
 from capex.results.result import Result
 from capex.results.tables.capacities import capacity_table, line_table
-from capex.results.tables.frames import finished
+from capex.results.tables.frames import at_each, finished
 from capex.study.messages import digest, shown
 
 _TOLERANCE = 1e-6
-_SITE, _LINE = ["region", "technology"], ["line"]
+_KEYS = {"capacities": ["region", "technology"], "vintages": ["region", "technology", "vintage"], "lines": ["line"]}
+_AMOUNTS = ["new", "total", "new_energy", "total_energy"]
 _SAME_SYSTEM = "Evaluate a plan with the system, regions, carriers, technologies and tree that it was made for"
 
 
@@ -25,58 +28,63 @@ def read_decisions(result: Result, formulation: Formulation) -> Floats:
         raise InputError(
             Fault(shown(folder), "", "this holds no plan of a system", "Give a folder that `capex solve` wrote")
         )
-    assets = investment.plan(np.zeros(investment.lp.columns))
-    sites, lines = _PlanTable(folder / "capacities.csv", _SITE), _PlanTable(folder / "lines.csv", _LINE)
-    known_sites, known_lines = (
-        finished(formulation, make(formulation, assets)) for make in (capacity_table, line_table)
-    )
-    site_rows = sites.aligned(result.capacities, known_sites, ["new_energy", "total_energy"])
-    line_rows = lines.aligned(result.lines, known_lines, [])
-    decisions = _decisions(formulation, site_rows, line_rows)
-
-    assets = investment.plan(decisions)
-    faults = sites.differences(site_rows, capacity_table(formulation, assets))
-    if faults := faults + lines.differences(line_rows, line_table(formulation, assets)):
+    known = given_plan_tables(formulation, np.zeros(investment.lp.columns))
+    files = {name: _PlanTable(folder / f"{name}.csv", _KEYS[name]) for name in known}
+    if "vintages" in known and "vintages" not in result.tables:
+        problem = "the study has `vintages`, and the plan has no vintages.csv to say which were built"
+        raise InputError(Fault(shown(folder), "", problem, _SAME_SYSTEM))
+    given = {name: file.aligned(result.tables.get(name, pd.DataFrame()), known[name]) for name, file in files.items()}
+    decisions = _decisions(result, formulation)
+    possible = given_plan_tables(formulation, decisions)
+    if faults := [fault for name, file in files.items() for fault in file.differences(given[name], possible[name])]:
         raise InputError(digest(faults))
     return decisions
 
 
+def given_plan_tables(formulation: Formulation, decisions: Floats) -> dict[str, pd.DataFrame]:
+    """Return the tables that say what these decisions build, close and keep in service."""
+    assets, makers = formulation.investment.plan(decisions), {"capacities": capacity_table, "lines": line_table}
+    return {name: finished(formulation, make(formulation, assets)) for name, make in makers.items()}
+
+
 def nearest_decisions(result: Result, formulation: Formulation) -> Floats:
     """Return decisions near those of another study's plan. They keep their bounds, but may violate rows."""
-    investment, lp = formulation.investment, formulation.problem.decisions
-    assets, rows = investment.plan(np.zeros(investment.lp.columns)), []
-    for found, make, keys in ((result.capacities, capacity_table, _SITE), (result.lines, line_table, _LINE)):
-        known = finished(formulation, make(formulation, assets))
-        keys = ["node"] * ("node" in known) + keys
-        rows.append(known[keys].merge(found, how="left", on=keys).fillna(0) if len(found) else known)
-    decisions = _decisions(formulation, *rows)
+    decisions, lp = _decisions(result, formulation), formulation.problem.decisions
     return np.clip(np.r_[decisions, np.zeros(lp.columns - len(decisions))], lp.lower, lp.upper)
 
 
-def _decisions(formulation: Formulation, site_rows: pd.DataFrame, line_rows: pd.DataFrame) -> Floats:
-    """Take new capacity from the plan, and the rest of its totals as existing capacity that is kept."""
-    investment, nodes = formulation.investment, len(formulation.investment.nodes)
-    kind, timed = np.tile(investment.assets.kind, nodes), np.tile(formulation.study.sites.duration.notna(), nodes)
+def _decisions(result: Result, formulation: Formulation) -> Floats:
+    """Find each of the study's sites, vintages and lines in the plan. One that the plan lacks counts as 0."""
+    investment, study = formulation.investment, formulation.study
+
+    def matched(found: pd.DataFrame, items: pd.DataFrame) -> pd.DataFrame:
+        rows = finished(formulation, at_each(investment.nodes.index, items)).drop(columns="year", errors="ignore")
+        rows = rows.merge(found, how="left", on=list(rows)) if len(found) and len(rows) else rows
+        return rows.reindex(columns=_AMOUNTS).astype(float).fillna(0)
+
+    sites = matched(by_vintage(result, study.sites[study.sites.vintage > 0]), study.sites[_KEYS["vintages"]])
+    lines = matched(result.lines, study.lines[["line"]])
+    kind = np.tile(investment.assets.kind, len(investment.nodes))
+    has_own_energy = np.tile(study.has_own_energy, len(investment.nodes))
     new, total = np.zeros((2, len(kind)))
     for amounts, name in ((new, "new"), (total, "total")):
-        amounts[kind == "power"], amounts[kind == "line"] = site_rows[name], line_rows[name]
-        amounts[kind == "energy"] = np.where(timed, 0, site_rows[f"{name}_energy"])
-    lp, cells = investment.lp, investment.decision_cells
-    sizes = investment.plan(np.ones(lp.columns)).new.to_numpy()
-    count, decisions = np.count_nonzero(sizes), np.zeros(lp.columns)
-    decisions[:count] = new[cells[:count]] / sizes[cells[:count]]
-    decisions = np.clip(np.where(lp.integer, np.round(decisions), decisions), lp.lower, lp.upper)
-    decisions[count:] = total[cells[count:]] - investment.plan(decisions).total.to_numpy()[cells[count:]]
-    return np.clip(decisions, lp.lower, lp.upper)
+        amounts[kind == "power"], amounts[kind == "line"] = sites[name], lines[name]
+        amounts[kind == "energy"] = np.where(has_own_energy, sites[f"{name}_energy"], 0)
+    return investment.decisions_of(new, total)
+
+
+def _as_name(cell: Any) -> str:
+    """A vintage is a year or empty, and is read from its file as a float."""
+    return cell if isinstance(cell, str) else "" if pd.isna(cell) else f"{cell:g}"
 
 
 class _PlanTable:
     def __init__(self, path: Path, keys: list[str]) -> None:
         self._file, self._keys = shown(path), keys
 
-    def aligned(self, found: pd.DataFrame, expected: pd.DataFrame, more_amounts: list[str]) -> pd.DataFrame:
+    def aligned(self, found: pd.DataFrame, expected: pd.DataFrame) -> pd.DataFrame:
         """Return the plan's amounts in the order of the study's rows."""
-        amounts, keys = ["new", "total", *more_amounts], ["node"] * ("node" in expected) + self._keys
+        amounts, keys = [name for name in _AMOUNTS if name in expected], ["node"] * ("node" in expected) + self._keys
         if found.empty:
             found = expected.iloc[:0]
         if ("node" in found) != ("node" in expected):
@@ -84,7 +92,7 @@ class _PlanTable:
             raise InputError(Fault(self._file, "", problem, _SAME_SYSTEM))
         if absent := [column for column in keys + amounts if column not in found]:
             raise InputError(Fault(self._file, "", f"there is no column {absent[0]}", "Restore it, or solve again"))
-        have, need = (pd.MultiIndex.from_frame(table[keys].astype(str)) for table in (found, expected))
+        have, need = (pd.MultiIndex.from_frame(table[keys].map(_as_name)) for table in (found, expected))
         odd = {
             "this is in the plan twice": have[have.duplicated()],
             "the plan has this, and the study does not": have.difference(need),

@@ -8,7 +8,7 @@ import click
 from capex.cli.analysis import conclude, output_option, quiet_option, running
 from capex.cli.columns import show_rows
 from capex.cli.options import config_argument, set_option
-from capex.results.wording import evaluation_notes, in_currency, with_interval
+from capex.results.wording import broken_limits, evaluation_notes, in_currency, with_interval
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -23,6 +23,8 @@ _SHORTAGES_SHOWN, _ROWS_SHOWN = 5, 40
 @click.option("--plan", type=click.Path(path_type=Path), required=True, metavar="DIR", help="Results of capex solve.")
 @set_option
 @output_option("evaluation", "Folder for the tables and the report. An earlier evaluation there is replaced.")
+@click.option("--year", type=float, metavar="YEAR", help="Operate only this year of a tree, hour by hour.")
+@click.option("--contingencies", is_flag=True, help="Report the lines that the loss of one other line would overload.")
 @click.option("--draws", type=click.IntRange(0), default=0, metavar="N", help="Sample forced outages N times.")
 @click.option("--seed", type=click.IntRange(0), default=0, show_default=True, metavar="S", help="Of the draws.")
 @click.option("--enforce-limits", is_flag=True, help="Keep the operation within the limits on emissions and the like.")
@@ -50,8 +52,11 @@ def evaluate(config: Path, quiet: bool, **options: Any) -> None:
 
 
 def _show(analysis: "Analysis") -> None:
-    tables = analysis.tables
-    click.secho(f"\nCost: {in_currency(analysis.summary['cost'], analysis.summary)}", bold=True)
+    tables, summary = analysis.tables, analysis.summary
+    if broken := broken_limits(tables):
+        click.secho(f"\n{broken}", bold=True, fg="red")
+    label = "Cost" if summary["year"] is None else f"Annual cost in {summary['year']:g}"
+    click.secho(f"\n{label}: {in_currency(summary['cost'], summary)}", bold=True)
     adequacy = {"eens": "EENS, MWh a year", "lole": "LOLE, hours a year"}
     _table(tables["system_adequacy"].assign(region="all together"), ["region"], adequacy)
     if len(tables["adequacy"]) > len(tables["system_adequacy"]):
@@ -61,6 +66,9 @@ def _show(analysis: "Analysis") -> None:
     _table(tables["limits"], ["limit", "scenario"], {"allowed": "Allowed", "amount": "Amount", "missed": "Missed"})
     sizes = {"first_hour": "Shortage from hour", "hours": "Hours", "unserved": "MWh", "peak_unserved": "Deepest, MW"}
     _table(tables["shortages"].head(_SHORTAGES_SHOWN), ["region", "scenario"], sizes)
+    if "contingencies" in tables:
+        sizes = {"hours": "Hours overloaded", "overload": "Worst overload, MW", "rating": "Rating, MW"}
+        _table(tables["contingencies"].drop_duplicates("line"), ["line", "outage", "scenario"], sizes)
 
 
 def _table(table: "pd.DataFrame", names: list[str], figures: dict[str, str]) -> None:

@@ -138,3 +138,45 @@ def test_an_interior_point_does_not_spread_a_shortage(tmp_path):
     assert summary["solved_by"] == "interior-point"
     assert adequacy.eens.tolist() == pytest.approx([0, 20 * 1095], rel=1e-3)
     assert adequacy.lole.tolist() == [0, 1095]
+
+
+@pytest.mark.parametrize("draws", [0, 2])
+def test_one_year_of_a_coarse_pathway_is_checked_hour_by_hour(tmp_path, draws):
+    """Planned on the mean of 60 and 140 MW, doubled or not in 2040, so a seventh of the peak hour's load is lost."""
+    (tmp_path / "tree.csv").write_text(
+        "node,parent,probability,year,duration,demand_scale\n"
+        "a,,1,2030,10,1\nlow,a,0.25,2040,10,1\nhigh,a,0.75,2040,10,2\nend,high,1,2050,10,3\nlast,low,1,2050,10,1\n"
+    )
+    gas = {"flows": POWER, "variable_cost": 10, "fixed_cost": 1000, "forced_outage_rate": 1e-12}
+    budget = {"quantity": "activity", "cumulative": True, "maximum": 1e12}
+    keys = {"tree": "tree.csv", "resample_hours": 2, "value_of_lost_load": 100, "limits": [budget]}
+    series = {"demand_electricity": {"A": [60, 140]}}
+    config = write_study(tmp_path, {"gas": gas}, [{"region": "A", "technology": "gas"}], series, **keys)
+    plan, scale = solved(config, "--set", "solve.method=monolithic"), 0.25 + 0.75 * 2
+    summary, printed = evaluated(config, plan, tmp_path / "out", "--year", 2040, "--draws", draws)
+    assert (summary["eens"], summary["lole"]) == pytest.approx((scale * 40 * 4380, 4380))
+    assert summary["cost"] == pytest.approx(scale * (100 * 1000 + 4380 * (160 * 10 + 40 * 100)))
+    assert read_result(tmp_path / "out").capacities.total.tolist() == pytest.approx([100, 200])
+    assert "Annual cost in 2040" in printed and "cumulative" in printed
+    assert "Annual cost in 2040" in (tmp_path / "out/report.html").read_text(encoding="utf-8")
+    refused = capex("evaluate", config, "--plan", plan, "-o", tmp_path / "out", "--year", 2045)
+    assert (refused.exit_code, "2030, 2040" in refused.output) == (2, True)
+
+
+@pytest.mark.parametrize(
+    ("limit", "words"),
+    [
+        (
+            "limits=[{name: cap, quantity: activity, maximum: 1000}]",
+            "cap: 591,300 MWh a year against a maximum of 1,000",
+        ),
+        ("limits=[{name: size, quantity: capacity, minimum: 90}]", "size: 80 MW against a minimum of 90"),
+        ("reserve_margins=[{name: firm, margin: 0.1}]", "firm: 80 MW against a minimum of 110"),
+        ("limits=[{quantity: capacity, maximum: 80}]", ""),
+    ],
+)
+def test_a_broken_limit_comes_first(planned, tmp_path, limit, words):
+    summary, printed = evaluated(*planned, tmp_path, "--set", limit)
+    top = (tmp_path / "report.html").read_text(encoding="utf-8").partition("<header>")[2].partition("</header>")[0]
+    assert summary["limits_met"] == (not words) == ('class="verdict"' in top)
+    assert words in printed.strip().splitlines()[0] and words in top.partition("<dl>")[0]

@@ -5,10 +5,12 @@ from itertools import product
 import numpy as np
 import pandas as pd
 import pytest
+from support.clock import Clock
 from support.systems import write_study
 from support.town import POWER
 
 import capex
+from capex.analyses.evaluate import sampling
 from capex.analyses.evaluate.outages import available_shares
 from capex.problem import stopping
 
@@ -107,3 +109,31 @@ def test_draws_need_something_that_fails(tmp_path):
     )
     with pytest.raises(capex.InputError, match="forced_outage_rate"):
         capex.evaluate(config, capex.solve(config), draws=5)
+
+
+def test_the_time_limit_is_that_of_all_draws_together(tmp_path, monkeypatch):
+    clock, (config, plan), options = Clock(monkeypatch), island(tmp_path), {"draws": 30, "output": tmp_path / "out"}
+    stopped = capex.evaluate(config, plan, {"solve.time_limit": 450}, progress=lambda _: clock.advance(100), **options)
+    assert stopped.status == "time_limit" and 0 < stopped.summary["draws"] < 30 and clock.skipped <= 495
+    resumed = capex.evaluate(config, plan, resume=True, **options)
+    assert (resumed.status, resumed.summary["draws"]) == ("optimal", 30)
+
+
+@pytest.mark.parametrize(
+    ("keys", "restart"),
+    [
+        ({"ramp_limit": 0.25}, [25, 50, 75, 100]),
+        ({"ramp_limit": 0.25, "minimum_output": 0.5}, [75, 100, 100, 100]),
+        ({"minimum_load": 0.5, "minimum_up_hours": 9}, [100] * 4),
+    ],
+)
+def test_a_trip_is_sudden_and_the_restart_is_ramped(tmp_path, monkeypatch, keys, restart):
+    """A plant that must run comes back at that level, plus one step's ramp."""
+    shares = np.array([1, 1, 0, 0, 1, 1, 1, 1.0])
+    monkeypatch.setattr(sampling, "available_shares", lambda *_: shares[:, None])
+    technologies = {"coal": {"flows": POWER, "variable_cost": 10, "forced_outage_rate": 0.1, **keys}}
+    sites = [{"region": "A", "technology": "coal", "existing": 100, "maximum": 100}]
+    config = write_study(tmp_path, technologies, sites, {"demand_electricity": {"A": [100] * 8}}, **QUIET)
+    plan = capex.solve(config, {"solve.method": "monolithic"})
+    evaluation = capex.evaluate(config, plan, {"output.dispatch": True}, draws=1)
+    assert evaluation.dispatch.activity.values.ravel() == pytest.approx([100, 100, 0, 0, *restart], abs=1e-4)

@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 import pytest
 from click.testing import CliRunner
+from support.clock import Clock
 from support.systems import random_study, write_study
 from support.town import POWER
 
@@ -117,3 +118,31 @@ def test_a_stop_keeps_the_ends_that_are_found(tmp_path):
 def test_a_wrong_option_is_refused(tmp_path, options, words):
     done = CliRunner().invoke(main, ["explore", str(twins(tmp_path)), "-o", str(tmp_path / "out"), *options])
     assert (done.exit_code, words in done.output, (tmp_path / "out").exists()) == (2, True, False)
+
+
+@pytest.mark.parametrize(
+    ("free", "most"),
+    [
+        ({"stores": "electricity", "energy_fixed_cost": 10, "minimum_duration": 4}, 200 / 40),
+        ({"flows": POWER, "variable_cost": 0.1, "minimum_output": 0.5}, 200 / (0.5 * 0.1 * 8760)),
+    ],
+)
+def test_free_capacity_that_brings_a_cost_with_it_is_not_unlimited(tmp_path, free, most):
+    """2% of the optimum is 200. The plant is dearer than `a`, and only its must-run hours can spend the slack."""
+    technologies = {"a": {"flows": POWER, "fixed_cost": 100}, "free": free}
+    sites = [{"region": "A", "technology": "a", "minimum": 100}, {"region": "A", "technology": "free"}]
+    keys = {"cluster": {"workers": 0}, "solve": {"method": "monolithic"}}
+    config = write_study(tmp_path, technologies, sites, {"demand_electricity": {"A": [100]}}, **keys)
+    (found,) = capex.explore(config, technologies=["free"]).tables["ranges"].itertuples()
+    assert found.maximum == pytest.approx(most, rel=0.02) and found.maximum_bound >= most * (1 - 1e-6)
+
+
+def test_the_time_limit_is_that_of_the_whole_exploration(tmp_path, monkeypatch):
+    """Each iteration takes 100 s on the clock, and no solve alone would reach the limit."""
+    clock = Clock(monkeypatch)
+    config, options = twins(tmp_path), {"output": tmp_path / "out", "progress": lambda _: clock.advance(100)}
+    capex.explore(config, {"solve.method": "monolithic"}, progress=options["progress"])
+    needed, clock.skipped = clock.skipped, 0
+    stopped = capex.explore(config, {"solve": {"method": "monolithic", "time_limit": needed / 2}}, **options)
+    assert stopped.status == "time_limit" and clock.skipped <= needed / 2 + 100
+    assert capex.explore(config, {"solve.method": "monolithic"}, resume=True, **options).status == "optimal"

@@ -6,6 +6,7 @@ import pandas as pd
 import pytest
 import yaml
 from click.testing import CliRunner
+from support.clock import Clock
 from support.town import GAS_MWH, OPTIMUM, town
 
 import capex
@@ -145,3 +146,34 @@ def test_a_variant_starts_from_its_neighbour_on_the_same_workers(tmp_path, monke
     assert {result.summary["solved_by"] for result in results.values()} == {"benders"} and len(executors) == 1
     assert starts[0] is None and [start[0] for start in starts[1:]] == pytest.approx([100, 200], rel=0.01)
     assert results["load-2"].capacities.new[0] == pytest.approx(300, rel=0.01)
+
+
+def test_limits_are_overridden_by_name_and_a_variant_is_described(tmp_path):
+    limits = [
+        {"name": "size", "quantity": "capacity", "technologies": ["gas"], "minimum": 100},
+        {"name": "cap 1.5", "quantity": "emissions", "maximum": 1e9},
+    ]
+    variants = {
+        "big": {"description": "A <larger> plant", "sweep": {"limits.size.minimum": [120]}},
+        "loose": {"limits.size": None},
+    }
+    base = town(tmp_path, limits=limits, solve={"method": "monolithic"})
+    config = child(tmp_path, extends=str(base), limits={"cap 1.5": {"maximum": 2e9}}, variants=variants)
+    assert [limit.maximum for limit in load_config(config).limits] == [None, 2e9]
+    capex.solve_variants(config, output=tmp_path / "out")
+    table = capex.read_result(tmp_path / "out").tables["comparison"]
+    assert table.difference.tolist() == pytest.approx([0, 20 * 100_000, 0])
+    assert table.note.tolist() == ["", "limits.size.minimum=120", "limits.size=null"]
+    for page in ("report.html", "big-120/report.html"):
+        assert "A &lt;larger&gt; plant" in (tmp_path / "out" / page).read_text(encoding="utf-8")
+    for option, words in (("limits.sise.minimum=1", "Write 'size'"), ("limits.size.minimum=x", "--set, limits.0.min")):
+        with pytest.raises(capex.InputError, match=words):
+            load_config(config, [option])
+
+
+def test_the_time_limit_is_that_of_all_variants_together(tmp_path, monkeypatch):
+    clock, solve = Clock(monkeypatch), {"method": "monolithic", "time_limit": 150}
+    config = town(tmp_path, variants=VARIANTS, solve=solve, output={"report": False})
+    analysis = capex.solve_variants(config, progress=lambda _: clock.advance(100))
+    assert (analysis.status, list(analysis.results)) == ("time_limit", ["base", "gas-60"])
+    assert {each["status"] for each in analysis.summary["unsolved"].values()} == {"time_limit"}

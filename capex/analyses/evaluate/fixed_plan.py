@@ -9,8 +9,11 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from capex.analyses.deadline import Deadline
+from capex.analyses.evaluate.contingencies import Contingencies
+from capex.analyses.evaluate.one_year import of_the_year, only_year
 from capex.analyses.evaluate.purification import at_a_vertex
-from capex.analyses.given_plan import read_decisions
+from capex.analyses.given_plan import given_plan_tables, nearest_decisions, read_decisions
 from capex.errors import CapexError, InfeasibleError
 from capex.methods.driver import Run
 from capex.methods.method import Plan, Solution
@@ -29,11 +32,24 @@ from capex.results.tables.statistics import Operations
 from capex.run.defaults.study import choose, columns_a_step
 from capex.run.session import Session
 from capex.run.solving import solve_problem
+from capex.study.schema.limits import Reserve
 from capex.study.study import HOURS_A_YEAR, Study
 
+TABLES: tuple[str, ...] = (
+    "capacities",
+    "lines",
+    "vintages",
+    "costs",
+    "costs_by_scenario",
+    "energy",
+    "emissions",
+    "limits",
+    "adequacy",
+)
+TABLES += ("adequacy_by_scenario", "shortages", "reserves", "reserve_providers", "interfaces")
+_OF_PRICES = "price mean_price highest_price payments revenue congestion_rent value_of_limit implied_value_of_lost_load"
 _OF_THE_PLAN = ("capacity", "energy_capacity", "new_capacity")
 _OF_ADEQUACY = ("unserved_energy", "loss_of_load_hours")
-_OF_PRICES = ("prices", "economics", "congestion")
 _LAST_RESORT, _OVER_RUNNING_COSTS = 10_000.0, 10
 _TIE_BREAKING_TOLL = 1e-3
 """This toll is paid for each MWh on a line. Without it, a region could go short for its neighbour at no cost."""
@@ -57,22 +73,31 @@ class OperatedPlan:
 
 
 class FixedPlan:
-    """Limits on the plan itself are dropped. Those on its operation are reported, and enforced only on request."""
+    """All limits are reported. Those on the operation are enforced on request, and those on capacities never."""
 
-    def __init__(self, study: Study, plan: Result, gap: float, enforce_limits: bool) -> None:
-        self.enforce_limits = enforce_limits
+    def __init__(self, study: Study, plan: Result, gap: float, enforce_limits: bool, year: float | None) -> None:
+        self.enforce_limits, self._year = enforce_limits, year
+        whole = formulate(study, 1)
+        self.decisions = read_decisions(plan, whole)
+        self._given = given_plan_tables(whole, self.decisions)
+        study = study if year is None else only_year(study, year)
+        self._plan_limits = (whole if year is None else formulate(study, 1)).plan_limits
+        self._is_hard_reserve = np.array([reserve.penalty is None for reserve in study.config.reserves], bool)
         self.reported = _for_operation(study, gap, enforce_limits)
         self.study = _with_limits_enforced(self.reported, enforce_limits)
         self._settings = choose(self.study)
         self.formulation = self._formulate(self.study)
-        self.decisions = read_decisions(plan, self.formulation)
+        if year is not None:  # only what serves that year is a decision now
+            self.decisions = nearest_decisions(plan, self.formulation)[: self.formulation.investment.lp.columns]
         self.shedding_price = value = self.study.config.lost_load_value("electricity")
         """Where limits stand in for the value of lost load, or it has none, load is shed only as a last resort."""
         limited = any(limit.quantity in _OF_ADEQUACY for limit in study.config.limits)
         if limited or not 0 < study.config.lost_load_value("electricity") < np.inf:
             self.shedding_price = max(value, _LAST_RESORT, _OVER_RUNNING_COSTS * self.formulation.prices.highest)
 
-    def operate(self, session: Session, folder: Path | None, outages: Outages | None = None) -> OperatedPlan:
+    def operate(
+        self, session: Session, folder: Path | None, outages: Outages | None = None, contingencies: bool = False
+    ) -> OperatedPlan:
         """`folder` takes dispatch.nc, if the config asks for it. Raises `Stopped` unless every scenario is operated."""
         runs: list[Run] = []
 
@@ -81,7 +106,7 @@ class FixedPlan:
             formulation = self.formulation if outages is None else self._formulate(outages(self.study, node or 0))
             problem = self._problem(formulation, node)
             try:
-                run = solve_problem(problem, self._settings, session)
+                run = solve_problem(problem, Deadline.of(session).settings(self._settings, session), session)
             except InfeasibleError as error:
                 advice = " Without --enforce-limits, the limits are only reported." * self.enforce_limits
                 raise InfeasibleError(f"The plan cannot be operated. {error}{advice}") from error
@@ -112,23 +137,27 @@ class FixedPlan:
             study = replace(study, config=study.config.model_copy(update={"output": output}))
         limited = self._formulate(reported)
         formulation = replace(self._formulate(study), limits=limited.limits, path_limits=limited.path_limits)
+        formulation = replace(formulation, plan_limits=self._plan_limits)
         statistics, decisions = EvaluationStatistics(formulation), self._padded(formulation.problem)
         solution = Solution(-np.inf, Plan(decisions, np.nan), operations=operations)
+        screens = [Contingencies(formulation, decisions)] if contingencies else []
+        readers = [each.add for each in (statistics, *screens)]
         try:
-            findings = describe(formulation, solution, folder or Path(), [statistics.add])
+            findings = describe(formulation, solution, folder or Path(), readers)
         except _Abandoned as abandoned:
             raise abandoned.args[0] from None
-        tables = {name: table for name, table in findings.tables.items() if name not in _OF_PRICES}
-        tables["limits"] = tables.get("limits", _NO_LIMITS).drop(columns="price", errors="ignore")
-        tables["adequacy"] = tables.get("adequacy", _NO_ADEQUACY).drop(
-            columns="implied_value_of_lost_load", errors="ignore"
-        )
+        tables = {name: table for name, table in findings.tables.items() if name in (*TABLES, "nodes")}
+        tables = {name: table.drop(columns=_OF_PRICES.split(), errors="ignore") for name, table in tables.items()}
+        tables = {"limits": _NO_LIMITS, "adequacy": _NO_ADEQUACY} | tables
         tables.setdefault("adequacy_by_scenario", _NO_ADEQUACY.assign(scenario="", probability=0.0))
         tables |= {"costs_by_scenario": statistics.costs_by_scenario(decisions), "shortages": statistics.shortages()}
+        tables, summary = tables | self._given, dict(findings.summary)
+        for screen in screens:
+            tables["contingencies"], summary["contingencies"] = screen.table(), screen.summary()
         return OperatedPlan(
-            tables,
+            tables if self._year is None else of_the_year(tables),
             statistics.system_adequacy(),
-            findings.summary,
+            summary,
             findings.details,
             next((run.status for run in runs if run.status != "optimal"), "optimal"),
             max(run.gap for run in runs),
@@ -166,6 +195,9 @@ class FixedPlan:
         unserved = unserved_families(formulation, electricity_balances(formulation))
         offsets[unserved] = self.shedding_price - self.study.config.lost_load_value("electricity")
         offsets[catalog.families["forward"]] = offsets[catalog.families["backward"]] = _TIE_BREAKING_TOLL
+        # A reserve is held where it can be, but serving the load comes first.
+        shortfalls = catalog.families["reserve_shortfall"]
+        offsets[shortfalls] = self._is_hard_reserve[catalog.items("reserve_shortfall")] * self.shedding_price / 10
         problem, count = with_cost_offsets(formulation, offsets), len(self.decisions)
 
         # Columns after the investments, and their rows, carry a cumulative limit from node to node.
@@ -213,7 +245,8 @@ def _for_operation(study: Study, gap: float, enforce_limits: bool) -> Study:
     values = {carrier: config.lost_load_value(carrier) for carrier in (*study.carriers, "electricity")}
     changes = {
         "limits": tuple(limit for limit in config.limits if limit.quantity not in _OF_THE_PLAN),
-        "reserve_margins": (),
+        "reserve_margins": tuple(margin for margin in config.reserve_margins if margin.hourly),
+        "reserves": config.reserves if enforce_limits else tuple(map(_with_shortfall, config.reserves)),
         "risk": None,
         "myopic": False,
         "value_of_lost_load": {name: _LAST_RESORT if np.isinf(value) else value for name, value in values.items()},
@@ -224,6 +257,15 @@ def _for_operation(study: Study, gap: float, enforce_limits: bool) -> Study:
 
 def _with_limits_enforced(study: Study, enforce: bool) -> Study:
     """`maximum_activity` always holds: it belongs to the plant. Limits on adequacy, which is measured, never do."""
-    limits = tuple(limit for limit in study.config.limits if enforce and limit.quantity not in _OF_ADEQUACY)
+    config = study.config
+    changes = {
+        "limits": tuple(limit for limit in config.limits if enforce and limit.quantity not in _OF_ADEQUACY),
+        "reserve_margins": config.reserve_margins * enforce,
+    }
     tree = study.tree if study.tree is None or enforce else study.tree.assign(emission_limit=np.inf)
-    return replace(study, config=study.config.model_copy(update={"limits": limits}), tree=tree)
+    return replace(study, config=config.model_copy(update=changes), tree=tree)
+
+
+def _with_shortfall(reserve: Reserve) -> Reserve:
+    """Let a reserve without a penalty fall short. `FixedPlan` steers against that with a price that is no cost."""
+    return reserve.model_copy(update={"penalty": 0.0}) if reserve.penalty is None else reserve

@@ -12,7 +12,8 @@ from capex.run.defaults.study import columns_a_step
 from capex.study.study import Study
 
 _COLUMNS_A_BATCH, _COPIES_A_BATCH, _SHORTAGES_KEPT = 500_000, 200, 1000
-_FIXED = ("capacities", "lines")
+_FIXED = ("capacities", "lines", "vintages")
+_EXTREMES = {"peak_unserved": "max", "highest_flow": "max", "lowest_flow": "min"}
 _BOUNDS = [f"{name}_{end}" for name in ("eens", "lole") for end in ("lower", "upper")]
 
 
@@ -72,6 +73,9 @@ class Draws:
                 tables[name] = table.nlargest(_SHORTAGES_KEPT, "unserved").reset_index(drop=True)
             else:
                 earlier = self.tables.get(name, table[:0]).drop(columns=_BOUNDS, errors="ignore")
+                if name == "limits" and self.count:  # version 0.1.0 left out the limits on capacities
+                    new = table[~table.limit.isin(earlier.limit)]
+                    earlier = pd.concat([each for each in (earlier, new) if len(each)] or [earlier])
                 tables[name] = _mean(earlier, self.count, table, count, copies.scenario)
         by_scenario = tables["adequacy_by_scenario"]
         by_scenario["probability"] = by_scenario.scenario.map(self._plan.study.probabilities)
@@ -117,7 +121,7 @@ def has_outages(study: Study) -> bool:
 
 
 def _mean(earlier: pd.DataFrame, before: int, batch: pd.DataFrame, count: int, originals: pd.Series) -> pd.DataFrame:
-    """Add a batch to the mean over all draws, in which a missing row is 0. `peak_unserved` takes the maximum."""
+    """Add a batch to the mean over all draws, in which a missing row is 0. A peak stays the extreme of all."""
     if batch.empty:
         return earlier
     amounts = [name for name in batch.select_dtypes("number") if name not in ("year", "weight")]
@@ -132,6 +136,6 @@ def _mean(earlier: pd.DataFrame, before: int, batch: pd.DataFrame, count: int, o
     groups = [rows[key] for key in (*keys, "twin")]
     weighted = rows[amounts].mul(rows.draws / (before + count), axis=0)
     means = weighted.groupby(groups, sort=False, dropna=False).sum(min_count=1)
-    if "peak_unserved" in rows:
-        means["peak_unserved"] = rows.peak_unserved.groupby(groups, sort=False, dropna=False).max()
+    for name in _EXTREMES.keys() & set(rows):
+        means[name] = rows[name].groupby(groups, sort=False, dropna=False).agg(_EXTREMES[name])
     return means.reset_index()[[name for name in batch if name not in ("twin", "draws")]]

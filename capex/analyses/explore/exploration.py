@@ -16,6 +16,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from capex.analyses.deadline import Deadline
+from capex.analyses.evaluate.one_year import check_year
 from capex.analyses.explore.range_search import RangeSearch, Trial
 from capex.analyses.files import analysis_summary, without_dispatch, write_analysis
 from capex.analyses.given_plan import nearest_decisions
@@ -39,7 +41,7 @@ from capex.run.loss_of_load.method import method_for
 from capex.run.publish import publish
 from capex.run.session import Session
 from capex.run.solving import solve_problem
-from capex.study.messages import listed, suggestion
+from capex.study.messages import suggestion
 from capex.study.study import Study
 
 logger = logging.getLogger(__name__)
@@ -67,8 +69,9 @@ def explore_study(
     names, year = _technologies(study, technologies), _year(formulation, year)
     logger.info("Solving for the optimum")
     place = folder and folder / OPTIMUM
+    deadline = Deadline.of(session)
     with session.substudy(study.config, place, name=session.name, overrides=session.overrides) as one:
-        optimum, fingerprint = solve_or_resume(study, one, resume), one.fingerprint
+        optimum, fingerprint = solve_or_resume(deadline.study(study), one, resume), one.fingerprint
     if optimum.summary["objective"] is None:
         raise stopping.Stopped
     explorer = _Explorer(formulation, optimum, slack, year, session)
@@ -90,10 +93,13 @@ def explore_study(
             ends=ends,
             plans={name: name for name in plans},
             synthetic=is_synthetic(optimum.summary),
+            relaxation=bool(optimum.summary.get("relaxation")),
+            warnings=optimum.summary.get("warnings", []),
             name=session.name,
             **provenance(study.config, session.overrides),
         )
         details = {"totals": {name: explorer.totals(result) for name, result in results.items()}}
+        details["technologies"] = optimum.details.get("technologies", {})
         table = pd.DataFrame([explorer.row(name, ends.get(name, {})) for name in names])
         analysis = Analysis(summary, {"ranges": table}, details, folder, results=results)
         if folder is not None:
@@ -111,6 +117,9 @@ def explore_study(
             is_stored = folder and found.get("status") == "optimal"
             if folder and is_stored and (stored_summary(folder / found["plan"]) or not found["plan"]):
                 result = read_result(folder / found["plan"]) if found["plan"] else None
+            elif deadline.left <= 0:
+                statuses.append("time_limit")
+                continue  # a later end may be stored
             else:
                 found, result = explorer.find(name, end)
                 ends.setdefault(name, {})[end] = found
@@ -140,6 +149,7 @@ class _Explorer:
     ) -> None:
         self._formulation, self._optimum, self._year, self._session = formulation, optimum, year, session
         self._decisions = nearest_decisions(optimum, formulation)
+        self._deadline = Deadline.of(session)
         self.allowed = slack * abs(optimum.objective)
         operated = formulation.operated
         chosen = operated.path_probability[operated.year == (operated.year.max() if year is None else year)]
@@ -186,12 +196,15 @@ class _Explorer:
                 logger.info("%s MW %s", figure(start + sign * trial.moved), self._excess(trial))
                 if run is not None and run.status != "optimal":
                     status = run.status
+                elif self._deadline.left <= 0 and not search.finished:
+                    status = "time_limit"
                 elif len(search.trials) == _MOST_TRIALS and not search.finished:
                     status = "iteration_limit"
             found["bound"] = start + sign * search.outer
             if (best := search.best) is not None:
                 if best is not search.trials[-1]:  # the workers hold the operation of the last solve only
-                    best, run = solve(best.asked)
+                    best, run = solve(best.asked) if self._deadline.left > 0 else (best, None)
+                    status = "time_limit" if run is None or run.status == "time_limit" else status
                 if run is not None and best.upper <= self.allowed:
                     words = f"{'at least' if sign > 0 else 'at most'} {figure(start + sign * best.asked)} MW"
                     result = publish(
@@ -223,14 +236,38 @@ class _Explorer:
         farthest = farthest if farthest > _NO_MOVE * abs(start) else 0.0
         growing = used & (self._decisions < lp.upper)
         cost = float(np.min(lp.cost[growing] / total.coefficients[growing], initial=np.inf))
-        if math.isinf(farthest) and (used & np.isinf(lp.upper) & (lp.cost <= 0)).any():
-            return None
+        if math.isinf(farthest):
+            cost, forces_operation = self._cheapest_ray(total)
+            if cost <= 0 and not forces_operation:
+                return None
         # Capacity that stood idle would use up the slack at `allowed / cost`. What it earns stretches that.
         first = 4 * self.allowed / cost if sign > 0 and 0 < cost < math.inf else farthest
+        first = max(start, 1.0) if math.isinf(first) else first
         sizes = np.unique(total.coefficients[used])
         unit = float(sizes[0]) if len(sizes) == 1 and lp.integer[used].all() else 0.0
         has_binaries = any(limit.quantity == "loss_of_load_hours" for limit in self._formulation.study.config.limits)
         return RangeSearch(self.allowed, farthest, first, not (lp.integer.any() or has_binaries), unit)
+
+    def _cheapest_ray(self, total: _CapacityTotal) -> tuple[float, bool]:
+        """Return the least cost a MW of growing without end, with all that the rows on capacities make grow with it.
+
+        The flag tells whether some of that capacity must then run or hold energy, which has a cost of its own.
+        """
+        lp, investment = self._formulation.problem.decisions, self._formulation.investment
+        cone = replace(
+            lp.relaxed(),
+            lower=np.zeros(lp.columns),
+            upper=np.where(np.isinf(lp.upper), np.inf, 0),
+            row_lower=np.where(np.isinf(lp.row_lower), -np.inf, 0),
+            row_upper=np.where(np.isinf(lp.row_upper), np.inf, 0),
+            constant=0.0,
+        )
+        ray = solve_scaled(cone.with_rows(Sparse(total.coefficients[None]), np.ones(1), np.ones(1)))
+        if ray.status is not Status.OPTIMAL:
+            return 0.0, True
+        built, catalog = investment.plan(ray.primal), self._formulation.catalog
+        growing = built["item"][(built.new > _NO_MOVE) & (built.kind != "line")]
+        return ray.objective, bool(growing.isin(np.r_[catalog.floored("activity"), catalog.floored("level")]).any())
 
     def _solve(
         self, total: _CapacityTotal, sign: int, start: float, session: Session, move: float
@@ -240,7 +277,7 @@ class _Explorer:
         decisions = problem.decisions.with_rows(Sparse(-sign * total.coefficients[None]), np.r_[-np.inf], np.r_[limit])
         problem = replace(problem, decisions=decisions, start=self._decisions)
         # A closing solve would be thrown away with all but the last trial.
-        settings = settings.model_copy(update={"prices": False})
+        settings = self._deadline.settings(settings, session).model_copy(update={"prices": False})
         assert settings.method is not None
         try:
             run = solve_problem(
@@ -282,15 +319,11 @@ def _technologies(study: Study, wanted: Sequence[str]) -> list[str]:
 
 
 def _year(formulation: Formulation, year: float | None) -> float | None:
-    if formulation.study.tree is None:
-        if year is not None:
-            raise InputError(Fault("--year", "", "the study has no tree", "Leave it out"))
-        return None
-    years = formulation.operated.year[formulation.operated.path_probability > 0].unique()
-    if year is not None and year not in years:
-        remedy = f"Use one of {listed(f'{each:g}' for each in years)}"
-        raise InputError(Fault("--year", "", f"no node operates in {year:g}", remedy))
-    return float(years.max() if year is None else year)
+    if year is not None:
+        check_year(formulation.study, year)
+        return float(year)
+    operated = formulation.operated
+    return None if formulation.study.tree is None else float(operated.year[operated.path_probability > 0].max())
 
 
 def _folder_names(technologies: Sequence[str]) -> dict[str, str]:

@@ -1,5 +1,6 @@
 """Compare plans that are already solved."""
 
+from collections import ChainMap
 from collections.abc import Mapping, Sequence
 from os import PathLike
 from pathlib import Path
@@ -9,13 +10,13 @@ from capex.analyses.files import analysis_summary, output_folder, read_plan, wit
 from capex.errors import Fault, InputError
 from capex.results.analysis import COMPARISON, Analysis, kind_of
 from capex.results.result import Result
-from capex.results.store.folder import REPORT, claimed, replacing, stored_summary
+from capex.results.store.folder import DETAILS, REPORT, claimed, replacing, stored_summary
 from capex.results.tables.comparison import TABLES, comparison_tables
-from capex.results.wording import currency_of, is_synthetic
-from capex.study.messages import shown
+from capex.results.wording import currency_of, is_synthetic, years_counted
+from capex.study.messages import listed, shown
 
 PlanSource = Result | str | PathLike[str]
-FILES = (REPORT, *(f"{name}.csv" for name in TABLES))
+FILES = (REPORT, DETAILS, *(f"{name}.csv" for name in TABLES))
 
 
 def compare(
@@ -56,13 +57,34 @@ def comparison_of(results: Mapping[str, Result], folder: Path | None, status: st
         has_tree=not first.nodes.empty,
         myopic=[name for name, result in results.items() if result.summary.get("config", {}).get("myopic")],
         synthetic=any(is_synthetic(result.summary) for result in results.values()),
+        relaxations=[name for name, result in results.items() if result.summary.get("relaxation")],
+        years_counted=_years_counted(results),
+        warnings=_warnings(results),
         **keys,
     )
-    analysis = Analysis(summary, comparison_tables(results), folder=folder, results=results)
+    styles = dict(ChainMap(*(result.details.get("technologies", {}) for result in results.values())))
+    details = {"technologies": styles} if styles else {}
+    analysis = Analysis(summary, comparison_tables(results), details, folder, results=results)
     if folder is not None:
         with replacing(folder) as staging:
             write_analysis(analysis, staging)
     return analysis
+
+
+def _years_counted(results: Mapping[str, Result]) -> str:
+    """Name the years in the first plan's totals, and in those of each plan that counts others."""
+    years = {name: years_counted(result.nodes) for name, result in results.items() if len(result.nodes)}
+    first = next(iter(years.values()), "")
+    return first + "".join(f", but for {name} {own}" for name, own in years.items() if own != first)
+
+
+def _warnings(results: Mapping[str, Result]) -> list[str]:
+    """Gather the plans' warnings. One that not all of them have names its plans."""
+    plans: dict[str, list[str]] = {}
+    for name, result in results.items():
+        for warning in result.summary.get("warnings", ()):
+            plans.setdefault(warning, []).append(name)
+    return [text if len(names) == len(results) else f"{listed(names)}: {text}" for text, names in plans.items()]
 
 
 def _relative(plan: Path, folder: Path | None) -> str:

@@ -1,6 +1,7 @@
 """Solve a config and its variants on the same workers, and compare them."""
 
 import logging
+import time
 from collections.abc import Callable, Collection, Mapping
 from dataclasses import replace
 from functools import partial
@@ -8,6 +9,7 @@ from os import PathLike
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
+from capex.analyses.deadline import Deadline
 from capex.errors import CapexError, Fault, InfeasibleError, InputError, SolverError
 from capex.problem import stopping
 from capex.run.inputs import Overrides, as_options
@@ -39,9 +41,10 @@ def solve_variants(
     """Solve the config as it stands and each of its `variants`, or of those named in `only`, and compare them.
 
     With `output`, each result goes to a subfolder of its name, and `resume` keeps those that are finished. A variant
-    that has no optimum does not stop the others: `summary["unsolved"]` says what became of it.
+    that has no optimum does not stop the others: `summary["unsolved"]` says what became of it. The config's
+    `solve.time_limit` holds for all the variants together.
     """
-    path, overrides = Path(config), as_options(overrides)
+    path, overrides, started = Path(config), as_options(overrides), time.monotonic()
     loaded = load_config(path, overrides)
     variants = _chosen(path, loaded.variants, [only] if isinstance(only, str) else only)
     options = {name: [*overrides, *as_options(changes)] for name, changes in variants.items()}
@@ -56,10 +59,14 @@ def solve_variants(
     results: dict[str, Result] = {}
     unsolved = {name: {"status": "interrupted", "reason": "The run stopped before it was solved."} for name in variants}
     failures: list[CapexError] = []
-    with open_session(loaded, folder, progress, files=FILES) as session:
+    with open_session(loaded, folder, progress, files=FILES, started=started) as session:
+        deadline = Deadline.of(session)
         for number, name in enumerate(variants, 1):
+            if number > 1 and deadline.left <= 0:
+                unsolved[name] = {"status": "time_limit", "reason": "The time limit came first. --resume goes on."}
+                continue
             logger.info("Variant %d of %d: %s", number, len(variants), name)
-            study, place = load_study(path, options[name]), folder and folder / name
+            study, place = deadline.study(load_study(path, options[name])), folder and folder / name
             neighbour = _neighbour(variants[name], {solved: variants[solved] for solved in results})
             try:
                 with session.substudy(study.config, place, name=name, overrides=options[name]) as one:

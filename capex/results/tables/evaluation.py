@@ -65,7 +65,11 @@ class EvaluationStatistics:
             return sums.transpose(0, 2, 1).reshape(len(nodes), -1)
 
         assets = investment.plan(decisions)
-        owned = (assets.capital_cost + assets.fixed_cost).to_numpy().reshape(len(investment.nodes), 1, -1)
+        owned = (
+            (assets.capital_cost + assets.investment_credit + assets.fixed_cost)
+            .to_numpy()
+            .reshape(len(investment.nodes), 1, -1)
+        )
         rows = pd.MultiIndex.from_product([regions, study.probabilities.index], names=["region", "scenario"])
         table = at_each(
             nodes,
