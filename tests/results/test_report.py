@@ -33,10 +33,11 @@ for (const view of document.querySelectorAll(".view")) {
   seen.blank += view.hidden || !chart.querySelector(".trace path");
   seen.labels.push(...[...chart.querySelectorAll("text")].map((label) => label.textContent));
 }
-for (const element of document.querySelectorAll(".view, details")) Object.assign(element, { hidden: false, open: true });
+for (const each of document.querySelectorAll(".view, details")) Object.assign(each, { hidden: false, open: true });
 const clipped = [...document.querySelectorAll(".scroll")].filter((box) => box.scrollWidth > box.clientWidth + 1).length;
 const planted = document.querySelectorAll("img, b").length;
-document.body.textContent = `CHARTS ${seen.charts} BLANK ${seen.blank} PLANTED ${planted} CLIPPED ${clipped} ${seen.labels.join("|")}`;
+const counts = `CHARTS ${seen.charts} BLANK ${seen.blank} PLANTED ${planted} CLIPPED ${clipped}`;
+document.body.textContent = `${counts} ${seen.labels.join("|")}`;
 </script></body></html>"""
 
 

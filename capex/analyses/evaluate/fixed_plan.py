@@ -141,7 +141,7 @@ class FixedPlan:
         statistics, decisions = EvaluationStatistics(formulation), self._padded(formulation.problem)
         solution = Solution(-np.inf, Plan(decisions, np.nan), operations=operations)
         screens = [Contingencies(formulation, decisions)] if contingencies else []
-        readers = [each.add for each in (statistics, *screens)]
+        readers = [statistics.add, *(screen.add for screen in screens)]
         try:
             findings = describe(formulation, solution, folder or Path(), readers)
         except _Abandoned as abandoned:

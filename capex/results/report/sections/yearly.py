@@ -97,7 +97,7 @@ def loads_and_resources(report: ReportData) -> Section:
 
 def limits_by_year(report: ReportData) -> Section:
     """A limit on a sum over the years, or on a site's own activity, is left to the section on each year's limits."""
-    limits, rows = report.result.limits, []
+    limits, rows = report.result.limits, list[list[str]]()
     if report.has_tree and len(limits) and limits.node.nunique() > 1:
         limits = limit_units(limits)
         limits = limits[~limits.unit.str.endswith("in all") & ~limits.limit.str.startswith("maximum_activity of ")]
