@@ -56,7 +56,7 @@ class Monolithic(Method):
         lower, upper = (np.where(lp.integer, found.primal, side) for side in (lp.lower, lp.upper))
         fixed = solve_scaled(replace(lp.relaxed(), lower=lower, upper=upper))
         if fixed.status is Status.OPTIMAL:
-            self._answer, self._has_duals = replace(fixed, bound=min(found.bound, fixed.objective)), True
+            self._answer, self._has_duals = replace(fixed, bound=found.bound), True
             # The two solves agree only to their tolerances.
             self.cost_tolerance = SOLVER_TOLERANCE * max(abs(fixed.objective), 1)
 

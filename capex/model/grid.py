@@ -110,7 +110,7 @@ def ratings(study: Study) -> Floats:
     for key in ("availability", "backward_availability"):
         named = zip(lines[f"{key}_series"], lines.line, lines[key], strict=True)
         shares = np.maximum(
-            shares, [study.series[name].sel(line=line).max() if name else share for name, line, share in named]
+            shares, [study.in_all_years(name).sel(line=line).max() if name else share for name, line, share in named]
         )
     return np.where(shares > 0, lines.maximum, 0) * shares
 
@@ -121,20 +121,20 @@ def _largest_flow(study: Study, carrier: str, demand_scale: float) -> float:
     if (lines.reactance < 0).any():
         return np.inf
     drawn = ratings(study)[lines.index[lines.reactance.isna()]].sum()
-    drawn += (sites.charge_ratio * sites.maximum)[sites.stores == carrier].sum()
+    drawn += (sites.charge_ratio * sites.maximum)[(sites.stores == carrier) | (sites.shifts == carrier)].sum()
     for flow in study.flows[study.flows.carrier == carrier].itertuples():
         site = sites.loc[flow.site]
         rate = _peak(study, flow.profile, site.region, -flow.coefficient)
         if rate > 0:
             running = site.availability * _peak(study, site.profile, site.region, 1)
             drawn += rate * (site.maximum * running if np.isfinite(site.maximum) else np.inf)
-    if (demand := study.series.get(f"demand_{carrier}")) is not None:
-        drawn += demand_scale * np.maximum(demand.values, 0).sum(axis=2).max()
+    if f"demand_{carrier}" in study.series:
+        drawn += demand_scale * np.maximum(study.in_all_years(f"demand_{carrier}").values, 0).sum(axis=2).max()
     return float(drawn)
 
 
 def _peak(study: Study, name: str, region: str, factor: float) -> float:
-    return float((factor * study.series[name].sel(region=region)).max()) if name else factor
+    return float((factor * study.in_all_years(name).sel(region=region)).max()) if name else factor
 
 
 def _unbounded_angle(line: str) -> Fault:

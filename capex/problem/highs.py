@@ -154,7 +154,7 @@ class Solver:
         return Answer(
             Status.OPTIMAL if status == _Highs.kOptimal else Status.UNFINISHED,
             objective,
-            min(bound, objective),
+            bound,
             *(
                 np.fromiter(part, float, len(part))
                 for part in (solution.col_value, solution.col_dual, solution.row_dual)

@@ -111,7 +111,7 @@ class Adaptive(Method):
                     self._examine(point, NodeSelection(self._nodes, point, None), thorough=True)
 
     def solution(self) -> Solution:
-        pool, lower = self._pool, min(self._level_master.lower_bound, self._upper)
+        pool, lower = self._pool, self._level_master.lower_bound
         facts = {
             "exact_node_solves": pool.exact_solves,
             "coarse_node_solves": pool.coarse_solves,

@@ -152,7 +152,7 @@ class Benders(Method):
             plan, point = incumbents.best
             own_prices = None if self._row_prices is None else self._row_prices[: linked.coupling_rows.start]
             operations = partial(self.evaluator.operations, point)
-            return Solution(min(self.lower, plan.cost), plan, prices, operations, facts, own_prices)
+            return Solution(self.lower, plan, prices, operations, facts, own_prices)
         if incumbents.centre is None or not incumbents.integral:
             return Solution(self.lower, None, facts=facts)
         return Solution(self.lower, Plan(incumbents.centre.point[linked.decisions], np.inf), facts=facts)

@@ -117,7 +117,7 @@ class LossOfLoadBenders(Method):
     def solution(self) -> Solution:
         facts = {"choices_of_short_hours": self._choices}
         if self._best is not None:
-            return replace(self._best, lower_bound=min(self._lower, self._upper), facts=self._best.facts | facts)
+            return replace(self._best, lower_bound=self._lower, facts=self._best.facts | facts)
         guess = self._phase.solution().plan
         return Solution(self._lower, None if guess is None else Plan(guess.decisions, np.inf), facts=facts)
 
@@ -164,7 +164,7 @@ class LossOfLoadBenders(Method):
             self.subproblem_solves += phase.subproblem_solves - counted
             counted = phase.subproblem_solves
             if self._allowed is None:
-                self._lower = max(self._lower, progress.lower_bound)
+                self._lower = max(self._lower, phase.solution().lower_bound)
             name = (
                 "loss-of-load binaries relaxed"
                 if self._allowed is None

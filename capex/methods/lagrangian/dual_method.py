@@ -114,7 +114,7 @@ class DualMethod(Method):
         prices = self.best_prices[: len(self.problem.couplings)]
         if self._best is not None:
             plan, point = self._best
-            return Solution(min(self.lower, plan.cost), plan, prices, partial(self._operations, point), facts)
+            return Solution(self.lower, plan, prices, partial(self._operations, point), facts)
         combination = self.proposals.combination(self.range.caps) if len(self.proposals) else None
         return Solution(self.lower, None if combination is None else self.proposals.plan(combination)[0], facts=facts)
 
@@ -152,8 +152,8 @@ class DualMethod(Method):
         try:
             for count, progress in enumerate(inner.iterate(), 1):
                 self._inner_iterations += 1
-                if bounding and progress.lower_bound > self.lower:
-                    self.lower, self.best_prices, self.rounds_since_rise = progress.lower_bound, self.prices, 0
+                if bounding and inner.lower > self.lower:
+                    self.lower, self.best_prices, self.rounds_since_rise = inner.lower, self.prices, 0
                 inner.aim_at(self._inner_gap(before, ceiling, inner.estimate))
                 # A plan under the lower bound shows that these prices are not the best.
                 refuted = np.isinf(progress.lower_bound) and progress.upper_bound < before

@@ -73,8 +73,7 @@ class TwoPhase(Method):
             found = replace(found, plan=self._best[0], operations=operations)
         elif found.plan is None and self._candidate is not None:
             found = replace(found, plan=Plan(self._candidate[self._linked.decisions], np.inf))
-        lower = min(max(self._lower, found.lower_bound), np.inf if found.plan is None else found.plan.cost)
-        return replace(found, lower_bound=lower, facts=found.facts | facts)
+        return replace(found, lower_bound=max(self._lower, found.lower_bound), facts=found.facts | facts)
 
     def state(self) -> State:
         state = {"own_scalars": np.array([self._lower, self._costed, self._master.idle], float)}
@@ -109,7 +108,8 @@ class TwoPhase(Method):
     def _progress(self, note: str) -> Progress:
         self._count_solves()
         found = self.solution()
-        return Progress(found.lower_bound, np.inf if found.plan is None else found.plan.cost, note)
+        upper = np.inf if found.plan is None else found.plan.cost
+        return Progress(min(found.lower_bound, upper), upper, note)
 
     def _count_solves(self) -> None:
         later = 0 if self._benders is None else self._benders.subproblem_solves

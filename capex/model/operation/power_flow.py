@@ -27,8 +27,8 @@ def add_power_flow(window: Window) -> None:
     window.constrain("kirchhoff_voltage_law", terms, "=", where=None if closed.all() else closed)
 
     capacities = catalog.first_line + grid.lines
-    window.cap("flow", grid.lines, hourly.of_lines("availability", grid.lines), capacities)
-    window.floor("flow", grid.lines, -hourly.of_lines("backward_availability", grid.lines), capacities)
+    window.cap("flow", grid.lines, lambda hourly: hourly.of_lines("availability", grid.lines), capacities)
+    window.floor("flow", grid.lines, lambda hourly: -hourly.of_lines("backward_availability", grid.lines), capacities)
 
     rating = window.study.lines.maximum.to_numpy(float)[grid.lines[grid.candidate]]
     most = (grid.open_angle / np.abs(grid.reactance))[grid.candidate]
