@@ -87,6 +87,9 @@ def _years(context: click.Context, parameter: click.Parameter, value: str | None
 @click.option(
     "--stamps", type=click.Choice(["start", "end"]), help="Which end of its row a stamp is. Inferred by default."
 )
+@click.option(
+    "--dates", type=click.Choice(["day-first", "month-first"]), help="How to read 07/01/2020. Inferred by default."
+)
 @click.option("--unit", metavar="UNIT", help="The values' unit, such as GW, MWh, % or none. The header's by default.")
 @click.option("--decimal", type=click.Choice([".", ","]), help="The decimal mark, where the numbers do not show it.")
 @click.option("--years", callback=_years, metavar="LIST", help="Such as 2010,2015-2019. All whole years by default.")
@@ -104,14 +107,15 @@ def _years(context: click.Context, parameter: click.Parameter, value: str | None
 @click.option("--step-hours", type=_POSITIVE, default=1.0, help="Hours a row in the series written. 1 by default.")
 @click.option("--row-hours", type=_POSITIVE, help="Hours a row in a source whose rows are only numbered.")
 @click.option("--fill-gaps", type=_Number(min=0), default=0.0, metavar="HOURS", help="Bridge gaps up to this long.")
+@click.option("--mend-spikes", is_flag=True, help="Replace spikes and dips of one or two steps by a straight line.")
 @click.option("--keep-leap-day", is_flag=True, help="Keep 29 February.")
 @click.option("--replace", is_flag=True, help="Overwrite columns that the series already has.")
 def import_series(**options: Any) -> None:
     """Turn the time series in SOURCE into a system's series, one scenario for each weather year.
 
-    Reads downloads as they are, such as those of ENTSO-E, NESO, SMARD, RTE, AEMO, EIA, NREL, PVGIS, renewables.ninja
-    and Open Power System Data. It finds the table, its time and its unit, converts power and energy to MW, and says
-    what it did. Columns are added to the files already there.
+    Reads downloads as they are, such as those of ENTSO-E, PECD, NESO, SMARD, RTE, AEMO, EIA, NYISO, NREL, PVGIS,
+    renewables.ninja and Open Power System Data. It finds the table, its time and its unit, converts power and energy to
+    MW, and says what it did. Columns are added to the files already there.
     """
     from capex.importing.conversion import import_file
     from capex.importing.options import ImportOptions

@@ -14,6 +14,7 @@ from capex.importing.gaps import filled
 from capex.importing.options import ImportOptions
 from capex.importing.regular import on_regular_steps, resampled
 from capex.importing.source import SourceSeries, read_source
+from capex.importing.spikes import screened
 from capex.importing.times.years import WeatherYear, cut_into_years
 from capex.importing.units import Quantity, parse_unit
 from capex.importing.writing import compose, write_all
@@ -113,7 +114,10 @@ def _by_year(series: list[SourceSeries], options: ImportOptions, notes: list[str
     _refuse([fault for name in {year.name for year in years} for fault in _name_faults(file, name)])
     _refuse(list(_period_faults(years, series, notes)))
     parts: dict[str | None, dict[str, list[np.ndarray]]] = defaultdict(lambda: defaultdict(list))
-    for year, values in zip(years, filled(years, options.fill_gaps, notes), strict=True):
+    complete = filled(years, options.fill_gaps, notes)
+    if options.is_demand or options.mend_spikes:
+        complete = screened(years, complete, options.mend_spikes, notes)
+    for year, values in zip(years, complete, strict=True):
         parts[year.name][year.regular.series.region].append(resampled(year.regular, values, options.step_hours, notes))
     for name, by_region in parts.items():
         if len({len(values) for own in by_region.values() for values in own}) > 1:

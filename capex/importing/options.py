@@ -24,6 +24,8 @@ class ImportOptions:
     """The columns that tell the time; found from the table if empty."""
     stamps: str | None = None
     """Whether a stamp is the `start` or the `end` of its row; inferred if None."""
+    dates: str | None = None
+    """Whether dates such as 07/01/2020 are `day-first` or `month-first`; inferred if None."""
     unit: str | None = None
     """The unit of the values, in place of the one that the file names."""
     decimal: str | None = None
@@ -39,6 +41,7 @@ class ImportOptions:
     """The length of a row in hours, for a source whose rows are only numbered."""
     fill_gaps: float = 0
     """The length in hours of the longest gap to fill."""
+    mend_spikes: bool = False
     keep_leap_day: bool = False
     replace: bool = False
 

@@ -2,7 +2,6 @@
 
 import itertools
 import shlex
-from collections import defaultdict
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 
@@ -34,8 +33,9 @@ class Selector:
     """Applies --region, --column, --columns and --where to a wide or a long table."""
 
     def __init__(self, table: Table, columns: Columns, options: ImportOptions, notes: list[str]) -> None:
-        self.sheet, self.columns, self.options, self.notes = table.sheet, columns, options, notes
-        self.file, self.header = table.sheet.file, table.sheet.header
+        self.table, self.columns, self.options, self.notes = table, columns, options, notes
+        self.file, self.header = table.preview.file, table.preview.header
+        self._everything = np.arange(len(table.lines))
         self._groups: dict[int, dict[str, np.ndarray]] = {}
 
     def select(self) -> list[Selection]:
@@ -47,12 +47,12 @@ class Selector:
 
     def explain_repeats(self, rows: np.ndarray, hours: np.ndarray) -> Fault | None:
         """If times repeat because the rows hold several series, return a fault that names the column to choose by."""
-        best, most = None, 1.25 * len(np.unique(hours.round(3)))
+        times, positions = np.unique(hours.round(3), return_inverse=True)
+        best, most = None, 1.25 * len(times)
         for column in self.columns.labels:
-            cells = self.sheet.columns[column]
-            labels = [cells[row] for row in rows.tolist()]
-            distinct = len(set(zip(labels, hours.round(3).tolist(), strict=True)))
-            if distinct > most and 2 * len(set(labels)) <= len(rows):
+            labels, _, codes = self.table.columns[column].distinct(rows)
+            distinct = len(np.unique(codes * len(times) + positions))
+            if distinct > most and 2 * len(labels) <= len(rows):
                 best, most = column, distinct
         return None if best is None else self._several_series(best, rows)
 
@@ -66,20 +66,15 @@ class Selector:
 
     def _within(self, column: int, rows: np.ndarray) -> dict[str, np.ndarray]:
         """Group the `rows` by their value in a column."""
+        if len(rows) < len(self._everything):
+            return self.table.columns[column].groups(rows)
         if column not in self._groups:
-            groups = defaultdict(list)
-            for row, cell in enumerate(self.sheet.columns[column]):
-                groups[cell.removesuffix(".0")].append(row)
-            self._groups[column] = {cell: np.array(own) for cell, own in groups.items()}
-        if len(rows) == len(self.sheet.lines):
-            return self._groups[column]
-        is_taken = np.zeros(len(self.sheet.lines), dtype=bool)
-        is_taken[rows] = True
-        return {cell: own[is_taken[own]] for cell, own in self._groups[column].items() if is_taken[own].any()}
+            self._groups[column] = self.table.columns[column].groups(rows)
+        return self._groups[column]
 
     def _filtered(self) -> list[tuple[list[str], np.ndarray]]:
         """The rows of each series that --where asks for, with the values that it has."""
-        parts: list[tuple[list[str], np.ndarray]] = [([], np.arange(len(self.sheet.lines)))]
+        parts: list[tuple[list[str], np.ndarray]] = [([], self._everything)]
         for column, patterns in self.columns.filters.items():
             groups = [([*path, cell], own) for path, rows in parts for cell, own in self._within(column, rows).items()]
             for pattern in patterns:
@@ -137,11 +132,7 @@ class Selector:
             for part in self._selections(region, list(names), parts):
                 yield Selection(region, part.column, part.rows, names[part.column], part.label)
             return
-        numeric = [
-            column
-            for column in names
-            if any(map(looks_numeric, self.sheet.columns[column] or self.columns.preview.sample[column]))
-        ]
+        numeric = [column for column in names if self._has_numbers(column)]
         chosen = [column for column, name in names.items() if fold(name) in VALUE_COLUMNS] or numeric or list(names)
         if not chosen:
             raise InputError(Fault(self.file, "header", "no column holds numbers", "Check the download"))
@@ -154,6 +145,12 @@ class Selector:
             self.notes.append(f"Took the column {names[chosen[0]]}, of {listed(names[column] for column in numeric)}.")
         yield from self._selections(region, chosen, parts)
 
+    def _has_numbers(self, column: int) -> bool:
+        if any(map(looks_numeric, self.table.preview.sample[column])):
+            return True
+        whole = self.table.columns.get(column)
+        return whole is not None and whole.has_numbers
+
     def _where_advice(self, region: str) -> str:
         """Suggest --where if a --column named the rows of a long table, and so cannot name the column of values too."""
         for pattern in (pattern for own, pattern in self.options.columns if own == region):
@@ -165,8 +162,7 @@ class Selector:
 
     def _by_patterns(self) -> Iterator[Selection]:
         faults, is_empty = [], True
-        everything = np.arange(len(self.sheet.lines))
-        zones = [column for column in self.columns.zones if len(self._within(column, everything)) > 1]
+        zones = [column for column in self.columns.zones if len(self._within(column, self._everything)) > 1]
         for (region, pattern), columns in self.columns.matched.items():
             is_exact = any(fold(self.header[column]) == fold(pattern) for column in columns)
             if not is_exact and (parts := self._rows_named(pattern, zones if columns else self.columns.labels)):
@@ -208,8 +204,7 @@ class Selector:
             )
 
     def _no_such_column(self, pattern: str) -> Fault:
-        everything = np.arange(len(self.sheet.lines))
-        zones = [zone for column in self.columns.zones[:1] for zone in self._within(column, everything)]
+        zones = [zone for column in self.columns.zones[:1] for zone in self._within(column, self._everything)]
         names = [self.header[column] for column in self.columns.numeric] + (zones if len(zones) > 1 else [])
         if starting := [name for name in names if fold(name).startswith(fold(pattern.rstrip("*")))]:
             names = starting
@@ -218,14 +213,13 @@ class Selector:
         return Fault(self.file, "header", problem, suggestion(pattern, names, "" if names else "check the download"))
 
     def _no_region(self) -> Fault:
-        everything = np.arange(len(self.sheet.lines))
         names = [self.header[column] for column in self.columns.with_numbers() or self.columns.numeric]
         if not names:
             return Fault(self.file, "header", "no column holds numbers", "Check the download")
         region, pattern = self.columns.patterns[0]
         remedy = f"Say whose they are, as with --column {shlex.quote(f'{region}={names[0]}')}"
         for column in self.columns.zones:
-            if len(zones := list(self._within(column, everything))) > 1 and not self.columns.filters:
+            if len(zones := list(self._within(column, self._everything))) > 1 and not self.columns.filters:
                 problem = f"no {self.header[column]} is a region of regions.csv: it has {listed(zones)}"
                 return Fault(
                     self.file, "", problem, f"{remedy} --where {shlex.quote(f'{self.header[column]}={zones[0]}')}"
@@ -244,7 +238,7 @@ class Selector:
             return
         groups = self._within(column, selection.rows)
         if "" in groups:
-            place = f"line {self.sheet.lines[groups[''][0]]}"
+            place = f"line {self.table.lines[groups[''][0]]}"
             raise InputError(Fault(self.file, place, f"the {self.header[column]} is empty", "Fill it in"))
         # A year beside numbered rows names a scenario only if there are several.
         if column in self.columns.preview.roles and len(groups) == 1:

@@ -18,7 +18,6 @@ from capex.importing.units import Quantity, Unit, header_unit, noted_unit, parse
 from capex.study.messages import listed, quoted, shown
 from capex.study.readers.numbers import NumberReader, looks_numeric
 from capex.study.readers.series_file import MAX_SERIES_BYTES, read_values
-from capex.study.readers.sheets import Sheet
 from capex.study.readers.text import read_bytes
 
 _NINJA_CAPACITY = re.compile(rb'# Renewables\.ninja.*?"capacity"+: *"*(\d+\.?\d*)', re.DOTALL)
@@ -48,7 +47,7 @@ def read_source(options: ImportOptions, regions: Collection[str], notes: list[st
     if not preview.times and (options.time or not options.row_hours):
         raise InputError(no_time_fault(preview, options.time))
     columns = Columns(preview, options, regions)
-    table = read_rows(preview, columns.to_read())
+    table = read_rows(data, preview, columns.to_read())
     for place, rows in (("above", preview.above), ("below", table.below)):
         if rows:
             start = quoted(" ".join(filter(None, rows[0])))
@@ -56,9 +55,8 @@ def read_source(options: ImportOptions, regions: Collection[str], notes: list[st
     selector = Selector(table, columns, options, notes)
     selections = selector.select()
     values = _values(table, columns, selections, options, notes)
-    selections = _with_values(table.sheet, columns, selections, values, notes)
+    selections = _with_values(table, columns, selections, values, options, notes)
     is_blank = np.all([np.isnan(own) for own in values.values()], axis=0)
-    lines = np.asarray(table.sheet.lines)
     timelines: dict[bytes, Timeline] = {}
     series = []
     for selection in selections:
@@ -67,9 +65,9 @@ def read_source(options: ImportOptions, regions: Collection[str], notes: list[st
         timeline, name = timelines[key], preview.header[selection.column]
         notes += timeline.notes
         unit = _unit(table, columns, selection, data[:5000], options)
-        own = values[selection.column][timeline.rows]
+        own = timeline.values(values[selection.column], is_energy=bool(unit and unit.quantity is Quantity.ENERGY))
         names = preview.file, selection.region, name, selection.label, selection.scenario
-        series.append(SourceSeries(*names, timeline, lines[timeline.rows], own, unit))
+        series.append(SourceSeries(*names, timeline, table.lines[timeline.rows], own, unit))
     return series
 
 
@@ -77,49 +75,51 @@ def _values(
     table: Table, columns: Columns, selections: list[Selection], options: ImportOptions, notes: list[str]
 ) -> dict[int, np.ndarray]:
     """Parse each selected column as numbers. Rows of other series are not parsed, and are NaN."""
-    sheet = table.sheet
-    is_read: dict[int, np.ndarray] = defaultdict(lambda: np.zeros(len(sheet.lines), dtype=bool))
+    is_read: dict[int, np.ndarray] = defaultdict(lambda: np.zeros(len(table.lines), dtype=bool))
     for selection in selections:
         is_read[selection.column][selection.rows] = True
-    numbers = _number_reader(table, columns, list(is_read), options)
+    reader = _number_reader(table, columns, [n for n in is_read if table.columns[n].numbers is None], options)
     faults: list[Fault] = []
     values = {}
     for column, mask in is_read.items():
-        name, cells = sheet.header[column], sheet.columns[column]
-        if not mask.all():
-            cells = [cell if is_wanted else "" for cell, is_wanted in zip(cells, mask.tolist(), strict=True)]
-        if not numbers.decimal and (cell := next(filter(numbers.is_ambiguous, cells), None)):
-            place = f"line {sheet.lines[cells.index(cell)]}, column {name}"
-            mark, other = ",." if "," in cell else ".,"
-            remedy = f"Pass --decimal '{other}' if it is {cell.replace(mark, '')}, or else --decimal '{mark}'"
-            raise InputError(
-                Fault(sheet.file, place, f"{quoted(cell)} could have a decimal or a thousands mark", remedy)
-            )
-        values[column] = _without_missing_codes(read_values(sheet, name, cells, numbers, faults), name, notes)
+        if (numbers := table.columns[column].numbers) is None:
+            numbers = np.full(len(mask), np.nan)
+            numbers[mask] = _parsed(table, column, np.flatnonzero(mask), reader, faults)
+        values[column] = _without_missing_codes(np.where(mask, numbers, np.nan), table.preview.header[column], notes)
     if faults:
         raise InputError(faults)
     return values
 
 
+def _parsed(table: Table, column: int, rows: np.ndarray, reader: NumberReader, faults: list[Fault]) -> np.ndarray:
+    file, name = table.preview.file, table.preview.header[column]
+    cells, lines = table.columns[column].cells(rows), table.lines[rows]
+    if not reader.decimal and (cell := next(filter(reader.is_ambiguous, dict.fromkeys(cells)), None)):
+        place = f"line {lines[cells.index(cell)]}, column {name}"
+        mark, other = ",." if "," in cell else ".,"
+        remedy = f"Pass --decimal '{other}' if it is {cell.replace(mark, '')}, or else --decimal '{mark}'"
+        raise InputError(Fault(file, place, f"{quoted(cell)} could have a decimal or a thousands mark", remedy))
+    return read_values(file, lines, name, cells, reader, faults)
+
+
 def _number_reader(table: Table, columns: Columns, selected: list[int], options: ImportOptions) -> NumberReader:
     """Take the decimal mark from --decimal, from the selected columns, or from the first rows of the others."""
-    sheet, sample = table.sheet, table.preview.sample
-    cells = {cell: None for column in selected for cell in sheet.columns[column]}
-    others = [sheet.columns[column][:5000] or sample[column] for column in columns.numeric]
-    reader = NumberReader(itertools.chain(cells, *others), sheet.comma_separated, options.decimal)
-    if reader.decimal or not (ambiguous := list(filter(reader.is_ambiguous, cells))):
+    has_commas, sample = table.preview.reading.separator == ",", table.preview.sample
+    chosen = [table.columns[column].texts for column in selected]
+    others = [table.columns[n].cells(slice(5000)) if n in table.columns else sample[n] for n in columns.numeric]
+    reader = NumberReader(itertools.chain(*chosen, *others), has_commas, options.decimal)
+    if reader.decimal or not (ambiguous := list(filter(reader.is_ambiguous, itertools.chain(*chosen)))):
         return reader
     mark = "," if "," in ambiguous[0] else "."
     # A writer that keeps the 0 of a fraction, as in 1,230, would not write 950 without one in the same column.
     is_grouped = any(
         any(cell.endswith("0") and reader.is_ambiguous(cell) for cell in own)
         and any(cell.isdecimal() and cell.strip("0") for cell in own)
-        for own in (*(sheet.columns[column] for column in selected), *others)
+        for own in (*chosen, *others)
     )
     # Files with a twelve-hour clock are in English.
-    is_english = any(re.search(r"(?i)\d ?[ap]\.?m\b", sample[column][0]) for column in table.preview.roles)
-    decimal = {",": ".", ".": ","}[mark] if is_grouped else "." if is_english else None
-    return NumberReader((), sheet.comma_separated, decimal)
+    decimal = {",": ".", ".": ","}[mark] if is_grouped else "." if table.preview.has_twelve_hour_clock else None
+    return NumberReader((), has_commas, decimal)
 
 
 def _without_missing_codes(values: np.ndarray, name: str, notes: list[str]) -> np.ndarray:
@@ -132,20 +132,29 @@ def _without_missing_codes(values: np.ndarray, name: str, notes: list[str]) -> n
 
 
 def _with_values(
-    sheet: Sheet, columns: Columns, selections: list[Selection], values: dict[int, np.ndarray], notes: list[str]
+    table: Table,
+    columns: Columns,
+    selections: list[Selection],
+    values: dict[int, np.ndarray],
+    options: ImportOptions,
+    notes: list[str],
 ) -> list[Selection]:
     """Drop the series without any value from a sum, as when * matches a fuel that a country does not have."""
     is_empty = [bool(np.isnan(values[selection.column][selection.rows]).all()) for selection in selections]
     kept = [selection for selection, empty in zip(selections, is_empty, strict=True) if not empty]
     served = {(selection.region, selection.scenario) for selection in kept}
     empty = [selection for selection, empty in zip(selections, is_empty, strict=True) if empty]
-    for selection in empty:
+    # Where no option names columns, a long table may list every country, with no offshore wind for some.
+    is_optional = (
+        kept and not (options.columns or options.region) and all(len(own.rows) < len(table.lines) for own in empty)
+    )
+    for selection in () if is_optional else empty:
         if (selection.region, selection.scenario) not in served:
-            cell = sheet.columns[selection.column][selection.rows[0]]
+            (cell,) = table.columns[selection.column].cells(selection.rows[:1])
             problem = f"{selection.label} has no values: its cells are {quoted(cell) if cell else 'empty'}"
-            others = [sheet.header[column] for column in columns.with_numbers() if column != selection.column]
+            others = [table.preview.header[column] for column in columns.with_numbers() if column != selection.column]
             remedy = f"Take another column: {listed(others, most=8)}" if others else "Check the download"
-            raise InputError(Fault(sheet.file, "", problem, remedy))
+            raise InputError(Fault(table.preview.file, "", problem, remedy))
     if empty:
         notes.append(f"Left out what has no values: {listed(dict.fromkeys(selection.label for selection in empty))}.")
     return kept
@@ -169,7 +178,7 @@ def _unit(table: Table, columns: Columns, selection: Selection, start: bytes, op
             header_unit(cell, selection.region) if " " in cell or "(" in cell or "[" in cell else parse_unit(cell)
         )
     if columns.unit is not None:
-        units.append(_column_unit([table.sheet.columns[columns.unit][row] for row in selection.rows.tolist()]))
+        units.append(_column_unit(table.columns[columns.unit].distinct(selection.rows)[0]))
     return next(filter(None, units), None) or noted_unit(
         name, [*preview.above, *table.below], len(columns.numeric) == 1
     )

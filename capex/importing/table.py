@@ -1,11 +1,15 @@
 """Finds the table in a published file: its header, the rows under that, and the notes above and below."""
 
 import itertools
+import re
 from collections import deque
 from collections.abc import Callable, Collection, Iterator, Sequence
 from dataclasses import dataclass
 
+import numpy as np
+
 from capex.errors import Fault, InputError
+from capex.importing.storage import ArrowColumn, Column, gather
 from capex.importing.times.cells import is_date, is_time_of_day
 from capex.importing.times.columns import Role, TimeColumns, find_roles, is_written_as, time_candidates, unparsed_time
 from capex.importing.times.names import time_part
@@ -14,24 +18,29 @@ from capex.study.messages import listed, quoted, suggestion
 from capex.study.readers.numbers import is_missing, looks_numeric
 from capex.study.readers.series_file import MAX_SERIES_BYTES
 from capex.study.readers.sheets import (
+    PARQUET_MARK,
     TOTAL,
     Reading,
     Record,
     Records,
-    Sheet,
-    collect,
     find_header,
     fold,
     possible_readings,
     refuse_data_above,
+    to_width,
 )
+from capex.study.readers.text import MIB, too_large
+from capex.study.readers.workbooks import BYTES_PER_CELL, counting_indexes, opened_parquet
 
 MOST_NOTES = 200
 """The most rows of notes that may stand above the header, or below the table."""
+MAX_PARQUET_BYTES = 2048 * MIB
+"""The most that the columns read from a Parquet file may hold once they are unpacked."""
 
 _MOST_SUBHEADERS = 8
 _SAMPLE_ROWS = 300
 _ROWS_TO_JUDGE = 30
+_AMERICAN_ZONE = re.compile(r"\b([ECMP][SDP]T|AK[SD]T|HST)$|:\d\d ?-0[4-9]:?00$")
 _STATISTICS = ("mean", "average", "min", "minimum", "max", "maximum")
 
 
@@ -54,11 +63,23 @@ class Preview:
     times: list[TimeColumns]
     """The ways to read the time, best first."""
 
+    @property
+    def has_twelve_hour_clock(self) -> bool:
+        return any(re.search(r"(?i)\d ?[ap]\.?m\b", self.sample[column][0]) for column in self.roles)
+
+    @property
+    def seems_american(self) -> bool:
+        """Whether the first row has a twelve-hour clock, or names a time zone of North America."""
+        return self.has_twelve_hour_clock or any(_AMERICAN_ZONE.search(cells[0]) for cells in self.sample)
+
 
 @dataclass(frozen=True)
 class Table:
     preview: Preview
-    sheet: Sheet
+    columns: dict[int, Column]
+    """The columns that were read, by their position."""
+    lines: np.ndarray
+    """The line of each row in the file."""
     below: list[list[str]]
 
 
@@ -75,7 +96,7 @@ class HeaderHints:
 def read_preview(data: bytes, file: str, wanted: HeaderHints) -> Preview:
     """Guess which row is the header, from the rows under it and the names that the user asked for."""
     found = find_header(
-        possible_readings(data, file, MAX_SERIES_BYTES),
+        possible_readings(data, file, MAX_SERIES_BYTES, MOST_NOTES + _SAMPLE_ROWS),
         file,
         MOST_NOTES + _SAMPLE_ROWS,
         lambda records: _header_candidates(records, wanted),
@@ -85,8 +106,16 @@ def read_preview(data: bytes, file: str, wanted: HeaderHints) -> Preview:
     return _preview(file, *found, wanted)
 
 
-def read_rows(preview: Preview, kept: Collection[int]) -> Table:
+def read_rows(data: bytes, preview: Preview, kept: Collection[int]) -> Table:
     """Read all rows of the columns of time and of the columns `kept`."""
+    positions = sorted({*kept, *preview.roles})
+    table = _parquet_rows(data, preview, positions) if data.startswith(PARQUET_MARK) else _text_rows(preview, positions)
+    if not len(table.lines):
+        raise InputError(Fault(preview.file, "", "it has no rows of data", "Check the download"))
+    return table
+
+
+def _text_rows(preview: Preview, kept: list[int]) -> Table:
     below: list[list[str]] = []
     # Files that were joined repeat their header.
     records = (
@@ -94,13 +123,32 @@ def read_rows(preview: Preview, kept: Collection[int]) -> Table:
         for line, cells in preview.reading.records()
         if line >= preview.first_line and cells != preview.written_header
     )
-    columns = sorted({*kept, *preview.roles})
-    sheet = collect(
-        _without_footer(records, preview, below), preview.header, columns, preview.file, preview.reading.separator
-    )
-    if not sheet.lines:
-        raise InputError(Fault(preview.file, "", "it has no rows of data", "Check the download"))
-    return Table(preview, sheet, below)
+    rows = to_width(_without_footer(records, preview, below), len(preview.header), preview.file)
+    return Table(preview, *gather(rows, kept), below)
+
+
+def _parquet_rows(data: bytes, preview: Preview, kept: list[int]) -> Table:
+    """Read a Parquet file by column, which is many times faster than by row."""
+    import pyarrow as pa
+
+    with opened_parquet(data, preview.file) as source:
+        count = source.metadata.num_rows
+        if count * len(kept) * BYTES_PER_CELL > MAX_PARQUET_BYTES:
+            raise too_large(preview.file, MAX_PARQUET_BYTES)
+        counting = [numbers for _, numbers in counting_indexes(source, count)]
+        arrays = {
+            column: pa.chunked_array([np.arange(counting[column].start, counting[column].stop, counting[column].step)])
+            if column < len(counting)
+            else source.reader.read_column(column - len(counting))
+            for column in kept
+        }
+    first = preview.first_line - 2
+    tail = np.arange(max(first, count - MOST_NOTES), count)
+    cells = [ArrowColumn(arrays[n]).cells(tail) if n in kept else [""] * len(tail) for n in range(len(preview.header))]
+    last = list(map(list, zip(*cells, strict=True)))
+    below = list(itertools.takewhile(lambda row: not any(row) or _is_note(row, preview), reversed(last)))[::-1]
+    columns: dict[int, Column] = {n: ArrowColumn(array[first : count - len(below)]) for n, array in arrays.items()}
+    return Table(preview, columns, np.arange(first, count - len(below)) + 2, list(filter(any, below)))
 
 
 @dataclass(frozen=True, order=True)

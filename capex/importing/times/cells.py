@@ -9,6 +9,7 @@ from typing import TypeVar
 import numpy as np
 
 from capex.errors import Fault, InputError
+from capex.importing.storage import Column
 from capex.study.messages import quoted
 from capex.study.readers.numbers import looks_numeric
 from capex.study.readers.stamps import Times, clock_hours, is_stamp, parse_times
@@ -105,12 +106,10 @@ def names_year(cell: str) -> bool:
 class Cells:
     """The cells of a column of time. Each distinct cell is parsed once, since long tables repeat them."""
 
-    def __init__(self, file: str, name: str, cells: Sequence[str], lines: np.ndarray) -> None:
+    def __init__(self, file: str, name: str, column: Column, rows: np.ndarray, lines: np.ndarray) -> None:
         self.file, self.name = file, name
-        numbers: dict[str, int] = {}
-        self._positions = np.array([numbers.setdefault(cell, len(numbers)) for cell in cells])
-        self.distinct = list(numbers)
-        self._lines = lines[np.unique(self._positions, return_index=True)[1]].tolist()
+        self.distinct, first, self._positions = column.distinct(rows)
+        self._lines = lines[first].tolist()
 
     def fault(self, line: int, problem: str) -> InputError:
         place = f"line {line}" + (f", column {self.name}" if self.name else "")
@@ -126,17 +125,17 @@ class Cells:
                 raise self.fault(line, problem) from None
         return np.array(values)[self._positions]
 
-    def times(self) -> Times:
-        """Parse the cells as stamps or as numbers."""
+    def times(self, day_first: Sequence[bool] = (True, False)) -> Times:
+        """Parse the cells as stamps or as numbers. `day_first` lists the orders of day and month to try."""
         times = None
         if all(_stamp_text(cell) == cell for cell in self.distinct[:50]) and not self._has_tight_ranges():
             with suppress(InputError):  # some publishers name the time zone only where clocks change
-                times = parse_times(self.distinct, self.file, self._lines)
+                times = parse_times(self.distinct, self.file, self._lines, day_first)
         if times is None:
             texts = (
                 [_TIGHT_RANGE.sub("", cell) for cell in self.distinct] if self._has_tight_ranges() else self.distinct
             )
-            times = parse_times(list(map(_stamp_text, texts)), self.file, self._lines)
+            times = parse_times(list(map(_stamp_text, texts)), self.file, self._lines, day_first)
         return Times(times.hours[self._positions], times.kind)
 
     def are_intervals(self) -> bool:

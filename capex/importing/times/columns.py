@@ -10,6 +10,7 @@ from enum import Enum
 import numpy as np
 
 from capex.errors import InputError
+from capex.importing.storage import Column
 from capex.importing.times.cells import Cells, count, is_count, is_date, is_time_of_day
 from capex.importing.times.names import preference, says_publication, time_part
 from capex.study.readers.numbers import looks_numeric
@@ -131,7 +132,7 @@ def _role(name: str, cells: Sequence[str], is_first: bool, is_named: bool) -> Ro
 
 def _sample_hours(cells: Sequence[str]) -> np.ndarray | None:
     with suppress(InputError):
-        times = Cells("", "", cells, np.arange(len(cells))).times()
+        times = Cells("", "", Column.of(cells), np.arange(len(cells)), np.arange(len(cells))).times()
         return None if times.kind == "number" else times.hours
     return None
 

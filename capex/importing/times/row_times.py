@@ -11,6 +11,7 @@ from capex.importing.times.cells import ANY_LEAP_YEAR, Cells, count, is_count, n
 from capex.importing.times.columns import Role, TimeColumns
 from capex.importing.times.names import says_end, says_utc
 from capex.importing.times.periods import local_hours, periods_a_day
+from capex.study.messages import quoted
 from capex.study.readers.numbers import looks_numeric
 from capex.study.readers.stamps import SPREADSHEET_EPOCH, Times, clock_hours, day_hours, month_number
 
@@ -27,25 +28,26 @@ class RowTimes:
     """Whether the names or the cells show that the times end their interval."""
     is_interval: bool = False
     """Whether the cells give intervals or periods, in which case the times are their starts."""
+    guess: str | None = None
+    """A note for the user, if the dates could as well have day and month in the other order."""
 
 
-def read_row_times(table: Table, columns: TimeColumns, rows: np.ndarray, is_blank: np.ndarray) -> RowTimes:
-    """The times of `rows`. `is_blank` marks the table's rows without values."""
-    sheet = table.sheet
-    lines = np.asarray(sheet.lines)[rows]
+def read_row_times(
+    table: Table, columns: TimeColumns, rows: np.ndarray, is_blank: np.ndarray, dates: str | None
+) -> RowTimes:
+    """Read the times of `rows`. `is_blank` marks the table's rows without values, and `dates` is that of --dates."""
+    preview, lines = table.preview, table.lines[rows]
     if not columns.all:
         # Lines, because an empty line in a file of one column is a missing value.
-        numbers = lines - lines[0] if len(sheet.header) == 1 else np.arange(len(rows))
+        numbers = lines - lines[0] if len(preview.header) == 1 else np.arange(len(rows))
         return RowTimes(rows, Times(numbers.astype(float), "number"))
-    cells = [
-        Cells(sheet.file, sheet.header[column], [sheet.columns[column][row] for row in rows.tolist()], lines)
-        for column in columns.all
-    ]
+    cells = [Cells(preview.file, preview.header[n], table.columns[n], rows, lines) for n in columns.all]
     if not columns.date:
         times = _numbers(cells[0])
         return RowTimes(rows, times, has_year=times.kind != "number")
     reader = _TimeReader(rows, lines, is_blank[rows])
-    read = reader.dates(cells[: len(columns.date)])
+    is_day_first = dates == "day-first" if dates else not (preview.seems_american and "/" in cells[0].distinct[0])
+    read = reader.dates(cells[: len(columns.date)], (is_day_first,) if dates else (is_day_first, not is_day_first))
     if columns.within:
         if (read.times.hours % 24).any():
             raise reader.fault(int((read.times.hours % 24).argmax()), cells[0], "the date has a time of day too")
@@ -62,6 +64,17 @@ def _numbers(cells: Cells) -> Times:
     return Times(cells.parsed(count, "a row's number").astype(float), "number")
 
 
+def _guessed_order(cells: Cells, times: Times, day_first: tuple[bool, ...]) -> str | None:
+    """Say how the dates were read, if day and month fit as well in the other order, as on one day up to the 12th."""
+    if len(day_first) == 1 or times.kind == "number" or np.ptp(times.hours) > 24:
+        return None
+    if np.array_equal(times.hours, cells.times(day_first[::-1]).hours):
+        return None
+    day = times.moments[0].item()
+    other = "month-first" if day_first[0] else "day-first"
+    return f"Read the date of {quoted(cells.distinct[0])} as {day.day} {day:%B}. If it is not, pass --dates {other}."
+
+
 def _says_end(cells: Cells) -> bool | None:
     return any(re.search("[ T]24:00", cell) for cell in cells.distinct[:300]) or says_end(cells.name)
 
@@ -75,27 +88,30 @@ class _TimeReader:
     def fault(self, position: int, cells: Cells, problem: str) -> InputError:
         return cells.fault(self.lines[position], problem)
 
-    def dates(self, cells: list[Cells]) -> RowTimes:
+    def dates(self, cells: list[Cells], day_first: tuple[bool, ...]) -> RowTimes:
         if len(cells) > 1:
             return RowTimes(self.rows, Times(self._calendar_days(cells), "local"), has_year=len(cells) == 3)
-        times = cells[0].times()
+        times = cells[0].times(day_first)
+        guess = _guessed_order(cells[0], times, day_first)
         if times.kind == "number":
             times = Times(times.hours * 24 + SPREADSHEET_EPOCH, "local")
         has_year = names_year(cells[0].distinct[0])
-        return RowTimes(self.rows, times, has_year, _says_end(cells[0]), cells[0].are_intervals())
+        return RowTimes(self.rows, times, has_year, _says_end(cells[0]), cells[0].are_intervals(), guess)
 
     def _calendar_days(self, cells: list[Cells]) -> np.ndarray:
         years = cells[0].parsed(count, "a year") if len(cells) == 3 else np.full(len(self.rows), ANY_LEAP_YEAR)
         months = cells[-2].parsed(lambda cell: count(cell) if is_count(cell) else month_number(cell), "a month")
         dates = np.column_stack([years, months, cells[-1].parsed(count, "a day of the month")])
-        distinct, first, positions = np.unique(dates, axis=0, return_index=True, return_inverse=True)
+        _, first, positions = np.unique(
+            dates.clip(max=9999) @ [10**8, 10**4, 1], return_index=True, return_inverse=True
+        )
         hours = []
-        for (year, month, day), position in zip(distinct.tolist(), first.tolist(), strict=True):
+        for (year, month, day), position in zip(dates[first].tolist(), first.tolist(), strict=True):
             try:
                 hours.append(day_hours(year, month, day))
             except ValueError:
                 raise self.fault(position, cells[-1], f"there is no day {day} in month {month} of {year}") from None
-        return np.array(hours)[positions.ravel()]
+        return np.array(hours)[positions]
 
     def with_time_of_day(self, dates: RowTimes, cells: list[Cells], roles: list[Role]) -> RowTimes:
         first = cells[0]
@@ -119,7 +135,7 @@ class _TimeReader:
                 return self._periods(dates, _from_zero(numbers), first, 24 if roles[0] is Role.HOUR else None)
         ends = True if clock.max() == 24 and clock.min() > 0 else says_end(first.name)
         times = Times(dates.times.hours + clock, "local")
-        return RowTimes(self.rows, times, dates.has_year, ends, first.are_intervals())
+        return replace(dates, times=times, says_end=ends, is_interval=first.are_intervals())
 
     def _decimal_clock(self, cells: Cells) -> np.ndarray:
         """Parse times of day written as numbers: 13.45 or 13.75 for 13:45, or a spreadsheet's fraction of a day."""
@@ -160,7 +176,7 @@ class _TimeReader:
             raise self.fault(surplus[0], cells, problem)
         order = np.lexsort((periods, days))
         order = order[~np.isnan(hours[order])]
-        return RowTimes(self.rows[order], Times(hours[order], "local"), dates.has_year, is_interval=True)
+        return RowTimes(self.rows[order], Times(hours[order], "local"), dates.has_year, None, True, dates.guess)
 
 
 def _from_zero(numbers: np.ndarray) -> np.ndarray:

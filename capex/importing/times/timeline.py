@@ -15,6 +15,7 @@ from capex.importing.times.daylight_saving import elapsed_hours, find_clock_chan
 from capex.importing.times.names import is_market_interval, preference
 from capex.importing.times.row_lengths import row_lengths
 from capex.importing.times.row_times import RowTimes, read_row_times
+from capex.importing.times.uneven import Overlaps, find_uneven_rows
 from capex.study.messages import listed
 from capex.study.readers.stamps import Times
 from capex.study.readers.timeline import is_leap_day, is_spaced, spacing
@@ -33,7 +34,13 @@ class Timeline:
     has_year: bool
     counts_hours: bool
     """For numbered rows, whether the column's name says that it counts hours."""
+    overlaps: Overlaps | None
+    """If some of the table's rows lie between the regular steps, how they are averaged into `rows`."""
     notes: list[str]
+
+    def values(self, column: np.ndarray, is_energy: bool) -> np.ndarray:
+        """The value at each time, from a column of the whole table."""
+        return self.overlaps.averaged(column, self.rows, is_energy) if self.overlaps else column[self.rows]
 
 
 def build_timeline(
@@ -77,17 +84,28 @@ def _lacks_time_of_day(table: Table) -> bool:
 def _timeline(
     table: Table, columns: TimeColumns, rows: np.ndarray, is_blank: np.ndarray, options: ImportOptions
 ) -> Timeline:
-    read = read_row_times(table, columns, rows, is_blank)
+    read = read_row_times(table, columns, rows, is_blank, options.dates)
     names = [table.preview.header[column] or "the first column" for column in columns.all]
     notes = [f"Took the time from {listed(names)}." if names else "Took the rows in their order."]
+    notes += filter(None, [read.guess])
     if np.sign(np.diff(read.times.hours)).sum() < 0:
         read = replace(read, rows=read.rows[::-1], times=Times(read.times.hours[::-1], read.times.kind))
     rows, hours, kind, has_year = read.rows, read.times.hours, read.times.kind, read.has_year
-    elapsed = hours
+    elapsed, overlaps = hours, None
     if kind != "number":
+        uneven = find_uneven_rows(_with_late_midnights(hours))
         hours = _with_late_midnights(_in_whole_minutes(hours, table.preview.file))
-        step = spacing(Times(hours, kind)) or 1
-        if ends := _ends_interval(read, hours, step, names[0], options):
+        regular = hours[~uneven.is_between] if uneven else hours
+        step = spacing(Times(regular, kind)) or 1
+        ends = _ends_interval(read, regular, step, names[0], options)
+        if uneven:
+            first = table.lines[rows[uneven.is_between].min()]
+            notes.append(
+                f"Weighted the rows by time, since some lie between the steps of {uneven.step // 60} minutes: "
+                f"{uneven.is_between.sum()}, from line {first} on."
+            )
+            rows, hours, overlaps = uneven.merged(rows, ends)
+        if ends:
             notes.append(
                 "The stamps end their interval, so each row starts a step earlier. If not, pass --stamps start."
             )
@@ -102,7 +120,7 @@ def _timeline(
             notes += _clock_notes(len(changes), np.isnan(elapsed), is_blank[rows])
     order = np.argsort(elapsed, kind="stable")[: np.count_nonzero(~np.isnan(elapsed))]
     counts_hours = any(table.preview.roles[column] is Role.HOUR for column in columns.within)
-    return Timeline(rows[order], Times(hours[order], kind), elapsed[order], has_year, counts_hours, notes)
+    return Timeline(rows[order], Times(hours[order], kind), elapsed[order], has_year, counts_hours, overlaps, notes)
 
 
 def _clock_notes(changes: int, is_skipped: np.ndarray, is_blank: np.ndarray) -> list[str]:
@@ -181,7 +199,7 @@ def _refuse_repeats(
         raise InputError(Fault(table.preview.file, "", "it has no rows of data", "Check the download"))
     if not len(twice := np.flatnonzero(np.diff(timeline.elapsed) < 1e-6)):
         return
-    first, second = (table.sheet.lines[row] for row in sorted(timeline.rows[twice[0] : twice[0] + 2]))
+    first, second = (table.lines[row] for row in sorted(timeline.rows[twice[0] : twice[0] + 2]))
     problem = f"the time {timeline.times.label(twice[0])} is there twice, first on line {first}"
     problem += f", and so are {len(twice) - 1} more" if len(twice) > 1 else ""
     remedy = "Keep one row for each time"
@@ -206,7 +224,9 @@ def _refuse_rival_stamps(table: Table, taken: TimeColumns, rows: np.ndarray, is_
     for other in stamps[stamps.index(taken) + 1 :]:
         if preference(rival := preview.header[other.date[0]]) == preference(name):
             try:
-                own, others = (read_row_times(table, columns, rows, is_blank).times.hours for columns in (taken, other))
+                own, others = (
+                    read_row_times(table, columns, rows, is_blank, None).times.hours for columns in (taken, other)
+                )
             except InputError:
                 continue
             if np.abs(own - others).max() > _MOST_HOURS_BETWEEN_ZONES and 2 * len(np.unique(others)) > len(others):

@@ -135,7 +135,7 @@ def _read_any(data: bytes, file: str, request: WantedColumns) -> Content:
     if is_units_row([column[0] for column in sheet.columns], sheet.columns[time][0]):
         raise InputError([*faults, units_row_fault(sheet)])
     numbers = NumberReader((cell for column in sheet.columns for cell in column), sheet.comma_separated)
-    columns = {region: read_values(sheet, region, column, numbers, faults) for region, column in cells.items()}
+    columns = {name: read_values(file, sheet.lines, name, own, numbers, faults) for name, own in cells.items()}
     for region, values in columns.items():
         faults += _gap_faults(sheet, region, cells[region], values)
     try:
@@ -148,7 +148,12 @@ def _read_any(data: bytes, file: str, request: WantedColumns) -> Content:
 
 
 def read_values(
-    sheet: Sheet, name: str, cells: Sequence[str], numbers: NumberReader, faults: list[Fault]
+    file: str,
+    lines: Sequence[int] | np.ndarray,
+    name: str,
+    cells: Sequence[str],
+    numbers: NumberReader,
+    faults: list[Fault],
 ) -> np.ndarray:
     """A column's numbers, with NaN for a cell that is missing or at fault."""
     values, errors = {}, {}
@@ -160,30 +165,35 @@ def read_values(
         except CellError as error:
             values[cell], errors[cell] = np.nan, error
     if errors:
-        faults += _cell_faults(sheet, name, [(row, errors[cell]) for row, cell in enumerate(cells) if cell in errors])
+        faults += _cell_faults(
+            file, name, [(lines[row], errors[cell]) for row, cell in enumerate(cells) if cell in errors]
+        )
     return np.array([values[cell] for cell in cells], dtype=float)
 
 
-def _cell_faults(sheet: Sheet, name: str, errors: list[tuple[int, CellError]]) -> list[Fault]:
-    """One fault for each kind of error in a column, at its first cell."""
+def _cell_faults(file: str, name: str, errors: list[tuple[int, CellError]]) -> list[Fault]:
+    """One fault for each kind of error in a column, at its first cell. Each error comes with its line."""
     by_remedy: dict[str, list[tuple[int, CellError]]] = {}
-    for row, error in errors:
-        by_remedy.setdefault(error.remedy[:6], []).append((row, error))
+    for line, error in errors:
+        by_remedy.setdefault(error.remedy[:6], []).append((line, error))
     faults = []
-    for (row, error), *others in by_remedy.values():
-        more = f" (and {len(others)} more, the next on line {sheet.lines[others[0][0]]})" if others else ""
-        faults.append(Fault(sheet.file, f"line {sheet.lines[row]}, column {name}", error.problem + more, error.remedy))
+    for (line, error), *others in by_remedy.values():
+        more = f" (and {len(others)} more, the next on line {others[0][0]})" if others else ""
+        faults.append(Fault(file, f"line {line}, column {name}", error.problem + more, error.remedy))
     return faults
 
 
 def _gap_faults(sheet: Sheet, name: str, cells: Sequence[str], values: np.ndarray) -> list[Fault]:
     remedy = "Fill in a number, 0 if there is none; `capex import --fill-gaps` can fill short gaps"
     errors = [
-        (row, CellError(f"{quoted(cells[row])} is not a number" if cells[row] else "the cell is empty", remedy))
+        (
+            sheet.lines[row],
+            CellError(f"{quoted(cells[row])} is not a number" if cells[row] else "the cell is empty", remedy),
+        )
         for row in map(int, np.flatnonzero(np.isnan(values)))
         if is_missing(cells[row])
     ]
-    return _cell_faults(sheet, name, errors)
+    return _cell_faults(sheet.file, name, errors)
 
 
 def _time_column(sheet: Sheet) -> int:

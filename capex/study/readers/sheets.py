@@ -17,6 +17,7 @@ from capex.study.readers.text import decode
 from capex.study.readers.workbooks import read_parquet, read_workbook
 
 HEADER_WITHIN_ROWS = 40
+PARQUET_MARK = b"PAR1"
 
 _SEPARATORS = ",;\t|"
 _DECLARED_SEPARATOR = re.compile(r'"?sep=(.)"?[,;\t ]*\n', re.IGNORECASE)
@@ -55,7 +56,6 @@ class Sheet:
     file: str
     header: list[str]
     columns: list[Sequence[str]]
-    """The cells of each column, or none for a column that was not kept."""
     lines: Sequence[int]
     """Where each row stands in the file."""
     comma_separated: bool
@@ -83,8 +83,10 @@ def read_sheet(data: bytes, file: str, expected: ExpectedHeader) -> Sheet:
     )
     refuse_data_above(first, position, file, _has_numbers)
     header, records = first[position][1], itertools.islice(reading.records(), position + 1, None)
-    sheet = collect(records, header, range(len(header)), file, reading.separator)
-    if sheet.lines and TOTAL.fullmatch(label := sheet.columns[0][-1]):
+    rows = list(to_width(records, len(header), file))
+    columns: list[Sequence[str]] = [[cells[column] for _, cells in rows] for column in range(len(header))]
+    sheet = Sheet(file, header, columns, [line for line, _ in rows], reading.separator == ",")
+    if rows and TOTAL.fullmatch(label := sheet.columns[0][-1]):
         raise InputError(Fault(file, f"line {sheet.lines[-1]}", f"{quoted(label)} starts a row of totals", "Remove it"))
     return sheet
 
@@ -128,22 +130,12 @@ def refuse_data_above(records: list[Record], position: int, file: str, is_data: 
             raise InputError(Fault(file, f"line {line}", problem, "Move it below the header, or remove it"))
 
 
-def collect(records: Records, header: list[str], kept: Sequence[int], file: str, separator: str) -> Sheet:
-    """Gather the rows into columns. Only those `kept` are held, so that a very wide file need not fit in memory."""
-    lines, rows = [], []
-    for line, cells in _to_width(records, len(header), file):
-        lines.append(line)
-        rows.append([cells[number] for number in kept])
-    columns = dict(zip(kept, zip(*rows, strict=True), strict=False))
-    return Sheet(file, header, [columns.get(number, ()) for number in range(len(header))], lines, separator == ",")
-
-
-def possible_readings(data: bytes, file: str, most_bytes: int) -> list[Reading]:
+def possible_readings(data: bytes, file: str, most_bytes: int, parquet_rows: int | None = None) -> list[Reading]:
     """One reading for each sheet of a workbook, or for each separator of a text. The content tells the format."""
     if data.startswith(b"\xd0\xcf\x11\xe0"):
         raise InputError(Fault(file, "", "it is an old or encrypted Excel workbook", "Save it as .xlsx or as CSV"))
-    if data.startswith(b"PAR1"):
-        return [Reading(partial(_numbered, read_parquet(data, file, most_bytes)))]
+    if data.startswith(PARQUET_MARK):
+        return [Reading(partial(_numbered, read_parquet(data, file, most_bytes, parquet_rows)))]
     if data.startswith(b"PK\x03\x04"):
         sheets = read_workbook(data, file, most_bytes)
         return [Reading(partial(_numbered, rows), sheet=title) for title, rows in sheets.items()]
@@ -184,7 +176,7 @@ def _first_records(records: Records, count: int) -> list[Record]:
     return first
 
 
-def _to_width(records: Records, width: int, file: str) -> Records:
+def to_width(records: Records, width: int, file: str) -> Records:
     """Pad short rows and refuse long ones, unless every row just ends in a separator."""
     first_long, all_padded = None, True
     for line, cells in records:

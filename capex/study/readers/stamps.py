@@ -47,12 +47,17 @@ class Times:
         return f"{self.hours[row]:g}" if self.kind == "number" else str(self.moments[row]).replace("T", " ")
 
 
-def parse_times(cells: Sequence[str], file: str, lines: Sequence[int]) -> Times:
-    """Parse a column of numbers or of stamps. Raises InputError at the first cell that is neither."""
+def parse_times(
+    cells: Sequence[str], file: str, lines: Sequence[int], day_first: Sequence[bool] = (True, False)
+) -> Times:
+    """Parse a column of numbers or of stamps. Raises InputError at the first cell that is neither.
+
+    `day_first` lists the orders of day and month to try. Of those that fit the column equally well, the first wins.
+    """
     if looks_numeric(cells[0]):
         numbers = NumberReader(cells, comma_separated=True)
         return numeric_times(np.array([_number(numbers, *row, file) for row in zip(cells, lines, strict=True)]))
-    return _iso_times(cells) or _spelt_times(cells, file, lines)
+    return _iso_times(cells) or _spelt_times(cells, file, lines, day_first)
 
 
 def numeric_times(numbers: np.ndarray) -> Times:
@@ -142,12 +147,12 @@ def _iso_times(cells: Sequence[str]) -> Times | None:
     return Times(seconds / 3600, "utc" if zone else "local")
 
 
-def _spelt_times(cells: Sequence[str], file: str, lines: Sequence[int]) -> Times:
+def _spelt_times(cells: Sequence[str], file: str, lines: Sequence[int], orders: Sequence[bool]) -> Times:
     """Parse stamps in any form. The whole column settles whether 01/02 is in January or in February."""
     readings, failed = [], 0
     matches = [_STAMP.fullmatch(cell) for cell in cells]
     has_zone = bool(matches[0] and matches[0]["zone"])
-    for day_first in (True, False):
+    for day_first in orders:
         hours: list[float] = []
         try:
             hours.extend(_hours(match, day_first, has_zone) for match in matches)

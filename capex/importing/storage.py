@@ -1,0 +1,116 @@
+"""Holds the columns of a published table compactly, so that one of ten million rows fits in memory."""
+
+import itertools
+from collections.abc import Iterable, Iterator, Sequence
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from capex.study.readers.numbers import looks_numeric
+from capex.study.readers.sheets import Records
+from capex.study.readers.workbooks import arrow_cells
+
+_ROWS_AT_ONCE = 50_000
+
+
+class Column:
+    """A column as its distinct texts, and for each row the position of its text among them."""
+
+    def __init__(self, texts: list[str], codes: np.ndarray) -> None:
+        self._coded = texts, codes
+
+    @property
+    def texts(self) -> list[str]:
+        return self._coded[0]
+
+    @property
+    def codes(self) -> np.ndarray:
+        return self._coded[1]
+
+    @classmethod
+    def of(cls, cells: Iterable[str]) -> "Column":
+        known: dict[str, int] = {}
+        codes = _encoded(cells, known)
+        return cls(list(known), codes)
+
+    @property
+    def numbers(self) -> np.ndarray | None:
+        """The values with NaN for a missing one, or None unless the file stores them as finite numbers."""
+        return None
+
+    @cached_property
+    def has_numbers(self) -> bool:
+        return any(map(looks_numeric, self.texts)) if self.numbers is None else not np.isnan(self.numbers).all()
+
+    def cells(self, rows: np.ndarray | slice) -> list[str]:
+        return [self.texts[code] for code in self.codes[rows].tolist()]
+
+    def distinct(self, rows: np.ndarray) -> tuple[list[str], np.ndarray, np.ndarray]:
+        """The texts of `rows` in order of appearance, where in `rows` each first stands, and each row's text."""
+        codes = self.codes[rows]
+        first = np.full(len(self.texts), len(codes))
+        np.minimum.at(first, codes, np.arange(len(codes)))
+        order = np.argsort(first)
+        present = order[: np.count_nonzero(first < len(codes))]
+        return [self.texts[code] for code in present.tolist()], first[present], np.argsort(order)[codes]
+
+    def groups(self, rows: np.ndarray) -> dict[str, np.ndarray]:
+        """The `rows` by their text. A whole number is the same with or without `.0`."""
+        texts, _, positions = self.distinct(rows)
+        names = Column.of(text.removesuffix(".0") for text in texts)
+        codes = names.codes[positions]
+        ends = np.cumsum(np.bincount(codes))[:-1]
+        return dict(zip(names.texts, np.split(rows[np.argsort(codes, kind="stable")], ends), strict=False))
+
+
+class ArrowColumn(Column):
+    """A column of a Parquet file. Its numbers are turned into text only if they are needed as text."""
+
+    def __init__(self, array: Any) -> None:
+        self._array = array
+
+    @cached_property
+    def _coded(self) -> tuple[list[str], np.ndarray]:  # type: ignore[override]
+        encoded = self._array.combine_chunks().dictionary_encode()
+        names = Column.of([*arrow_cells(encoded.dictionary), *[""] * bool(encoded.null_count)])
+        codes = encoded.indices.cast("int32").fill_null(len(encoded.dictionary)).to_numpy()
+        return names.texts, names.codes[codes]
+
+    def cells(self, rows: np.ndarray | slice) -> list[str]:
+        return arrow_cells(self._array[rows] if isinstance(rows, slice) else self._array.take(rows))
+
+    @cached_property
+    def numbers(self) -> np.ndarray | None:
+        import pyarrow as pa
+
+        array = self._array
+        if not pa.types.is_floating(array.type) and not pa.types.is_integer(array.type):
+            return None
+        if array.type == pa.float32():  # through text, so that 0.1 does not become 0.10000000149
+            array = array.cast(pa.string())
+        values = array.cast(pa.float64(), safe=False).to_numpy()
+        return None if np.isinf(values).any() else values
+
+
+def gather(records: Records, kept: Sequence[int]) -> tuple[dict[int, Column], np.ndarray]:
+    """Gather the columns `kept` of rows of equal width, and the line of each row."""
+    known: dict[int, dict[str, int]] = {column: {} for column in kept}
+    codes: dict[int, list[np.ndarray]] = {column: [np.zeros(0, dtype=np.int32)] for column in kept}
+    lines = [np.zeros(0, dtype=int)]
+    for batch in _batches((line, *(cells[column] for column in kept)) for line, cells in records):
+        numbers, *columns = zip(*batch, strict=True)
+        lines.append(np.array(numbers))
+        for column, cells in zip(kept, columns, strict=True):
+            codes[column].append(_encoded(cells, known[column]))
+    return {column: Column(list(known[column]), np.concatenate(codes[column])) for column in kept}, np.concatenate(
+        lines
+    )
+
+
+def _batches(rows: Iterator[tuple[Any, ...]]) -> Iterator[list[tuple[Any, ...]]]:
+    return iter(lambda: list(itertools.islice(rows, _ROWS_AT_ONCE)), [])
+
+
+def _encoded(cells: Iterable[str], known: dict[str, int]) -> np.ndarray:
+    return np.array([known.setdefault(cell, len(known)) for cell in cells], dtype=np.int32)
