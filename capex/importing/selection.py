@@ -35,7 +35,7 @@ class Selector:
     def __init__(self, table: Table, columns: Columns, options: ImportOptions, notes: list[str]) -> None:
         self.table, self.columns, self.options, self.notes = table, columns, options, notes
         self.file, self.header = table.preview.file, table.preview.header
-        self._everything = np.arange(len(table.lines))
+        self._everything = np.arange(len(table.lines), dtype=np.int32)
         self._groups: dict[int, dict[str, np.ndarray]] = {}
 
     def select(self) -> list[Selection]:
@@ -51,7 +51,7 @@ class Selector:
         best, most = None, 1.25 * len(times)
         for column in self.columns.labels:
             labels, _, codes = self.table.columns[column].distinct(rows)
-            distinct = len(np.unique(codes * len(times) + positions))
+            distinct = len(np.unique(codes.astype(int) * len(times) + positions))
             if distinct > most and 2 * len(labels) <= len(rows):
                 best, most = column, distinct
         return None if best is None else self._several_series(best, rows)

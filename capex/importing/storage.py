@@ -46,14 +46,21 @@ class Column:
     def cells(self, rows: np.ndarray | slice) -> list[str]:
         return [self.texts[code] for code in self.codes[rows].tolist()]
 
+    def part(self, rows: slice) -> "Column":
+        return Column(self.texts, self.codes[rows])
+
     def distinct(self, rows: np.ndarray) -> tuple[list[str], np.ndarray, np.ndarray]:
         """The texts of `rows` in order of appearance, where in `rows` each first stands, and each row's text."""
         codes = self.codes[rows]
-        first = np.full(len(self.texts), len(codes))
-        np.minimum.at(first, codes, np.arange(len(codes)))
+        first = np.full(len(self.texts), len(codes), dtype=np.int32)
+        np.minimum.at(first, codes, np.arange(len(codes), dtype=np.int32))
         order = np.argsort(first)
         present = order[: np.count_nonzero(first < len(codes))]
-        return [self.texts[code] for code in present.tolist()], first[present], np.argsort(order)[codes]
+        return (
+            [self.texts[code] for code in present.tolist()],
+            first[present],
+            np.argsort(order).astype(np.int32)[codes],
+        )
 
     def groups(self, rows: np.ndarray) -> dict[str, np.ndarray]:
         """The `rows` by their text. A whole number is the same with or without `.0`."""
@@ -64,33 +71,35 @@ class Column:
         return dict(zip(names.texts, np.split(rows[np.argsort(codes, kind="stable")], ends), strict=False))
 
 
-class ArrowColumn(Column):
-    """A column of a Parquet file. Its numbers are turned into text only if they are needed as text."""
+class NumberColumn(Column):
+    """A column that a Parquet file stores as numbers. They are turned into text only if they are needed as text."""
 
     def __init__(self, array: Any) -> None:
         self._array = array
 
     @cached_property
     def _coded(self) -> tuple[list[str], np.ndarray]:  # type: ignore[override]
-        encoded = self._array.combine_chunks().dictionary_encode()
-        names = Column.of([*arrow_cells(encoded.dictionary), *[""] * bool(encoded.null_count)])
-        codes = encoded.indices.cast("int32").fill_null(len(encoded.dictionary)).to_numpy()
-        return names.texts, names.codes[codes]
+        return from_arrow(self._array)._coded
+
+    @cached_property
+    def numbers(self) -> np.ndarray | None:
+        # A float of 32 bits goes through text, so that 0.1 does not become 0.10000000149.
+        array = self._array.cast("string") if self._array.type == "float32" else self._array
+        values = array.cast("float64", safe=False).to_numpy()
+        return None if np.isinf(values).any() else values
 
     def cells(self, rows: np.ndarray | slice) -> list[str]:
         return arrow_cells(self._array[rows] if isinstance(rows, slice) else self._array.take(rows))
 
-    @cached_property
-    def numbers(self) -> np.ndarray | None:
-        import pyarrow as pa
+    def part(self, rows: slice) -> Column:
+        return NumberColumn(self._array[rows])
 
-        array = self._array
-        if not pa.types.is_floating(array.type) and not pa.types.is_integer(array.type):
-            return None
-        if array.type == pa.float32():  # through text, so that 0.1 does not become 0.10000000149
-            array = array.cast(pa.string())
-        values = array.cast(pa.float64(), safe=False).to_numpy()
-        return None if np.isinf(values).any() else values
+
+def from_arrow(array: Any) -> Column:
+    encoded = array.dictionary_encode().combine_chunks()
+    names = Column.of([*arrow_cells(encoded.dictionary), *[""] * bool(encoded.null_count)])
+    codes = encoded.indices.cast("int32").fill_null(len(encoded.dictionary)).to_numpy()
+    return Column(names.texts, names.codes.astype(np.min_scalar_type(len(names.texts)))[codes])
 
 
 def gather(records: Records, kept: Sequence[int]) -> tuple[dict[int, Column], np.ndarray]:

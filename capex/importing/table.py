@@ -9,7 +9,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from capex.errors import Fault, InputError
-from capex.importing.storage import ArrowColumn, Column, gather
+from capex.importing.storage import Column, NumberColumn, from_arrow, gather
 from capex.importing.times.cells import is_date, is_time_of_day
 from capex.importing.times.columns import Role, TimeColumns, find_roles, is_written_as, time_candidates, unparsed_time
 from capex.importing.times.names import time_part
@@ -131,24 +131,26 @@ def _parquet_rows(data: bytes, preview: Preview, kept: list[int]) -> Table:
     """Read a Parquet file by column, which is many times faster than by row."""
     import pyarrow as pa
 
+    columns: dict[int, Column] = {}
     with opened_parquet(data, preview.file) as source:
-        count = source.metadata.num_rows
+        count, first = source.metadata.num_rows, preview.first_line - 2
         if count * len(kept) * BYTES_PER_CELL > MAX_PARQUET_BYTES:
             raise too_large(preview.file, MAX_PARQUET_BYTES)
-        counting = [numbers for _, numbers in counting_indexes(source, count)]
-        arrays = {
-            column: pa.chunked_array([np.arange(counting[column].start, counting[column].stop, counting[column].step)])
-            if column < len(counting)
-            else source.reader.read_column(column - len(counting))
-            for column in kept
-        }
-    first = preview.first_line - 2
+        indexes = [numbers for _, numbers in counting_indexes(source, count)]
+        for column in kept:
+            if column < len(indexes):
+                array = pa.chunked_array([np.arange(count) * indexes[column].step + indexes[column].start])
+            else:
+                array = source.reader.read_column(column - len(indexes))
+            is_number = pa.types.is_floating(array.type) or pa.types.is_integer(array.type)
+            columns[column] = NumberColumn(array) if is_number and column not in preview.roles else from_arrow(array)
     tail = np.arange(max(first, count - MOST_NOTES), count)
-    cells = [ArrowColumn(arrays[n]).cells(tail) if n in kept else [""] * len(tail) for n in range(len(preview.header))]
+    cells = [columns[n].cells(tail) if n in kept else [""] * len(tail) for n in range(len(preview.header))]
     last = list(map(list, zip(*cells, strict=True)))
     below = list(itertools.takewhile(lambda row: not any(row) or _is_note(row, preview), reversed(last)))[::-1]
-    columns: dict[int, Column] = {n: ArrowColumn(array[first : count - len(below)]) for n, array in arrays.items()}
-    return Table(preview, columns, np.arange(first, count - len(below)) + 2, list(filter(any, below)))
+    rows = slice(first, count - len(below))
+    lines = np.arange(rows.start + 2, rows.stop + 2, dtype=np.int32)
+    return Table(preview, {n: column.part(rows) for n, column in columns.items()}, lines, list(filter(any, below)))
 
 
 @dataclass(frozen=True, order=True)

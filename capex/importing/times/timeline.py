@@ -36,11 +36,13 @@ class Timeline:
     """For numbered rows, whether the column's name says that it counts hours."""
     overlaps: Overlaps | None
     """If some of the table's rows lie between the regular steps, how they are averaged into `rows`."""
+    order: np.ndarray
+    """The position of each time before they were sorted."""
     notes: list[str]
 
     def values(self, column: np.ndarray, is_energy: bool) -> np.ndarray:
         """The value at each time, from a column of the whole table."""
-        return self.overlaps.averaged(column, self.rows, is_energy) if self.overlaps else column[self.rows]
+        return self.overlaps.averaged(column, is_energy)[self.order] if self.overlaps else column[self.rows]
 
 
 def build_timeline(
@@ -120,7 +122,9 @@ def _timeline(
             notes += _clock_notes(len(changes), np.isnan(elapsed), is_blank[rows])
     order = np.argsort(elapsed, kind="stable")[: np.count_nonzero(~np.isnan(elapsed))]
     counts_hours = any(table.preview.roles[column] is Role.HOUR for column in columns.within)
-    return Timeline(rows[order], Times(hours[order], kind), elapsed[order], has_year, counts_hours, overlaps, notes)
+    return Timeline(
+        rows[order], Times(hours[order], kind), elapsed[order], has_year, counts_hours, overlaps, order, notes
+    )
 
 
 def _clock_notes(changes: int, is_skipped: np.ndarray, is_blank: np.ndarray) -> list[str]:

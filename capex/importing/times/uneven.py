@@ -22,24 +22,24 @@ class Overlaps:
     """The parts of rows that make up each regular step. Every array has one entry for each part."""
 
     steps: np.ndarray
-    """The step of the part, named by the row of the table that stands for it."""
+    """The position of the part's step."""
     rows: np.ndarray
     hours: np.ndarray
     """The length of the part."""
     shares: np.ndarray
     """The part's share of its row's length."""
 
-    def averaged(self, values: np.ndarray, steps: np.ndarray, is_energy: bool) -> np.ndarray:
-        """The value of each of `steps`, from the `values` of all rows: a sum of energies, or else a weighted mean."""
-        is_known = ~np.isnan(values[self.rows])
+    def averaged(self, values: np.ndarray, is_energy: bool) -> np.ndarray:
+        """The value of each step, from the `values` of the table's rows: a sum of energies, or else a weighted mean."""
+        own = values[self.rows]
 
-        def total(weights: np.ndarray) -> np.ndarray:
-            return np.bincount(self.steps, np.where(is_known, weights, 0), len(values))[steps]
+        def total(parts: np.ndarray) -> np.ndarray:
+            return np.bincount(self.steps, np.where(np.isnan(own), 0, parts))
 
         known = np.where(total(self.hours) > 0, total(self.hours), np.nan)
-        if is_energy:
-            return total(values[self.rows] * self.shares) * np.nanmax(known, initial=0) / known
-        return total(values[self.rows] * self.hours) / known
+        return (
+            total(own * self.shares) * np.nanmax(known, initial=0) if is_energy else total(own * self.hours)
+        ) / known
 
 
 @dataclass(frozen=True)
@@ -57,24 +57,32 @@ class UnevenRows:
         return self.seconds % self.step != 0
 
     def merged(self, rows: np.ndarray, stamps_end: bool) -> tuple[np.ndarray, np.ndarray, Overlaps]:
-        """Keep one of the table's `rows` for each step. Return those rows, their times in hours, and their parts."""
-        # A stamp that ends its row starts it if time runs backwards.
-        sign = -1 if stamps_end else 1
+        """Return a row of the table to stand for each step, the steps' times in hours, and their parts.
+
+        A row holds until the next one, unless that is two steps or more away, which leaves a gap.
+        """
+        sign = -1 if stamps_end else 1  # a stamp that ends its row starts it if time runs backwards
         starts, rows = sign * self.seconds[::sign], rows[::sign]
-        floors, gaps = starts // self.step * self.step, np.diff(starts, append=starts[-1])
-        is_first = np.append(True, (np.diff(floors) != 0) | (gaps[:-1] <= 0))
-        heads = rows[is_first][np.cumsum(is_first) - 1]
-        is_followed = (gaps > 0) & (np.diff(floors, append=np.inf) <= self.step)
-        within = np.where(is_followed, np.minimum(gaps, floors + self.step - starts), floors + self.step - starts)
-        beyond = np.where(is_followed, gaps - within, 0)
-        parts = np.concatenate([within, beyond])
-        steps = np.concatenate([heads, np.roll(heads, -1)])
-        overlaps = Overlaps(steps, np.tile(rows, 2), parts / 3600, parts / np.tile(within + beyond, 2))
-        return rows[is_first][::sign], (self.origin + sign * floors[is_first][::sign]) / 3600, overlaps
+        gaps = np.diff(starts, append=starts[-1])
+        ends = np.where((gaps > 0) & (gaps < 2 * self.step), starts + gaps, (starts // self.step + 1) * self.step)
+        counts = -(-ends // self.step) - starts // self.step
+        row = np.repeat(np.arange(len(rows)), counts)
+        floors = (starts[row] // self.step + np.arange(len(row)) - (np.cumsum(counts) - counts)[row]) * self.step
+        begins = np.maximum(starts[row], floors)
+        lengths = np.minimum(ends[row], floors + self.step) - begins
+        # A time that stands twice stays two steps, to be refused or taken for a clock change.
+        is_first = np.append(True, (np.diff(floors) != 0) | (np.diff(begins) <= 0))
+        steps = np.cumsum(is_first) - 1
+        overlaps = Overlaps(
+            steps.max() - steps if stamps_end else steps, rows[row], lengths / 3600, lengths / (ends - starts)[row]
+        )
+        return rows[row[is_first]][::sign], (self.origin + sign * floors[is_first][::sign]) / 3600, overlaps
 
 
 def find_uneven_rows(hours: np.ndarray) -> UnevenRows | None:
     """Find the regular steps among the rows' times, if they are shorter than an hour and some rows lie between them."""
+    if not (hours % 1).any():
+        return None
     exact = np.round(hours * 3600).astype(int)
     minutes = np.round(exact / 60).astype(int) * 60
     distinct = np.unique(minutes)

@@ -68,6 +68,9 @@ def _years(regular: RegularSeries, offset: float, options: ImportOptions, notes:
         return
     numbers = Times(regular.times.hours + offset, "local").moments.astype("datetime64[Y]").astype(int) + 1970
     parts = {str(number): _part(regular, np.flatnonzero(numbers == number)) for number in np.unique(numbers)}
+    if absent := [name for name, part in parts.items() if not part.has_row.any()]:
+        notes.append(f"The file has no rows for {listed(absent, most=6)}.")
+        parts = {name: part for name, part in parts.items() if name not in absent}
     whole = {name: year for name, part in parts.items() if (year := _whole(part, offset, options))}
     if not whole:
         period = f"{regular.times.label(0)} to {regular.times.label(-1)}"
