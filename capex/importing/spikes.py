@@ -17,7 +17,7 @@ def screened(years: list[WeatherYear], values: list[np.ndarray], mend: bool, not
     results = []
     for year, given in zip(years, values, strict=True):
         series, sizes = year.regular.series, spike_sizes(given)
-        for step in np.flatnonzero(sizes):
+        for step in np.flatnonzero(sizes).tolist():
             place = f"{year.regular.times.label(step)} (line {year.regular.lines[step]})"
             found[series.region, "spike" if sizes[step] > 0 else "dip"].append(f"{given[step]:g} at {place}")
         sound = np.flatnonzero(sizes == 0)

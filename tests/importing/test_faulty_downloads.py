@@ -34,7 +34,7 @@ def test_rows_between_the_steps_are_weighted_by_time(run, seed, ends, unit):
 def test_a_row_between_the_steps_hides_neither_a_gap_nor_a_repeat(run):
     rows = [f"{time},1" for _, time in hours("2019-05-21", 48, "5min")]
     rows.insert(3, "2019-05-21 00:12:30,1")
-    with pytest.raises(InputError, match="a gap of 0.166667 h starts at 2019-05-21 00:15"):
+    with pytest.raises(InputError, match=r"a gap of 0\.166667 h starts at 2019-05-21 00:15"):
         run(table("time,DE", rows[:4] + rows[6:]))
     with pytest.raises(InputError, match="01:35 is there twice"):
         run(table("time,DE", rows[:21] + rows[20:]))

@@ -81,7 +81,7 @@ def test_countries_can_be_renamed_and_joined(run, system):
     rows.to_parquet("d.parquet")
     run(system / "d.parquet", "--columns", "{region}", "--column", "NO=BE", "--column", "NO=NL")
     by_country = rows.dem_MW.to_numpy().reshape(3, 48)
-    assert written("1985/s").to_numpy().T == pytest.approx(np.array([by_country[0], by_country[1:].sum(axis=0)]))
+    assert pytest.approx(np.array([by_country[0], by_country[1:].sum(axis=0)])) == written("1985/s").to_numpy().T
 
 
 def test_the_page_leads_from_the_files_to_a_plan():
