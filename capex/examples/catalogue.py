@@ -22,11 +22,14 @@ class Example:
     """Whether the series hold one typical week of each season in place of the whole year."""
     half_hourly_seasons: bool = False
     """Whether each season is a scenario of 4,380 half-hours."""
+    draws_network: bool = False
+    """Whether its regions, sites and lines are generated from the seed, in place of being read from `data/`."""
     variants: tuple[str, ...] = ()
     """Further configs of the same system: `configs/<last folder>-<variant>.yaml` is written as `<variant>.yaml`."""
 
 
-_ELECTRICITY = ("demand_electricity", "solar", "onshore_wind", "offshore_wind")
+_INLAND = ("demand_electricity", "solar", "onshore_wind")
+_ELECTRICITY = (*_INLAND, "offshore_wind")
 _POWER = (*_ELECTRICITY, "demand_hydrogen", "inflow")
 _ENERGY = (*_POWER, "demand_heat", "demand_methane", "demand_fuel", "demand_transport", "inverse_cop")
 _TREES = ("tree-3", "tree-91", "tree-757")
@@ -38,7 +41,8 @@ EXAMPLES = {
     "uk-full": Example(("uk",), _ELECTRICITY, years=1, half_hourly_seasons=True, variants=_TREES),
     "pathway": Example(("europe", "pathway"), _ELECTRICITY, years=1, variants=("myopic",)),
     "adequacy": Example(("europe", "adequacy"), _ELECTRICITY, years=4),
-    "transmission": Example(("transmission",), ("demand_electricity", "solar", "onshore_wind"), years=1),
+    "transmission": Example(("transmission",), _INLAND, years=1),
+    "transmission-240": Example(("transmission-240",), _INLAND, years=1, draws_network=True, variants=("year",)),
 }
 
 

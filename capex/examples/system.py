@@ -5,11 +5,17 @@ from pathlib import Path
 import pandas as pd
 
 from capex.examples.catalogue import Example, bundled
+from capex.examples.network import draw_network
 from capex.examples.series import half_hourly_seasons, make_series, season_weeks
 from capex.examples.weather import draw_weather
 
 # Each table, and its columns that name a region.
-_TABLES = {"sites.csv": ["region"], "lines.csv": ["from", "to"], "retirements.csv": ["region"]}
+_TABLES = {
+    "sites.csv": ["region"],
+    "lines.csv": ["from", "to"],
+    "retirements.csv": ["region"],
+    "additions.csv": ["region"],
+}
 
 
 def read_climate(example: Example) -> pd.DataFrame:
@@ -23,11 +29,21 @@ def available_regions(example: Example) -> pd.Index:
     return regions[regions.isin(_joined_table(example, "sites.csv")["region"])]
 
 
-def write_system(folder: Path, example: Example, regions: pd.Index, years: int, seed: int) -> None:
-    climate = read_climate(example)
+def write_system(folder: Path, example: Example, count: int | None, years: int, seed: int) -> None:
+    """Write the system with its first `count` regions, or with all."""
+    if example.draws_network:
+        tables = draw_network(seed)
+        climate = tables.pop("climate.csv").set_index("region")
+        regions = climate.index
+    else:
+        climate, regions = read_climate(example), available_regions(example)[:count]
+        tables = _bundled_tables(example, regions)
     folder.mkdir()
     climate.loc[regions, ["name", "latitude", "longitude"]].to_csv(folder / "regions.csv")
-    _write_tables(folder, example, regions)
+    technologies = [source.read_text(encoding="utf-8") for source in _sources(example, "technologies.yaml")]
+    (folder / "technologies.yaml").write_text("\n".join(technologies), encoding="utf-8")
+    for name, table in tables.items():
+        table.to_csv(folder / name, index=False)
     for year in range(1, years + 1):
         # Drawn over every region, so that a region's weather does not depend on which others are taken.
         series = make_series(example.series, draw_weather(climate, seed, year), regions)
@@ -39,13 +55,10 @@ def write_system(folder: Path, example: Example, regions: pd.Index, years: int, 
             _write_series(folder / "series" / f"synthetic-{year}", series)
 
 
-def _write_tables(folder: Path, example: Example, regions: pd.Index) -> None:
-    technologies = [source.read_text(encoding="utf-8") for source in _sources(example, "technologies.yaml")]
-    (folder / "technologies.yaml").write_text("\n".join(technologies), encoding="utf-8")
-    for name, region_columns in _TABLES.items():
-        if _sources(example, name):
-            table = _joined_table(example, name)
-            table[table[region_columns].isin(list(regions)).all(axis="columns")].to_csv(folder / name, index=False)
+def _bundled_tables(example: Example, regions: pd.Index) -> dict[str, pd.DataFrame]:
+    """The example's tables in `data/`, without the rows that name other regions."""
+    tables = {name: _joined_table(example, name) for name in _TABLES if _sources(example, name)}
+    return {name: table[table[_TABLES[name]].isin(list(regions)).all(axis="columns")] for name, table in tables.items()}
 
 
 def _write_series(folder: Path, series: dict[str, pd.DataFrame]) -> None:

@@ -48,15 +48,14 @@ def example_faults(name: str, regions: int | None, years: int | None, seed: int)
 
 
 def _write_files(directory: Path, name: str, regions: int | None, years: int | None, seed: int) -> None:
-    from capex.examples.system import available_regions, write_system  # loads pandas
+    from capex.examples.system import write_system  # loads pandas
 
     example = EXAMPLES[name]
-    chosen = available_regions(example)[: regions or example.regions]
-    years = years or example.years
-    write_system(directory / SYSTEM, example, chosen, years, seed)
+    regions, years = regions or example.regions, years or example.years
+    write_system(directory / SYSTEM, example, regions, years, seed)
     for target, source in _configs(name).items():
         shutil.copyfile(source, directory / target)
-    size = f" --regions {len(chosen)}" if example.regions else ""
+    size = f" --regions {regions}" if example.regions else ""
     readme = Template((bundled("data") / "readme-template.md").read_text(encoding="utf-8"))
     text = readme.substitute(name=name, options=f"--example {name}{size} --years {years} --seed {seed}")
     (directory / README).write_text(text, encoding="utf-8")
