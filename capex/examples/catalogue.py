@@ -22,6 +22,7 @@ class Example:
     """Whether the series hold one typical week of each season in place of the whole year."""
     half_hourly_seasons: bool = False
     """Whether each season is a scenario of 4,380 half-hours."""
+    currency: str = "euros"
     draws_network: bool = False
     """Whether its regions, sites and lines are generated from the seed, in place of being read from `data/`."""
     variants: tuple[str, ...] = ()
@@ -32,6 +33,7 @@ _INLAND = ("demand_electricity", "solar", "onshore_wind")
 _ELECTRICITY = (*_INLAND, "offshore_wind")
 _POWER = (*_ELECTRICITY, "demand_hydrogen", "inflow")
 _ENERGY = (*_POWER, "demand_heat", "demand_methane", "demand_fuel", "demand_transport", "inverse_cop")
+_UTILITY = ("demand_electricity.2030", "demand_electricity.2050", "solar", "onshore_wind", "tall_wind", "charging")
 _TREES = ("tree-3", "tree-91", "tree-757")
 
 EXAMPLES = {
@@ -40,6 +42,7 @@ EXAMPLES = {
     "uk": Example(("uk",), _ELECTRICITY, years=1, season_weeks=True, variants=_TREES),
     "uk-full": Example(("uk",), _ELECTRICITY, years=1, half_hourly_seasons=True, variants=_TREES),
     "pathway": Example(("europe", "pathway"), _ELECTRICITY, years=1, variants=("myopic",)),
+    "utility": Example(("utility",), _UTILITY, years=1, season_weeks=True, currency="dollars", variants=("variants",)),
     "adequacy": Example(("europe", "adequacy"), _ELECTRICITY, years=4),
     "transmission": Example(("transmission",), _INLAND, years=1),
     "transmission-240": Example(("transmission-240",), _INLAND, years=1, draws_network=True, variants=("year",)),

@@ -3,12 +3,14 @@
 import numpy as np
 from scipy.special import ndtr
 
+from capex.examples.supply import inverse_cop
 from capex.examples.weather import DAY, TEMPERATURE_SPREAD, WINTER, Weather
 
 WEEKEND = DAY % 7 >= 5
 HEATING_BELOW_CELSIUS = 15
 COOLING_ABOVE_CELSIUS = 22
 HOT_WATER_SHARE = 0.2
+GROWTH = 1.15
 
 
 def electricity(weather: Weather, mean: np.ndarray) -> np.ndarray:
@@ -31,6 +33,19 @@ def transport(weather: Weather, mean: np.ndarray) -> np.ndarray:
     """Transport demand is energy at the wheel, counted in the hour when vehicles charge or refuel."""
     routine = _by_hour(weather, {4: 0.6, 9: 1.1, 14: 1.0, 19: 1.4}) * np.where(WEEKEND, 0.8, 1)
     return mean * routine / routine.mean(axis=0)
+
+
+def charging(weather: Weather, peak: np.ndarray) -> np.ndarray:
+    """The share of the vehicles' chargers that is in use, which is `peak` in the busiest hour."""
+    load = transport(weather, np.ones(len(peak)))
+    return peak * load / load.max(axis=0)
+
+
+def electrified(weather: Weather) -> np.ndarray:
+    """Demand for electricity once it has grown, and heat pumps and vehicles have joined it."""
+    heat_pumps = heat(weather, weather.of_regions("heat_pumps")) * inverse_cop(weather)
+    vehicles = transport(weather, weather.of_regions("vehicles"))
+    return electricity(weather, GROWTH * weather.of_regions("demand_electricity")) + heat_pumps + vehicles
 
 
 def steady(weather: Weather, mean: np.ndarray) -> np.ndarray:

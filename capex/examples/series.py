@@ -16,11 +16,13 @@ SEASONS = (np.r_[48:52, 0:9], np.r_[9:22], np.r_[22:35], np.r_[35:48])
 _SHAPES: dict[str, Callable[[Weather, np.ndarray], np.ndarray]] = {
     "solar": supply.solar,
     "onshore_wind": supply.onshore_wind,
+    "tall_wind": supply.onshore_wind,
     "offshore_wind": supply.offshore_wind,
     "inflow": supply.inflow,
     "demand_electricity": demand.electricity,
     "demand_heat": demand.heat,
     "demand_transport": demand.transport,
+    "charging": demand.charging,
     "demand_hydrogen": demand.steady,
     "demand_methane": demand.steady,
     "demand_fuel": demand.steady,
@@ -56,4 +58,7 @@ def half_hourly_seasons(series: dict[str, pd.DataFrame]) -> dict[str, dict[str, 
 def _values(name: str, weather: Weather) -> np.ndarray:
     if name == "inverse_cop":
         return supply.inverse_cop(weather)
+    if name == "demand_electricity.2050":
+        return demand.electrified(weather)
+    name = name.removesuffix(".2030")
     return _SHAPES[name](weather, weather.of_regions(name))

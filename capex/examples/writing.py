@@ -57,7 +57,9 @@ def _write_files(directory: Path, name: str, regions: int | None, years: int | N
         shutil.copyfile(source, directory / target)
     size = f" --regions {regions}" if example.regions else ""
     readme = Template((bundled("data") / "readme-template.md").read_text(encoding="utf-8"))
-    text = readme.substitute(name=name, options=f"--example {name}{size} --years {years} --seed {seed}")
+    text = readme.substitute(
+        name=name, currency=example.currency, options=f"--example {name}{size} --years {years} --seed {seed}"
+    )
     (directory / README).write_text(text, encoding="utf-8")
 
 
