@@ -7,13 +7,13 @@
 title: Transmission for 240 synthetic buses, on one week
 currency: EUR
 system: system                 # paths are relative to this file
-horizon: {start: 5712, hours: 168}      # a week in late summer; year.yaml takes every hour
+horizon: {start: 7056, hours: 168}      # a week in late October; year.yaml takes every hour
 discount_rate: 0.05
 value_of_lost_load: 2000       # euros a MWh
 emission_price: 20             # euros a tonne
 
 limits:
-  - {name: renewable target, quantity: renewable_share, minimum: 0.35, penalty: 150}      # euros for each MWh short
+  - {name: renewable target, quantity: renewable_share, minimum: 0.45, penalty: 150}      # euros for each MWh short
 
 solve:
   gap: 0.01

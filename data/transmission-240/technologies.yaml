@@ -43,7 +43,7 @@ onshore_wind:
   flows: {electricity: 1}
   profile: onshore_wind
   renewable: true
-  capital_cost: 1700000
+  capital_cost: 1800000
   fixed_cost: 40000
   lifetime: 25
 
@@ -51,6 +51,6 @@ solar:
   flows: {electricity: 1}
   profile: solar
   renewable: true
-  capital_cost: 850000
+  capital_cost: 1050000
   fixed_cost: 14000
   lifetime: 30
