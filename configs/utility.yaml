@@ -8,7 +8,7 @@ currency: USD
 system: system                 # paths are relative to this file
 discount_rate: 0.06
 value_of_lost_load: 10000      # dollars a MWh
-emission_price: {2030: 15, 2050: 55}      # dollars a tonne
+emission_price: 30      # dollars a tonne
 
 # Demand in each year lies between demand_electricity.2030.csv and demand_electricity.2050.csv.
 tree:

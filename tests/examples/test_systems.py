@@ -7,8 +7,10 @@ import pandas as pd
 import pytest
 from scipy.sparse.csgraph import connected_components
 
+import capex
 from capex.examples import write_example
 from capex.examples.catalogue import EXAMPLES
+from capex.examples.network import draw_network
 from capex.examples.system import available_regions
 from capex.study.assembly import load_study
 
@@ -50,12 +52,16 @@ def total_demand(study):
         ("pathway", 4, 1, 8760),
         ("adequacy", 4, 4, 8760),
         ("transmission", 16, 1, 8760),
+        ("transmission-240", 240, 1, 168),
+        ("utility", 4, 1, 672),
     ],
 )
 def test_an_example_loads_at_its_size_and_uses_every_series(study, name, regions, years, hours):
     loaded = study(name)
     assert (len(loaded.regions), len(loaded.probabilities), loaded.hours) == (regions, years, hours)
-    assert set(loaded.series) == set(EXAMPLES[name].series)
+    assert {series.partition(":")[0] for series in loaded.series} == {
+        series.partition(".")[0] for series in EXAMPLES[name].series
+    }
     assert islands(loaded.regions.index, loaded.lines) == 1
 
 
@@ -130,3 +136,32 @@ def test_the_grid_must_build_for_its_margin_and_its_target_and_can(study):
     factors = [float(grid.series[site.profile].sel(region=site.region).mean()) for site in renewable.itertuples()]
     target = grid.config.limits[0].minimum * demand.mean()
     assert renewable["existing"] @ factors < target < renewable["maximum"] @ factors
+
+
+@pytest.mark.parametrize("seed", range(1, 5))
+def test_any_seed_draws_a_connected_grid_of_the_published_size(seed):
+    tables = draw_network(seed)
+    lines, gates = tables["lines.csv"], tables["interfaces.csv"]
+    built = lines[lines.existing > 0]
+    assert (len(tables["climate.csv"]), len(built), lines.unit_size.count()) == (240, 450, 1020)
+    assert islands(tables["climate.csv"].region, built) == 1
+    assert lines.line.is_unique and gates.interface.nunique() >= 12
+    assert lines.equals(draw_network(seed)["lines.csv"]) and not lines.equals(draw_network(seed + 1)["lines.csv"])
+
+
+@pytest.mark.slow
+def test_the_large_grid_is_congested_and_its_candidates_pay(config):
+    """On four hours, a plan with a circuit beside each congested line is cheaper than the best without any."""
+    folder = config("transmission-240", seed=1).parent
+    lines, gates = (pd.read_csv(folder / "system" / name) for name in ("lines.csv", "interfaces.csv"))
+
+    def solve(circuits):
+        kept = lines[(lines.existing > 0) | lines.line.isin(circuits)]
+        kept.assign(minimum=kept.maximum).to_csv(folder / "system/lines.csv", index=False)
+        gates[gates.line.isin(kept.line)].to_csv(folder / "system/interfaces.csv", index=False)
+        settings = {"resample_hours": 42, "solve.method": "monolithic", "cluster.workers": 0}
+        return capex.solve(folder / "config.yaml", settings, output=folder / f"with-{len(circuits)}")
+
+    without = solve([])
+    rents = pd.read_csv(folder / "with-0/congestion.csv").groupby("line").congestion_rent.sum().abs()
+    assert solve([f"{line}-new1" for line in rents.nlargest(30).index]).objective < 0.99 * without.lower_bound

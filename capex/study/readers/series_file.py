@@ -50,9 +50,6 @@ class WantedColumns:
         return [] if is_served else sorted(set(self.wanted) - set(present))
 
 
-Request = WantedColumns
-
-
 @dataclass(frozen=True)
 class SeriesFile:
     file: str

@@ -38,9 +38,6 @@ class ExpectedHeader:
     most_bytes: int
 
 
-Layout = ExpectedHeader
-
-
 @dataclass(frozen=True)
 class Reading:
     """One way to split a file into rows of cells."""
