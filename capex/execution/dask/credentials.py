@@ -53,7 +53,7 @@ class Credentials:
 
 def mutual_tls(ca: str, cert: str, key: str | None) -> Any:
     """Return dask's `Security` for all roles, from paths or from PEM text."""
-    from distributed import Security
+    from capex.execution.dask.tls import Security
 
     settings = {"tls_ca_file": ca}
     for role in ("client", "scheduler", "worker"):

@@ -9,12 +9,11 @@ from contextlib import AsyncExitStack, suppress
 from pathlib import Path
 from typing import Any
 
-from distributed import Security
-
 from capex.errors import CapexError, Fault, InputError
 from capex.execution.dask.connection import Cluster
 from capex.execution.dask.credentials import mutual_tls
 from capex.execution.dask.local import connect
+from capex.execution.dask.tls import Security
 from capex.settings.cluster import ClusterSettings, Tls
 
 logger = logging.getLogger(__name__)
