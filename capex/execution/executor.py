@@ -1,14 +1,17 @@
 """The interface through which methods reach blocks."""
 
+import math
 import time
 from abc import ABC, abstractmethod
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import replace
+from pathlib import Path
 from typing import Any
 
 from capex.execution import tree
-from capex.execution.host import Call, Host, Job
+from capex.execution.host import Budget, Call, Host, Job
+from capex.execution.scratch import Scratch
 from capex.execution.usage import Usage
 from capex.problem.problem import BlockSource
 
@@ -16,7 +19,9 @@ from capex.problem.problem import BlockSource
 class Executor(ABC):
     can_lose_workers = False
 
-    def __init__(self) -> None:
+    def __init__(self, scratch: Path | None = None) -> None:
+        self.scratch = Scratch(scratch)
+        """This is for the main process. Each host has its own."""
         self.usage = Usage()
         self.pinned = False
         """While set, blocks stay on their workers, which hold something that cannot be built again."""
@@ -84,10 +89,10 @@ class Executor(ABC):
 
 
 class InProcess(Executor):
-    def __init__(self, solver_bytes: float = float("inf")) -> None:
-        super().__init__()
-        self._solver_bytes = solver_bytes
-        self._host = Host(solver_bytes)
+    def __init__(self, solver_bytes: float = math.inf, memory: float = math.inf, scratch: Path | None = None) -> None:
+        super().__init__(scratch)
+        self._budget = Budget(solver_bytes, memory, scratch)
+        self._host = Host(*self._budget)
 
     @property
     def workers(self) -> int:
@@ -95,7 +100,7 @@ class InProcess(Executor):
 
     def load(self, source: BlockSource, blocks: int, scenarios: Sequence[int] | None = None) -> None:
         if source is not self._source:
-            self._source, self._host = source, Host(self._solver_bytes)
+            self._source, self._host = source, Host(*self._budget)
 
     def run(self, job: Job, calls: Sequence[Call]) -> list[Any]:
         assert self._source is not None

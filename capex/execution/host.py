@@ -1,12 +1,15 @@
 """The blocks that one process owns, and their solvers."""
 
+import math
 import time
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass
-from typing import Any
+from pathlib import Path
+from typing import Any, NamedTuple
 
 import numpy as np
 
+from capex.execution.scratch import Scratch
 from capex.problem import stopping
 from capex.problem.aggregation import aggregate_steps
 from capex.problem.block import Block
@@ -31,8 +34,19 @@ Job = Callable[["Host", int, Any], Any]
 """A job is a module-level function of the host, the block's number and the call's argument."""
 
 
+class Budget(NamedTuple):
+    """A budget holds the arguments of a `Host`."""
+
+    solver_bytes: float
+    memory: float
+    scratch: Path | None
+
+
 class Host:
-    def __init__(self, solver_bytes: float) -> None:
+    def __init__(self, solver_bytes: float, memory: float = math.inf, scratch: Path | None = None) -> None:
+        self.memory = memory
+        """The host may hold this many bytes, with its blocks but without the interpreter's own."""
+        self.scratch = Scratch(scratch)
         self.blocks: dict[int, Block] = {}
         self.storage: dict[str, Any] = {}
         """A method keeps its state here between calls. It is lost with the worker."""

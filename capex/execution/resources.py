@@ -2,13 +2,20 @@
 
 import math
 import os
+import sys
 from collections.abc import Iterator
 from pathlib import Path, PurePosixPath
 
 import psutil
 
+from capex.errors import CapexError
+
 GIB = 2**30
+PROCESS_BYTES = 0.3 * GIB
+"""An interpreter holds this much once it has loaded capex's libraries."""
 _MIB = 2**20
+_UNUSED_ADDRESS_BYTES = 0.8 * GIB
+"""Libraries, stacks and buffers reserve about this much address space that they never touch."""
 # SLURM, PBS Pro, Torque and SGE. They matter where the batch system does not confine its jobs.
 _CORE_VARIABLES = ("SLURM_CPUS_PER_TASK", "SLURM_CPUS_ON_NODE", "NCPUS", "PBS_NUM_PPN", "NSLOTS")
 
@@ -28,12 +35,32 @@ def cores(root: Path = Path("/")) -> int:
 
 def memory(root: Path = Path("/")) -> float:
     """Return the bytes of memory that this process may use."""
-    limits = [psutil.virtual_memory().total]
+    limits = [psutil.virtual_memory().total, max(address_space() - _UNUSED_ADDRESS_BYTES, 0)]
     for folder in _cgroups(root, "memory"):
         for name in ("memory.max", "memory.high", "memory.limit_in_bytes"):
             limits += _numbers(folder / name)
     job = _variable("SLURM_MEM_PER_NODE") or _variable("SLURM_MEM_PER_CPU") * _variable("SLURM_CPUS_ON_NODE")
     return float(min([*limits, job * _MIB or math.inf]))
+
+
+def address_space() -> float:
+    """Return the bytes that `ulimit -v` or `ulimit -d` lets this process reserve."""
+    if sys.platform == "win32":
+        return math.inf
+    import resource
+
+    limits = (resource.getrlimit(kind)[0] for kind in (resource.RLIMIT_AS, resource.RLIMIT_DATA))
+    return min((limit for limit in limits if limit != resource.RLIM_INFINITY), default=math.inf)
+
+
+def out_of_memory() -> CapexError:
+    """Return the advice that takes the place of a MemoryError."""
+    limit = address_space()
+    cause = f" `ulimit` allows {limit / GIB:.1f} GiB of address space: raise that if you can." * math.isfinite(limit)
+    return CapexError(
+        f"The run is out of memory.{cause} Set cluster.memory to the GiB that are really free, lower cluster.workers, "
+        "or study fewer scenarios, regions or hours. --resume goes on from the last checkpoint, if there is one."
+    )
 
 
 def _cgroups(root: Path, controller: str) -> Iterator[Path]:

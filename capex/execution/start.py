@@ -8,6 +8,7 @@ from capex.execution import resources
 from capex.execution.dask.connection import Connection, Opener
 from capex.execution.dask.processes import WorkerProcesses
 from capex.execution.executor import Executor, InProcess
+from capex.execution.host import Budget
 from capex.execution.threads import OnThreads
 from capex.settings.cluster import ClusterSettings
 
@@ -21,25 +22,25 @@ _MOST_SOLVER_BYTES_PER_WORKER = 4 * resources.GIB
 @contextmanager
 def start(settings: ClusterSettings, solver_bytes: float | None = None) -> Iterator[Executor]:
     """Start dask workers, or none. `solver_bytes` is the memory for live simplex solvers over all workers."""
-    room = partial(_solver_bytes_per_worker, settings, solver_bytes)
+    budget = partial(_budget, settings, solver_bytes)
     if settings.workers == 0:
-        yield InProcess(room(1, 0))
+        yield InProcess(*budget(1, 0, processes=1))
         return
     with ExitStack() as stack:
         opener = _local(settings, stack) if settings.local else _remote(settings)
         from capex.execution.dask.executor import OnDask
 
-        yield OnDask(stack.enter_context(Connection(opener, settings.timeout)), room)
+        yield OnDask(stack.enter_context(Connection(opener, settings.timeout)), budget, settings.scratch)
 
 
 @contextmanager
 def start_threads(settings: ClusterSettings, solver_bytes: float | None = None) -> Iterator[Executor]:
     threads = min(local_workers(settings), MOST_THREADS)
-    room = _solver_bytes_per_worker(settings, solver_bytes, max(threads, 1), 0)
+    budget = _budget(settings, solver_bytes, max(threads, 1), 0, processes=1)
     if threads <= 1:
-        yield InProcess(room)
+        yield InProcess(*budget)
         return
-    with closing(OnThreads(threads, room)) as executor:
+    with closing(OnThreads(threads, *budget)) as executor:
         yield executor
 
 
@@ -76,13 +77,18 @@ def as_reported(settings: ClusterSettings, executor: Executor) -> ClusterSetting
     return settings.model_copy(update={"workers": len(limits), "worker_memory": mean})
 
 
-def _solver_bytes_per_worker(settings: ClusterSettings, total: float | None, workers: int, own_limit: float) -> float:
-    if total is not None:
-        return total / workers
-    here = settings.local or settings.workers == 0
-    own = (settings.worker_memory or own_limit / resources.GIB or _ASSUMED_GIB_PER_WORKER) * resources.GIB
-    memory = local_memory(settings) / workers if here else own
-    return min(_SOLVER_FRACTION * memory, _MOST_SOLVER_BYTES_PER_WORKER)
+def _budget(
+    settings: ClusterSettings, solver_bytes: float | None, workers: int, own_limit: float, processes: int = 0
+) -> Budget:
+    """Return one worker's budget. Local workers share this machine with the main process, or are threads of it."""
+    if settings.local or processes:
+        given, interpreters = local_memory(settings) / workers, (processes or workers + 1) / workers
+    else:
+        given = (settings.worker_memory or own_limit / resources.GIB or _ASSUMED_GIB_PER_WORKER) * resources.GIB
+        interpreters = 1
+    default = min(_SOLVER_FRACTION * given, _MOST_SOLVER_BYTES_PER_WORKER)
+    memory = max(given - interpreters * resources.PROCESS_BYTES, 0)
+    return Budget(default if solver_bytes is None else solver_bytes / workers, memory, settings.scratch)
 
 
 def _local(settings: ClusterSettings, stack: ExitStack) -> Opener:

@@ -3,14 +3,16 @@
 It suits the interior-point method, whose kernels release the GIL: nothing is started, copied or sent.
 """
 
+import math
 import time
 from collections import defaultdict
 from collections.abc import Sequence
 from concurrent.futures import ThreadPoolExecutor, wait
+from pathlib import Path
 from typing import Any
 
 from capex.execution.executor import Executor
-from capex.execution.host import Call, Host, Job
+from capex.execution.host import Budget, Call, Host, Job
 from capex.problem.problem import BlockSource
 
 _LEAST_TO_SHARE = 16
@@ -19,9 +21,11 @@ _LEAST_TO_SHARE = 16
 class OnThreads(Executor):
     """Each thread has an equal run of consecutive lanes and blocks. All share the blocks themselves."""
 
-    def __init__(self, threads: int, solver_bytes: float = float("inf")) -> None:
-        super().__init__()
-        self._solver_bytes = solver_bytes
+    def __init__(
+        self, threads: int, solver_bytes: float = math.inf, memory: float = math.inf, scratch: Path | None = None
+    ) -> None:
+        super().__init__(scratch)
+        self._budget = Budget(solver_bytes, memory, scratch)
         self._threads = [ThreadPoolExecutor(1, "capex-blocks") for _ in range(threads)]
         self._hosts: list[Host] = []
         self._source: BlockSource | None = None
@@ -34,7 +38,7 @@ class OnThreads(Executor):
     def load(self, source: BlockSource, blocks: int, scenarios: Sequence[int] | None = None) -> None:
         if source is not self._source:
             self._source, self._blocks, self._lanes = source, blocks, 1
-            self._hosts = [Host(self._solver_bytes) for _ in self._threads]
+            self._hosts = [Host(*self._budget) for _ in self._threads]
             for host in self._hosts:
                 host.blocks = self._hosts[0].blocks
 

@@ -39,18 +39,23 @@ class JobQueue(Section):
     """The queue or partition."""
     interface: str | None = Field(None, pattern=_WORD)
     """The network interface, such as ib0, over which workers and this process reach each other."""
+    parallel_environment: str = Field("smp", pattern=_WORD)
+    """For SGE, the parallel environment that gives a job its cores on one node. `qconf -spl` lists them."""
     options: dict[str, Any] = Field(default_factory=dict)
     """Further arguments of dask-jobqueue's job class, such as account, log_directory or job_script_prologue."""
 
 
 class ClusterSettings(Section):
-    """Where the subproblems run. By default that is on local workers, which start and stop with the run."""
+    """Where the subproblems run. By default that is on this machine, on threads or on local dask workers."""
 
     workers: NonNegativeInt | None = None
     """Worker processes: by default one a core, or threads for `interior-point`. 0 solves in the calling process. With
     a scheduler: how many to await."""
     memory: float | None = Field(None, gt=0, allow_inf_nan=False)
     """GiB that the run may use on this machine. By default, what the machine, container or batch job gives it."""
+    scratch: Path | None = None
+    """A folder, on each machine, for what `interior-point` cannot keep in memory. By default the system's temporary
+    folder, or /var/tmp where that is itself in memory. A fast local disk is best."""
     worker_memory: float | None = Field(None, gt=0, allow_inf_nan=False)
     """GiB for each worker of a running scheduler. By default its own `--memory-limit`, or 4 if it has none."""
     scheduler: str | None = Field(None, pattern=r"^((tcp|tls)://)?[^/\s]+:\d+$")

@@ -16,6 +16,8 @@ from capex.execution import jobs
 from capex.execution.dask import actors, compatibility
 from capex.execution.host import Call
 from capex.execution.peak_memory import PeakMemory
+from capex.execution.resources import GIB, PROCESS_BYTES
+from capex.execution.scratch import default_folder
 from capex.execution.start import start
 from capex.execution.tree import TreeBroken
 from capex.problem import stopping
@@ -25,7 +27,7 @@ from capex.settings.cluster import ClusterSettings
 @pytest.fixture(scope="module")
 def executor():
     before = set(psutil.Process().children(recursive=True))
-    with start(ClusterSettings(workers=2)) as executor:
+    with start(ClusterSettings(workers=2, memory=5)) as executor:
         assert executor.workers == 2
         executor.processes = set(psutil.Process().children(recursive=True)) - before
         yield executor
@@ -123,6 +125,12 @@ def test_workers_that_cannot_reach_each_other_are_asked_one_by_one(executor, mon
     for _ in range(2):
         assert executor.run_on_tree(PATHS, calls, ()) == {0: (1,), 1: ()}
     assert caplog.text.count("cannot reach each other") == 1
+
+
+def test_workers_share_the_memory_that_three_interpreters_leave(executor):
+    executor.load(probes.Empty(), 2)
+    expected = (pytest.approx((5 * GIB - 3 * PROCESS_BYTES) / 2), default_folder())
+    assert executor.run(probes.budget, [Call(0), Call(1)]) == [expected] * 2
 
 
 def test_workers_use_one_thread(executor):

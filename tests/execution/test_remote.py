@@ -155,6 +155,22 @@ def test_jobs_whose_workers_never_connect_time_out_with_a_hint(stand_ins, tmp_pa
     assert not list(tmp_path.glob(".capex-tls-*"))
 
 
+@pytest.mark.parametrize(
+    ("more", "wanted"),
+    [
+        ({}, {"-pe smp 4", "-l h_vmem=512M"}),
+        ({"parallel_environment": "omp", "options": {"resource_spec": "mem_free=1G"}}, {"-pe omp 4", "-l mem_free=1G"}),
+        ({"options": {"job_extra_directives": ["-pe mine 4"]}}, {"-pe mine 4", "-l h_vmem=512M"}),
+    ],
+)
+def test_an_sge_job_requests_its_cores_and_its_memory_once(stand_ins, tmp_path, more, wanted):
+    stand_ins("echo 77")
+    with start(queue("sge", timeout=0.1, cores=4, **more)) as executor, pytest.raises(CapexError, match="0 of 4"):
+        assert executor.workers
+    lines = next(tmp_path.glob("job-*")).read_text().splitlines()
+    assert {line[3:] for line in lines if line.startswith(("#$ -pe", "#$ -l")) and "h_rt" not in line} == wanted
+
+
 def test_the_memory_of_batch_jobs_is_what_they_ask_for():
     assert cluster_memory(queue(jobs=4, cores=32, memory=64)) == 256 * 2**30
 

@@ -41,6 +41,10 @@ def whereabouts(host, number, seconds):
     return os.getpid(), *astuple(host.blocks[number])
 
 
+def budget(host, number, _):
+    return host.memory, host.scratch.folder
+
+
 def refuse(host, number, _):
     raise InputError(Fault("a.csv", "row 1", "it is wrong", "Mend it"))
 

@@ -16,7 +16,7 @@ from capex.errors import CapexError
 from capex.execution import tree
 from capex.execution.dask import compatibility, worker
 from capex.execution.dask.connection import POLL_SECONDS, Connection
-from capex.execution.host import Call, Job
+from capex.execution.host import Budget, Call, Job
 from capex.execution.usage import Usage
 from capex.problem.problem import BlockSource
 
@@ -51,13 +51,13 @@ class Actors:
         self._round, self._next_markers = 0, 0.0
 
     async def work(
-        self, batches: Mapping[str, worker.Batch], solver_bytes: Callable[[str], float], usage: Usage
+        self, batches: Mapping[str, worker.Batch], budget: Callable[[str], Budget], usage: Usage
     ) -> dict[str, worker.BatchResult]:
         """Run a batch on each worker, and return the results of those that survive. A job's error is raised here."""
         self._round += 1
         number, busy = self._round, set[str]()
         requests = await self._from_survivors(
-            {address: self._request(address, batch, solver_bytes, usage) for address, batch in batches.items()}
+            {address: self._request(address, batch, budget, usage) for address, batch in batches.items()}
         )
 
         async def ask(address: str) -> worker.BatchResult:
@@ -138,12 +138,10 @@ class Actors:
             self._peers_connect = False
         return not lost
 
-    async def _request(
-        self, address: str, batch: worker.Batch, solver_bytes: Callable[[str], float], usage: Usage
-    ) -> bytes:
+    async def _request(self, address: str, batch: worker.Batch, budget: Callable[[str], Budget], usage: Usage) -> bytes:
         """Return the pickled batch, once its worker has an actor and the recipes of its blocks."""
         assert batch.keep is not None
-        actor = await self._actor_on(address, solver_bytes)
+        actor = await self._actor_on(address, budget)
         changed, actor.confirmed = (
             actor.confirmed != batch.keep,
             None,
@@ -202,9 +200,9 @@ class Actors:
         actor = self._actors.get(address)
         return (actor is not None and actor.future.status != "finished") or address not in self._connection.workers
 
-    async def _actor_on(self, address: str, solver_bytes: Callable[[str], float]) -> _Actor:
+    async def _actor_on(self, address: str, budget: Callable[[str], Budget]) -> _Actor:
         if address not in self._actors:
-            making = _Deferred(worker.Subproblems, solver_bytes(address), compatibility.installation())
+            making = _Deferred(worker.Subproblems, budget(address), compatibility.installation())
             future = self._submit("subproblems", making, address, actor=True)
             error = await future.exception()
             if future.status != "finished":

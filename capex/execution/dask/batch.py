@@ -2,6 +2,8 @@
 
 import asyncio
 import logging
+import math
+import re
 import shlex
 import signal
 import sys
@@ -153,5 +155,20 @@ def _job_options(queue: JobQueue, secured: Any) -> dict[str, Any]:
         "python": shlex.quote(sys.executable),
     }
     given = {key: value for key, value in queue.options.items() if key != _SHARED_FOLDER}
+    if queue.kind == "sge":
+        given["job_extra_directives"] = _sge_directives(queue, given)
     options |= given | {"worker_extra_args": [*arguments, *given.get("worker_extra_args", [])]}
     return options | {"python": f"env {lean} {options['python']}"}
+
+
+def _sge_directives(queue: JobQueue, given: dict[str, Any]) -> list[str]:
+    """Request the cores and the memory, which dask-jobqueue does not do for SGE, unless the user's options do."""
+    directives = given.get("job_extra_directives") or []
+    if not isinstance(directives, list):
+        raise InputError(Fault("", "cluster.jobqueue.options.job_extra_directives", "it is not a list", "Give one"))
+    words = " ".join(map(str, directives))
+    if queue.cores > 1 and "-pe" not in words.split():
+        directives = [*directives, f"-pe {queue.parallel_environment} {queue.cores}"]
+    if not re.search(r"(mem\w*|virtual_free|h_rss|h_data)=", f"{words} {given.get('resource_spec')}"):
+        directives = [*directives, f"-l h_vmem={math.ceil(1024 * queue.memory / queue.cores)}M"]  # for each slot
+    return directives

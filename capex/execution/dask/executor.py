@@ -10,6 +10,7 @@ import time
 from collections import defaultdict
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
+from pathlib import Path
 from typing import Any
 
 from capex.errors import CapexError
@@ -18,7 +19,7 @@ from capex.execution.dask.connection import Connection
 from capex.execution.dask.placement import ContiguousPlacement, Placement
 from capex.execution.dask.worker import Batch
 from capex.execution.executor import Executor
-from capex.execution.host import Call, Job
+from capex.execution.host import Budget, Call, Job
 from capex.execution.tree import TreeBroken, TreeJob
 from capex.problem import stopping
 from capex.problem.problem import BlockSource
@@ -27,16 +28,16 @@ logger = logging.getLogger(__name__)
 
 _ATTEMPTS = 5
 
-SolverBytes = Callable[[int, float], float]
-"""This gives a worker's memory for live solvers, from the number of workers and its own memory limit."""
+BudgetOf = Callable[[int, float], Budget]
+"""This gives a worker's budget, from the number of workers and its own memory limit."""
 
 
 class OnDask(Executor):
     can_lose_workers = True
 
-    def __init__(self, connection: Connection, solver_bytes: SolverBytes) -> None:
-        super().__init__()
-        self._connection, self._solver_bytes = connection, solver_bytes
+    def __init__(self, connection: Connection, budget: BudgetOf, scratch: Path | None = None) -> None:
+        super().__init__(scratch)
+        self._connection, self._budget = connection, budget
         self._scenarios: Sequence[int] = ()
         self._placement: Placement | ContiguousPlacement | None = None
 
@@ -127,10 +128,10 @@ class OnDask(Executor):
         kept = placement.blocks()
         batches = {address: Batch(job, [calls[k] for k in own], kept[address]) for address, own in assigned.items()}
 
-        def room(address: str) -> float:
-            return self._solver_bytes(max(len(workers), connection.cluster.expected), workers[address])
+        def budget(address: str) -> Budget:
+            return self._budget(max(len(workers), connection.cluster.expected), workers[address])
 
-        answers = connection.run(self._actors.work(batches, room, usage))
+        answers = connection.run(self._actors.work(batches, budget, usage))
         note_losses(assigned.keys() - answers.keys())
 
         results: dict[int, Any] = {}
@@ -151,4 +152,6 @@ def _advice_on_memory() -> Iterator[None]:
     try:
         yield
     except MemoryError as error:
-        raise CapexError("A worker ran out of memory. Lower solve.solver_memory, or raise solve.periods.") from error
+        raise CapexError(
+            "A worker ran out of memory. Give it more, lower solve.solver_memory, or raise solve.periods."
+        ) from error

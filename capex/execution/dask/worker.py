@@ -17,8 +17,8 @@ from distributed.protocol import to_serialize
 from distributed.protocol.pickle import dumps
 
 from capex.errors import CapexError
-from capex.execution.dask import compatibility
-from capex.execution.host import Call, Host, Job
+from capex.execution.dask import compatibility, tls
+from capex.execution.host import Budget, Call, Host, Job
 from capex.execution.tree import TreeJob
 from capex.problem import stopping
 from capex.problem.highs import SilentHighs
@@ -94,9 +94,10 @@ _stopping = threading.Lock()
 class Subproblems:
     """dask runs the plain methods of all actors in one thread of the worker, and coroutines on its event loop."""
 
-    def __init__(self, solver_bytes: float, installation: dict[str, str]) -> None:
+    def __init__(self, budget: Budget, installation: dict[str, str]) -> None:
         compatibility.require(installation)
-        self._host = Host(solver_bytes)
+        self._host = Host(*budget)
+        tls.protect_worker(get_worker())
         self._recipes: list[tuple[bytes, Sequence[int]]] = []
         self._keep: set[int] = set()
         self._vertex: Vertex | None = None

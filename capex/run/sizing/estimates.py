@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass
 
-from capex.execution.resources import GIB
+from capex.execution.resources import GIB, PROCESS_BYTES
 from capex.model.investment import Investment
 from capex.run.defaults.study import choose, columns_a_step, operated_nodes
 from capex.run.sizing import memory
@@ -26,9 +26,9 @@ def estimate(study: Study, processes: int = 3) -> Size:
     per_node, node_count = columns_a_step(study) * study.steps * len(study.probabilities), operated_nodes(study)
     blocks, capacities = settings.periods * len(study.probabilities), Investment(study).lp.columns
     if settings.method == "monolithic":
-        needed = memory.PROCESS_BYTES + memory.monolithic_bytes(per_node * node_count)
+        needed = PROCESS_BYTES + memory.monolithic_bytes(per_node * node_count)
     else:
-        solving = memory.PROCESS_BYTES + memory.simplex_bytes(per_node / blocks)
+        solving = PROCESS_BYTES + memory.simplex_bytes(per_node / blocks)
         needed = processes * solving + memory.block_bytes(per_node) + 2 * study.series.nbytes
     if settings.method == "interior-point":
         needed += memory.iterate_bytes_per_node(study) * node_count

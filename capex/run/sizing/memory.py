@@ -1,12 +1,9 @@
 """The memory model: the bytes that each method needs, fitted to measured runs."""
 
 from capex.execution.host import SOLVER_BYTES_PER_COLUMN
-from capex.execution.resources import GIB
 from capex.model.catalog import Catalog
 from capex.study.study import Study
 
-PROCESS_BYTES = 0.3 * GIB
-"""An interpreter holds this much once it has loaded capex's libraries."""
 _BLOCK_BYTES_PER_COLUMN, _ITERATE_BYTES_PER_COLUMN, _MONOLITHIC_BYTES_PER_COLUMN = 130, 150, 3000
 _FACTOR_ENTRIES_PER_ROW, _FACTOR_ENTRIES_PER_LINKING_VARIABLE = 15, 0.1
 
