@@ -7,21 +7,23 @@ allocate nothing, release the GIL, and do not check their indices.
 import atexit
 import hashlib
 import os
+import pickle
 import re
 import shutil
 import tempfile
 from collections.abc import Callable
 from contextlib import ExitStack, suppress
-from functools import cache, partial
+from functools import cache
 from pathlib import Path
 from typing import Annotated, Any, TypeVar, cast, get_type_hints
 
+import llvmlite
 import locket
 import numba
 import numpy as np
 from llvmlite import ir
 from numba import types
-from numba.core import cgutils
+from numba.core import cgutils, serialize
 from numba.extending import intrinsic
 
 Vector = Annotated[np.ndarray, types.float64[::1]]
@@ -61,7 +63,7 @@ def cached(function: Function, **options: Any) -> Function:
         dispatcher = numba.njit(cache=True, **options)(function)
     finally:
         numba.config.CACHE_DIR = before
-    dispatcher._cache.save_overload = partial(_unless_it_fails, dispatcher._cache.save_overload)
+    dispatcher._cache._cache_file = _CheckedFiles(dispatcher._cache._cache_file)
     return cast(Function, dispatcher)
 
 
@@ -97,9 +99,34 @@ def indices(values: np.ndarray) -> Indices:
     return np.ascontiguousarray(values, np.uint32)
 
 
-def _unless_it_fails(save: Callable[..., None], *arguments: Any) -> None:
-    with suppress(OSError):
-        save(*arguments)
+class _CheckedFiles:
+    """This takes the place of numba's index and data files, whose machine code numba would run however damaged.
+
+    Each file starts with a checksum of its contents, the source and the CPU. One that fails it is compiled again.
+    """
+
+    def __init__(self, original: Any) -> None:
+        self._index, self._stamp = Path(original._index_path), original._source_stamp
+
+    def load(self, key: Any) -> Any:
+        with suppress(OSError):
+            stored = self._path(key).read_bytes()
+            if stored[:32] == self._checksum(key, stored[32:]):
+                return pickle.loads(stored[32:])
+        return None
+
+    def save(self, key: Any, compiled: Any) -> None:
+        contents = serialize.dumps(compiled)
+        with suppress(OSError):  # a write that is cut short, or read too early, fails the checksum
+            self._path(key).write_bytes(self._checksum(key, contents) + contents)
+
+    def _path(self, key: Any) -> Path:
+        """Return a file for each signature and CPU, so that unlike nodes can share a folder."""
+        return self._index.with_suffix(f".{hashlib.sha256(repr(key[:2]).encode()).hexdigest()[:12]}.nbc")
+
+    def _checksum(self, key: Any, contents: bytes) -> bytes:
+        made_from = self._index.name, key, self._stamp, numba.__version__, llvmlite.__version__
+        return hashlib.sha256(repr(made_from).encode() + contents).digest()
 
 
 def _numba_type(hint: Any) -> Any:

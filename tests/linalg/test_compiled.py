@@ -5,7 +5,9 @@ import subprocess
 import sys
 from pathlib import Path
 
+import numpy as np
 import pytest
+from numba.core import codegen
 
 from capex.linalg import compiled
 
@@ -26,6 +28,45 @@ def test_processes_that_start_together_compile_a_kernel_once(tmp_path):
     command = [sys.executable, str(tmp_path / "module.py")]
     processes = [subprocess.Popen(command, env=environment, stdout=subprocess.PIPE, text=True) for _ in range(3)]
     assert sorted(process.communicate()[0].strip() for process in processes) == ["0", "0", "1"]
+
+
+def misses(folder, monkeypatch):
+    """Load a kernel as a new process would, and say whether it had to be compiled."""
+    monkeypatch.setattr(compiled, "cache_folder", lambda: folder)
+
+    @compiled.kernel
+    def twice(values: compiled.Vector) -> float:
+        return 2 * values[0]
+
+    assert twice(np.ones(1)) == 2
+    return sum(twice.stats.cache_misses.values())
+
+
+@pytest.mark.parametrize(
+    "damage",
+    [
+        lambda data: b"",
+        lambda data: data[: len(data) // 2],
+        lambda data: data.replace(b"\x7fELF", b"\0\0\0\0").replace(b"twice", b"twine"),
+    ],
+    ids=["emptied", "truncated", "garbled"],
+)
+def test_a_damaged_kernel_is_compiled_again_once(tmp_path, monkeypatch, damage):
+    assert [misses(tmp_path, monkeypatch) for _ in range(2)] == [1, 0]
+    for path in tmp_path.rglob("*.nbc"):
+        path.write_bytes(damage(path.read_bytes()))
+    assert [misses(tmp_path, monkeypatch) for _ in range(2)] == [1, 0]
+
+
+def test_machine_code_for_another_cpu_is_never_loaded(tmp_path, monkeypatch):
+    with monkeypatch.context() as elsewhere:
+        elsewhere.setattr(codegen.CPUCodegen, "magic_tuple", lambda _: ("x86_64", "another", "+features"))
+        assert misses(tmp_path, monkeypatch) == 1
+    (foreign,) = tmp_path.rglob("*.nbc")
+    assert misses(tmp_path, monkeypatch) == 1
+    (own,) = set(tmp_path.rglob("*.nbc")) - {foreign}
+    own.write_bytes(foreign.read_bytes())
+    assert misses(tmp_path, monkeypatch) == 1
 
 
 @pytest.mark.parametrize("has_home", [True, False])
