@@ -32,6 +32,11 @@ def set_deadline(seconds_from_now: float) -> None:
     _deadline = time.monotonic() + seconds_from_now
 
 
+def seconds_left() -> float:
+    """Return the seconds until the deadline: never under 0, and infinite if there is none."""
+    return max(_deadline - time.monotonic(), 0.0)
+
+
 @contextmanager
 def reprieve(seconds: float) -> Iterator[None]:
     """After a request to stop, let work go on for a little longer."""
