@@ -11,8 +11,9 @@ import xarray as xr
 
 from capex.errors import Fault, InputError
 from capex.interop.reading import Array, Arrays, LabelledLp
+from capex.interop.row_roles import Assignment, Position
 from capex.problem.block import Places
-from capex.problem.lp import Flags, Ints
+from capex.problem.lp import Ints
 from capex.problem.split import OUTSIDE
 
 
@@ -37,19 +38,12 @@ class Axis:
 
 
 @dataclass(frozen=True)
-class Position:
-    """The family, time step and block of each column or row. The block is OUTSIDE if its coordinates name none."""
-
-    places: Places
-    block: Ints
-    complete: Flags
-    """Whether the column or row has all the dimensions of the split."""
-
-
-@dataclass(frozen=True)
 class Axes:
     scenarios: tuple[Axis, ...]
     time: Axis | None
+
+    def __bool__(self) -> bool:
+        return bool(self.scenarios or self.time)
 
     @property
     def scenario_count(self) -> int:
@@ -58,6 +52,12 @@ class Axes:
     @property
     def steps(self) -> int:
         return 1 if self.time is None else len(self.time.labels)
+
+    def assign(self, labelled: LabelledLp, periods: int) -> Assignment:
+        """An integer variable that lacks one of the dimensions goes to the first stage, even if it meets one block."""
+        columns, rows = self.locate(labelled.variables, periods), self.locate(labelled.constraints, periods)
+        columns.block[labelled.lp.integer & ~columns.complete] = OUTSIDE
+        return Assignment(columns, rows, self.scenario_count, periods)
 
     def locate(self, arrays: Arrays, periods: int) -> Position:
         """Blocks are numbered scenario by scenario, and by period within each."""

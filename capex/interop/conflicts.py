@@ -1,4 +1,4 @@
-"""Name a small set of constraints that make a model infeasible.
+"""Name a small set of constraints that make a model infeasible, or the variables that make it unbounded.
 
 Every row is relaxed by one common amount t, and t is minimised:
 
@@ -20,18 +20,20 @@ import numpy as np
 import scipy.sparse as sp
 
 from capex.errors import InfeasibleError
-from capex.interop.axes import Axes
-from capex.interop.reading import Arrays, LabelledLp
-from capex.interop.row_roles import classify_rows
+from capex.interop.named import NamedLp, Names
+from capex.interop.reading import LabelledLp
+from capex.interop.row_roles import Assignment, classify_rows
 from capex.problem.highs import Answer, Status
 from capex.problem.lp import Flags, Ints, Lp, Sparse, typical
 from capex.problem.monolith import solve_scaled
 from capex.problem.split import Members
 from capex.problem.stopping import Stopped
 
-_BLOCK_COLUMNS = 5000
+BLOCK_COLUMNS = 5000
+"""The search for a conflict begins in blocks of about this size."""
 _ZERO = 1e-9
 _MOST_WRITTEN_OUT, _SHOWN_TERMS = 12, 6
+_MOST_LINES, _MOST_IN_A_LINE = 20, 4
 _NONE = np.zeros(0, int)
 
 
@@ -51,49 +53,67 @@ class ConflictError(InfeasibleError):
         self.labels = labels
 
 
-def find_conflict(labelled: LabelledLp, axes: Axes, seconds: float) -> Conflict | None:
+def find_conflict(lp: Lp, blocks: Assignment, seconds: float) -> Conflict | None:
     """Return a conflict, or None if the model is feasible. Raises `Stopped` if the time runs out first."""
-    lp, deadline = labelled.lp, time.monotonic() + seconds
+    deadline = time.monotonic() + seconds
     if (crossed := lp.lower > lp.upper).any():
         return Conflict(_NONE, np.flatnonzero(crossed)[:1])
-    for rows in _subsystems(labelled, axes):
+    for rows in _subsystems(lp, blocks):
         if (conflict := _by_certificate(lp, rows, deadline)) is not None:
             return conflict
     return _by_deletion(lp, deadline) if lp.integer.any() else None
 
 
-def conflict_error(labelled: LabelledLp, conflict: Conflict) -> ConflictError:
-    """A small conflict is written out row by row, and a large one as a line for each constraint."""
-    labels = labelled.constraints.labels[conflict.rows].tolist()
-    if len(labels) <= _MOST_WRITTEN_OUT:
-        lines = labelled.model.constraints.format_labels(labels, display_max_terms=_SHOWN_TERMS).splitlines()
-    else:
-        lines = _summary(labelled.constraints, conflict.rows)
-    lines += [f"the bounds of {line}" for line in _summary(labelled.variables, conflict.columns)]
+def conflict_error(model: NamedLp, conflict: Conflict) -> ConflictError:
+    """A small conflict of a linopy model is written out row by row, and any other as a line for each kind of row."""
+    labels, lines = [], _summary(model.constraints, conflict.rows)
+    if isinstance(model, LabelledLp):
+        labels = model.constraints.labels[conflict.rows].tolist()
+        if len(labels) <= _MOST_WRITTEN_OUT:
+            lines = model.model.constraints.format_labels(labels, display_max_terms=_SHOWN_TERMS).splitlines()
+    lines += [f"the bounds of {line}" for line in _summary(model.variables, conflict.columns)]
     listing = "".join(f"\n  {line}" for line in lines)
-    message = f"The problem is infeasible. In {labelled.origin}, these cannot all hold:{listing}\nLoosen one of them."
+    message = f"The problem is infeasible. In {model.origin}, these cannot all hold:{listing}\nLoosen one of them."
     return ConflictError(message, tuple(labels))
 
 
-def _summary(arrays: Arrays, positions: Ints) -> list[str]:
-    """Return a line for each array, the shortest arrays first, as a lone limit is the likeliest cause."""
-    parts = (positions[(array.span.start <= positions) & (positions < array.span.stop)] for array in arrays)
-    lines = []
-    for part in sorted(filter(len, parts), key=len):
-        if len(part) <= 2:
-            lines.append(" and ".join(map(arrays.name, part)))
+def unbounded_error(model: NamedLp, seconds: float) -> InfeasibleError | None:
+    """Name the variables of a ray along which the cost falls, or return None if there is none. Raises `Stopped`."""
+    lp = model.lp.relaxed()
+    lower, upper, row_lower, row_upper = (
+        np.where(np.isfinite(side), 0, side) for side in (lp.lower, lp.upper, lp.row_lower, lp.row_upper)
+    )
+    if lp.quadratic is not None:
+        lower[lp.quadratic > 0] = upper[lp.quadratic > 0] = 0
+    cone = Lp.of_columns(lp.cost, np.maximum(lower, -1), np.minimum(upper, 1))
+    answer = _solve(cone.with_rows(lp.matrix, row_lower, row_upper), time.monotonic() + seconds)
+    if answer.status is not Status.OPTIMAL or answer.objective >= -_ZERO * np.abs(lp.cost) @ np.abs(answer.primal):
+        return None
+    gains = -lp.cost * answer.primal
+    listing = "".join(f"\n  {line}" for line in _summary(model.variables, np.flatnonzero(gains > _ZERO * gains.max())))
+    return InfeasibleError(
+        f"The problem is unbounded. In {model.origin}, these improve the objective without limit:{listing}\n"
+        "Give them bounds, or add the constraint that should hold them."
+    )
+
+
+def _summary(names: Names, positions: Ints) -> list[str]:
+    """Return a line for each kind, the rarest first, as a lone limit is the likeliest cause."""
+    lines, groups = [], sorted(names.groups(positions), key=len)
+    for group in groups[:_MOST_LINES]:
+        if len(group) <= _MOST_IN_A_LINE:
+            lines.append(" and ".join(map(names.name, group)))
         else:
-            lines.append(f"{arrays.name(part[0])} and {len(part) - 1:,} more, up to {arrays.name(part[-1])}")
-    return lines
+            lines.append(f"{names.name(group[0])} and {len(group) - 1:,} more, up to {names.name(group[-1])}")
+    left = sum(map(len, groups[_MOST_LINES:]))
+    return lines + [f"{left:,} others"] * (left > 0)
 
 
-def _subsystems(labelled: LabelledLp, axes: Axes) -> Iterator[Ints]:
+def _subsystems(lp: Lp, blocks: Assignment) -> Iterator[Ints]:
     """Yield the rows of each block together with those of the first stage, and then all rows."""
-    lp = labelled.lp
-    periods = min(max(round(lp.columns / _BLOCK_COLUMNS / axes.scenario_count), 1), axes.steps)
-    column_block = axes.locate(labelled.variables, periods).block
+    column_block = blocks.columns.block
     if column_block.max() > 0:
-        roles = classify_rows(lp, column_block, axes.locate(labelled.constraints, periods))
+        roles = classify_rows(lp, column_block, blocks.rows)
         rows_of = Members(roles.block)
         for block in range(column_block.max() + 1):
             yield np.sort(np.r_[roles.first_stage, rows_of[block]])
@@ -165,5 +185,5 @@ def _restricted(lp: Lp, rows: Ints) -> tuple[Lp, Ints]:
 def _solve(lp: Lp, deadline: float) -> Answer:
     if (seconds := deadline - time.monotonic()) <= 0:
         raise Stopped
-    interior = lp.columns > 2 * _BLOCK_COLUMNS and not lp.integer.any()
+    interior = lp.columns > 2 * BLOCK_COLUMNS and not lp.integer.any()
     return solve_scaled(lp, seconds, solver="hipo") if interior else solve_scaled(lp, seconds)

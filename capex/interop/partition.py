@@ -7,49 +7,48 @@ import numpy as np
 import scipy.sparse as sp
 
 from capex.errors import Fault, InfeasibleError, InputError
-from capex.interop.axes import Axes, Position
-from capex.interop.reading import LabelledLp
-from capex.interop.row_roles import classify_rows
+from capex.interop.named import NamedLp
+from capex.interop.row_roles import Assignment, classify_rows
 from capex.problem.block import Block, Places
-from capex.problem.lp import Floats, Ints, Lp, Sparse, row_of_entries
+from capex.problem.lp import Floats, Ints, Lp, Sparse, row_of_entries, selection
 from capex.problem.problem import BuiltBlocks, Coupling, Problem, TreeNode
 from capex.problem.sharing import shared_with
 from capex.problem.split import OUTSIDE, Layout, split
 
 _TYPICAL_COST = 32.0
-_DENSE_COLUMN_ENTRIES, _MOST_DENSE_COLUMNS = 100, 2000
+_MOST_NAMES = 10
 
 
 @dataclass(frozen=True)
 class Partition:
     """A problem, with the model's column for each of its decisions and the model's row for each first-stage row."""
 
-    labelled: LabelledLp
+    lp: Lp
+    """The model's LP, with a slack column after its own for each coupling row that has two different sides."""
     problem: Problem
     layout: Layout
     decisions: Ints
     decision_rows: Ints
 
 
-def partition(labelled: LabelledLp, axes: Axes, periods: int, integers_in_blocks: bool) -> Partition:
+def partition(model: NamedLp, assignment: Assignment, integers_in_blocks: bool) -> Partition:
     """Split the model. Only a method that solves it whole may allow integer columns in the blocks."""
-    lp = labelled.lp
-    columns, rows = axes.locate(labelled.variables, periods), axes.locate(labelled.constraints, periods)
-    # An integer variable that lacks one of the dimensions can be in the first stage, even if it meets only one block.
-    cell = np.where(lp.integer & ~columns.complete, OUTSIDE, columns.block)
-    if not axes.scenarios and axes.time is None:
-        cell[_dense_columns(lp)] = OUTSIDE
-    _refuse_what_cannot_be_split(labelled, cell, integers_in_blocks)
+    columns, rows, periods, cell = assignment.columns, assignment.rows, assignment.periods, assignment.columns.block
+    _refuse_what_cannot_be_split(model, cell, integers_in_blocks)
     cells = np.unique(cell[cell != OUTSIDE])  # masks may leave some without a column
-    number = np.full(axes.scenario_count * periods + 1, OUTSIDE, np.int32)
+    number = np.full(assignment.scenario_count * periods + 1, OUTSIDE, np.int32)
     number[cells] = np.arange(len(cells))
     column_block, scenarios = number[cell], np.unique(cells // periods, return_inverse=True)[1]
-    roles = classify_rows(lp, column_block, replace(rows, block=number[rows.block]))
+    roles = classify_rows(model.lp, column_block, replace(rows, block=number[rows.block]))
+    lp = _with_slacks(model.lp, roles.coupling)
+    model, slacks = replace(model, lp=lp), (0, lp.columns - len(cell))
+    column_block = np.pad(column_block, slacks, constant_values=OUTSIDE)
+    places = Places(np.pad(columns.places.family, slacks), np.pad(columns.places.step, slacks, constant_values=-1))
 
     first_stage = column_block == OUTSIDE
     decisions = np.flatnonzero(first_stage)
     layout = Layout(
-        columns=_compact(columns, column_block),
+        columns=_compact(places, column_block),
         rows=_distinct(rows.places, roles.block),
         column_block=column_block,
         row_block=roles.block,
@@ -65,36 +64,41 @@ def partition(labelled: LabelledLp, axes: Axes, periods: int, integers_in_blocks
     blocks: dict[int, Block] = {}
     for count, block in enumerate(split(unweighted, layout, range(len(cells)))):
         blocks[count] = shared_with(block, blocks[count - 1]) if count else block
-    decision_lp, decision_rows = _first_stage(labelled, decisions, roles.first_stage)
+    decision_lp, decision_rows = _first_stage(model, decisions, roles.first_stage)
     problem = Problem(
         decisions=decision_lp,
         source=BuiltBlocks(blocks, int(layout.columns.family.max()) + 1),
         weights=weights,
         scenarios=scenarios,
         nodes=[TreeNode(1.0, sp.eye_array(len(decisions), format="csr"), np.zeros(len(decisions)))],
-        couplings=list(_couplings(labelled, decisions, roles.coupling, sum_weights)),
-        row_names={at: labelled.constraints.name(row) for at, row in enumerate(decision_rows)},
+        couplings=list(_couplings(model, decisions, roles.coupling, sum_weights)),
+        row_names={at: model.constraints.name(row) for at, row in enumerate(decision_rows)},
     )
-    return Partition(labelled, problem, layout, decisions, decision_rows)
+    return Partition(lp, problem, layout, decisions, decision_rows)
 
 
-def _refuse_what_cannot_be_split(labelled: LabelledLp, cell: Ints, integers_in_blocks: bool) -> None:
+def _refuse_what_cannot_be_split(model: NamedLp, cell: Ints, integers_in_blocks: bool) -> None:
     if np.all(cell == OUTSIDE):
         remedy = "Split along fewer dimensions, or along those that the operating variables have"
-        raise InputError(Fault(labelled.origin, "", "no variable has all the dimensions to split along", remedy))
-    integer = labelled.lp.integer & (cell != OUTSIDE) & (not integers_in_blocks)
+        raise InputError(Fault(model.origin, "", "no variable has all the dimensions to split along", remedy))
+    integer = model.lp.integer & (cell != OUTSIDE) & (not integers_in_blocks)
     problem = "it is an integer variable inside a block, where decomposition would prove no bound"
-    remedy = "Make it continuous, split along dimensions that it lacks, or use the method `monolithic`"
-    names = [array.name for array in labelled.variables if integer[array.span].any()]
-    if names:
-        raise InputError(Fault(labelled.origin, f"variable {name}", problem, remedy) for name in names)
+    remedy = "Make it continuous, as `relax_integers` does, or use the method `monolithic`"
+    if groups := model.variables.groups(np.flatnonzero(integer))[:_MOST_NAMES]:
+        names = (model.variables.name(int(group[0])) for group in groups)
+        raise InputError(Fault(model.origin, f"variable {name}", problem, remedy) for name in names)
 
 
-def _dense_columns(lp: Lp) -> Ints:
-    """Return the columns that would fill a block's normal equations, but no more than half of all columns."""
-    entries = np.bincount(lp.matrix.indices, minlength=lp.columns)
-    densest = np.argsort(-entries, kind="stable")[: min(_MOST_DENSE_COLUMNS, lp.columns // 2)]
-    return densest[entries[densest] > _DENSE_COLUMN_ENTRIES]
+def _with_slacks(lp: Lp, rows: Ints) -> Lp:
+    """Turn those of the rows that are ranges into equalities, since a coupling constraint has one limit."""
+    lower, upper = lp.row_lower.copy(), lp.row_upper.copy()
+    rows = rows[np.isfinite(upper[rows] - lower[rows]) & (lower[rows] < upper[rows])]
+    if not len(rows):
+        return lp
+    wider = lp.with_columns(np.zeros(len(rows)), lower[rows], upper[rows])
+    lower[rows] = upper[rows] = 0
+    matrix = sp.hstack([lp.matrix, -selection(rows, lp.rows).T], format="csr")
+    return replace(wider, matrix=matrix, row_lower=lower, row_upper=upper)
 
 
 def place_keys(places: Places, steps: int) -> Ints:
@@ -117,11 +121,11 @@ def _distinct(rows: Places, row_block: Ints) -> Places:
     return Places(family, rows.step)
 
 
-def _compact(columns: Position, column_block: Ints) -> Places:
+def _compact(columns: Places, column_block: Ints) -> Places:
     """Renumber the families without those of the first stage, as every solve returns a total for each family."""
-    family, inside = columns.places.family, column_block != OUTSIDE
+    family, inside = columns.family, column_block != OUTSIDE
     used = np.bincount(family[inside], minlength=family.max() + 1) > 0
-    return Places(np.where(inside, np.cumsum(used, dtype=np.int32)[family] - 1, 0), columns.places.step)
+    return Places(np.where(inside, np.cumsum(used, dtype=np.int32)[family] - 1, 0), columns.step)
 
 
 def _scenario_weights(cost: Floats, scenario: Ints) -> Floats:
@@ -156,12 +160,12 @@ def upper_limit_signs(lp: Lp, rows: Ints) -> Floats:
     return np.where(np.isinf(lp.row_upper[rows]), -1.0, 1.0)
 
 
-def _couplings(labelled: LabelledLp, decisions: Ints, rows: Ints, weights: Floats) -> Iterator[Coupling]:
-    lp = labelled.lp
+def _couplings(model: NamedLp, decisions: Ints, rows: Ints, weights: Floats) -> Iterator[Coupling]:
+    lp = model.lp
     terms = lp.matrix[rows][:, decisions]
     for number, (row, sign) in enumerate(zip(rows, upper_limit_signs(lp, rows), strict=True)):
         yield Coupling(
-            name=labelled.constraints.name(row),
+            name=model.constraints.name(row),
             node=0,
             sum=number,
             weights=weights[number],
@@ -171,24 +175,19 @@ def _couplings(labelled: LabelledLp, decisions: Ints, rows: Ints, weights: Float
         )
 
 
-def _first_stage(labelled: LabelledLp, decisions: Ints, rows: Ints) -> tuple[Lp, Ints]:
+def _first_stage(model: NamedLp, decisions: Ints, rows: Ints) -> tuple[Lp, Ints]:
     """Return the first-stage LP, with singleton rows turned into bounds, and the model's rows that remain in it."""
-    lp = labelled.lp
+    lp = model.lp
     matrix = lp.matrix[rows][:, decisions]
     single = np.diff(matrix.indptr) == 1
-    bare = replace(
-        Lp.of_columns(lp.cost[decisions], lp.lower[decisions], lp.upper[decisions]), integer=lp.integer[decisions]
-    )
+    bare = Lp.of_columns(lp.cost[decisions], lp.lower[decisions], lp.upper[decisions])
+    bare = replace(bare, integer=lp.integer[decisions], constant=lp.constant)
     bounded = bare.with_limits(
         sp.vstack([matrix[single], -matrix[single]], format="csr"),
         np.r_[lp.row_upper[rows[single]], -lp.row_lower[rows[single]]],
     )
     crossed = bounded.lower - bounded.upper > 1e-9 * (1 + np.abs(bounded.upper))
     if crossed.any():
-        at = int(crossed.argmax())
-        raise InfeasibleError(
-            f"The problem is infeasible: {labelled.variables.name(decisions[at])} must be at least "
-            f"{bounded.lower[at]:g} and at most {bounded.upper[at]:g}."
-        )
+        raise InfeasibleError("The problem is infeasible: the bounds of a first-stage variable cross.")
     bounded, rows = replace(bounded, upper=np.maximum(bounded.lower, bounded.upper)), rows[~single]
     return bounded.with_rows(matrix[~single], lp.row_lower[rows], lp.row_upper[rows]), rows

@@ -11,8 +11,9 @@ import pandas as pd
 import xarray as xr
 
 from capex.errors import Fault, InputError
+from capex.interop.named import NamedLp
 from capex.problem.from_linopy import to_lp
-from capex.problem.lp import Flags, Floats, Ints, Lp
+from capex.problem.lp import Flags, Floats, Ints
 
 
 @dataclass(frozen=True)
@@ -61,6 +62,10 @@ class Arrays:
     def name(self, position: int) -> str:
         return self._arrays[int(np.searchsorted(self._ends, position, side="right"))].entry_name(position)
 
+    def groups(self, positions: Ints) -> list[Ints]:
+        parts = (positions[(array.span.start <= positions) & (positions < array.span.stop)] for array in self)
+        return [part for part in parts if len(part)]
+
     def by_label(self, values: Floats) -> Floats:
         """Index the values of the columns or rows by linopy's labels. Masked entries are NaN."""
         spread = np.full(self.label_count, np.nan)
@@ -80,17 +85,12 @@ def _active_entries(item: Any, labels: xr.DataArray) -> Ints:
 
 
 @dataclass(frozen=True)
-class LabelledLp:
+class LabelledLp(NamedLp):
     """A linopy model as an LP. Columns and rows keep linopy's scaling factors, and the objective does not."""
 
-    model: Any
-    origin: str
-    """What messages call the model."""
-    lp: Lp
-    sign: float
-    """The sign is -1 for a maximisation, whose objective is negated."""
     variables: Arrays
     constraints: Arrays
+    model: Any
 
     def checksum(self) -> int:
         """Return a checksum that changes with any number in the model."""
@@ -108,7 +108,7 @@ def read(model: Any, origin: str) -> LabelledLp:
     sign = -1.0 if model.objective.sense == "max" else 1.0
     lp = to_lp(model)
     lp = replace(lp, cost=sign * lp.cost / model.objective.scaling)
-    labelled = LabelledLp(model, origin, lp, sign, Arrays(model.variables), Arrays(model.constraints))
+    labelled = LabelledLp(origin, lp, sign, Arrays(model.variables), Arrays(model.constraints), model)
     if faults := list(_bad_numbers(labelled)):
         raise InputError(faults)
     return labelled

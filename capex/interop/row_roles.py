@@ -10,13 +10,33 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from capex.interop.axes import Position
-from capex.problem.lp import Ints, Lp, Sparse
+from capex.problem.block import Places
+from capex.problem.lp import Flags, Ints, Lp, Sparse
 from capex.problem.split import OUTSIDE
 
 # The first stage gains a state variable for each term outside a row's block, or else an allocation for each block.
 # Rows that recur in every step, such as rolling windows, share their state variables, and so may have more.
 _MOST_STATES, _MOST_STATES_OF_A_RECURRING_ROW = 2, 48
+
+
+@dataclass(frozen=True)
+class Position:
+    """The family, time step and block of each column or row. The block is OUTSIDE if its coordinates name none."""
+
+    places: Places
+    block: Ints
+    complete: Flags
+    """Whether the column or row has all the dimensions of the split."""
+
+
+@dataclass(frozen=True)
+class Assignment:
+    """The blocks that all columns and rows belong to. They are numbered by scenario, and by period within each."""
+
+    columns: Position
+    rows: Position
+    scenario_count: int
+    periods: int
 
 
 @dataclass(frozen=True)

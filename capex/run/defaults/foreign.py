@@ -1,4 +1,4 @@
-"""Fill in what `solve:` leaves open, from a linopy model's shape."""
+"""Fill in what `solve:` leaves open, from the shape of a linopy model or an LP file."""
 
 import logging
 import math
@@ -7,7 +7,7 @@ from functools import partial
 from capex.errors import Fault, InputError
 from capex.execution import resources
 from capex.interop.axes import Axes
-from capex.interop.reading import LabelledLp
+from capex.interop.splitting import Splitter
 from capex.run.defaults.chooser import BLOCK_STEPS, Traits, choose_settings, sets_benders_keys
 from capex.settings.solve import MethodName, SolveSettings
 from capex.study.schema.config import Config
@@ -17,37 +17,46 @@ logger = logging.getLogger(__name__)
 _METHODS = ("interior-point", "benders", "monolithic")
 _WHOLE_COLUMNS = 10_000
 _LEAST_BLOCK_STEPS = 8
-_BLOCK_COLUMNS = 10_000
+_BLOCK_COLUMNS, _LARGEST_BLOCK_COLUMNS = 10_000, 100_000
 _LEAST_BLOCKS = 4
 
 
-def choose(config: Config, labelled: LabelledLp, axes: Axes, must_split: bool) -> SolveSettings:
+def choose(config: Config, splitter: Splitter, must_split: bool) -> SolveSettings:
     """Return the settings with the method and the periods set. `must_split` keeps a small model from solving whole."""
-    given, lp = config.solve, labelled.lp
+    given, model, axes = config.solve, splitter.model, splitter.axes
     if given.method not in (None, *_METHODS):
         problem = f"{given.method} is for studies of capex's own model"
-        raise InputError(Fault(labelled.origin, "solve.method", problem, "Use interior-point, benders or monolithic"))
-    if axes.time is None and (given.periods or 1) > 1:
+        raise InputError(Fault(model.origin, "solve.method", problem, "Use interior-point, benders or monolithic"))
+    if axes and axes.time is None and (given.periods or 1) > 1:
         problem, remedy = "there is no dimension to cut into periods", "Name one as `time`, or leave `periods` out"
-        raise InputError(Fault(labelled.origin, "solve.periods", problem, remedy))
+        raise InputError(Fault(model.origin, "solve.periods", problem, remedy))
     may_solve_whole = not (must_split or given.method or given.periods or sets_benders_keys(given))
-    whole = may_solve_whole and (lp.columns < _WHOLE_COLUMNS or _has_block_integers(labelled, axes))
-    periods = partial(_periods, labelled=labelled, axes=axes, workers=config.cluster.workers or resources.cores())
-    return choose_settings(given, Traits(lp.columns, axes.steps, periods, whole))
-
-
-def _has_block_integers(labelled: LabelledLp, axes: Axes) -> bool:
-    integer = labelled.lp.integer
-    if found := bool(integer.any() and (integer & axes.locate(labelled.variables, 1).complete).any()):
+    whole = may_solve_whole and model.lp.columns < _WHOLE_COLUMNS
+    if may_solve_whole and not whole and splitter.has_block_integers():
         logger.info("The blocks would hold integer variables, so the model is solved whole")
-    return found
+        whole = True
+    workers, columns = config.cluster.workers or resources.cores(), model.lp.columns
+    if not axes:
+        return choose_settings(
+            given, Traits(columns, columns, partial(_blocks, columns=columns, workers=workers), whole)
+        )
+    periods = partial(_periods, columns=columns, axes=axes, workers=workers)
+    return choose_settings(given, Traits(columns, axes.steps, periods, whole))
 
 
-def _periods(method: MethodName, labelled: LabelledLp, axes: Axes, workers: int) -> int:
+def _blocks(method: MethodName, columns: int, workers: int) -> int:
+    """Return the number of blocks to look for in a matrix: equally many for each worker, unless they would be tiny."""
+    if method != "interior-point":
+        return max(round(columns / _BLOCK_COLUMNS), _LEAST_BLOCKS)
+    wanted = workers * math.ceil(columns / _LARGEST_BLOCK_COLUMNS / workers)
+    return max(min(wanted, columns // _BLOCK_COLUMNS), 1)
+
+
+def _periods(method: MethodName, columns: int, axes: Axes, workers: int) -> int:
     if method == "interior-point":
         # At least two blocks a worker, and equally many for each. Very short blocks would be mostly state variables.
         periods = max(round(axes.steps / BLOCK_STEPS), math.ceil(2 * workers / axes.scenario_count))
         multiple = workers // math.gcd(workers, axes.scenario_count) if periods > 1 else 1
         return min(multiple * math.ceil(periods / multiple), max(axes.steps // _LEAST_BLOCK_STEPS, 1))
-    blocks = max(labelled.lp.columns / _BLOCK_COLUMNS, _LEAST_BLOCKS)
+    blocks = max(columns / _BLOCK_COLUMNS, _LEAST_BLOCKS)
     return round(max(axes.steps / BLOCK_STEPS, blocks / axes.scenario_count, 1))

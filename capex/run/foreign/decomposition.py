@@ -10,12 +10,12 @@ import pandas as pd
 import xarray as xr
 
 from capex.errors import Fault, InputError
-from capex.interop.reading import read
+from capex.interop.reading import LabelledLp, read
 from capex.methods.driver import Iteration
 from capex.problem.lp import Floats
 from capex.results.summary import iteration_table
+from capex.run.foreign.linopy_model import solve_model
 from capex.run.foreign.options import in_sense, names_of, session_for
-from capex.run.foreign.solving import SplitDimensions, solve_model
 
 
 @dataclass(frozen=True, eq=False)
@@ -67,14 +67,14 @@ def decompose(
         problem = f"it is a {type(model).__name__}, not a linopy model"
         raise InputError(Fault("decompose", "model", problem, "For a PyPSA network, call `capex.solve_network`"))
     sense = model.objective.sense
-    dimensions = SplitDimensions(names_of(scenarios), names_of(time), must_split=bool(scenarios or time))
     with session_for("decompose", solve, workers, cluster, progress, sense=sense) as session:
-        solved = solve_model(read(model, "the model"), dimensions, session)
+        labelled = read(model, "the model")
+        solved = solve_model(labelled, session, names_of(scenarios), names_of(time), must_split=bool(scenarios or time))
     run = solved.run
     last = in_sense(
         Iteration(0, run.solution.lower_bound, run.objective, run.gap, monotonic() - session.started), sense
     )
-    reduced_costs = None if solved.written is None else solved.written.reduced_costs
+    reduced_costs = None if solved.point is None else solved.point.reduced_costs(labelled.lp)
     return Decomposition(
         status=run.status,
         objective=float(last.upper_bound if sense == "min" else last.lower_bound),
@@ -86,14 +86,14 @@ def decompose(
         seconds=last.seconds,
         iterations=iteration_table(replace(run, iterations=[in_sense(step, sense) for step in run.iterations])),
         solved_by=str(run.solved_by),
-        reduced_costs={} if reduced_costs is None else _by_variable(model, reduced_costs),
+        reduced_costs={} if reduced_costs is None else _by_variable(labelled, reduced_costs),
     )
 
 
-def _by_variable(model: linopy.Model, reduced_costs: Floats) -> dict[str, xr.DataArray]:
+def _by_variable(labelled: LabelledLp, reduced_costs: Floats) -> dict[str, xr.DataArray]:
     """Give the reduced costs each variable's coordinates, and undo linopy's scaling factors."""
-    arrays = {}
-    for name, variable in model.variables.items():
+    arrays, reduced_costs = {}, labelled.variables.by_label(labelled.sign * reduced_costs)
+    for name, variable in labelled.model.variables.items():
         values = reduced_costs[slice(*variable.range)].reshape(variable.shape) * variable.solver_scaling.values
         arrays[name] = xr.DataArray(values, variable.coords, variable.dims, name)
     return arrays

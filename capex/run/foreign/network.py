@@ -10,15 +10,15 @@ from typing import TYPE_CHECKING, Any
 from weakref import WeakKeyDictionary
 
 from capex.errors import Fault, InputError
-from capex.interop.network_file import in_brief, only_pypsas_warnings, read_network
+from capex.interop.files.network import in_brief, only_pypsas_warnings, read_network
 from capex.interop.network_prices import forget_prices
 from capex.interop.reading import LabelledLp, read
 from capex.methods.driver import Iteration
 from capex.results.findings import Findings
 from capex.results.result import Result
 from capex.results.store.folder import NETWORK, optional_file
+from capex.run.foreign.linopy_model import solve_model
 from capex.run.foreign.options import session_for
-from capex.run.foreign.solving import SplitDimensions, solve_model
 from capex.run.publish import publish
 from capex.run.session import Session
 from capex.study.messages import shown
@@ -142,10 +142,8 @@ def _create_model(network: Any, origin: str, options: Mapping[str, Any]) -> None
 
 
 def _plan(network: Any, labelled: LabelledLp, session: Session, assign_all_duals: bool) -> Result:
-    solved = solve_model(
-        labelled, SplitDimensions(("scenario",) if network.has_scenarios else (), ("snapshot",)), session
-    )
-    if solved.written:
+    solved = solve_model(labelled, session, ("scenario",) if network.has_scenarios else (), ("snapshot",))
+    if solved.point:
         with session.phase("results"):
             network.optimize.assign_solution()
             forget_prices(network)
@@ -153,7 +151,7 @@ def _plan(network: Any, labelled: LabelledLp, session: Session, assign_all_duals
             network.optimize.post_processing()
 
     def describe(folder: Path) -> Findings:
-        if solved.written and session.output is not None:
+        if solved.point and session.output is not None:
             with optional_file(folder / NETWORK):
                 network.export_to_netcdf(folder / NETWORK)
         return Findings(summary={"objective_constant": float(network.objective_constant or 0)})

@@ -25,8 +25,9 @@ from capex.interop.network_prices import forget_prices
 from capex.interop.reading import read, unsupported_parts
 from capex.interop.writing import forget_solution
 from capex.methods.driver import Iteration
+from capex.run.foreign.linopy_model import solve_model
 from capex.run.foreign.options import names_of, session_for
-from capex.run.foreign.solving import SplitDimensions, is_unbounded, solve_model
+from capex.run.foreign.solving import is_unbounded
 
 logger = logging.getLogger(__name__)
 
@@ -81,14 +82,14 @@ def _solve_by_capex(
     model: linopy.Model, options: dict[str, Any], progress: Callable[[Iteration], object] | None
 ) -> tuple[int, ...]:
     """Leave the outcome on the model, as a solver does, and return the labels of any conflicting constraints."""
-    dimensions = SplitDimensions(names_of(options.pop("scenarios", ())), names_of(options.pop("time", ())))
+    scenarios, time = names_of(options.pop("scenarios", ())), names_of(options.pop("time", ()))
     workers, cluster = options.pop("workers", None), options.pop("cluster", None)
     # Workflows pass `threads` to every solver.
     if options.pop("threads", None) == 1 and workers is None and not cluster:
         workers = 0
     try:
         with session_for("solver_options", options, workers, cluster, progress, sense=model.objective.sense) as session:
-            solve_model(read(model, "the model"), dimensions, session)
+            solve_model(read(model, "the model"), session, scenarios, time)
     except InfeasibleError as error:
         logger.warning("%s", error)
         forget_solution(model)

@@ -1,0 +1,31 @@
+"""Turn a model that HiGHS holds into arrays."""
+
+from typing import Any
+
+import numpy as np
+import scipy.sparse as sp
+
+from capex.problem.lp import Floats, Lp, Sparse
+
+SMALLEST_COEFFICIENT = 1e-12
+"""HiGHS drops coefficients up to this size, and cannot be set to keep smaller ones."""
+
+
+def floats(values: Any) -> Floats:
+    return np.fromiter(values, float, len(values)) if isinstance(values, list) else np.array(values, float)
+
+
+def from_highs(model: Any) -> Lp:
+    """Copy a `HighsLp` whose matrix is stored by column. All its columns are taken to be continuous."""
+    entries, shape = model.a_matrix_, (model.num_row_, model.num_col_)
+    rows, starts = (np.fromiter(part, np.int32, len(part)) for part in (entries.index_, entries.start_))
+    return Lp(
+        cost=floats(model.col_cost_),
+        lower=floats(model.col_lower_),
+        upper=floats(model.col_upper_),
+        integer=np.zeros(model.num_col_, bool),
+        matrix=Sparse(sp.csc_array((floats(entries.value_), rows, starts), shape=shape) if len(rows) else shape),
+        row_lower=floats(model.row_lower_),
+        row_upper=floats(model.row_upper_),
+        constant=model.offset_,
+    )

@@ -1,0 +1,77 @@
+"""Presolve a whole LP with HiGHS, and take a primal and dual solution of what is left back to the original.
+
+HiGHS removes singleton, repeated and redundant rows, substitutes the columns of short equalities and the free columns
+of accounting rows, which brings their costs out, and fixes dominated columns. Its postsolve needs no basis: it moves a
+reduced cost to the row that a bound came from by the cost's sign, which suits an interior solution. The two problems
+have the same optimum, so a bound on one holds for the other.
+"""
+
+import highspy
+import numpy as np
+
+from capex.errors import InfeasibleError, SolverError
+from capex.interop.highs_model import SMALLEST_COEFFICIENT, floats, from_highs
+from capex.interop.named import KeptNames, NamedLp
+from capex.problem.highs import SilentHighs
+from capex.problem.lp import Floats, Ints
+
+_Outcome = highspy.HighsPresolveStatus
+
+
+class Presolved:
+    """`reduced` is what is left of a model: the model itself if presolve was given no time or did nothing."""
+
+    def __init__(self, model: NamedLp, seconds: float = np.inf) -> None:
+        """Raises InfeasibleError if presolve finds that there is no optimum."""
+        self.reduced, self._highs, lp = model, None, model.lp
+        # HiGHS gives no duals after presolving with integers, and does not presolve with a quadratic cost.
+        if seconds <= 0 or lp.integer.any() or getattr(lp, "quadratic", None) is not None:
+            return
+        highs, matrix = SilentHighs(), lp.matrix
+        highs.setOptionValue("small_matrix_value", SMALLEST_COEFFICIENT)
+        highs.setOptionValue("time_limit", float(seconds))
+        passed = highs.passModel(
+            lp.columns, lp.rows, matrix.nnz, int(highspy.MatrixFormat.kRowwise), int(highspy.ObjSense.kMinimize),
+            lp.constant, lp.cost, lp.lower, lp.upper, lp.row_lower, lp.row_upper,
+            matrix.indptr.astype(np.int32), matrix.indices.astype(np.int32), matrix.data, lp.integer.astype(np.int32),
+        )  # fmt: skip
+        if passed == highspy.HighsStatus.kError:
+            return
+        # The names are the only trace that HiGHS leaves of which columns and rows remain.
+        numbered, numbers = highs.getLp(), list(map(str, range(max(lp.columns, lp.rows))))
+        numbered.col_names_, numbered.row_names_ = numbers[: lp.columns], numbers[: lp.rows]
+        highs.passModel(numbered)
+        highs.presolve()
+        outcome = highs.getModelPresolveStatus()
+        if outcome in (_Outcome.kInfeasible, _Outcome.kUnboundedOrInfeasible):
+            raise InfeasibleError("The problem is infeasible or unbounded, as presolve has found.")
+        if outcome in (_Outcome.kReduced, _Outcome.kReducedToEmpty):
+            left, self._highs = highs.getPresolvedLp(), highs
+            lp, self._columns = from_highs(left), left.num_col_
+            if not lp.columns:  # a problem needs one
+                lp = lp.with_columns(np.zeros(1), np.zeros(1), np.ones(1))
+            self.reduced = NamedLp(
+                model.origin,
+                lp,
+                model.sign,
+                KeptNames(model.variables, _numbers(left.col_names_)),
+                KeptNames(model.constraints, _numbers(left.row_names_)),
+            )
+
+    def postsolve(self, values: Floats, duals: Floats | None) -> tuple[Floats, Floats | None]:
+        """Return the values of the original columns, and the duals of the original rows if duals are given."""
+        if self._highs is None:
+            return values, duals
+        lp, solution = self.reduced.lp, highspy.HighsSolution()
+        given = np.zeros(lp.rows) if duals is None else duals
+        solution.col_value, solution.row_value = values[: self._columns], lp.matrix @ values[: lp.columns]
+        solution.col_dual, solution.row_dual = (lp.cost - given @ lp.matrix)[: self._columns], given
+        solution.value_valid = solution.dual_valid = True
+        if self._highs.postsolve(solution) == highspy.HighsStatus.kError:
+            raise SolverError("HiGHS could not undo its presolve.")
+        found = self._highs.getSolution()
+        return floats(found.col_value), None if duals is None else floats(found.row_dual)
+
+
+def _numbers(names: list[str]) -> Ints:
+    return np.fromiter(map(int, names), np.int32, len(names))

@@ -1,0 +1,71 @@
+"""Turn a model into a `Problem`, along its dimensions or by the structure of its presolved matrix, and back."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from capex.interop.axes import Axes
+from capex.interop.gathering import Point, gather
+from capex.interop.named import NamedLp
+from capex.interop.partition import Partition, partition
+from capex.interop.presolve import Presolved
+from capex.interop.reading import LabelledLp
+from capex.interop.row_roles import Assignment
+from capex.interop.structure import find_blocks, first_stage_columns, one_block
+from capex.methods.method import Solution
+
+
+@dataclass(frozen=True)
+class SplitModel:
+    """A problem, and the way back from its solution to the model's columns and rows."""
+
+    model: NamedLp
+    presolved: Presolved
+    parts: Partition
+    periods: int
+
+    def point(self, solution: Solution) -> Point:
+        """Gather and postsolve a solution. The executor must still be running."""
+        values, duals = gather(self.parts, solution)
+        values, duals = self.presolved.postsolve(values, duals)
+        return Point(np.clip(values[: self.model.lp.columns], self.model.lp.lower, self.model.lp.upper), duals)
+
+
+@dataclass(frozen=True)
+class Splitter:
+    """It splits a linopy model along `axes`, and a model without any by its matrix."""
+
+    model: NamedLp
+    axes: Axes | None = None
+
+    def split(self, periods: int, exactly: bool = False, seconds: float = np.inf) -> SplitModel:
+        """Split for a decomposition method. Unless `exactly` is set, a matrix is cut only if that pays.
+
+        Presolve may take `seconds`. It raises InfeasibleError if it finds that there is no optimum.
+        """
+        presolved = Presolved(self.model, 0 if self.axes else seconds)
+        reduced = presolved.reduced
+        blocks = self.assignment(periods) if self.axes else find_blocks(reduced.lp, periods, exactly)
+        return SplitModel(self.model, presolved, partition(reduced, blocks, integers_in_blocks=False), blocks.periods)
+
+    def whole(self) -> SplitModel:
+        """Prepare the model for HiGHS, which presolves it itself."""
+        blocks = self.assignment(1) if self.axes else one_block(self.model.lp)
+        return SplitModel(
+            self.model, Presolved(self.model, 0), partition(self.model, blocks, integers_in_blocks=True), 1
+        )
+
+    def assignment(self, periods: int) -> Assignment:
+        """Assign the model's own columns and rows to this many periods, or to as many as it has time steps."""
+        if not self.axes:
+            return find_blocks(self.model.lp, periods, must_split=True)
+        assert isinstance(self.model, LabelledLp)
+        return self.axes.assign(self.model, min(periods, self.axes.steps))
+
+    def has_block_integers(self) -> bool:
+        lp = self.model.lp
+        if not lp.integer.any():
+            return False
+        return bool(
+            (lp.integer & (self.assignment(1).columns.complete if self.axes else ~first_stage_columns(lp))).any()
+        )

@@ -1,0 +1,24 @@
+"""Solve a linopy model in a session, and write the solution onto it."""
+
+from collections.abc import Sequence
+
+from capex.interop.axes import find_axes
+from capex.interop.dimensions import detect_axes
+from capex.interop.reading import LabelledLp
+from capex.interop.splitting import Splitter
+from capex.interop.writing import forget_solution, write_back
+from capex.run.foreign.solving import Solved, solve_split
+from capex.run.session import Session
+
+
+def solve_model(
+    labelled: LabelledLp, session: Session, scenarios: Sequence[str], time: Sequence[str], must_split: bool = False
+) -> Solved:
+    """Split along the named dimensions, which are detected if there are none. `must_split` splits even a small model."""
+    with session.phase("build"):
+        axes = find_axes(labelled, scenarios, time) if scenarios or time else detect_axes(labelled)
+        forget_solution(labelled.model)
+    solved = solve_split(Splitter(labelled, axes), session, must_split)
+    with session.phase("results"):
+        write_back(labelled, solved.run, solved.point)
+    return solved
