@@ -21,6 +21,7 @@ _COMMANDS = {
     "evaluate": "evaluate:evaluate",
     "report": "report:report",
     "export": "report:export",
+    "as-cbc": "cbc.command:as_cbc",
     "benchmark": "benchmark:benchmark",
 }
 

@@ -29,7 +29,8 @@ _STOPPED_AT_A_LIMIT = 3
 def solve(config: Path, overrides: Sequence[str], output: Path, resume: bool, quiet: bool, verbose: bool) -> None:
     """Plan the study in CONFIG, and write the plan, its proven gap and a report to DIR.
 
-    CONFIG may also be a PyPSA network: a .nc file, or a folder of CSV files.
+    CONFIG may also be a PyPSA network (a .nc file, or a folder of CSV files), or an .lp or .mps file, plain or
+    compressed, whose primal and dual values go to solution.sol.
 
     Exit status: 0 the gap was met; 2 bad input; 3 stopped at a limit, with the best plan written; 4 infeasible or
     unbounded; 1 anything else.

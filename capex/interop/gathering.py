@@ -1,6 +1,6 @@
 """Gather a method's solution in the columns and rows of the model that was split, and check it there."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -22,7 +22,7 @@ class Point:
     duals: Floats | None
 
     def reduced_costs(self, lp: Lp) -> Floats | None:
-        return None if self.duals is None else lp.cost - self.duals @ lp.matrix
+        return None if self.duals is None else lp.cost + lp.quadratic_gradient(self.values) - self.duals @ lp.matrix
 
 
 def checked_violation(model: NamedLp, values: Floats, objective: float) -> float:
@@ -36,6 +36,7 @@ def checked_violation(model: NamedLp, values: Floats, objective: float) -> float
             f"and the tolerance is {TOLERANCE:g}."
         )
     cost, size = lp.constant + lp.cost @ values, abs(lp.constant) + np.abs(lp.cost) @ np.abs(values)
+    cost, size = cost + lp.quadratic_cost(values), size + lp.quadratic_cost(values)
     # Where nothing costs anything, the scale is that of a typical term.
     size += typical(np.abs(lp.cost), 0.0) * typical(np.abs(values), 0.0)
     if not abs(cost - objective) <= TOLERANCE * size:
@@ -69,7 +70,8 @@ def gather(partition: Partition, solution: Solution) -> tuple[Floats, Floats | N
         else:
             duals[rows] = -signs * prices
     absolute_gap = max(solution.plan.cost - solution.lower_bound, 0.0)
-    return values, complete_duals(lp, layout, values, duals, absolute_gap) if priced else None
+    linearised = replace(lp, cost=lp.cost + lp.quadratic_gradient(values))
+    return values, complete_duals(linearised, layout, values, duals, absolute_gap) if priced else None
 
 
 def _among(rows: Ints, places: Places, wanted: Places) -> Ints:

@@ -1,17 +1,18 @@
 """A programme whose columns and rows have the names that its author gave them."""
 
 import re
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
 from typing import Protocol
 
 import numpy as np
+import scipy.sparse as sp
 
+from capex.errors import Fault
 from capex.problem.lp import Ints, Lp
 
-NOT_SEPARABLE = "the objective multiplies it by another variable", "Use only squares of single variables"
-NOT_CONVEX = "its square makes the objective non-convex", "Replace the term by linear pieces"
-"""These two are the problem and the remedy for a variable in a quadratic term that capex does not take."""
+_PIECES = "Replace the squares by linear pieces"
+_MOST_FAULTS = 5
 _AFTER_THE_KIND = re.compile(r"[(\[]|\d+$")
 
 
@@ -33,6 +34,10 @@ class NamedLp:
     sign: float
     variables: Names
     constraints: Names
+
+    @property
+    def sense(self) -> str:
+        return "min" if self.sign > 0 else "max"
 
 
 @dataclass(frozen=True)
@@ -60,6 +65,19 @@ class KeptNames:
 
     def groups(self, positions: Ints) -> list[Ints]:
         return _grouped(positions, self.name)
+
+
+def quadratic_faults(model: NamedLp, hessian: sp.sparray) -> Iterator[Fault]:
+    """Yield what keeps a quadratic term of the minimisation from being solved. It must be separable and convex."""
+    entries, lp = hessian.tocoo(), model.lp
+    beside = entries.col[(entries.row != entries.col) & (entries.data != 0)]
+    for columns, problem, remedy in (
+        (beside, "the objective multiplies it by another variable", "Use only squares of single variables"),
+        (np.flatnonzero(hessian.diagonal() < 0), "its square makes the objective non-convex", _PIECES),
+        (np.flatnonzero(lp.integer), "it is an integer variable, and the objective is quadratic", _PIECES),
+    ):
+        for group in model.variables.groups(np.unique(columns))[:_MOST_FAULTS]:
+            yield Fault(model.origin, f"variable {model.variables.name(int(group[0]))}", problem, remedy)
 
 
 def _grouped(positions: Ints, name: Callable[[int], str]) -> list[Ints]:

@@ -59,8 +59,10 @@ def partition(model: NamedLp, assignment: Assignment, integers_in_blocks: bool) 
     )
     weights = _scenario_weights(lp.cost[~first_stage], scenarios[column_block[~first_stage]])[scenarios]
     matrix, sum_weights = _with_unit_allocations(lp.matrix, layout, len(cells))
-    unweighted = replace(lp, cost=lp.cost / np.r_[weights, 1][column_block], matrix=matrix)
-    del columns, rows, cell
+    factors = np.r_[weights, 1][column_block]
+    quadratic = None if lp.quadratic is None else lp.quadratic / factors
+    unweighted = replace(lp, cost=lp.cost / factors, quadratic=quadratic, matrix=matrix)
+    del columns, rows, cell, factors
     blocks: dict[int, Block] = {}
     for count, block in enumerate(split(unweighted, layout, range(len(cells)))):
         blocks[count] = shared_with(block, blocks[count - 1]) if count else block
@@ -181,7 +183,8 @@ def _first_stage(model: NamedLp, decisions: Ints, rows: Ints) -> tuple[Lp, Ints]
     matrix = lp.matrix[rows][:, decisions]
     single = np.diff(matrix.indptr) == 1
     bare = Lp.of_columns(lp.cost[decisions], lp.lower[decisions], lp.upper[decisions])
-    bare = replace(bare, integer=lp.integer[decisions], constant=lp.constant)
+    quadratic = None if lp.quadratic is None else lp.quadratic[decisions]
+    bare = replace(bare, integer=lp.integer[decisions], constant=lp.constant, quadratic=quadratic)
     bounded = bare.with_limits(
         sp.vstack([matrix[single], -matrix[single]], format="csr"),
         np.r_[lp.row_upper[rows[single]], -lp.row_lower[rows[single]]],

@@ -6,6 +6,8 @@ reduced cost to the row that a bound came from by the cost's sign, which suits a
 have the same optimum, so a bound on one holds for the other.
 """
 
+from dataclasses import replace
+
 import highspy
 import numpy as np
 
@@ -13,19 +15,22 @@ from capex.errors import InfeasibleError, SolverError
 from capex.interop.highs_model import SMALLEST_COEFFICIENT, floats, from_highs
 from capex.interop.named import KeptNames, NamedLp
 from capex.problem.highs import SilentHighs
-from capex.problem.lp import Floats, Ints
+from capex.problem.lp import Floats, Ints, Lp, Sparse, largest_in_rows, row_of_entries
 
+_NOISE = 1e-12
 _Outcome = highspy.HighsPresolveStatus
 
 
 class Presolved:
-    """`reduced` is what is left of a model: the model itself if presolve was given no time or did nothing."""
+    """`reduced` is what is left of a model: all of it, if HiGHS cannot presolve it."""
 
-    def __init__(self, model: NamedLp, seconds: float = np.inf) -> None:
-        """Raises InfeasibleError if presolve finds that there is no optimum."""
+    def __init__(self, model: NamedLp, seconds: float = np.inf, keep_shape: bool = False) -> None:
+        """With `keep_shape`, no column or row is removed. Raises InfeasibleError if there is clearly no optimum."""
         self.reduced, self._highs, lp = model, None, model.lp
+        if (kept := without_rounding_noise(lp)) is not lp:
+            self.reduced, lp = replace(model, lp=kept), kept
         # HiGHS gives no duals after presolving with integers, and does not presolve with a quadratic cost.
-        if seconds <= 0 or lp.integer.any() or getattr(lp, "quadratic", None) is not None:
+        if keep_shape or lp.integer.any() or lp.quadratic is not None:
             return
         highs, matrix = SilentHighs(), lp.matrix
         highs.setOptionValue("small_matrix_value", SMALLEST_COEFFICIENT)
@@ -35,7 +40,7 @@ class Presolved:
             lp.constant, lp.cost, lp.lower, lp.upper, lp.row_lower, lp.row_upper,
             matrix.indptr.astype(np.int32), matrix.indices.astype(np.int32), matrix.data, lp.integer.astype(np.int32),
         )  # fmt: skip
-        if passed == highspy.HighsStatus.kError:
+        if passed == highspy.HighsStatus.kError or highs.getNumNz() < matrix.nnz:
             return
         # The names are the only trace that HiGHS leaves of which columns and rows remain.
         numbered, numbers = highs.getLp(), list(map(str, range(max(lp.columns, lp.rows))))
@@ -71,6 +76,20 @@ class Presolved:
             raise SolverError("HiGHS could not undo its presolve.")
         found = self._highs.getSolution()
         return floats(found.col_value), None if duals is None else floats(found.row_dual)
+
+
+def without_rounding_noise(lp: Lp) -> Lp:
+    """Drop the coefficients that vanish beside the others of both their row and their column, like a PTDF's 1e-16."""
+    matrix, sizes = lp.matrix, np.abs(lp.matrix.data)
+    noise = sizes <= _NOISE * largest_in_rows(matrix)[row_of_entries(matrix)]
+    if noise.any():
+        noise &= sizes <= _NOISE * largest_in_rows(Sparse(matrix.T))[matrix.indices]
+    if not noise.any():
+        return lp
+    kept = matrix.copy()
+    kept.data[noise] = 0
+    kept.eliminate_zeros()
+    return replace(lp, matrix=kept)
 
 
 def _numbers(names: list[str]) -> Ints:

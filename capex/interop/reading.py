@@ -11,7 +11,7 @@ import pandas as pd
 import xarray as xr
 
 from capex.errors import Fault, InputError
-from capex.interop.named import NamedLp
+from capex.interop.named import NamedLp, quadratic_faults
 from capex.problem.from_linopy import to_lp
 from capex.problem.lp import Flags, Floats, Ints
 
@@ -97,33 +97,34 @@ class LabelledLp(NamedLp):
         lp, matrix, value = self.lp, self.lp.matrix, 0
         for part in (lp.cost, lp.lower, lp.upper, lp.integer, lp.row_lower, lp.row_upper, matrix.data, matrix.indices):
             value = zlib.crc32(np.ascontiguousarray(part).data, value)
-        return value
+        return value if lp.quadratic is None else zlib.crc32(lp.quadratic.data, value)
 
 
-def read(model: Any, origin: str) -> LabelledLp:
+class Unsupported(InputError):
+    """The model has parts that capex's methods do not take, though another solver may."""
+
+
+def read(model: Any, origin: str, relax: bool = False) -> LabelledLp:
+    """Read a model, with its integers relaxed if asked."""
     if model.objective.expression.empty:
         raise InputError(Fault(origin, "objective", "there is none", "Add one with `add_objective`"))
-    if faults := list(unsupported_parts(model, origin)):
-        raise InputError(faults)
+    if faults := list(_unsupported_parts(model, origin)):
+        raise Unsupported(faults)
     sign = -1.0 if model.objective.sense == "max" else 1.0
-    lp = to_lp(model)
-    lp = replace(lp, cost=sign * lp.cost / model.objective.scaling)
+    lp, factor = to_lp(model), sign / model.objective.scaling
+    lp = replace(lp.relaxed() if relax else lp, cost=factor * lp.cost)
+    hessian = factor * model.matrices.Q if model.objective.is_quadratic else None
+    if hessian is not None and hessian.count_nonzero():
+        lp = replace(lp, quadratic=hessian.diagonal())
     labelled = LabelledLp(origin, lp, sign, Arrays(model.variables), Arrays(model.constraints), model)
     if faults := list(_bad_numbers(labelled)):
         raise InputError(faults)
+    if lp.quadratic is not None and (faults := list(quadratic_faults(labelled, hessian))):
+        raise Unsupported(faults)
     return labelled
 
 
-def unsupported_parts(model: Any, origin: str) -> Iterator[Fault]:
-    """Yield a fault for each part that makes the model more than a mixed-integer linear programme."""
-    if model.objective.is_quadratic:
-        terms = model.objective.expression.flat
-        products = terms[(terms.vars1 != -1) & (terms.vars2 != -1)]
-        squared = np.union1d(products.vars1, products.vars2)
-        for name, variable in model.variables.items():
-            if np.isin(variable.labels.values, squared).any():
-                problem = "it is in a quadratic term of the objective, and only linear models can be split"
-                yield Fault(origin, f"variable {name}", problem, "Replace the term by linear pieces")
+def _unsupported_parts(model: Any, origin: str) -> Iterator[Fault]:
     for name in model.variables.sos:
         remedy = "Call `apply_sos_reformulation()` on the model first, which turns it into binaries"
         yield Fault(origin, f"variable {name}", "it is a special ordered set, which cannot be split", remedy)
@@ -140,7 +141,12 @@ def _bad_numbers(labelled: LabelledLp) -> Iterator[Fault]:
     bad_terms = np.zeros(lp.rows, bool)
     bad_terms[np.searchsorted(lp.matrix.indptr, np.flatnonzero(~np.isfinite(lp.matrix.data)), side="right") - 1] = True
     checks = (
-        ("variable", labelled.variables, ~np.isfinite(lp.cost), "its cost"),
+        (
+            "variable",
+            labelled.variables,
+            ~np.isfinite(lp.cost + lp.quadratic_gradient(np.ones(lp.columns))),
+            "its cost",
+        ),
         ("variable", labelled.variables, ~(lp.lower < np.inf) | ~(lp.upper > -np.inf), "a bound"),
         ("constraint", labelled.constraints, bad_terms, "a coefficient"),
         ("constraint", labelled.constraints, ~(lp.row_lower < np.inf) | ~(lp.row_upper > -np.inf), "its right side"),

@@ -43,7 +43,7 @@ class Splitter:
 
         Presolve may take `seconds`. It raises InfeasibleError if it finds that there is no optimum.
         """
-        presolved = Presolved(self.model, 0 if self.axes else seconds)
+        presolved = Presolved(self.model, seconds, keep_shape=bool(self.axes))
         reduced = presolved.reduced
         blocks = self.assignment(periods) if self.axes else find_blocks(reduced.lp, periods, exactly)
         return SplitModel(self.model, presolved, partition(reduced, blocks, integers_in_blocks=False), blocks.periods)
@@ -52,7 +52,10 @@ class Splitter:
         """Prepare the model for HiGHS, which presolves it itself."""
         blocks = self.assignment(1) if self.axes else one_block(self.model.lp)
         return SplitModel(
-            self.model, Presolved(self.model, 0), partition(self.model, blocks, integers_in_blocks=True), 1
+            self.model,
+            Presolved(self.model, keep_shape=True),
+            partition(self.model, blocks, integers_in_blocks=True),
+            1,
         )
 
     def assignment(self, periods: int) -> Assignment:

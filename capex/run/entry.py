@@ -64,6 +64,10 @@ def _plan(loaded: "Study | Config", session: Session, resume: bool) -> "Result":
         loaded = session.prepare(loaded, resume)
         if not isinstance(loaded, Config):
             method_named(choose(loaded).method or "monolithic")  # loads its modules
+    if isinstance(loaded, Config) and loaded.lp_file:
+        from capex.run.foreign.lp_file import plan_lp_file
+
+        return plan_lp_file(loaded, session)
     if isinstance(loaded, Config):
         from capex.run.foreign.network import plan_network
 

@@ -100,7 +100,7 @@ def test_integers_in_blocks_are_solved_only_whole():
 
 
 def quadratic(model):
-    model.add_objective(model.objective.expression + (model["bought"] * model["bought"]).sum(), overwrite=True)
+    model.add_objective(model.objective.expression + (model["bought"] * model["made"]).sum(), overwrite=True)
 
 
 def indicator(model):
@@ -110,7 +110,7 @@ def indicator(model):
 @pytest.mark.parametrize(
     ("spoil", "message"),
     [
-        (quadratic, "^the model, variable bought: it is in a quadratic term[^\n]*$"),
+        (quadratic, "variable bought.0.: the objective multiplies it by another variable"),
         (indicator, "constraint switch: it is an indicator"),
         (lambda m: m.add_sos_constraints(m["made"], 1, "hour"), "variable made: it is a special ordered set"),
         (lambda m: m.add_variables(1, 2, name="boiler", semi_continuous=True), "variable boiler: it is semi-contin"),

@@ -9,8 +9,8 @@ from interop.checks import assert_holds_a_solution
 
 import capex
 from capex.interop.dimensions import detect_axes
-from capex.interop.partition import partition
 from capex.interop.reading import read
+from capex.interop.splitting import Splitter
 
 
 def dispatch(scenario, time, shared_schedule=False):
@@ -64,5 +64,5 @@ def test_without_dimensions_the_first_stage_takes_the_dense_columns():
     model.add_constraints(output <= capacity)
     model.add_objective(capacity + output.sum() + other.sum())
     labelled = read(model, "the model")
-    parts = partition(labelled, detect_axes(labelled), 1, integers_in_blocks=False)
+    parts = Splitter(labelled, detect_axes(labelled)).whole().parts
     assert [labelled.variables.name(column) for column in parts.decisions] == ["capacity"]

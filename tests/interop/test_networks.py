@@ -113,7 +113,7 @@ def test_a_stopped_run_resumes_and_a_changed_network_does_not(tmp_path):
 @pytest.mark.parametrize(
     ("change", "status", "message"),
     [
-        ({"marginal_cost_quadratic": 1.0}, 2, "variable Generator-p: it is in a quadratic term"),
+        ({"marginal_cost_quadratic": -1.0}, 2, "Generator-p[0, peaker]: its square makes the objective non-convex"),
         ({"bus": "nowhere"}, 2, "PyPSA cannot build its model"),
         ({"p_nom": 1.0}, 4, "Generator-fix-p-upper[3, peaker]"),
     ],

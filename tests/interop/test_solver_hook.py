@@ -77,11 +77,11 @@ def test_an_unbounded_model_returns_its_condition():
     assert model.solve(solver_name="capex") == ("warning", "unbounded")
 
 
-def test_a_quadratic_model_goes_to_highs_with_a_warning(caplog):
+def test_a_quadratic_model_that_is_not_separable_goes_to_highs_with_a_warning(caplog):
     model = linopy.Model()
-    x = model.add_variables(0, name="x")
+    x, y = model.add_variables(0, name="x"), model.add_variables(0, name="y")
     model.add_constraints(x <= 5)
-    model.add_objective(x * x - 4 * x)
+    model.add_objective(x * x + x * y + y * y - 4 * x)
     assert model.solve(solver_name="capex", gap=1e-4, log_to_console=False) == ("ok", "optimal")
     assert model.objective.value == pytest.approx(-4, abs=1e-5)
     assert "HiGHS solves this model" in caplog.text

@@ -1,1 +1,1 @@
-"""Read LP and MPS files and PyPSA networks, and write solution files."""
+"""Read LP and MPS files, and write their solutions."""

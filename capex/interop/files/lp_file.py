@@ -25,10 +25,10 @@ import scipy.sparse as sp
 
 from capex.errors import Fault, InputError
 from capex.interop.highs_model import SMALLEST_COEFFICIENT, from_highs
-from capex.interop.named import NOT_CONVEX, NOT_SEPARABLE, ListedNames, NamedLp
+from capex.interop.named import ListedNames, NamedLp, quadratic_faults
 from capex.problem import stopping
 from capex.problem.highs import SilentHighs
-from capex.problem.lp import Flags, Floats
+from capex.problem.lp import Flags
 from capex.study.messages import shown
 
 logger = logging.getLogger(__name__)
@@ -43,8 +43,8 @@ _TINY_COEFFICIENTS = "at/below tolerance"
 _WRITE_AGAIN = "Correct the file, or write it again"
 
 
-def read_lp_file(path: Path, memory: float = np.inf) -> NamedLp:
-    """Read the model in a file. Raises InputError if it is malformed, or too large for `memory` bytes."""
+def read_lp_file(path: Path, memory: float = np.inf, relax: bool = False) -> NamedLp:
+    """Read a model, with its integers relaxed if asked. Refuses one that is malformed or too large for `memory`."""
     origin, highs, log = shown(path), SilentHighs(), []
     for option, value in (("log_to_console", False), ("output_flag", True)):
         highs.setOptionValue(option, value)
@@ -68,21 +68,18 @@ def read_lp_file(path: Path, memory: float = np.inf) -> NamedLp:
         (kinds > 1, "it is semi-continuous", "Write it with a binary variable that switches its bounds"),
         (~np.isfinite(lp.cost), "its cost is 1e20 or more", "Give it a smaller cost, or fix it by its bounds"),
     ]
-    if highs.getHessianNumNz():
-        diagonal, mixed = _hessian(highs.getModel().hessian_, lp.columns)
-        checks += [(mixed, *NOT_SEPARABLE), (sign * diagonal < 0, *NOT_CONVEX)]
-        lp = replace(lp, quadratic=sign * diagonal)
     faults = [Fault(origin, f"variable {columns[bad.argmax()]}", *words) for bad, *words in checks if bad.any()]
+    named = NamedLp(origin, lp.relaxed() if relax else lp, sign, ListedNames(columns), ListedNames(rows))
+    if highs.getHessianNumNz():
+        held = highs.getModel().hessian_
+        hessian = sign * sp.csc_array((held.value_, held.index_, held.start_), shape=(lp.columns, lp.columns))
+        faults += quadratic_faults(named, hessian)
+        named = replace(named, lp=replace(named.lp, quadratic=hessian.diagonal()))
     if faults := faults + list(_repeated_names(rows, origin)):
         raise InputError(faults)
-    return NamedLp(origin, lp, sign, ListedNames(columns), ListedNames(rows))
-
-
-def _hessian(hessian: Any, columns: int) -> tuple[Floats, Flags]:
-    """Return the diagonal, and mark the columns that have an entry beside it."""
-    matrix = sp.csc_array((hessian.value_, hessian.index_, hessian.start_), shape=(columns, columns)).tocoo()
-    beside = matrix.col[(matrix.row != matrix.col) & (matrix.data != 0)]
-    return matrix.diagonal(), np.bincount(beside, minlength=columns) > 0
+    if any(_TINY_COEFFICIENTS in line for line in log):
+        logger.warning("%s has coefficients of at most %g, which are taken as 0", origin, SMALLEST_COEFFICIENT)
+    return named
 
 
 def _repeated_names(rows: Sequence[str], origin: str) -> Iterator[Fault]:

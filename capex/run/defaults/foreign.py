@@ -7,6 +7,7 @@ from functools import partial
 from capex.errors import Fault, InputError
 from capex.execution import resources
 from capex.interop.axes import Axes
+from capex.interop.reading import Unsupported
 from capex.interop.splitting import Splitter
 from capex.run.defaults.chooser import BLOCK_STEPS, Traits, choose_settings, sets_benders_keys
 from capex.settings.solve import MethodName, SolveSettings
@@ -30,7 +31,11 @@ def choose(config: Config, splitter: Splitter, must_split: bool) -> SolveSetting
     if axes and axes.time is None and (given.periods or 1) > 1:
         problem, remedy = "there is no dimension to cut into periods", "Name one as `time`, or leave `periods` out"
         raise InputError(Fault(model.origin, "solve.periods", problem, remedy))
-    may_solve_whole = not (must_split or given.method or given.periods or sets_benders_keys(given))
+    quadratic = model.lp.quadratic is not None
+    if quadratic and (given.method not in (None, "interior-point") or sets_benders_keys(given)):
+        problem = "the objective is quadratic, which only the method interior-point solves"
+        raise Unsupported(Fault(model.origin, "solve.method", problem, "Use that method, and no keys of Benders"))
+    may_solve_whole = not (must_split or quadratic or given.method or given.periods or sets_benders_keys(given))
     whole = may_solve_whole and model.lp.columns < _WHOLE_COLUMNS
     if may_solve_whole and not whole and splitter.has_block_integers():
         logger.info("The blocks would hold integer variables, so the model is solved whole")

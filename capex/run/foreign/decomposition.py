@@ -1,4 +1,4 @@
-"""`capex.decompose`: solve any linear linopy model by decomposition."""
+"""`capex.decompose`: solve a linopy model by decomposition."""
 
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
@@ -46,6 +46,7 @@ def decompose(
     *,
     scenarios: str | Sequence[str] = (),
     time: str | Sequence[str] = (),
+    relax_integers: bool = False,
     workers: int | None = None,
     cluster: Mapping[str, Any] | None = None,
     progress: Callable[[Iteration], object] | None = None,
@@ -56,6 +57,7 @@ def decompose(
     Each label of `scenarios` gets its own blocks; with several dimensions, each combination of labels does. `time`
     is cut into `periods` runs of consecutive labels; several names are taken as one dimension under different names.
     Variables that lack these dimensions form the first stage. If neither is named, both are looked for.
+    `relax_integers` solves the LP relaxation.
 
     Other keywords, such as `gap`, `periods` and `time_limit`, are the keys of a config's `solve:` section, and
     `cluster` holds those of its `cluster:` section. `workers=0` solves in this process. `progress` is called after
@@ -68,7 +70,7 @@ def decompose(
         raise InputError(Fault("decompose", "model", problem, "For a PyPSA network, call `capex.solve_network`"))
     sense = model.objective.sense
     with session_for("decompose", solve, workers, cluster, progress, sense=sense) as session:
-        labelled = read(model, "the model")
+        labelled = read(model, "the model", relax_integers)
         solved = solve_model(labelled, session, names_of(scenarios), names_of(time), must_split=bool(scenarios or time))
     run = solved.run
     last = in_sense(

@@ -14,7 +14,7 @@ from capex.run.session import Session
 def solve_model(
     labelled: LabelledLp, session: Session, scenarios: Sequence[str], time: Sequence[str], must_split: bool = False
 ) -> Solved:
-    """Split along the named dimensions, which are detected if there are none. `must_split` splits even a small model."""
+    """Split along the named dimensions, or else along detected ones. `must_split` splits even a small model."""
     with session.phase("build"):
         axes = find_axes(labelled, scenarios, time) if scenarios or time else detect_axes(labelled)
         forget_solution(labelled.model)

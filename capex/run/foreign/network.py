@@ -10,8 +10,9 @@ from typing import TYPE_CHECKING, Any
 from weakref import WeakKeyDictionary
 
 from capex.errors import Fault, InputError
-from capex.interop.files.network import in_brief, only_pypsas_warnings, read_network
-from capex.interop.network_prices import forget_prices
+from capex.interop.networks.global_constraints import limit_atmosphere, warn_of_ignored_limits
+from capex.interop.networks.prices import forget_prices
+from capex.interop.networks.reading import in_brief, only_pypsas_warnings, read_network
 from capex.interop.reading import LabelledLp, read
 from capex.methods.driver import Iteration
 from capex.results.findings import Findings
@@ -41,6 +42,7 @@ def solve_network(
     model_options: Mapping[str, Any] | None = None,
     use_built_model: bool | None = None,
     assign_all_duals: bool = False,
+    relax_integers: bool = False,
     workers: int | None = None,
     cluster: Mapping[str, Any] | None = None,
     progress: Callable[[Iteration], object] | None = None,
@@ -71,7 +73,7 @@ def solve_network(
                 _create_model(network, "the network", model_options or {})
             if extra_functionality is not None:
                 extra_functionality(network, network.optimize._window.model_index)  # as PyPSA calls it
-            labelled = read(network.model, "the network")
+            labelled = read(network.model, "the network", relax_integers)
         if not use_built_model:
             _built_here[network.model] = labelled.checksum()
         return _plan(network, labelled, session, assign_all_duals)
@@ -89,7 +91,8 @@ def plan_network(config: Config, session: Session) -> Result:
         assign_all_duals = bool(options.pop("assign_all_duals", False))
         with session.phase("build"):
             _create_model(network, origin, options)
-            labelled = read(network.model, origin)
+            limit_atmosphere(network)
+            labelled = read(network.model, origin, config.relax_integers)
         return _plan(network, labelled, session, assign_all_duals)
 
 
@@ -142,6 +145,7 @@ def _create_model(network: Any, origin: str, options: Mapping[str, Any]) -> None
 
 
 def _plan(network: Any, labelled: LabelledLp, session: Session, assign_all_duals: bool) -> Result:
+    warn_of_ignored_limits(network)
     solved = solve_model(labelled, session, ("scenario",) if network.has_scenarios else (), ("snapshot",))
     if solved.point:
         with session.phase("results"):

@@ -5,7 +5,7 @@ capex, or the model was last solved by it:
 
     linopy.Model.solve                     solves by capex
     linopy.Model.compute_infeasibilities   returns the conflicting constraints that capex found
-    OptimizationAccessor.assign_duals      (PyPSA) first removes the prices of earlier solves
+    OptimizationAccessor.assign_duals      (PyPSA) first removes the prices of earlier solves, and warns of ignored limits
 """
 
 import inspect
@@ -19,10 +19,11 @@ from weakref import WeakKeyDictionary
 
 import linopy
 
-from capex.errors import InfeasibleError, SolverError
+from capex.errors import Fault, InfeasibleError, SolverError
 from capex.interop.conflicts import ConflictError
-from capex.interop.network_prices import forget_prices
-from capex.interop.reading import read, unsupported_parts
+from capex.interop.networks.global_constraints import warn_of_ignored_limits
+from capex.interop.networks.prices import forget_prices
+from capex.interop.reading import Unsupported, read
 from capex.interop.writing import forget_solution
 from capex.methods.driver import Iteration
 from capex.run.foreign.linopy_model import solve_model
@@ -68,13 +69,15 @@ def _solve(original: Callable[..., Any], model: linopy.Model, /, *args: Any, **k
     if own.get("solver_name") != NAME or own.get("remote") is not None or own.get("mock_solve"):
         return original(model, *args, **kwargs)
     with _logging_to(own.get("log_fn")) as logs_to_file:
-        if fault := next(unsupported_parts(model, "the model"), None):
-            logger.warning("HiGHS solves this model in place of capex, because of %s: %s", fault.place, fault.problem)
-            kept = {key: options[key] for key in ("time_limit", "log_to_console") if options.get(key) is not None}
-            return original(**{**own, "solver_name": "highs"}, **kept)
+        kept = {key: options[key] for key in ("time_limit", "log_to_console") if options.get(key) is not None}
         shown = options.pop("log_to_console", True) or logs_to_file
         progress = own["progress"] if callable(own.get("progress")) else _log_iteration if shown else None
-        _conflicts[model] = _solve_by_capex(model, options, progress)
+        try:
+            _conflicts[model] = _solve_by_capex(model, options, progress)
+        except Unsupported as refusal:
+            fault = refusal.faults[0]
+            logger.warning("HiGHS solves this model in place of capex, because of %s: %s", fault.place, fault.problem)
+            return original(**{**own, "solver_name": "highs"}, **kept)
     return model.status, model.termination_condition
 
 
@@ -82,6 +85,7 @@ def _solve_by_capex(
     model: linopy.Model, options: dict[str, Any], progress: Callable[[Iteration], object] | None
 ) -> tuple[int, ...]:
     """Leave the outcome on the model, as a solver does, and return the labels of any conflicting constraints."""
+    labelled = read(model, "the model", bool(options.pop("relax_integers", False)))
     scenarios, time = names_of(options.pop("scenarios", ())), names_of(options.pop("time", ()))
     workers, cluster = options.pop("workers", None), options.pop("cluster", None)
     # Workflows pass `threads` to every solver.
@@ -89,13 +93,15 @@ def _solve_by_capex(
         workers = 0
     try:
         with session_for("solver_options", options, workers, cluster, progress, sense=model.objective.sense) as session:
-            solve_model(read(model, "the model"), session, scenarios, time)
+            solve_model(labelled, session, scenarios, time)
     except InfeasibleError as error:
         logger.warning("%s", error)
         forget_solution(model)
         model.termination_condition = "unbounded" if is_unbounded(error) else "infeasible"
         return error.labels if isinstance(error, ConflictError) else ()
     except SolverError as error:
+        if labelled.lp.quadratic is not None:  # a linear model has already been given to HiGHS whole
+            raise Unsupported(Fault("the model", "the quadratic objective", str(error), "Use HiGHS")) from error
         logger.error("%s", error)
         forget_solution(model)
         model.status, model.termination_condition = "error", "internal_solver_error"
@@ -131,5 +137,6 @@ def _compute_infeasibilities(original: Callable[..., Any], model: linopy.Model) 
 
 def _assign_duals(original: Callable[..., Any], accessor: Any, /, *args: Any, **kwargs: Any) -> Any:
     if (model := accessor._n.model) is not None and model in _conflicts:
+        warn_of_ignored_limits(accessor._n)
         forget_prices(accessor._n)
     return original(accessor, *args, **kwargs)

@@ -44,14 +44,13 @@ def solve_split(splitter: Splitter, session: Session, must_split: bool = False) 
         settings = choose(session.config, splitter, must_split)
     solved = _with_fallback(splitter, settings, session)
     if solved.point and solved.point.duals is None:
-        logger.warning(
-            "The model gets no duals: %s", solved.run.solution.facts.get("prices_missing") or "the method gave none"
-        )
+        reason = solved.run.solution.facts.get("prices_missing") or "the method gave none"
+        logger.warning("The model gets no duals: %s", reason)
     return solved
 
 
 def _with_fallback(splitter: Splitter, settings: SolveSettings, session: Session) -> Solved:
-    if settings.method == "monolithic":
+    if settings.method == "monolithic" or splitter.model.lp.quadratic is not None:
         return _solve(splitter, settings, session)
     earlier = None
     try:

@@ -1,0 +1,1 @@
+"""Let a workflow in another environment call capex as it would call the program CBC."""

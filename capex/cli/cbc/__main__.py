@@ -1,0 +1,3 @@
+from capex.cli.cbc.program import main
+
+main()

@@ -1,0 +1,1 @@
+"""What a PyPSA network needs beyond its linopy model."""
