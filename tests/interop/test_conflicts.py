@@ -6,6 +6,7 @@ from interop.small_models import DEMAND, HOURS, plant
 
 import capex
 from capex.interop import conflicts
+from capex.run.foreign import solving
 
 
 def conflict(model, **options):
@@ -18,7 +19,7 @@ def conflict(model, **options):
 
 @pytest.mark.parametrize("method", ["monolithic", "benders", "interior-point"])
 def test_a_shortage_in_one_hour_is_named_with_that_hour(method, monkeypatch):
-    monkeypatch.setattr(conflicts, "_BLOCK_COLUMNS", 4)
+    monkeypatch.setattr(solving, "BLOCK_COLUMNS", 4)
     model = plant()
     model["bought"].update(upper=2)
     model.add_constraints(model["capacity"] <= 3.5, name="land")
@@ -29,7 +30,7 @@ def test_a_shortage_in_one_hour_is_named_with_that_hour(method, monkeypatch):
 
 
 def test_a_conflict_over_all_hours_leads_with_the_limit_and_stays_short(monkeypatch):
-    monkeypatch.setattr(conflicts, "_BLOCK_COLUMNS", 4)
+    monkeypatch.setattr(solving, "BLOCK_COLUMNS", 4)
     monkeypatch.setattr(conflicts, "_MOST_WRITTEN_OUT", 4)
     model = plant()
     model.add_constraints((model["made"] + model["bought"]).sum() <= 20.5, name="ration")

@@ -79,7 +79,14 @@ def read_lp_file(path: Path, memory: float = np.inf, relax: bool = False) -> Nam
         raise InputError(faults)
     if any(_TINY_COEFFICIENTS in line for line in log):
         logger.warning("%s has coefficients of at most %g, which are taken as 0", origin, SMALLEST_COEFFICIENT)
+    # An MPS file may hold several sets of bounds, of which the first counts.
+    if repeated := next((line for line in log if "bound definition: ignored" in line), None):
+        logger.warning("%s bounds a variable twice, and the first bound stands (%s)", origin, _quoted_name(repeated))
     return named
+
+
+def _quoted_name(message: str) -> str:
+    return message.partition('"')[2].rpartition('"')[0]
 
 
 def _repeated_names(rows: Sequence[str], origin: str) -> Iterator[Fault]:
@@ -91,7 +98,7 @@ def _repeated_names(rows: Sequence[str], origin: str) -> Iterator[Fault]:
 def _logged_fault(log: Sequence[str], failed: bool, origin: str) -> Fault | None:
     """Turn HiGHS's first complaint into a fault, with the line and the advice that it gives."""
     warnings = [line for line in log if line.startswith("WARNING") and _TINY_COEFFICIENTS not in line]
-    lost = [line for line in warnings if _LOST_ENTRY.search(line)]
+    lost = [line for line in warnings if _LOST_ENTRY.search(line) and "BOUNDS section" not in line]
     if not failed and not lost:
         return None
     # The free MPS reader takes an unknown name for one with spaces, and the fixed reader then fails elsewhere.

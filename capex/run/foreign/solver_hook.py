@@ -5,7 +5,7 @@ capex, or the model was last solved by it:
 
     linopy.Model.solve                     solves by capex
     linopy.Model.compute_infeasibilities   returns the conflicting constraints that capex found
-    OptimizationAccessor.assign_duals      (PyPSA) first removes the prices of earlier solves, and warns of ignored limits
+    OptimizationAccessor.assign_duals      (PyPSA) removes earlier prices, and warns of ignored limits
 """
 
 import inspect
