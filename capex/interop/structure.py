@@ -10,8 +10,6 @@ Names and order play no part. The steps are:
 4. The cut stands only if it leaves few linking variables. Otherwise there is one block.
 """
 
-import os
-
 import numpy as np
 import scipy.sparse as sp
 from scipy.sparse.csgraph import breadth_first_order, connected_components
@@ -21,12 +19,12 @@ from capex.problem.block import Places
 from capex.problem.lp import Flags, Ints, Lp, Sparse, row_of_entries
 from capex.problem.split import OUTSIDE
 
-_DENSE_COLUMN = int(os.environ.get("DC", 30))
-_FIRST_STAGE_PER_ENTRY = float(os.environ.get("FS", 8))
+_DENSE_COLUMN = 30
+_FIRST_STAGE_PER_ENTRY = 8
 _LARGEST_FIRST_STAGE = 4000
-_DENSE_ROW = int(os.environ.get("DR", 100))
+_DENSE_ROW = 100
 _MOST_INTEGERS = 500
-_LINKING = float(os.environ.get("LK", 4))
+_LINKING = 4
 
 
 def first_stage_columns(lp: Lp) -> Flags:
@@ -60,8 +58,6 @@ def find_blocks(lp: Lp, blocks: int, must_split: bool = False) -> Assignment:
     column_block[~first_stage], row_block[~dense_rows] = np.split(block, [inner.shape[1]])
     cut = _assignment(column_block, row_block, dense_rows, blocks)
     links = _linking_variables(lp, cut)
-    if os.environ.get("SHOW"):
-        print("first", first_stage.sum(), "links", links, "of", lp.rows, end=" ")
     return cut if must_split or links <= _LINKING * np.sqrt(blocks * lp.rows) else whole
 
 

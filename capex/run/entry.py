@@ -3,14 +3,13 @@
 import logging
 import time
 from collections.abc import Callable
-from contextlib import ExitStack
 from os import PathLike
 from pathlib import Path
 from typing import TYPE_CHECKING
 
 from capex.errors import Fault, InputError
 from capex.run.inputs import Overrides, as_options
-from capex.run.preparing import loading_libraries, workers_warming_up
+from capex.run.preparing import loading_libraries
 from capex.run.session import Session, open_session
 from capex.study.assembly import load_input
 from capex.study.schema.config import Config
@@ -40,19 +39,17 @@ def solve(
     if overrides and not isinstance(study, str | PathLike):
         raise InputError(Fault("", "overrides", "a loaded study cannot be changed", "Give them to `capex.load`"))
     folder = None if output is None else Path(output)
-    with ExitStack() as stack:
-        loaded: Study | Config
-        if isinstance(study, str | PathLike):
-            stack.enter_context(workers_warming_up(Path(study), overrides))
-            with loading_libraries():
-                loaded, name = load_input(Path(study), overrides), "/".join(Path(study).absolute().parts[-2:])
-        else:
-            loaded, name = study, ""
-        config = loaded if isinstance(loaded, Config) else loaded.config
-        if config.variants:
-            logger.info("This config has variants. `capex variants` solves them all")
-        with open_session(config, folder, progress, name=name, overrides=overrides, started=started) as session:
-            return _plan(loaded, session, resume)
+    loaded: Study | Config
+    if isinstance(study, str | PathLike):
+        with loading_libraries():
+            loaded, name = load_input(Path(study), overrides), "/".join(Path(study).absolute().parts[-2:])
+    else:
+        loaded, name = study, ""
+    config = loaded if isinstance(loaded, Config) else loaded.config
+    if config.variants:
+        logger.info("This config has variants. `capex variants` solves them all")
+    with open_session(config, folder, progress, name=name, overrides=overrides, started=started) as session:
+        return _plan(loaded, session, resume)
 
 
 def _plan(loaded: "Study | Config", session: Session, resume: bool) -> "Result":

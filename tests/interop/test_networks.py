@@ -174,7 +174,7 @@ def test_a_network_that_is_solved_again_keeps_no_old_prices(monkeypatch):
     capex.solve_network(network, assign_all_duals=True)
     assert network.generators_t.mu_upper.cheap.tolist() == pytest.approx([0, -37, 0, -37])
     network.generators.loc["peaker", ["committable", "marginal_cost"]] = [True, 70]
-    with pytest.raises(capex.InputError, match="variable Generator-status: it is an integer variable inside a block"):
+    with pytest.raises(capex.InputError, match="Generator-status.0, peaker.: it is an integer variable inside a"):
         capex.solve_network(network, periods=2)
     capex.solve_network(network)
     assert network.objective == pytest.approx(33 * 3 + 30 * 70)

@@ -17,8 +17,11 @@ def test_a_random_model_agrees_with_solving_it_whole(seed):
     _, condition = whole.solve("highs", io_api="direct", output_flag=False, mip_rel_gap=0)
     options = {"scenarios": "scenario", "time": "time", "periods": 1 + seed % 3, "gap": 1e-4, "workers": 0}
     if condition != "optimal":
-        assert condition in ("infeasible", "unbounded", "infeasible_or_unbounded")
-        with pytest.raises(capex.InfeasibleError, match="unbounded" if condition == "unbounded" else "feasible"):
+        if condition == "infeasible_or_unbounded":
+            whole.add_objective(0 * whole.objective.expression, overwrite=True)
+            feasible = whole.solve("highs", io_api="direct", output_flag=False)[0] == "ok"
+            condition = "unbounded" if feasible else "infeasible"
+        with pytest.raises(capex.InfeasibleError, match=f"The problem is {condition}"):
             capex.decompose(model, max_iterations=300, **options)
         assert model.status != "ok"
         return
