@@ -22,7 +22,7 @@ import scipy.sparse as sp
 from capex.errors import InfeasibleError
 from capex.interop.named import NamedLp, Names
 from capex.interop.reading import LabelledLp
-from capex.interop.row_roles import Assignment, classify_rows
+from capex.interop.split.row_roles import Assignment, classify_rows
 from capex.problem.highs import Answer, Status
 from capex.problem.lp import Flags, Ints, Lp, Sparse, typical
 from capex.problem.monolith import solve_scaled

@@ -6,8 +6,8 @@ import numpy as np
 from linopy.constants import Result, SolverStatus, Status, TerminationCondition
 from linopy.constants import Solution as LinopySolution
 
-from capex.interop.gathering import Point
 from capex.interop.reading import LabelledLp
+from capex.interop.split.gathering import Point
 from capex.methods.driver import Run
 
 _CONDITIONS = {

@@ -94,7 +94,7 @@ def test_blocks_can_be_solved_on_workers():
 
 
 def test_integers_in_blocks_are_solved_only_whole():
-    with pytest.raises(capex.InputError, match="variable made.0.: it is an integer variable inside a block"):
+    with pytest.raises(capex.InputError, match=r"variable made.0.: it is an integer variable inside a block"):
         solved(plant(integer=True), 151)
     solved(plant(integer=True), 151, method="monolithic")
 

@@ -8,9 +8,9 @@ import xarray as xr
 from interop.checks import assert_holds_a_solution
 
 import capex
-from capex.interop.dimensions import detect_axes
 from capex.interop.reading import read
-from capex.interop.splitting import Splitter
+from capex.interop.split.dimensions import detect_axes
+from capex.interop.split.splitter import Splitter
 
 
 def dispatch(scenario, time, shared_schedule=False):

@@ -10,7 +10,7 @@ from support.shared_files import shared
 
 import capex
 from capex.cli import main
-from capex.interop import writing
+from capex.interop.split import gathering
 
 pytest.importorskip("pypsa")
 from interop.networks import ring, two_plants
@@ -174,13 +174,13 @@ def test_a_network_that_is_solved_again_keeps_no_old_prices(monkeypatch):
     capex.solve_network(network, assign_all_duals=True)
     assert network.generators_t.mu_upper.cheap.tolist() == pytest.approx([0, -37, 0, -37])
     network.generators.loc["peaker", ["committable", "marginal_cost"]] = [True, 70]
-    with pytest.raises(capex.InputError, match="Generator-status.0, peaker.: it is an integer variable inside a"):
+    with pytest.raises(capex.InputError, match=r"Generator-status.0, peaker.: it is an integer variable inside a"):
         capex.solve_network(network, periods=2)
     capex.solve_network(network)
     assert network.objective == pytest.approx(33 * 3 + 30 * 70)
     assert network.generators_t.mu_upper.empty
     assert network.buses_t.marginal_price.town.tolist() == pytest.approx([3, 70, 3, 70])
 
-    monkeypatch.setattr(writing, "complete_duals", lambda *_: None)
+    monkeypatch.setattr(gathering, "complete_duals", lambda *_: None)
     capex.solve_network(network)
     assert network.buses_t.marginal_price.empty

@@ -10,8 +10,8 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from capex.interop.gathering import Point
 from capex.interop.named import ListedNames, NamedLp, Names
+from capex.interop.split.gathering import Point
 from capex.problem.lp import Floats
 
 _HIGHS_STATUSES = {

@@ -6,9 +6,9 @@ from functools import partial
 
 from capex.errors import Fault, InputError
 from capex.execution import resources
-from capex.interop.axes import Axes
 from capex.interop.reading import Unsupported
-from capex.interop.splitting import Splitter
+from capex.interop.split.axes import Axes
+from capex.interop.split.splitter import Splitter
 from capex.run.defaults.chooser import BLOCK_STEPS, Traits, choose_settings, sets_benders_keys
 from capex.settings.solve import MethodName, SolveSettings
 from capex.study.schema.config import Config

@@ -2,10 +2,10 @@
 
 from collections.abc import Sequence
 
-from capex.interop.axes import find_axes
-from capex.interop.dimensions import detect_axes
 from capex.interop.reading import LabelledLp
-from capex.interop.splitting import Splitter
+from capex.interop.split.axes import find_axes
+from capex.interop.split.dimensions import detect_axes
+from capex.interop.split.splitter import Splitter
 from capex.interop.writing import forget_solution, write_back
 from capex.run.foreign.solving import Solved, solve_split
 from capex.run.session import Session

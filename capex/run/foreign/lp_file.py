@@ -8,7 +8,7 @@ from capex.execution.start import local_memory
 from capex.interop.files.lp_file import read_lp_file
 from capex.interop.files.solution_file import write_highs_solution
 from capex.interop.named import NamedLp
-from capex.interop.splitting import Splitter
+from capex.interop.split.splitter import Splitter
 from capex.methods.driver import Iteration, Subscriber
 from capex.methods.method import Method
 from capex.results.findings import Findings

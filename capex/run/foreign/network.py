@@ -10,9 +10,9 @@ from typing import TYPE_CHECKING, Any
 from weakref import WeakKeyDictionary
 
 from capex.errors import Fault, InputError
-from capex.interop.networks.global_constraints import limit_atmosphere, warn_of_ignored_limits
-from capex.interop.networks.prices import forget_prices
-from capex.interop.networks.reading import in_brief, only_pypsas_warnings, read_network
+from capex.interop.network_file import in_brief, only_pypsas_warnings, read_network
+from capex.interop.network_limits import limit_atmosphere, warn_of_ignored_limits
+from capex.interop.network_prices import forget_prices
 from capex.interop.reading import LabelledLp, read
 from capex.methods.driver import Iteration
 from capex.results.findings import Findings

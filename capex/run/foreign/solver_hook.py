@@ -21,8 +21,8 @@ import linopy
 
 from capex.errors import Fault, InfeasibleError, SolverError
 from capex.interop.conflicts import ConflictError
-from capex.interop.networks.global_constraints import warn_of_ignored_limits
-from capex.interop.networks.prices import forget_prices
+from capex.interop.network_limits import warn_of_ignored_limits
+from capex.interop.network_prices import forget_prices
 from capex.interop.reading import Unsupported, read
 from capex.interop.writing import forget_solution
 from capex.methods.driver import Iteration

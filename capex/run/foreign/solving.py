@@ -11,8 +11,8 @@ import numpy as np
 from capex.errors import InfeasibleError, SolverError
 from capex.execution import heap
 from capex.interop.conflicts import BLOCK_COLUMNS, ConflictError, conflict_error, find_conflict, unbounded_error
-from capex.interop.gathering import Point, checked_violation
-from capex.interop.splitting import SplitModel, Splitter
+from capex.interop.split.gathering import Point, checked_violation
+from capex.interop.split.splitter import SplitModel, Splitter
 from capex.methods.driver import Run
 from capex.problem import stopping
 from capex.problem.stopping import Stopped

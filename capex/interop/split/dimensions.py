@@ -10,9 +10,9 @@ from collections import Counter
 import numpy as np
 import pandas as pd
 
-from capex.interop.axes import Axes, find_axes
 from capex.interop.reading import LabelledLp
-from capex.interop.row_roles import terms_by_block
+from capex.interop.split.axes import Axes, find_axes
+from capex.interop.split.row_roles import terms_by_block
 from capex.problem.split import OUTSIDE
 
 _TIME_NAMES = ("snapshot", "time", "timestep", "time_step", "hour", "t")

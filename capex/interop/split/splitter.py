@@ -4,14 +4,14 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from capex.interop.axes import Axes
-from capex.interop.gathering import Point, gather
 from capex.interop.named import NamedLp
-from capex.interop.partition import Partition, partition
-from capex.interop.presolve import Presolved
 from capex.interop.reading import LabelledLp
-from capex.interop.row_roles import Assignment
-from capex.interop.structure import find_blocks, first_stage_columns, one_block
+from capex.interop.split.axes import Axes
+from capex.interop.split.gathering import Point, gather
+from capex.interop.split.partition import Partition, partition
+from capex.interop.split.presolve import Presolved
+from capex.interop.split.row_roles import Assignment
+from capex.interop.split.structure import find_blocks, first_stage_columns, one_block
 from capex.methods.method import Solution
 
 

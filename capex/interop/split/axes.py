@@ -11,7 +11,7 @@ import xarray as xr
 
 from capex.errors import Fault, InputError
 from capex.interop.reading import Array, Arrays, LabelledLp
-from capex.interop.row_roles import Assignment, Position
+from capex.interop.split.row_roles import Assignment, Position
 from capex.problem.block import Places
 from capex.problem.lp import Ints
 from capex.problem.split import OUTSIDE

@@ -4,9 +4,9 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from capex.interop.duals import complete_duals
 from capex.interop.named import NamedLp
-from capex.interop.partition import Partition, place_keys, upper_limit_signs
+from capex.interop.split.duals import complete_duals
+from capex.interop.split.partition import Partition, place_keys, upper_limit_signs
 from capex.methods.method import Solution
 from capex.problem.block import Places
 from capex.problem.feasibility import TOLERANCE, CheckFailed, worst_violation

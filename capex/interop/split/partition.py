@@ -8,7 +8,7 @@ import scipy.sparse as sp
 
 from capex.errors import Fault, InfeasibleError, InputError
 from capex.interop.named import NamedLp
-from capex.interop.row_roles import Assignment, classify_rows
+from capex.interop.split.row_roles import Assignment, classify_rows
 from capex.problem.block import Block, Places
 from capex.problem.lp import Floats, Ints, Lp, Sparse, row_of_entries, selection
 from capex.problem.problem import BuiltBlocks, Coupling, Problem, TreeNode

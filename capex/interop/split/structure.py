@@ -14,7 +14,7 @@ import numpy as np
 import scipy.sparse as sp
 from scipy.sparse.csgraph import breadth_first_order, connected_components
 
-from capex.interop.row_roles import Assignment, Position, classify_rows
+from capex.interop.split.row_roles import Assignment, Position, classify_rows
 from capex.problem.block import Places
 from capex.problem.lp import Flags, Ints, Lp, Sparse, row_of_entries
 from capex.problem.split import OUTSIDE

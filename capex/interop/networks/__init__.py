@@ -1,1 +1,0 @@
-"""What a PyPSA network needs beyond its linopy model."""
