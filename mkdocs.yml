@@ -25,10 +25,13 @@ nav:
   - Guides:
       - guides/examples.md
       - guides/real-weather.md
+      - guides/pecd.md
+      - guides/recipes.md
       - guides/pathways.md
       - guides/trees.md
       - guides/adequacy.md
       - guides/transmission.md
+      - guides/contingencies.md
       - guides/economics.md
       - guides/variants.md
       - guides/explore.md
