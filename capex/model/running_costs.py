@@ -70,7 +70,7 @@ class RunningCosts:
         """The site of each `repriced` variable."""
 
         peaks = np.zeros((2, len(sites)))
-        for site in np.flatnonzero(has_series):
+        for site in np.flatnonzero(has_series).tolist():
             values = study.in_all_years(sites.variable_cost_series[site]).sel(region=sites.region[site]).values
             peaks[:, site] = values.min(), values.max()
         self.signed = np.r_[((peaks[0] < 0) & self._by_series)[self._switched], np.zeros(len(self._drifts), bool)]

@@ -127,8 +127,8 @@ def _study_parts(study: Study) -> Iterator[tuple[str, str]]:
             yield f"the costs by year of {technology}", _digest(by_year.to_csv().encode())
     yield from _columns(study.lines.drop(columns=_OUTAGES), "the lines", _LATER_LINE_DEFAULTS)
     yield from _columns(study.retirements, "the retirements", {"energy": np.nan})
-    for name, table in (("the additions", study.additions), ("the interfaces", study.interfaces)):
-        yield from _columns(table, name) if len(table) else ()
+    for owner, table in (("the additions", study.additions), ("the interfaces", study.interfaces)):
+        yield from _columns(table, owner) if len(table) else ()
     prices = study.scenarios.drop(columns=["series", "demand_scale"])  # those two show in the series
     yield from _columns(prices, "the scenarios", {"emission_price": np.nan})
     if study.tree is not None:

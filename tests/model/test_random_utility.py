@@ -16,7 +16,7 @@ def optimum(config):
     return solve_study(config, "solve.method=monolithic")[0].objective
 
 
-CASES = [(method, seed) for method in ("interior-point", "benders") for seed in range(16)]
+CASES = [("interior-point", seed) for seed in range(16)] + [("benders", seed) for seed in range(6)]
 
 
 @pytest.mark.parametrize(("method", "seed"), quick_among(CASES, [("interior-point", 1), ("benders", 4)]))

@@ -35,11 +35,11 @@ def _terms(window: Window, number: int) -> list[Term]:
     terms = terms_of(window, signed_form(window.study, catalog, limit.sum), -1)
     terms += window.of_inputs(demand if limit.per_demand else 1, bound)
     terms += window.of_inputs(1, lift) if limit.lifts.any() else []
-    binds = np.ones((len(window.steps), 1), bool)
+    binds = np.ones((1, 1), bool)
     if limit.credits is not None:
         terms += window.of_inputs(lambda hourly: potential(hourly, sites), firm)
         # An unlimited plant meets the margin by itself, in each step in which it can run.
-        binds = ~(limit.firm(0, window.hourly) * catalog.unlimited[sites]).any(axis=1, keepdims=True)
+        binds = limit.firm(0, window.hourly) @ catalog.unlimited[sites, None] == 0
     return [
         Term(np.asarray(term.coefficients) * binds, term.variables, np.full(term.variables.shape[1], number))
         for term in terms

@@ -142,7 +142,9 @@ def _add_margin(study: Study, decisions: Decisions, margin: ReserveMargin) -> It
         form = np.r_[shares[node], np.zeros(len(investment.assets) - len(sites))]
         storages = np.flatnonzero(study.has_own_energy & (shares[node] > 0))
         direct = np.where(np.isin(np.arange(len(form)), storages), 0, form)
-        columns = [_add_firm_storage(decisions, node, site, len(sites), margin.storage_hours) for site in storages]
+        columns = [
+            _add_firm_storage(decisions, node, site, len(sites), margin.storage_hours) for site in storages.tolist()
+        ]
         added = [_add_surface(decisions, node, facets) for facets in surfaces]
         columns += [column for column, _ in added]
         columns += [] if margin.penalty is None else [decisions.add_column(node, margin.penalty, 0.0, np.inf)]
