@@ -121,9 +121,10 @@ def _show_series(study: "Study") -> None:
         (name, region, *(f"{share:.1%}" for share in shares))
         for name, region, *shares in profile_table(study).to_numpy()
     ]
+    when = f"in {study.series_years[0]}" if study.series_years else "a year"
     by_year = [(name, *map(_figure, values)) for name, *values in series_by_year(study).itertuples()]
     for header, rows in (
-        (("Demand", "region", "GWh a year", "peak MW"), demand),
+        (("Demand", "region", f"GWh {when}", "peak MW"), demand),
         (("Profile", "region", "capacity factor", "worst scenario", "best scenario", "peak"), profiles),
         (("Series by year", *map(str, study.series_years)), by_year),
     ):

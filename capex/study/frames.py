@@ -67,7 +67,7 @@ def build_study(
         series=_dataset(series, scales, list(probabilities), selection),
         scenarios=_scenarios(config, list(probabilities)),
         by_year=_by_year(selection.sites if tree else []),
-        notices=tuple(_notices(config, system, selection)),
+        notices=(*series.notices, *_notices(config, system, selection)),
         series_years=series.years,
         hourly_demand=None if series.hourly_demand is None else series.hourly_demand * scales[:, None, None],
         calendar=pd.DataFrame(series.calendar).rename_axis("step") if series.calendar else None,

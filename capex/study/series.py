@@ -13,7 +13,7 @@ from capex.errors import Fault, InputError
 from capex.study.consistency import missing_year_fault
 from capex.study.folders import Folder
 from capex.study.loading import Draft
-from capex.study.messages import shown
+from capex.study.messages import listed, shown
 from capex.study.readers.series_file import SeriesFile, WantedColumns, read_series
 from capex.study.readers.timeline import is_spaced
 from capex.study.schema.fields import in_year, is_whole_steps
@@ -60,6 +60,7 @@ class Series:
     """The years in which the series that vary by year are given. The first is under the series' own name."""
     hourly_demand: np.ndarray | None = None
     """The demand for electricity before resampling, over (year, scenario, row, region), if a margin needs its peak."""
+    notices: tuple[str, ...] = ()
 
 
 def gather_series(
@@ -121,7 +122,18 @@ def gather_series(
         _calendar(found, index, slice(rows.start, rows.stop, merged)),
         tuple(years) if len(years) > 1 else (),
         np.array(hourly_demand) if hourly_demand else None,
+        tuple(dict.fromkeys(notice for own in found.values() for files in own.values() for notice in _notices(files))),
     )
+
+
+def _notices(by_year: dict[int, SeriesFile]) -> Iterator[str]:
+    """Warn of the files of a series by year that suggest a missing file or a missing column."""
+    if len(by_year) == 1 and 0 not in by_year:
+        yield f"{by_year[min(by_year)].file} is that series' only year, so it serves all. Check the other files' names."
+    columns = {name for file in by_year.values() for name in file.columns}
+    for file in by_year.values():
+        if missing := sorted(columns - file.columns.keys()):
+            yield f"{file.file} has no column {listed(missing)}, which another year has. That demand is 0 in this year."
 
 
 def _named(name: str, year: int, first: int) -> str:

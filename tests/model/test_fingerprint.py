@@ -54,6 +54,12 @@ def test_nothing_holds_where_a_sum_has_another_meaning(saved):
         ("technologies.gas.fixed_cost={2030: 0, 2040: 5}", True),
         ("risk={alpha: 0.5, weight: 0.5}", True),
         ("myopic=true", True),
+        ("technologies.gas={label: Gas, group: fossil, colour: grey}", False),
+        ("technologies.gas.vintages={2040: {emissions: 0.1}}", True),
+        ("technologies.gas.investment_credit={2030: 0, 2040: 0.5}", True),
+        ("reserves=[{constant: 1, providers: {gas: 1}}]", True),
+        ("elastic_demand={electricity: [{share: 0.1, cost: 5}]}", True),
+        ("relax_integers=true", True),
         ("resample_hours=2", True),
         ("value_of_lost_load={electricity: .inf}", True),
         ("limits.0.cumulative=true", True),
@@ -66,3 +72,20 @@ def test_what_makes_another_problem(tmp_path, override, differs):
     stages = [{"year": year, "duration": 10} for year in (2030, 2040)]
     config = town(tmp_path, tree={"stages": stages}, limits=[{"quantity": "emissions", "maximum": 1e9}])
     assert bool(differences(fingerprint(load_study(config)), fingerprint(load_study(config, [override])))) == differs
+
+
+@pytest.mark.parametrize(
+    "overrides",
+    [
+        ["limits=[{quantity: renewable_share, minimum: 0.5}]"],
+        ["resample_hours=2", "reserve_margins=[{margin: 0.1}]"],
+        ["resample_hours=2", "technologies.gas.minimum_level=wind"],
+    ],
+)
+def test_nothing_holds_of_a_problem_that_has_since_been_redefined(tmp_path, overrides):
+    storage = "technologies.gas={flows: null, emissions: null, stores: electricity}"
+    study = load_study(town(tmp_path), [storage, *overrides])
+    now = fingerprint(study)
+    earlier = {name: value for name, value in now.items() if not name.startswith("the definition of")}
+    assert differences(earlier, now) == []
+    assert (still_valid(earlier, study), still_valid(now, study)) == ("nothing", "everything")

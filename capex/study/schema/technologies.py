@@ -316,8 +316,6 @@ class _Entry:
         for source in (base, self.change):
             for key in (key for key, value in source.items() if value is None and key not in known):
                 yield self._fault((key,), f"{quoted(key)} is not a known key", suggestion(key, known))
-        if base.get("colour", "") is None:
-            yield self._fault(("colour",), "it has no value", 'A # starts a comment: put it in quotes, as "#1f77b4"')
         for key in ("flows", "flow_profiles"):
             given, changed = base.get(key), self.change.get(key)
             if isinstance(given, dict) and isinstance(changed, dict):

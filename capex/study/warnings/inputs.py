@@ -1,5 +1,6 @@
 """Warnings about units, carriers, costs and limits that are valid but probably mistaken."""
 
+import re
 from collections.abc import Iterator
 
 import numpy as np
@@ -10,7 +11,9 @@ from scipy.sparse.csgraph import connected_components
 
 from capex.study.messages import listed, nearest
 from capex.study.overview import profile_table
+from capex.study.readers.spikes import spike_sizes
 from capex.study.schema.fields import numbers_in
+from capex.study.schema.limits import Limit
 from capex.study.selection import ELECTRICITY
 from capex.study.series_index import DEMAND
 from capex.study.study import Study
@@ -31,6 +34,7 @@ def input_warnings(study: Study) -> list[str]:
         _profiles,
         _demand_units,
         _uneven_scenarios,
+        _spikes,
         _carriers,
         _cut_off,
         _idle_regions,
@@ -108,6 +112,21 @@ def _uneven_scenarios(study: Study) -> Iterator[str]:
             )
 
 
+def _spikes(study: Study) -> Iterator[str]:
+    scenarios = study.probabilities.index
+    for carrier in _demands(study):
+        for region in study.regions.index:
+            rows = _hourly(study, DEMAND + carrier, region, 0)
+            sizes = np.array([[spike_sizes(own) for own in by_scenario] for by_scenario in rows])
+            if count := np.count_nonzero((sizes > 0).any(axis=0)):
+                _, scenario, step = at = np.unravel_index(sizes.argmax(), sizes.shape)
+                yield (
+                    f"Demand for {carrier} in {region} has {count} spike{'s' * int(count > 1)}, up to {rows[at]:g} MW "
+                    f"amid {rows[at] - sizes.max():g} MW at step {step} of scenario {scenarios[scenario]}. "
+                    "If a meter was at fault, correct the file, or import it with --mend-spikes."
+                )
+
+
 def _carriers(study: Study) -> Iterator[str]:
     demanded = {carrier for carrier, demand in _demands(study).items() if (demand > 0).any()}
     given = {carrier for carrier, demand in _demands(study).items() if (demand < 0).any()}
@@ -116,7 +135,10 @@ def _carriers(study: Study) -> Iterator[str]:
     for carrier in sorted((demanded | consumed | set(study.sites.stores) | set(study.lines.carrier)) - made - {""}):
         effect = "all its demand goes unserved" if carrier in demanded else "what needs it never runs"
         near = nearest(carrier, made, cutoff=0.8)
-        yield f"Nothing makes {carrier}, so {effect}." + (f" It may be a misspelling of {near}." if near else "")
+        advice = f" It may be a misspelling of {near}." if near else ""
+        if carrier in demanded and (dated := re.match(r"(.+?)[ ._-]+(\d{2}(\d{2})?)\b", carrier)):
+            advice = f" A series by year is named as in {DEMAND}{dated[1]}.{dated[2] if dated[3] else 2050}.csv."
+        yield f"Nothing makes {carrier}, so {effect}.{advice}"
     for carrier in sorted(made - demanded - consumed):
         yield f"Nothing uses {carrier}, so what makes it never runs. Add a demand, or a process that dumps it."
 
@@ -220,9 +242,10 @@ def _bounds(study: Study) -> Iterator[str]:
 
 def _hourly(study: Study, name: str, region: str, otherwise: float) -> np.ndarray:
     """Return a series at a region over (year, scenario, step), or a number where no series is named."""
-    years = range(max(len(study.series_years), 1))
-    names = [study.name_in_year(name, year) for year in years] if name else []
-    return np.array([study.series[each].sel(region=region).values for each in names] or otherwise)
+    if not name:
+        return np.array(otherwise)
+    years, column = range(max(len(study.series_years), 1)), study.regions.index.get_loc(region)
+    return np.array([study.series[study.name_in_year(name, year)].values[..., column] for year in years])
 
 
 def _commitment(study: Study) -> Iterator[str]:
@@ -270,8 +293,23 @@ def _limits(study: Study) -> Iterator[str]:
             yield f"The limit {name} covers all regions, whose net imports are only their losses. Give it `regions`."
         if limit.weights and not sites.technology.isin(limit.weights).any():
             yield f"The limit {name} counts nothing: its regions have no site of {listed(limit.weights)}."
+        yield from _early_bounds(study, limit, name)
         if limit.years and not years & set(limit.years):
             yield f"The limit {name} never holds: the study has none of its years, {listed(map(str, limit.years))}."
+
+
+def _early_bounds(study: Study, limit: Limit, name: str) -> Iterator[str]:
+    """Warn of bounds by year that hold before the first year that they name."""
+    tree, everywhere = study.tree, limit.quantity == "new_capacity"
+    years = [study.config.year or 0] if tree is None else tree.year[(tree.duration > 0) | everywhere].tolist()
+    start = min(filter(limit.holds_in, years), default=np.inf)
+    for key in ("minimum", "maximum"):
+        if isinstance(bounds := getattr(limit, key), dict) and start < (first := min(bounds)):
+            yield (
+                f"The limit {name} has its {key} of {first}, {bounds[first]:g}, from {start} on, since a bound is "
+                f"constant before its first year. To have it start later, list the `years` in which it holds, or give "
+                f"a bound for {start} too."
+            )
 
 
 def _margins(study: Study) -> Iterator[str]:
@@ -301,5 +339,8 @@ def _reserves(study: Study) -> Iterator[str]:
 
 def _interfaces(study: Study) -> Iterator[str]:
     rows = study.interfaces
-    if len(names := rows.interface[np.isinf(rows.minimum) & np.isinf(rows.maximum)].unique()):
-        yield f"The interfaces {listed(names)} have neither a minimum nor a maximum, so they limit nothing."
+    is_open = np.isinf(rows.minimum) & np.isinf(rows.maximum)
+    for name in rows.interface[is_open].unique():
+        near = nearest(name, rows.interface[~is_open], cutoff=0.8)
+        advice = f" It may be a misspelling of {near}." if near else ""
+        yield f"The interface {name} has neither a minimum nor a maximum, so it limits nothing.{advice}"

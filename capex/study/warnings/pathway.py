@@ -17,7 +17,6 @@ def pathway_warnings(study: Study) -> Iterator[str]:
         return
     yield from _overlaps(study.tree)
     yield from _gaps(study.tree)
-    yield from _early_targets(study, study.tree)
     stages = study.tree.loc[study.tree.duration > 0, ["year", "duration"]].drop_duplicates().sort_values("year")
     spans = [(year, year + duration) for year, duration in stages.itertuples(index=False)]
     yield from _new_capacity(study, sorted(study.tree.year.unique()), spans)
@@ -47,20 +46,6 @@ def _gaps(tree: pd.DataFrame) -> Iterator[str]:
             f"No stage stands for {listed(spans, 6)}, so the objective, cumulative limits and totals leave those years "
             "out. Lengthen the `duration` of the stage before, unless that is meant."
         )
-
-
-def _early_targets(study: Study, tree: pd.DataFrame) -> Iterator[str]:
-    """Warn of bounds by year that hold before the first year that they name."""
-    for number, limit in enumerate(study.config.limits):
-        years = tree.year[(tree.duration > 0) | (limit.quantity == "new_capacity")]
-        start = min(filter(limit.holds_in, years), default=np.inf)
-        for key in ("minimum", "maximum"):
-            if isinstance(bounds := getattr(limit, key), dict) and start < (first := min(bounds)):
-                yield (
-                    f"The limit {limit.name or f'limits.{number}'} has its {key} of {first}, {bounds[first]:g}, from "
-                    f"{start} on, since a bound is constant before its first year. To have it start later, list the "
-                    f"`years` in which it holds, or give a bound for {start} too."
-                )
 
 
 def _rest_of_stage(year: float, spans: list[tuple[int, int]], from_year: float = -np.inf) -> float:
@@ -124,4 +109,4 @@ def _starts_inside(study: Study, spans: list[tuple[int, int]]) -> Iterator[str]:
         if (rest := _rest_of_stage(year, spans))
     )
     if cases:
-        yield f"An addition falls inside a stage, which is then not served: {listed(cases, 6)}. {_REMEDY}"
+        yield f"An addition falls inside a stage, and counts only from the next: {listed(cases, 6)}. {_REMEDY}"
