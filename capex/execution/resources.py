@@ -8,8 +8,6 @@ from pathlib import Path, PurePosixPath
 
 import psutil
 
-from capex.errors import CapexError
-
 GIB = 2**30
 PROCESS_BYTES = 0.3 * GIB
 """An interpreter holds this much once it has loaded capex's libraries."""
@@ -51,16 +49,6 @@ def address_space() -> float:
 
     limits = (resource.getrlimit(kind)[0] for kind in (resource.RLIMIT_AS, resource.RLIMIT_DATA))
     return min((limit for limit in limits if limit != resource.RLIM_INFINITY), default=math.inf)
-
-
-def out_of_memory() -> CapexError:
-    """Return the advice that takes the place of a MemoryError."""
-    limit = address_space()
-    cause = f" `ulimit` allows {limit / GIB:.1f} GiB of address space: raise that if you can." * math.isfinite(limit)
-    return CapexError(
-        f"The run is out of memory.{cause} Set cluster.memory to the GiB that are really free, lower cluster.workers, "
-        "or study fewer scenarios, regions or hours. --resume goes on from the last checkpoint, if there is one."
-    )
 
 
 def _cgroups(root: Path, controller: str) -> Iterator[Path]:

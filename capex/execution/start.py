@@ -56,6 +56,12 @@ def local_workers(settings: ClusterSettings) -> int:
     return resources.cores() if settings.workers is None else settings.workers
 
 
+def local_cores(settings: ClusterSettings) -> int:
+    """Return how many cores the run may keep busy on this machine."""
+    limited = settings.workers is not None and (settings.local or settings.workers == 0)
+    return min(resources.cores(), settings.workers or 1) if limited else resources.cores()
+
+
 def local_memory(settings: ClusterSettings) -> float:
     """Return the bytes that the run may use on this machine."""
     return settings.memory * resources.GIB if settings.memory else resources.memory()

@@ -63,6 +63,7 @@ class Session:
         self.earlier_summary: dict[str, Any] | None = None
         """This is the summary of the result in the output folder, if that is of the same problem."""
         self._cluster, self._resources, self._solves = config.cluster, resources, 0
+        self._threads: int | None = None
         self._root: Session = parent._root if parent else self
         self._executors: dict[str, Executor] = {}
         if output is not None:
@@ -131,20 +132,24 @@ class Session:
         return replace(study, config=study.config.model_copy(update={"cluster": reported}))
 
     def fit(self, study: "Study") -> None:
-        """Refuse a study that the memory will not hold, and start no more local workers than it has use for."""
+        """Refuse a study that the memory will not hold, and start no more workers or threads than it has use for."""
         from capex.run.sizing.guards import fit_cluster
+        from capex.run.sizing.job_size import most_useful_threads
 
-        self._cluster = fit_cluster(study)
+        self._cluster, self._threads = fit_cluster(study), most_useful_threads(study)
 
     def executor_for(self, method: str | None) -> "Executor":
         """Return the executor for a method. Once started, it serves all substudies, whatever their `cluster:`."""
-        from capex.execution.start import start, start_threads, suits_threads
+        from capex.execution.start import local_cores, start, start_threads, suits_threads
+        from capex.linalg.threads import blas_within
 
         # One programme for the whole study has no use for workers.
         cluster = ClusterSettings.model_validate({"workers": 0}) if method == "monolithic" else self._cluster
         kind, executors = "in-process" if cluster.workers == 0 else "dask", self._root._executors
         if method == "interior-point" and suits_threads(self.config.cluster):
-            kind, cluster = "threads", self.config.cluster
+            kind, cluster = "threads", self.config.cluster.model_copy(update={"workers": self._threads})
+        if not executors:
+            self._root._resources.enter_context(blas_within(local_cores(self.config.cluster)))
         if kind not in executors:
             solver_gib = self.config.solve.solver_memory
             with self.phase("start"):

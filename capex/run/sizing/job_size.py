@@ -9,8 +9,8 @@ import math
 from bisect import bisect_right
 from dataclasses import dataclass, replace
 
+from capex.execution import resources
 from capex.execution.resources import GIB
-from capex.execution.start import suits_threads
 from capex.run.sizing.estimates import Size, estimate
 from capex.settings.cluster import ClusterSettings
 from capex.study.study import Study
@@ -54,9 +54,13 @@ def most_useful_workers(study: Study, size: Size) -> int:
     if size.method != "interior-point":
         return size.blocks
     work, level = iteration_seconds(study, size)
-    on_threads = suits_threads(study.config.cluster)
-    best = math.sqrt(work / _SERIAL_SECONDS_PER_THREAD) if on_threads else work * math.log(2) / level
-    return min(size.blocks, math.ceil(best))
+    return min(size.blocks, math.ceil(work * math.log(2) / level))
+
+
+def most_useful_threads(study: Study) -> int:
+    """Return the threads for `interior-point`: more would add as much time with the GIL as they save without it."""
+    work, _ = iteration_seconds(study, size := estimate(study))
+    return min(resources.cores(), size.blocks, math.ceil(math.sqrt(work / _SERIAL_SECONDS_PER_THREAD)))
 
 
 def job_size(study: Study) -> JobSize:
