@@ -11,11 +11,15 @@ from concurrent.futures import ThreadPoolExecutor, wait
 from pathlib import Path
 from typing import Any
 
+from capex.execution.building import InChildProcess
 from capex.execution.executor import Executor
 from capex.execution.host import Budget, Call, Host, Job
 from capex.problem.problem import BlockSource
 
-_LEAST_TO_SHARE = 16
+_LEAST_BLOCKS_TO_SHARE, _LEAST_BLOCKS_FOR_PROCESSES = 16, 256
+_LEAST_COLUMNS_PER_PROCESS = 10_000_000
+"""These take about five seconds to build, twice as long as a child process needs to load its libraries."""
+_LEAST_MEMORY_PER_PROCESS = 2 * 2**30
 
 
 class OnThreads(Executor):
@@ -68,14 +72,18 @@ class OnThreads(Executor):
         return results
 
     def _build(self, source: BlockSource, numbers: list[int]) -> None:
-        """Build the blocks on two threads. Much of a build holds the GIL, so a third would only add memory."""
-        halves = (
-            [numbers]
-            if len(numbers) < _LEAST_TO_SHARE
-            else [numbers[: len(numbers) // 2], numbers[len(numbers) // 2 :]]
-        )
+        """Build a large study on all cores, in child processes. A smaller one has two threads, which fill the GIL."""
+        host, sources = self._hosts[0], [source] * (1 if len(numbers) < _LEAST_BLOCKS_TO_SHARE else 2)
+        if len(numbers) >= _LEAST_BLOCKS_FOR_PROCESSES and host.memory >= _LEAST_MEMORY_PER_PROCESS:
+            first, *numbers = numbers
+            host.build(source, [first])
+            processes = min(self.workers, host.blocks[first].lp.columns * len(numbers) // _LEAST_COLUMNS_PER_PROCESS)
+            if processes > 1:
+                sources = [source, *[InChildProcess(source)] * (processes - 1)]
+        edges = [len(numbers) * k // len(sources) for k in range(len(sources) + 1)]
         futures = [
-            self._threads[k % self.workers].submit(self._hosts[0].build, source, half) for k, half in enumerate(halves)
+            self._threads[k % self.workers].submit(host.build, each, numbers[edges[k] : edges[k + 1]])
+            for k, each in enumerate(sources)
         ]
         wait(futures)
         for future in futures:

@@ -72,9 +72,3 @@ def loading_libraries() -> Iterator[None]:
             gc.freeze()
             gc.unfreeze()  # which puts them all in the oldest generation, unscanned
             gc.enable()
-
-
-@contextmanager
-def workers_warming_up(*_: object) -> Iterator[None]:
-    """Do nothing. This goes with its last caller."""
-    yield

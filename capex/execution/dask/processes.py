@@ -6,12 +6,12 @@ dask's `LocalCluster` would run the caller's script again in each worker, and so
 import json
 import os
 import subprocess
-import sys
 import tempfile
 import threading
 from contextlib import suppress
 
-_ONE_THREAD = ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS", "POLARS_MAX_THREADS")
+from capex.execution.children import start_module
+
 _POLL_SECONDS = 0.1
 _PYTHON_ERROR = 1
 """The exit status of a process that could not start its worker. Starting another would fail in the same way."""
@@ -48,15 +48,7 @@ class WorkerProcesses:
         self._folder.cleanup()
 
     def _start(self) -> subprocess.Popen[bytes]:
-        environment = os.environ | dict.fromkeys(_ONE_THREAD, "1")
-        environment["PYTHONPATH"] = os.pathsep.join(str(entry) for entry in sys.path if entry)
-        return subprocess.Popen(
-            [sys.executable, "-P", "-m", "capex.execution.dask.local_worker", str(os.getpid()), self._folder.name],
-            stdin=subprocess.PIPE,
-            stdout=subprocess.DEVNULL,
-            env=environment,
-            start_new_session=True,  # Ctrl-C is for the main process, which stops its workers in good order.
-        )
+        return start_module("capex.execution.dask.local_worker", str(os.getpid()), self._folder.name)
 
     def _supervise(self, order: bytes) -> None:
         while not self._closing.is_set():
