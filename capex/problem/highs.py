@@ -1,6 +1,8 @@
 """Call HiGHS, check every answer and retry every failure."""
 
 import logging
+from collections.abc import Iterator
+from contextlib import contextmanager
 from dataclasses import dataclass
 from enum import Enum
 from typing import Any
@@ -22,6 +24,8 @@ _RETRIES: tuple[dict[str, Any], ...] = (
     {"presolve": "on", "solver": "ipx", "run_crossover": "on"},
     {"presolve": "off", "solver": "simplex", "simplex_strategy": 4},
 )
+DUAL_TOLERANCE = 1e-10
+"""A bound forgives no reduced cost of the wrong sign beyond this, in solver units. It is HiGHS's finest setting."""
 _MIP_RETRIES: tuple[dict[str, Any], ...] = ({"presolve": "off"},)
 
 
@@ -105,17 +109,15 @@ class Solver:
         """Solve. Any verdict but "optimal" counts only when a fresh solve repeats it."""
         if self._empty is not None:
             return _answer_without_columns(self._empty)
-        status = self._run(seconds)
-        for options in _MIP_RETRIES if self._integer else _RETRIES:
-            if self._usable(status):
-                break
-            if status not in _VERDICTS:
-                logger.debug("A solve ended as %s; trying again with %s", status.name, options)
-            status = self._run_afresh(options, seconds)
-            if status in _VERDICTS:
-                nothing = np.zeros(0)
-                value = np.inf if status == _Highs.kInfeasible else -np.inf
-                return Answer(_VERDICTS[status], value, value, nothing, nothing, nothing)
+        status = self._confirmed(seconds)
+        if status == _Highs.kOptimal and self._forgave_reduced_costs():
+            with self._using({"solver": "simplex", "dual_feasibility_tolerance": DUAL_TOLERANCE}):
+                status = self._confirmed(seconds)
+            if status not in (_Highs.kOptimal, _Highs.kUnbounded):  # rounding allows no finer duals
+                status = self._confirmed(seconds)
+        if status in _VERDICTS:
+            value, nothing = np.inf if status == _Highs.kInfeasible else -np.inf, np.zeros(0)
+            return Answer(_VERDICTS[status], value, value, nothing, nothing, nothing)
         if not self._usable(status):
             raise SolverError(
                 f"HiGHS could not solve a problem by any algorithm (it ended as {status.name[1:]}). "
@@ -123,21 +125,41 @@ class Solver:
             )
         return self._answer(status)
 
+    def _confirmed(self, seconds: float) -> Any:
+        status = self._run(seconds)
+        for options in _MIP_RETRIES if self._integer else _RETRIES:
+            if self._usable(status):
+                break
+            if status not in _VERDICTS:
+                logger.debug("A solve ended as %s; trying again with %s", status.name, options)
+            self._highs.clearSolver()
+            with self._using(options):
+                status = self._run(seconds)
+            # The dual simplex method may call a problem unbounded whose optimum is merely far off.
+            if status in _VERDICTS and not (status == _Highs.kUnbounded and options is _RETRIES[0]):
+                break
+        return status
+
+    def _forgave_reduced_costs(self) -> bool:
+        """HiGHS takes 1e-7 for 0. On a column that can go far, that would make the optimum a false bound."""
+        forgiven = 0.0 if self._integer else self._highs.getInfoValue("max_dual_infeasibility")[1]
+        return bool(DUAL_TOLERANCE < forgiven < np.inf) and self._highs.getBasis().valid
+
     def _run(self, seconds: float) -> Any:
         # HiGHS's clock adds up over the solves of one object.
-        self._highs.setOptionValue("time_limit", self._highs.getRunTime() + seconds)
+        self._highs.setOptionValue("time_limit", self._highs.getRunTime() + min(seconds, stopping.seconds_left()))
         self._highs.run()
         status = self._highs.getModelStatus()
         if status in (_Highs.kInterrupt, _Highs.kTimeLimit) and not self._usable(status):
             raise stopping.Stopped
         return status
 
-    def _run_afresh(self, options: dict[str, Any], seconds: float) -> Any:
+    @contextmanager
+    def _using(self, options: dict[str, Any]) -> Iterator[None]:
         before = {name: self._highs.getOptionValue(name)[1] for name in options}
-        self._highs.clearSolver()
         self.set_options(**options)
         try:
-            return self._run(seconds)
+            yield
         finally:
             self.set_options(**before)
 

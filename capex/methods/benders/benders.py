@@ -25,7 +25,7 @@ from capex.methods.benders.recourse.evaluation import Evaluator, Trial
 from capex.methods.benders.recourse.incumbents import Incumbents
 from capex.methods.benders.regularizers import REGULARIZERS
 from capex.methods.benders.regularizers.interface import Situation
-from capex.methods.benders.warm_start import warm_start
+from capex.methods.benders.warm_start import raise_if_no_optimum, warm_start
 from capex.methods.linking import link_on
 from capex.methods.method import Method, Plan, Progress, Solution, State, solver_gap, target_gap
 from capex.problem.linking import LinkedProblem
@@ -39,6 +39,7 @@ _COARSEST_GAP = 0.02
 _WIDEST_LEVEL_AFTER_SWITCH = 0.01
 _LEAST_IDLE_CUT_ROUNDS = 20
 _STALLED_ROUNDS = 100
+_SUSPICIOUS_RAISES = 3
 
 
 class Benders(Method):
@@ -67,6 +68,7 @@ class Benders(Method):
         self._widest = np.inf
         self._boxed = False
         """The last master was unbounded, and only its box gave it a minimum."""
+        self._tested = not self.follows_rays
         self._new_regularizer()
 
     def start_from(self, point: Floats | None, lower_bound: float = -np.inf, plan: Plan | None = None) -> None:
@@ -114,6 +116,7 @@ class Benders(Method):
                 self.evaluator.solves += solves
                 minimum = self._bound()
             self._update_penalties(minimum)
+            self._test_if_suspicious()
             incumbents.prove(self.lower, self.target, self._closed(minimum, self.target))
             self.subproblem_solves = self.evaluator.solves
             yield Progress(min(self.lower, incumbents.upper), incumbents.upper, self._note())
@@ -215,6 +218,13 @@ class Benders(Method):
         self.incumbents.update_penalties(self.lower, None if prices is None else prices[self.linked.coupling_rows])
         if self._aggregation == 1 and self._closed(minimum, _COARSE_GAP):
             self.incumbents.raise_low_penalties()
+
+    def _test_if_suspicious(self) -> None:
+        """Slacks hide infeasibility, and penalties that keep rising would take very long to prove it."""
+        rising = self.evaluator.penalties.raises.max(initial=0) >= _SUSPICIOUS_RAISES
+        if rising and self.incumbents.best is None and not self._tested:
+            self._tested = True
+            raise_if_no_optimum(self.linked, self.executor)
 
     def _next_phase(self, minimum: Minimum) -> Floats | None:
         """Once a phase is done, begin the next and return its first point."""

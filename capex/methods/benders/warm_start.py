@@ -5,10 +5,12 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from capex.errors import SolverError
+from capex.errors import InfeasibleError, SolverError
 from capex.execution import jobs
 from capex.execution.executor import Executor
 from capex.execution.host import Call
+from capex.problem import stopping
+from capex.problem.diagnosis import infeasibility
 from capex.problem.highs import Status
 from capex.problem.linking import LinkedProblem, link
 from capex.problem.lp import Floats, Ints, typical
@@ -21,6 +23,8 @@ logger = logging.getLogger(__name__)
 _WANTED_SIZE = 4_000
 _LARGEST_IN_TWELFTHS = 25_000
 _MOST_COLUMNS = 150_000
+_SHARE_OF_TIME = 0.25
+_ANNOUNCED_COLUMNS = 20_000
 
 
 @dataclass(frozen=True)
@@ -42,11 +46,15 @@ def warm_start(linked: LinkedProblem, executor: Executor) -> WarmStart | None:
     reduced = link(_only(problem, chosen), metadata)
     try:
         monolith = join(reduced, dict(enumerate(blocks)))
-        answer = solve_scaled(monolith.lp.relaxed(), solver="hipo")
-    except SolverError as error:
-        logger.info("The warm start failed, so the first point comes from the master: %s", error)
+        if monolith.lp.columns > _ANNOUNCED_COLUMNS:
+            logger.info("Finding a first point from a reduced problem of %s variables", f"{monolith.lp.columns:,}")
+        answer = solve_scaled(monolith.lp.relaxed(), _SHARE_OF_TIME * stopping.seconds_left(), solver="hipo")
+    except (SolverError, stopping.Stopped) as error:
+        stopping.check()
+        logger.info("The first point comes from the master: %s", str(error) or "the reduced problem took too long")
         return None
     if answer.status is not Status.OPTIMAL:
+        raise_if_no_optimum(linked, executor)
         return None
 
     weights = np.where(reduced.weights > 0, reduced.weights, np.inf)
@@ -67,6 +75,32 @@ def warm_start(linked: LinkedProblem, executor: Executor) -> WarmStart | None:
                 prices[subproblem.linking_constraints], np.abs(linking_duals) / weights[twin]
             )
     return WarmStart(linked.with_least_excess(np.clip(point, linked.master.lower, linked.master.upper)), prices)
+
+
+def raise_if_no_optimum(linked: LinkedProblem, executor: Executor) -> None:
+    """Solve all scenarios as one LP, in as much detail as is quick, and raise InfeasibleError if that gives a verdict.
+
+    Aggregated steps are a relaxation, so they can show infeasibility. Only the full detail can show unboundedness.
+    """
+    problem = linked.problem
+    size = len(problem.nodes) * sum(block.size for block in linked.metadata)
+    aggregation = max(size / _MOST_COLUMNS, 1)
+    if aggregation > max(block.steps for block in linked.metadata):
+        return
+    logger.info("Testing whether the problem is feasible and bounded")
+    blocks = executor.run(jobs.fetch, [Call(block, aggregation) for block in range(problem.blocks)])
+    lp = join(linked.without_reach(), dict(enumerate(blocks))).lp.relaxed()
+    try:
+        lp = lp if aggregation == 1 else replace(lp, cost=np.zeros(lp.columns))
+        status = solve_scaled(lp, _SHARE_OF_TIME * stopping.seconds_left()).status
+    except (SolverError, stopping.Stopped):
+        return stopping.check()
+    if status is Status.INFEASIBLE:
+        raise infeasibility(lp, linked.row_names)
+    if status is Status.UNBOUNDED:
+        raise InfeasibleError(
+            "The problem is unbounded: its cost can fall without limit. Give what earns money a maximum."
+        )
 
 
 def _steps_to_aggregate(metadata: list[BlockMetadata], nodes: int) -> float:

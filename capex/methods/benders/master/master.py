@@ -29,7 +29,7 @@ logger = logging.getLogger(__name__)
 _SIMPLEX_ENTRIES = 20_000
 _MOST_BARRIER_WORK = 1e12
 _THREADED_BORDER = 400
-_DUAL_TOLERANCE = 1e-7
+_DUAL_TOLERANCE = 1e-9
 BRANCHING: dict[str, float] = {
     **{f"mip_heuristic_run_{name}": False for name in ("feasibility_jump", "rins", "rens", "root_reduced_cost")},
     "mip_allow_restart": False,
