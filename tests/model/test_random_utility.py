@@ -43,22 +43,35 @@ def test_on_dask(tmp_path, method):
     assert result.lower_bound <= optimum(config) * (1 + 2e-6) <= result.objective * (1 + 4e-6)
 
 
-REFUSED = {
-    ("adaptive", "hourly_margin"): "`hourly`",
-    ("adaptive", "hourly_limits"): "each_hour",
-}
+@pytest.mark.parametrize(
+    ("keys", "overrides", "name"),
+    [
+        (["hourly_margin"], [], "`hourly`"),
+        (["hourly_limits"], [], "each_hour"),
+        (["reserves"], ["reserves.0.penalty=null"], "`reserves`"),
+        (
+            [],
+            ["scenarios={a: {series: dry, emission_price: {2030: 0, 2040: 9}}, b: {series: wet}}"],
+            "`emission_price`",
+        ),
+    ],
+)
+def test_adaptive_refuses_by_name(tmp_path, keys, overrides, name):
+    config = random_utility_study(tmp_path, 2, tree=True, keys=keys, detail=[])
+    stages = "tree={stages: [{year: 2030, duration: 10}, {year: 2040, duration: 10}]}"
+    with pytest.raises(InputError, match=f"adaptive cannot prove bounds here: .*{name}"):
+        solve_study(config, "solve.method=adaptive", stages, *overrides)
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("key", KEYS)
 @pytest.mark.parametrize("method", ["adaptive", "level-dual", "dantzig-wolfe", "two-phase"])
-def test_another_method_takes_a_key_or_refuses_it_by_name(tmp_path, method, key):
-    config = random_utility_study(tmp_path, 2, tree=True, keys=[key], detail=[])
-    if (method, key) in REFUSED:
-        with pytest.raises(InputError, match=f"{method} cannot prove bounds here: .*{REFUSED[method, key]}"):
-            solve_study(config, f"solve.method={method}")
-    else:
-        assert_brackets(solve_study(config, f"solve={{method: {method}, gap: 0.005}}")[0], optimum(config))
+def test_another_method_takes_the_keys(tmp_path, method):
+    keys = [key for key in KEYS if method != "adaptive" or not key.startswith("hourly")]
+    config = random_utility_study(tmp_path, 1, tree=method == "adaptive", keys=keys, detail=[])
+    imports = "limits=[{quantity: net_imports, regions: [A], minimum: 1000, penalty: 50}]"
+    overrides = [imports] if method == "adaptive" else []
+    whole = solve_study(config, "solve.method=monolithic", *overrides)[0].objective
+    assert_brackets(solve_study(config, f"solve={{method: {method}, gap: 0.005}}", *overrides)[0], whole)
 
 
 @pytest.mark.slow
