@@ -46,6 +46,7 @@ nav:
   - Explanation:
       - explanation/run.md
       - explanation/formulation.md
+      - explanation/resource-plan.md
       - explanation/methods.md
       - explanation/interior-point.md
       - explanation/benders.md

@@ -68,6 +68,8 @@ def solve_config(path: Path, overrides: list[str], options: dict[str, Any], outp
 
     try:
         if not isinstance(loaded := load_input(path, overrides), Study):
+            if loaded.lp_file:
+                sys.exit("Give the LP or MPS file itself, and not a config that names it")
             return solve_network(loaded.pypsa, dict(loaded.pypsa_options), options, output)
         from baselines.translation import solve_in_pypsa
 

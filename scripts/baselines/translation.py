@@ -23,7 +23,10 @@ def refuse_untranslated(study: Study) -> None:
         "tree": study.tree is not None,
         "reactance": lines.reactance.notna().any(),
         "unit_size": sites.unit_size.notna().any() or lines.unit_size.notna().any(),
-        "reserve_margins": bool(config.reserve_margins),
+        **{key: bool(getattr(config, key)) for key in ("reserve_margins", "reserves", "elastic_demand")},
+        "interfaces.csv": not study.interfaces.empty,
+        "values by year": bool(study.series_years) or isinstance(config.emission_price, dict),
+        "shifts": (sites.shifts != "").any(),
         "retirable, where capacity both exists and can be added": (sites.retirable & grows).any(),
         "maximum_activity of a storage": np.isfinite(sites.maximum_activity[storage]).any(),
         "inflow below 0": any(study.series[name].min() < 0 for name in set(sites.inflow) - {""}),
@@ -43,7 +46,9 @@ def refuse_untranslated(study: Study) -> None:
     found |= {f"{row.key} of a {row.owner}": row.key not in _TRANSLATED for row in detail_table(study).itertuples()}
     for limit in config.limits:
         found[limit.quantity] = limit.quantity not in ("emissions", "unserved_energy")
-        found |= {f"{key} of a limit": True for key in ("per", "years", "cumulative") if getattr(limit, key)}
+        found |= {
+            f"{key} of a limit": True for key in ("per", "years", "cumulative", "technologies") if getattr(limit, key)
+        }
         found |= {"a limit by year": True} if isinstance(limit.maximum, dict) else {}
     remedy = "Leave it out, or give --no-highs"
     if faults := [Fault("", name, "this is not translated to PyPSA", remedy) for name, used in found.items() if used]:

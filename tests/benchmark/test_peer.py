@@ -77,3 +77,9 @@ def test_detailed_keys_are_refused_by_name(tmp_path, key, name):
     with pytest.raises(InputError) as refusal:
         refuse_untranslated(load_study(random_detailed_study(tmp_path, 2, keys=[key])))
     assert name in [fault.place for fault in refusal.value.faults]
+
+
+def test_a_resource_plan_is_refused_by_name(tmp_path):
+    with pytest.raises(InputError) as refusal:
+        refuse_untranslated(load_study(write_example(tmp_path, "utility")))
+    assert {"reserves", "shifts", "values by year"} <= {fault.place for fault in refusal.value.faults}
