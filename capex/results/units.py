@@ -4,27 +4,33 @@ import pandas as pd
 
 _BY_UNIT = {
     "MW": "existing new retired total peak_unserved capacity minimum optimum maximum minimum_bound maximum_bound "
-    "overload flow rating",
+    "overload flow rating added closed expired peak peak_demand requirement firm imports shortfall held "
+    "mean_flow lowest_flow highest_flow",
     "MWh": "total_energy new_energy unserved energy_difference",
     "MWh a year": "energy demand eens eens_lower eens_upper output curtailment sent",
-    "hours a year": "lole lole_lower lole_upper hours_a_year",
+    "hours a year": "lole lole_lower lole_upper hours_a_year binding_hours",
     "hours": "hours first_hour worst_hour",
     "years": "duration weight",
     "seconds": "seconds",
     "tonnes a year": "emissions emission_difference",
-    "share": "probability path_probability gap capacity_factor utilisation cost_recovery",
+    "share": "probability path_probability gap capacity_factor utilisation cost_recovery marginal_credit",
     "{money} a year": "capital_cost fixed_cost variable_cost emission_cost annual annual_cost penalty_cost "
-    "capacity_cost running_cost lost_load_cost revenue limit_revenue input_cost congestion_rent start_cost",
+    "capacity_cost running_cost lost_load_cost revenue limit_revenue input_cost congestion_rent start_cost "
+    "credits investment_credit production_credit payments reserve_revenue margin_revenue",
+    "{money}": "overnight_investment",
+    "{money} per MW and hour": "mean_price highest_price",
     "{money} per MWh": "mean demand_weighted highest implied_value_of_lost_load capture_price "
-    "levelised_cost overnight_energy_cost entry_energy_capital_cost",
+    "mean_to_load cost_per_mwh levelised_cost overnight_energy_cost entry_energy_capital_cost",
     "{money} per MW": "overnight_cost entry_capital_cost",
-    "{money} per MW and year": "value_of_maximum cost_of_minimum",
+    "{money} per MW and year": "value_of_maximum cost_of_minimum value_of_limit",
     "{money} per MWh and year": "value_of_maximum_energy cost_of_minimum_energy",
     "{objective}": "objective lower_bound upper_bound least_difference greatest_difference minimum_cost maximum_cost",
 }
 _UNITS = {column: unit for unit, columns in _BY_UNIT.items() for column in columns.split()}
 _IN_ONE_TABLE = {
     "costs": {"total": "{objective}"},
+    "capacity_changes": {"investment_credit": "{money}"},
+    "margins": {"price": "{money} per MW and year"},
     "costs_by_scenario": {"total": "{money} a year"},
     "comparison": {"difference": "{objective}"},
     "cost_differences": {"total": "{objective}", "difference": "{objective}"},

@@ -6,7 +6,7 @@ from support.systems import write_study
 
 import capex
 from capex.results.economics.price_taker import Storage, ramping_profit
-from capex.results.economics.site_programme import site_programmes
+from capex.results.economics.site_programme import PricedSite, site_programmes
 
 STEPS, POWER = 30, {"flows": {"electricity": 1}}
 
@@ -44,7 +44,7 @@ def test_a_storage_earns_what_its_lp_does(tmp_path, hours):
     lps = programmes(tmp_path, technologies, {"least": least}, step_hours=hours)
     for lp, (keys, energy, cycle, floor) in zip(lps, storages, strict=True):
         prices = random.normal(40, 30, STEPS).round(-floor)
-        expected = lp.profit({"discharge": hours * (prices - 1), "charge": -hours * (prices + 2)}, 1)
+        expected = PricedSite(lp, hours * np.c_[prices - 1, -prices - 2, np.zeros((STEPS, 2))]).profit(1, energy)
         storage = Storage(prices - 1, prices + 2, least * floor, hours, cycle, **keys)
         assert storage.profit(1, energy) == pytest.approx(expected, rel=2e-4, abs=1e-6)
 
@@ -57,7 +57,7 @@ def test_a_ramping_plant_earns_what_its_lp_does(tmp_path):
     technologies = [keys | {"ramp_limit": ramp, "cycle_hours": cycle} for ramp, cycle in plants]
     for lp, plant in zip(programmes(tmp_path, technologies, {"lower": lower, "upper": upper}), plants, strict=True):
         margin = random.normal(0, 30, STEPS)
-        expected = lp.profit({"activity": margin}, 1)
+        expected = PricedSite(lp, margin[:, None]).profit(1, 0)
         assert ramping_profit(margin, lower, upper, *plant) == pytest.approx(expected, rel=1e-4, abs=1e-3)
 
 
@@ -67,5 +67,7 @@ def test_committed_plants_on_paper(tmp_path):
     lps = programmes(
         tmp_path, [POWER | {"minimum_load": 0.5} | keys for keys in plants], {"demand_electricity": [1] * 5}
     )
-    earnings = {"activity": np.array([100.0, -20, -20, -20, -20])}
-    assert [lp.profit(earnings, 1) for lp in lps] == pytest.approx([100, 70, 80, 60])
+    for lp, plant, profit in zip(lps, plants, [100, 70, 80, 60], strict=True):
+        earnings = np.zeros((5, 4))  # of activity, online, started and stopped
+        earnings[:, 0], earnings[:, 2] = [100, -20, -20, -20, -20], -plant.get("start_cost", 0)
+        assert PricedSite(lp, earnings).profit(1, 0) == pytest.approx(profit)

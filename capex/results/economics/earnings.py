@@ -2,32 +2,39 @@
 
 from collections import defaultdict
 from dataclasses import replace
+from typing import NamedTuple
 
 import numpy as np
 
-from capex.methods.method import Solution
 from capex.model.formulation import Formulation
-from capex.model.limits.quantities import signed_form
 from capex.model.operation.cycles import cycle_steps, foresight_steps
-from capex.model.operation.hourly import Hourly
-from capex.problem.lp import Flags, Floats, Ints, selection
+from capex.problem.lp import Flags, Floats, selection
 from capex.results.economics.price_taker import Storage, ramping_profit
-from capex.results.economics.site_programme import SiteProgramme, site_programmes
+from capex.results.economics.site_programme import PricedSite, SiteProgramme, site_programmes
+from capex.results.operation.payments import LINE_SIGNS, SITE_VARIABLES, Payments, sites_of
 from capex.results.tables.scenario_dispatch import ScenarioDispatch
+from capex.results.tables.yearly import NOISE, noise
 
-_SUMS = ("sales", "purchases", "limit_revenue", "available", "rents", "sent", "traded", "price_taking")
 _STORAGE_KEYS = "charge_ratio charge_efficiency discharge_efficiency standing_loss free_spill initial_level final_level"
-_CELLS_AT_ONCE = 250_000
-_COMMITTED_STEPS = 60_000
-"""Each committed plant that is not built takes an LP. Together they may span this many steps."""
-_NOISE = 2e-6
-"""Less capacity or trade than this share of the mean demand counts as none."""
+_SIGNS = {"discharge": 1, "deferred": 1, "charge": -1, "recovered": -1}
+"""The variables of the storages and shifts that are in a balance, with their signs there."""
+_LP_STEPS, _STEPS_A_COMMITTED_STEP, _STEPS_A_SIZED_STEP = 240_000, 4, 8
+"""The options that take an LP may span this many steps in all. Commitment and sizing a storage count for more."""
 _TRACE, _TRACE_HOURS = 1e-3, 100
 
 NO_MARKET = "nothing trades one of its carriers here, so that price is not determined"
-_TOO_LONG = "its commitment over so many steps takes too long to value"
+_TOO_LONG = "its operation over so many steps takes too long to value"
 _FORESIGHT = "limited foresight ties its levels across the scenarios"
 _INFLOW = "its inflow would be spilled"
+
+
+class Unsized(NamedTuple):
+    """A storage that is yet to be sized, in one scenario."""
+
+    weight: float
+    storage: Storage | PricedSite
+    durations: tuple[float, float]
+    """The hours of energy for each MW between which the best size lies."""
 
 
 class Earnings:
@@ -36,65 +43,55 @@ class Earnings:
     Under risk, prices weigh each scenario by its risk factor, so the costs that are set against them do too.
     """
 
-    def __init__(self, formulation: Formulation, solution: Solution, totals: Floats) -> None:
+    def __init__(self, formulation: Formulation, payments: Payments, totals: Floats) -> None:
         """`totals` is the capacity in service over (operated node, asset)."""
-        self._formulation, self._study, catalog = formulation, formulation.study, formulation.catalog
-        sites, nodes = self._study.sites, len(formulation.operated)
-        self._coupling_prices = solution.coupling_prices
-        if self._coupling_prices is None:
-            self._coupling_prices = np.full(len(formulation.problem.couplings), np.nan)
-        self.risk_factors = formulation.risk_factors(self._coupling_prices)
-        self._forms = [signed_form(self._study, catalog, total) for total in catalog.sums]
-        self._couplings = defaultdict(list)
-        for coupling, price in zip(formulation.problem.couplings, self._coupling_prices, strict=True):
-            if coupling.sum < len(self._forms):  # the others are those of risk
-                self._couplings[coupling.node].append((coupling, price))
-        running = catalog.running_costs
-        self._costs, self._series_weights = running.variable() + running.emission(), running.series_weights()
-
-        self.noise = _NOISE * float(np.abs(catalog.yearly_demand).sum(axis=1).max(initial=0)) / 8760
+        self._formulation, self._study, self._payments = formulation, formulation.study, payments
+        catalog, sites, lines = formulation.catalog, self._study.sites, len(self._study.lines)
+        self.noise, assets = noise(formulation), formulation.investment.assets
         self.in_service: Flags = totals > self.noise
-        assets = formulation.investment.assets
-        self.trace = self.noise / _NOISE * _TRACE * np.where(assets.kind == "energy", _TRACE_HOURS, 1)
+        self.trace = self.noise / NOISE * _TRACE * np.where(assets.kind == "energy", _TRACE_HOURS, 1)
         """For each asset, the most that a method may leave of it, within its gap, where none is best."""
         self._sizeable: Flags = (totals > self.trace) | (self.in_service & (assets.existing > 0).to_numpy())
         self._flow_sites = self._study.flows.site.to_numpy(int)
-        self._sum_by_site = selection(self._flow_sites, len(sites))
+        self._balances = np.maximum(catalog.balance_of_storage, catalog.balance_of_shift)
         self._committed = np.isin(sites.index, catalog.items("online"))
-        self._linked = (sites.stores != "").to_numpy() | sites.ramp_limit.notna().to_numpy() | self._committed
-        self._committed_steps = _COMMITTED_STEPS
-        self._programmes: dict[tuple[int, int], SiteProgramme] = {}
+        self._linked = self._committed | sites.index.isin(catalog.providers.site)
+        self._linked |= ((sites.stores + sites.shifts != "") | sites.ramp_limit.notna()).to_numpy()
+        """Whether rows tie each site's variables together, so that its earnings have no closed form."""
+        self._steps_left = _LP_STEPS
+        self._programmes: dict[tuple[int, int, int], SiteProgramme] = {}
 
         def unknown(width: int) -> Floats:
-            return np.full((nodes, width), np.nan)
+            return np.full((len(totals), width), np.nan)
 
         self.flow_values = unknown(len(self._flow_sites))
         """What each flow of a process is sold for, negative for one that is bought."""
         self.sales, self.purchases = unknown(len(sites)), unknown(len(sites))
-        """What each storage sells and buys."""
-        self.limit_revenue = unknown(len(sites))
-        """What limits on the operation pay each site, negative for a charge."""
-        self.available = unknown(len(sites))
-        """The MWh that each MW of a process could run."""
-        self.rents, self.sent = unknown(len(self._study.lines)), unknown(len(self._study.lines))
-        self.traded = unknown(len(catalog.balances))
-        """The MWh that pass through each balance."""
+        """What each storage or shift sells and buys."""
+        self.limit, self.margin, self.reserve = (unknown(len(sites) + lines) for _ in range(3))
+        """What each kind of payer pays for the operation of each site and then each line. A charge is negative."""
+        self.firm = unknown(len(sites))
+        """What hourly margins pay for each MW of each site."""
+        self.rents, self.sent = unknown(lines), unknown(lines)
+        self.traded, self.offered = unknown(len(catalog.balances)), unknown(len(catalog.balances))
+        """The MWh that pass through each balance, and the hours in which it has a price."""
         self.price_taking = unknown(totals.shape[1])
         """What one more unit of each asset would earn over its running costs, where the prices alone tell."""
-        self.storages: dict[tuple[int, int], list[tuple[float, Storage]]] = defaultdict(list)
-        """The storages that are yet to be sized, by node and site, with the weight of each scenario."""
+        self.storages: dict[tuple[int, int], list[Unsized]] = defaultdict(list)
+        """The storages that are yet to be sized, by node and site."""
         self.notes: dict[tuple[int, int], str] = {}
         """The reason why an option is not valued, by node and site."""
-        self.priced = np.zeros(nodes, bool)
+        self.priced = np.zeros(len(totals), bool)
         """Whether each node's prices are known."""
         self._so_far: dict[str, Floats] = {}
 
     def without_market(self) -> Flags:
-        """Flag each (operated node, asset) that would trade in a balance through which nothing passes."""
+        """Flag each (operated node, asset) that would sell where nothing is traded, or buy where nothing is offered."""
         catalog, idle = self._formulation.catalog, self.traded <= self.noise
-        of_sites = idle[:, catalog.balance_of_flow].astype(float) @ self._sum_by_site > 0
-        storages = catalog.items("discharge")
-        of_sites[:, storages] = idle[:, catalog.balance_of_storage[storages]]
+        buys, of_flows = self._study.flows.coefficient.to_numpy() < 0, catalog.balance_of_flow
+        lacking = idle[:, of_flows] & ~(buys & (self.offered[:, of_flows] > 0))
+        of_sites = lacking.astype(float) @ selection(self._flow_sites, len(self._balances)) > 0
+        of_sites[:, self._balances >= 0] = idle[:, self._balances[self._balances >= 0]]
         return np.hstack([of_sites, of_sites, idle[:, catalog.balances_of_line].any(axis=2)])
 
     def add(self, dispatch: ScenarioDispatch) -> None:
@@ -104,153 +101,160 @@ class Earnings:
             self._so_far = {}
         if weight := float(study.probabilities.iloc[dispatch.scenario]) * study.horizons_a_year:
             self.priced[node] = np.isfinite(dispatch.prices).any()
-            for name, amounts in self._of_scenario(dispatch, weight).items():
+            sums = {name: study.step_hours * amounts for name, amounts in self._earned(dispatch).items()}
+            for name, amounts in (sums | self._of_one_more(dispatch, weight)).items():
                 self._so_far[name] = self._so_far.get(name, 0) + weight * amounts
         if dispatch.scenario == len(study.probabilities) - 1:
             for name, amounts in self._so_far.items():
                 getattr(self, name)[node] = amounts
 
-    def _of_scenario(self, dispatch: ScenarioDispatch, weight: float) -> dict[str, Floats]:
-        """Return a scenario's sums over the horizon. The steps are taken in parts, which bounds the memory."""
-        study, catalog, node = self._study, self._formulation.catalog, dispatch.node
-        paid, paid_by_flow = self._payments(node, dispatch.scenario)
-        sites = len(study.sites)
-        sizeable = np.where(self._committed, self.in_service[node, :sites], self._sizeable[node, :sites])
-        unbuilt = self._linked & ~(sizeable & ~self._lacks_energy(node))
-        options = np.flatnonzero(unbuilt & study.sites.buildable.to_numpy(bool))
-        sums: dict[str, Floats] = {}
-        margins = []
-        for steps in np.array_split(
-            np.arange(study.steps), min(-(-dispatch.values.size // _CELLS_AT_ONCE), study.steps)
-        ):
-            part, margin = self._of_steps(dispatch, steps, paid, paid_by_flow)
-            sums = {name: sums.get(name, 0) + study.step_hours * amounts for name, amounts in part.items()}
-            margins.append(margin[:, options])
-        sums["price_taking"][np.flatnonzero(self._linked)] = np.nan
-        sums["price_taking"][catalog.first_line + catalog.items("flow")] = np.nan
-        by_site = dict(zip(options.tolist(), np.concatenate(margins).T, strict=True))
-        by_site = {site: margin for site, margin in by_site.items() if np.isfinite(margin).all()}
-        self._value_committed(dispatch, {s: m for s, m in by_site.items() if self._committed[s]}, sums["price_taking"])
-        for site, margin in by_site.items():
-            if not self._committed[site]:
-                self._value_linked(dispatch, site, margin, paid, weight, sums["price_taking"])
+    def _earned(self, dispatch: ScenarioDispatch) -> dict[str, Floats]:
+        """Return what the dispatch earns and trades, summed over the steps."""
+        catalog, prices, sites = self._formulation.catalog, dispatch.duals["balance"], len(self._study.sites)
+        names = ("sales", "purchases", "limit", "margin", "reserve", "rents", "sent", "traded")
+        sums = {name: np.zeros(getattr(self, name).shape[1]) for name in names}
+        sums["flow_values"] = np.einsum("tf,tf->f", dispatch.flows, prices[:, catalog.balance_of_flow])
+        sums["offered"] = np.isfinite(dispatch.prices).sum(axis=0)
+        sums["traded"] += dispatch.unserved.sum(axis=0)
+        np.add.at(sums["traded"], catalog.balance_of_flow, np.abs(dispatch.flows).sum(axis=0))
+        for name, sign in _SIGNS.items():
+            items, values = catalog.items(name), dispatch.variable(name)
+            sums["sales" if sign > 0 else "purchases"][items] = (values * prices[:, self._balances[items]]).sum(axis=0)
+            np.add.at(sums["traded"], self._balances[items], values.sum(axis=0))
+        for name in LINE_SIGNS:
+            lines, sent = catalog.items(name), dispatch.variable(name)
+            sums["rents"][lines] += (sent * self._spreads(dispatch, name)).sum(axis=0)
+            sums["sent"][lines] += (volume := np.abs(sent).sum(axis=0))
+            np.add.at(sums["traded"], catalog.balances_of_line[lines], volume[:, None])
+        for name in (*SITE_VARIABLES, *LINE_SIGNS):
+            owners = sites + catalog.items(name) if name in LINE_SIGNS else sites_of(catalog, name)
+            for kind, _, rates in self._payments.to(dispatch, name):
+                if kind != "interface":  # its rent is part of the spreads of its lines
+                    np.add.at(sums[kind], owners, (rates * dispatch.variable(name)).sum(axis=0))
         return sums
 
-    def _lacks_energy(self, node: int) -> Flags:
-        sites = self._study.sites
-        sized_apart = ((sites.stores != "") & sites.duration.isna()).to_numpy()
-        return sized_apart & ~self.in_service[node, len(sites) : 2 * len(sites)]
+    def _spreads(self, dispatch: ScenarioDispatch, name: str) -> Floats:
+        """Return the value of what arrives less that of what is sent, for a MWh of a line's variable."""
+        lines, prices = self._formulation.catalog.items(name), dispatch.duals["balance"]
+        start, end = self._formulation.catalog.balances_of_line[lines].T[:: LINE_SIGNS[name]]
+        arrives = 1 if name == "flow" else self._study.lines.efficiency.to_numpy()[lines]
+        return arrives * prices[:, end] - prices[:, start]
 
-    def _payments(self, node: int, scenario: int) -> tuple[Floats, Floats]:
-        """What the limits pay for a MWh of each column family, and of each flow."""
-        problem = self._formulation.problem
-        block = scenario * self._formulation.blocks.periods
-        families, flows = np.zeros(self._formulation.catalog.family_count), np.zeros(len(self._flow_sites))
-        for coupling, price in self._couplings[node]:
-            if coupling.weights[block]:
-                form = self._forms[coupling.sum]
-                rate = price * coupling.weights[block] / (problem.weights[block] * problem.nodes[node].weight or np.nan)
-                for paid, coefficients in ((families, form.families), (flows, form.flows)):
-                    paid[coefficients != 0] -= rate * coefficients[coefficients != 0]
-        return families, flows
+    def _margins(self, dispatch: ScenarioDispatch, name: str) -> Floats:
+        """Return the net earnings of a MWh of a site's variable. It buys at the prices, and sells at the duals."""
+        catalog, duals, net = self._formulation.catalog, dispatch.duals["balance"], self._payments.net(dispatch, name)
+        prices = np.where(np.isnan(dispatch.prices), duals, dispatch.prices)
+        if name in _SIGNS:
+            net += _SIGNS[name] * (duals if _SIGNS[name] > 0 else prices)[:, self._balances[catalog.items(name)]]
+        elif name == "activity":
+            values, balances = dispatch.hourly.flows(), catalog.balance_of_flow
+            values *= np.where(values > 0, duals[:, balances], prices[:, balances])
+            net += values @ selection(np.searchsorted(catalog.items(name), self._flow_sites), net.shape[1])
+        return net
 
-    def _of_steps(
-        self, dispatch: ScenarioDispatch, steps: Ints, paid: Floats, paid_by_flow: Floats
-    ) -> tuple[dict[str, Floats], Floats]:
-        """Return the sums over some steps, and the net earnings of a MWh of each site's output in each step."""
-        study, catalog, at = self._study, self._formulation.catalog, (dispatch.node, dispatch.scenario)
-        part, hourly = slice(steps[0], steps[-1] + 1), Hourly(study, np.full(len(steps), dispatch.scenario), steps)
-        prices, sites, risk = dispatch.prices[part], len(study.sites), self.risk_factors[at]
-        sums = {name: np.zeros(getattr(self, name).shape[1]) for name in _SUMS}
+    def _of_one_more(self, dispatch: ScenarioDispatch, weight: float) -> dict[str, Floats]:
+        """Return what one more unit of each asset would earn over the horizon, and the hourly margins' part in it."""
+        study, catalog, hourly, hours = self._study, self._formulation.catalog, dispatch.hourly, self._study.step_hours
+        firm, uprating = (hours * paid for paid in self._payments.to_capacity(dispatch))
+        values = np.full(self.price_taking.shape[1], np.nan)
+        if not self.priced[dispatch.node]:
+            return {"price_taking": values, "firm": firm}
+        margins = {name: self._margins(dispatch, name) for name in SITE_VARIABLES if len(catalog.items(name))}
+        if len(processes := catalog.items("activity")):
+            margin, must_run = margins["activity"], catalog.floored("activity")
+            values[processes] = hours * np.einsum("ts,ts->s", hourly.availability(processes), np.maximum(margin, 0))
+            losses = np.minimum(margin[:, np.searchsorted(processes, must_run)], 0)
+            values[must_run] += hours * (hourly.of_sites("minimum_output", must_run) * losses).sum(axis=0)
+        values[np.flatnonzero(self._linked)] = np.nan
+        self._value_linked(dispatch, margins, weight, values)
+        values[: len(study.sites)] += firm
 
-        def variable(name: str) -> Floats:
-            return dispatch.variable(name)[part]
-
-        processes, rates = catalog.items("activity"), hourly.flows()
-        flows = rates * variable("activity")[:, np.searchsorted(processes, self._flow_sites)]
-        flow_prices = prices[:, catalog.balance_of_flow]
-        sums["flow_values"] = np.einsum("tf,tf->f", flows, flow_prices)
-        sums["limit_revenue"] += (flows.sum(axis=0) * paid_by_flow) @ self._sum_by_site
-        np.add.at(sums["traded"], catalog.balance_of_flow, np.abs(flows).sum(axis=0))
-        margin = (rates * (flow_prices + paid_by_flow)) @ self._sum_by_site - risk * self._costs[at]
-        if self._series_weights[at].any():
-            margin -= risk * self._series_weights[at] * hourly.cost_series()
-        for name, total in (("activity", ""), ("discharge", "sales"), ("charge", "purchases")):
-            items, values = catalog.items(name), variable(name)
-            sums["limit_revenue"][items] += paid[catalog.families[name]] * values.sum(axis=0)
-            if total:
-                sums[total][items] = np.einsum("ts,ts->s", values, prices[:, catalog.balance_of_storage[items]])
-                np.add.at(sums["traded"], catalog.balance_of_storage[items], values.sum(axis=0))
-            if name != "charge":
-                margin[:, items] += paid[catalog.families[name]]
-        margin[:, catalog.items("discharge")] += prices[:, catalog.balance_of_storage[catalog.items("discharge")]]
-
-        upper, must_run = hourly.availability(processes), catalog.floored("activity")
-        sums["available"][processes] = upper.sum(axis=0)
-        sums["price_taking"][processes] = np.einsum("ts,ts->s", upper, np.maximum(margin[:, processes], 0))
-        losses = hourly.of_sites("minimum_output", must_run) * np.minimum(margin[:, must_run], 0)
-        sums["price_taking"][must_run] += losses.sum(axis=0)
-        sums["price_taking"][sites : 2 * sites] = np.nan
-
-        for name, key, start in (
-            ("forward", "availability", 0),
-            ("backward", "backward_availability", 1),
-            ("flow", "", 0),
-        ):
-            if len(lines := catalog.items(name)):
-                ends, sent = catalog.balances_of_line[lines], variable(name)
-                arriving = study.lines.efficiency.to_numpy()[lines] if key else 1
-                spread = arriving * prices[:, ends[:, 1 - start]] - prices[:, ends[:, start]]
-                sums["rents"][lines] += np.einsum("tl,tl->l", sent, spread)
-                sums["sent"][lines] += (volume := np.abs(sent).sum(axis=0))
-                np.add.at(sums["traded"], ends, volume[:, None])
-                if key:
-                    gain = np.maximum(spread - risk * study.lines.variable_cost.to_numpy()[lines], 0)
-                    sums["price_taking"][catalog.first_line + lines] += (hourly.of_lines(key, lines) * gain).sum(axis=0)
-        sums["traded"] += variable("unserved").sum(axis=0) @ selection(catalog.items("unserved"), len(catalog.balances))
-        return sums, margin
-
-    def _value_committed(self, dispatch: ScenarioDispatch, margins: dict[int, Floats], values: Floats) -> None:
-        """Put in `values` what one MW of each committed site earns, as far as the budget of steps goes."""
-        study, node, scenario = self._study, dispatch.node, dispatch.scenario
-        sites = list(margins)[: self._committed_steps // study.steps]
-        self._committed_steps -= len(sites) * study.steps
-        self.notes |= {(node, site): _TOO_LONG for site in list(margins)[len(sites) :]}
-        if new := [site for site in sites if (scenario, site) not in self._programmes]:
-            built = site_programmes(study, np.array(new), scenario)
-            self._programmes |= zip(((scenario, site) for site in new), built, strict=True)
-        for site in sites:
-            earnings = {"activity": study.step_hours * margins[site]}
-            values[site] = self._programmes[scenario, site].profit(earnings, self.risk_factors[node, scenario])
+        lines = catalog.items("forward")
+        values[catalog.first_line + lines] = uprating[lines]
+        for name, key in (("forward", "availability"), ("backward", "backward_availability")):
+            gain = np.maximum(self._spreads(dispatch, name) + self._payments.net(dispatch, name), 0)
+            values[catalog.first_line + lines] += hours * (hourly.of_lines(key, lines) * gain).sum(axis=0)
+        return {"price_taking": values, "firm": firm}
 
     def _value_linked(
-        self, dispatch: ScenarioDispatch, site: int, margin: Floats, paid: Floats, weight: float, values: Floats
+        self, dispatch: ScenarioDispatch, margins: dict[str, Floats], weight: float, values: Floats
     ) -> None:
-        """Put in `values` what one unit earns at a site whose steps are linked. A storage to be sized is kept."""
-        study, node = self._study, dispatch.node
-        row, one, hourly = study.sites.iloc[site], np.array([site]), Hourly.of_scenario(study, dispatch.scenario)
-        cycle = int(cycle_steps(study, np.array([row.cycle_hours]))[0])
-        risk = self.risk_factors[node, dispatch.scenario]
-        if not row.stores:
-            bounds = hourly.of_sites("minimum_output", one)[:, 0], hourly.availability(one)[:, 0]
-            values[site] = ramping_profit(study.step_hours * margin, *bounds, row.ramp_limit * study.step_hours, cycle)
-            return
-        if row.inflow or (cycle == study.steps and len(foresight_steps(study))):
-            if not self.in_service[node, site]:
-                self.notes[node, site] = _INFLOW if row.inflow else _FORESIGHT
-            return
-        catalog, energy = self._formulation.catalog, len(study.sites) + site
-        buying = dispatch.prices[:, catalog.balance_of_storage[site]] + risk * row.charge_cost
-        buying = buying - paid[catalog.families["charge"]][catalog.items("charge") == site].sum()
+        """Put in `values` what one unit earns at each linked site that is not built. A storage to be sized is kept."""
+        study, catalog, node, sites = self._study, self._formulation.catalog, dispatch.node, len(self._study.sites)
+        built = np.where(self._committed, self.in_service[node, :sites], self._sizeable[node, :sites])
+        built &= ~study.has_own_energy | self.in_service[node, sites : 2 * sites]
+        in_time = ~(study.sites.first_year > self._formulation.operated.year.iloc[node])
+        by_lp = {}
+        for site in np.flatnonzero(self._linked & ~built & study.sites.buildable & in_time).tolist():
+            own = {name: margin[:, sites_of(catalog, name) == site] for name, margin in margins.items()}
+            earnings, row = study.step_hours * np.hstack(list(own.values())), study.sites.iloc[site]
+            cycle = int(cycle_steps(study, np.array([row.cycle_hours]))[0])
+            if not np.isfinite(earnings).all():
+                continue
+            if row.stores and (row.inflow or (cycle == study.steps and len(foresight_steps(study)))):
+                if not self.in_service[node, site]:
+                    self.notes[node, site] = _INFLOW if row.inflow else _FORESIGHT
+            elif self._committed[site] or row.shifts or ("held" in own and (own["held"] > 0).any()):
+                by_lp[site] = own, earnings, cycle
+            elif row.stores:
+                self._value_storage(dispatch, site, self._storage(dispatch, site, own, cycle), None, weight, values)
+            else:
+                one, hourly = np.array([site]), dispatch.hourly
+                bounds = hourly.of_sites("minimum_output", one)[:, 0], hourly.availability(one)[:, 0]
+                ramp = np.nan_to_num(row.ramp_limit, nan=np.inf) * study.step_hours
+                values[site] = ramping_profit(study.step_hours * own["activity"][:, 0], *bounds, ramp, cycle)
+        for site, programme in self._within_budget(dispatch, list(by_lp)).items():
+            own, earnings, cycle = by_lp[site]
+            if study.sites.stores[site]:
+                storage = self._storage(dispatch, site, own, cycle)
+                self._value_storage(dispatch, site, storage, PricedSite(programme, earnings), weight, values)
+            else:
+                values[site] = PricedSite(programme, earnings).profit(1, 0)
+
+    def _within_budget(self, dispatch: ScenarioDispatch, sites: list[int]) -> dict[int, SiteProgramme]:
+        """Return the LPs of as many of these sites as the budget of steps allows, and give the others a note."""
+        study, key, chosen = self._study, (dispatch.hourly.year, dispatch.scenario), []
+        efforts = np.where(
+            self._committed, _STEPS_A_COMMITTED_STEP, np.where(study.has_own_energy, _STEPS_A_SIZED_STEP, 1)
+        )
+        for site in sites:
+            if efforts[site] * study.steps <= self._steps_left:
+                self._steps_left -= efforts[site] * study.steps
+                chosen.append(site)
+            else:
+                self.notes[dispatch.node, site] = _TOO_LONG
+        if new := [site for site in chosen if (*key, site) not in self._programmes]:
+            built = site_programmes(study, np.array(new), dispatch.scenario, dispatch.hourly.year)
+            self._programmes |= zip(((*key, site) for site in new), built, strict=True)
+        return {site: self._programmes[*key, site] for site in chosen}
+
+    def _storage(self, dispatch: ScenarioDispatch, site: int, margins: dict[str, Floats], cycle: int) -> Storage:
+        row, least = self._study.sites.iloc[site], dispatch.hourly.of_sites("minimum_level", np.array([site]))[:, 0]
+        buying = -margins["charge"].sum(axis=1) if "charge" in margins else 0 * least
         keys = {key: row[key] for key in _STORAGE_KEYS.split()}
-        least = hourly.of_sites("minimum_level", one)[:, 0]
-        storage = Storage(margin.copy(), buying, least, study.step_hours, cycle, **keys)
-        shortest, longest = storage.useful_durations
-        if np.isfinite(row.duration):
-            values[site] = storage.profit(1, row.duration)
+        return Storage(margins["discharge"][:, 0], buying, least, self._study.step_hours, cycle, **keys)
+
+    def _value_storage(
+        self,
+        dispatch: ScenarioDispatch,
+        site: int,
+        storage: Storage,
+        with_reserves: PricedSite | None,
+        weight: float,
+        values: Floats,
+    ) -> None:
+        """Value whichever of a storage's power and energy is not built. If neither is, keep it to be sized."""
+        node, energy, duration = dispatch.node, len(self._study.sites) + site, self._study.sites.duration[site]
+        (shortest, longest), operated = storage.useful_durations, with_reserves or storage
+        if with_reserves:
+            hours = [reserve.hours for reserve in self._study.config.reserves]
+            shortest, longest = max(min(shortest, min(hours) / 2), 1e-3), longest + 2 * sum(hours)
+        if np.isfinite(duration):
+            values[site] = operated.profit(1, duration)
         elif self._sizeable[node, site]:
-            values[energy] = storage.profit(1 / shortest, 1)
+            values[energy] = operated.profit(1 / shortest, 1)
         elif not self._sizeable[node, energy]:
-            self.storages[node, site].append((weight, storage))
+            self.storages[node, site].append(Unsized(weight, operated, (shortest, longest)))
         elif not self.in_service[node, site]:
-            values[site] = replace(storage, minimum_level=0 * least, initial_level=np.nan).profit(1, longest)
+            unfloored = replace(storage, minimum_level=0 * storage.minimum_level, initial_level=np.nan)
+            values[site] = (with_reserves or unfloored).profit(1, longest)

@@ -5,10 +5,11 @@ import pandas as pd
 
 from capex.methods.method import Solution
 from capex.model.formulation import Formulation
-from capex.problem.lp import Floats
+from capex.problem.lp import Floats, Ints
 from capex.results.economics.earnings import NO_MARKET, Earnings
 from capex.results.economics.investment_values import InvestmentValues
-from capex.results.tables.frames import at_each
+from capex.results.operation.payments import Payments
+from capex.results.tables.frames import at_each, by_site
 from capex.results.tables.scenario_dispatch import ScenarioDispatch
 from capex.results.tables.yearly import Yearly
 from capex.study.study import HOURS_A_YEAR
@@ -19,74 +20,91 @@ _IN_UNITS = "it comes in units, which the price of one more MW does not value"
 class Economics:
     """A reader of each node's and scenario's dispatch, which then gives the tables of the economics."""
 
-    def __init__(self, formulation: Formulation, solution: Solution) -> None:
+    def __init__(self, formulation: Formulation, solution: Solution, payments: Payments) -> None:
         assert solution.plan is not None
         self._formulation, self._solution, investment = formulation, solution, formulation.investment
         plan, nodes = investment.plan(solution.plan.decisions), len(investment.nodes)
-        self._new, self._total = (plan[name].to_numpy().reshape(nodes, -1) for name in ("new", "total"))
-        self._owned = (plan.capital_cost + plan.fixed_cost).to_numpy().reshape(nodes, -1)
+        self._new, self._total, self._credits = (
+            plan[name].to_numpy().reshape(nodes, -1) for name in ("new", "total", "investment_credit")
+        )
+        self._owned = (plan.capital_cost + plan.fixed_cost).to_numpy().reshape(nodes, -1) + self._credits
         self._operated = investment.nodes.index.get_indexer(formulation.operated.index)
-        self._earnings = Earnings(formulation, solution, self._total[self._operated])
+        self._risk_factors = np.nan_to_num(payments.risk_factors, nan=1.0)[..., None]
+        self._earnings = Earnings(formulation, payments, self._total[self._operated])
 
     def add(self, dispatch: ScenarioDispatch) -> None:
         self._earnings.add(dispatch)
 
-    def tables(self, yearly: Yearly) -> dict[str, pd.DataFrame]:
+    def tables(self, yearly: Yearly, curtailment: Floats) -> dict[str, pd.DataFrame]:
         """Return the tables that have rows. A node that is not operated has rows only for what it could build."""
         formulation, earnings, study = self._formulation, self._earnings, self._formulation.study
         values = InvestmentValues(formulation, self._solution, earnings, self._new, self._total)
         sites, nodes = len(study.sites), formulation.investment.nodes
-        power, energy, lines = slice(0, sites), slice(sites, 2 * sites), slice(2 * sites, None)
         finite = np.where(np.isfinite(self._total), self._total, 0)
-        capacity = np.where((self._total > 0) & np.isfinite(self._total), self._total, np.nan)
 
-        factors = np.nan_to_num(earnings.risk_factors, nan=1.0)
-        running = self._at_nodes(yearly.expected(factors[..., None] * yearly.running_costs()))
+        def expected(costs: Floats) -> Floats:
+            return self._at_nodes(yearly.expected(self._risk_factors * costs))
+
+        def for_capacity(rates: Floats) -> Floats:
+            return self._by_owner(np.where(finite > 0, rates * finite, 0))
+
         market = {name: self._at_nodes(amounts) for name, amounts in self._market(yearly).items()}
-        output, sent = self._at_nodes(yearly.expected(yearly.output())), self._at_nodes(earnings.sent)
-        from_limits = self._by_owner(np.where(finite > 0, values.paid * finite, 0))
-        from_limits[:, :sites] += self._at_nodes(earnings.limit_revenue) + values.firm_revenue()
-        revenue = np.hstack([market["sales"], self._at_nodes(earnings.rents)]) + from_limits
-        tolls = study.lines.variable_cost.to_numpy(float)
-        operating = np.hstack([running + market["purchases"], np.where(tolls != 0, tolls * sent, 0)])
+        from_margins = for_capacity(values.paid_by_margins) + self._at_nodes(earnings.margin)
+        from_margins[:, :sites] += values.firm_revenue() + self._at_nodes(earnings.firm) * finite[:, :sites]
+        from_limits = for_capacity(values.paid) + self._at_nodes(earnings.limit) + from_margins
+        from_reserves = self._at_nodes(earnings.reserve)
+        revenue = np.hstack([market["sales"], self._at_nodes(earnings.rents)]) + from_limits + from_reserves
+        operating = np.hstack([expected(yearly.running_costs()) + market["purchases"], expected(yearly.line_costs())])
         cost = operating + self._by_owner(self._owned)
-        recovery = self._recovery(values, revenue, operating, cost)
-        overnight, entry = values.entry_costs()
-        stores = (study.sites.stores != "").to_numpy()
+        recovery, (overnight, entry) = self._recovery(values, revenue, operating, cost), values.entry_costs()
 
+        def summed(amounts: Floats) -> Floats:
+            return by_site(study, amounts[:, :sites])
+
+        def of_vintage(amounts: np.ndarray) -> np.ndarray:
+            return np.take_along_axis(amounts, self._vintages_built(), 1)
+
+        own_rows, stores = np.unique(study.sites.base), (study.sites.stores != "").to_numpy()
+        capacity, output = summed(self._total), summed(self._at_nodes(yearly.expected(yearly.output())))
+        product = summed(market["product"])
+        product = np.where(product > 1e-3 * earnings.noise * HOURS_A_YEAR, product, np.nan)
         economics = at_each(
             nodes.index,
-            study.sites[["region", "technology"]].assign(carrier=self._products()[1]),
-            capacity=self._total[:, power],
+            study.sites[["region", "technology"]].assign(carrier=self._products()[1]).iloc[own_rows],
+            capacity=capacity,
             output=output,
-            capacity_factor=output / (HOURS_A_YEAR * capacity[:, power]),
-            curtailment=self._curtailment(yearly, output),
-            capture_price=_ratio(market["product_sales"], market["product"]),
-            levelised_cost=_ratio(cost[:, :sites], market["product"]),
-            revenue=revenue[:, :sites],
-            limit_revenue=from_limits[:, :sites],
-            annual_cost=cost[:, :sites],
-            input_cost=market["purchases"],
-            cost_recovery=recovery[:, :sites],
-            overnight_cost=overnight[:, power],
-            entry_capital_cost=entry[:, power],
-            overnight_energy_cost=np.where(stores, overnight[:, energy], np.nan),
-            entry_energy_capital_cost=entry[:, energy],
-            value_of_maximum=values.of_maximum[:, power],
-            value_of_maximum_energy=values.of_maximum[:, energy],
-            cost_of_minimum=values.of_minimum[:, power],
-            cost_of_minimum_energy=values.of_minimum[:, energy],
-            note=self._notes(),
+            capacity_factor=_use(output, capacity),
+            curtailment=summed(self._at_nodes(curtailment)),
+            capture_price=summed(market["product_sales"]) / product,
+            levelised_cost=summed(cost) / product,
+            revenue=summed(revenue),
+            limit_revenue=summed(from_limits),
+            annual_cost=summed(cost),
+            input_cost=summed(market["purchases"]),
+            cost_recovery=recovery[:, : len(own_rows)],
+            overnight_cost=of_vintage(overnight),
+            entry_capital_cost=of_vintage(entry),
+            overnight_energy_cost=of_vintage(np.where(stores, overnight[:, sites : 2 * sites], np.nan)),
+            entry_energy_capital_cost=of_vintage(entry[:, sites:]),
+            value_of_maximum=values.of_maximum[:, own_rows],
+            value_of_maximum_energy=values.of_maximum[:, sites + own_rows],
+            cost_of_minimum=values.of_minimum[:, own_rows],
+            cost_of_minimum_energy=values.of_minimum[:, sites + own_rows],
+            note=of_vintage(self._notes()),
+            margin_revenue=summed(from_margins),
+            reserve_revenue=summed(from_reserves),
+            credits=summed(expected(yearly.production_credits())) + summed(self._by_owner(self._credits)),
         )
+        lines, sent = slice(2 * sites, None), self._at_nodes(earnings.sent)
         congestion = at_each(
             nodes.index,
             study.lines[["line", "carrier", "from", "to"]],
             capacity=self._total[:, lines],
             sent=sent,
-            utilisation=sent / (HOURS_A_YEAR * capacity[:, lines]),
+            utilisation=_use(sent, self._total[:, lines]),
             congestion_rent=revenue[:, sites:],
             annual_cost=cost[:, sites:],
-            cost_recovery=recovery[:, sites:],
+            cost_recovery=recovery[:, len(own_rows) :],
             overnight_cost=overnight[:, lines],
             entry_capital_cost=entry[:, lines],
             value_of_maximum=values.of_maximum[:, lines],
@@ -97,6 +115,12 @@ class Economics:
             decided = table.filter(regex="^entry_|recovery").notna().any(axis=1)
             tables[name] = table[table.node.isin(formulation.operated.index) | decided]
         return {name: table for name, table in tables.items() if len(table)}
+
+    def _vintages_built(self) -> Ints:
+        """Return the row of the vintage that each node would build at each site."""
+        sites, years = self._formulation.study.sites, self._formulation.investment.nodes.year.to_numpy()
+        begun = np.where(sites.vintage.to_numpy() <= years[:, None], sites.index, sites.base)
+        return np.maximum.reduceat(begun, np.unique(sites.base), axis=1) if len(sites) else begun
 
     def _at_nodes(self, operated: Floats) -> Floats:
         """Spread values from the operated nodes to all nodes, with NaN at the others."""
@@ -114,12 +138,12 @@ class Economics:
         study = self._formulation.study
         main = study.flows[study.flows.coefficient > 0].groupby("site").coefficient.idxmax()
         carriers = pd.Series(study.flows.carrier[main].to_numpy(), main.index, object).reindex(study.sites.index)
-        return main, carriers.fillna(study.sites.stores)
+        return main, carriers.fillna(study.sites.stores + study.sites.shifts)
 
     def _market(self, yearly: Yearly) -> dict[str, Floats]:
         """Return each site's sales and purchases, and the MWh and sales of its main product, by operated node."""
         earnings, flows = self._earnings, self._formulation.study.flows
-        stores = (self._formulation.study.sites.stores != "").to_numpy()
+        stores = (self._formulation.study.sites.stores + self._formulation.study.sites.shifts != "").to_numpy()
         sales, purchases = (np.where(stores, amounts, 0) for amounts in (earnings.sales, earnings.purchases))
         product, product_sales = yearly.expected(yearly.output()), sales.copy()
         made, sites = (flows.coefficient > 0).to_numpy(), flows.site.to_numpy(int)
@@ -129,17 +153,7 @@ class Economics:
         product[:, main.index] = yearly.expected(yearly.flows)[:, main]
         product_sales[:, ~stores] = np.nan
         product_sales[:, main.index] = earnings.flow_values[:, main]
-        product = np.where(product > 1e-3 * earnings.noise * HOURS_A_YEAR, product, np.nan)
         return {"sales": sales, "purchases": purchases, "product": product, "product_sales": product_sales}
-
-    def _curtailment(self, yearly: Yearly, output: Floats) -> Floats:
-        """What a plant with a profile could have run and did not, and what a storage spills."""
-        sites, catalog = self._formulation.study.sites, self._formulation.catalog
-        capacity = self._total[:, : len(sites)]
-        possible = self._at_nodes(self._earnings.available) * np.where(np.isfinite(capacity), capacity, np.nan)
-        curtailed = np.where(sites.profile != "", np.maximum(possible - output, 0), 0 * output)
-        curtailed[:, catalog.items("spill")] = self._at_nodes(yearly.expected(yearly.variable("spill")))
-        return curtailed
 
     def _recovery(self, values: InvestmentValues, revenue: Floats, operating: Floats, cost: Floats) -> Floats:
         """Return revenue over cost: of what a node builds over its life, or else of the year's capacity."""
@@ -151,7 +165,7 @@ class Economics:
         carries = np.hstack([~by_energy, by_energy, np.ones(self._total[:, 2 * sites :].shape, bool)])
 
         def of_the_new(yearly: Floats) -> Floats:
-            per_unit = np.hstack([yearly[:, :sites], yearly]) / total
+            per_unit = np.where(self._total > 0, np.hstack([yearly[:, :sites], yearly]) / total, 0)
             return self._by_owner(np.where(carries & (new > 0), new * values.summed(per_unit), 0))
 
         spent = of_the_new(operating) + self._by_owner(new * (values.summed(fixed) + values.annuities * values.years))
@@ -160,10 +174,15 @@ class Economics:
         # holds for a storage that adds power and energy in another ratio than it has.
         gain = self._by_owner(np.where(new > 0, new * values.gain, 0))
         earned = np.where(np.isfinite(gain), spent + gain, earned)
-        in_service = self._by_owner((self._total > self._earnings.noise).astype(float)) > 0
-        return np.where(
-            self._by_owner(new) > 0, _ratio(earned, spent), np.where(in_service, _ratio(revenue, cost), np.nan)
-        )
+
+        def summed(amounts: Floats) -> Floats:
+            return np.hstack([by_site(self._formulation.study, amounts[:, :sites]), amounts[:, sites:]])
+
+        builds = self._by_owner(new) > 0
+        in_service = summed(self._by_owner((self._total > self._earnings.noise).astype(float))) > 0
+        of_new = _ratio(summed(np.where(builds, earned, 0)), summed(np.where(builds, spent, 0)))
+        of_all = np.where(in_service, _ratio(summed(revenue), summed(cost)), np.nan)
+        return np.where(summed(builds * 1.0) > 0, of_new, of_all)
 
     def _notes(self) -> np.ndarray:
         """Why an option that is not built has no cost of entry."""
@@ -176,6 +195,11 @@ class Economics:
             notes[self._operated[position], site] = note
         notes[(self._new[:, : len(sites)] == 0) & open_to & sites.unit_size.notna().to_numpy()] = _IN_UNITS
         return notes
+
+
+def _use(energy: Floats, capacity: Floats) -> Floats:
+    """Return the share of a year for which a limited capacity would have to run to deliver some energy."""
+    return _ratio(energy, HOURS_A_YEAR * np.where(np.isfinite(capacity), capacity, 0))
 
 
 def _ratio(numerator: Floats, denominator: Floats) -> Floats:

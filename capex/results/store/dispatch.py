@@ -1,5 +1,6 @@
 """dispatch.nc, written one scenario at a time so that the whole is never in memory."""
 
+from collections import defaultdict
 from collections.abc import Sequence
 from contextlib import suppress
 from pathlib import Path
@@ -31,6 +32,16 @@ _MEANINGS = {
     "demand": ("MW", "demand"),
     "unserved": ("MW", "demand that is not met"),
     "price": ("currency per MWh", "cost of one more MWh of demand"),
+    "deferred": ("MW", "demand that a shift puts off"),
+    "recovered": ("MW", "deferred demand that is made up for"),
+    "backlog": ("MWh", "deferred demand that is yet to be made up for, at the end of the step"),
+    "curtailed": ("MW", "elastic demand that is given up"),
+    "held": ("MW", "electricity that a provider holds for a reserve"),
+    "reserve_shortfall": ("MW", "requirement of a reserve that is not held"),
+    "reserve_price": ("currency per MW and hour", "cost of one more MW of a reserve's requirement"),
+    "limit_price": ("currency per MWh", "saving from one more MW of an hourly limit or margin"),
+    "interface_flow": ("MW", "flow over an interface"),
+    "interface_price": ("currency per MWh", "saving from one more MW of an interface's limit, negative at its minimum"),
 }
 
 
@@ -52,6 +63,9 @@ class DispatchFile:
             "technology": pd.Index(study.sites.technology.unique()),
             "carrier": pd.Index(study.carriers),
             "line": pd.Index(study.lines.line),
+            "reserve": pd.Index([reserve.name for reserve in study.config.reserves]),
+            "limit": pd.Index([limit.name for limit in formulation.catalog.hourly_limits]).unique(),
+            "interface": formulation.catalog.interfaces.index,
         }
 
     def add(self, operation: ScenarioDispatch) -> None:
@@ -67,7 +81,18 @@ class DispatchFile:
     def _add(self, operation: ScenarioDispatch) -> None:
         study, catalog = self._formulation.study, self._formulation.catalog
         sites = study.sites[["region", "technology"]]
-        for name in ("activity", "discharge", "charge", "level", "online", "started", "stopped"):
+        for name in (
+            "activity",
+            "discharge",
+            "charge",
+            "level",
+            "online",
+            "started",
+            "stopped",
+            "deferred",
+            "recovered",
+            "backlog",
+        ):
             self._write(name, operation, sites.loc[catalog.items(name)], operation.variable(name))
         spill = np.zeros((study.steps, len(sites)))
         spill[:, catalog.items("spill")] = operation.variable("spill")
@@ -85,6 +110,29 @@ class DispatchFile:
             ("price", operation.prices),
         ):
             self._write(name, operation, balances, values)
+        self._write("curtailed", operation, balances.iloc[catalog.tiers.balance], operation.variable("curtailed"))
+        reserves, limits = (
+            self._labels["reserve"].to_frame(False, "reserve"),
+            [one.name for one in catalog.hourly_limits],
+        )
+        providers, interfaces = (
+            catalog.providers.site.to_numpy(),
+            self._labels["interface"].to_frame(False, "interface"),
+        )
+        holders = sites.iloc[providers].assign(reserve=reserves.reserve.to_numpy()[catalog.providers.reserve])
+        for name, items, values in (
+            ("held", holders, operation.variable("held") * np.abs(operation.hourly.electricity_per_unit(providers))),
+            (
+                "reserve_shortfall",
+                reserves.iloc[catalog.items("reserve_shortfall")],
+                operation.variable("reserve_shortfall"),
+            ),
+            ("reserve_price", reserves, operation.duals["reserve"]),
+            ("limit_price", pd.DataFrame({"limit": limits}), operation.duals["hourly_limit"]),
+            ("interface_flow", interfaces, operation.variable("interface_flow")),
+            ("interface_price", interfaces, operation.duals["interface"]),
+        ):
+            self._write(name, operation, items, values)
         if len(catalog.grid.lines):
             unit = study.lines.reactance[catalog.grid.lines[0]] / catalog.grid.reactance[0]
             angles, buses = np.zeros_like(operation.prices), np.unique(catalog.grid.ends)
@@ -98,8 +146,11 @@ class DispatchFile:
             self._create(name, [*self._leading, *items.columns])
         at = (operation.node, operation.scenario)[1 - len(self._leading) :]
         places = zip(*(self._labels[column].get_indexer(items[column]) for column in items), strict=True)
-        for place, series in zip(places, values.T, strict=True):
-            self._file[name][(*at, slice(None), *place)] = series
+        columns = defaultdict(list)  # vintages, tiers and the two sides of a limit share a place
+        for column, place in enumerate(places):
+            columns[place].append(column)
+        for place, shared in columns.items():
+            self._file[name][(*at, slice(None), *place)] = values[:, shared].sum(axis=1)
 
     def _create(self, name: str, dimensions: Sequence[str]) -> None:
         for dimension in dimensions:

@@ -27,7 +27,8 @@ logger = logging.getLogger(__name__)
 SUMMARY, DETAILS, DISPATCH, REPORT, NETWORK = "summary.json", "details.json", "dispatch.nc", "report.html", "network.nc"
 SOLUTION = "solution.sol"
 TABLES: tuple[str, ...] = ("capacities", "lines", "costs", "energy", "limits", "prices", "iterations")
-TABLES += ("adequacy", "adequacy_by_scenario", "economics", "congestion", "emissions")
+TABLES += ("adequacy", "adequacy_by_scenario", "economics", "congestion", "emissions", "annual", "capacity_changes")
+TABLES += ("vintages", "margins", "firm_capacity", "reserves", "reserve_providers", "interfaces")
 
 _WRITING, _COMPLETE = ".capex-writing-", ".capex-complete"
 _OUTGOING, _CLEARED = ".outgoing.json", ".cleared"
@@ -39,7 +40,7 @@ _MOVE_SECONDS = 5
 def result_files(config: Config) -> list[str]:
     """The names that a solve of this config may write beside the summary."""
     if config.system is None:
-        names = [SOLUTION if getattr(config, "lp_file", None) else NETWORK, "iterations.csv"]
+        names = [SOLUTION if config.lp_file else NETWORK, "iterations.csv"]
     else:
         names = [DETAILS, *(f"{name}.csv" for name in TABLES)]
         names += ["nodes.csv"] * bool(config.tree) + [DISPATCH] * config.output.dispatch

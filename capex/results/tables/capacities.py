@@ -4,9 +4,27 @@ import numpy as np
 import pandas as pd
 
 from capex.model.formulation import Formulation
+from capex.problem.lp import Floats
+from capex.results.tables.frames import at_each
+
+_KEYS = ["node", "region", "technology"]
+_NOISE = 1e-6
 
 
 def capacity_table(formulation: Formulation, assets: pd.DataFrame) -> pd.DataFrame:
+    """Return a row for each site and node, with the sum of the site's vintages."""
+    return _by_vintage(formulation, assets).groupby(_KEYS, sort=False, as_index=False).sum()
+
+
+def vintage_table(formulation: Formulation, assets: pd.DataFrame) -> pd.DataFrame:
+    """Return the parts of the sites that have vintages. A site's own part has no year."""
+    sites, table = formulation.study.sites, _by_vintage(formulation, assets)
+    nodes = len(formulation.investment.nodes)
+    table.insert(len(_KEYS), "vintage", pd.array(np.tile(sites.vintage.where(sites.vintage > 0), nodes), "Int64"))
+    return table[np.tile(sites.base.duplicated(keep=False), nodes)]
+
+
+def _by_vintage(formulation: Formulation, assets: pd.DataFrame) -> pd.DataFrame:
     if formulation.study.tree is None:
         assets = _without_free_swaps(formulation, assets)
     power, energy = (assets[assets.kind == kind].reset_index(drop=True) for kind in ("power", "energy"))
@@ -30,3 +48,53 @@ def line_table(formulation: Formulation, assets: pd.DataFrame) -> pd.DataFrame:
     lines = formulation.study.lines.loc[built.item].reset_index(drop=True)
     parts = [built[["node"]], lines[["line"]], built[["existing", "new", "total"]], lines[["carrier", "from", "to"]]]
     return pd.concat(parts, axis=1)
+
+
+def change_table(formulation: Formulation, decisions: Floats) -> pd.DataFrame:
+    """Return what each node builds and pays for overnight, and what enters and leaves service since its parent."""
+    investment, study = formulation.investment, formulation.study
+    assets, up = investment.plan(decisions), investment.nodes.up.to_numpy()
+    assets = _without_free_swaps(formulation, assets) if study.tree is None else assets
+
+    def of_cells(column: pd.Series | Floats) -> Floats:
+        return np.asarray(column, float).reshape(len(up), -1)
+
+    def since_parent(amounts: Floats) -> Floats:
+        return amounts - np.where(up[:, None] >= 0, amounts[up], 0)
+
+    new, closed, expired = of_cells(assets.new), *map(of_cells, _leaving(formulation, decisions))
+    megawatts = {
+        "new": new,
+        "added": since_parent(of_cells(assets.added)),
+        "retired": since_parent(of_cells(assets.retired - assets.closed)),
+        "closed": closed,
+        "expired": expired,
+    }
+    names = investment.assets[["region", "technology"]].assign(kind="technology")[["kind", "region", "technology"]]
+    lines, counted = (investment.assets.kind == "line").to_numpy(), (investment.assets.kind != "energy").to_numpy()
+    names.loc[lines, "kind"], names.loc[lines, "technology"] = "line", [f"{name} lines" for name in study.lines.carrier]
+    # A storage with a duration has the cost of its energy in that of its power, and nothing new of its energy.
+    paid = new * investment.overnight_costs
+    table = at_each(
+        investment.nodes.index,
+        names,
+        **{name: amounts * counted for name, amounts in megawatts.items()},
+        overnight_investment=paid,
+        investment_credit=-paid * investment.credit_shares,
+    )
+    table = table.groupby(["node", *names], sort=False, as_index=False).sum()
+    return table[(table.select_dtypes("float").abs() > _NOISE).any(axis=1)]
+
+
+def _leaving(formulation: Formulation, decisions: Floats) -> tuple[Floats, Floats]:
+    """Return the new capacity that is closed at each cell, and that whose lifetime has ended since the parent."""
+    investment, new = formulation.investment, formulation.investment.plan(decisions).new.to_numpy()
+    built, served, width = investment.built_cells, investment.served_cells, len(investment.assets)
+    closable, in_service = investment.assets.closable.to_numpy(bool)[built % width], new[built]
+    in_service[closable] = decisions[investment.lp.columns - closable.sum() : investment.lp.columns]
+    up = np.repeat(investment.nodes.up.to_numpy(), width)
+    parents = np.where(up < 0, -1, up * width + np.arange(len(new)) % width)
+    before = pd.MultiIndex.from_arrays([built, served]).get_indexer(pd.MultiIndex.from_arrays([built, parents[served]]))
+    closed = np.bincount(served, np.where(before < 0, new[built], in_service[before]) - in_service, len(new))
+    at_parent = np.where(up < 0, 0, np.bincount(served, in_service, len(new))[parents])
+    return closed, at_parent - np.bincount(served, np.where(before < 0, 0, in_service[before]), len(new))

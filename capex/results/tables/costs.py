@@ -8,7 +8,9 @@ from capex.problem.lp import Floats
 from capex.results.tables.frames import at_each
 from capex.results.tables.yearly import Yearly
 
-PARTS = ["capital_cost", "fixed_cost", "variable_cost", "emission_cost"]
+CREDITS = ["investment_credit", "production_credit"]
+"""These parts are negative, and only a study with credits has their columns."""
+PARTS = ["capital_cost", "fixed_cost", "variable_cost", "emission_cost", *CREDITS]
 _KEYS = ["node", "kind", "region", "technology"]
 _ROUNDING = 1e-8
 
@@ -25,6 +27,7 @@ def cost_table(
         _of_assets(yearly, assets),
         _of_running(yearly),
         _of_lost_load(yearly),
+        _of_flexibility(yearly),
         _of_penalties(limits),
         _of_risk(yearly, values_at_risk),
     ]
@@ -38,6 +41,8 @@ def cost_table(
     if np.isfinite(rest) and abs(rest) > _ROUNDING * max(table.total.abs().sum(), abs(objective)):
         row = {"node": "", "kind": "unallocated", "region": "", "technology": "operation", "total": rest}
         table = pd.concat([table, pd.DataFrame([row])])
+    if not (yearly.formulation.prices.credit.any() or yearly.formulation.investment.credit_shares.any()):
+        table = table.drop(columns=CREDITS)
     return table.drop(columns=["annual", "weight"]) if yearly.formulation.study.tree is None else table
 
 
@@ -48,15 +53,16 @@ def _of_assets(yearly: Yearly, assets: pd.DataFrame) -> pd.DataFrame:
     names.loc[lines, "kind"] = "line"
     names.loc[lines, "technology"] = [f"{carrier} lines" for carrier in formulation.study.lines.carrier]
     table = at_each(formulation.investment.nodes.index, names)
-    return table.assign(capital_cost=assets.capital_cost, fixed_cost=assets.fixed_cost)
+    return table.join(assets[["capital_cost", "fixed_cost", "investment_credit"]])
 
 
 def _of_running(yearly: Yearly) -> pd.DataFrame:
     study, operated = yearly.formulation.study, yearly.formulation.operated
     variable, emission = yearly.expected(yearly.variable_costs()), yearly.expected(yearly.emission_costs())
+    credit = yearly.expected(yearly.production_credits())
     names = study.sites[["region", "technology"]].assign(kind="technology")
     lines = pd.DataFrame({"region": "", "technology": study.lines.carrier + " lines", "kind": "line"})
-    of_sites = at_each(operated.index, names, variable_cost=variable, emission_cost=emission)
+    of_sites = at_each(operated.index, names, variable_cost=variable, emission_cost=emission, production_credit=credit)
     return pd.concat([of_sites, at_each(operated.index, lines, variable_cost=yearly.expected(yearly.line_costs()))])
 
 
@@ -72,6 +78,21 @@ def _of_lost_load(yearly: Yearly) -> pd.DataFrame:
     names = balances[["region"]].assign(kind="lost_load", technology=[f"unserved {name}" for name in balances.carrier])
     cost = yearly.expected(yearly.lost_load_costs())
     return at_each(formulation.operated.index, names, variable_cost=cost)
+
+
+def _of_flexibility(yearly: Yearly) -> pd.DataFrame:
+    """What curtailed demand and the shortfalls of reserves cost."""
+    formulation, catalog = yearly.formulation, yearly.formulation.catalog
+    balances = catalog.balances.iloc[catalog.tiers.balance]
+    tiers = balances[["region"]].assign(
+        kind="curtailed_demand", technology=[f"curtailed {name}" for name in balances.carrier]
+    )
+    names = [f"missed {reserve.name}" for reserve in formulation.study.config.reserves]
+    reserves = pd.DataFrame({"region": "", "kind": "reserve", "technology": names})
+    parts = ((tiers, yearly.curtailment_costs()), (reserves, yearly.shortfall_costs()))
+    return pd.concat(
+        at_each(formulation.operated.index, items, variable_cost=yearly.expected(cost)) for items, cost in parts
+    )
 
 
 def _of_penalties(limits: pd.DataFrame) -> pd.DataFrame:

@@ -22,9 +22,11 @@ def energy_table(yearly: Yearly) -> pd.DataFrame:
 
     processes = study.sites.loc[study.flows.site]
     add("process", processes.region, study.flows.carrier, processes.technology, yearly.expected(yearly.flows))
-    for name, sign in (("discharge", 1), ("charge", -1)):
-        sites = study.sites.loc[catalog.items(name)]
-        add(name, sites.region, sites.stores, sites.technology, sign * yearly.expected(yearly.variable(name)))
+    for name, sign in (("discharge", 1), ("charge", -1), ("deferred", 1), ("recovered", -1)):
+        sites, energy = study.sites.loc[catalog.items(name)], sign * yearly.expected(yearly.variable(name))
+        add(name, sites.region, sites.stores + sites.shifts, sites.technology, energy)
+    tiers = catalog.balances.iloc[catalog.tiers.balance]
+    add("curtailed", tiers.region, tiers.carrier, "", yearly.expected(yearly.variable("curtailed")))
     for name, start, end in (("forward", "from", "to"), ("backward", "to", "from"), ("flow", "from", "to")):
         lines, sent = study.lines.loc[catalog.items(name)], yearly.expected(yearly.variable(name))
         add("net_import", lines[start], lines.carrier, "", -sent)

@@ -1,11 +1,14 @@
 """Tables with one row for each node and item."""
 
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from capex.model.formulation import Formulation
+from capex.problem.lp import Floats
+from capex.study.study import Study
 
 
 def at_each(nodes: pd.Index, items: pd.DataFrame, **columns: Any) -> pd.DataFrame:
@@ -26,3 +29,13 @@ def finished(formulation: Formulation, table: pd.DataFrame) -> pd.DataFrame:
         years = tree.year.reindex(table.node)  # a cost that belongs to no node has no year
         table.insert(list(table).index("node") + 1, "year", (years.astype("Int64") if years.hasnans else years).array)
     return table
+
+
+def by_site(study: Study, values: Floats) -> Floats:
+    """Add up the vintages of each site along the last axis. They follow their site's own row."""
+    return np.add.reduceat(values, np.unique(study.sites.base), axis=-1) if len(study.sites) else values
+
+
+def region_names(study: Study, regions: Sequence[str] | None) -> str:
+    """Return a cell that lists some regions, which is empty for all."""
+    return "" if not regions or len(regions) == len(study.regions) else ", ".join(regions)

@@ -10,6 +10,7 @@ from capex.model.formulation import Formulation
 from capex.model.limits.quantities import OPERATING
 from capex.model.operation.sums import Sum
 from capex.problem.lp import Floats
+from capex.results.tables.frames import region_names
 from capex.results.tables.yearly import Yearly
 
 _TEXT = ["node", "limit", "quantity", "regions", "scenario", "bound"]
@@ -33,7 +34,7 @@ def limit_table(yearly: Yearly, prices: Floats | None, short_hours: Mapping[Sum,
         amount = quantity.amount(value_of, total, 1.0 if limit.demand is None else limit.demand or np.nan)
         price = _price(prices, number, limit.weight)
         paid = (limit.bound.limit.penalty or 0) * (1 if limit.scenario is None else study.probabilities[limit.scenario])
-        regions = _regions(yearly.formulation, total.regions)
+        regions = region_names(yearly.formulation.study, total.regions)
         names = (limit.node, limit.name, total.quantity, regions, limit.scenario or "")
         unit = quantity.unit + (" per MWh of demand" if limit.bound.limit.per else " a year")
         unit = "share" if quantity.per_demand else unit
@@ -52,7 +53,7 @@ def plan_limit_table(formulation: Formulation, assets: pd.DataFrame, prices: Flo
         discount = (1 + formulation.study.config.discount_rate) ** (nodes.year.iloc[0] - node.year)
         once = limit.new and formulation.study.tree is not None and not formulation.study.config.myopic
         price = _price(prices, limit.row, node.path_probability * discount if once else node.weight)
-        names = (node.name, limit.name, limit.quantity, _regions(formulation, limit.regions), "")
+        names = (node.name, limit.name, limit.quantity, region_names(formulation.study, limit.regions), "")
         side = "maximum" if limit.sign > 0 else "minimum"
         rows.append((*names, side, limit.allowed, amount, missed, price, (limit.penalty or 0) * missed, limit.unit))
     return _table(rows)
@@ -67,7 +68,13 @@ def path_limit_table(yearly: Yearly, prices: Floats | None) -> pd.DataFrame:
             limit.years[counted] @ (yearly.amounts(total) @ yearly.formulation.study.probabilities.to_numpy())[counted]
         )
         missed = _missed(total.sign * amount, total.sign * limit.bound.value)
-        names = (limit.leaf, limit.bound.name, total.quantity, _regions(yearly.formulation, total.regions), "")
+        names = (
+            limit.leaf,
+            limit.bound.name,
+            total.quantity,
+            region_names(yearly.formulation.study, total.regions),
+            "",
+        )
         price, unit = _price(prices, limit.row, limit.weight), f"{OPERATING[total.quantity].unit} in all"
         rows.append((*names, limit.bound.side, limit.bound.value, amount, missed, price, 0.0, unit))
     return _table(rows)
@@ -83,7 +90,3 @@ def _missed(amount: float, most: float) -> float:
 
 def _price(duals: Floats | None, number: int, weight: float) -> float:
     return np.nan if duals is None or not weight else float(np.maximum(duals[number], 0)) / weight
-
-
-def _regions(formulation: Formulation, regions: tuple[str, ...]) -> str:
-    return "" if len(regions) == len(formulation.study.regions) else ", ".join(regions)

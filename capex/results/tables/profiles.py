@@ -77,12 +77,14 @@ class HardestWeek:
             return
         self._hardness, week = hardness, slice(start, start + self._length)
         supplies = _by_name(flows[week], self._sites.technology)
-        for name, sign in (("discharge", 1), ("charge", -1)):
+        for name, sign in (("discharge", 1), ("charge", -1), ("deferred", 1), ("recovered", -1)):
             sites = study.sites.loc[self._formulation.catalog.items(name)]
-            chosen = (sites.stores == self._carrier).to_numpy()
+            chosen = (sites.stores + sites.shifts == self._carrier).to_numpy()
             powers = _by_name(dispatch.variable(name)[week][:, chosen], sites.technology[chosen])
             for technology, power in powers.items():
                 supplies[technology] = supplies.get(technology, 0) + sign * power
+        tiers = self._formulation.catalog.tiers.balance.isin(self._balances).to_numpy()
+        supplies["curtailed demand"] = dispatch.variable("curtailed")[week][:, tiers].sum(axis=1)
         scenario = study.probabilities.index[dispatch.scenario]
         dates = None if study.calendar is None else study.calendar.get(scenario)
         self.details = {

@@ -24,8 +24,10 @@ class ScenarioDispatch:
     scenario: int
     values: Floats
     """The value of each of the catalog's column families."""
+    duals: dict[str, Floats]
+    """The duals of each kind of the catalog's `rows`, for a MW and an hour. They are NaN where the method has none."""
     prices: Floats
-    """The price of a MWh in each balance. It is NaN where the method has no duals."""
+    """The price of a MWh in each balance. That is its dual, until `marginal_prices` has settled the idle ones."""
 
     @classmethod
     def of(
@@ -33,13 +35,14 @@ class ScenarioDispatch:
     ) -> "ScenarioDispatch":
         study, catalog = formulation.study, formulation.catalog
         values = np.zeros((study.steps, catalog.family_count))
-        prices = np.full((study.steps, len(catalog.balances)), np.nan)
+        priced = np.full((study.steps, max(rows.stop for rows in catalog.rows.values())), np.nan)
         for operation in operations:
             values[operation.columns.step, operation.columns.family] = operation.values
-            balances = operation.rows.family < len(catalog.balances)
-            rows = operation.rows[balances]
-            prices[rows.step, rows.family] = operation.duals[balances] / study.step_hours + 0.0
-        return cls(formulation, node, scenario, values, prices)
+            chosen = operation.rows.family < priced.shape[1]
+            rows = operation.rows[chosen]
+            priced[rows.step, rows.family] = operation.duals[chosen] / study.step_hours + 0.0
+        duals = {name: priced[:, rows] for name, rows in catalog.rows.items()}
+        return cls(formulation, node, scenario, values, duals, duals["balance"].copy())
 
     def variable(self, name: str) -> Floats:
         """Return a variable's values, with one column for each of its items."""
@@ -48,7 +51,7 @@ class ScenarioDispatch:
     @cached_property
     def hourly(self) -> Hourly:
         """The scenario's parameters."""
-        return Hourly.of_scenario(self.formulation.study, self.scenario)
+        return self.formulation.hourly(self.node, self.scenario)
 
     @cached_property
     def demand(self) -> Floats:
@@ -73,9 +76,9 @@ class ScenarioDispatch:
 
     @cached_property
     def running_costs(self) -> Floats:
-        """Each site's cost for a MWh of activity or discharge, emissions included."""
+        """Each site's cost for a MWh of output, with its emissions and less its credit."""
         prices, at = self.formulation.prices, (self.node, self.scenario)
-        return (prices.variable() + prices.emission())[at] + prices.series_weights()[at] * self.hourly.cost_series()
+        return prices.net()[at] + prices.series_weights()[at] * self.hourly.cost_series()
 
     @cached_property
     def costs(self) -> Floats:

@@ -10,17 +10,19 @@ import numpy as np
 import pandas as pd
 
 from capex.errors import CapexError
+from capex.model.costs import OUTPUTS
 from capex.model.formulation import Formulation
 from capex.problem import stopping
 from capex.problem.block_solver import Operation
 from capex.problem.feasibility import CheckFailed
 from capex.problem.lp import Floats
+from capex.results.operation.idle_prices import marginal_prices
+from capex.results.operation.payments import Payments
 from capex.results.tables.adequacy import electricity_balances, hours_a_year, shortages
-from capex.results.tables.dissipation import Dissipation
 from capex.results.tables.prices import Prices
 from capex.results.tables.profiles import HardestWeek, Levels
 from capex.results.tables.scenario_dispatch import ScenarioDispatch
-from capex.results.tables.yearly import Yearly
+from capex.results.tables.yearly import Yearly, noise
 
 logger = logging.getLogger(__name__)
 
@@ -40,14 +42,22 @@ class DispatchStatistics:
         self.short_hours, self.peak_unserved = np.full((2, *shape, len(self._balances)), np.nan)
         counted = {limit.sum for limit in formulation.limits if limit.sum.quantity == "loss_of_load_hours"}
         self.short_hours_of_limits = {total: np.full(shape, np.nan) for total in counted}
-        self.dissipation = Dissipation(formulation)
         self.prices: list[pd.DataFrame] = []
         self.profiles: dict[str, dict[str, Any]] = {}
 
     def read(
-        self, operations: Operations, dispatch: Path | None, readers: Sequence[Reader] = (), everywhere: bool = False
+        self,
+        operations: Operations,
+        payments: Payments,
+        capacities: Floats,
+        dispatch: Path | None,
+        readers: Sequence[Reader],
+        everywhere: bool,
     ) -> None:
-        """Look at the nodes that the report shows, or at all if need be. What is seen before a stop is kept."""
+        """Look at the nodes that the report shows, or at all if need be. What is seen before a stop is kept.
+
+        `capacities` is what could supply a balance, over (operated node, asset).
+        """
         formulation, shown = self._formulation, shown_nodes(self._formulation)
         unknown = np.isnan(self.yearly.series_costs).any() or (formulation.limits and np.isnan(self.yearly.flows).any())
         everywhere = bool(everywhere or dispatch is not None or self.short_hours_of_limits or unknown)
@@ -61,7 +71,7 @@ class DispatchStatistics:
                     stack.callback(file.close)
                     also.append(file.add)
                 for node in range(len(formulation.operated)) if everywhere else shown:
-                    self._read_node(operations, node, also, node in shown)
+                    self._read_node(operations, payments, capacities[node], node, also, node in shown)
         except CheckFailed:
             raise
         except (stopping.Stopped, CapexError) as error:
@@ -69,12 +79,15 @@ class DispatchStatistics:
             if dispatch is not None:
                 dispatch.unlink(missing_ok=True)
 
-    def _read_node(self, operations: Operations, node: int, also: list[Reader], shown: bool) -> None:
+    def _read_node(
+        self, operations: Operations, payments: Payments, capacities: Floats, node: int, also: list[Reader], shown: bool
+    ) -> None:
         formulation = self._formulation
-        prices, levels, week = Prices(formulation, node), Levels(formulation), HardestWeek(formulation)
-        readers = [self.add, self.dissipation.add, prices.add, *([levels.add, week.add] if shown else []), *also]
+        prices, levels, week = Prices(formulation, node, payments), Levels(formulation), HardestWeek(formulation)
+        readers = [self.add, prices.add, *([levels.add, week.add] if shown else []), *also]
         for scenario in range(len(formulation.study.probabilities)):
             operation = ScenarioDispatch.of(formulation, node, scenario, operations(node, scenario))
+            operation.prices[:] = marginal_prices(operation, payments, capacities, noise(formulation))
             for read in readers:
                 read(operation)
         self.prices.append(prices.table())
@@ -88,7 +101,7 @@ class DispatchStatistics:
         self.yearly.flows[at] = operation.flows.sum(axis=0) * study.step_hours * study.horizons_a_year
         if (paid := self._formulation.prices.series_weights()[at]).any():
             costs = paid * operation.hourly.cost_series()
-            for name in ("activity", "discharge"):
+            for name in OUTPUTS:
                 sites = self._formulation.catalog.items(name)
                 spent = (costs[:, sites] * operation.variable(name)).sum(axis=0)
                 self.yearly.series_costs[at][sites] = spent * study.step_hours * study.horizons_a_year

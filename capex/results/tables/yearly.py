@@ -4,11 +4,20 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from capex.model.costs import variable_costs
+from capex.model.costs import OUTPUTS, variable_costs
 from capex.model.formulation import Formulation
 from capex.model.limits.quantities import OPERATING
 from capex.model.operation.sums import Sum
 from capex.problem.lp import Floats
+from capex.study.study import HOURS_A_YEAR
+
+NOISE = 2e-6
+"""Less capacity or trade than this share of the mean demand counts as none."""
+
+
+def noise(formulation: Formulation) -> float:
+    """Return the MW that count as none."""
+    return NOISE * float(np.abs(formulation.catalog.yearly_demand).sum(axis=1).max(initial=0)) / HOURS_A_YEAR
 
 
 @dataclass(frozen=True)
@@ -42,8 +51,8 @@ class Yearly:
         return self.formulation.study.probabilities.to_numpy() @ values
 
     def output(self) -> Floats:
-        """Return each site's activity or discharge."""
-        return self._spread(len(self.formulation.study.sites), activity=1, discharge=1)
+        """Return each site's activity, discharge or deferred demand."""
+        return self._spread(len(self.formulation.study.sites), **dict.fromkeys(OUTPUTS, 1))
 
     def unserved(self) -> Floats:
         """Return the unserved demand of each balance."""
@@ -51,8 +60,7 @@ class Yearly:
 
     def demand(self) -> Floats:
         """Return the demand of each balance."""
-        catalog = self.formulation.catalog
-        return catalog.demand_scales[:, None] * catalog.yearly_demand
+        return self.formulation.catalog.node_demand
 
     def amounts(self, total: Sum) -> Floats:
         """Return a limit's sum before its sign, over (node, scenario)."""
@@ -60,25 +68,46 @@ class Yearly:
         return self.totals @ form.families + self.flows[..., form.flows != 0] @ form.flows[form.flows != 0]
 
     def variable_costs(self) -> Floats:
-        """Return what each site pays for output, charging and starts."""
-        others = self._priced(len(self.formulation.study.sites), "charge", "started")
+        """Return what each site pays for output, charging, starts and reserves."""
+        sites, providers = len(self.formulation.study.sites), self.formulation.catalog.providers
+        others = self._priced(sites, "charge", "started")
+        np.add.at(others.T, providers.site.to_numpy(), self._priced(len(providers), "held").T)
         return self.formulation.prices.variable() * self.output() + self.series_costs + others
 
     def emission_costs(self) -> Floats:
         return self.formulation.prices.emission() * self.output()
 
+    def production_credits(self) -> Floats:
+        """Return what each site is credited, as a negative cost."""
+        return -self.formulation.prices.credit * self.output()
+
     def running_costs(self) -> Floats:
-        return self.variable_costs() + self.emission_costs()
+        return self.variable_costs() + self.emission_costs() + self.production_credits()
 
     def line_costs(self) -> Floats:
-        return self._priced(len(self.formulation.study.lines), "forward", "backward")
+        return self._priced(len(self.formulation.study.lines), "forward", "backward", "flow_forward", "flow_backward")
 
     def lost_load_costs(self) -> Floats:
         return np.maximum(self._priced(len(self.formulation.catalog.balances), "unserved"), 0)
 
+    def curtailment_costs(self) -> Floats:
+        """Return what each tier of elastic demand costs."""
+        return self._priced(len(self.formulation.catalog.tiers), "curtailed")
+
+    def shortfall_costs(self) -> Floats:
+        """Return the penalty that each reserve pays."""
+        return self._priced(len(self.formulation.study.config.reserves), "reserve_shortfall")
+
     def operating_costs(self) -> Floats:
         """Return the whole operating cost, over (node, scenario)."""
-        return self.running_costs().sum(axis=2) + self.line_costs().sum(axis=2) + self.lost_load_costs().sum(axis=2)
+        parts = (
+            self.running_costs,
+            self.line_costs,
+            self.lost_load_costs,
+            self.curtailment_costs,
+            self.shortfall_costs,
+        )
+        return np.sum([part().sum(axis=2) for part in parts], axis=0)
 
     def _priced(self, items: int, *names: str) -> Floats:
         study = self.formulation.study

@@ -1,0 +1,1 @@
+"""What is read from a plan's operation step by step: who is paid what, and which hourly rows bind."""
