@@ -25,7 +25,7 @@ from capex.methods.method import Solution
 from capex.model.assets import scheduled
 from capex.model.formulation import Formulation
 from capex.problem.highs import Solver
-from capex.problem.lp import Flags, Floats, Ints, Lp, Sparse, selection, typical
+from capex.problem.lp import Flags, Floats, Ints, Lp, Sparse, row_of_entries, selection, typical
 from capex.results.economics.earnings import Earnings
 
 _AT_A_BOUND = 5e-3
@@ -151,6 +151,8 @@ class InvestmentValues:
         kept, own = np.ones(len(built), bool), np.flatnonzero(self._assets.closable.to_numpy(bool)[built % width])
         if len(own):
             (nodes, assets), rest = np.divmod(served[own], width), values[own]
+            noise = self._earnings.noise
+            rest[(self._new.ravel()[built[own]] > noise) & (self._total.ravel()[served[own]] <= noise)] = -np.inf
             pairs = pd.MultiIndex.from_arrays([built[own], served[own]])
             before = pairs.get_indexer(pd.MultiIndex.from_arrays([built[own], up[nodes] * width + assets]))
             by_node = [np.flatnonzero((nodes == node) & (before >= 0)) for node in np.unique(nodes)]
@@ -201,10 +203,16 @@ class InvestmentValues:
         (of_new, of_open), count = np.zeros((2, self._total.size)), len(np.unique(investment.built_cells))
         width, cells = self._total.shape[1], investment.decision_cells
         if prices is not None and count:
-            matrix, rows = problem.decisions.matrix[:, : len(cells)], np.arange(problem.decisions.rows)
+            matrix, rows = problem.decisions.matrix[:, : len(cells)].copy(), np.arange(problem.decisions.rows)
             sites_in_row = np.diff(Sparse(abs(matrix) @ selection(self._bases[cells % width], width)).indptr)
             facets = (facet.row for one in self._formulation.plan_limits for each in one.surfaces for facet in each)
             tying = np.where(rows < investment.lp.rows, sites_in_row > 1, ~np.isin(rows, [*problem.row_names, *facets]))
+            if self._formulation.study.config.myopic:  # a node takes no notice of the rows of later ones
+                nodes, entries = self._formulation.decisions.column_nodes, problem.decisions.matrix.tocoo()
+                last = np.zeros(len(rows), int)
+                np.maximum.at(last, entries.row, nodes[entries.col])
+                matrix.data *= last[row_of_entries(matrix)] == nodes[matrix.indices]
+                matrix.eliminate_zeros()
             gains = -(np.where(tying, prices[: len(rows)], 0) @ matrix)
             sizes = np.nan_to_num(self._assets.unit_size.to_numpy(float)[cells[:count] % width], nan=1.0)
             of_new[cells[:count]] = gains[:count] / sizes

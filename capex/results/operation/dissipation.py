@@ -141,7 +141,8 @@ class Dissipation:
                 verb = "makes" if flows.coefficient[other] > 0 else "uses"
                 earned[f"It is paid for by the {flows.carrier[other]} that {name} {verb}"] = value
             amounts = np.array(list(earned.values()))
-            willing = amounts.sum(axis=0) > _ZERO_PRICE * catalog.running_costs.typical
+            least = _ZERO_PRICE * catalog.running_costs.typical
+            willing = (amounts.sum(axis=0) > -least) & (amounts.max(axis=0) > least)
             for number, reason in enumerate(earned):
                 reasons[reason] += made * (willing & (amounts.argmax(axis=0) == number))
             if key := next((key for key, sites in forced.items() if site in sites), None):
@@ -155,5 +156,8 @@ class Dissipation:
         makes = flows.coefficient.to_numpy() > 0
         free = makes & (np.bincount(sites, makes)[sites] == 1) & np.isnan(study.sites.ramp_limit.to_numpy()[sites])
         free &= ~np.isin(sites, np.r_[catalog.floored("activity"), catalog.items("online")])
-        made = dispatch.flows * (free & (dispatch.running_costs[:, sites] >= 0))
+        unpaid = np.ones(dispatch.variable("activity").shape, bool)
+        for _, rates in self._payers(dispatch, "activity"):
+            unpaid &= rates <= _ZERO_PRICE * catalog.running_costs.typical
+        made = dispatch.flows * (free & unpaid[:, np.searchsorted(catalog.items("activity"), sites)])
         return made @ (flows.carrier.to_numpy()[:, None] == catalog.balances.carrier.to_numpy()[balances])

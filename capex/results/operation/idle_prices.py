@@ -33,8 +33,8 @@ def marginal_prices(dispatch: ScenarioDispatch, payments: Payments, capacities: 
         return duals
     capacities, wanted = np.where(capacities > noise, capacities, 0), idle.any(axis=0)
     tolerance = _SETTLED * catalog.running_costs.typical
-    sources = [source(dispatch, payments, capacities, wanted) for source in (_processes, _lines)]
-    sources.append(_storages(dispatch, payments, capacities, wanted, tolerance))
+    sources = [_processes(dispatch, payments, capacities, wanted), _lines(dispatch, payments, capacities, wanted, tolerance)]
+    sources.append(_storages(dispatch, payments, capacities, wanted, tolerance, noise))
     prices = np.where(idle, np.inf, duals)
     _take(prices, idle, duals, catalog.items("unserved"), -payments.net(dispatch, "unserved"))
     with np.errstate(invalid="ignore", divide="ignore"):
@@ -93,20 +93,22 @@ def _processes(dispatch: ScenarioDispatch, payments: Payments, capacities: Float
     return offers
 
 
-def _lines(dispatch: ScenarioDispatch, payments: Payments, capacities: Floats, wanted: Flags) -> Offers:
+def _lines(dispatch: ScenarioDispatch, payments: Payments, capacities: Floats, wanted: Flags, tolerance: float) -> Offers:
     """A line brings more in, or takes less away."""
     study, catalog = dispatch.formulation.study, dispatch.formulation.catalog
     own = np.flatnonzero(wanted[catalog.balances_of_line[catalog.items("forward")]].any(axis=1))
     lines = catalog.items("forward")[own]
     ends, arrives = catalog.balances_of_line[lines].T, study.lines.efficiency.to_numpy()[lines]
-    sizes, directions = capacities[catalog.first_line + lines], []
+    sizes, duals, directions = capacities[catalog.first_line + lines], dispatch.duals["balance"], []
     for name, key, (start, end) in (
         ("forward", "availability", ends),
         ("backward", "backward_availability", ends[::-1]),
     ):
         sent, net = dispatch.variable(name)[:, own], payments.net(dispatch, name)[:, own]
         more = np.where(_has_room(sent, dispatch.hourly.of_lines(key, lines), sizes), -net, np.inf)
-        directions.append((start, end, more, np.where((sent > _IDLE * sent.max(axis=0)) & (sizes > 0), net, np.inf)))
+        # An interior point leaves a trace of a flow even where it would lose money.
+        pays = arrives * duals[:, end] + net > duals[:, start] - tolerance
+        directions.append((start, end, more, np.where((sent > _IDLE * sent.max(axis=0)) & pays, net, np.inf)))
 
     def offers(prices: Floats) -> Iterator[tuple[Ints, Floats]]:
         for start, end, more, less in directions:
@@ -117,7 +119,7 @@ def _lines(dispatch: ScenarioDispatch, payments: Payments, capacities: Floats, w
 
 
 def _storages(
-    dispatch: ScenarioDispatch, payments: Payments, capacities: Floats, wanted: Flags, tolerance: float
+    dispatch: ScenarioDispatch, payments: Payments, capacities: Floats, wanted: Flags, tolerance: float, noise: float
 ) -> Offers:
     """A storage delivers a MWh that it makes up for in another step, as far as its level leaves room."""
     study, catalog, stores = (
@@ -142,8 +144,8 @@ def _storages(
     )
     charging, selling = (of_sites(name, payments.net(dispatch, name)) for name in ("charge", "discharge"))
     more = np.where(_has_room(charge, table.charge_ratio.to_numpy(), capacities[sites]), -charging, np.inf)
-    less = np.where(discharge > _IDLE * discharge.max(axis=0), selling, np.inf)
-    spilled = np.where(spill > _IDLE * level.max(axis=0), 0, np.inf)
+    less = np.where(discharge > noise + _IDLE * discharge.max(axis=0), selling, np.inf)
+    spilled = np.where(spill > noise + _IDLE * level.max(axis=0), 0, np.inf)
     into, out_of = table.charge_efficiency.to_numpy(), table.discharge_efficiency.to_numpy()
 
     cycles, wraps = cycle_steps(study, table.cycle_hours.to_numpy(float)), table.initial_level.isna().to_numpy()
@@ -151,7 +153,7 @@ def _storages(
     kept = np.maximum((1 - table.standing_loss.to_numpy()) ** study.step_hours, 1e-9)
     had_room = np.take_along_axis(_has_room(level, np.ones(1), energy), before, 0) & (wraps | (before < steps))
     floor = dispatch.hourly.of_sites("minimum_level", sites) * np.where(np.isinf(energy), 0, energy)
-    has_stock = (level > floor + _IDLE * level.max(axis=0)) & (wraps | (after > steps))
+    has_stock = (level > floor + noise + _IDLE * level.max(axis=0)) & (wraps | (after > steps))
     links = [(before, np.where(had_room, 1 / kept, np.nan)), (after, np.where(has_stock, kept, np.nan))]
 
     def offers(prices: Floats) -> Iterator[tuple[Ints, Floats]]:
