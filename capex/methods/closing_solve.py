@@ -3,7 +3,6 @@
 The duals of subproblems at fixed capacities are no prices: they know nothing of what more capacity would cost.
 """
 
-from contextlib import suppress
 from dataclasses import replace
 
 import numpy as np
@@ -15,15 +14,13 @@ from capex.problem.block_solver import Operation
 from capex.problem.problem import Problem
 from capex.settings.solve import SolveSettings
 
-_SHARP_GAP = 1e-8
-
 
 def with_prices(
-    problem: Problem, solution: Solution, executor: Executor, integer_blocks: bool = False, sharp: bool = False
+    problem: Problem, solution: Solution, executor: Executor, integer_blocks: bool, gap: float | None = None
 ) -> Solution:
     """Return the solution with the whole problem's duals, or with the reason why it has none.
 
-    `sharp` goes on to a far smaller gap than prices usually need.
+    With `gap`, there are no duals unless the solve gets that far.
     """
     from capex.methods.interior_point.failure import Breakdown
     from capex.methods.interior_point.postsolve import with_duals
@@ -41,9 +38,8 @@ def with_prices(
     fixed = with_integers_fixed(problem, solution.plan.decisions)
     solver = Solver(fixed, executor, describe_on(executor, fixed), integers)
     try:
-        with suppress(Breakdown):  # it may end a little short of so small a gap
-            for _ in solver.iterate(_SHARP_GAP, recovering=False) if sharp else ():
-                stopping.check()
+        for _ in () if gap is None else solver.iterate(gap, recovering=False):
+            stopping.check()
         solver.find_duals(may_iterate=True)
     except Breakdown as reason:
         return without_prices(solution, f"the interior-point solve for them failed, as {reason}")

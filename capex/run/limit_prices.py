@@ -17,8 +17,8 @@ from capex.problem.problem import Problem
 from capex.study.schema.limits import Limit
 from capex.study.study import HOURS_A_YEAR
 
-_EASING = 1e-6
-"""A limit is eased by this share of its size. Over a hundred times as much, a price of 276 a tonne falls by 0.3%."""
+_NONE = 1e-5
+"""Less than this share of a limit's size counts as none."""
 _NO_ROOM = 1e-3
 """A limit that leaves less than this share of its size is as good as a ban."""
 
@@ -57,7 +57,7 @@ class Limits:
                 elif totals is not None:
                     weights = np.bincount(problem.scenarios, coupling.weights) / np.bincount(problem.scenarios)
                     gross = study.step_hours * weights @ np.abs(totals[coupling.node]) @ np.abs(form.families)
-                    is_forcing = max(gross, abs(coupling.limit)) < 10 * _EASING * size
+                    is_forcing = max(gross, abs(coupling.limit)) < _NONE * size
             sizes.append(size)
             forcing.append(is_forcing)
         return cls(problem, rows, np.array(sizes), np.array(forcing, bool))
@@ -66,11 +66,12 @@ class Limits:
         assert solution.decision_prices is not None and solution.coupling_prices is not None
         return np.r_[solution.decision_prices[self.rows], solution.coupling_prices]
 
-    def eased(self) -> Problem:
+    def eased(self, share: float) -> Problem:
+        """Return the problem with each limit eased by a share of its size."""
         problem, lp, count = self.problem, self.problem.decisions, len(self.rows)
         bounds = np.r_[lp.row_upper[self.rows], [coupling.limit for coupling in problem.couplings]]
         # A limit that is small beside the demand, as on unserved energy, is eased by little of itself.
-        steps = _EASING * np.where(self.forcing | (bounds == 0), self.sizes, np.minimum(self.sizes, 100 * abs(bounds)))
+        steps = share * np.where(self.forcing | (bounds == 0), self.sizes, np.minimum(self.sizes, 100 * abs(bounds)))
         upper = lp.row_upper.copy()
         upper[self.rows] += steps[:count]
         couplings = [

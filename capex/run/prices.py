@@ -3,12 +3,12 @@
 import logging
 import math
 import time
-from contextlib import ExitStack
+from collections.abc import Iterator
+from contextlib import ExitStack, suppress
 from dataclasses import replace
 
 import numpy as np
 
-from capex.execution.executor import Executor
 from capex.execution.start import cluster_memory, start_threads
 from capex.execution.usage import Usage
 from capex.methods.closing_solve import with_prices, with_vertex_prices, without_prices
@@ -26,11 +26,15 @@ from capex.settings.solve import SolveSettings
 logger = logging.getLogger(__name__)
 
 _SOLVING_WHOLE = ("interior-point", "monolithic")
-_STOPPED = "the closing solve for them was stopped by a signal or by solve.time_limit"
 _LEAST_SECONDS = 60
 """Unless prices are asked for, they may take this long, or as long as the run so far."""
 _SECONDS_A_COLUMN, _WIDE = 1.5e-5, 600
 """The CPU time for each column of a narrow block, and the number of linking variables that doubles it."""
+_GAPS_BY_EASING = {1e-6: 1e-8, 1e-4: 1e-7}
+"""The shares by which the limits are eased, in turn, each with the gap at which its duals have settled. The smaller
+may leave the interior-point method too thin an interior."""
+_SAME_PRICE, _NEGLIGIBLE = 1e-3, 1e-7
+"""A price has not moved within the first share of itself, or if the move is worth the second share of the objective."""
 _SMALL_COLUMNS = 5000
 """Up to this size a second solve costs next to nothing, and round numbers often put a limit exactly at a kink."""
 
@@ -40,61 +44,63 @@ def with_true_prices(problem: Problem, run: Run, settings: SolveSettings, sessio
     solution = run.solution
     if not math.isfinite(run.objective):
         return solution
-    limits = Limits.of(problem, problem.source, solution) if isinstance(problem.source, StudyBlocks) else None
-    if run.solved_by in _SOLVING_WHOLE and solution.coupling_prices is not None:
-        return solution if limits is None else _with_least_duals(limits, run, settings, session)
-    if not settings.prices:
-        return without_prices(solution, "solve.prices is false")
-    if run.status not in ("optimal", "stalled"):
-        return without_prices(solution, "the run stopped before its gap was met")
-    if run.solved_by == "interior-point" and not run.subproblem_solves:
-        return without_prices(solution, "the run ended before the duals had converged")
-    logger.info("Solving for the prices by interior-point")
-    if limits is not None and (limits.forcing.any() or (limits.sizes.any() and _is_small(problem))):
-        return _closing_solve(limits.eased(), solution, settings, session, sharp=True)
-    return _closing_solve(problem, solution, settings, session, sharp=False)
+    if run.solved_by not in _SOLVING_WHOLE or solution.coupling_prices is None:
+        if not settings.prices:
+            return without_prices(solution, "solve.prices is false")
+        if run.status not in ("optimal", "stalled"):
+            return without_prices(solution, "the run stopped before its gap was met")
+        if run.solved_by == "interior-point" and not run.subproblem_solves:
+            return without_prices(solution, "the run ended before the duals had converged")
+        logger.info("Solving for the prices by interior-point")
+        solution = _closing_solve(problem, solution, settings, session)
+    if solution.coupling_prices is None or not isinstance(problem.source, StudyBlocks):
+        return solution
+    limits = Limits.of(problem, problem.source, solution)
+    return _with_least_duals(limits, replace(run, solution=solution), settings, session)
 
 
 def _with_least_duals(limits: Limits, run: Run, settings: SolveSettings, session: Session) -> Solution:
-    """Replace a method's own duals by those of the eased problem, where that changes the price of a limit."""
-    solution, duals, at_vertex = run.solution, limits.duals(run.solution), run.solved_by == "monolithic"
+    """Replace the duals by those of the eased problem, where that changes the price of a limit."""
+    solution, duals = run.solution, limits.duals(run.solution)
     # An interior point may take a row that has almost no room for one that does not bind.
-    doubtful = limits.forcing & ((duals > 0) | (not at_vertex))
-    if not (doubtful.any() or (_is_small(limits.problem) and (duals * limits.sizes > 0).any())):
+    doubtful = limits.forcing & ((duals > 0) | (run.solved_by != "monolithic"))
+    binding = duals * limits.sizes > _NEGLIGIBLE * abs(run.objective)
+    small = _is_small(limits.problem)
+    if not (doubtful.any() or (small and binding.any())):
         return solution
-    if settings.prices and run.status in ("optimal", "stalled") and not np.isnan(duals).any():
-        logger.log(logging.INFO if doubtful.any() else logging.DEBUG, "Solving for the prices with the limits eased")
-        if _is_small(limits.problem) and session.executor is not None:
-            eased = _small_solve(limits.eased(), solution, session.executor, at_vertex)
-        else:
-            eased = _closing_solve(limits.eased(), solution, settings, session, sharp=True)
-        if eased.coupling_prices is not None:
-            moved = np.abs(limits.duals(eased) - duals) * limits.sizes
-            same = moved <= 1e-3 * duals * limits.sizes + 1e-7 * abs(run.objective)
-            return solution if same.all() else eased
+    if settings.prices and run.status in ("optimal", "stalled"):
+        for eased in _eased_solutions(limits, solution, settings, session, small):
+            if eased.coupling_prices is not None:
+                moved = (np.abs(limits.duals(eased) - duals) - _SAME_PRICE * duals) * limits.sizes
+                return eased if (moved > _NEGLIGIBLE * abs(run.objective)).any() else solution
     facts = {"unpriced_limits": limits.names(doubtful)} if settings.prices and doubtful.any() else {}
     return replace(limits.without(solution, doubtful), facts=solution.facts | facts)
 
 
+def _eased_solutions(
+    limits: Limits, solution: Solution, settings: SolveSettings, session: Session, small: bool
+) -> Iterator[Solution]:
+    """Yield the attempts to price the eased problem. One that fails has no duals."""
+    if small and session.executor is not None:
+        with suppress(stopping.Stopped):
+            stopping.check()
+            yield with_vertex_prices(limits.eased(min(_GAPS_BY_EASING)), solution, session.executor)
+    else:
+        logger.info("Solving for the prices with the limits eased")
+        for easing, gap in _GAPS_BY_EASING.items():
+            yield _closing_solve(limits.eased(easing), solution, settings, session, gap)
+
+
 def _is_small(problem: Problem) -> bool:
+    """Whether a study is an LP, once its decisions' integers are fixed, that HiGHS solves in a moment."""
     source = problem.source
     assert isinstance(source, StudyBlocks)
     steps = source.study.steps * problem.scenario_count * len(problem.nodes)
-    return steps * (source.families - source.catalog.inputs) <= _SMALL_COLUMNS
-
-
-def _small_solve(problem: Problem, solution: Solution, executor: Executor, at_vertex: bool) -> Solution:
-    """Solve again on the blocks that the run has built, with the solver that it has loaded."""
-    try:
-        if at_vertex:
-            return with_vertex_prices(problem, solution, executor)
-        return with_prices(problem, solution, executor, sharp=True)
-    except stopping.Stopped:
-        return without_prices(solution, _STOPPED)
+    return steps * (source.families - source.catalog.inputs) <= _SMALL_COLUMNS and not source.catalog.hour_budgets
 
 
 def _closing_solve(
-    problem: Problem, solution: Solution, settings: SolveSettings, session: Session, sharp: bool
+    problem: Problem, solution: Solution, settings: SolveSettings, session: Session, gap: float | None = None
 ) -> Solution:
     """Solve the whole problem for its duals, unless that would not fit in the memory or the time."""
     cluster, executor = session.config.cluster, session.executor
@@ -116,9 +122,9 @@ def _closing_solve(
             [(_, block)] = problem.source.build([0])
             if reason := _too_large(problem, block, memory, seconds, executor.workers):
                 return without_prices(solution, f"solving the whole problem for them {reason}")
-            return with_prices(problem, solution, executor, bool(block.lp.integer.any()), sharp)
+            return with_prices(problem, solution, executor, bool(block.lp.integer.any()), gap)
         except stopping.Stopped:
-            return without_prices(solution, _STOPPED)
+            return without_prices(solution, "the closing solve for them was stopped by a signal or by solve.time_limit")
 
 
 def _too_large(problem: Problem, block: Block, memory: float, seconds: float, workers: int) -> str:

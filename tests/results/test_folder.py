@@ -276,4 +276,10 @@ def test_what_is_known_is_described_when_the_rest_is_not(tmp_path):
     assert dict(costs) == pytest.approx({"technology": 10_010_000, "unallocated": OPTIMUM - 10_010_000})
 
     guess = replace(bare, plan=replace(bare.plan, cost=np.inf))
-    assert set(describe(formulation, guess, tmp_path).tables) == {"capacities", "lines", "costs"}
+    assert set(describe(formulation, guess, tmp_path).tables) == {
+        "capacities",
+        "lines",
+        "costs",
+        "annual",
+        "capacity_changes",
+    }

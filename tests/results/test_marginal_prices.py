@@ -41,7 +41,10 @@ def test_a_fuel_costs_its_offer_in_the_hours_without_a_flow(tmp_path, method):
 def test_a_storage_offers_what_it_can_make_up_for(tmp_path, method):
     """Gas is sold in the first hour only. One more MWh later is bought then, and loses a tenth an hour."""
     technologies = {"well": {"flows": {"gas": 1}, "variable_cost": 16, "profile": "open"}, "turbine": TURBINE}
-    technologies |= {"solar": SOLAR, "tank": {"stores": "gas", "duration": 9, "standing_loss": 0.1, "discharge_efficiency": 0.8}}
+    technologies |= {
+        "solar": SOLAR,
+        "tank": {"stores": "gas", "duration": 9, "standing_loss": 0.1, "discharge_efficiency": 0.8},
+    }
     series = SUNNY | {"open": {"A": [1, 0, 0, 0]}}
     config = paper_study(tmp_path, technologies, [fixed(name, 90) for name in technologies], [10] * 4, series)
     prices = solved(config, method, **{"output.dispatch": True}).dispatch.price.sel(carrier="gas").values.ravel()
@@ -76,6 +79,13 @@ def test_a_limit_at_a_kink_is_priced_at_what_easing_it_saves(tmp_path, kink, met
     assert result.limits.price.item() == pytest.approx(price, rel=2e-3)
 
 
+@pytest.mark.parametrize("kink", ["all renewable", "no coal"])
+def test_a_large_study_is_eased_by_the_interior_point_method(tmp_path, monkeypatch, kink):
+    monkeypatch.setattr("capex.run.prices._SMALL_COLUMNS", 0)
+    config = paper_study(tmp_path, FLEET, [fixed(name, 50) for name in FLEET], [10, 10], limits=[KINKS[kink][0]])
+    assert solved(config, "interior-point").limits.price.item() == pytest.approx(KINKS[kink][1], rel=1e-2)
+
+
 def test_a_ban_on_a_large_study_is_priced_or_said_not_to_be(tmp_path, monkeypatch):
     monkeypatch.setattr("capex.run.prices._SMALL_COLUMNS", 0)
     sites = [fixed(name, 50) for name in FLEET]
@@ -88,11 +98,17 @@ def test_a_ban_on_a_large_study_is_priced_or_said_not_to_be(tmp_path, monkeypatc
 
 @pytest.mark.parametrize("method", METHODS[:2])
 def test_a_myopic_node_prices_what_its_ancestor_has_filled(tmp_path, method):
-    technologies = {"gas": plant(100), "wind": built(1000, 30, availability=0.5), "solar": built(1000, 30, availability=0.2)}
+    technologies = {
+        "gas": plant(100),
+        "wind": built(1000, 30, availability=0.5),
+        "solar": built(1000, 30, availability=0.2),
+    }
     technologies["tidal"] = built(2000, 30)
     land = {"quantity": "capacity", "technologies": ["wind", "solar"], "maximum": 8}
     sites = [fixed("gas", 50), site("wind"), site("solar"), site("tidal", maximum=2)]
-    result = solved(paper_study(tmp_path, technologies, sites, [10, 10], tree=STAGES, myopic=True, limits=[land]), method)
+    result = solved(
+        paper_study(tmp_path, technologies, sites, [10, 10], tree=STAGES, myopic=True, limits=[land]), method
+    )
     assert result.limits.price.tolist() == pytest.approx([438_000 - 1000] * 2, rel=2e-3)
     tidal = result.economics[result.economics.technology == "tidal"]
     assert tidal.value_of_maximum.tolist() == pytest.approx([876_000 - 2000] * 2, rel=2e-3)
@@ -110,7 +126,11 @@ def test_a_myopic_storage_with_a_bounded_duration_has_a_value_of_its_maximum(tmp
 GROWING = {
     "share": {"limits": [{"quantity": "renewable_share", "minimum": 0.5}]},
     "intensity": {"limits": [{"quantity": "emissions", "per": "demand", "maximum": 0.7, "over": "each_scenario"}]},
-    "hourly": {"limits": [{"quantity": "activity", "technologies": ["bio"], "per": "demand", "minimum": 0.2, "over": "each_hour"}]},
+    "hourly": {
+        "limits": [
+            {"quantity": "activity", "technologies": ["bio"], "per": "demand", "minimum": 0.2, "over": "each_hour"}
+        ]
+    },
     "margin": {"reserve_margins": [{"margin": 20}]},
     "fixed peak": {"reserve_margins": [{"margin": 20, "peak": 12}]},
     "hourly margin": {"reserve_margins": [{"margin": 20, "hourly": True}]},
@@ -123,7 +143,10 @@ GROWING = {
 def test_the_price_to_load_is_what_one_more_megawatt_costs(tmp_path, keys):
     def plan(more):
         (tmp_path / str(more)).mkdir()
-        technologies, sites = FLEET | {"peaker": built(5000, variable_cost=200)}, [*(fixed(name, 50) for name in FLEET), site("peaker")]
+        technologies, sites = (
+            FLEET | {"peaker": built(5000, variable_cost=200)},
+            [*(fixed(name, 50) for name in FLEET), site("peaker")],
+        )
         return solved(paper_study(tmp_path / str(more), technologies, sites, [8 + more, 12 + more], **GROWING[keys]))
 
     base = plan(0)

@@ -1,7 +1,10 @@
 """The tables and the economics of a resource plan, on paper and on random systems."""
 
+from itertools import product
+
 import numpy as np
 import pytest
+from support.marks import quick_among
 from support.paper import INF, built, fixed, line, paper_study, plant, site, store
 from support.utility import KEYS, random_utility_study
 
@@ -18,7 +21,9 @@ def by(table, key, column):
 def test_vintages_credits_and_the_years(tmp_path):
     """Wind of 2030 lasts for twenty years, and that of 2040 and later earns 2 a MWh. The demand doubles in 2040."""
     wind = built(1000, 20, investment_credit=0.25, vintages={2040: {"production_credit": 2}}, variable_cost=3)
-    stages = {"stages": [stage | {"demand_scale": scale} for stage, scale in zip(DECADES["stages"], (1, 2, 2), strict=True)]}
+    stages = {
+        "stages": [stage | {"demand_scale": scale} for stage, scale in zip(DECADES["stages"], (1, 2, 2), strict=True)]
+    }
     wind["vintages"][2040]["fixed_cost"] = 2 * 8760 + 1
     config = paper_study(tmp_path, {"wind": wind}, [site("wind")], [10, 10], tree=stages)
     result = capex.solve(config, EXACT | {"output.dispatch": True}, output=tmp_path / "out")
@@ -39,14 +44,20 @@ def test_vintages_credits_and_the_years(tmp_path):
 
 def test_what_enters_and_leaves_service(tmp_path):
     """Gas bridges a decade and is closed when a committed plant arrives. Coal retires on schedule."""
-    technologies = {"gas": built(10, 30, fixed_cost=50, closable=True, variable_cost=5), "coal": plant(1), "hydro": plant()}
+    technologies = {
+        "gas": built(10, 30, fixed_cost=50, closable=True, variable_cost=5),
+        "coal": plant(1),
+        "hydro": plant(),
+    }
     sites = [site("gas"), fixed("coal", 4), site("hydro", buildable=False)]
     tables = {
         "additions": [{"region": "A", "technology": "hydro", "year": 2040, "capacity": 10}],
         "retirements": [{"region": "A", "technology": "coal", "year": 2050, "capacity": 4}],
     }
     result = capex.solve(paper_study(tmp_path, technologies, sites, [10, 10], tree=DECADES, tables=tables), EXACT)
-    changes = result.tables["capacity_changes"].melt(["year", "technology"], ["new", "added", "retired", "closed", "expired"])
+    changes = result.tables["capacity_changes"].melt(
+        ["year", "technology"], ["new", "added", "retired", "closed", "expired"]
+    )
     assert sorted(changes[changes.value > 1e-6].round(6).itertuples(index=False, name=None)) == [
         (2030, "gas", "new", 6),
         (2040, "gas", "closed", 6),
@@ -58,40 +69,62 @@ def test_what_enters_and_leaves_service(tmp_path):
 
 def test_loads_and_resources(tmp_path):
     """30 MW are needed. Solar is on its second facet, and peakers make up the rest at their annuity."""
-    technologies = {"gas": plant(50, availability=0.9), "solar": plant(profile="sun"), "peaker": built(700, variable_cost=99)}
+    technologies = {
+        "gas": plant(50, availability=0.9),
+        "solar": plant(profile="sun"),
+        "peaker": built(700, variable_cost=99),
+    }
     surface = [{"solar": 0.5}, {"constant": 3, "solar": 0.1}]
     margin = {"name": "firm", "margin": 0.5, "peak": 20, "imports": 2, "elcc": [surface]}
     sites, series = [fixed("gas", 20), fixed("solar", 10), site("peaker")], {"sun": {"A": [1, 0]}}
     result = capex.solve(paper_study(tmp_path, technologies, sites, [8, 8], series, reserve_margins=[margin]), EXACT)
     row = result.tables["margins"].iloc[0]
-    assert row[["peak", "requirement", "firm", "imports", "shortfall", "price"]].tolist() == pytest.approx([20, 30, 30, 2, 0, 700])
+    assert row[["peak", "requirement", "firm", "imports", "shortfall", "price"]].tolist() == pytest.approx(
+        [20, 30, 30, 2, 0, 700]
+    )
     firm = result.tables["firm_capacity"]
     assert firm.groupby("technology").firm.sum().to_dict() == pytest.approx({"gas": 18, "solar": 4, "peaker": 6, "": 2})
-    assert by(result.economics, "technology", "margin_revenue") == pytest.approx({"gas": 12_600, "solar": 700, "peaker": 4200})
+    assert by(result.economics, "technology", "margin_revenue") == pytest.approx(
+        {"gas": 12_600, "solar": 700, "peaker": 4200}
+    )
     assert result.tables["annual"].curtailment.item() == pytest.approx(2 * 4380)
 
 
 def test_a_reserve_pays_its_providers_opportunity_cost(tmp_path):
     """Only coal can hold the 3 MW. At the peak gas runs in its place, for 20 more."""
     reserve = {"name": "spin", "constant": 3, "providers": {"coal": 1}, "cost": 1}
-    config = paper_study(tmp_path, {"coal": plant(30), "gas": plant(50)}, [fixed("coal", 10), fixed("gas", 10)], [5, 12], reserves=[reserve])
+    config = paper_study(
+        tmp_path,
+        {"coal": plant(30), "gas": plant(50)},
+        [fixed("coal", 10), fixed("gas", 10)],
+        [5, 12],
+        reserves=[reserve],
+    )
     result = capex.solve(config, EXACT | {"output.dispatch": True})
     paid = 3 * 11 * 8760
     row = result.tables["reserves"].iloc[0]
-    assert row[["requirement", "held", "mean_price", "highest_price", "payments"]].tolist() == pytest.approx([3, 3, 11, 21, paid])
+    assert row[["requirement", "held", "mean_price", "highest_price", "payments"]].tolist() == pytest.approx(
+        [3, 3, 11, 21, paid]
+    )
     assert result.tables["reserve_providers"].revenue.tolist() == pytest.approx([paid])
     assert by(result.economics, "technology", "reserve_revenue") == pytest.approx({"coal": paid, "gas": 0})
     assert result.dispatch.reserve_price.values.ravel() == pytest.approx([1, 21])
 
 
 def test_shifted_and_curtailed_demand_and_an_hourly_limit(tmp_path):
-    technologies = {"gas": plant(50), "oil": plant(200), "shift": {"shifts": "electricity", "shift_hours": 1, "variable_cost": 5}}
+    technologies = {
+        "gas": plant(50),
+        "oil": plant(200),
+        "shift": {"shifts": "electricity", "shift_hours": 1, "variable_cost": 5},
+    }
     cap = {"name": "cap", "quantity": "activity", "technologies": ["gas"], "over": "each_hour", "maximum": 10}
     keys = {"limits": [cap], "elastic_demand": {"electricity": [{"share": 0.1, "cost": 120}]}}
     sites = [fixed("gas", 50), fixed("oil", 50), fixed("shift", 2)]
     result = capex.solve(paper_study(tmp_path, technologies, sites, [20, 4], **keys), EXACT)
     energy = result.energy.groupby("kind").energy.sum() / 4380
-    assert energy.to_dict() == pytest.approx({"process": 22, "deferred": 2, "recovered": -2, "curtailed": 2, "demand": -24})
+    assert energy.to_dict() == pytest.approx(
+        {"process": 22, "deferred": 2, "recovered": -2, "curtailed": 2, "demand": -24}
+    )
     assert result.costs.groupby("kind").total.sum()["curtailed_demand"] == pytest.approx(2 * 120 * 4380)
     row = result.limits.iloc[0]
     assert row[["allowed", "amount", "binding_hours", "price"]].tolist() == pytest.approx([10, 10, 4380, 150 * 4380])
@@ -105,7 +138,9 @@ def test_an_interface_has_its_hours_and_rent_and_a_hurdle_its_cost(tmp_path, sig
     technologies, sites = {"coal": plant(20), "gas": plant(50)}, [fixed("coal", INF), fixed("gas", INF, "B")]
     lines = [line(name, "A", "B", 100, reactance=1, variable_cost=4) for name in ("north", "south")]
     bound = {"maximum": 10} if sign > 0 else {"minimum": -10}
-    tables = {"interfaces": [{"interface": "path", "line": each["line"], "coefficient": sign} | bound for each in lines]}
+    tables = {
+        "interfaces": [{"interface": "path", "line": each["line"], "coefficient": sign} | bound for each in lines]
+    }
     config = paper_study(tmp_path, technologies, sites, {"B": [4, 30]}, lines=lines, tables=tables)
     result = capex.solve(config, EXACT | {"solve.method": method})
     row = result.tables["interfaces"].iloc[0]
@@ -141,7 +176,9 @@ def test_an_option_enters_at_its_cost_of_entry(tmp_path, name):
     if keys.get("tree"):
         keys = {"tree": {"stages": [DECADES["stages"][0], DECADES["stages"][1] | {"demand_scale": 0.4}]}}
     technologies = {"coal": plant(30, retirable=True), "gas": built(20_000, variable_cost=50), "option": option}
-    config = paper_study(tmp_path, technologies, [fixed("coal", 10), site("gas"), site("option")], [5, 15, 12, 6], **keys)
+    config = paper_study(
+        tmp_path, technologies, [fixed("coal", 10), site("gas"), site("option")], [5, 15, 12, 6], **keys
+    )
     economics = capex.solve(config, EXACT).economics
     entry = economics.entry_capital_cost[economics.technology == "option"].max()
     assert 0 < entry < option["capital_cost"]
@@ -150,8 +187,7 @@ def test_an_option_enters_at_its_cost_of_entry(tmp_path, name):
         assert (again.new[again.technology == "option"].sum() > 1e-4) == enters
 
 
-@pytest.mark.parametrize("tree", [False, True])
-@pytest.mark.parametrize("seed", [0, *(pytest.param(seed, marks=pytest.mark.slow) for seed in range(1, 12))])
+@pytest.mark.parametrize(("seed", "tree"), quick_among(product(range(12), [False, True]), [(0, False)]))
 def test_random_plans_add_up_and_what_is_built_freely_recovers_its_cost(tmp_path, seed, tree):
     config = random_utility_study(tmp_path, seed, tree, keys=None if seed else KEYS)
     result = capex.solve(config, EXACT | {"relax_integers": True})
@@ -163,7 +199,9 @@ def test_random_plans_add_up_and_what_is_built_freely_recovers_its_cost(tmp_path
     table = result.economics.merge(result.capacities, on=keys, validate="1:1")
     bounds = table.filter(regex="^(value_of_max|cost_of_min)").fillna(0).sum(axis=1)
     in_units = table.technology.isin(capex.load(config).sites.dropna(subset="unit_size").technology)
-    free = table[(table.new > 0.01) & (bounds.groupby([table.region, table.technology]).transform("sum") < 1e-3) & ~in_units]
+    free = table[
+        (table.new > 0.01) & (bounds.groupby([table.region, table.technology]).transform("sum") < 1e-3) & ~in_units
+    ]
     free = free[(free.technology != "capture") | free.cost_recovery.notna()]  # its cost may be negative
     assert len(free) and free.cost_recovery.to_numpy() == pytest.approx(1, abs=1e-4)
     if not tree:

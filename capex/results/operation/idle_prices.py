@@ -33,7 +33,10 @@ def marginal_prices(dispatch: ScenarioDispatch, payments: Payments, capacities: 
         return duals
     capacities, wanted = np.where(capacities > noise, capacities, 0), idle.any(axis=0)
     tolerance = _SETTLED * catalog.running_costs.typical
-    sources = [_processes(dispatch, payments, capacities, wanted), _lines(dispatch, payments, capacities, wanted, tolerance)]
+    sources = [
+        _processes(dispatch, payments, capacities, wanted),
+        _lines(dispatch, payments, capacities, wanted, tolerance),
+    ]
     sources.append(_storages(dispatch, payments, capacities, wanted, tolerance, noise))
     prices = np.where(idle, np.inf, duals)
     _take(prices, idle, duals, catalog.items("unserved"), -payments.net(dispatch, "unserved"))
@@ -93,7 +96,9 @@ def _processes(dispatch: ScenarioDispatch, payments: Payments, capacities: Float
     return offers
 
 
-def _lines(dispatch: ScenarioDispatch, payments: Payments, capacities: Floats, wanted: Flags, tolerance: float) -> Offers:
+def _lines(
+    dispatch: ScenarioDispatch, payments: Payments, capacities: Floats, wanted: Flags, tolerance: float
+) -> Offers:
     """A line brings more in, or takes less away."""
     study, catalog = dispatch.formulation.study, dispatch.formulation.catalog
     own = np.flatnonzero(wanted[catalog.balances_of_line[catalog.items("forward")]].any(axis=1))
