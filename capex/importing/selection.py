@@ -80,9 +80,9 @@ class Selector:
             for pattern in patterns:
                 if not any(matches(pattern, path[-1]) for path, _ in groups):
                     problem = f"no row has {quoted(pattern)} for {self.header[column]}"
-                    raise InputError(
-                        Fault(self.file, "", problem, suggestion(pattern, {path[-1] for path, _ in groups}))
-                    )
+                    values = {path[-1] for path, _ in groups} - {""}
+                    remedy = suggestion(pattern, values) if values else "That column is empty: choose by another"
+                    raise InputError(Fault(self.file, "", problem, remedy))
             parts = [(path, own) for path, own in groups if any(matches(pattern, path[-1]) for pattern in patterns)]
         return parts
 

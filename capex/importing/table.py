@@ -69,8 +69,9 @@ class Preview:
 
     @property
     def seems_american(self) -> bool:
-        """Whether the first row has a twelve-hour clock, or names a time zone of North America."""
-        return self.has_twelve_hour_clock or any(_AMERICAN_ZONE.search(cells[0]) for cells in self.sample)
+        """Whether the first rows have a twelve-hour clock, or name a time zone of North America."""
+        cells = (cell for column in self.sample for cell in column[:_ROWS_TO_JUDGE])
+        return self.has_twelve_hour_clock or any(map(_AMERICAN_ZONE.search, cells))
 
 
 @dataclass(frozen=True)
