@@ -3,12 +3,14 @@
 import csv
 import io
 from collections.abc import Collection
+from contextlib import ExitStack
 from pathlib import Path
 
 import numpy as np
 
 from capex.errors import CapexError, Fault, InputError
 from capex.importing.options import ImportOptions
+from capex.results.store.atomic import replaced
 from capex.study.folders import Folder
 from capex.study.messages import listed, shown
 from capex.study.readers.series_file import MAX_SERIES_BYTES, WantedColumns, read_series
@@ -61,14 +63,10 @@ def _kept_columns(
 
 def write_all(texts: dict[Path, str]) -> None:
     """Write every file beside its place first, so that a full disk leaves the system as it was."""
-    drafts = {path: path.with_name(f".{path.name}.partial") for path in texts}
     try:
-        for path, draft in drafts.items():
-            path.parent.mkdir(parents=True, exist_ok=True)
-            draft.write_text(texts[path], encoding="utf-8")
-        for path, draft in drafts.items():
-            draft.replace(path)
+        with ExitStack() as drafts:
+            for path, text in texts.items():
+                path.parent.mkdir(parents=True, exist_ok=True)
+                drafts.enter_context(replaced(path)).write_text(text, encoding="utf-8")
     except OSError as error:
-        for draft in filter(Path.exists, drafts.values()):
-            draft.unlink()
         raise CapexError(f"Could not write {error.filename or 'the series'}: {error.strerror}.") from None

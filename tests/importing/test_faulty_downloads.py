@@ -7,6 +7,8 @@ from importing.sources import hours, only_series, table, written
 from support.shared_files import shared
 
 from capex.errors import InputError
+from capex.study.assembly import load_study
+from capex.study.warnings.inputs import input_warnings
 
 
 def uneven_day(seed, start="2019-05-21"):
@@ -73,6 +75,17 @@ def test_spikes_in_a_demand_are_warned_of_and_mended_on_request(run):
     assert "Mended 3 spikes" in run(source, "--mend-spikes", "--replace", series="demand_heat").output
     assert written("demand_heat").DE.to_numpy() == pytest.approx(load, abs=25)
     assert "Warning" not in run(source, series="price").output
+
+
+def test_check_warns_of_spikes_until_they_are_mended(run, system):
+    (system / "technologies.yaml").write_text("boiler: {flows: {heat: 1}}")
+    (system / "sites.csv").write_text("region,technology,existing\nDE,boiler,inf\n")
+    (system / "config.yaml").write_text("system: .\nregions: [DE]")
+    run(load_with_faults()[1], series="demand_heat")
+    (warning,) = input_warnings(load_study("config.yaml"))
+    assert "3 spikes" in warning and "--mend-spikes" in warning
+    run(load_with_faults()[1], "--mend-spikes", "--replace", series="demand_heat")
+    assert input_warnings(load_study("config.yaml")) == []
 
 
 def test_a_meter_that_reads_zero_is_warned_of(run):
