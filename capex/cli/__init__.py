@@ -8,6 +8,7 @@ from typing import Any
 import click
 
 from capex.errors import CapexError
+from capex.run.preparing import minding_memory
 from capex.version import __version__
 
 _COMMANDS = {
@@ -39,7 +40,8 @@ class _Capex(click.Group):
 
     def invoke(self, ctx: click.Context) -> Any:
         try:
-            return super().invoke(ctx)
+            with minding_memory():
+                return super().invoke(ctx)
         except CapexError as error:
             click.echo(str(error), err=True)
             ctx.exit(error.exit_status)

@@ -13,6 +13,7 @@ from typing import TYPE_CHECKING
 
 from capex.cli.cbc.arguments import Call, parse
 from capex.errors import CapexError, Fault, InfeasibleError, InputError
+from capex.run.preparing import minding_memory
 from capex.version import __version__
 
 if TYPE_CHECKING:
@@ -45,7 +46,8 @@ def main(arguments: Sequence[str] | None = None) -> None:
     if not call.solves and call.solution is None:
         return
     try:
-        with redirect_stderr(sys.stdout):  # linopy never reads the other pipe, which would fill and block
+        # linopy never reads the standard error stream, which would fill its pipe and block.
+        with redirect_stderr(sys.stdout), minding_memory():
             _answer(call)
     except CapexError as error:
         print(error)

@@ -6,6 +6,7 @@ Base load costs 100 a MW and 1 a MWh, and peak load 10 and 20. Demand is 5 MW in
 
 import logging
 import tempfile
+import warnings
 from importlib.util import find_spec
 from pathlib import Path
 
@@ -31,6 +32,7 @@ def network(most=np.inf):
 
 assert find_spec("capex") is None
 logging.disable(logging.WARNING)
+warnings.simplefilter("ignore", FutureWarning)
 with tempfile.TemporaryDirectory() as folder:
     n, log = network(), Path(folder, "solver.log")
     options = {"method": "interior-point", "gap": 1e-7}
