@@ -11,7 +11,7 @@ from capex.model.formulation import Formulation
 from capex.problem.lp import Floats
 from capex.results.plan_rows import by_vintage
 from capex.results.result import Result
-from capex.results.tables.capacities import capacity_table, line_table
+from capex.results.tables.capacities import capacity_table, line_table, vintage_table
 from capex.results.tables.frames import at_each, finished
 from capex.study.messages import digest, shown
 
@@ -37,6 +37,9 @@ def read_decisions(result: Result, formulation: Formulation) -> Floats:
     decisions = _decisions(result, formulation)
     possible = given_plan_tables(formulation, decisions)
     if faults := [fault for name, file in files.items() for fault in file.differences(given[name], possible[name])]:
+        if result.summary.get("relaxation") and not formulation.study.config.relax_integers:
+            problem = "this is the plan of a linear relaxation, which builds parts of units"
+            faults = [Fault(shown(folder), "", problem, "Evaluate it with --set relax_integers=true")]
         raise InputError(digest(faults))
     return decisions
 
@@ -44,6 +47,7 @@ def read_decisions(result: Result, formulation: Formulation) -> Floats:
 def given_plan_tables(formulation: Formulation, decisions: Floats) -> dict[str, pd.DataFrame]:
     """Return the tables that say what these decisions build, close and keep in service."""
     assets, makers = formulation.investment.plan(decisions), {"capacities": capacity_table, "lines": line_table}
+    makers |= {"vintages": vintage_table} if formulation.study.sites.vintage.any() else {}
     return {name: finished(formulation, make(formulation, assets)) for name, make in makers.items()}
 
 

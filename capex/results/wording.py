@@ -30,7 +30,8 @@ def figure(value: float | None) -> str:
         return ""
     if math.isinf(value):
         return "unlimited"
-    return f"{value:,.0f}" if abs(value) >= 100 else f"{round(value, 4) + 0.0:.3g}"
+    # Rounding twice shows a bound and an amount alike where only noise lies between them.
+    return f"{round(value, 6):,.0f}" if abs(value) >= 100 else f"{round(value, 4) + 0.0:.3g}"
 
 
 def exact(value: float) -> str:
@@ -39,7 +40,7 @@ def exact(value: float) -> str:
 
 
 def share(value: float) -> str:
-    return f"{round(value, 3) + 0.0:.1%}" if math.isfinite(value) else ""
+    return f"{round(round(value, 8), 3) + 0.0:.1%}" if math.isfinite(value) else ""
 
 
 def signed(value: float) -> str:
@@ -150,7 +151,7 @@ def missed_limits(limits: "pd.DataFrame") -> "pd.DataFrame":
     return limits[(limits.missed > 0) & (excess > (_MET * limits.allowed.abs()).clip(lower=LEAST_SHOWN))]
 
 
-def broken_limits(tables: "Mapping[str, pd.DataFrame]") -> str:
+def broken_limits(tables: "Mapping[str, pd.DataFrame]", verb: str = "breaks") -> str:
     """Name the limits and reserves that a plan misses, each at its worst. The text is empty if it meets them all."""
     from capex.results.units import limit_units
 
@@ -168,7 +169,7 @@ def broken_limits(tables: "Mapping[str, pd.DataFrame]") -> str:
             parts.append(f"the reserve {row.reserve}{_in_year(row)}: {figure(row.shortfall)} MW short on average")
     count = "a limit" if len(parts) == 1 else f"{len(parts)} limits"
     more = f"; and {len(parts) - _MOST_NAMED} more" * (len(parts) > _MOST_NAMED)
-    return f"The plan breaks {count} of the config ({'; '.join(parts[:_MOST_NAMED])}{more})." if parts else ""
+    return f"The plan {verb} {count} of the config ({'; '.join(parts[:_MOST_NAMED])}{more})." if parts else ""
 
 
 def _in_year(row: Any) -> str:
@@ -178,9 +179,15 @@ def _in_year(row: Any) -> str:
 def verdict(summary: Mapping[str, Any]) -> str:
     """Say what is proven of the plan and to what tolerance, and why the run ended if not at its gap."""
     sentences = [RELAXATION * bool(summary.get("relaxation")), _what_is_proven(summary)]
-    if summary["lower_bound"] is not None:
+    if _proven_bound(summary)[1] is not None:
         sentences.append(_tolerance(summary))
     return " ".join(filter(None, sentences))
+
+
+def _proven_bound(summary: Mapping[str, Any]) -> tuple[str, float | None]:
+    """Return which bound the run proves, and its value. An LP file may maximise."""
+    side = "upper" if summary.get("sense") == "max" else "lower"
+    return side, summary[f"{side}_bound"]
 
 
 def _tolerance(summary: Mapping[str, Any]) -> str:
@@ -192,14 +199,21 @@ def _tolerance(summary: Mapping[str, Any]) -> str:
 
 
 def _what_is_proven(summary: Mapping[str, Any]) -> str:
-    objective, lower, gap = summary["objective"], summary["lower_bound"], summary["gap"]
+    objective, gap, (side, value) = summary["objective"], summary["gap"], _proven_bound(summary)
     stop = _STOPS.get(summary["status"], "The run stopped")
     stop = "" if summary["status"] == "optimal" else f"{stop} before the gap was met. "
-    bound = "" if lower is None else f" The proven lower bound is {money(lower)}."
+    bound = "" if value is None else f" The proven {side} bound is {money(value)}."
     if objective is None:
         has_plan = "capacities.csv" in summary["files"]
         known = "The plan is the latest guess: its cost is not proven." if has_plan else "No plan was found yet."
         return stop + known + bound
+    if side == "upper":
+        proof = (
+            f"it is proven that no other could gain more than {percent(gap)}"
+            if gap is not None
+            else "nothing is proven yet"
+        )
+        return f"{stop}The solution achieves this value, and {proof}.{bound}"
     if gap is None:
         return f"{stop}The plan achieves this cost, but nothing is proven yet of how much a better one could save."
     if summary.get("config", {}).get("myopic"):
@@ -218,8 +232,8 @@ def evaluation_notes(summary: Mapping[str, Any]) -> Iterator[str]:
     if (year := summary.get("year")) is not None:
         hours, step = summary["study"]["hours"], summary["study"]["step_hours"]
         yield f"Only {year:g} is operated, over {exact(hours)} hours in steps of {exact(step)} h."
-        if any(limit.get("cumulative") for limit in summary["config"]["limits"]):
-            yield "One year cannot check a cumulative limit, so those are left out."
+        if any(limit["cumulative"] or limit["quantity"] == "new_capacity" for limit in summary["config"]["limits"]):
+            yield "Limits that are cumulative or on new capacity concern the whole pathway, and are left out."
     if found := summary.get("contingencies"):
         count, outages = found["overloaded_lines"], found["outages"]
         lines = "no line" if not count else "1 line" if count == 1 else f"{count:,} lines"

@@ -66,6 +66,16 @@ def test_each_overload_is_that_of_pypsas_power_flow(tmp_path, seed):
     assert found.to_dict() == pytest.approx(expected, abs=1e-4)
 
 
+def test_a_line_that_is_built_in_part_is_refused(tmp_path):
+    config = grid(tmp_path, [fixed("A", "B", 9, 1), candidate("A", "B", 900, 1, 1e6)], {"B": [15]})
+    relaxed = {"relax_integers": True}
+    plan = capex.solve(config, relaxed)
+    assert capex.evaluate(config, plan, relaxed).summary["relaxation"]
+    for overrides, words in (({}, "relax_integers=true"), (relaxed, "built in part")):
+        with pytest.raises(capex.InputError, match=words):
+            capex.evaluate(config, plan, overrides, contingencies=True)
+
+
 @pytest.mark.parametrize(("reactance", "draws", "words"), [(None, 0, "no line has a reactance"), (1, 2, "separate")])
 def test_it_is_refused_where_it_means_nothing(tmp_path, reactance, draws, words):
     config = grid(tmp_path, [fixed("A", "B", 9, reactance) | {"forced_outage_rate": 0.1}], {"B": [5]})

@@ -5,6 +5,7 @@ import pandas as pd
 import pytest
 from click.testing import CliRunner
 from support.adequacy import HOURS_A_STEP, POWER, eens, lole, peaker_cost, peaker_study
+from support.shared_files import shared
 from support.systems import random_study, write_study
 
 from capex import read_result
@@ -180,3 +181,46 @@ def test_a_broken_limit_comes_first(planned, tmp_path, limit, words):
     top = (tmp_path / "report.html").read_text(encoding="utf-8").partition("<header>")[2].partition("</header>")[0]
     assert summary["limits_met"] == (not words) == ('class="verdict"' in top)
     assert words in printed.strip().splitlines()[0] and words in top.partition("<dl>")[0]
+
+
+@pytest.mark.parametrize("name", ["fleet", "plan", "reserves"])
+@pytest.mark.slow
+def test_a_utilitys_plan_is_read_back_and_costs_what_its_solve_said(tmp_path, name):
+    config = shared(f"cases/utility/utility-{name}.yaml")
+    short = ["--set", "horizon.hours=12", "--set", "output.report=false"]
+    assert capex("solve", config, "-o", tmp_path / "plan", "--set", "solve.method=monolithic", *short).exit_code == 0
+    summary, _ = evaluated(config, tmp_path / "plan", tmp_path / "out", "--enforce-limits", *short)
+    assert summary["cost"] == pytest.approx(read_result(tmp_path / "plan").objective, rel=1e-4)
+
+
+def test_vintages_retrofits_closing_additions_and_shifts_are_read_back(tmp_path):
+    built = {"flows": POWER, "capital_cost": 1e5, "lifetime": 40, "fixed_cost": 1e4}
+    technologies = {
+        "coal": {"flows": POWER, "variable_cost": 90, "retirable": True, "buildable": False, "fixed_cost": 1e4},
+        "wood": built | {"variable_cost": 10, "retrofit_of": "coal", "retrofit_yield": 0.5},
+        "gas": built | {"variable_cost": 50, "closable": True, "vintages": {2040: {"variable_cost": 30}}},
+        "flex": {"shifts": "electricity", "shift_hours": 1, "fixed_cost": 10, "variable_cost": 1},
+    }
+    extra = {"coal": {"existing": 40}, "flex": {"maximum": 5}}
+    sites = [{"region": "A", "technology": name, **extra.get(name, {})} for name in technologies]
+    tree = {"stages": [{"year": year, "duration": 10} for year in (2030, 2040)]}
+    config = write_study(tmp_path, technologies, sites, {"demand_electricity": {"A": [80, 100]}}, tree=tree)
+    (tmp_path / "system/additions.csv").write_text("region,technology,year,capacity\nA,gas,2040,7\n")
+    plan = read_result(solved(config, "--set", "solve.method=monolithic"))
+    assert plan.tables["vintages"].total.tolist() == pytest.approx([75, 0, 7, 75])
+    summary, _ = evaluated(config, plan.folder, tmp_path / "out", "--set", "output.report=false")
+    assert summary["cost"] == pytest.approx(plan.objective, rel=1e-5)
+    summary, _ = evaluated(config, plan.folder, tmp_path / "out", "--year", 2040)
+    assert summary["cost"] == pytest.approx(plan.nodes.annual_cost.iloc[-1], rel=1e-5)
+
+
+def test_reserves_yield_to_load_and_hourly_limits_are_reported(planned, tmp_path):
+    """The 80 MW plant is full in two hours of four, and runs at 60 and 50 MW in the others."""
+    reserves = "reserves=[{name: spin, constant: 10, providers: {gas: 1}}]"
+    hourly = "limits=[{name: noise, quantity: activity, over: each_hour, maximum: 70}]"
+    summary, printed = evaluated(*planned, tmp_path, "--set", reserves, "--set", hourly)
+    assert summary["eens"] == pytest.approx(30 * HOURS_A_STEP)
+    assert (
+        "noise: 80 MW in the tightest hour against a maximum of 70" in printed
+        and "spin: 5 MW short on average" in printed
+    )

@@ -12,6 +12,7 @@ import openpyxl
 import pandas as pd
 import pytest
 from click.testing import CliRunner
+from support.systems import write_study
 from support.town import GAS_MWH, town
 
 import capex
@@ -96,6 +97,21 @@ def test_an_old_result_is_exported_and_no_file_of_the_user_is_replaced(tmp_path)
         "Unit",
         "2040",
     ]
+
+
+def test_iamc_capacity_is_output_and_additions_are_yearly(tmp_path):
+    """The plant's activity is its fuel, of which later vintages make more. 600 MW of output, and 900 from 2040."""
+    ccgt = {"flows": {"gas": -1, "electricity": 0.5}, "capital_cost": 9e5, "lifetime": 30}
+    technologies = {"well": {"flows": {"gas": 1}}, "ccgt": ccgt | {"vintages": {2040: {"flows": {"electricity": 0.6}}}}}
+    sites = [{"region": "NA", "technology": "well", "existing": float("inf")}, {"region": "NA", "technology": "ccgt"}]
+    tree = {"stages": [{"year": 2030, "duration": 10}, {"year": 2040, "duration": 5, "demand_scale": 1.5}]}
+    keys = {"tree": tree, "title": "None", "solve": {"method": "monolithic"}}
+    config = write_study(tmp_path, technologies, sites, {"demand_electricity": {"NA": [600]}}, **keys)
+    _, path = capex.export(capex.solve(config), output=tmp_path / "out")
+    table = pd.read_csv(path, index_col=["Scenario", "Region", "Variable", "Unit"])  # as pyam reads it
+    table = table.sort_index().loc["None (scenario)", "NA (region)"][["2030", "2040"]]
+    assert table.loc["Capacity|Electricity|ccgt", "GW"].tolist() == pytest.approx([0.6, 0.9])
+    assert table.loc["Capacity Additions|Electricity|ccgt", "GW/yr"].tolist() == pytest.approx([0.06, 0.06])
 
 
 def test_the_workbook_opens_with_technologies_by_year(exported):

@@ -71,8 +71,8 @@ def in_browser(folder):
 
 def test_it_shows_only_what_applies(tmp_path):
     capex.solve(town(tmp_path), output=tmp_path / "town-out")
-    shown = ["costs", "capacities", "energy", "emissions", "week", "prices", "economics", "adequacy", "assumptions"]
-    assert sections(tmp_path / "town-out") == shown
+    shown = ["costs", "years", "capacities", "energy", "emissions", "week", "prices", "economics", "adequacy"]
+    assert sections(tmp_path / "town-out") == [*shown, "assumptions"]
     config = random_study(tmp_path / "random", 2, limits=True, cluster={"workers": 0})
     capex.solve(config, {"solve": {"method": "benders", "periods": 2, "gap": 0.05}}, output=tmp_path / "out")
     assert {"map", "storage", "limits", "convergence"} <= set(sections(tmp_path / "out"))
@@ -81,7 +81,7 @@ def test_it_shows_only_what_applies(tmp_path):
 def test_it_is_remade_from_the_stored_files_alone(tmp_path):
     config = write_example(tmp_path / "uk", "uk").with_name("tree-3.yaml")
     capex.solve(config, {"horizon.hours": 3, "solve.method": "monolithic"}, output=tmp_path / "out")
-    assert sections(tmp_path / "out")[:5] == ["pathway", "build-now", "costs", "years", "tree"]
+    assert sections(tmp_path / "out")[:6] == ["warnings", "pathway", "build-now", "costs", "years", "tree"]
     first = (tmp_path / "out/report.html").read_bytes()
     shutil.rmtree(tmp_path / "uk")
     (tmp_path / "out/report.html").unlink()
@@ -155,7 +155,7 @@ def test_a_browser_draws_every_chart_and_names_stay_text(tmp_path):
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("example", ["power", "energy", "uk", "adequacy", "transmission", "pathway"])
+@pytest.mark.parametrize("example", ["power", "energy", "uk", "adequacy", "transmission", "pathway", "utility"])
 def test_a_browser_draws_each_example(tmp_path, example):
     overrides = {"horizon.hours": 6, "solve": {"method": "monolithic", "gap": 0.01}}
     capex.solve(write_example(tmp_path / "study", example), overrides, output=tmp_path / "out")
@@ -178,5 +178,69 @@ def test_a_proof_is_claimed_only_to_its_tolerance():
     summary = {"status": "optimal", "objective": 5.0, "lower_bound": 5.0, "gap": 0.0}
     assert verdict(summary).endswith("holds to the solver's tolerances.")
     words = verdict(summary | {"dual_tolerance": 1e-7, "dual_violation": 3.21e-9, "relaxation": True})
+    assert "upper bound is 6" in verdict(summary | {"sense": "max", "upper_bound": 6.0, "gap": 0.2})
     assert words.startswith("This is the linear relaxation")
     assert words.endswith("dual tolerance of 1e-07, and the worst violation is 3.2e-09.")
+
+
+@pytest.fixture(scope="module")
+def filed(tmp_path_factory):
+    """Two coal units, of which one retires, and gas for a margin of 20%, over twelve stages with gaps between them."""
+    folder = tmp_path_factory.mktemp("filed")
+    coal = {"flows": POWER, "variable_cost": 20, "emissions": 1, "group": "Coal <fleet>", "buildable": False}
+    technologies = {"unit_1": coal | {"colour": "#123456", "label": "Old Bessie"}, "unit_2": coal}
+    technologies["gas_" + "x" * 150] = {"flows": POWER, "variable_cost": 50, "capital_cost": 1e6, "lifetime": 100}
+    sites = [{"region": "A", "technology": name, "existing": 50 * ("unit" in name)} for name in technologies]
+    lines = [{"line": "AB", "carrier": "electricity", "from": "A", "to": "B", "existing": 500, "maximum": 500}]
+    keys = {
+        "tree": {"stages": [{"year": year, "duration": 1} for year in range(2030, 2054, 2)]},
+        "discount_rate": 0,
+        "reserve_margins": [{"margin": 0.2}],
+        "reserves": [{"name": "spinning", "constant": 5, "providers": {"gas_" + "x" * 150: 1}}],
+        "limits": [{"name": "cap", "quantity": "emissions", "maximum": 60 * 8760}],
+        "solve": {"method": "monolithic"},
+    }
+    config = write_study(folder, technologies, sites, {"demand_electricity": {"B": [100, 100]}}, lines, **keys)
+    (folder / "system/retirements.csv").write_text("region,technology,year,capacity\nA,unit_1,2032,50\n")
+    (folder / "system/interfaces.csv").write_text("interface,line,maximum\nPath 15,AB,400\n")
+    capex.solve(config, output=folder / "out")
+    return folder / "out"
+
+
+def rows_of(folder, section):
+    """The first two figures of each row of a section's tables, by its name."""
+    page = (folder / "report.html").read_text(encoding="utf-8")
+    body = page.partition(f'<section id="{section}">')[2].partition("</section>")[0]
+    rows = [list(map(html.unescape, re.findall(r"<td[^>]*>(.*?)</td>", row))) for row in body.split("<tr>")]
+    return {row[0] or row[1]: row[1 + (not row[0]) :][:2] for row in reversed(rows) if row}
+
+
+def test_a_regulator_finds_each_year_on_paper(filed):
+    """Coal makes 60 MW under the cap in 2030, and 50 in 2032. Gas is 45 MW with the reserve, and then 70."""
+    years, firm = rows_of(filed, "years"), rows_of(filed, "firm")
+    costs = [45 * 1e4 + 8760 * (60 * 20 + 40 * 50), 70 * 1e4 + 8760 * (50 * 20 + 50 * 50)]
+    assert years["Annual cost, currency"] == [f"{cost:,.0f}" for cost in costs]
+    assert years["Cost, per MWh of demand"] == [f"{cost / 876_000:.3g}" for cost in costs]
+    assert years["Overnight investment, currency"] == ["45,000,000", "25,000,000"]
+    assert years["Retirements, MW"] == ["0", "50"]
+    assert (firm["Requirement, MW"], firm["Firm, Coal <fleet>, MW"]) == (["120", "120"], ["100", "50"])
+    assert rows_of(filed, "limits-by-year")["price, per tonne"] == [f"{50 - 20 + 1e4 / 8760:.3g}", "0"]
+    assert rows_of(filed, "flowgates")["Path 15"][1] == "400"
+    page = (filed / "report.html").read_text(encoding="utf-8")
+    for words in ("Emissions, 12 of the years 2030 to 2052", "#123456", "Old Bessie", "Path 15: binds 0 h"):
+        assert words in page
+    assert sections(filed)[0] == "warnings" and "2031" in page.partition('id="warnings"')[2].partition("</section>")[0]
+
+
+@pytest.mark.slow
+def test_no_table_is_clipped_and_printing_shows_every_tab(filed):
+    assert "Coal <fleet>" in in_browser(filed)
+    if not shutil.which("pdftotext"):
+        pytest.skip("pdftotext is not installed")
+    chromium(filed / "report.html", f"--print-to-pdf={filed / 'report.pdf'}")
+    printed = subprocess.run(
+        ["pdftotext", filed / "report.pdf", "-"], capture_output=True, text=True, check=True
+    ).stdout
+    headings = re.findall(r"<h3>(.*?)</h3>", (filed / "report.html").read_text(encoding="utf-8"))
+    assert len(headings) > 20 and set(map(html.unescape, headings)) <= set(map(str.strip, printed.splitlines()))
+    assert "MW firm" in printed and "million a year" in printed  # the axes of a shown chart, and of a hidden one

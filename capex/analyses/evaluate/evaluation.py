@@ -35,6 +35,7 @@ from capex.study.study import Study
 logger = logging.getLogger(__name__)
 
 _OUTAGE_KEYS = ["forced_outage_rate", "mean_time_to_repair", "outage_unit_size"]
+_OF_ANY_DRAW = ("warnings", "relaxation")
 _SAVE_SECONDS = 30
 
 
@@ -156,11 +157,17 @@ class _Sampler:
     ) -> Analysis:
         tables = self._draws.with_intervals()
         outline = operated.summary["study"] | {"scenarios": self._keys["scenarios"]}
+        kept = {key: operated.summary[key] for key in _OF_ANY_DRAW if key in operated.summary}
         emitted = tables["emissions"].emissions.sum() if "emissions" in tables else 0.0
         totals = {} if "nodes" in tables else {"emissions": emitted}
         keys = self._keys | {"draws": self._draws.count, "operation_status": operated.status} | keys
         return _finished(
-            replace(operated, summary={"study": outline, **totals}), tables, keys, self._session, folder, with_report
+            replace(operated, summary=kept | {"study": outline, **totals}),
+            tables,
+            keys,
+            self._session,
+            folder,
+            with_report,
         )
 
     def _resume(self) -> None:
@@ -176,7 +183,7 @@ class _Sampler:
         status = summary.get("operation_status", summary["status"])
         counts = ("iterations", "subproblem_solves", "solved_by")
         figures = (status, summary["operation_gap"], *(summary[key] for key in counts))
-        self._so_far = OperatedPlan({}, pd.DataFrame(), {"study": summary["study"]}, earlier.details, *figures)
+        self._so_far = OperatedPlan({}, pd.DataFrame(), summary, earlier.details, *figures)
         logger.info("Going on after draw %d", summary["draws"])
 
 

@@ -34,6 +34,7 @@ from capex.run.session import Session
 from capex.run.solving import solve_problem
 from capex.study.schema.limits import Reserve
 from capex.study.study import HOURS_A_YEAR, Study
+from capex.study.warnings.inputs import input_warnings
 
 TABLES: tuple[str, ...] = (
     "capacities",
@@ -77,7 +78,7 @@ class FixedPlan:
 
     def __init__(self, study: Study, plan: Result, gap: float, enforce_limits: bool, year: float | None) -> None:
         self.enforce_limits, self._year = enforce_limits, year
-        whole = formulate(study, 1)
+        whole, self._warnings = formulate(study, 1), list(input_warnings(study))
         self.decisions = read_decisions(plan, whole)
         self._given = given_plan_tables(whole, self.decisions)
         study = study if year is None else only_year(study, year)
@@ -143,7 +144,9 @@ class FixedPlan:
         screens = [Contingencies(formulation, decisions)] if contingencies else []
         readers = [statistics.add, *(screen.add for screen in screens)]
         try:
-            findings = describe(formulation, solution, folder or Path(), readers)
+            findings = describe(
+                formulation, solution, folder or Path(), readers, hourly_limits=limited.catalog.hourly_limits
+            )
         except _Abandoned as abandoned:
             raise abandoned.args[0] from None
         tables = {name: table for name, table in findings.tables.items() if name in (*TABLES, "nodes")}
@@ -152,6 +155,8 @@ class FixedPlan:
         tables.setdefault("adequacy_by_scenario", _NO_ADEQUACY.assign(scenario="", probability=0.0))
         tables |= {"costs_by_scenario": statistics.costs_by_scenario(decisions), "shortages": statistics.shortages()}
         tables, summary = tables | self._given, dict(findings.summary)
+        of_changed_inputs = set(input_warnings(formulation.study))  # such as of the years that are left out
+        summary["warnings"] = self._warnings + [each for each in summary["warnings"] if each not in of_changed_inputs]
         for screen in screens:
             tables["contingencies"], summary["contingencies"] = screen.table(), screen.summary()
         return OperatedPlan(

@@ -25,7 +25,8 @@ def only_year(study: Study, year: float) -> Study:
     """Return the study in which that year's nodes stand for one year, and no other is operated."""
     assert study.tree is not None
     tree = study.tree.assign(duration=((study.tree.year == year) & (study.tree.duration > 0)) * 1.0)
-    limits = tuple(limit for limit in study.config.limits if not limit.cumulative and limit.holds_in(year))
+    yearly = (limit for limit in study.config.limits if not limit.cumulative and limit.quantity != "new_capacity")
+    limits = tuple(limit for limit in yearly if limit.holds_in(year))
     return replace(study, tree=tree, config=study.config.model_copy(update={"limits": limits}))
 
 

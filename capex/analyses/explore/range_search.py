@@ -13,6 +13,8 @@ _TOLERANCE = 0.015
 """The two proven ends may differ by this share of the move."""
 _AIM = 0.996
 """A trial aims at this share of the slack, so that a good guess is within the budget."""
+_STRAIGHT = 2e-4
+"""A fitted power this close to 1 shows that the cost rises in a straight line."""
 
 
 @dataclass(frozen=True)
@@ -94,7 +96,10 @@ class RangeSearch:
         if not usable:
             return 10 * self.inner
         near, *others = sorted(usable, key=lambda trial: abs(math.log(trial.upper / self.slack)))
-        power = 2.0 if near.upper > self.slack else 1.5
+        power, is_straight = 2.0 if near.upper > self.slack else 1.5, False
         if others and others[0].moved != near.moved:
-            power = max(math.log(others[0].upper / near.upper) / math.log(others[0].moved / near.moved), 1.0)
-        return float(near.moved * (_AIM * self.slack / near.upper) ** (1 / power))
+            power = math.log(others[0].upper / near.upper) / math.log(others[0].moved / near.moved)
+            power, is_straight = max(power, 1.0), abs(power - 1) < _STRAIGHT
+        # On a straight stretch the fit is exact, so only the trial's own gap needs room.
+        aim = max(_AIM, 1 - _STRAIGHT / 10 - 2 * (near.upper - near.lower) / near.upper) if is_straight else _AIM
+        return float(near.moved * (aim * self.slack / near.upper) ** (1 / power))

@@ -137,6 +137,7 @@ def _sheet(book: Workbook, title: str, header: list[str], rows: Iterable[Iterabl
 
 
 def _cell(sheet: Any, value: Any) -> Any:
+    value = None if value is pd.NA else value
     if isinstance(value, float) and not math.isfinite(value):
         value = None if math.isnan(value) else str(value)
     if isinstance(value, str) and value:

@@ -11,6 +11,9 @@ from capex.results.plan_rows import display_names
 ACCENT, WARM, GREY, INK, ALARM = "#1f6f8b", "#e8871e", "#aab4bd", "#1c2733", "#d7263d"
 PALETTE = (ACCENT, WARM, "#5b9a5b", "#8c6bb1", "#c9577b", "#4fb3bf", "#a6761d", "#6b7fd7", "#b5bd4c", "#7a6f67")
 _CUSTOMARY = {
+    "^unserved ": ALARM,
+    "^(missed|curtailed) ": "#e58f9a",
+    " lines$": "#8794a0",
     "solar|pv": "#f4c430",
     "offshore": "#28609e",
     "onshore|wind": "#6baed6",

@@ -29,6 +29,7 @@ from capex.results.result import Result
 from capex.results.tables.comparison import total_emissions
 from capex.results.wording import (
     SYNTHETIC,
+    broken_limits,
     cost_label,
     figure,
     in_currency,
@@ -82,6 +83,7 @@ def render(result: Result) -> bytes:
     report, summary = ReportData(result), result.summary
     page = _PAGES.get(kind_of(summary) or "", _plan_page)(report)
     warnings = summary.get("warnings") or ()
+    overloads = summary.get("contingencies", {}).get("overloaded_lines")
     gathered = Section("warnings", "Warnings", "", [View(items=warnings)] if warnings else [])
     sections = [section for section in (gathered, *page.sections) if section.views]
     environment = jinja2.Environment(
@@ -102,6 +104,7 @@ def render(result: Result) -> bytes:
         sections=sections,
         warnings=len(warnings),
         description=description_of(summary),
+        all_is_well=summary["status"] == "optimal" and not (page.alarm or overloads or summary.get("relaxation")),
         style=_cell_style,
     )
     has_figures = any(view.figure for section in sections for view in section.views)
@@ -119,7 +122,11 @@ def _plan_page(report: ReportData) -> Page:
     sections = [make(report) for make in _SECTIONS]
     summary = report.result.summary
     kind = "Linear relaxation of a capacity plan" if summary.get("relaxation") else "Capacity plan"
-    return Page(kind, report.scope, _headlines(report), verdict(summary), sections)
+    penalised = {name: table for name, table in report.result.tables.items() if name == "reserves"}
+    if len(limits := report.result.limits):
+        penalised["limits"] = limits[limits.penalty_cost > 0]
+    caution = broken_limits(penalised, "pays a penalty for missing")
+    return Page(kind, report.scope, _headlines(report), verdict(summary), sections, caution=caution)
 
 
 def _headlines(report: ReportData) -> list[tuple[str, str]]:

@@ -80,3 +80,5 @@ class Page:
     sections: Sequence[Section]
     alarm: str = ""
     """This sentence stands above all else, and keeps the verdict from being green."""
+    caution: str = ""
+    """This sentence follows the verdict."""

@@ -70,13 +70,15 @@ class EvaluationStatistics:
             .to_numpy()
             .reshape(len(investment.nodes), 1, -1)
         )
+        catalog = formulation.catalog
+        curtailed = by_region(yearly.curtailment_costs(), catalog.balances.region[catalog.tiers.balance])
         rows = pd.MultiIndex.from_product([regions, study.probabilities.index], names=["region", "scenario"])
         table = at_each(
             nodes,
             rows.to_frame(index=False),
             capacity_cost=by_region(owned[investment.nodes.index.get_indexer(nodes)], investment.assets.region),
-            running_cost=by_region(yearly.running_costs(), study.sites.region),
-            lost_load_cost=by_region(yearly.lost_load_costs(), formulation.catalog.balances.region),
+            running_cost=by_region(yearly.running_costs(), study.sites.region) + curtailed,
+            lost_load_cost=by_region(yearly.lost_load_costs(), catalog.balances.region),
         )
         total = table.capacity_cost + table.running_cost + table.lost_load_cost
         return finished(formulation, table.assign(total=total))

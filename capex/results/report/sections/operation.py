@@ -27,6 +27,7 @@ from capex.results.report.report_data import ReportData
 from capex.results.wording import figure, price_caveat, with_interval
 
 _OTHER_COLOURS = {"demand": "#3d4a57", "unserved": ALARM, "net import": "#cfd6dc", "curtailed": "#f0a3ad"}
+_OTHER_COLOURS["curtailed demand"] = _OTHER_COLOURS["curtailed"]
 
 
 def energy_balance(report: ReportData) -> Section:
@@ -126,15 +127,20 @@ def _dispatch(report: ReportData, week: dict[str, Any]) -> Figure:
 
 
 def prices(report: ReportData) -> Section:
-    views, curves = [], dict(report.profiles("price_curves"))
+    views, curves, to_load = [], dict(report.profiles("price_curves")), ""
     for node, table in report.by_node(report.result.prices):
         if table["mean"].isna().all():
             continue
         means = table.pivot_table("mean", "region", "carrier", sort=False)
         means = means[report.main_first(means.columns)].add_prefix("Mean, ")
+        main = table[table.carrier == report.main_carrier].set_index("region")
+        if "mean_to_load" in table and not np.allclose(
+            main.mean_to_load.fillna(main["mean"]), main["mean"], equal_nan=True
+        ):
+            means[f"Mean to load, {report.main_carrier}"] = main.mean_to_load
+            to_load = " The price to load adds what a MWh of demand costs through the limits that grow with it."
         if "highest" in table:
-            peaks = table[table.carrier == report.main_carrier].set_index("region").highest
-            means[f"Highest, {report.main_carrier}"] = peaks
+            means[f"Highest, {report.main_carrier}"] = main.highest
         rows = [[region, *map(figure, row)] for region, *row in means.itertuples()]
         figures = Table([report.per("MWh"), *means.columns], rows, 1, "The figures" if len(rows) > 8 else "")
         chart = _duration_curves(curves[node], report.per("MWh")) if node in curves else None
@@ -142,8 +148,8 @@ def prices(report: ReportData) -> Section:
     caveat = price_caveat(report.result.summary)
     if caveat and not views and len(report.result.capacities):
         return Section("prices", "Prices", "", [View(caption=caveat)])
-    introduction = f"The cost of one more MWh of {report.main_carrier}, with the hours of all scenarios sorted by it."
-    return Section("prices", "Prices", f"{introduction} {caveat}", views)
+    introduction = f"The marginal price of {report.main_carrier}, with the hours of all scenarios sorted by it."
+    return Section("prices", "Prices", f"{introduction}{to_load} {caveat}", views)
 
 
 def _duration_curves(curves: dict[str, Any], unit: str) -> Figure:

@@ -9,7 +9,7 @@ import pandas as pd
 from capex.results.plan_rows import by_year, node_shares
 from capex.results.report.by_year import YearlyTable, year_label, yearly_tables
 from capex.results.report.charts import ENERGY, MONEY, POWER, numbers, stacked_bars, unit_for
-from capex.results.report.colours import ALARM, GREY, INK
+from capex.results.report.colours import ALARM, GREY, INK, assign_colours
 from capex.results.report.parts import Section, Table, View
 from capex.results.report.report_data import ReportData
 from capex.results.units import limit_units
@@ -22,6 +22,7 @@ _INTRODUCTIONS = {
     "retirements": "What has left service since the stage before: retired, closed, retrofitted or expired.",
     "curtailment": "What plants with a profile could have made, and did not.",
 }
+_JOINT = "#c5d86d"
 _MEAN = " Each figure is the mean over that year's futures."
 
 
@@ -45,7 +46,7 @@ def year_by_year(report: ReportData) -> Section:
             "Emissions, tonnes": _means(report, annual, "emissions"),
         }
         table = pd.DataFrame(lines).sort_index().replace([np.inf, -np.inf], np.nan)
-        views.append(View(tab="summary", table=_figures("", table.loc[:, table.fillna(0).any()])))
+        views.append(View(tab="summary" * report.has_tree, table=_figures("", table.loc[:, table.fillna(0).any()])))
     tables = yearly_tables(report.result) if report.has_tree else {}
     views += [_by_technology(report, title, tables[title]) for title in _CHARTED if title in tables]
     title = "Year by year" if report.has_tree else "The year in figures"
@@ -55,7 +56,7 @@ def year_by_year(report: ReportData) -> Section:
 def _by_technology(report: ReportData, title: str, table: YearlyTable) -> View:
     values, units = report.grouped_columns(table.values), _CHARTED[title]
     suffix = table.unit.removeprefix(units[0]).strip()
-    chart = stacked_bars(values.rename(index=year_label), units, report.colours, suffix)
+    chart = stacked_bars(values.rename(index=year_label), units, assign_colours(values, {}) | report.colours, suffix)
     values = pd.concat([values, values.sum(axis=1, min_count=1).rename("Total")], axis=1)
     in_millions = units is MONEY and values.abs().max(axis=None) >= 1e8
     figures = _figures(f"million {table.unit}", values / 1e6) if in_millions else _figures(table.unit, values)
@@ -67,6 +68,9 @@ def loads_and_resources(report: ReportData) -> Section:
     for name, margin in margins.groupby("limit", sort=False) if len(margins) else ():
         parts = firm[firm.limit == name]
         parts = parts.assign(technology=parts.technology.where(parts.kind.isin(["credit", "elcc"]), parts.kind))
+        is_joint = (parts.kind == "elcc") & parts.capacity.isna()
+        joint = parts.technology[is_joint].map(partial(_jointly, report))
+        parts = parts.assign(technology=parts.technology.mask(is_joint, joint))
         mean = partial(_means, report, margin)
         peak, requirement = mean("peak").dropna(), mean("requirement").dropna()
         classes = by_year(report.result, parts, "firm").reindex(peak.index)
@@ -77,7 +81,7 @@ def loads_and_resources(report: ReportData) -> Section:
         lines += [mean("price").rename(f"Price, {report.per('MW and year')}")]
         table = _figures("", pd.concat(lines, axis=1).reindex(peak.index).dropna(axis=1, how="all"))
         achieved = ["Margin over the peak", *map(share, mean("firm").dropna() / peak - 1)]
-        colours = report.colours | {"imports": GREY, "shortfall": ALARM}
+        colours = report.colours | {"imports": GREY, "shortfall": ALARM} | dict.fromkeys(joint, _JOINT)
         chart = stacked_bars(classes.rename(index=year_label), POWER, colours, "firm")
         divisor = unit_for([classes.clip(lower=0).sum(axis=1), classes.clip(upper=0).sum(axis=1)], POWER)[0]
         for label, values, dash in (("requirement", requirement, "solid"), ("peak demand", peak, "dot")):
@@ -93,6 +97,11 @@ def loads_and_resources(report: ReportData) -> Section:
             " Under an ELCC surface a class counts at its marginal credit, and their joint row has the rest."
         )
     return Section("firm", "Loads and resources", introduction + _MEAN * report.has_branches, views)
+
+
+def _jointly(report: ReportData, members: str) -> str:
+    """Name the constant of an ELCC surface, which firm_capacity.csv lists under the sum of its technologies."""
+    return " and ".join(dict.fromkeys(report.groups.get(name, name) for name in members.split(" + "))) + " jointly"
 
 
 def limits_by_year(report: ReportData) -> Section:
