@@ -47,7 +47,8 @@ class Payments:
         self._forms = [signed_form(study, catalog, total) for total in catalog.sums]
         self._hourly_forms = [signed_form(study, catalog, limit.sum) for limit in catalog.hourly_limits]
         self._names = {limit.coupling.sum: limit.name for limit in formulation.limits}
-        self._names |= {catalog.sums.index(limit.bound.sum): limit.bound.name for limit in formulation.path_limits}
+        of_paths = {limit.bound.sum: limit.bound.name for limit in formulation.path_limits}
+        self._names |= {number: of_paths[total] for number, total in enumerate(catalog.sums) if total in of_paths}
 
         blocks = np.arange(len(study.probabilities)) * formulation.blocks.periods
         of_blocks = np.where(problem.weights[blocks] > 0, problem.weights[blocks], np.nan)
