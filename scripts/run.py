@@ -5,6 +5,8 @@ python scripts/run.py test [OPTION...]  run the tests; options go to pytest
 python scripts/run.py lint              run ruff and mypy, and build the manual strictly
 python scripts/run.py docs              build the manual in ./site
 python scripts/run.py lowest            solve an example on the lowest versions that pyproject.toml allows
+python scripts/run.py wheels            check that every platform can install capex from wheels alone
+python scripts/run.py conda             test the dask workers on conda-forge's current Python; needs micromamba
 
 The environment is .venv in the checkout, or the folder that CAPEX_ENVIRONMENT names.
 """
@@ -12,6 +14,7 @@ The environment is .venv in the checkout, or the folder that CAPEX_ENVIRONMENT n
 import hashlib
 import json
 import os
+import shutil
 import subprocess
 import sys
 import tempfile
@@ -21,6 +24,14 @@ from pathlib import Path
 CHECKOUT = Path(__file__).resolve().parents[1]
 ENVIRONMENT = Path(os.environ.get("CAPEX_ENVIRONMENT", CHECKOUT / ".venv")).resolve()
 PYTHON = ENVIRONMENT / ("Scripts/python.exe" if os.name == "nt" else "bin/python")
+PLATFORMS = {
+    "x86_64-manylinux_2_28": ("3.11", "3.14"),
+    "aarch64-manylinux_2_28": ("3.11", "3.14"),
+    "x86_64-pc-windows-msvc": ("3.11", "3.14"),
+    "aarch64-apple-darwin": ("3.11", "3.14"),
+    "x86_64-apple-darwin": ("3.11", "3.13"),
+}
+"""The oldest and the newest Python for which each platform has wheels of all dependencies."""
 
 
 def run(*arguments: str, folder: Path = CHECKOUT, python: Path = PYTHON) -> None:
@@ -29,13 +40,19 @@ def run(*arguments: str, folder: Path = CHECKOUT, python: Path = PYTHON) -> None
 
 
 def install(extras: str) -> None:
-    """Does nothing if these extras were installed from this pyproject.toml before."""
+    """Install capex, unless these extras were installed from this pyproject.toml before."""
     stamp = ENVIRONMENT / hashlib.sha256((CHECKOUT / "pyproject.toml").read_bytes() + extras.encode()).hexdigest()[:16]
     if not stamp.exists():
         print(f"Installing capex into {ENVIRONMENT}", flush=True)
         if not PYTHON.exists():
             venv.create(ENVIRONMENT, with_pip=True)
-        run("pip", "install", "--quiet", "--editable", f".{extras}")
+        run("pip", "install", "--quiet", "uv")
+        wanted = "--quiet", "--editable", f".{extras}"
+        # uv is several times quicker, but knows nothing of an index that only pip's settings name.
+        if subprocess.run(
+            [PYTHON, "-m", "uv", "pip", "install", f"--python={PYTHON}", *wanted], cwd=CHECKOUT
+        ).returncode:
+            run("pip", "install", *wanted)
         stamp.touch()
 
 
@@ -57,9 +74,56 @@ def solve_on_lowest_versions(folder: Path) -> None:
         sys.exit("On the lowest versions, the methods disagree.")
 
 
+def resolve_from_wheels(folder: Path) -> None:
+    os.environ["MACOSX_DEPLOYMENT_TARGET"] = "14.0"
+    for platform, pythons in PLATFORMS.items():
+        for python in pythons:
+            print(f"Resolving for Python {python} on {platform}", flush=True)
+            target = f"--python-platform={platform}", f"--python-version={python}", "--only-binary=:all:"
+            options = "--quiet", "--prerelease=disallow", "--extra=hpc", "--extra=map", "--extra=pypsa"
+            run(
+                "uv",
+                "pip",
+                "compile",
+                "pyproject.toml",
+                *target,
+                *options,
+                f"--output-file={folder / platform}{python}",
+            )
+
+
+def test_on_conda_forge(folder: Path) -> None:
+    """Its Python has a newer OpenSSL than others, and that has broken the workers' connections before."""
+    if not (micromamba := shutil.which("micromamba")):
+        print("Skipped: the test on conda-forge's Python needs micromamba.")
+        return
+    prefix = folder / "environment"
+    create = [
+        micromamba,
+        "create",
+        "--quiet",
+        "--yes",
+        f"--prefix={prefix}",
+        "--override-channels",
+        "-c",
+        "conda-forge",
+    ]
+    subprocess.run([*create, "python", "openssl"], check=True)
+    python = prefix / ("python.exe" if os.name == "nt" else "bin/python")
+    subprocess.run([python, "-c", "import ssl, sys; print(sys.version, ssl.OPENSSL_VERSION)"], check=True)
+    run("uv", "pip", "install", "--quiet", f"--python={python}", "--editable", str(CHECKOUT), "pytest")
+    without_kernels = "-k", "not interior_point and not more_workers"  # which take half a minute to compile
+    run("pytest", "-q", *without_kernels, "tests/execution/test_tls.py", "tests/execution/test_local.py", python=python)
+
+
+CHECKS = {"lowest": solve_on_lowest_versions, "wheels": resolve_from_wheels, "conda": test_on_conda_forge}
+
+
 def main(command: str = "", *options: str) -> None:
     if sys.version_info < (3, 11):  # noqa: UP036
         sys.exit("capex needs Python 3.11 or newer.")
+    # uv compiles no modules, so without this each process would compile all that it imports.
+    os.environ.pop("PYTHONDONTWRITEBYTECODE", None)
     if command == "example":
         install("")
         if not Path("example/config.yaml").exists():
@@ -78,10 +142,10 @@ def main(command: str = "", *options: str) -> None:
     elif command == "docs":
         install("[dev]")
         run("mkdocs", "build", "--strict", *options)
-    elif command == "lowest":
+    elif command in CHECKS:
         install("[dev]")
         with tempfile.TemporaryDirectory() as folder:
-            solve_on_lowest_versions(Path(folder))
+            CHECKS[command](Path(folder))
     else:
         sys.exit(__doc__)
 
