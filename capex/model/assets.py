@@ -74,12 +74,12 @@ def scheduled(study: Study, nodes: pd.DataFrame, existing: Floats) -> tuple[Floa
         added[np.ix_(years >= year, [site, sites + site])] += capacity, energy
     left, gone = existing + added, np.zeros(sites)
     for site, year, capacity, energy in study.retirements.itertuples(index=False):
-        if np.isnan(energy):  # the oldest capacity goes first, with its share of the energy that it came with
-            later = study.additions[study.additions.site == site]
+        later = study.additions[study.additions.site == site]
+        if np.isnan(energy) and len(later):  # the oldest capacity goes first, with the energy that it came with
             power, stored = np.r_[0, existing[site], later.capacity], np.r_[0, existing[sites + site], later.energy]
-            energy = np.diff(
-                np.interp(gone[site] + np.r_[0, capacity], power.cumsum(), (stored * (power > 0)).cumsum())
-            )[0]
+            energy = np.ptp(np.interp(gone[site] + np.r_[0, capacity], power.cumsum(), (stored * (power > 0)).cumsum()))
+        elif np.isnan(energy):
+            energy = existing[sites + site] * capacity / existing[site] if capacity else 0.0
         left[np.ix_(years >= year, [site, sites + site])] -= capacity, energy
         gone[site] += capacity
     return added, np.maximum(left, 0)
