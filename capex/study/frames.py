@@ -52,6 +52,7 @@ def build_study(
 ) -> Study:
     regions = [system.regions[name] | {"name": system.regions[name]["name"] or name} for name in selection.regions]
     scales = np.array([config.scenario(name).demand_scale for name in probabilities], float)
+    last_year = max((node["year"] for node in tree or ()), default=0)
     study = Study(
         config=config,
         regions=_frame(regions, _types(REGIONS)).set_index("region"),
@@ -67,7 +68,7 @@ def build_study(
         series=_dataset(series, scales, list(probabilities), selection),
         scenarios=_scenarios(config, list(probabilities)),
         by_year=_by_year(selection.sites if tree else []),
-        notices=(*series.notices, *_notices(config, system, selection)),
+        notices=(*series.notices, *_notices(config, system, selection, last_year)),
         series_years=series.years,
         hourly_demand=None if series.hourly_demand is None else series.hourly_demand * scales[:, None, None],
         calendar=pd.DataFrame(series.calendar).rename_axis("step") if series.calendar else None,
@@ -81,7 +82,7 @@ def build_study(
     return replace(study, sites=sites.assign(buildable=np.array(buildable, bool) & has_host))
 
 
-def _notices(config: Config, system: System, selection: Selection) -> Iterator[str]:
+def _notices(config: Config, system: System, selection: Selection, last_year: float) -> Iterator[str]:
     replaced = defaultdict(list)
     for site, own in ((site, own) for site, own in selection.sites if not site["vintage"]):
         for key in BY_YEAR:
@@ -93,6 +94,10 @@ def _notices(config: Config, system: System, selection: Selection) -> Iterator[s
         if key.endswith("capital_cost"):
             remedy = "To keep the trajectory, leave the cell empty and give the site a `capital_cost_factor`."
         yield f"The {key} of {listed(names, 6)} in sites.csv replaces the technology's values by year. {remedy}"
+    for name in sorted({site["technology"] for site, _ in selection.sites}) if last_year else ():
+        general = system.technologies[name]
+        if general and (late := [year for year in (general.first_year or 0, *general.vintages) if year > last_year]):
+            yield f"No node builds what {name} offers from {min(late)} on: the tree's last year is {last_year:g}."
     if system.unread and config.year is not None:
         yield f"Only a study with a tree reads {system.unread}, so its projects do not exist in {config.year}."
 

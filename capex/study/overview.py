@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 from itertools import compress
-from math import inf
+from math import inf, nan
 
 import pandas as pd
 import xarray as xr
@@ -10,7 +10,8 @@ import xarray as xr
 from capex.study.frames import LINE_DEFAULTS, TECHNOLOGY_DEFAULTS
 from capex.study.messages import listed
 from capex.study.schema.limits import Limit, Reserve, ReserveMargin
-from capex.study.schema.technologies import APPEARANCE, COMMITMENT
+from capex.study.schema.technologies import COMMITMENT
+from capex.study.selection import LAST_YEAR
 from capex.study.series_index import DEMAND, HIGHEST, LINE
 from capex.study.study import HOURS_A_YEAR, Study
 
@@ -20,7 +21,7 @@ _SITE_DETAIL = {"minimum": 0, "minimum_energy": 0} | {
         "discount_rate", "buildable", "minimum_output", *COMMITMENT, "minimum_level", "initial_level", "final_level",
         "minimum_duration", "maximum_duration", "charge_cost", "free_spill", "forced_outage_rate", "shift_hours",
         "first_year", "last_year", "capital_cost_factor", "investment_credit", "production_credit", "credit_years",
-        "closable", "retrofit_of", "retrofit_yield", *APPEARANCE,
+        "closable", "retrofit_of", "retrofit_yield", "group",
     )
 }  # fmt: skip
 
@@ -79,10 +80,11 @@ def profile_table(study: Study) -> pd.DataFrame:
 def detail_table(study: Study) -> pd.DataFrame:
     """Tabulate the optional keys in use, with the technologies or lines that set each, and their values as text."""
     rows, sites = [], study.sites
-    # The years in which a vintage is built are shown as such, and not as keys that the user set.
-    shown = sites.assign(
-        **sites[["first_year", "last_year"]].mask(sites.base.duplicated(keep=False) | (sites.first_year == 0), axis=0)
-    )
+    # Vintages divide a site's years between them, so only the earliest and the latest are the user's.
+    shown, by_site = sites.copy(), sites.groupby("base")
+    shown["first_year"] = by_site.first_year.transform("min").replace(0, nan)
+    shown["last_year"] = by_site.last_year.transform("max").replace(LAST_YEAR, nan)
+    shown.loc[study.by_year.site[study.by_year.key == "investment_credit"], "investment_credit"] = 0
     for owner, table, names, defaults in (
         ("site", shown, sites.technology, _SITE_DETAIL | {"variable_cost": None}),
         ("line", study.lines, study.lines.line, LINE_DEFAULTS | {"forced_outage_rate": 0}),
@@ -102,6 +104,9 @@ def detail_table(study: Study) -> pd.DataFrame:
     for key, points in study.by_year.groupby("key"):
         names = listed(study.sites.technology[points.site].unique(), 4)
         rows.append((str(key), "site", names, f"by year, {points.year.min()} to {points.year.max()}"))
+    for key in ("label", "colour"):
+        if count := sites.technology[sites[key] != ""].nunique():
+            rows.append((key, "site", f"{count} of {sites.technology.nunique()} technologies", "for the report"))
     for technology, years in sites[sites.vintage > 0].groupby("technology").vintage:
         rows.append(("vintages", "site", str(technology), listed(map(str, sorted(set(years))))))
     for site, own in study.additions.groupby("site"):

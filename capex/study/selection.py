@@ -13,7 +13,7 @@ from capex.study.system import System
 from capex.study.tables import Row
 
 ELECTRICITY = "electricity"
-_LAST_YEAR = 9999
+LAST_YEAR = 9999
 
 
 @dataclass(frozen=True)
@@ -117,9 +117,9 @@ def _with_vintages(
 
     In each, `first_year` and `last_year` are narrowed to the years in which it is the one that is built.
     """
-    starts = [] if site["existing"] == math.inf else sorted(technology.vintages)
-    allowed = (technology.first_year or 0, _LAST_YEAR if technology.last_year is None else technology.last_year)
-    for start, end in zip([0, *starts], [*starts, _LAST_YEAR + 1], strict=True):
+    starts = [] if site["existing"] == math.inf else sorted(year for year in technology.vintages if year <= max(years))
+    allowed = (technology.first_year or 0, LAST_YEAR if technology.last_year is None else technology.last_year)
+    for start, end in zip([0, *starts], [*starts, LAST_YEAR + 1], strict=True):
         first, last = max(start, allowed[0]), min(end - 1, allowed[1])
         span = {"first_year": first, "last_year": last} if starts else {}
         row = Row(site | {"vintage": start}, site.file, site.place)

@@ -33,6 +33,17 @@ def _as_list(value: Any) -> Any:
     return [value] if isinstance(value, str | int | float) else value
 
 
+def refusing(kind: type, message: str) -> BeforeValidator:
+    """Return a validator that answers a likely but wrong form of a value with its own problem and remedy."""
+
+    def validate(value: Any) -> Any:
+        if isinstance(value, kind):
+            raise ValueError(message)
+        return value
+
+    return BeforeValidator(validate)
+
+
 def is_series_name(text: str) -> bool:
     """Whether text that stands where a number may is meant as a name, unlike `12 EUR` or `1,5`."""
     return (text[:1].isalpha() or "_" in text) and text.lower() not in ("inf", "infinity", "nan")

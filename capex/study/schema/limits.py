@@ -17,6 +17,7 @@ from capex.study.schema.fields import (
     Years,
     form_of,
     numbers_in,
+    refusing,
 )
 
 Quantity = Literal[
@@ -136,7 +137,9 @@ class Limit(Section):
 
 
 Facet = Annotated[dict[Name, Number], Field(min_length=1)]
-Surface = Annotated[tuple[Facet, ...], Field(min_length=1)]
+_NO_SURFACE = "this is a facet, where a surface is needed. Write a list of lists of facets, as [[{...}, {...}]]"
+Surface = Annotated[tuple[Facet, ...], Field(min_length=1), refusing(dict, _NO_SURFACE)]
+_NO_SHARES = "this lists no shares. Give each the share of its capacity that it may hold, as {ccgt: 0.3, battery: 1}"
 CONSTANT = "constant"
 """The key of a facet that is no technology."""
 
@@ -186,7 +189,7 @@ class Reserve(Section):
 
     name: Name = "reserve"
     """What the results call this reserve. By default it is numbered from 1."""
-    providers: Annotated[dict[Name, Share], Field(min_length=1)]
+    providers: Annotated[dict[Name, Share], Field(min_length=1), refusing(list, _NO_SHARES)]
     """The technologies that may hold it, each with the most that it holds as a share of its capacity, or of what is
     online if it is committed."""
     direction: Literal["up", "down"] = "up"

@@ -5,7 +5,7 @@ from collections.abc import Iterator
 from pathlib import Path
 from typing import Annotated, Any, Self
 
-from pydantic import Field, ValidationError
+from pydantic import Field, ValidationError, model_validator
 from pydantic_core import ErrorDetails
 
 from capex.errors import Fault
@@ -30,6 +30,7 @@ from capex.study.schema.fields import (
     Whole,
     is_whole_steps,
     numbers_in,
+    refusing,
 )
 from capex.study.schema.validation import explain, keys_of, without_echoes
 
@@ -70,6 +71,15 @@ class Vintage(Section):
     """Of a storage: the share of what is charged that is stored."""
     discharge_efficiency: Efficiency | None = None
     """Of a storage: the share of what leaves the store that is delivered."""
+
+    @model_validator(mode="before")
+    @classmethod
+    def _sets_no_other_key(cls, value: Any) -> Any:
+        for key in value if isinstance(value, dict) else ():
+            if key in FIELDS and key not in cls.model_fields:
+                remedy = "Give the technology that key by year" if key in BY_YEAR else "Define another technology"
+                raise ValueError(f"a vintage cannot set `{key}`. {remedy}")
+        return value
 
 
 class Technology(Section):
@@ -113,7 +123,7 @@ class Technology(Section):
     """Factor on the capital costs of power and energy. In sites.csv it lets a site differ and keep costs by year."""
     investment_credit: ShareByYear = 0.0
     """Share of the capital costs that a third party pays, or a mapping from the years of building to that."""
-    production_credit: NonNegative = 0
+    production_credit: Annotated[NonNegative, refusing(dict, "it cannot vary by year. Set it in `vintages`")] = 0
     """Currency earned per MWh of activity or of discharge."""
     credit_years: Positive | None = None
     """Years for which the production credit is earned. It is then levelised over the `lifetime`."""

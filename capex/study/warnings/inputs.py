@@ -13,7 +13,7 @@ from capex.study.messages import listed, nearest
 from capex.study.overview import profile_table
 from capex.study.readers.spikes import spike_sizes
 from capex.study.schema.fields import numbers_in
-from capex.study.schema.limits import Limit
+from capex.study.schema.limits import CONSTANT, Limit
 from capex.study.selection import ELECTRICITY
 from capex.study.series_index import DEMAND
 from capex.study.study import Study
@@ -293,6 +293,8 @@ def _limits(study: Study) -> Iterator[str]:
             yield f"The limit {name} covers all regions, whose net imports are only their losses. Give it `regions`."
         if limit.weights and not sites.technology.isin(limit.weights).any():
             yield f"The limit {name} counts nothing: its regions have no site of {listed(limit.weights)}."
+        if limit.per and limit.quantity == "net_imports" and (most := max(numbers_in(limit.maximum), default=0)) > 2:
+            yield f"The limit {name} allows net imports of {most:g} times the demand. Write 0.05 for 5%."
         yield from _early_bounds(study, limit, name)
         if limit.years and not years & set(limit.years):
             yield f"The limit {name} never holds: the study has none of its years, {listed(map(str, limit.years))}."
@@ -319,6 +321,17 @@ def _margins(study: Study) -> Iterator[str]:
     for reserve in study.config.reserve_margins:
         if (margin := max(numbers_in(reserve.margin))) > 1:
             yield f"A reserve margin of {margin:g} may be in percent. Write 0.15 for 15%."
+        slopes = (
+            slope for surface in reserve.elcc for facet in surface for key, slope in facet.items() if key != CONSTANT
+        )
+        if (slope := max(slopes, default=0)) > 2:
+            yield f"An ELCC slope of {slope:g} may be in percent. Write 0.35 for 35%."
+        if (peak := max(numbers_in(reserve.peak), default=0)) and (
+            demand := _demands(study).get(ELECTRICITY)
+        ) is not None:
+            highest = float(demand.sel(region=list(reserve.regions or study.regions.index)).sum("region").max())
+            if not highest / _OTHER_UNIT <= peak <= highest * _OTHER_UNIT:
+                yield f"A reserve margin's peak of {peak:g} MW is far from the demand's, {highest:g} MW. Give it in MW."
         names = drawing.technology[drawing.region.isin(reserve.regions or study.regions.index)]
         if len(names) and reserve.peak is None and not reserve.hourly:
             yield (
