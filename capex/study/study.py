@@ -116,6 +116,10 @@ class Study:
         return HOURS_A_YEAR / self.hours
 
     @property
+    def has_outages(self) -> bool:
+        return SITES_AVAILABLE in self.series or LINES_AVAILABLE in self.series
+
+    @property
     def has_own_energy(self) -> np.ndarray:
         """For each site, whether it is a storage whose energy capacity is decided apart from its power."""
         return np.asarray((self.sites.stores != "") & self.sites.duration.isna())

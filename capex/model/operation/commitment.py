@@ -13,7 +13,7 @@ Under forced outages, a trip may cut a minimum up time short.
 import numpy as np
 
 from capex.model.operation.cycles import whole_steps
-from capex.model.operation.processes import change_in_service
+from capex.model.operation.processes import tripped
 from capex.model.operation.window import Term, Window
 
 
@@ -47,8 +47,8 @@ def _add_minimum_times(window: Window) -> None:
     steps = whole_steps(window.study, "minimum_up_hours")
     slow = np.flatnonzero(steps > 1)
     terms = [*window.recent("started", slow, steps[slow]), Term(-1, window.variable("online", slow))]
-    if window.hourly.has_outages and len(slow):
-        lost = np.minimum(change_in_service(window, slow), 0)
+    if window.study.has_outages and len(slow):
+        lost = -tripped(window, slow)
         for lag in range(steps.max()):
             rows = np.flatnonzero(steps[slow] > lag)
             terms.append(

@@ -3,7 +3,7 @@
 import numpy as np
 
 from capex.problem.lp import Flags, Floats, Ints
-from capex.study.study import SITES_AVAILABLE, Study
+from capex.study.study import Study
 
 
 def cycle_steps(study: Study, cycle_hours: Floats) -> Ints:
@@ -31,7 +31,7 @@ def lookback_steps(study: Study) -> Ints:
     sites = study.sites
     linking = (sites.stores.to_numpy() != "") | ~np.isnan(sites.ramp_limit.to_numpy()) | is_switching(study)
     longest = np.maximum(_longest_minimum_time(study), whole_steps(study, "shift_hours"))
-    if SITES_AVAILABLE in study.series:  # the earliest trip within an up time is told from the step before it
+    if study.has_outages:  # the earliest trip within an up time is told from the step before it
         longest = np.maximum(longest, whole_steps(study, "minimum_up_hours") + is_switching(study))
     return np.maximum(linking | (sites.shifts.to_numpy() != ""), longest - 1)
 

@@ -77,13 +77,9 @@ class Hourly:
         names, places, numbers = (self.study.lines[name].to_numpy()[lines] for name in (f"{key}_series", "line", key))
         return self.series(names, places, absent=numbers) * self.lines_in_service(lines)
 
-    @property
-    def has_outages(self) -> bool:
-        return SITES_AVAILABLE in self.study.series
-
     def in_service(self, sites: Ints) -> Floats:
         """The share of capacity that outages leave. In a study without outages, one row of ones."""
-        if not self.has_outages:
+        if SITES_AVAILABLE not in self.study.series:
             return np.ones((1, len(sites)))
         return self.series([SITES_AVAILABLE] * len(sites), sites, absent=1)
 

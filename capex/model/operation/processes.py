@@ -5,6 +5,7 @@
     flow[carrier, t] = flows[carrier] * flow_profiles[carrier][t] * activity[t]
 
 Under forced outages a trip is sudden, and a unit returns at its must-run level. Neither counts against the ramps.
+Where a line trips, any plant may have to follow it down at once.
 """
 
 import numpy as np
@@ -31,9 +32,20 @@ def add_processes(window: Window) -> None:
     )
 
 
-def change_in_service(window: Window, sites: Ints) -> Floats:
-    """Return the share of capacity that returns from an outage at each step, which is negative where it trips."""
-    now = window.hourly.in_service(sites)
+def tripped(window: Window, sites: Ints) -> Floats:
+    """Return the share of capacity that may stop at once at each step: what trips, or all of it where a line does."""
+    hourly, lines = window.hourly, window.study.lines.index.to_numpy()
+    shares = np.maximum(-_change_in_service(window, sites), 0)
+    of_lines = np.broadcast_to(hourly.lines_in_service(lines), (len(window.steps), len(lines)))
+    cycles = window.study.sites.cycle_hours.to_numpy()[sites]
+    for cycle, first in zip(*np.unique(cycles, return_index=True), strict=True):
+        before = window.delayed("outages", of_lines, np.full(len(lines), sites[first]))
+        shares[np.ix_((of_lines < before).any(axis=1), cycles == cycle)] = 1
+    return shares
+
+
+def _change_in_service(window: Window, sites: Ints) -> Floats:
+    now = np.broadcast_to(window.hourly.in_service(sites), (len(window.steps), len(sites)))
     return now - window.delayed("outages", now, sites)
 
 
@@ -43,9 +55,9 @@ def _add_ramps(window: Window) -> None:
     now, before = window.variable("activity", sites), window.earlier("activity", sites)
     up = [Term(1, now), Term(-1, before), Term(-limits[sites], window.input(sites))]
     down = [Term(-1, now), Term(1, before), up[-1]]
-    if window.hourly.has_outages:
-        change = change_in_service(window, sites)
+    if window.study.has_outages:
+        change = _change_in_service(window, sites)
         up += window.of_inputs(lambda hourly: -hourly.of_sites("minimum_output", sites) * np.maximum(change, 0), sites)
-        down.append(Term(np.minimum(change, 0), window.input(sites)))
+        down.append(Term(-tripped(window, sites), window.input(sites)))
     window.constrain("ramp_up", up, "<=")
     window.constrain("ramp_down", down, "<=")
