@@ -27,6 +27,7 @@ from capex.model.formulation import Formulation
 from capex.problem.highs import Solver
 from capex.problem.lp import Flags, Floats, Ints, Lp, Sparse, row_of_entries, selection, typical
 from capex.results.economics.earnings import Earnings
+from capex.results.tables.capacities import open_capacities
 
 _AT_A_BOUND = 5e-3
 """A capacity within this share of its bound counts as at it, since an interior point never reaches it."""
@@ -146,22 +147,36 @@ class InvestmentValues:
         return np.concatenate(built), np.concatenate(served)
 
     def _kept_open(self, built: Ints, served: Ints, values: Floats) -> Flags:
-        """Flag the pairs at which a unit is open, if a closable one closes where the rest of its life would lose."""
+        """Flag the pairs at which a unit is open, by the plan where that builds any.
+
+        Elsewhere a closable unit closes where the rest of its life would lose money.
+        """
         width, up = self._total.shape[1], self._investment.nodes.up.to_numpy()
         kept, own = np.ones(len(built), bool), np.flatnonzero(self._assets.closable.to_numpy(bool)[built % width])
         if len(own):
             (nodes, assets), rest = np.divmod(served[own], width), values[own]
-            noise = self._earnings.noise
-            rest[(self._new.ravel()[built[own]] > noise) & (self._total.ravel()[served[own]] <= noise)] = -np.inf
             pairs = pd.MultiIndex.from_arrays([built[own], served[own]])
             before = pairs.get_indexer(pd.MultiIndex.from_arrays([built[own], up[nodes] * width + assets]))
             by_node = [np.flatnonzero((nodes == node) & (before >= 0)) for node in np.unique(nodes)]
             for later in reversed(by_node):  # parents come before their children
                 np.add.at(rest, before[later], np.maximum(rest[later], 0))
-            kept[own] = ~(rest < 0)
+            kept[own] = np.where(
+                self._new.ravel()[built[own]] > self._earnings.trace[assets], self._open(pairs), ~(rest < 0)
+            )
             for later in by_node:
                 kept[own[later]] &= kept[own[before[later]]]
         return kept
+
+    def _open(self, pairs: pd.MultiIndex) -> Flags:
+        """Flag the pairs of a cell that builds and one that it serves at which the plan keeps some of that open."""
+        investment, new = self._investment, self._new.ravel()
+        assert self._solution.plan is not None
+        still_open = (
+            open_capacities(investment, self._solution.plan.decisions, new) > _AT_A_BOUND * new[investment.built_cells]
+        )
+        return pairs.isin(
+            pd.MultiIndex.from_arrays([investment.built_cells[still_open], investment.served_cells[still_open]])
+        )
 
     def _payments(self) -> tuple[Floats, Floats, Floats, list[tuple[int, float, Floats]]]:
         """Return what the plan's limits pay. The last has each margin's node, hours and rate for firm storage."""

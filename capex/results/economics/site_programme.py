@@ -81,7 +81,13 @@ def _only(study: Study, sites: Ints, year: int) -> Study:
     unshifted = {f"demand_{carrier}" for carrier in study.carriers if carrier not in set(table.shifts)}
     names = (str(name) for name in study.series.data_vars if name not in unshifted)
     series = {name: study.series[study.name_in_year(name, year)] for name in names}
-    none = {"limits": (), "reserve_margins": (), "elastic_demand": {}, "risk": None, "foresight_hours": None}
+    none: dict[str, object] = {
+        "limits": (),
+        "reserve_margins": (),
+        "elastic_demand": {},
+        "risk": None,
+        "foresight_hours": None,
+    }
     return replace(
         study,
         config=study.config.model_copy(update=none | {"emission_price": 0.0, "value_of_lost_load": np.inf}),

@@ -14,6 +14,7 @@ from capex.results.tables.scenario_dispatch import ScenarioDispatch
 from capex.results.tables.yearly import Yearly
 from capex.study.study import HOURS_A_YEAR
 
+_NOTHING = 1e-3
 _IN_UNITS = "it comes in units, which the price of one more MW does not value"
 
 
@@ -168,7 +169,9 @@ class Economics:
             per_unit = np.where(self._total > 0, np.hstack([yearly[:, :sites], yearly]) / total, 0)
             return self._by_owner(np.where(carries & (new > 0), new * values.summed(per_unit), 0))
 
-        spent = of_the_new(operating) + self._by_owner(new * (values.summed(fixed) + values.annuities * values.years))
+        owned = self._by_owner(new * (values.summed(fixed) + values.annuities * values.years))
+        spent = of_the_new(operating) + owned
+        spent[spent < _NOTHING * owned] = 0  # credits pay for all of it, so there is no cost to recover
         earned = of_the_new(revenue) + self._by_owner(np.where(new > 0, new * values.paid_once, 0))
         # The gain from the prices alone is the same at an optimum, and is free of an interior dispatch's noise. It also
         # holds for a storage that adds power and energy in another ratio than it has.
@@ -182,7 +185,7 @@ class Economics:
         in_service = summed(self._by_owner((self._total > self._earnings.noise).astype(float))) > 0
         of_new = _ratio(summed(np.where(builds, earned, 0)), summed(np.where(builds, spent, 0)))
         of_all = np.where(in_service, _ratio(summed(revenue), summed(cost)), np.nan)
-        return np.where(summed(builds * 1.0) > 0, of_new, of_all)
+        return np.where(summed(builds.astype(float)) > 0, of_new, of_all)
 
     def _notes(self) -> np.ndarray:
         """Why an option that is not built has no cost of entry."""

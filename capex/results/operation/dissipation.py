@@ -50,7 +50,7 @@ class Dissipation:
         prices = duals[:, self._balances[used]] / typical
         is_surplus = ~(prices > _ZERO_PRICE) & (lost[:, used] > self._curtailable(dispatch, self._balances[used]))
         own = self._own_pay(dispatch, used)
-        paid = sum(own.values()) > _ZERO_PRICE * typical
+        paid = np.sum(list(own.values()), axis=0) > _ZERO_PRICE * typical
         counted = lost[:, used] * ((prices < -_ZERO_PRICE) | is_surplus | paid)
         self._lost[dispatch.node, used] += a_year * counted.sum(axis=0)
         surpluses: dict[str, dict[str, Floats]] = {}
@@ -78,7 +78,7 @@ class Dissipation:
         for item in np.flatnonzero(most > self._least):
             yield (
                 f"{subjects[item]} at once, which destroys {up_to}{figure(most[item])} "
-                f"MWh of {carriers[item]} a year. {self._causes[item].most_common(1)[0][0]}. "
+                f"MWh of {carriers[item]} a year. {self._causes[int(item)].most_common(1)[0][0]}. "
                 f"If a surplus may be dumped, add a process with `flows: {{{carriers[item]}: -1}}`. "
                 "If not, a `variable_cost` makes this less attractive."
             )

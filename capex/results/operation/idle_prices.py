@@ -31,7 +31,7 @@ def marginal_prices(dispatch: ScenarioDispatch, payments: Payments, capacities: 
     duals, catalog = dispatch.duals["balance"], dispatch.formulation.catalog
     if np.isnan(duals).all() or not (idle := _idle(dispatch, noise)).any():
         return duals
-    capacities, wanted = np.where(capacities > noise, capacities, 0), idle.any(axis=0)
+    capacities, wanted = np.where(capacities > noise, capacities, 0), np.asarray(idle.any(axis=0))
     tolerance = _SETTLED * catalog.running_costs.typical
     sources = [
         _processes(dispatch, payments, capacities, wanted),

@@ -4,6 +4,7 @@ import numpy as np
 import pandas as pd
 
 from capex.model.formulation import Formulation
+from capex.model.investment import Investment
 from capex.problem.lp import Floats
 from capex.results.tables.frames import at_each
 
@@ -86,15 +87,22 @@ def change_table(formulation: Formulation, decisions: Floats) -> pd.DataFrame:
     return table[(table.select_dtypes("float").abs() > _NOISE).any(axis=1)]
 
 
+def open_capacities(investment: Investment, decisions: Floats, new: Floats) -> Floats:
+    """Return what is open of the `new` capacity of each of the investment's `built_cells`, at its served cell."""
+    built, columns = investment.built_cells, investment.lp.columns
+    closable, in_service = investment.assets.closable.to_numpy(bool)[built % len(investment.assets)], new[built]
+    in_service[closable] = decisions[columns - closable.sum() : columns]
+    return in_service
+
+
 def _leaving(formulation: Formulation, decisions: Floats) -> tuple[Floats, Floats]:
     """Return the new capacity that is closed at each cell, and that whose lifetime has ended since the parent."""
     investment, new = formulation.investment, formulation.investment.plan(decisions).new.to_numpy()
     built, served, width = investment.built_cells, investment.served_cells, len(investment.assets)
-    closable, in_service = investment.assets.closable.to_numpy(bool)[built % width], new[built]
-    in_service[closable] = decisions[investment.lp.columns - closable.sum() : investment.lp.columns]
+    in_service = open_capacities(investment, decisions, new)
     up = np.repeat(investment.nodes.up.to_numpy(), width)
     parents = np.where(up < 0, -1, up * width + np.arange(len(new)) % width)
     before = pd.MultiIndex.from_arrays([built, served]).get_indexer(pd.MultiIndex.from_arrays([built, parents[served]]))
     closed = np.bincount(served, np.where(before < 0, new[built], in_service[before]) - in_service, len(new))
     at_parent = np.where(up < 0, 0, np.bincount(served, in_service, len(new))[parents])
-    return closed, at_parent - np.bincount(served, np.where(before < 0, 0, in_service[before]), len(new))
+    return closed.astype(float), at_parent - np.bincount(served, np.where(before < 0, 0, in_service[before]), len(new))

@@ -59,10 +59,10 @@ def _classes(
         yield from by_technology("elcc", members, slopes * power)
         rest = min(facet.constant + facet.form[:count] @ power for facet in surface) - slopes @ power
         if abs(rest) > 1e-9 * power.sum():
-            yield "elcc", " + ".join(study.sites.technology[members].unique()), np.nan, rest, np.nan
+            yield "elcc", " + ".join(study.sites.technology[members].unique()), np.nan, float(rest), np.nan
 
     lasting = np.where(
-        study.has_own_energy, np.minimum(totals[:count], totals[count : 2 * count] / margin.storage_hours), power
+        study.has_own_energy, np.minimum(totals[:count], totals[count : 2 * count] / (margin.storage_hours or 1)), power
     )
     shares, flows = margin.form[:count], study.flows
     electric = study.sites.index.isin(flows.site[(flows.carrier == "electricity") & (flows.coefficient > 0)])

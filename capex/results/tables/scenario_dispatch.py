@@ -42,6 +42,8 @@ class ScenarioDispatch:
             rows = operation.rows[chosen]
             priced[rows.step, rows.family] = operation.duals[chosen] / study.step_hours + 0.0
         duals = {name: priced[:, rows] for name, rows in catalog.rows.items()}
+        # Where an hourly limit does not hold, its row restates the capacities, and may take a part of their duals.
+        duals["hourly_limit"][:, [np.isnan(limit.values[node]) for limit in catalog.hourly_limits]] = 0
         return cls(formulation, node, scenario, values, duals, duals["balance"].copy())
 
     def variable(self, name: str) -> Floats:
