@@ -11,7 +11,6 @@ import pandas as pd
 from capex.methods.method import Solution
 from capex.model.formulation import Formulation
 from capex.model.operation.hourly_bounds import HourlyLimit
-from capex.problem.lp import Flags, Floats, Ints
 from capex.results.economics.tables import Economics
 from capex.results.findings import Findings
 from capex.results.operation.curtailment import Curtailment
@@ -71,8 +70,7 @@ def describe(
         # With true duals, reading every node takes no further solve.
         everywhere = bool(readers) or hourly_rows.exist or solution.input_prices is not None
         readers = [*readers, dissipation.add, hourly_rows.add, curtailment.add, *([economics.add] if economics else [])]
-        available = np.where(_is_free(formulation, capacities, operated), np.inf, capacities)
-        statistics.read(solution.operations, payments, available, dispatch, readers, everywhere)
+        statistics.read(solution.operations, payments, capacities, dispatch, readers, everywhere)
     elif dispatch is not None:
         logger.warning("%s is not written: no operation of this plan is known", DISPATCH)
     warnings = [*dissipation.warnings(), *_of_unpriced_limits(solution)]
@@ -137,13 +135,6 @@ def _of_unpriced_limits(solution: Solution) -> Iterator[str]:
             f"There is no price for {listed(names)}: a limit that leaves no room has many duals, and the solve that "
             "finds its price was left out. Set solve.prices to true, and leave it the time and the memory."
         )
-
-
-def _is_free(formulation: Formulation, capacities: Floats, operated: Ints) -> Flags:
-    """Flag the assets of which an operated node could have more at no cost."""
-    investment, assets = formulation.investment, formulation.investment.assets
-    free = ((investment.overnight_costs == 0) & (investment.fixed_costs == 0))[operated]
-    return free & assets.buildable.to_numpy(bool) & (capacities < assets.maximum.to_numpy(float))
 
 
 def _is_relaxation(study: Study) -> bool:

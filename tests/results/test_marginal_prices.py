@@ -51,6 +51,15 @@ def test_a_storage_offers_what_it_can_make_up_for(tmp_path, method):
     assert prices == pytest.approx([16, 20 / 0.9, 20 / 0.9**2, 20 / 0.9**3], rel=1e-3)
 
 
+def test_an_idle_price_is_left_out_where_a_plant_that_is_not_built_could_undercut_it(tmp_path):
+    technologies = {"import": {"flows": {"hydrogen": 1}, "variable_cost": 150}, "gas": plant(100), "solar": SOLAR}
+    technologies["electrolyser"] = {"flows": {"hydrogen": 1, "electricity": -2}, "capital_cost": 1e5, "lifetime": 10}
+    sites = [fixed("import", INF), fixed("gas", 50), fixed("solar", 50), site("electrolyser")]
+    result = solved(paper_study(tmp_path, technologies, sites, [10] * 4, SUNNY), **{"output.dispatch": True})
+    prices = result.dispatch.price.sel(carrier="hydrogen").values.ravel()
+    assert prices == pytest.approx([np.nan, 150, np.nan, np.nan], nan_ok=True)
+
+
 def test_an_option_buys_an_idle_fuel_at_its_offer(tmp_path):
     technologies = {"well": {"flows": {"gas": 1}, "variable_cost": 20}, "coal": plant(50)}
     technologies["turbine"] = TURBINE | {"capital_cost": 9e6, "lifetime": 10}

@@ -3,6 +3,9 @@
 There, every dual between the best bid and the best offer is optimal, and a solver may return any. The price is what
 one more MWh would cost, which is the best offer of the capacity in service. An offer depends on the prices of its
 inputs, so offers are passed on from balance to balance, as in a search for shortest paths, until none falls.
+
+A plant that is not built may undercut that offer, if its running cost does. By how much depends on what it costs to
+build a trace of it, and of a storage to go with it. Such a step has no price.
 """
 
 from collections.abc import Callable, Iterator
@@ -13,51 +16,69 @@ from capex.model.operation.cycles import cycle_steps, neighbour
 from capex.problem.lp import Flags, Floats, Ints, selection
 from capex.results.operation.payments import Payments
 from capex.results.tables.scenario_dispatch import ScenarioDispatch
+from capex.results.tables.yearly import noise
 
 _IDLE = 1e-4
 """A balance is idle under this share of its own peak, and a bound is reached within this share of the capacity."""
 _SETTLED, _MOST_ROUNDS = 1e-3, 50
 """The search ends once no price falls by this share of the typical running cost."""
+_UNDERCUT = 0.02
+"""A price stands if the plants that are not built could lower it by at most this share."""
 
 Offers = Callable[[Floats], Iterator[tuple[Ints, Floats]]]
 """From the prices over (step, balance) to some balances, and an offer to each in each step."""
 
 
-def marginal_prices(dispatch: ScenarioDispatch, payments: Payments, capacities: Floats, noise: float) -> Floats:
-    """Return the duals of the balances, with the best offer where a balance is idle, or NaN if it has none.
+def marginal_prices(dispatch: ScenarioDispatch, payments: Payments, capacities: Floats) -> Floats:
+    """Return the duals of the balances, with the best offer or NaN where a balance is idle.
 
-    `capacities` has each asset's capacity in service, or inf where more costs nothing. Less than `noise` MW is none.
+    `capacities` has each asset's capacity in service.
     """
-    duals, catalog = dispatch.duals["balance"], dispatch.formulation.catalog
-    if np.isnan(duals).all() or not (idle := _idle(dispatch, noise)).any():
+    formulation, duals = dispatch.formulation, dispatch.duals["balance"]
+    least, tolerance = noise(formulation), _SETTLED * formulation.prices.typical
+    if np.isnan(duals).all() or not (idle := _idle(dispatch, least)).any():
         return duals
-    capacities, wanted = np.where(capacities > noise, capacities, 0), np.asarray(idle.any(axis=0))
-    tolerance = _SETTLED * catalog.running_costs.typical
+    investment, wanted = formulation.investment, np.asarray(idle.any(axis=0))
+    node = investment.nodes.index.get_loc(formulation.operated.index[dispatch.node])
+    grows = investment.assets.buildable.to_numpy(bool) & (capacities < investment.assets.maximum.to_numpy(float))
+    free = grows & (investment.overnight_costs[node] == 0) & (investment.fixed_costs[node] == 0)
+    capacities = np.where(free, np.inf, np.where(capacities > least, capacities, 0))
     sources = [
         _processes(dispatch, payments, capacities, wanted),
         _lines(dispatch, payments, capacities, wanted, tolerance),
+        _storages(dispatch, payments, capacities, wanted, tolerance, least),
     ]
-    sources.append(_storages(dispatch, payments, capacities, wanted, tolerance, noise))
-    prices = np.where(idle, np.inf, duals)
-    _take(prices, idle, duals, catalog.items("unserved"), -payments.net(dispatch, "unserved"))
-    with np.errstate(invalid="ignore", divide="ignore"):
-        for _ in range(_MOST_ROUNDS):
+
+    def lowered(prices: Floats, sources: list[Offers], rounds: int = _MOST_ROUNDS) -> Floats:
+        prices = prices.copy()
+        for _ in range(rounds):
             before = prices[idle]
             for offers in sources:
                 for balances, costs in offers(prices):
                     _take(prices, idle, duals, balances, costs)
             if not (before - prices[idle] > tolerance).any():
                 break
-    return np.where(np.isinf(prices), np.nan, prices)
+        return prices
+
+    prices = np.where(idle, np.inf, duals)
+    _take(prices, idle, duals, formulation.catalog.items("unserved"), -payments.net(dispatch, "unserved"))
+    options = _processes(dispatch, payments, np.where(grows & (capacities == 0), np.inf, 0), wanted)
+    with np.errstate(invalid="ignore", divide="ignore"):
+        prices = lowered(prices, sources)
+        undercut = lowered(prices, [options], 1)
+        if (prices - undercut > tolerance).any():
+            undercut = lowered(undercut, [*sources, options])
+        unknown = np.isinf(prices) | (prices - undercut > tolerance + _UNDERCUT * np.abs(prices))
+    return np.where(unknown, np.nan, prices)
 
 
-def _idle(dispatch: ScenarioDispatch, noise: float) -> Flags:
+def _idle(dispatch: ScenarioDispatch, least: float) -> Flags:
     catalog, count = dispatch.formulation.catalog, dispatch.demand.shape[1]
     sites, net = catalog.items("discharge"), dispatch.variable("discharge").copy()
     net[:, np.searchsorted(sites, catalog.items("charge"))] -= dispatch.variable("charge")
     traded = np.abs(dispatch.flows) @ selection(catalog.balance_of_flow, count)
     traded += np.abs(net) @ selection(catalog.balance_of_storage[sites], count)
-    idle = (traded <= np.maximum(_IDLE * traded.max(axis=0), noise)) & (dispatch.demand == 0)
+    idle = (traded <= np.maximum(_IDLE * traded.max(axis=0), least)) & (dispatch.demand == 0)
     idle[:, catalog.grid.ends.ravel()] = False  # power flow ties a bus's price to those of the others
     return np.asarray(idle)
 
@@ -124,7 +145,7 @@ def _lines(
 
 
 def _storages(
-    dispatch: ScenarioDispatch, payments: Payments, capacities: Floats, wanted: Flags, tolerance: float, noise: float
+    dispatch: ScenarioDispatch, payments: Payments, capacities: Floats, wanted: Flags, tolerance: float, least: float
 ) -> Offers:
     """A storage delivers a MWh that it makes up for in another step, as far as its level leaves room."""
     study, catalog, stores = (
@@ -149,8 +170,8 @@ def _storages(
     )
     charging, selling = (of_sites(name, payments.net(dispatch, name)) for name in ("charge", "discharge"))
     more = np.where(_has_room(charge, table.charge_ratio.to_numpy(), capacities[sites]), -charging, np.inf)
-    less = np.where(discharge > noise + _IDLE * discharge.max(axis=0), selling, np.inf)
-    spilled = np.where(spill > noise + _IDLE * level.max(axis=0), 0, np.inf)
+    less = np.where(discharge > least + _IDLE * discharge.max(axis=0), selling, np.inf)
+    spilled = np.where(spill > least + _IDLE * level.max(axis=0), 0, np.inf)
     into, out_of = table.charge_efficiency.to_numpy(), table.discharge_efficiency.to_numpy()
 
     cycles, wraps = cycle_steps(study, table.cycle_hours.to_numpy(float)), table.initial_level.isna().to_numpy()
@@ -158,7 +179,7 @@ def _storages(
     kept = np.maximum((1 - table.standing_loss.to_numpy()) ** study.step_hours, 1e-9)
     had_room = np.take_along_axis(_has_room(level, np.ones(1), energy), before, 0) & (wraps | (before < steps))
     floor = dispatch.hourly.of_sites("minimum_level", sites) * np.where(np.isinf(energy), 0, energy)
-    has_stock = (level > floor + noise + _IDLE * level.max(axis=0)) & (wraps | (after > steps))
+    has_stock = (level > floor + least + _IDLE * level.max(axis=0)) & (wraps | (after > steps))
     links = [(before, np.where(had_room, 1 / kept, np.nan)), (after, np.where(has_stock, kept, np.nan))]
 
     def offers(prices: Floats) -> Iterator[tuple[Ints, Floats]]:

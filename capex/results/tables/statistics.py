@@ -22,7 +22,7 @@ from capex.results.tables.adequacy import electricity_balances, hours_a_year, sh
 from capex.results.tables.prices import Prices
 from capex.results.tables.profiles import HardestWeek, Levels
 from capex.results.tables.scenario_dispatch import ScenarioDispatch
-from capex.results.tables.yearly import Yearly, noise
+from capex.results.tables.yearly import Yearly
 
 logger = logging.getLogger(__name__)
 
@@ -56,7 +56,7 @@ class DispatchStatistics:
     ) -> None:
         """Look at the nodes that the report shows, or at all if need be. What is seen before a stop is kept.
 
-        `capacities` is what could supply a balance, over (operated node, asset).
+        `capacities` is what is in service, over (operated node, asset).
         """
         formulation, shown = self._formulation, shown_nodes(self._formulation)
         unknown = np.isnan(self.yearly.series_costs).any() or (formulation.limits and np.isnan(self.yearly.flows).any())
@@ -87,7 +87,7 @@ class DispatchStatistics:
         readers = [self.add, prices.add, *([levels.add, week.add] if shown else []), *also]
         for scenario in range(len(formulation.study.probabilities)):
             operation = ScenarioDispatch.of(formulation, node, scenario, operations(node, scenario))
-            operation.prices[:] = marginal_prices(operation, payments, capacities, noise(formulation))
+            operation.prices[:] = marginal_prices(operation, payments, capacities)
             for read in readers:
                 read(operation)
         self.prices.append(prices.table())
