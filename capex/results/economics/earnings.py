@@ -58,6 +58,9 @@ class Earnings:
         self._linked = self._committed | sites.index.isin(catalog.providers.site)
         self._linked |= ((sites.stores + sites.shifts != "") | sites.ramp_limit.notna()).to_numpy()
         """Whether rows tie each site's variables together, so that its earnings have no closed form."""
+        self._has_own_energy = self._study.has_own_energy
+        self._first_years = np.where(sites.buildable.to_numpy(bool), sites.first_year, np.inf)
+        self._rows = list(sites.itertuples())
         self._steps_left = _LP_STEPS
         self._programmes: dict[tuple[int, int, int], SiteProgramme] = {}
 
@@ -182,12 +185,12 @@ class Earnings:
         """Put in `values` what one unit earns at each linked site that is not built. A storage to be sized is kept."""
         study, catalog, node, sites = self._study, self._formulation.catalog, dispatch.node, len(self._study.sites)
         built = np.where(self._committed, self.in_service[node, :sites], self._sizeable[node, :sites])
-        built &= ~study.has_own_energy | self.in_service[node, sites : 2 * sites]
-        in_time = ~(study.sites.first_year > self._formulation.operated.year.iloc[node])
+        built &= ~self._has_own_energy | self.in_service[node, sites : 2 * sites]
+        in_time = ~(self._first_years > self._formulation.operated.year.iloc[node])
         by_lp = {}
-        for site in np.flatnonzero(self._linked & ~built & study.sites.buildable & in_time).tolist():
+        for site in np.flatnonzero(self._linked & ~built & in_time).tolist():
             own = {name: margin[:, sites_of(catalog, name) == site] for name, margin in margins.items()}
-            earnings, row = study.step_hours * np.hstack(list(own.values())), study.sites.iloc[site]
+            earnings, row = study.step_hours * np.hstack(list(own.values())), self._rows[site]
             cycle = int(cycle_steps(study, np.array([row.cycle_hours]))[0])
             if not np.isfinite(earnings).all():
                 continue
@@ -215,7 +218,7 @@ class Earnings:
         """Return the LPs of as many of these sites as the budget of steps allows, and give the others a note."""
         study, key, chosen = self._study, (dispatch.hourly.year, dispatch.scenario), []
         efforts = np.where(
-            self._committed, _STEPS_A_COMMITTED_STEP, np.where(study.has_own_energy, _STEPS_A_SIZED_STEP, 1)
+            self._committed, _STEPS_A_COMMITTED_STEP, np.where(self._has_own_energy, _STEPS_A_SIZED_STEP, 1)
         )
         for site in sites:
             if efforts[site] * study.steps <= self._steps_left:
@@ -229,9 +232,9 @@ class Earnings:
         return {site: self._programmes[*key, site] for site in chosen}
 
     def _storage(self, dispatch: ScenarioDispatch, site: int, margins: dict[str, Floats], cycle: int) -> Storage:
-        row, least = self._study.sites.iloc[site], dispatch.hourly.of_sites("minimum_level", np.array([site]))[:, 0]
+        row, least = self._rows[site], dispatch.hourly.of_sites("minimum_level", np.array([site]))[:, 0]
         buying = -margins["charge"].sum(axis=1) if "charge" in margins else 0 * least
-        keys = {key: row[key] for key in _STORAGE_KEYS.split()}
+        keys = {key: getattr(row, key) for key in _STORAGE_KEYS.split()}
         return Storage(margins["discharge"][:, 0], buying, least, self._study.step_hours, cycle, **keys)
 
     def _value_storage(

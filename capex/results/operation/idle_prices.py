@@ -36,7 +36,7 @@ def marginal_prices(dispatch: ScenarioDispatch, payments: Payments, capacities: 
     """
     formulation, duals = dispatch.formulation, dispatch.duals["balance"]
     least, tolerance = noise(formulation), _SETTLED * formulation.prices.typical
-    if np.isnan(duals).all() or not (idle := _idle(dispatch, least)).any():
+    if np.isnan(duals).all() or dispatch.demand.all() or not (idle := _idle(dispatch, least)).any():
         return duals
     investment, wanted = formulation.investment, np.asarray(idle.any(axis=0))
     node = investment.nodes.index.get_loc(formulation.operated.index[dispatch.node])

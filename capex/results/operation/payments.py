@@ -46,6 +46,8 @@ class Payments:
         self.risk_factors = formulation.risk_factors(duals)
         self._forms = [signed_form(study, catalog, total) for total in catalog.sums]
         self._hourly_forms = [signed_form(study, catalog, limit.sum) for limit in catalog.hourly_limits]
+        self._costs = variable_costs(study, catalog, np.zeros((1, len(study.sites))))
+        self._coefficients, self._upratings = map(self._by_interface, ("coefficient", "uprating"))
         self._names = {limit.coupling.sum: limit.name for limit in formulation.limits}
         of_paths = {limit.bound.sum: limit.bound.name for limit in formulation.path_limits}
         self._names |= {number: of_paths[total] for number, total in enumerate(catalog.sums) if total in of_paths}
@@ -90,17 +92,15 @@ class Payments:
                 )
         yield from self._of_reserves(dispatch, name)
         if name in LINE_SIGNS and len(catalog.interfaces):
-            members = self._by_interface("coefficient")[:, catalog.items(name)]
+            members = self._coefficients[:, catalog.items(name)]
             yield Payment("interface", "", -LINE_SIGNS[name] * dispatch.duals["interface"] @ members)
 
     def costs(self, dispatch: ScenarioDispatch, name: str) -> Floats:
         """Return what a MW of a variable costs for an hour, weighted for risk as the prices are."""
-        study, catalog = self._formulation.study, self._formulation.catalog
         if name in OUTPUTS:
-            costs = dispatch.running_costs[:, catalog.items(name)]
+            costs = dispatch.running_costs[:, self._formulation.catalog.items(name)]
         else:
-            costs = variable_costs(study, catalog, np.zeros((1, len(study.sites)))).get(name, np.zeros(1))
-            costs = costs / study.step_hours
+            costs = self._costs.get(name, np.zeros(1)) / self._formulation.study.step_hours
         return self.risk_factors[dispatch.node, dispatch.scenario] * costs
 
     def net(self, dispatch: ScenarioDispatch, name: str) -> Floats:
@@ -117,7 +117,7 @@ class Payments:
         for limit, price in zip(catalog.hourly_limits, dispatch.duals["hourly_limit"].T, strict=True):
             if limit.credits is not None:
                 firm += _times(price[:, None], limit.firm(dispatch.node, dispatch.hourly)).sum(axis=0)
-        return firm, np.abs(dispatch.duals["interface"]).sum(axis=0) @ self._by_interface("uprating")
+        return firm, np.abs(dispatch.duals["interface"]).sum(axis=0) @ self._upratings
 
     def to_load(self, dispatch: ScenarioDispatch) -> Floats:
         """Return what one more MWh in every step adds to each balance's mean price, by the bounds that grow with it."""

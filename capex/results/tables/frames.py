@@ -13,16 +13,17 @@ from capex.study.study import Study
 
 def at_each(nodes: pd.Index, items: pd.DataFrame, **columns: Any) -> pd.DataFrame:
     """Repeat the items for each node, with further columns given as arrays over (node, item)."""
-    table = items.iloc[np.tile(np.arange(len(items)), len(nodes))].reset_index(drop=True)
-    table.insert(0, "node", nodes.repeat(len(items)))
-    shape = (len(nodes), len(items))
-    return table.assign(**{name: np.broadcast_to(values, shape).ravel() for name, values in columns.items()})
+    rows, shape = np.tile(np.arange(len(items)), len(nodes)), (len(nodes), len(items))
+    names = {"node": nodes.repeat(len(items)).array} | {name: items[name].array.take(rows) for name in items}
+    return pd.DataFrame(names | {name: np.broadcast_to(values, shape).flatten() for name, values in columns.items()})
 
 
 def finished(formulation: Formulation, table: pd.DataFrame) -> pd.DataFrame:
     """Ready a table for writing: with `node` and `year` only under a tree, and without negative zeros."""
     table = table.reset_index(drop=True)
-    table = table.assign(**{column: table[column] + 0.0 for column in table.select_dtypes("float")})
+    table = pd.DataFrame(
+        {name: column.to_numpy() + 0.0 if column.dtype == float else column for name, column in table.items()}
+    )
     if (tree := formulation.study.tree) is None:
         return table.drop(columns="node")
     if "year" not in table:

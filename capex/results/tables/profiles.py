@@ -30,6 +30,8 @@ def rounded(values: Floats) -> list[float]:
 class Levels:
     """The stored energy of each technology over all regions, scenario by scenario."""
 
+    key = "levels"
+
     def __init__(self, formulation: Formulation) -> None:
         self._study = formulation.study
         self._technologies = self._study.sites.technology[formulation.catalog.items("level")]
@@ -56,6 +58,8 @@ class Levels:
 class HardestWeek:
     """The week with the most unserved energy, or else the most demand left over by plants with a profile."""
 
+    key = "hardest_week"
+
     def __init__(self, formulation: Formulation) -> None:
         self._formulation, self._carrier = formulation, main_carrier(formulation)
         study = formulation.study
@@ -64,7 +68,10 @@ class HardestWeek:
         self._flows = np.flatnonzero(study.flows.carrier == self._carrier)
         self._sites = study.sites.loc[study.flows.site[self._flows]]
         self._hardness = (-np.inf, -np.inf)
-        self.details: dict[str, Any] = {}
+        self._details: dict[str, Any] = {}
+
+    def details(self) -> dict[str, Any]:
+        return self._details
 
     def add(self, dispatch: ScenarioDispatch) -> None:
         study = self._formulation.study
@@ -87,7 +94,7 @@ class HardestWeek:
         supplies["curtailed demand"] = dispatch.variable("curtailed")[week][:, tiers].sum(axis=1)
         scenario = study.probabilities.index[dispatch.scenario]
         dates = None if study.calendar is None else study.calendar.get(scenario)
-        self.details = {
+        self._details = {
             "scenario": scenario,
             "first_date": None if dates is None else dates.iloc[start].isoformat(timespec="minutes"),
             "first_hour": study.config.horizon.start + start * study.step_hours,

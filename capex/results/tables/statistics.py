@@ -83,8 +83,9 @@ class DispatchStatistics:
         self, operations: Operations, payments: Payments, capacities: Floats, node: int, also: list[Reader], shown: bool
     ) -> None:
         formulation = self._formulation
-        prices, levels, week = Prices(formulation, node, payments), Levels(formulation), HardestWeek(formulation)
-        readers = [self.add, prices.add, *([levels.add, week.add] if shown else []), *also]
+        prices = Prices(formulation, node, payments)
+        profiles: list[Levels | HardestWeek] = [Levels(formulation), HardestWeek(formulation)] if shown else []
+        readers = [self.add, prices.add, *(profile.add for profile in profiles), *also]
         for scenario in range(len(formulation.study.probabilities)):
             operation = ScenarioDispatch.of(formulation, node, scenario, operations(node, scenario))
             operation.prices[:] = marginal_prices(operation, payments, capacities)
@@ -92,8 +93,8 @@ class DispatchStatistics:
                 read(operation)
         self.prices.append(prices.table())
         if shown:
-            profiles = {"levels": levels.details(), "hardest_week": week.details, "price_curves": prices.curves()}
-            self.profiles[formulation.operated.index[node]] = profiles
+            curves = {profile.key: profile.details() for profile in profiles} | {"price_curves": prices.curves()}
+            self.profiles[formulation.operated.index[node]] = curves
 
     def add(self, operation: ScenarioDispatch) -> None:
         study, at = self._formulation.study, (operation.node, operation.scenario)
