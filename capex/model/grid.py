@@ -29,6 +29,12 @@ class Grid:
     """These buses have an angle. The first bus of each network has none: it is the reference."""
 
 
+def candidate_lines(study: Study) -> int:
+    """Count the lines with a reactance that are built whole or not at all."""
+    lines = study.lines
+    return 0 if study.config.relax_integers else int((lines.reactance.notna() & lines.unit_size.notna()).sum())
+
+
 def grid_of(study: Study, ends: Ints, demand_scale: float) -> Grid:
     """`ends` holds the two buses of each of the study's lines, and `demand_scale` is the highest of any node."""
     rows = np.flatnonzero(study.lines.reactance.notna())

@@ -157,7 +157,9 @@ class BlockSolver:
 
     def _run(self, lp: Lp) -> Answer:
         if self._solver is None:
-            self._solver = Solver(lp, **self.options)
+            # On a grid, which has free columns, steepest edges save too few pivots to pay. Devex weights are cheaper.
+            devex = {"simplex_dual_edge_weight_strategy": 1} if np.isinf(lp.lower).any() else {}
+            self._solver = Solver(lp, **self.options | devex)
         else:
             last = self._last
             columns = _changed((lp.lower, last.lower), (lp.upper, last.upper))

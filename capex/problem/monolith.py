@@ -8,6 +8,7 @@ import numpy as np
 import scipy.sparse as sp
 
 from capex.problem.block import Block
+from capex.problem.branching import solve_by_branching
 from capex.problem.highs import Answer, Solver
 from capex.problem.linking import LinkedProblem
 from capex.problem.lp import Floats, Lp, Sparse, selection
@@ -91,10 +92,10 @@ def solve_scaled(lp: Lp, seconds: float = np.inf, start: Floats | None = None, *
         row_upper=lp.row_upper / unit,
         constant=lp.constant / cost_unit,
     )
-    solver = Solver(scaled, **lp_algorithm(lp) | options)
-    if start is not None:
-        solver.suggest(start / units[: len(start)])
-    answer = solver.solve(seconds)
+    if lp.integer.any():
+        answer = solve_by_branching(scaled, seconds, None if start is None else start / units[: len(start)], **options)
+    else:
+        answer = Solver(scaled, **lp_algorithm(lp) | options).solve(seconds)
     if not np.isfinite(answer.objective):
         return answer
     primal = np.clip(answer.primal * units, lp.lower, lp.upper)

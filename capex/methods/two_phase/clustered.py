@@ -73,6 +73,14 @@ class Reductions:
         labels = self.labels(count)
         return self._joined(self._aggregator.block(labels, self.steps.weights), int(labels.max()) + 1)
 
+    def in_blocks(self, count: int, blocks: int, means: bool) -> Problem:
+        """Return the problem on the clusters' `means`, or else on a step drawn from each. Steps must be independent."""
+        labels, random = self.labels(count), np.random.default_rng([self._settings.seed, 2])
+        weights, count = self.steps.weights if means else self._drawn(labels, random), int(labels.max()) + 1
+        blocks = min(blocks, count)
+        parts = [self._aggregator.block(labels, weights * blocks * (labels % blocks == k)) for k in range(blocks)]
+        return self._aggregator.problem(parts, count)
+
     def sampled(self) -> Problem:
         """Return the problem over all the batches, with each limit held in their mean."""
         return self._aggregator.problem(*self._batches)
@@ -90,15 +98,16 @@ class Reductions:
     @cached_property
     def _batches(self) -> tuple[list[Block], int]:
         """A batch has one step from each stratum, drawn by weight, that carries the weight of the whole stratum."""
-        labels, weights = self.labels(self._settings.batch_hours), self.steps.weights
-        totals, random = np.bincount(labels, weights), np.random.default_rng([self._settings.seed, 1])
-        strata = [np.flatnonzero(labels == label) for label in range(len(totals))]
-        blocks = []
-        for _ in range(self._settings.batches):
-            drawn = np.zeros(len(weights))
-            drawn[[random.choice(steps, p=weights[steps] / weights[steps].sum()) for steps in strata]] = totals
-            blocks.append(self._aggregator.block(labels, drawn))
-        return blocks, len(totals)
+        labels, random = self.labels(self._settings.batch_hours), np.random.default_rng([self._settings.seed, 1])
+        blocks = [self._aggregator.block(labels, self._drawn(labels, random)) for _ in range(self._settings.batches)]
+        return blocks, int(labels.max()) + 1
+
+    def _drawn(self, labels: Ints, random: np.random.Generator) -> Floats:
+        weights, drawn = self.steps.weights, np.zeros(len(labels))
+        for label, total in enumerate(np.bincount(labels, weights)):
+            steps = np.flatnonzero(labels == label)
+            drawn[random.choice(steps, p=weights[steps] / total)] = total
+        return drawn
 
     @cached_property
     def _features(self) -> Floats:

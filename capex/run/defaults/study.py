@@ -8,15 +8,19 @@ import numpy as np
 from capex.errors import InputError
 from capex.execution.start import cluster_memory
 from capex.model.catalog import Catalog
+from capex.model.grid import candidate_lines
 from capex.model.monotonicity import obstacles_to_oracles
 from capex.model.nodes import nodes
 from capex.model.operation.cycles import commonest_cycle, foresight_steps, linking_cycles
+from capex.model.operation.loss_of_load import limits_hours
 from capex.run.defaults.chooser import BLOCK_STEPS, Traits, choose_settings
 from capex.run.sizing.memory import iterate_bytes_per_node
 from capex.settings.solve import MethodName, SolveSettings
 from capex.study.study import Study
 
 _WHOLE_COLUMNS = 20_000
+_MANY_CANDIDATES, _WHOLE_CANDIDATES = 60, 200
+"""From so many candidate lines, a search for plans beats Benders' branching, and then HiGHS's on any horizon."""
 _SHARE_OF_MEMORY = 0.6
 _GRID_BLOCK_STEPS = 48
 _LEAST_PERIODS, _LEAST_PERIODS_WITH_UNITS = 4, 12
@@ -39,12 +43,13 @@ def choose(study: Study) -> SolveSettings:
     if given.method == "adaptive" and (faults := list(obstacles_to_oracles(study))):
         raise InputError(faults)
     columns = a_step * study.steps * len(study.probabilities) * operated_nodes(study)
+    small = columns <= _WHOLE_COLUMNS and candidate_lines(study) < _WHOLE_CANDIDATES
     traits = Traits(
         columns=columns,
         steps=study.steps,
         periods=partial(_periods, study),
-        solve_whole=columns <= _WHOLE_COLUMNS,
-        suits_interior_point=not given.method and columns > _WHOLE_COLUMNS and _suits_interior_point(study),
+        solve_whole=small,
+        suits_interior_point=not given.method and not small and _suits_interior_point(study),
         suits_oracles=not given.method and _suits_oracles(study, a_step),
         coarse_steps=partial(_coarse_steps, study),
     )
@@ -52,13 +57,13 @@ def choose(study: Study) -> SolveSettings:
 
 
 def _suits_interior_point(study: Study) -> bool:
-    counts_hours = any(limit.quantity == "loss_of_load_hours" for limit in study.config.limits)
-    # Their big-M relaxation is too weak for a rounded plan to meet the gap, so Benders would have to follow anyway.
-    has_candidates = (study.lines.reactance.notna() & study.lines.unit_size.notna()).any()
+    # The big-M relaxation is too weak for a rounded plan to meet the gap. With few candidates, branching closes it.
+    candidates = candidate_lines(study)
+    branches = candidates > 0 and (candidates < _MANY_CANDIDATES or study.tree is not None)
     fits = operated_nodes(study) * iterate_bytes_per_node(study) <= _SHARE_OF_MEMORY * cluster_memory(
         study.config.cluster
     )
-    return fits and not has_candidates and not counts_hours
+    return fits and not branches and not limits_hours(study)
 
 
 def _suits_oracles(study: Study, a_step: int) -> bool:
@@ -78,7 +83,7 @@ def _periods(study: Study, method: MethodName) -> int:
         # iteration spare searches over integers.
         steps = _GRID_BLOCK_STEPS if study.lines.reactance.notna().any() else steps
         has_units = study.sites.unit_size.notna().any() or study.lines.unit_size.notna().any()
-        least = _LEAST_PERIODS_WITH_UNITS if has_units else least
+        least = _LEAST_PERIODS_WITH_UNITS if has_units and not study.config.relax_integers else least
     wanted, cycle = max(study.steps / steps, least / len(study.probabilities), 1), commonest_cycle(study)
     whole_runs, rest = divmod(study.steps, cycle)
     a_run = round(wanted * cycle / study.steps)

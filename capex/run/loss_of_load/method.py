@@ -9,13 +9,19 @@ from capex.methods.method import MethodFactory
 from capex.methods.registry import method_named
 from capex.methods.scaled import in_solver_units
 from capex.model.formulation import Formulation
+from capex.model.grid import candidate_lines
 from capex.model.operation.loss_of_load import QUANTITY, limits_hours
 from capex.run.loss_of_load.steps import LossOfLoadSteps
 
 
 def method_for(formulation: Formulation, name: str) -> MethodFactory:
     """Return the method of this name for a formulation's problem. Raise InputError if it cannot keep such a limit."""
-    if name == "monolithic" or not limits_hours(formulation.study):
+    study = formulation.study
+    if name == "interior-point" and not limits_hours(study) and candidate_lines(study) and study.tree is None:
+        from capex.methods.integer.method import CandidateLines
+
+        return CandidateLines
+    if name == "monolithic" or not limits_hours(study):
         return in_solver_units(method_named(name))
     if name != "benders":
         fault = f"{name} cannot prove a plan under a limit on {QUANTITY}, which needs a binary for each hour"

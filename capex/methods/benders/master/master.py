@@ -19,6 +19,7 @@ from capex.linalg.threads import blas_threads
 from capex.methods.benders.master.barrier import Barrier, BarrierFailed, Goal, Iterate
 from capex.methods.benders.master.cut_pool import CutPool, subproblem_columns
 from capex.methods.benders.master.ordering import order_columns
+from capex.problem.branching import solve_by_branching
 from capex.problem.diagnosis import infeasibility
 from capex.problem.highs import Answer, Solver, Status
 from capex.problem.linking import LinkedProblem
@@ -203,10 +204,10 @@ class Master:
     def _by_highs(self, integer: bool, start: Floats | None = None, **options: float) -> Minimum:
         def solve(boxed: bool) -> tuple[Answer, Floats, Floats]:
             lp, units, factors = self.programme(boxed, integer)
-            solver = Solver(lp, **options)
-            if start is not None:
-                solver.suggest(np.r_[start, self.cuts.costs(start)] / units)
-            return solver.solve(), units, factors
+            if not lp.integer.any():
+                return Solver(lp).solve(), units, factors
+            suggested = None if start is None else np.r_[start, self.cuts.costs(start)] / units
+            return solve_by_branching(lp, np.inf, suggested, **options), units, factors
 
         answer, units, factors = solve(boxed=False)
         proven = answer.status is not Status.UNBOUNDED and bool(self.cuts.bounded.all())

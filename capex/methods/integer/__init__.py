@@ -1,0 +1,1 @@
+"""Plan candidate lines: a bound from the LP relaxation, and plans from sequential linear programming."""

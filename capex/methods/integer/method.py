@@ -1,0 +1,265 @@
+"""`interior-point` for a problem with candidate lines.
+
+1. Identical circuits are folded into one integer for each corridor.
+2. The LP relaxation on a few clustered time steps gives a first bound, and a start for the search.
+3. The search finds an integer plan on a sample of the steps. Its cost is proven by solving the whole problem, as it was
+   given, with those integers fixed.
+4. The whole LP relaxation gives the bound.
+5. The search goes on with ever larger samples, and then with other roundings.
+6. What is left of the gap is closed by branching: on the whole problem if it is small, and else in Benders' master.
+
+The run ends as soon as the gap is met.
+"""
+
+import logging
+from collections.abc import Iterator
+from contextlib import suppress
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from capex.execution import jobs
+from capex.execution.executor import Executor
+from capex.execution.host import Call
+from capex.methods.benders.benders import Benders
+from capex.methods.integer.folding import Folding
+from capex.methods.integer.search import ROUNDINGS, PlanSearch
+from capex.methods.interior_point.failure import Breakdown
+from capex.methods.interior_point.rounding import rounded, with_integers_fixed
+from capex.methods.interior_point.solver import Solver, describe_on
+from capex.methods.linking import link_on
+from capex.methods.method import Method, Plan, Progress, Solution, State, gap, target_gap
+from capex.methods.monolithic import Monolithic
+from capex.methods.scaled import Scaled
+from capex.methods.two_phase.clustered import Reductions
+from capex.problem.block import Block
+from capex.problem.lp import Floats
+from capex.problem.problem import Problem
+from capex.settings import regularizers
+from capex.settings.solve import SolveSettings
+from capex.settings.two_phase import TwoPhaseSettings
+
+logger = logging.getLogger(__name__)
+
+_FIRST_SAMPLE, _GROWTH = 24, 4
+_BLOCK_STEPS = 24
+_WHOLE_SIZE = 60_000
+_SEARCH_GAP = 1e-4
+_LP_GAPS = 1e-5, 5e-4
+"""The whole LPs are solved to a twentieth of the gap that is asked for, but within these limits."""
+
+
+class CandidateLines(Method):
+    """The problem has one node."""
+
+    scale_invariant = True
+
+    def __init__(self, problem: Problem, executor: Executor, settings: SolveSettings) -> None:
+        executor.contiguous = True
+        super().__init__(problem, executor, settings)
+        self._target = target_gap(settings)
+        self._lp_gap = float(np.clip(self._target / 20, *_LP_GAPS))
+        self._size = sum(block.size for block in link_on(executor, problem).metadata)
+        self._folding = Folding(problem, executor)
+        self._lower, self._relaxed, self._rounds = -np.inf, False, 0
+        self._centre: Floats | None = None
+        """The search goes on from these folded decisions, whose integers need not be whole."""
+        self._guess: Floats | None = None
+        """These decisions are the best whose cost is not proven yet."""
+        self._best: Solution | None = None
+        self._relaxing: Solver | None = None
+        self._costing: Solver | None = None
+        self._costed: set[bytes] = set()
+        self._facts: dict[str, Any] = {}
+        """The relaxation says how exact the duals behind its bound are."""
+        self._exact: Scaled | None = None
+
+    def iterate(self) -> Iterator[Progress]:
+        for note in self._steps():
+            yield Progress(min(self._lower, self._upper), self._upper, note)
+            if self._done and self._costing is None:
+                return
+
+    def wrap_up(self) -> None:
+        self._leave_relaxation()
+        if self._costing is not None and self._best is None:
+            self._costing.recover_anyhow()
+            self._offer(self._costing.solution())
+        if self._exact is not None and self._best is None:
+            self._exact.wrap_up()
+            self._take_exact(self._exact)
+        if self._best is None and (guess := self._latest_decisions()) is not None:
+            for _ in self._cost(guess):
+                pass
+
+    def solution(self) -> Solution:
+        if self._best is not None:
+            return replace(self._best, lower_bound=self._lower, facts=self._best.facts | self._facts)
+        guess = self._latest_decisions()
+        return Solution(self._lower, None if guess is None else Plan(guess, np.inf))
+
+    def close(self) -> None:
+        for solver in filter(None, (self._relaxing, self._costing)):
+            solver.close()
+
+    def state(self) -> State:
+        state = {"search_scalars": np.array([self._lower, self._relaxed, self._rounds], float)}
+        best = self._guess if self._best is None or self._best.plan is None else self._best.plan.decisions
+        state |= {k: v for k, v in (("search_centre", self._centre), ("search_plan", best)) if v is not None}
+        return state | dict((self._exact and self._exact.state()) or {})
+
+    def restore(self, state: State) -> None:
+        """The plan is costed again. Of an earlier release's checkpoint, only Benders' cuts are of use."""
+        lower, relaxed, rounds = state.get("search_scalars", (-np.inf, 0, 0))
+        self._lower, self._relaxed, self._rounds = float(lower), bool(relaxed), int(rounds)
+        self._centre, self._guess = state.get("search_centre"), state.get("search_plan")
+        if "reference" in state:
+            self._new_exact(Benders, self.problem).restore(state)
+
+    @property
+    def _upper(self) -> float:
+        return np.inf if self._best is None or self._best.plan is None else self._best.plan.cost
+
+    @property
+    def _done(self) -> bool:
+        return gap(self._lower, self._upper, self.cost_tolerance) <= self._target
+
+    def _latest_decisions(self) -> Floats | None:
+        return self._guess if self._guess is not None or self._centre is None else self._whole(self._centre)
+
+    def _whole(self, folded: Floats) -> Floats:
+        lp = self._folding.problem.decisions
+        return self._folding.unfolded(np.where(lp.integer, rounded(lp, folded), folded))
+
+    def _steps(self) -> Iterator[str]:
+        if self._guess is not None:
+            yield from self._cost(self._guess)
+        if self._exact is None:
+            try:
+                yield from self._search()
+            except Breakdown as reason:
+                logger.warning("The interior-point method cannot go on, as %s", reason)
+                self.close()
+                self._relaxing = None
+        exact = self._exact or self._hand_over()
+        self.executor.load(exact.inner.problem.source, self.problem.blocks, self.problem.scenarios.tolist())
+        for progress in exact.iterate():
+            if isinstance(exact.inner, Monolithic):
+                exact.wrap_up()
+            self._take_exact(exact)
+            yield progress.note
+
+    def _search(self) -> Iterator[str]:
+        """Each round descends on a sample, dives and costs the plan. The last rounds share one descent on all steps."""
+        folded = self._serve_folded()
+        reductions = Reductions(link_on(self.executor, folded), self.executor, TwoPhaseSettings())
+        steps, samples, size = reductions.most_clusters, [], _FIRST_SAMPLE
+        while 2 * size <= steps and reductions.steps.independent:
+            samples, size = [*samples, size], _GROWTH * size
+        rounds = [(size, ROUNDINGS[0]) for size in samples] + [(steps, rounding) for rounding in ROUNDINGS]
+        search = None
+        for size, rounding in rounds[self._rounds :]:
+            first, blocks = size < steps and not self._rounds, max(self.executor.workers, size // _BLOCK_STEPS)
+            if not first and not self._relaxed:
+                yield from self._relax(folded, "LP relaxation")
+                self._relaxed = True
+            if search is None or search.steps != size:
+                self._serve_folded()
+                sample = folded if size == steps else reductions.in_blocks(size, blocks, means=False)
+                if first:
+                    yield from self._relax(reductions.in_blocks(size, blocks, means=True), f"{size} clusters")
+                assert self._centre is not None
+                search = PlanSearch(sample, size, self._blocks_of(sample), self._solve, self._centre)
+                for self._centre in search.descend():
+                    yield f"searching on {size} steps"
+            dived = self._centre
+            for dived in search.dive(rounding):  # noqa: B007
+                yield f"rounding on {size} steps"
+            assert dived is not None
+            yield from self._cost(self._whole(dived))
+            self._rounds += 1
+
+    def _blocks_of(self, problem: Problem) -> list[Block]:
+        self.executor.load(problem.source, problem.blocks, problem.scenarios.tolist())
+        return self.executor.run(jobs.fetch, [Call(block, 1) for block in range(problem.blocks)])
+
+    def _serve_folded(self) -> Problem:
+        folded = self._folding.problem
+        self.executor.load(folded.source, folded.blocks, folded.scenarios.tolist())
+        return folded
+
+    def _solver(self, problem: Problem) -> Solver:
+        return Solver(problem, self.executor, describe_on(self.executor, problem))
+
+    def _relax(self, relaxation: Problem, note: str) -> Iterator[str]:
+        self._relaxing = solver = self._solver(relaxation)
+        try:
+            for _ in solver.iterate(self._lp_gap, recovering=False):
+                self._lower, self.cost_tolerance = max(self._lower, solver.lower), solver.cost_tolerance
+                self._facts = {name: fact for name, fact in solver.solution().facts.items() if name.startswith("dual_")}
+                yield note
+        except Breakdown as reason:
+            if solver.near_point() is None:
+                raise
+            logger.debug("The relaxation ends near its optimum, as %s", reason)
+        self._leave_relaxation()
+
+    def _leave_relaxation(self) -> None:
+        if (solver := self._relaxing) is not None:
+            if self._centre is None and (point := solver.near_point(anyhow=True)) is not None:
+                self._centre = point[: self._folding.problem.decisions.columns]
+            solver.close()
+            self._relaxing = None
+
+    def _solve(self, problem: Problem) -> Solution:
+        solver = self._solver(problem)
+        try:
+            with suppress(Breakdown):
+                for _ in solver.iterate(_SEARCH_GAP):
+                    pass
+            return solver.solution()
+        finally:
+            solver.close()
+
+    def _cost(self, decisions: Floats) -> Iterator[str]:
+        """Solve the problem with these integers. Its own bound says early if they are no better than the best."""
+        if (key := decisions[self.problem.decisions.integer].tobytes()) in self._costed:
+            return
+        self._costed.add(key)
+        self._guess = decisions
+        self._costing = solver = self._solver(with_integers_fixed(self.problem, decisions))
+        with suppress(Breakdown):  # these integers may have no feasible operation
+            for _ in solver.iterate(self._lp_gap):
+                if solver.lower >= self._upper:
+                    break
+                if solver.upper < np.inf:
+                    self._offer(solver.solution())
+                yield "costing a plan over all steps"
+            else:
+                solver.find_duals(may_iterate=self.settings.prices and solver.upper <= self._upper)
+        self._offer(solver.solution())
+        solver.close()
+        self._costing = None
+        yield "costed a plan over all steps"
+
+    def _offer(self, found: Solution) -> None:
+        if found.plan is not None and found.operations is not None and found.plan.cost <= self._upper:
+            self._best = found
+
+    def _hand_over(self) -> Scaled:
+        plan = self.solution().plan
+        start, small = None if plan is None else plan.decisions, self._size <= _WHOLE_SIZE
+        logger.info("Going on by %s, whose branching raises the bound", "monolithic" if small else "benders")
+        return self._new_exact(Monolithic if small else Benders, replace(self.problem, start=start))
+
+    def _new_exact(self, kind: type[Method], problem: Problem) -> Scaled:
+        settings = self.settings.model_copy(update={"regularizer": self.settings.regularizer or regularizers.DEFAULT})
+        self._exact = Scaled(kind, problem, self.executor, settings)
+        return self._exact
+
+    def _take_exact(self, exact: Scaled) -> None:
+        found, self.subproblem_solves = exact.solution(), exact.subproblem_solves
+        self._lower, self.cost_tolerance = max(self._lower, found.lower_bound), exact.cost_tolerance
+        name = "benders" if isinstance(exact.inner, Benders) else "monolithic"
+        self._offer(replace(found, facts={**found.facts, "solved_by": name}))

@@ -1,0 +1,92 @@
+"""Search for a good integer plan by sequential linear programming and diving. Nothing here proves a bound.
+
+The integers first vary continuously under the tangents of `disjunctions`, within a shrinking trust region. Those that
+are nearest to a whole number are then fixed, a few at a time, while the others make up for it. The idea of updating
+impedances between LPs is in Neumann and Brown (2019), "Heuristics for transmission expansion planning in low-carbon
+energy system models".
+"""
+
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from capex.methods.integer.disjunctions import Disjunctions
+from capex.methods.method import Solution
+from capex.problem.block import Block
+from capex.problem.lp import Floats
+from capex.problem.problem import BuiltBlocks, Problem
+
+_RADII = (0.0, 1.0, 1.0, 0.5, 0.5, 0.25, 0.25)
+_DIVING_RADIUS = 0.5
+_FIXED_SHARE = 0.34
+_SETTLED = 2e-4
+_WHOLE = 0.03
+ROUNDINGS = (0.15, 0.3, 0.07)
+"""A dive rounds up from one of these fractions. A circuit too few tends to cost far more than one too many."""
+
+
+@dataclass(frozen=True)
+class _Point:
+    decisions: Floats
+    driven: list[Floats]
+    """The angles drive these flows through each block's candidates."""
+    cost: float
+
+
+class PlanSearch:
+    """The problem has one node. `solve` returns an LP's solution, which has no operation if it failed."""
+
+    def __init__(
+        self, problem: Problem, steps: int, blocks: Sequence[Block], solve: Callable[[Problem], Solution], start: Floats
+    ) -> None:
+        self._problem, self.steps, self._solve, self._integer = problem, steps, solve, problem.decisions.integer
+        self._disjunctions = [Disjunctions.of(block) for block in blocks]
+        self._point = _Point(start, [np.zeros(len(each.rows)) for each in self._disjunctions], np.inf)
+
+    def descend(self) -> Iterator[Floats]:
+        """Yield the decisions after each step. A first step of no length finds the flows at the start."""
+        for radius in _RADII:
+            point = self._point
+            if (found := self._step(point, point.decisions - radius, point.decisions + radius)) is None:
+                return
+            self._point = found
+            yield found.decisions
+            if abs(found.cost - point.cost) <= _SETTLED * abs(found.cost):
+                return
+
+    def dive(self, rounding: float) -> Iterator[Floats]:
+        """Yield decisions with ever more whole integers, from where the descent ended, until all are or an LP fails."""
+        point, free = self._point, self._integer.copy()
+        while free.any():
+            values = point.decisions
+            whole = np.ceil(values - rounding) + 0.0
+            distance = np.where(free, np.abs(values - whole), 0)
+            fractional = np.flatnonzero(distance > _WHOLE)
+            nearest = fractional[np.argsort(distance[fractional])][: int(_FIXED_SHARE * len(fractional)) + 2]
+            free[nearest] = False
+            free &= len(nearest) < len(fractional)
+            centre = np.where(self._integer & ~free, whole, values)
+            radius = free * _DIVING_RADIUS
+            if (found := self._step(replace(point, decisions=centre), centre - radius, centre + radius)) is None:
+                return
+            yield (point := found).decisions
+
+    def _step(self, point: _Point, lower: Floats, upper: Floats) -> _Point | None:
+        """Solve the LP of the tangents at a point, with the integers between these bounds."""
+        problem, lp, node = self._problem, self._problem.decisions, self._problem.nodes[0]
+        inputs = node.inputs @ point.decisions + node.offset
+        built = node.inputs @ point.decisions.round() + node.offset > 0
+        pairs = zip(self._disjunctions, point.driven, strict=True)
+        blocks = BuiltBlocks(dict(enumerate(d.linearised(inputs, built, p) for d, p in pairs)), problem.source.families)
+        lower = np.where(self._integer, np.clip(lower, lp.lower, lp.upper), lp.lower)
+        upper = np.where(self._integer, np.clip(upper, lp.lower, lp.upper), lp.upper)
+        found = self._solve(replace(problem, decisions=replace(lp.relaxed(), lower=lower, upper=upper), source=blocks))
+        if found.plan is None or found.operations is None:
+            return None
+        driven = list(point.driven)
+        for scenario in np.unique(problem.scenarios).tolist():
+            numbers = np.flatnonzero(problem.scenarios == scenario)
+            for number, operation in zip(numbers, found.operations(0, scenario), strict=True):
+                driven[number] = operation.values[self._disjunctions[number].slacks]
+        return _Point(np.clip(found.plan.decisions, lower, upper), driven, found.plan.cost)
