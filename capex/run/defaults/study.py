@@ -77,13 +77,15 @@ def _periods(study: Study, method: MethodName) -> int:
     """A block lasts about five days, and each run of the commonest storage cycle has the same number of blocks."""
     if method == "adaptive":
         return _cycle_periods(study)
-    steps, least = BLOCK_STEPS, _LEAST_PERIODS
+    steps, least = BLOCK_STEPS, float(_LEAST_PERIODS)
     if not linking_cycles(study).size:
         # Independent hours lose nothing by being split. Short blocks pivot faster on a grid, and more cuts an
         # iteration spare searches over integers.
         steps = _GRID_BLOCK_STEPS if study.lines.reactance.notna().any() else steps
         has_units = study.sites.unit_size.notna().any() or study.lines.unit_size.notna().any()
         least = _LEAST_PERIODS_WITH_UNITS if has_units and not study.config.relax_integers else least
+    elif method != "interior-point":
+        least /= operated_nodes(study)  # a tree's nodes give subproblems enough, and each cut in time adds states
     wanted, cycle = max(study.steps / steps, least / len(study.probabilities), 1), commonest_cycle(study)
     whole_runs, rest = divmod(study.steps, cycle)
     a_run = round(wanted * cycle / study.steps)
