@@ -46,6 +46,13 @@ class Solved:
         own = self.formulation.study.sites.technology.to_numpy()[rows.item] == technology
         return pytest.approx(rows[column][own].tolist(), abs=0.05, rel=1e-4)
 
+    def prices(self, name):
+        """The duals of the first node's rows of one kind, step after step."""
+        rows, found = self.formulation.catalog.rows[name], []
+        for block in self.run.solution.operations(0, 0):
+            found += block.duals[(block.rows.family >= rows.start) & (block.rows.family < rows.stop)].tolist()
+        return pytest.approx(found, abs=0.01)
+
 
 def change(technology, year, capacity, **columns):
     return {"region": "A", "technology": technology, "year": year, "capacity": capacity, **columns}
@@ -194,6 +201,12 @@ class TestTheFleet:
         again = investment.plan(investment.decisions_of(assets.new.to_numpy(), assets.total.to_numpy()))
         assert np.allclose(again.total, assets.total)
 
+    def test_what_a_node_without_a_duration_orders_may_close_once_it_serves(self, solve):
+        technologies = {"gas": built(1000, lifetime=30, fixed_cost=500, closable=True, lead_time=10)}
+        tree = [node("a", "", 2020, 0), node("b", "a", 2030, 1), node("c", "b", 2035, 0)]
+        tree += [node("low", "c", 2040, 1, 0.5, demand_scale=0.2), node("high", "c", 2040, 1, 0.5)]
+        solve(2 * 1000 * 100 + 500 * (100 + 60), technologies, [site("gas")], [100], tree=tree)
+
     def test_a_retrofit_takes_the_place_of_its_host(self, solve):
         """From 2040, 100 MW of coal become 80 of biomass. The retirement of 2050 leaves room for 40."""
         technologies = GAS | {
@@ -338,6 +351,11 @@ class TestOperatingReserves:
         sites = [*self.SITES, fixed("coal", 100, "B")]
         solve(YEAR * (75 * 20 + 25 * 50), self.CHEAP, sites, [100], reserves=reserves)
 
+    def test_an_unlimited_provider_holds_nothing_while_it_cannot_run(self, solve):
+        technologies, sites = GAS | {"sun": plant(profile="sun")}, [*UNLIMITED_GAS, fixed("sun", INF)]
+        keys = reserve({"sun": 0.5}, constant=10, penalty=100)
+        solve(YEAR * (100 * 50 + 10 * 100) / 2, technologies, sites, [100, 100], {"sun": {"A": [1, 0]}}, **keys)
+
     def test_a_committed_plant_must_be_online(self, solve):
         """Holding 10 MW takes 50 online, of which 20 must run."""
         technologies = {"coal": plant(20), "ccgt": plant(50, minimum_load=0.4)}
@@ -476,6 +494,30 @@ class TestTheGrid:
         """A quarter of an hour in two is allowed, which is a quarter of the peak."""
         keys = limit("loss_of_load_hours", maximum=YEAR / 8) | {"value_of_lost_load": 0, "relax_integers": True}
         solve(1000 * 75, {"gas": built(1000)}, [site("gas")], [100, 10], **keys)
+
+
+def test_the_prices_of_a_reserve_an_hourly_limit_and_an_interface(tmp_path):
+    """Each displaces something cheaper than gas at 50: coal at 20, sun at 0, and hydro at 5."""
+    technologies = GAS | {"coal": plant(20), "sun": plant(), "hydro": plant(5)}
+    sites = [*UNLIMITED_GAS, fixed("coal", 30), fixed("sun", 50), fixed("hydro", 90, "B")]
+    keys = reserve({"coal": 1}, constant=10) | limit("activity", over="each_hour", technologies=["sun"], maximum=15)
+    keys["tables"] = {"interfaces": [{"interface": "out", "line": "AB", "minimum": -25}]}
+    path = paper_study(tmp_path, technologies, sites, [100], lines=[line("AB", "A", "B", 80)], **keys)
+    solved = Solved(*solve_study(path, "solve.method=monolithic"))
+    assert [solved.prices(name) for name in ("balance", "reserve", "hourly_limit", "interface")] == [
+        [50, 5],
+        [30],
+        [50],
+        [-45],
+    ]
+
+
+def test_the_price_of_a_capacity_whose_profile_varies_by_year(tmp_path):
+    technologies, sites = GAS | {"wind": plant(profile="wind")}, [*UNLIMITED_GAS, fixed("wind", 100)]
+    path = paper_study(tmp_path, technologies, sites, [100], by_year("wind", y2030=[0.2], y2040=[0.8]), tree=TWO)
+    run, formulation = solve_study(path, "solve.method=monolithic")
+    prices = formulation.catalog.capacity_prices(run.solution.input_prices)
+    assert prices[:, 1] == pytest.approx([-YEAR * 50 * 0.2, -YEAR * 50 * 0.8])
 
 
 class TestWhatARenewableShareCounts:
