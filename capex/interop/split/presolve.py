@@ -1,12 +1,16 @@
 """Presolve a whole LP with HiGHS, and take a primal and dual solution of what is left back to the original.
 
 HiGHS removes singleton, repeated and redundant rows, substitutes the columns of short equalities and the free columns
-of accounting rows, which brings their costs out, and fixes dominated columns. Its postsolve needs no basis: it moves a
-reduced cost to the row that a bound came from by the cost's sign, which suits an interior solution. The two problems
-have the same optimum, so a bound on one holds for the other.
+of accounting rows, which brings their costs out, and fixes dominated columns. The two problems have the same optimum,
+so a bound on one holds for the other.
+
+Its postsolve passes a reduced cost on to the row that a bound came from only if the column is at that bound, which in
+an interior solution it never is. So the duals come from a second postsolve, with a tolerance so wide that their signs
+alone decide. They are given only if they leave about the same duality gap as they did before postsolve.
 """
 
 from dataclasses import replace
+from typing import Any
 
 import highspy
 import numpy as np
@@ -18,6 +22,9 @@ from capex.problem.highs import SilentHighs
 from capex.problem.lp import Floats, Ints, Lp, Sparse, largest_in_rows, row_of_entries
 
 _NOISE = 1e-12
+_PRIMAL_TOLERANCE, _ANY_DISTANCE = 1e-7, 1e19
+_GAP_GROWTH, _NEGLIGIBLE_GAP = 10, 1e-6
+_RULES_OFF = 0
 _Outcome = highspy.HighsPresolveStatus
 
 
@@ -26,7 +33,8 @@ class Presolved:
 
     def __init__(self, model: NamedLp, seconds: float = np.inf, keep_shape: bool = False) -> None:
         """With `keep_shape`, no column or row is removed. Raises InfeasibleError if there is clearly no optimum."""
-        self.reduced, self._highs, lp = model, None, model.lp
+        self.reduced, self._original, lp = model, model.lp, model.lp
+        self._highs: Any = None
         if (kept := without_rounding_noise(lp)) is not lp:
             self.reduced, lp = replace(model, lp=kept), kept
         # HiGHS gives no duals after presolving with integers, and does not presolve with a quadratic cost.
@@ -35,6 +43,7 @@ class Presolved:
         highs, matrix = SilentHighs(), lp.matrix
         highs.setOptionValue("small_matrix_value", SMALLEST_COEFFICIENT)
         highs.setOptionValue("time_limit", float(seconds))
+        highs.setOptionValue("presolve_rule_off", _RULES_OFF)
         passed = highs.passModel(
             lp.columns, lp.rows, matrix.nnz, int(highspy.MatrixFormat.kRowwise), int(highspy.ObjSense.kMinimize),
             lp.constant, lp.cost, lp.lower, lp.upper, lp.row_lower, lp.row_upper,
@@ -64,18 +73,40 @@ class Presolved:
             )
 
     def postsolve(self, values: Floats, duals: Floats | None) -> tuple[Floats, Floats | None]:
-        """Return the values of the original columns, and the duals of the original rows if duals are given."""
+        """Return the values of the original columns, and the duals of the original rows if they hold."""
         if self._highs is None:
             return values, duals
         lp, solution = self.reduced.lp, highspy.HighsSolution()
-        given = np.zeros(lp.rows) if duals is None else duals
-        solution.col_value, solution.row_value = values[: self._columns], lp.matrix @ values[: lp.columns]
+        values, given = values[: lp.columns], np.zeros(lp.rows) if duals is None else duals
+        solution.col_value, solution.row_value = values[: self._columns], lp.matrix @ values
         solution.col_dual, solution.row_dual = (lp.cost - given @ lp.matrix)[: self._columns], given
         solution.value_valid = solution.dual_valid = True
+        all_values = floats(self._undone(solution, _PRIMAL_TOLERANCE).col_value)
+        if duals is None:
+            return all_values, None
+        all_duals = floats(self._undone(solution, _ANY_DISTANCE).row_dual)
+        size = abs(self._original.constant) + np.abs(self._original.cost) @ np.abs(all_values)
+        allowed = _GAP_GROWTH * duality_gap(lp, values, duals) + _NEGLIGIBLE_GAP * max(size, 1.0)
+        return all_values, all_duals if duality_gap(self._original, all_values, all_duals) <= allowed else None
+
+    def _undone(self, solution: Any, tolerance: float) -> Any:
+        self._highs.setOptionValue("primal_feasibility_tolerance", tolerance)
         if self._highs.postsolve(solution) == highspy.HighsStatus.kError:
             raise SolverError("HiGHS could not undo its presolve.")
-        found = self._highs.getSolution()
-        return floats(found.col_value), None if duals is None else floats(found.row_dual)
+        return self._highs.getSolution()
+
+
+def duality_gap(lp: Lp, values: Floats, duals: Floats) -> float:
+    """Sum each multiplier times its slack. A far or infinite side counts as if it were at 0."""
+    total = 0.0
+    for at, multipliers, lower, upper in (
+        (values, lp.cost - duals @ lp.matrix, lp.lower, lp.upper),
+        (lp.matrix @ values, duals, lp.row_lower, lp.row_upper),
+    ):
+        total += float(
+            np.abs(multipliers) @ np.minimum(np.abs(at - np.where(multipliers > 0, lower, upper)), np.abs(at))
+        )
+    return total
 
 
 def without_rounding_noise(lp: Lp) -> Lp:
