@@ -19,12 +19,13 @@ def from_highs(model: Any) -> Lp:
     """Copy a `HighsLp` whose matrix is stored by column. All its columns are taken to be continuous."""
     entries, shape = model.a_matrix_, (model.num_row_, model.num_col_)
     rows, starts = (np.fromiter(part, np.int32, len(part)) for part in (entries.index_, entries.start_))
+    filled = min(len(rows), *shape) > 0  # a model that presolve has emptied keeps its old entries
     return Lp(
         cost=floats(model.col_cost_),
         lower=floats(model.col_lower_),
         upper=floats(model.col_upper_),
         integer=np.zeros(model.num_col_, bool),
-        matrix=Sparse(sp.csc_array((floats(entries.value_), rows, starts), shape=shape) if len(rows) else shape),
+        matrix=Sparse(sp.csc_array((floats(entries.value_), rows, starts), shape=shape) if filled else shape),
         row_lower=floats(model.row_lower_),
         row_upper=floats(model.row_upper_),
         constant=model.offset_,

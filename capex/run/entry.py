@@ -3,6 +3,7 @@
 import logging
 import time
 from collections.abc import Callable
+from functools import partial
 from os import PathLike
 from pathlib import Path
 from typing import TYPE_CHECKING
@@ -53,20 +54,22 @@ def solve(
 
 
 def _plan(loaded: "Study | Config", session: Session, resume: bool) -> "Result":
+    """Load only the libraries that this kind of input needs, and solve it."""
     with session.phase("start"), loading_libraries():
-        from capex.methods.registry import method_named
-        from capex.run.defaults.study import choose
-        from capex.run.plan import plan_study
-
         loaded = session.prepare(loaded, resume)
         if not isinstance(loaded, Config):
+            from capex.methods.registry import method_named
+            from capex.run.defaults.study import choose
+            from capex.run.plan import plan_study
+
             method_named(choose(loaded).method or "monolithic")  # loads its modules
-    if isinstance(loaded, Config) and loaded.lp_file:
-        from capex.run.foreign.lp_file import plan_lp_file
+            plan = partial(plan_study, loaded)
+        elif loaded.lp_file:
+            from capex.run.foreign.lp_file import plan_lp_file
 
-        return plan_lp_file(loaded, session)
-    if isinstance(loaded, Config):
-        from capex.run.foreign.network import plan_network
+            plan = partial(plan_lp_file, loaded)
+        else:
+            from capex.run.foreign.network import plan_network
 
-        return plan_network(loaded, session)
-    return plan_study(loaded, session)
+            plan = partial(plan_network, loaded)
+    return plan(session)

@@ -24,7 +24,8 @@ from capex.problem.lp import Floats, Ints, Lp, Sparse, largest_in_rows, row_of_e
 _NOISE = 1e-12
 _PRIMAL_TOLERANCE, _ANY_DISTANCE = 1e-7, 1e19
 _GAP_GROWTH, _NEGLIGIBLE_GAP = 10, 1e-6
-_RULES_OFF = 0
+_DEPENDENT_EQUATIONS, _MOST_ROWS_TO_FACTOR = 1 << 10, 50_000
+"""This rule of HiGHS factors the equations, which can take minutes. The methods cope without it."""
 _Outcome = highspy.HighsPresolveStatus
 
 
@@ -43,7 +44,7 @@ class Presolved:
         highs, matrix = SilentHighs(), lp.matrix
         highs.setOptionValue("small_matrix_value", SMALLEST_COEFFICIENT)
         highs.setOptionValue("time_limit", float(seconds))
-        highs.setOptionValue("presolve_rule_off", _RULES_OFF)
+        highs.setOptionValue("presolve_rule_off", _DEPENDENT_EQUATIONS * (lp.rows > _MOST_ROWS_TO_FACTOR))
         passed = highs.passModel(
             lp.columns, lp.rows, matrix.nnz, int(highspy.MatrixFormat.kRowwise), int(highspy.ObjSense.kMinimize),
             lp.constant, lp.cost, lp.lower, lp.upper, lp.row_lower, lp.row_upper,

@@ -6,25 +6,28 @@ Names and order play no part. The steps are:
    block. The first stage is factored as a dense matrix, so the more it holds, the denser a column must be to join it.
 2. Dense rows, such as annual sums, are set aside. They become coupling constraints if they end up in several blocks.
 3. The rest of the matrix is a graph of columns and rows. A breadth-first search from one end of each component orders
-   it along its longest axis, which is time in most models, and that order is cut into blocks of equal size.
-4. The cut stands only if it leaves few linking variables. Otherwise there is one block.
+   it along its longest axis, which is time in most models, and that order is cut into blocks of equal size. If this
+   cut is wide, METIS looks for a narrower one.
+4. Each linking variable adds a dense row to the factors of its blocks, so the cut stands only if it leaves few.
+   Otherwise there is one block, which is still factored by nested dissection, but on one core.
 """
 
 import numpy as np
-import scipy.sparse as sp
 from scipy.sparse.csgraph import breadth_first_order, connected_components
 
 from capex.interop.split.row_roles import Assignment, Position, classify_rows
+from capex.linalg.ordering import HAS_METIS
 from capex.problem.block import Places
 from capex.problem.lp import Flags, Ints, Lp, Sparse, row_of_entries
 from capex.problem.split import OUTSIDE
 
-_DENSE_COLUMN = 30
-_FIRST_STAGE_PER_ENTRY = 8
-_LARGEST_FIRST_STAGE = 4000
-_DENSE_ROW = 100
+_DENSE_COLUMN, _DENSE_ROW = 20, 100
+"""A column or row with more entries than this is dense."""
+_FIRST_STAGE_PER_ENTRY, _LARGEST_FIRST_STAGE = 40, 4000
+"""A column joins a first stage of at most this many columns for each of its entries, up to the largest size."""
 _MOST_INTEGERS = 500
-_LINKING = 4
+_NARROW_CUT, _WIDEST_CUT = 150, 250
+"""In linking variables a block. Beside a large first stage, or in large blocks, a wider cut pays too."""
 
 
 def first_stage_columns(lp: Lp) -> Flags:
@@ -51,14 +54,24 @@ def find_blocks(lp: Lp, blocks: int, must_split: bool = False) -> Assignment:
     first_stage = whole.columns.block == OUTSIDE
     inner = lp.matrix[:, ~first_stage]
     dense_rows = np.diff(inner.indptr) > _DENSE_ROW
-    order = _along_longest_axis(inner[~dense_rows])
-    block = np.empty(len(order), np.int32)
-    block[order] = np.arange(len(order)) * blocks // len(order)
-    column_block, row_block = np.full(lp.columns, OUTSIDE), np.full(lp.rows, OUTSIDE)
-    column_block[~first_stage], row_block[~dense_rows] = np.split(block, [inner.shape[1]])
-    cut = _assignment(column_block, row_block, dense_rows, blocks)
-    links = _linking_variables(lp, cut)
-    return cut if must_split or links <= _LINKING * np.sqrt(blocks * lp.rows) else whole
+    sparse = inner[~dense_rows]
+    size, ends = sum(sparse.shape), (sparse.indices, sparse.shape[1] + row_of_entries(sparse))
+    graph = Sparse((np.ones(2 * sparse.nnz), (np.r_[ends], np.r_[ends[::-1]])), shape=(size, size))
+
+    def cut_by(parts: Ints) -> tuple[float, Assignment]:
+        column_block, row_block = np.full(lp.columns, OUTSIDE), np.full(lp.rows, OUTSIDE)
+        column_block[~first_stage], row_block[~dense_rows] = np.split(parts, [sparse.shape[1]])
+        cut = _assignment(column_block, row_block, dense_rows, blocks)
+        return _linking_variables(lp, cut) / blocks, cut
+
+    width, cut = cut_by(np.argsort(_along_longest_axis(graph)) * blocks // size)
+    if width > _NARROW_CUT and HAS_METIS:
+        import pymetis
+
+        parts = pymetis.part_graph(blocks, pymetis.CSRAdjacency(graph.indptr, graph.indices)).vertex_part
+        width, cut = min((width, cut), cut_by(np.asarray(parts)), key=lambda found: found[0])
+    pays = width <= max(_WIDEST_CUT, first_stage.sum() / 2, np.sqrt(lp.rows / blocks))
+    return cut if pays or must_split else whole
 
 
 def _assignment(column_block: Ints, row_block: Ints, dense_rows: Flags, blocks: int) -> Assignment:
@@ -72,20 +85,16 @@ def _assignment(column_block: Ints, row_block: Ints, dense_rows: Flags, blocks: 
     )
 
 
-def _along_longest_axis(matrix: Sparse) -> Ints:
-    """Order the columns and rows, numbered in that order, by component and by distance from one of its ends."""
-    rows, columns = matrix.shape
-    size, ends = columns + rows, (matrix.indices, columns + row_of_entries(matrix))
-    graph = Sparse((np.ones(2 * matrix.nnz), (np.r_[ends], np.r_[ends[::-1]])), shape=(size + 1, size + 1))
+def _along_longest_axis(graph: Sparse) -> Ints:
+    """Order the nodes by component, and within each by their distance from one of its ends."""
     count, component = connected_components(graph, connection="strong")
-    order = np.arange(size)
+    size = len(component)
+    order, pointers = np.arange(size), np.r_[graph.indptr, graph.nnz + count]
     for _ in range(2):  # the last node that one search reaches is a good start for the next
         starts = np.zeros(count, np.int32)
         starts[component[order]] = order
-        starts = np.delete(starts, component[size])
         # One further node, joined to the start of each component, lets a single search cover them all.
-        pointers = np.r_[graph.indptr[:-1], graph.nnz + len(starts)]
-        rooted = sp.csr_array((np.ones(pointers[-1]), np.r_[graph.indices, starts], pointers), shape=graph.shape)
+        rooted = Sparse((np.ones(pointers[-1]), np.r_[graph.indices, starts], pointers), shape=(size + 1, size + 1))
         order = breadth_first_order(rooted, size, return_predecessors=False)[1:]
     return order[np.argsort(component[order], kind="stable")]
 
