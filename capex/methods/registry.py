@@ -18,6 +18,11 @@ _METHODS = {
 
 
 def method_named(name: str) -> type[Method]:
-    module, _, attribute = _METHODS[name].partition(":")
+    return method_at(_METHODS[name])
+
+
+def method_at(place: str) -> type[Method]:
+    """Import the method at `module:class`, within this package."""
+    module, _, attribute = place.partition(":")
     method: type[Method] = getattr(import_module(f"capex.methods.{module}"), attribute)
     return method

@@ -30,9 +30,9 @@ class Grid:
 
 
 def candidate_lines(study: Study) -> int:
-    """Count the lines with a reactance that are built whole or not at all."""
+    """Count the lines with a reactance that do not exist yet, and are built in one unit."""
     lines = study.lines
-    return 0 if study.config.relax_integers else int((lines.reactance.notna() & lines.unit_size.notna()).sum())
+    return int((lines.reactance.notna() & lines.unit_size.notna()).sum())
 
 
 def grid_of(study: Study, ends: Ints, demand_scale: float) -> Grid:

@@ -51,14 +51,26 @@ def relaxed_optimum(problem):
 )
 def test_folding_merges_only_identical_circuits_and_keeps_the_relaxation(tmp_path, seed, last, corridors):
     problem = formulate(capex.load(with_copies(random_grid(tmp_path, seed, hours=3), 3, **last)), 2).problem
-    executor = InProcess()
-    executor.load(problem.source, problem.blocks)
-    folding = Folding(problem, executor)
+    folding = Folding(problem, InProcess())
     folded = folding.problem
     assert folded.decisions.columns == problem.decisions.columns - 12 + corridors
     assert relaxed_optimum(folded) == pytest.approx(relaxed_optimum(problem), rel=1e-9)
     counts = np.minimum(folded.decisions.upper, 2)
     assert folding.decisions.adding @ folding.unfolded(counts) == pytest.approx(counts)
+
+
+def test_a_relaxed_study_is_solved_folded_with_the_prices_of_the_whole(tmp_path):
+    config = with_copies(random_grid(tmp_path, 1, hours=3, relax_integers=True), 3)
+    whole, _ = solve_study(config, "solve.method=monolithic")
+    run, formulation = solve_study(config, *SEARCH, "solve.gap=1e-7")
+    assert_brackets(run, whole.objective)
+    assert run.solution.facts["capacity_variables"] == formulation.problem.decisions.columns - 8
+    assert run.solution.coupling_prices == pytest.approx(whole.solution.coupling_prices, rel=1e-3, abs=1e-3)
+    balances = len(formulation.catalog.balances)
+    for ours, theirs in zip(run.solution.operations(0, 1), whole.solution.operations(0, 1), strict=False):
+        assert len(ours.duals) == len(ours.rows.family)
+        expected = theirs.duals[(theirs.rows.family < balances) & np.isin(theirs.rows.step, ours.rows.step)]
+        assert ours.duals[ours.rows.family < balances] == pytest.approx(expected, rel=1e-2, abs=0.1)
 
 
 def loop_study(folder, hours=1):

@@ -1,8 +1,7 @@
 """Fold a problem along its symmetries, such as the identical circuits of a corridor.
 
-Colour refinement finds the coarsest equitable partition of the rows and columns: members of a class have the same data,
-and the same coefficients on each other class. Adding up the rows of each class and replacing its columns by their sum
-leaves the LP relaxation's optimum as it is. Identical binaries become one integer, which counts how many are chosen.
+Adding up the rows of each class of an equitable partition, and replacing its columns by their sum, leaves the LP
+relaxation's optimum as it is. Identical binaries become one integer, which counts how many are chosen.
 
 Source: Grohe, Kersting, Mladenov and Selman (2014), "Dimension reduction via colour refinement".
 """
@@ -11,57 +10,35 @@ from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
-import scipy.sparse as sp
-from numpy.typing import NDArray
 
 from capex.execution.executor import Executor
-from capex.execution.host import Call, Host
+from capex.execution.host import Call
+from capex.methods.integer.colouring import Colours, Partition, colour_block, colour_decisions, colour_inputs, hashed
+from capex.methods.interior_point.method import InteriorPoint
+from capex.methods.method import Method, Plan, Progress, Solution, State
 from capex.problem.block import Block, LinkingConstraints
-from capex.problem.lp import Floats, Ints, Lp, Sparse, selection
+from capex.problem.block_solver import Operation
+from capex.problem.lp import Floats, Lp, selection
 from capex.problem.problem import BlockSource, Problem
-
-Colours = NDArray[np.uint64]
-
-
-@dataclass(frozen=True)
-class Partition:
-    """Classes are numbered in the order of their first members."""
-
-    of_member: Ints
-    first: Ints
-
-    @classmethod
-    def by(cls, colours: Colours) -> "Partition":
-        _, first, inverse = np.unique(colours, return_index=True, return_inverse=True)
-        return cls(np.argsort(np.argsort(first))[inverse], np.sort(first))
-
-    @property
-    def adding(self) -> Sparse:
-        """This matrix adds up the members of each class."""
-        return selection(self.of_member, len(self.first)).T.tocsr()
-
-    @property
-    def sizes(self) -> Ints:
-        return np.bincount(self.of_member, minlength=len(self.first))
+from capex.settings.solve import SolveSettings
 
 
 class Folding:
-    """The executor must be serving the original problem's blocks."""
-
     def __init__(self, original: Problem, executor: Executor) -> None:
+        executor.load(original.source, original.blocks, original.scenarios.tolist())
         self.original, lp = original, original.decisions
-        offsets = _hashed(np.zeros(original.source.families))
+        offsets = hashed(np.zeros(original.source.families))
         for node in original.nodes:
-            offsets = offsets if node.cost_offsets is None else _hashed(offsets, node.cost_offsets)
-        inputs, classes = _hashed(*(node.offset for node in original.nodes)), -1
+            offsets = offsets if node.cost_offsets is None else hashed(offsets, node.cost_offsets)
+        inputs, classes = hashed(*(node.offset for node in original.nodes)), -1
         # The decisions and each block may tell apart inputs that the others do not.
         while classes < (classes := len(np.unique(inputs))):
-            rows, self.decisions, inputs = _colour_decisions(original, inputs)
+            self._rows, self.decisions, inputs = colour_decisions(original, inputs)
             classes, calls = (
                 len(np.unique(inputs)),
                 [Call(block, (inputs, offsets)) for block in range(original.blocks)],
             )
-            inputs = _hashed(inputs, *executor.run(_colour_inputs, calls))
+            inputs = hashed(inputs, *executor.run(colour_inputs, calls))
         self.inputs = Partition.by(inputs)
         self.problem = original
         """In the folded problem, the first input of each class stands for the sum of all."""
@@ -70,11 +47,11 @@ class Folding:
         first, onto = self.decisions.first, selection(self.inputs.first[self.inputs.of_member], len(inputs)).T.tocsr()
         self.problem = replace(
             original,
-            decisions=_folded(lp, rows, self.decisions),
+            decisions=_folded(lp, self._rows, self.decisions),
             source=FoldedBlocks(original.source, inputs, offsets),
             nodes=[replace(n, inputs=onto @ n.inputs[:, first], offset=onto @ n.offset) for n in original.nodes],
             couplings=[c if c.terms is None else replace(c, terms=c.terms[:, first]) for c in original.couplings],
-            row_names={int(rows.of_member[row]): name for row, name in original.row_names.items()},
+            row_names={int(self._rows.of_member[row]): name for row, name in original.row_names.items()},
             start=None if original.start is None else self.decisions.adding @ original.start,
         )
 
@@ -85,6 +62,72 @@ class Folding:
         shares = decisions[classes] / sizes[classes]
         whole = np.ceil((decisions[classes].round() - rank) / sizes[classes]) + 0.0
         return np.where(self.original.decisions.integer, whole, shares)
+
+    def solution(self, found: Solution) -> Solution:
+        """Unfold a solution of the folded LP. The members of a class share its value evenly, and each has its dual."""
+        original, source = self.original, self.problem.source
+        if self.problem is original or found.plan is None:
+            return found
+        plan = Plan(self.unfolded(found.plan.decisions), found.plan.cost)
+        if found.operations is None:
+            return replace(found, plan=plan)
+        assert isinstance(source, FoldedBlocks)
+        operations: dict[tuple[int, int], list[Operation]] = {}
+        totals = np.zeros((len(original.nodes), original.scenario_count, source.families))
+        for scenario in np.unique(original.scenarios).tolist():
+            numbers = np.flatnonzero(original.scenarios == scenario).tolist()
+            for node in range(len(original.nodes)):
+                operations[node, scenario] = list(found.operations(node, scenario))
+            for number, block in original.source.build(numbers):
+                rows, columns, _ = source.partitions(block)
+                for node in range(len(original.nodes)):
+                    parts, at = operations[node, scenario], numbers.index(number)
+                    values = (parts[at].values / columns.sizes)[columns.of_member]
+                    parts[at] = Operation(block.columns, values, block.rows, parts[at].duals[rows.of_member])
+                    totals[node, scenario] += np.bincount(block.columns.family, values, source.families)
+
+        def of_members(prices: Floats | None, classes: np.ndarray) -> Floats | None:
+            return None if prices is None else prices[..., classes]
+
+        return replace(
+            found,
+            plan=replace(plan, totals=totals),
+            operations=lambda node, scenario: operations[node, scenario],
+            decision_prices=of_members(found.decision_prices, self._rows.of_member),
+            reduced_costs=of_members(found.reduced_costs, self.decisions.of_member),
+            input_prices=of_members(found.input_prices, self.inputs.first[self.inputs.of_member]),
+        )
+
+
+class FoldedInteriorPoint(Method):
+    """This is `interior-point` on the folded problem, which has no integers."""
+
+    scale_invariant = True
+
+    def __init__(self, problem: Problem, executor: Executor, settings: SolveSettings) -> None:
+        super().__init__(problem, executor, settings)
+        self._folding = Folding(problem, executor)
+        self._inner = InteriorPoint(self._folding.problem, executor, settings)
+
+    def iterate(self) -> Iterator[Progress]:
+        for progress in self._inner.iterate():
+            self.cost_tolerance, self.subproblem_solves = self._inner.cost_tolerance, self._inner.subproblem_solves
+            yield progress
+
+    def wrap_up(self) -> None:
+        self._inner.wrap_up()
+
+    def solution(self) -> Solution:
+        return self._folding.solution(self._inner.solution())
+
+    def close(self) -> None:
+        self._inner.close()
+
+    def state(self) -> State | None:
+        return self._inner.state()
+
+    def restore(self, state: State) -> None:
+        self._inner.restore(state)
 
 
 @dataclass(frozen=True)
@@ -103,8 +146,12 @@ class FoldedBlocks:
     def subset(self, numbers: Sequence[int]) -> "FoldedBlocks":
         return replace(self, source=self.source.subset(numbers))
 
+    def partitions(self, block: Block) -> list[Partition]:
+        """Return the classes of an original block's rows, columns and linking variables."""
+        return [Partition.by(colours) for colours in colour_block(block, self.input_colours, self.family_colours)]
+
     def _folded(self, block: Block) -> Block:
-        rows, columns, variables = map(Partition.by, _colour_block(block, self.input_colours, self.family_colours))
+        rows, columns, variables = self.partitions(block)
         constraints, kept = block.linking_constraints, variables.first
         return Block(
             lp=_folded(block.lp, rows, columns),
@@ -126,78 +173,3 @@ def _folded(lp: Lp, rows: Partition, columns: Partition) -> Lp:
     add_rows, add_columns, first = rows.adding, columns.adding, columns.first
     bounds, sides = (add_columns @ lp.lower, add_columns @ lp.upper), (add_rows @ lp.row_lower, add_rows @ lp.row_upper)
     return Lp(lp.cost[first], *bounds, lp.integer[first], add_rows @ lp.matrix[:, first], *sides, lp.constant)
-
-
-def _colour_decisions(problem: Problem, inputs: Colours) -> tuple[Partition, Partition, Colours]:
-    """Return the classes of the decisions' rows and columns, and the inputs' refined colours."""
-    lp, nodes = problem.decisions, problem.nodes
-    terms = [coupling.terms for coupling in problem.couplings if coupling.terms is not None]
-    # A row of inputs has an entry on a column that stands for that input, so that all nodes colour it alike.
-    of_inputs = sp.vstack([sp.eye_array(len(inputs))] * len(nodes))
-    feeding = sp.vstack([node.inputs for node in nodes])
-    matrix = sp.block_array([[sp.vstack([lp.matrix, *terms]), None], [feeding, of_inputs]], format="csr")
-    others = np.r_[-1 - np.arange(len(terms)), np.repeat(np.arange(len(nodes)), len(inputs))]
-    rows, columns = _refined(
-        matrix,
-        np.r_[_hashed(lp.row_lower, lp.row_upper), _hashed(others)],
-        np.r_[_hashed(lp.cost, lp.lower, lp.upper, lp.integer), inputs],
-    )
-    return Partition.by(rows[: lp.rows]), Partition.by(columns[: lp.columns]), columns[lp.columns :]
-
-
-def _colour_inputs(host: Host, number: int, colours: tuple[Colours, Colours]) -> Colours:
-    block, inputs = host.blocks[number], np.zeros_like(colours[0])
-    identities = block.linking_variables
-    is_input = (identities >= 0) & (identities < len(inputs))
-    inputs[identities[is_input]] = _colour_block(block, *colours)[2][is_input]
-    return inputs
-
-
-def _colour_block(block: Block, inputs: Colours, families: Colours) -> tuple[Colours, Colours, Colours]:
-    """Return the colours of a block's rows, columns and linking variables. Only inputs share one with each other."""
-    lp, identities, constraints = block.lp, block.linking_variables, block.linking_constraints.matrix
-    is_input = (identities >= 0) & (identities < len(inputs))
-    variables = _hashed(identities)
-    variables[is_input] = inputs[identities[is_input]]
-    moving = [np.flatnonzero(np.diff(shift.indptr)) for shift in (block.lower_shift, block.upper_shift)]
-    matrix = sp.block_array(
-        [
-            [lp.matrix, block.row_shift],
-            [constraints, None],
-            [selection(moving[0], lp.columns), block.lower_shift[moving[0]]],
-            [selection(moving[1], lp.columns), block.upper_shift[moving[1]]],
-        ],
-        format="csr",
-    )
-    others = np.r_[np.arange(constraints.shape[0]), np.repeat([-1, -2], [len(side) for side in moving])]
-    columns = _hashed(lp.cost, lp.lower, lp.upper, lp.integer, block.columns.step, families[block.columns.family])
-    rows, columns = _refined(
-        matrix, np.r_[_hashed(lp.row_lower, lp.row_upper, block.rows.step), _hashed(others)], np.r_[columns, variables]
-    )
-    return rows[: lp.rows], columns[: lp.columns], columns[lp.columns :]
-
-
-def _refined(matrix: Sparse, rows: Colours, columns: Colours) -> tuple[Colours, Colours]:
-    """Mix into each colour those of its neighbours, until that tells no more rows or columns apart."""
-    sides = [(side, _hashed(side.data)) for side in (matrix, matrix.T.tocsr())]
-
-    def mixed(own: Colours, others: Colours, side: Sparse, coefficients: Colours) -> Colours:
-        running = np.r_[np.uint64(0), np.cumsum(_hashed(coefficients, others[side.indices]), dtype=np.uint64)]
-        return _hashed(own, np.diff(running[side.indptr]))
-
-    classes = -1
-    while classes < (classes := sum(np.count_nonzero(np.diff(np.sort(side))) for side in (rows, columns))):
-        rows = mixed(rows, columns, *sides[0])
-        columns = mixed(columns, rows, *sides[1])
-    return rows, columns
-
-
-def _hashed(*arrays: np.ndarray) -> Colours:
-    """Hash the arrays together entry by entry, with the mixing function of SplitMix64."""
-    state = np.zeros(len(arrays[0]), np.uint64)
-    for array in arrays:
-        bits = array if array.dtype == np.uint64 else (array + 0.0).astype(np.float64).view(np.uint64)
-        state = state * np.uint64(3) + bits + np.uint64(0x9E3779B97F4A7C15)
-        for shift, factor in ((30, 0xBF58476D1CE4E5B9), (27, 0x94D049BB133111EB), (31, 1)):
-            state = (state ^ (state >> np.uint64(shift))) * np.uint64(factor)
-    return state

@@ -2,8 +2,8 @@
 
 1. Identical circuits are folded into one integer for each corridor.
 2. The LP relaxation on a few clustered time steps gives a first bound, and a start for the search.
-3. The search finds an integer plan on a sample of the steps. Its cost is proven by solving the whole problem, as it was
-   given, with those integers fixed.
+3. The search finds an integer plan on a sample of the steps. Its cost is proven by solving the whole problem with
+   those integers fixed.
 4. The whole LP relaxation gives the bound.
 5. The search goes on with ever larger samples, and then with other roundings.
 6. What is left of the gap is closed by branching: on the whole problem if it is small, and else in Benders' master.
@@ -69,7 +69,8 @@ class CandidateLines(Method):
         """These decisions are the best whose cost is not proven yet."""
         self._best: Solution | None = None
         self._relaxing: Solver | None = None
-        self._costing: Solver | None = None
+        self._best_folding: Folding | None = None
+        self._costing: tuple[Solver, Folding] | None = None
         self._costed: set[bytes] = set()
         self._facts: dict[str, Any] = {}
         """The relaxation says how exact the duals behind its bound are."""
@@ -84,29 +85,32 @@ class CandidateLines(Method):
     def wrap_up(self) -> None:
         self._leave_relaxation()
         if self._costing is not None and self._best is None:
-            self._costing.recover_anyhow()
-            self._offer(self._costing.solution())
+            solver, folding = self._costing
+            solver.recover_anyhow()
+            self._offer(solver.solution(), folding)
         if self._exact is not None and self._best is None:
             self._exact.wrap_up()
             self._take_exact(self._exact)
-        if self._best is None and (guess := self._latest_decisions()) is not None:
+        if self._best is None and (guess := self._best_decisions()) is not None:
             for _ in self._cost(guess):
                 pass
 
     def solution(self) -> Solution:
         if self._best is not None:
-            return replace(self._best, lower_bound=self._lower, facts=self._best.facts | self._facts)
-        guess = self._latest_decisions()
+            best = self._best if self._best_folding is None else self._best_folding.solution(self._best)
+            return replace(best, lower_bound=self._lower, facts=best.facts | self._facts)
+        guess = self._best_decisions()
         return Solution(self._lower, None if guess is None else Plan(guess, np.inf))
 
     def close(self) -> None:
-        for solver in filter(None, (self._relaxing, self._costing)):
+        for solver in filter(None, (self._relaxing, self._costing and self._costing[0])):
             solver.close()
 
     def state(self) -> State:
         state = {"search_scalars": np.array([self._lower, self._relaxed, self._rounds], float)}
-        best = self._guess if self._best is None or self._best.plan is None else self._best.plan.decisions
-        state |= {k: v for k, v in (("search_centre", self._centre), ("search_plan", best)) if v is not None}
+        state |= {
+            k: v for k, v in (("search_centre", self._centre), ("search_plan", self._best_decisions())) if v is not None
+        }
         return state | dict((self._exact and self._exact.state()) or {})
 
     def restore(self, state: State) -> None:
@@ -125,7 +129,9 @@ class CandidateLines(Method):
     def _done(self) -> bool:
         return gap(self._lower, self._upper, self.cost_tolerance) <= self._target
 
-    def _latest_decisions(self) -> Floats | None:
+    def _best_decisions(self) -> Floats | None:
+        if self._best is not None and (plan := self._best.plan) is not None:
+            return plan.decisions if self._best_folding is None else self._best_folding.unfolded(plan.decisions)
         return self._guess if self._guess is not None or self._centre is None else self._whole(self._centre)
 
     def _whole(self, folded: Floats) -> Floats:
@@ -226,30 +232,30 @@ class CandidateLines(Method):
         """Solve the problem with these integers. Its own bound says early if they are no better than the best."""
         if (key := decisions[self.problem.decisions.integer].tobytes()) in self._costed:
             return
-        self._costed.add(key)
         self._guess = decisions
-        self._costing = solver = self._solver(with_integers_fixed(self.problem, decisions))
+        folding = Folding(with_integers_fixed(self.problem, decisions), self.executor)
+        solver = self._solver(folding.problem)
+        self._costing = solver, folding
+        self._costed.add(key)
         with suppress(Breakdown):  # these integers may have no feasible operation
             for _ in solver.iterate(self._lp_gap):
                 if solver.lower >= self._upper:
                     break
-                if solver.upper < np.inf:
-                    self._offer(solver.solution())
+                self._offer(solver.solution(), folding)
                 yield "costing a plan over all steps"
             else:
                 solver.find_duals(may_iterate=self.settings.prices and solver.upper <= self._upper)
-        self._offer(solver.solution())
+        self._offer(solver.solution(), folding)
         solver.close()
         self._costing = None
         yield "costed a plan over all steps"
 
-    def _offer(self, found: Solution) -> None:
+    def _offer(self, found: Solution, folding: Folding | None = None) -> None:
         if found.plan is not None and found.operations is not None and found.plan.cost <= self._upper:
-            self._best = found
+            self._best, self._best_folding = found, folding
 
     def _hand_over(self) -> Scaled:
-        plan = self.solution().plan
-        start, small = None if plan is None else plan.decisions, self._size <= _WHOLE_SIZE
+        start, small = self._best_decisions(), self._size <= _WHOLE_SIZE
         logger.info("Going on by %s, whose branching raises the bound", "monolithic" if small else "benders")
         return self._new_exact(Monolithic if small else Benders, replace(self.problem, start=start))
 

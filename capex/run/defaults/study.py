@@ -56,9 +56,13 @@ def choose(study: Study) -> SolveSettings:
     return choose_settings(given, traits)
 
 
+def _integer_lines(study: Study) -> int:
+    return 0 if study.config.relax_integers else candidate_lines(study)
+
+
 def _suits_interior_point(study: Study) -> bool:
     # The big-M relaxation is too weak for a rounded plan to meet the gap. With few candidates, branching closes it.
-    candidates = candidate_lines(study)
+    candidates = _integer_lines(study)
     branches = candidates > 0 and (candidates < _MANY_CANDIDATES or study.tree is not None)
     fits = operated_nodes(study) * iterate_bytes_per_node(study) <= _SHARE_OF_MEMORY * cluster_memory(
         study.config.cluster
