@@ -88,6 +88,12 @@ def test_a_limit_at_a_kink_is_priced_at_what_easing_it_saves(tmp_path, kink, met
     assert result.limits.price.item() == pytest.approx(price, rel=2e-3)
 
 
+def test_an_hourly_ban_has_no_price(tmp_path):
+    ban = {"quantity": "activity", "technologies": ["coal"], "over": "each_hour", "maximum": 0}
+    result = solved(paper_study(tmp_path, FLEET, [fixed(name, 50) for name in FLEET], [10, 10], limits=[ban]))
+    assert result.limits.price.isna().all() and result.limits.binding_hours.item() == 8760
+
+
 @pytest.mark.parametrize("kink", ["all renewable", "no coal"])
 def test_a_large_study_is_eased_by_the_interior_point_method(tmp_path, monkeypatch, kink):
     monkeypatch.setattr("capex.run.prices._SMALL_COLUMNS", 0)

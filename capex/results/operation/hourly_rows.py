@@ -19,6 +19,17 @@ _AT_THE_BOUND, _NEAR_THE_BOUND = 1e-4, 1e-2
 """A row binds within the first share of its size. With a price the second will do, for an interior point."""
 
 
+def hourly_limit_prices(dispatch: ScenarioDispatch) -> Floats:
+    """Return the duals of the hourly limits, but NaN for one that bans an activity: that dual has no upper bound."""
+    duals = dispatch.duals["hourly_limit"].copy()
+    for number, limit in enumerate(dispatch.formulation.catalog.hourly_limits):
+        weights, value = [weight for _, weight in limit.sum.technologies or ()], limit.values[dispatch.node]
+        bans = value == 0 if limit.sum.sign > 0 else limit.per_demand and value == 1
+        if limit.sum.quantity == "activity" and bans and min(weights, default=1) >= 0:
+            duals[:, number] = np.nan
+    return duals
+
+
 class HourlyRows:
     """A reader of the dispatch. Its figures are over (node, scenario, item), and NaN until they are read."""
 
@@ -149,7 +160,7 @@ class HourlyRows:
     def _limits(self, dispatch: ScenarioDispatch) -> dict[str, Floats]:
         catalog, limits = self._formulation.catalog, self._hourly_limits
         allowed, amount = np.zeros((2, len(dispatch.values), len(limits)))
-        prices = dispatch.duals["hourly_limit"] if self._enforced else np.full(amount.shape, np.nan)
+        prices = hourly_limit_prices(dispatch) if self._enforced else np.full(amount.shape, np.nan)
         for number, (limit, form) in enumerate(zip(limits, self._forms, strict=True)):
             demand = dispatch.demand[:, catalog.electricity_balances(limit.sum.regions)].sum(axis=1)
             allowed[:, number] = limit.values[dispatch.node] * (demand if limit.per_demand else 1)

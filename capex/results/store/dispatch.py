@@ -12,6 +12,7 @@ import pandas as pd
 
 from capex.model.formulation import Formulation
 from capex.problem.lp import Floats
+from capex.results.operation.hourly_rows import hourly_limit_prices
 from capex.results.store.folder import optional_file
 from capex.results.summary import FORMAT_VERSION
 from capex.results.tables.scenario_dispatch import ScenarioDispatch
@@ -128,7 +129,7 @@ class DispatchFile:
                 operation.variable("reserve_shortfall"),
             ),
             ("reserve_price", reserves, operation.duals["reserve"]),
-            ("limit_price", pd.DataFrame({"limit": limits}), operation.duals["hourly_limit"]),
+            ("limit_price", pd.DataFrame({"limit": limits}), hourly_limit_prices(operation)),
             ("interface_flow", interfaces, operation.variable("interface_flow")),
             ("interface_price", interfaces, operation.duals["interface"]),
         ):
