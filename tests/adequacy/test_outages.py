@@ -137,3 +137,17 @@ def test_a_trip_is_sudden_and_the_restart_is_ramped(tmp_path, monkeypatch, keys,
     plan = capex.solve(config, {"solve.method": "monolithic"})
     evaluation = capex.evaluate(config, plan, {"output.dispatch": True}, draws=1)
     assert evaluation.dispatch.activity.values.ravel() == pytest.approx([100, 100, 0, 0, *restart], abs=1e-4)
+
+
+@pytest.mark.parametrize("keys", [{"minimum_output": 0.5}, {"ramp_limit": 0.25}])
+def test_a_plant_is_cut_off_by_its_line(tmp_path, monkeypatch, keys):
+    """No load is shed before the line trips, and a plant that must run does not make the draw infeasible."""
+    monkeypatch.setattr(sampling, "available_shares", lambda *_: np.array([[1, 1, 0, 0, 1, 1, 1, 1.0]]).T)
+    sites = [{"region": "A", "technology": "coal", "existing": 100, "maximum": 100}]
+    line = {"line": "AB", "carrier": "electricity", "from": "A", "to": "B", "existing": 100, "forced_outage_rate": 0.1}
+    series = {"demand_electricity": {"B": [100] * 8}}
+    config = write_study(tmp_path, {"coal": {"flows": POWER, **keys}}, sites, series, [line], **QUIET)
+    plan = capex.solve(config, {"solve.method": "monolithic"})
+    evaluation = capex.evaluate(config, plan, draws=1)
+    assert evaluation.tables["shortages"].first_hour.tolist() == [2]
+    assert any("must run" in each for each in evaluation.summary["warnings"]) == ("minimum_output" in keys)

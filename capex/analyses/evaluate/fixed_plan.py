@@ -1,5 +1,6 @@
 """Operate a plan with its capacities fixed, in a study's scenarios or in copies of them with outages."""
 
+import logging
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import lru_cache, partial
@@ -36,6 +37,8 @@ from capex.study.schema.limits import Reserve
 from capex.study.study import HOURS_A_YEAR, Study
 from capex.study.warnings.inputs import input_warnings
 
+logger = logging.getLogger(__name__)
+
 TABLES: tuple[str, ...] = (
     "capacities",
     "lines",
@@ -55,6 +58,10 @@ _LAST_RESORT, _OVER_RUNNING_COSTS = 10_000.0, 10
 _TIE_BREAKING_TOLL = 1e-3
 """This toll is paid for each MWh on a line. Without it, a region could go short for its neighbour at no cost."""
 _UNSPLIT_COLUMNS, _NOISE = 20_000, 1e-7
+_FLOORS_LIFTED = (
+    "In some draws an outage left a plant that must run without an outlet or fuel, or a storage unable to keep its "
+    "level. Their batches were operated without minimum_output, minimum_level and final_level."
+)
 
 Outages = Callable[[Study, int], Study]
 """Such a function returns the study with outages sampled for one node's capacities."""
@@ -104,13 +111,18 @@ class FixedPlan:
 
         @lru_cache(maxsize=1)
         def solved(node: int | None) -> Run:
-            formulation = self.formulation if outages is None else self._formulate(outages(self.study, node or 0))
-            problem = self._problem(formulation, node)
+            study = self.study if outages is None else outages(self.study, node or 0)
             try:
-                run = solve_problem(problem, Deadline.of(session).settings(self._settings, session), session)
-            except InfeasibleError as error:
-                advice = " Without --enforce-limits, the limits are only reported." * self.enforce_limits
-                raise InfeasibleError(f"The plan cannot be operated. {error}{advice}") from error
+                problem, run = self._solve(
+                    self.formulation if outages is None else self._formulate(study), node, session
+                )
+            except InfeasibleError:
+                if outages is None or not self._has_floors:
+                    raise
+                problem, run = self._solve(self._formulate(_without_floors(study)), node, session)
+                if _FLOORS_LIFTED not in self._warnings:
+                    logger.warning(_FLOORS_LIFTED)
+                    self._warnings.append(_FLOORS_LIFTED)
             if run.solution.operations is None or (outages and run.status == "interrupted"):
                 raise Stopped
             runs.append(replace(run, solution=Solution(run.solution.lower_bound, run.solution.plan)))
@@ -170,6 +182,18 @@ class FixedPlan:
             sum(run.subproblem_solves for run in runs),
             runs[-1].solved_by,
         )
+
+    @property
+    def _has_floors(self) -> bool:
+        return any(len(self.formulation.catalog.floored(name)) for name in ("activity", "level"))
+
+    def _solve(self, formulation: Formulation, node: int | None, session: Session) -> tuple[Problem, Run]:
+        problem = self._problem(formulation, node)
+        try:
+            return problem, solve_problem(problem, Deadline.of(session).settings(self._settings, session), session)
+        except InfeasibleError as error:
+            advice = " Without --enforce-limits, the limits are only reported." * self.enforce_limits
+            raise InfeasibleError(f"The plan cannot be operated. {error}{advice}") from error
 
     def _purified(self, problem: Problem, operations: Operations, node: int, scenario: int) -> list[Operation]:
         """Return a scenario's operation, with each block that has a shortage moved to a vertex."""
@@ -269,6 +293,12 @@ def _with_limits_enforced(study: Study, enforce: bool) -> Study:
     }
     tree = study.tree if study.tree is None or enforce else study.tree.assign(emission_limit=np.inf)
     return replace(study, config=config.model_copy(update=changes), tree=tree)
+
+
+def _without_floors(study: Study) -> Study:
+    """Let every plant stop and every storage run empty. The variables stay the same, so the dispatch reads alike."""
+    floors = {"minimum_output": 0.0, "minimum_output_series": "", "minimum_level": 0.0, "minimum_level_series": ""}
+    return replace(study, sites=study.sites.assign(**floors, final_level=study.sites.final_level * 0))
 
 
 def _with_shortfall(reserve: Reserve) -> Reserve:

@@ -8,6 +8,7 @@ import pandas as pd
 
 from capex.model.formulation import Formulation
 from capex.results.wording import exact
+from capex.study.overview import series_by_year
 from capex.study.schema.technologies import APPEARANCE, FIELDS
 from capex.study.study import Study
 
@@ -41,6 +42,7 @@ def report_details(formulation: Formulation) -> dict[str, Any]:
         "years": []
         if study.tree is None
         else _rows(study.tree.reset_index(), {"demand_scale": 1, "probability": 1, "emission_price": 0}),
+        "series by year": _rows(series_by_year(study).rename(columns=str).reset_index(names="series"), {}),
         "retirements": _schedule(study, study.retirements),
         "additions": _schedule(study, study.additions),
         "sites": _rows(study.sites[study.sites.vintage == 0][["region", "technology", *_BOUNDS]], _BOUNDS),
