@@ -113,8 +113,10 @@ def render(result: Result) -> bytes:
 
 
 def _cell_style(cell: object, is_figure: bool) -> Markup:
-    is_long = max(map(len, str(cell).split()), default=0) > LONG_WORD
-    classes = " ".join(["figure"] * is_figure + ["long"] * is_long)
+    words = str(cell).split()
+    is_long = max(map(len, words), default=0) > LONG_WORD
+    is_hyphenated = len(words) == 1 and "-" in words[0] and not (is_figure or is_long)
+    classes = " ".join(["figure"] * is_figure + ["long"] * is_long + ["name"] * is_hyphenated)
     return Markup(f' class="{classes}"' if classes else "")
 
 
