@@ -89,14 +89,16 @@ def _unfit(group: Limit | ReserveMargin | Reserve, field: str, technology: AnyTe
 
 
 def _unlimited_faults(limit: Limit, place: str, selection: Selection, draft: Draft) -> Iterator[Fault]:
-    """Outside its years, an hourly limit is lifted by the capacities that it counts. So those must be finite."""
+    """Outside its years, an hourly limit is lifted by the capacities that could break it. So those must be finite."""
     regions, weights = set(limit.regions or selection.regions), limit.weights
     if limit.quantity == "net_imports":
         lines = (line for line in selection.lines if line["carrier"] == ELECTRICITY and line["existing"] == math.inf)
         names = [line["line"] for line in lines if {line["from"], line["to"]} & regions]
     else:
         sites = (site for site, _ in selection.sites if site["region"] in regions and site["existing"] == math.inf)
-        names = [site["technology"] for site in sites if weights is None or weights.get(site["technology"])]
+        signs = [sign for sign, bound in ((1, limit.maximum), (-1, limit.minimum)) if bound is not None]
+        counted = {site["technology"]: 1 if weights is None else weights.get(site["technology"], 0) for site in sites}
+        names = [name for name, weight in counted.items() if any(sign * weight > 0 for sign in signs)]
     if names and draft.config.tree is not None:
         problem = f"an hourly limit of only some years cannot count {listed(dict.fromkeys(names))}, which is unlimited"
         yield draft.origin.fault(f"{place}.years", problem, "Give that a finite `existing`, or give the bounds by year")

@@ -437,6 +437,10 @@ class TestMoreLimits:
         keys = {"technologies": ["sun"], "per": "demand", "maximum": {2030: 1.2, 2050: 0.4}, "years": [2040, 2050]}
         solve(YEAR * 50 * 80, self.MIX, self.SITES, [100], tree=THREE, **limit("activity", over="each_hour", **keys))
 
+    def test_an_hourly_minimum_in_one_year_on_an_unlimited_plant(self, solve):
+        keys = limit("activity", over="each_hour", technologies=["gas"], minimum=30, years=[2030])
+        solve(YEAR * 50 * 30, self.MIX, [*UNLIMITED_GAS, fixed("sun", 200)], [100], tree=TWO, **keys)
+
     def test_emissions_of_some_technologies(self, solve):
         technologies = {"coal": plant(20, emissions=1), "gas": plant(50, emissions=0.5)}
         keys = limit("emissions", technologies=["coal"], maximum=30 * YEAR)
