@@ -4,7 +4,7 @@ import pandas as pd
 
 _BY_UNIT = {
     "MW": "existing new retired total peak_unserved capacity minimum optimum maximum minimum_bound maximum_bound "
-    "overload flow rating added closed expired peak peak_demand requirement firm imports shortfall held "
+    "overload flow rating added converted closed expired peak peak_demand requirement firm imports shortfall held "
     "mean_flow lowest_flow highest_flow",
     "MWh": "total_energy new_energy unserved energy_difference",
     "MWh a year": "energy demand eens eens_lower eens_upper output curtailment sent",

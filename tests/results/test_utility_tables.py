@@ -67,6 +67,14 @@ def test_what_enters_and_leaves_service(tmp_path):
     assert result.economics.cost_recovery[result.capacities.new > 1].item() == pytest.approx(1)
 
 
+def test_a_retrofit_converts_its_host_and_does_not_retire_it(tmp_path):
+    technologies = {"coal": plant(30, retirable=True), "bio": built(10, retrofit_of="coal", retrofit_yield=0.8)}
+    annual = capex.solve(paper_study(tmp_path, technologies, [fixed("coal", 10), site("bio")], [4, 4]), EXACT).tables[
+        "annual"
+    ]
+    assert (annual.new.item(), annual.converted.item()) == pytest.approx((4, 5))
+
+
 def test_loads_and_resources(tmp_path):
     """30 MW are needed. Solar is on its second facet, and peakers make up the rest at their annuity."""
     technologies = {

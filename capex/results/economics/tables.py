@@ -15,6 +15,8 @@ from capex.results.tables.yearly import Yearly
 from capex.study.study import HOURS_A_YEAR
 
 _NOTHING = 1e-3
+_IDLE = 1e-5
+"""Under this capacity factor, a plant has no figures per MWh."""
 _IN_UNITS = "it comes in units, which the price of one more MW does not value"
 
 
@@ -68,7 +70,8 @@ class Economics:
         own_rows, stores = np.unique(study.sites.base), (study.sites.stores != "").to_numpy()
         capacity, output = summed(self._total), summed(self._at_nodes(yearly.expected(yearly.output())))
         product = summed(market["product"])
-        product = np.where(product > 1e-3 * earnings.noise * HOURS_A_YEAR, product, np.nan)
+        least = np.maximum(1e-3 * earnings.noise, _IDLE * summed(finite))
+        product = np.where(product > least * HOURS_A_YEAR, product, np.nan)
         economics = at_each(
             nodes.index,
             study.sites[["region", "technology"]].assign(carrier=self._products()[1]).iloc[own_rows],

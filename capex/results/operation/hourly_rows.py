@@ -172,24 +172,27 @@ class HourlyRows:
         room = (allowed - amount) * [limit.sum.sign for limit in limits]
         tightest = room.argmin(axis=0), np.arange(room.shape[1])
         size = np.maximum(np.abs(allowed).max(axis=0), 1e-2 * np.abs(dispatch.demand).sum(axis=1).mean())
+        binds = self._binds(room, size, prices)
         return {
             "room": room[tightest],
             "allowed": allowed[tightest],
             "amount": amount[tightest],
             "missed": HOURS_A_YEAR * np.where(room < -_ROUNDING * size, -room, 0).mean(axis=0),
-            "limit_price": HOURS_A_YEAR * np.maximum(prices, 0).mean(axis=0),
-            "limit_hours": HOURS_A_YEAR * self._binds(room, size, prices).mean(axis=0),
+            "limit_price": HOURS_A_YEAR * (np.maximum(prices, 0) * binds).mean(axis=0),
+            "limit_hours": HOURS_A_YEAR * binds.mean(axis=0),
         }
 
     def _flows(self, dispatch: ScenarioDispatch) -> dict[str, Floats]:
         flows, prices = dispatch.variable("interface_flow"), dispatch.duals["interface"]
         room = np.minimum(self._highest[dispatch.node] - flows, flows - self._lowest[dispatch.node])
         size = np.maximum(np.abs(flows).max(axis=0), 1e-4 * np.abs(dispatch.demand).sum(axis=1).mean())
+        binds = self._binds(room, size, prices)
+        prices = prices * binds
         return {
             "mean_flow": flows.mean(axis=0),
             "lowest_flow": flows.min(axis=0),
             "highest_flow": flows.max(axis=0),
-            "binding_hours": HOURS_A_YEAR * self._binds(room, size, prices).mean(axis=0),
+            "binding_hours": HOURS_A_YEAR * binds.mean(axis=0),
             "congestion_rent": HOURS_A_YEAR * (prices * flows).mean(axis=0),
             "value_of_limit": HOURS_A_YEAR * np.abs(prices).mean(axis=0),
         }

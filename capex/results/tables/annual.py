@@ -33,6 +33,7 @@ def annual_table(yearly: Yearly, costs: pd.DataFrame, changes: pd.DataFrame, cur
         "new": of_sites.new,
         "added": of_sites.added,
         "retired": of_sites.retired + of_sites.closed + of_sites.expired,
+        "converted": of_sites.converted,
         "curtailment": pd.Series(curtailment, operated),
         "emissions": pd.Series(total_emissions(yearly), operated),
     }

@@ -5,11 +5,11 @@ import pandas as pd
 
 from capex.model.formulation import Formulation
 from capex.model.investment import Investment
-from capex.problem.lp import Floats
+from capex.problem.lp import Floats, selection
 from capex.results.tables.frames import at_each
+from capex.results.tables.yearly import noise
 
 _KEYS = ["node", "region", "technology"]
-_NOISE = 1e-6
 
 
 def capacity_table(formulation: Formulation, assets: pd.DataFrame) -> pd.DataFrame:
@@ -64,10 +64,14 @@ def change_table(formulation: Formulation, decisions: Floats) -> pd.DataFrame:
         return amounts - np.where(up[:, None] >= 0, amounts[up], 0)
 
     new, closed, expired = of_cells(assets.new), *map(of_cells, _leaving(formulation, decisions))
+    retired, retrofits = since_parent(of_cells(assets.retired - assets.closed)), np.flatnonzero(study.hosts >= 0)
+    to_hosts = selection(study.hosts[retrofits], new.shape[1], 1 / study.sites.retrofit_yield.to_numpy()[retrofits])
+    converted = np.clip(since_parent(of_cells(assets.total)[:, retrofits]) @ to_hosts, 0, np.maximum(retired, 0))
     megawatts = {
         "new": new,
         "added": since_parent(of_cells(assets.added)),
-        "retired": since_parent(of_cells(assets.retired - assets.closed)),
+        "retired": retired - converted,
+        "converted": converted,
         "closed": closed,
         "expired": expired,
     }
@@ -75,16 +79,19 @@ def change_table(formulation: Formulation, decisions: Floats) -> pd.DataFrame:
     lines, counted = (investment.assets.kind == "line").to_numpy(), (investment.assets.kind != "energy").to_numpy()
     names.loc[lines, "kind"], names.loc[lines, "technology"] = "line", [f"{name} lines" for name in study.lines.carrier]
     # A storage with a duration has the cost of its energy in that of its power, and nothing new of its energy.
-    paid = new * investment.overnight_costs
+    paid = np.where(new > noise(formulation), new, 0) * investment.overnight_costs
     table = at_each(
         investment.nodes.index,
         names,
-        **{name: amounts * counted for name, amounts in megawatts.items()},
+        **{
+            name: np.where(counted & (np.abs(amounts) > noise(formulation)), amounts, 0)
+            for name, amounts in megawatts.items()
+        },
         overnight_investment=paid,
         investment_credit=-paid * investment.credit_shares,
     )
     table = table.groupby(["node", *names], sort=False, as_index=False).sum()
-    return table[(table.select_dtypes("float").abs() > _NOISE).any(axis=1)]
+    return table[table.select_dtypes("float").any(axis=1)]
 
 
 def open_capacities(investment: Investment, decisions: Floats, new: Floats) -> Floats:

@@ -12,7 +12,8 @@ CREDITS = ["investment_credit", "production_credit"]
 """These parts are negative, and only a study with credits has their columns."""
 PARTS = ["capital_cost", "fixed_cost", "variable_cost", "emission_cost", *CREDITS]
 _KEYS = ["node", "kind", "region", "technology"]
-_ROUNDING = 1e-8
+_ROUNDING, _TRACE = 1e-8, 1e-11
+"""These shares of the whole cost get no `unallocated` row, and no row of their own."""
 
 
 def cost_table(
@@ -33,7 +34,11 @@ def cost_table(
     ]
     table = pd.concat(parts).reindex(columns=_KEYS + PARTS).astype(dict.fromkeys(PARTS, float))
     table = table.groupby(_KEYS, sort=False, as_index=False).sum()
-    table = table[table[PARTS].any(axis=1) & table.node.isin(yearly.formulation.operated.index)]
+    sizes = table[PARTS].abs().sum(axis=1)
+    table = table[
+        (sizes > _TRACE * sizes.groupby(table.node).transform("sum"))
+        & table.node.isin(yearly.formulation.operated.index)
+    ]
     table = table.iloc[np.argsort(nodes.index.get_indexer(table.node), kind="stable")]
     table = table.assign(annual=table[PARTS].sum(axis=1), weight=nodes.weight[table.node].to_numpy())
     table["total"] = table.annual * table.weight
