@@ -188,3 +188,15 @@ def test_a_warning_of_destroyed_energy_names_what_pays_for_it(tmp_path, cause):
     study = paper_study(tmp_path, technologies, [fixed("plant", 15), fixed("battery", 20)], [10, 10], **config)
     [warning] = [text for text in solved(study).summary["warnings"] if "destroys" in text]
     assert cause in warning
+
+
+def test_a_renewable_share_pays_for_no_destroyed_energy(tmp_path):
+    """The price is negative at noon, where an interior point has the battery burn what could as well be curtailed."""
+    technologies = FLEET | {
+        "solar": SOLAR | {"renewable": True},
+        "battery": store(duration=0.001, charge_efficiency=0.5),
+    }
+    sites, share = [fixed(name, 50) for name in technologies], {"quantity": "renewable_share", "minimum": 0.9}
+    result = solved(paper_study(tmp_path, technologies, sites, [10] * 4, SUNNY, limits=[share]), "interior-point")
+    assert result.energy.energy[result.energy.kind == "charge"].item() < -8760 and result.limits.price.item() > 1
+    assert not [text for text in result.summary["warnings"] if "destroys" in text]

@@ -31,6 +31,8 @@ class Dissipation:
         self._round_trip = (study.sites.charge_efficiency * study.sites.discharge_efficiency).to_numpy()[self._storages]
         self._efficiency = study.lines.efficiency.to_numpy()[self._lines]
         self._balances = np.r_[catalog.balance_of_storage[self._storages], catalog.balances_of_line[self._lines, 0]]
+        self._loss_shares = np.r_[1 - self._round_trip, 2 * (1 - self._efficiency)]
+        """What is lost of a MWh that is charged and discharged again, or of one that is sent each way."""
         self._lost = np.zeros((len(formulation.operated), len(self._balances)))
         """Expected MWh a year, over (node, storage or line)."""
         self._causes: dict[int, Counter[str]] = defaultdict(Counter)
@@ -51,7 +53,11 @@ class Dissipation:
         is_surplus = ~(prices > _ZERO_PRICE) & (lost[:, used] > self._curtailable(dispatch, self._balances[used]))
         own = self._own_pay(dispatch, used)
         paid = np.sum(list(own.values()), axis=0) > _ZERO_PRICE * typical
-        counted = lost[:, used] * ((prices < -_ZERO_PRICE) | is_surplus | paid)
+        # A limit that pays for making energy may charge as much for losing it, as a renewable share does.
+        charges = -sum(np.minimum(rates, 0) for payer, rates in own.items() if payer.startswith("the limit"))
+        charges = charges / (typical * np.maximum(self._loss_shares[used], 1e-9))
+        cancels = (charges > _ZERO_PRICE) & (prices + charges > -_ZERO_PRICE * np.maximum(charges, 1))
+        counted = lost[:, used] * ((((prices < -_ZERO_PRICE) | is_surplus) & ~cancels) | paid)
         self._lost[dispatch.node, used] += a_year * counted.sum(axis=0)
         surpluses: dict[str, dict[str, Floats]] = {}
         for column in np.flatnonzero(counted.any(axis=0)).tolist():
