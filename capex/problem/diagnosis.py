@@ -7,7 +7,7 @@ import scipy.sparse as sp
 
 from capex.errors import InfeasibleError
 from capex.problem.highs import Status
-from capex.problem.lp import Lp, selection
+from capex.problem.lp import Floats, Lp, selection
 from capex.problem.monolith import solve_scaled
 
 _MOST_NAMES = 6
@@ -18,6 +18,14 @@ class UnexplainedInfeasibility(InfeasibleError):
 
     def __init__(self) -> None:
         super().__init__("The problem is infeasible: no choice of decisions has a feasible operation.")
+
+
+class Unbounded(InfeasibleError):
+    """A feasible problem's cost falls for ever along a ray, given by its decisions and its column families' totals."""
+
+    def __init__(self, decisions: Floats, totals: Floats, growing: str = "what earns money") -> None:
+        super().__init__(f"The problem is unbounded: the cost falls without end. Give {growing} a maximum.")
+        self.decisions, self.totals = decisions, totals
 
 
 def infeasibility(lp: Lp, names: dict[int, str]) -> InfeasibleError:

@@ -26,6 +26,7 @@ class Description:
     right_sides: tuple[float, float, float]
     """The sum and the number of the equalities' nonzero right sides, and a typical other constant."""
     typical_cost: float
+    quadratic: bool
 
 
 def describe(block: Block, constant_inputs: Floats) -> Description:
@@ -70,6 +71,7 @@ def describe(block: Block, constant_inputs: Floats) -> Description:
             np.quantile(others, 0.2) if len(others) else 0,
         ),
         typical_cost=typical(np.abs(lp.cost), 0.0),
+        quadratic=lp.quadratic is not None,
     )
 
 

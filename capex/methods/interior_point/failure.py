@@ -12,7 +12,11 @@ class IterateLost(Exception):
 
 
 class ProvenInfeasible(Breakdown):
-    def __init__(self, row_weights: Floats) -> None:
+    def __init__(self, row_weights: Floats | None = None) -> None:
         super().__init__("the problem is infeasible")
         self.row_weights = row_weights
-        """How much the Farkas certificate leans on each of the master's rows."""
+        """How much the Farkas certificate leans on each of the master's rows. Presolve gives none."""
+
+
+class FarBoundReached(Exception):
+    """The iterate has come near the size of a bound that was left out of the barrier."""

@@ -52,8 +52,8 @@ def identify(host: Host, _: int, __: None) -> str:
     return str(host.storage.setdefault(_NAME, uuid.uuid4().hex))
 
 
-def attach(host: Host, _: int, request: tuple[str, SubdomainLayout, float]) -> None:
-    name, layout, quantity = request
+def attach(host: Host, _: int, request: tuple[str, SubdomainLayout, float, float]) -> None:
+    name, layout, quantity, far = request
     if _SUBDOMAIN in host.storage or any(subproblem.block not in host.blocks for subproblem in layout.subproblems):
         raise IterateLost
     with np.errstate(all="ignore"):
@@ -61,16 +61,12 @@ def attach(host: Host, _: int, request: tuple[str, SubdomainLayout, float]) -> N
         host.storage[_SUBDOMAIN] = (
             name,
             0,
-            Subdomain(host.blocks, layout.subproblems, layout.by_tree_node, separator, quantity),
+            Subdomain(host.blocks, layout.subproblems, layout.by_tree_node, separator, quantity, far),
         )
 
 
 def detach(host: Host, _: int, __: None) -> None:
     host.storage.pop(_SUBDOMAIN, None)
-
-
-def farkas_cut(subdomain: Subdomain, _: None) -> tuple[float, Floats]:
-    return subdomain.farkas_cut()
 
 
 def pack(subdomain: Subdomain) -> list[tuple[np.ndarray, Floats]]:

@@ -11,7 +11,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from capex.errors import InfeasibleError
+from capex.errors import InfeasibleError, SolverError
 from capex.execution import jobs
 from capex.execution.executor import Executor
 from capex.execution.host import Call
@@ -19,6 +19,7 @@ from capex.methods.benders.benders import Benders
 from capex.methods.interior_point.failure import Breakdown, ProvenInfeasible
 from capex.methods.interior_point.rounding import rounded, with_integers_fixed
 from capex.methods.interior_point.solver import Solver, describe_on
+from capex.methods.interior_point.verdict import diagnose
 from capex.methods.linking import link_on, refuse_block_integers
 from capex.methods.method import Method, Progress, Solution, State, gap, target_gap
 from capex.methods.scaled import Scaled
@@ -43,7 +44,9 @@ class InteriorPoint(Method):
         self._descriptions = describe_on(executor, problem)
         refuse_block_integers(problem, [description.metadata for description in self._descriptions])
         self._integer, self._target = bool(problem.decisions.integer.any()), target_gap(settings)
+        self._quadratic = problem.decisions.quadratic is not None or any(d.quadratic for d in self._descriptions)
         self._relaxation = Solver(problem, executor, self._descriptions)
+        self._relaxation.on_stall = self._diagnose
         self._planner: Solver | None = None if self._integer else self._relaxation
         """The solver whose plans are the problem's. With integers, that has them fixed."""
         self._benders: Scaled | None = None
@@ -55,14 +58,18 @@ class InteriorPoint(Method):
     def iterate(self) -> Iterator[Progress]:
         if self._benders is None:
             try:
-                yield from self._with_integers() if self._integer else self._linear()
+                yield from self._diagnosed()
                 if self._done():
                     return
                 logger.info("The rounded relaxation does not meet the gap; going on by benders")
             except ProvenInfeasible as proof:
                 raise self._explained(proof.row_weights) from None
             except Breakdown as reason:
+                if self._quadratic:
+                    raise SolverError(f"The interior-point method cannot go on, as {reason}.") from None
                 logger.warning("The interior-point method cannot go on, as %s; going on by benders", reason)
+            if self._quadratic:
+                return
             self._hand_over()
         assert self._benders is not None
         for progress in self._benders.iterate():
@@ -97,7 +104,7 @@ class InteriorPoint(Method):
             self._benders_lower = other.lower_bound
             if other.plan is not None and other.plan.cost <= self._upper:
                 found = replace(other, facts={**other.facts, "solved_by": "benders"})
-        return replace(found, lower_bound=min(self._lower, np.inf if found.plan is None else found.plan.cost))
+        return replace(found, lower_bound=self._lower)
 
     def state(self) -> State | None:
         if self._benders is not None:
@@ -134,8 +141,24 @@ class InteriorPoint(Method):
     def _done(self) -> bool:
         return gap(self._lower, self._upper, self.cost_tolerance) <= self._target
 
+    def _diagnosed(self) -> Iterator[Progress]:
+        """Iterate, and after a breakdown find out whether the problem has an optimum at all."""
+        try:
+            yield from self._with_integers() if self._integer else self._linear()
+        except Breakdown as reason:
+            if self._relaxation.on_stall and not isinstance(reason, ProvenInfeasible) and np.isinf(self._upper):
+                self._start = self._relaxation.near_point()
+                self.close()
+                self._diagnose()
+            raise
+
+    def _diagnose(self) -> None:
+        logger.info("The method is slow to converge, so it tests whether the problem has an optimum")
+        with self.executor.lent():
+            diagnose(self._relaxation, self.executor)
+
     def _linear(self) -> Iterator[Progress]:
-        for progress in self._relaxation.iterate(self._target):
+        for progress in self._relaxation.iterate(self._target, polishing="gap" not in self.settings.model_fields_set):
             self.cost_tolerance = self._relaxation.cost_tolerance
             yield progress
         self._price(self._relaxation)
@@ -173,7 +196,7 @@ class InteriorPoint(Method):
             logger.debug("The duals did not converge, as %s", reason)
 
     def _hand_over(self) -> None:
-        point = self._start if self._integer and self._planner is not None else self._relaxation.near_point()
+        point = self._relaxation.near_point() if self._start is None else self._start
         self.close()
         self._new_benders().start_from(point, self._lower)
 
@@ -183,7 +206,7 @@ class InteriorPoint(Method):
         self.cost_tolerance = self._benders.cost_tolerance
         return self._benders
 
-    def _explained(self, row_weights: Floats) -> InfeasibleError:
+    def _explained(self, row_weights: Floats | None) -> InfeasibleError:
         """A small problem is solved whole for the limits at fault. A large one names those of the certificate."""
         self.close()
         linked, problem = self._relaxation.linked, self.problem
@@ -191,6 +214,8 @@ class InteriorPoint(Method):
         if names and len(problem.nodes) * sum(block.size for block in linked.metadata) <= _LARGEST_TO_DIAGNOSE:
             blocks = self.executor.run(jobs.fetch, [Call(block, 1) for block in range(problem.blocks)])
             return infeasibility(join(link_on(self.executor, problem), dict(enumerate(blocks))).lp, names)
+        if row_weights is None:
+            return UnexplainedInfeasibility()
         rows = sorted(names, key=lambda row: -row_weights[row])
         rows = [row for row in rows if row_weights[row] > 0.1 * row_weights.max()]
         return blaming([names[row] for row in rows]) if rows else UnexplainedInfeasibility()

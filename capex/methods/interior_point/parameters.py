@@ -9,6 +9,10 @@ INITIAL_MU = 100.0
 """The first barrier parameter is this many cost sizes."""
 FAR_BOUND = 1e7
 """A column whose bounds all lie this many sizes from 0 is free in the barrier, until the iterate nears such sizes."""
+DEAREST_START = 1e4
+"""A first-stage variable starts so near its lower bound that it costs at most this many times mu."""
+LEAST_FIRST_STEP, MOST_STARTS = 0.005, 4
+"""If the first predictor's step is shorter than this, the start is scaled up by what that direction asks for."""
 
 # The search direction
 
@@ -22,6 +26,9 @@ REGULARISATION = 1e-10
 """The primal and the dual regularisation, relative to the sizes."""
 FREE_DISTANCE = 100.0
 """A free column is regularised as much as the barrier of a bound this many sizes away would do."""
+GROWTH = 1e-4
+"""A column is regularised as if its size were at least this share of its value. The share rises to 1 while the bound
+lags behind a converged iterate, which then has far to go along a ray."""
 REFINED_GAP = 1e-6
 """Under this relative gap, each direction gets a step of iterative refinement."""
 
@@ -50,17 +57,29 @@ MOST_WEIGHT_GAIN, MOST_WEIGHT = 4.0, 1e5
 
 # The lower bound
 
-DUAL_TOLERANCE = 1e-7
-"""A reduced cost of the wrong sign on an unbounded column is forgiven up to this share of the size of its terms."""
+DUAL_TOLERANCE, STRICT_TOLERANCE = 1e-7, 1e-9
+"""A reduced cost of the wrong sign on an unbounded column is forgiven up to this share of the size of its terms. The
+strict tolerance holds until further iterations no longer help."""
+BOUNDED_SHARE = 1e-4
+"""On a column that has a true or an implied bound, only this share of the tolerance is forgiven."""
+PROPAGATION_PASSES = 3
 FORGIVEN_RANGE = 10.0
 """The bound is charged for a forgiven reduced cost as if the column could grow to this many sizes."""
 
 # Termination
 
+POLISHED_GAP, POLISHING, OVERHEAD_ITERATIONS = 1e-6, 0.5, 10
+"""Where the user sets no gap, the method goes on towards this one for this share of its iterations so far. Building,
+recovery and writing count as a number of iterations."""
 COST_TOLERANCE = 1e-8
 """Bounds that differ by at most this many cost sizes are equal, as they must be allowed to be at an optimum of 0."""
 ROUGH_ITERATIONS, STALLED_ITERATIONS = 8, 30
 """After this many iterations without progress the directions are refined, and the method gives up."""
+LAGGING_ITERATIONS = 8
+"""The bound may lag behind a converged iterate for this many iterations before the dual tolerance is used in full."""
+LEAST_INFEASIBILITY, LEAST_GAIN = 1e-7, 1e-5
+"""A problem is infeasible if its rows must be missed by this many sizes in all, and unbounded if a ray of one size
+gains this many cost sizes."""
 PRICE_GAPS = 1e-7, 1e-5, 1e-3
 """Duals count as prices at these gaps: on a small problem, while limits' prices still move, and on a large problem."""
 

@@ -1,5 +1,6 @@
 """Follow the central path of the whole problem. Each Newton direction takes two rounds through the tree of workers."""
 
+import logging
 import uuid
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass
@@ -13,7 +14,8 @@ from capex.execution.executor import Executor
 from capex.execution.host import Call
 from capex.execution.tree import TreeBroken, TreeJob
 from capex.methods.interior_point import jobs, parameters
-from capex.methods.interior_point.failure import Breakdown, IterateLost
+from capex.methods.interior_point.bound import Bound
+from capex.methods.interior_point.failure import Breakdown, FarBoundReached, IterateLost
 from capex.methods.interior_point.newton.complementarity import (
     REFINEMENT,
     Clipping,
@@ -23,12 +25,14 @@ from capex.methods.interior_point.newton.complementarity import (
 )
 from capex.methods.interior_point.newton.distribution import Distribution
 from capex.methods.interior_point.newton.first_stage import FirstStage
-from capex.methods.interior_point.newton.kernels import Regularisation
+from capex.methods.interior_point.newton.kernels import Regularisation, Scales
 from capex.methods.interior_point.newton.predictor_corrector import PREDICTOR, Step, Target, predictor_corrector
 from capex.methods.interior_point.newton.separator import Separator, Statistics
 from capex.methods.interior_point.newton.subdomain import Move, Subdomain
 from capex.methods.interior_point.presolve import Presolved
 from capex.problem.lp import Floats
+
+logger = logging.getLogger(__name__)
 
 _CLIPPING = Clipping(slack=parameters.CLIPPED_SLACK, multiplier=parameters.CLIPPED_MULTIPLIER, near_zero=0.04)
 
@@ -39,17 +43,25 @@ class Measures:
 
     cost: float
     """The cost can be under the optimum while rows are missed."""
-    bound: float
+    bound: Bound
     products: float
     """The sum of the complementarity products, which is the duality gap once no row is missed."""
     residual: float
     """The largest primal residual, relative to the size of its row."""
+    violation: float = 0.0
+    """The largest reduced cost that the blocks had to have forgiven, whether or not that gave a bound."""
 
 
 class CentralPath:
     """The workers hold their subdomains of the iterate, so the blocks stay where they are until `close`."""
 
-    def __init__(self, presolved: Presolved, executor: Executor, integers: Sequence[Floats] | None) -> None:
+    def __init__(
+        self,
+        presolved: Presolved,
+        executor: Executor,
+        integers: Sequence[Floats] | None,
+        far: float = parameters.FAR_BOUND,
+    ) -> None:
         self.presolved, self._executor, linked = presolved, executor, presolved.linked
         executor.pinned = False
         workers = executor.run(jobs.identify, [Call(s.block, None, s.node) for s in linked.subproblems])
@@ -57,47 +69,35 @@ class CentralPath:
         self.distribution = distribution = Distribution(presolved, workers)
         self.parts = distribution.parts
         self._names, self._round = [uuid.uuid4().hex for _ in self.parts], 0
-        layouts = ((name, distribution.layout(k, integers), presolved.quantity) for k, name in enumerate(self._names))
+        layouts = (
+            (name, distribution.layout(k, integers), presolved.quantity, far) for k, name in enumerate(self._names)
+        )
         executor.run(jobs.attach, self._calls(layouts))
         self._tree = self._calls(self._names)
         self.first_stage = FirstStage(presolved, distribution)
-        self._cost_size = presolved.price * presolved.quantity
-        self.mu, self._pairs, self._clipping_limit = parameters.INITIAL_MU * self._cost_size, 0.0, np.inf
-        self._last_length = 1.0
+        self._cost_size = self.mu = presolved.price * presolved.quantity
+        self._pairs, self._clipping_limit, self._far = 0.0, np.inf, far
+        self.last_length = 1.0
+        self.tolerance, self.growth = parameters.STRICT_TOLERANCE, parameters.GROWTH
+        self._predictor: Step | None = None
+        """The predictor at this iterate, while the workers still hold it."""
         self.predicted = False
         """Whether the predictor at this iterate has been worked out."""
         self.unsettled = False
         """Whether the workers hold another point than the iterate, or its residuals are out of date."""
 
-    def start(self, near: Floats | None = None) -> Measures:
-        """Make a first iterate, if possible near a point of the master.
-
-        A capacity starts at the size of a typical demand. A cheap one, such as a cavern's, starts larger in proportion,
-        or its barrier would outweigh its cost for many iterations.
-        """
-        presolved, stage, first = self.presolved, self.first_stage, self.distribution.first_column
-        clearance = presolved.sizes * np.maximum(presolved.cheapness, 1) * (1 if near is None else 0.01)
-        point = np.zeros(len(clearance)) if near is None else near.copy()
-        stage.start(point, clearance, self.mu)
-        stage.multipliers[:] = 0
-        variables = stage.variables()
-        guess = self.spread(np.full(len(point), presolved.quantity))
-        for part, values in zip(self.parts, self.ask(Subdomain.start, guess, repeat(self.mu)), strict=True):
-            variables[part.variables[~np.isnan(values)]] = values[~np.isnan(values)]
-        # All duals are 0 so far, which gives the cut that later ones are combined with.
-        self.first_bound = self.measure(None).bound
-        own = slice(presolved.linked.states.start, presolved.linked.allocations.stop)
-        point[own] = variables[first:][own]
-        stage.start(point, clearance, self.mu)
-        self.ask(Subdomain.load, self.spread(point))
-        measures = self.measure(None)
-        self._pairs = measures.products / self.mu
+    def begin(self, mu: float) -> None:
+        """Take up a starting point, all of whose products are `mu` times their weights."""
+        self._pairs = self.measure(None).products / mu
         # What a clipped multiplier costs the bound counts against one capacity, so more pairs make it matter less.
+        per_pair, least = parameters.CLIPPING_BUDGET
         self._budget = self._first_budget = max(
-            parameters.CLIPPING_BUDGET[0] * self._pairs / max(presolved.linked.decisions.stop, 1),
-            parameters.CLIPPING_BUDGET[1],
+            per_pair * self._pairs / max(self.presolved.linked.decisions.stop, 1), least
         )
-        return measures
+
+    def predictor(self) -> Step:
+        """Factor the Newton system, and work out the affine-scaling direction."""
+        return self._predictor or self.direction(Target(PREDICTOR, 0.0, 0.0, 0.0))
 
     def step(self, refine: bool = False) -> Measures:
         """Near the optimum, or with `refine`, the direction gets one step of iterative refinement.
@@ -107,19 +107,30 @@ class CentralPath:
 
         def centring(predictor: Step) -> float:
             least, most = parameters.CENTRING_RANGE
-            most = most if self._last_length > parameters.SHORT_STEP / 2 else 1.0
+            most = most if self.last_length > parameters.SHORT_STEP / 2 else 1.0
             return self.mu * min(max((1 - min(predictor.primal, predictor.dual)) ** 2, least), most)
 
-        step = predictor_corrector(self.direction, centring, 0.0, parameters.CORRECTORS)
-        if refine or self._products < parameters.REFINED_GAP * self._cost:
+        step = predictor_corrector(
+            lambda target: self.direction(target) if target.stage else self.predictor(),
+            centring,
+            0.0,
+            parameters.CORRECTORS,
+        )
+        if refine or self.measures.products < parameters.REFINED_GAP * abs(self.measures.cost):
             self.unsettled = True
             step = self.direction(Target(REFINEMENT + buffer_of(step.stage + 1), 0.0, 0.0, 0.0))
-        self._last_length = min(step.primal, step.dual)
-        self._clipping_limit = self._budget * self._products / max(self._pairs, 1)
+        self.last_length = min(step.primal, step.dual)
+        self._clipping_limit = self._budget * self.measures.products / max(self._pairs, 1)
         short = step.dual < parameters.SHORT_STEP
         clipping = _CLIPPING._replace(product=short * parameters.LEAST_PRODUCT * self.mu)
         measures = self.measure(Move(step, clipping))
-        lagging = measures.cost - measures.bound > 2 * measures.products
+        logger.debug(
+            "  cost %.7e  bound %.7e  mu %.1e  residuals %.1e primal, %.1e dual, %.0e forgiven  "
+            "steps %.3f primal, %.3f dual",
+            *(measures.cost, measures.bound.value, self.mu, measures.residual),
+            *(self._dual_residual, measures.violation, step.primal, step.dual),
+        )
+        lagging = measures.cost - measures.bound.value > 2 * measures.products
         if short:  # only longer dual steps let the bound catch up
             self._budget = min(3 * self._budget, self._first_budget)
         elif lagging and measures.products < parameters.BUDGET_CUT_GAP * abs(measures.cost):
@@ -128,32 +139,40 @@ class CentralPath:
 
     def measure(self, move: Move | None, primal_only: bool = False) -> Measures:
         """Take a step, if one is given, and evaluate the iterate. `primal_only` leaves mu and the bound alone."""
-        stage, self.unsettled = self.first_stage, True
+        stage, self.unsettled, self._predictor = self.first_stage, True, None
         if move is not None:
             self.predicted &= primal_only
             stage.move(move.step, move.clipping)
+        scales = Scales(self._cost_size, self.tolerance, self._clipping_limit)
         blocks: Statistics = self._ask_tree(
             stage.border(),
             partial(Separator.scatter_values, step=None if move is None else move.step),
-            partial(Subdomain.measure, move=move, cost_size=self._cost_size, clipping_limit=self._clipping_limit),
+            partial(Subdomain.measure, move=move, scales=scales, growth=0.0 if primal_only else self.growth),
             partial(Separator.join_statistics, cost_size=self._cost_size),
         )
-        cost, products, weights, residual = stage.measure(blocks.used)
+        cost, size, products, weights, residual = stage.measure(blocks.used)
         cost, products, residual = cost + blocks.cost, products + blocks.products, max(residual, blocks.residual)
         if not np.isfinite(cost + products + residual):
             raise Breakdown("its numbers have overflowed")
         self._residual = residual
         if primal_only:
-            return Measures(cost, -np.inf, products, residual)
-        self.unsettled = False
-        self._cost = abs(cost)
-        self._products, self.mu = products, products / max(weights + blocks.weights, 1) or self.mu
-        return Measures(cost, stage.bound(blocks.intercept, blocks.slopes), products, residual)
+            return Measures(cost, Bound(), products, residual)
+        if blocks.farthest > self._far / 10:
+            raise FarBoundReached
+        self.unsettled, self.mu = False, products / max(weights + blocks.weights, 1) or self.mu
+        bound, size = stage.bound(blocks.cut, self._cost_size, self.tolerance), size + blocks.cost_size
+        self._dual_residual = blocks.dual_residual / (size + products or 1)
+        if self._pairs:
+            self._cost_size = self.mu + size / self.presolved.columns
+        self.measures = Measures(cost, bound, products, residual, blocks.cut.violation)
+        return self.measures
 
     def farkas(self) -> tuple[float, float]:
         """The bound without any costs, which is positive only for an infeasible problem, and its constant term."""
-        join = partial(Separator.join_cuts, cost_size=0.0)
-        return self.first_stage.farkas(*self._ask_tree(None, None, jobs.farkas_cut, join))
+        cut = self._ask_tree(
+            parameters.STRICT_TOLERANCE, None, Subdomain.farkas_cut, partial(Separator.join_cuts, cost_size=0.0)
+        )
+        return self.first_stage.farkas(cut, self._cost_size, parameters.STRICT_TOLERANCE)
 
     def settle(self) -> None:
         """Return to the iterate after a recovery, or after a round that a stop has cut short."""
@@ -163,7 +182,7 @@ class CentralPath:
 
     def direction(self, target: Target) -> Step:
         """Solve the Newton system. The first direction at an iterate also factors it."""
-        stage = self.first_stage
+        stage, self._predictor = self.first_stage, None
         if target.stage > PREDICTOR:
             right_side = self._ask_tree(target, None, Subdomain.reduce, Separator.join_right_sides)
         else:
@@ -179,7 +198,11 @@ class CentralPath:
         primal, dual = (step_length(side, int(parameters.CLIPPED_SHARE * self._pairs)) for side in tally)
         if not (primal > 0 and dual > 0):
             raise Breakdown("its numbers have overflowed")
-        return Step(target.stage, primal, dual)
+        if self.presolved.quadratic and target.stage >= PREDICTOR:  # its dual residual depends on the primal step too
+            primal = dual = min(primal, dual)
+        found = Step(target.stage, primal, dual)
+        self._predictor = found if target.stage == PREDICTOR else None
+        return found
 
     def point(self) -> Floats:
         """The iterate in the master's columns."""
@@ -229,7 +252,7 @@ class CentralPath:
                 self.mu / parameters.FREE_DISTANCE**2,
                 size / parameters.REGULARISATION,
             )
-        proximal = parameters.PROJECTION_PROXIMAL * size / self._residual
+        proximal = parameters.PROJECTION_PROXIMAL * size / max(self._residual, 1e-14)
         return Regularisation(proximal, 1e-9 * proximal, 1e14 * proximal)
 
     def _ask_tree(

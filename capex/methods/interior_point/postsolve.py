@@ -59,7 +59,8 @@ def block_primals(
             linking[np.isnan(linking)] = subdomain.linking.z[subdomain.linking.places[number]]
             found[number] = BlockPrimal(
                 values=values,
-                cost=subproblem.weight * float(block.cost(subproblem.cost_offsets) @ values),
+                cost=subproblem.weight
+                * (float(block.cost(subproblem.cost_offsets) @ values) + block.lp.quadratic_cost(values)),
                 totals=np.bincount(block.columns.family, values, families).astype(float),
                 constrained=block.linking_constraints.matrix @ values,
                 needed=None if least is None else _needed(block, values, linking, least),
@@ -75,6 +76,8 @@ def block_duals(subdomain: Subdomain) -> list[tuple[Floats, Floats]]:
             subproblem = subdomain.subproblems[number]
             block = subdomain.blocks[subproblem.block]
             cost, constraints = subproblem.weight * block.cost(subproblem.cost_offsets), block.linking_constraints
+            if block.lp.quadratic is not None:
+                cost = cost + subproblem.weight * block.lp.quadratic * batch.values(k, 0)[: block.lp.columns]
             duals = batch.duals(k, cost)
             own, linking_duals = duals[: block.lp.rows], duals[len(duals) - len(constraints.equal) :]
             # Bounds that became rows count as bounds again, by their columns' reduced costs.
@@ -107,6 +110,7 @@ def joined_primal(presolved: Presolved, reads: Sequence[Ints], point: Floats, bl
         presolved.lower_dominated(point, needed[: len(presolved.offset)])
     point = linked.with_least_excess(point)
     cost = presolved.lp.constant + float(presolved.lp.cost @ point) + sum(block.cost for block in blocks)
+    cost += presolved.lp.quadratic_cost(point)
     return Primal(Plan(point[linked.decisions], cost, totals), point, [block.values for block in blocks])
 
 
@@ -115,11 +119,13 @@ def joined_duals(
     reads: Sequence[Ints],
     row_prices: Floats,
     at_bounds: Flags,
+    point: Floats,
     blocks: Sequence[tuple[Floats, Floats]],
 ) -> Duals:
     inputs, lp = len(presolved.offset), presolved.lp
     gradient = np.bincount(np.concatenate(reads), np.concatenate([own for _, own in blocks]), inputs + lp.columns)
     reduced = lp.cost + gradient[inputs:] + gradient[:inputs] @ presolved.inputs + row_prices @ presolved.matrix
+    reduced += lp.quadratic_gradient(point)
     presolved.price_forcing_rows(reduced, row_prices)
     return Duals(
         of_blocks=[duals for duals, _ in blocks],

@@ -2,7 +2,7 @@
 
 It removes what would leave the primal or the dual without an interior. A forcing row, such as an emission limit of 0,
 fixes its variables. A dominated column, which costs nothing and only relaxes rows and bounds, goes to its upper bound,
-and is afterwards lowered to what the operation needs. Bounds and rows that are too far off to bind are left out.
+and is afterwards lowered to what the operation needs.
 """
 
 from collections.abc import Sequence
@@ -12,9 +12,10 @@ import scipy.sparse as sp
 
 from capex.methods.interior_point import parameters
 from capex.methods.interior_point.description import Description
-from capex.methods.interior_point.failure import Breakdown
+from capex.methods.interior_point.failure import ProvenInfeasible
 from capex.problem.linking import LinkedProblem
 from capex.problem.lp import Floats, Ints, Sparse, row_of_entries, typical, widen
+from capex.problem.propagation import implied_bounds, without_infinite
 
 _UNLIMITED = 1e60
 """This number stands for an infinite value in sums."""
@@ -28,6 +29,8 @@ class Presolved:
     def __init__(self, linked: LinkedProblem, descriptions: Sequence[Description]) -> None:
         self.linked, self.lp, nodes = linked, linked.own_rows, linked.problem.nodes
         lp, self.inputs_a_node = self.lp, len(nodes[0].offset)
+        self.columns = lp.columns + len(nodes) * sum(len(each.columns.step) for each in descriptions)
+        self.quadratic = lp.quadratic is not None or any(each.quadratic for each in descriptions)
         self.inputs = widen(sp.vstack([node.inputs for node in nodes], format="csr"), lp.columns).copy()
         self.inputs.eliminate_zeros()
         self.offset = np.concatenate([node.offset for node in nodes])
@@ -43,7 +46,7 @@ class Presolved:
         loosens = np.tile(loosens, len(nodes))
         self._measure(descriptions, np.tile(moved, len(nodes)))
 
-        self.lower, self.upper = lp.lower.copy(), lp.upper.copy()
+        self.lower, self.upper = without_infinite(lp.lower, lp.upper)
         # The blocks hold the state variables within their bounds.
         self.lower[linked.states], self.upper[linked.states] = -np.inf, np.inf
         self.dominated = self._dominated_columns(loosens)
@@ -55,25 +58,23 @@ class Presolved:
         self.values = np.where(self.fixed, self.lower, 0)
         """The values of the fixed columns, and 0 for the others."""
         self.lowest, self.highest = (self.offset + end for end in _activity(self.inputs, self.lower, self.upper))
-        far = parameters.FAR_BOUND * self.quantity
         self.input_values = np.where(self.lowest == self.highest, self.lowest, np.nan)
         """The values of the fixed inputs, and NaN for the others."""
-        self.input_values[loosens & (self.lowest >= far)] = _UNLIMITED
+        held = np.where(self.fixed, self.values, [lp.lower, lp.upper])
+        with np.errstate(invalid="ignore"):
+            held = implied_bounds(self.matrix, lp.row_lower, lp.row_upper, *held, parameters.PROPAGATION_PASSES)
+        self.implied = np.hstack([self.offset + np.array(_activity(self.inputs, *held)), held])
+        """The least and the greatest value of each input, then of each column, at any feasible point."""
 
         moves, constant = abs(self.matrix) @ ~self.fixed > 0, self.matrix @ self.values
         self.row_lower, self.row_upper = lp.row_lower - constant, lp.row_upper - constant
         self.row_sizes = abs(self.matrix) @ np.where(self.fixed, 0, self.sizes)
         allowed = 1e-9 * (abs(self.matrix) @ np.abs(self.values))
         if np.any(~moves & (np.maximum(self.row_lower, -self.row_upper) > allowed)) or np.any(self.lower > self.upper):
-            raise Breakdown("the first stage has a row or a bound that cannot be met")
-        self.row_lower[
-            ~moves | ((self.row_lower < -parameters.FAR_BOUND * self.row_sizes) & (lp.row_lower < lp.row_upper))
-        ] = -np.inf
-        self.row_upper[
-            ~moves | ((self.row_upper > parameters.FAR_BOUND * self.row_sizes) & (lp.row_lower < lp.row_upper))
-        ] = np.inf
-        self.lower[~self.fixed & (self.lower < -parameters.FAR_BOUND * self.sizes)] = -np.inf
-        self.upper[~self.fixed & (self.upper > parameters.FAR_BOUND * self.sizes)] = np.inf
+            raise ProvenInfeasible(1.0 * (~moves & (np.maximum(self.row_lower, -self.row_upper) > allowed)))
+        self.row_lower, self.row_upper = without_infinite(
+            np.where(moves, self.row_lower, -np.inf), np.where(moves, self.row_upper, np.inf)
+        )
 
     def lower_dominated(self, point: Floats, needed: Floats) -> None:
         """Give the dominated columns the least values at which the rows hold and the inputs have what is `needed`."""
@@ -124,6 +125,7 @@ class Presolved:
     def _dominated_columns(self, loosens: np.ndarray) -> Ints:
         lp, inputs, matrix, rows = self.lp, self.inputs, self.matrix, row_of_entries(self.matrix)
         dominated = (lp.cost == 0) & np.isfinite(lp.lower) & (lp.lower < lp.upper)
+        dominated[np.flatnonzero(0 if lp.quadratic is None else lp.quadratic)] = False
         dominated[self.linked.states.start : self.linked.allocations.stop] = False
         dominated[inputs.indices[(inputs.data < 0) | ~loosens[row_of_entries(inputs)]]] = False
         dominated[matrix.indices[np.isfinite(np.where(matrix.data > 0, lp.row_upper[rows], lp.row_lower[rows]))]] = (

@@ -11,7 +11,7 @@ import numpy as np
 
 from capex.methods.interior_point import parameters, postsolve
 from capex.methods.interior_point.newton.complementarity import PROJECTION, Clipping
-from capex.methods.interior_point.newton.predictor_corrector import PREDICTOR, Step, Target
+from capex.methods.interior_point.newton.predictor_corrector import Step, Target
 from capex.methods.interior_point.newton.subdomain import Move, Snap, Subdomain
 from capex.methods.interior_point.path import CentralPath
 
@@ -26,7 +26,7 @@ def recover(path: CentralPath, snap: bool) -> postsolve.Primal | None:
     """A feasible point near the iterate, or None if the projections do not converge. This leaves the path unsettled."""
     stage = path.first_stage
     if snap:
-        path.direction(Target(PREDICTOR, 0.0, 0.0, 0.0))
+        path.predictor()
     interior, path.unsettled = (stage.x, stage.slacks), True
     try:
         falling = stage.falling() & snap

@@ -7,9 +7,11 @@ import numpy as np
 
 from capex.execution import heap
 from capex.methods.interior_point import jobs
+from capex.methods.interior_point.bound import Bound
 from capex.methods.interior_point.description import Description
-from capex.methods.interior_point.path import CentralPath, Measures
+from capex.methods.interior_point.path import CentralPath
 from capex.methods.interior_point.postsolve import Primal
+from capex.methods.interior_point.start import place, start
 from capex.methods.method import Plan, State
 from capex.problem.linking import LinkedProblem
 
@@ -38,16 +40,18 @@ def iterate_of(state: State, linked: LinkedProblem) -> State:
     return {name: state[name] for name in _ITERATE}
 
 
-def resumed(path: CentralPath, saved: State | None) -> Measures:
-    """Put a saved iterate on a new path, or else a first one."""
+def resume(path: CentralPath, saved: State | None) -> Bound:
+    """Put a saved iterate on a new path, or else a first one. Returns the bound of the duals 0."""
     if saved is None or "pairs" not in saved:
-        return path.start(None if saved is None else saved.get("point"))
-    path.start()
+        return start(path, None if saved is None else saved.get("point"))
+    bound = place(path)
     mu, ends = float(saved["mu"]), np.cumsum(saved["lengths"], axis=0)[:-1].T
     blocks = list(zip(np.split(saved["pairs"], ends[0]), np.split(saved["duals"], ends[1]), strict=True))
     path.first_stage.unpack(saved["point"], saved["first_stage"], mu)
     path.ask(jobs.unpack, path.spread(saved["point"]), path.by_worker(blocks), repeat(mu))
-    return path.measure(None)
+    for _ in range(2):  # the first finds the sizes that the second measures against
+        path.measure(None)
+    return bound
 
 
 def packed_primal(primal: Primal) -> State:

@@ -14,9 +14,9 @@ from capex.execution.executor import Executor
 from capex.execution.host import Call
 from capex.linalg.threads import blas_threads
 from capex.methods.interior_point import jobs, parameters, postsolve, saving
+from capex.methods.interior_point.bound import Bound
 from capex.methods.interior_point.description import Description
-from capex.methods.interior_point.failure import Breakdown, IterateLost, ProvenInfeasible
-from capex.methods.interior_point.newton.predictor_corrector import PREDICTOR, Target
+from capex.methods.interior_point.failure import Breakdown, FarBoundReached, IterateLost, ProvenInfeasible
 from capex.methods.interior_point.path import CentralPath, Measures
 from capex.methods.interior_point.presolve import Presolved
 from capex.methods.interior_point.recovery import recover
@@ -60,14 +60,21 @@ class Solver:
     ) -> None:
         self._executor, self._descriptions, self._integers = executor, descriptions, integers
         self.linked = link(problem, [description.metadata for description in descriptions])
-        self.lower, self.cost_tolerance = -np.inf, 0.0
+        self._bound, self.cost_tolerance, self._far = Bound(), 0.0, parameters.FAR_BOUND
+        self._target, self._steps = 0.0, 0
+        self.on_stall: Callable[[], object] | None = None
+        """Called once, with the workers freed, if the iterates behave like those of a problem without an optimum."""
         self.primal: postsolve.Primal | None = None
         self.duals: postsolve.Duals | None = None
         self._path: CentralPath | None = None
-        self._measures = Measures(np.inf, -np.inf, np.inf, np.inf)
+        self.measures = Measures(np.inf, Bound(), np.inf, np.inf)
         self._saved: State | None = None
         self._saved_at, self._unsaved, self._losses = time.monotonic(), 0, 0
         self._recovered_here = False
+
+    @property
+    def lower(self) -> float:
+        return self._bound.value
 
     @property
     def upper(self) -> float:
@@ -76,18 +83,30 @@ class Solver:
     def meets(self, target: float) -> bool:
         return gap(self.lower, self.upper, self.cost_tolerance) <= target
 
-    def iterate(self, target: float, recovering: bool = True) -> Iterator[Progress]:
-        """Iterate until a plan meets the gap, or without `recovering` until the iterate does. Raises Breakdown."""
-        recover_at = target
-        for estimate in self._estimates():
-            if recovering and estimate <= recover_at and not self.meets(target):
-                self._recover(snap=True)
-                recover_at = estimate / 2
-            done = self.meets(target) if recovering else estimate <= target
-            note = "" if done or estimate >= gap(self.lower, self.upper) else f"estimated gap {estimate:.2%}"
-            yield Progress(min(self.lower, self.upper), self.upper, note)
-            if done:
-                return
+    def iterate(self, target: float, recovering: bool = True, polishing: bool = False) -> Iterator[Progress]:
+        """Iterate until a plan meets the gap, or without `recovering` until the iterate does. Raises Breakdown.
+
+        With `polishing` it goes on past the gap for a while, since a plan is much less certain than its cost.
+        """
+        recover_at, last_step, self._target = target, 0.0 if polishing else -1.0, target
+        try:
+            for estimate in self._estimates():
+                if estimate <= target and not last_step:
+                    last_step = self._steps + parameters.POLISHING * (self._steps + parameters.OVERHEAD_ITERATIONS)
+                    self._target = min(target, parameters.POLISHED_GAP)
+                waiting = self._steps + 1 <= last_step and estimate > parameters.POLISHED_GAP
+                if recovering and estimate <= recover_at and not (waiting or self.meets(target)):
+                    self._recover(snap=True)
+                    recover_at = estimate / 2
+                done = self.meets(target) if recovering else estimate <= target
+                note = "" if done or estimate >= gap(self.lower, self.upper) else f"estimated gap {100 * estimate:.2g}%"
+                yield Progress(min(self.lower, self.upper), self.upper, note)
+                if done:
+                    return
+        except Breakdown:
+            if not (recovering and self._estimate() <= target and self._recover(snap=True) and self.meets(target)):
+                raise
+            yield Progress(min(self.lower, self.upper), self.upper)
 
     def find_duals(self, may_iterate: bool) -> None:
         """Read the duals, if they are accurate or further iterations may make them so. Raises Breakdown."""
@@ -101,9 +120,9 @@ class Solver:
                     may_iterate = False
             if self._path is None or self._estimate() > _PRICE_GAP:
                 return
-            measures = self._measures
+            measures = self.measures
             duals = self._surviving(self._read_duals)
-            if self._measures is measures:  # else a worker was lost, and these are of an earlier iterate
+            if self.measures is measures:  # else a worker was lost, and these are of an earlier iterate
                 self.duals = duals
 
     def recover_anyhow(self) -> None:
@@ -120,14 +139,20 @@ class Solver:
         if self._path is None or not (anyhow or self._estimate() <= _NEAR_GAP):
             return None
         point = self._surviving(CentralPath.point)
-        point[self._presolved.dominated] = np.minimum(point, 1e3 * self._presolved.sizes)[self._presolved.dominated]
+        point[self.presolved.dominated] = np.minimum(point, 1e3 * self.presolved.sizes)[self.presolved.dominated]
         return point
+
+    def row_weights(self) -> Floats | None:
+        """How much the iterate's duals lean on each of the master's rows."""
+        return self._path and np.abs(self._path.first_stage.row_prices(False)) * self.presolved.row_sizes
 
     def solution(self) -> Solution:
         primal, duals, linked = self.primal, self.duals, self.linked
         facts = {
             "capacity_variables": linked.decisions.stop,
             "level_variables": linked.states.stop - linked.decisions.stop,
+            "dual_violation": self._bound.violation,
+            "dual_tolerance": parameters.DUAL_TOLERANCE,
         }
         if primal is None:
             return Solution(self.lower, self._unproven_plan(), facts=facts)
@@ -141,7 +166,7 @@ class Solver:
                 for described, own in zip((descriptions[block] for block in blocks), values, strict=True)
             ]
 
-        solution = Solution(min(self.lower, primal.plan.cost), primal.plan, operations=operations, facts=facts)
+        solution = Solution(self.lower, primal.plan, operations=operations, facts=facts)
         return solution if duals is None else postsolve.with_duals(solution, linked.problem, duals)
 
     def state(self, due: bool, with_plan: bool) -> State | None:
@@ -154,10 +179,13 @@ class Solver:
             self._save()
         saved, self._saved = self._saved, self._saved if self._executor.can_lose_workers else None
         plan = saving.packed_primal(self.primal) if with_plan and self.primal is not None else {}
-        return {**(saved or {}), **plan, "lower": np.array(self.lower)}
+        return {**(saved or {}), **plan, "lower": np.array(self.lower), "violation": np.array(self._bound.violation)}
 
     def restore(self, state: State) -> None:
-        self.lower, self._saved = float(state["lower"]), saving.iterate_of(state, self.linked)
+        # A release that stored no violation could store a false bound. The iterate soon gives it again.
+        if "violation" in state:
+            self._bound = Bound(float(state["lower"]), float(state["violation"]))
+        self._saved = saving.iterate_of(state, self.linked)
         self.primal = saving.unpacked_primal(state, self.linked, self._descriptions)
 
     def close(self) -> None:
@@ -169,31 +197,49 @@ class Solver:
 
     def _unproven_plan(self) -> Plan | None:
         """The iterate's decisions. Only an operation could give those that presolve has set aside."""
-        if self._path is None or np.any(self._presolved.dominated < self.linked.decisions.stop):
+        if self._path is None or np.any(self.presolved.dominated < self.linked.decisions.stop):
             return None
-        point, stage = self._presolved.values.copy(), self._path.first_stage
+        point, stage = self.presolved.values.copy(), self._path.first_stage
         point[stage.columns] = stage.x
         return Plan(point[self.linked.decisions], np.inf)
 
     def _estimates(self) -> Iterator[float]:
         """Take steps, and yield the gap that each iterate promises."""
-        least_products, stalled = np.inf, 0
+        least_products, stalled, lagged, travelled = np.inf, 0, 0, 0.0
         while True:
-            self._measures = measures = self._surviving(
-                partial(CentralPath.step, refine=stalled > parameters.ROUGH_ITERATIONS)
-            )
-            self.lower, self._recovered_here = max(self.lower, measures.bound), False
+            refine = stalled > parameters.ROUGH_ITERATIONS or lagged > 0
+            self.measures = measures = self._surviving(partial(CentralPath.step, refine=refine))
+            self._bound, self._recovered_here, path = max(self._bound, measures.bound), False, self._path
+            assert path is not None
             self._unsaved += 1
+            self._steps += 1
             if self._executor.can_lose_workers and self._save_is_cheap():
                 self._save()
             stalled = 0 if measures.products < 0.8 * least_products else stalled + 1
             least_products = least_products if stalled else measures.products
+            travelled = travelled + path.last_length if stalled else 0.0
             if stalled > 1 or self.lower > measures.cost + measures.products:
                 self._surviving(self._test_for_infeasibility)
+            wanted = max(self._target * abs(measures.cost), self.cost_tolerance)
+            lagged = lagged + 1 if measures.products < wanted < measures.cost - self.lower - measures.products else 0
+            if lagged > 2:
+                path.growth = min(10 * path.growth, 1.0)
+            rounding = 0 < measures.products < 1e-5 * max(self.cost_tolerance, 1e-9 * abs(measures.cost))
+            if lagged > parameters.LAGGING_ITERATIONS:
+                path.tolerance = parameters.DUAL_TOLERANCE
             yield self._estimate()
-            rounding = 1e-5 * max(self.cost_tolerance, 1e-9 * abs(measures.cost))
-            if stalled == parameters.STALLED_ITERATIONS or 0 < measures.products < rounding:
+            if stalled == parameters.STALLED_ITERATIONS or rounding:
                 raise Breakdown("it makes no more progress")
+            if (
+                self.on_stall is not None
+                and stalled >= parameters.ROUGH_ITERATIONS
+                and travelled < parameters.SHORT_STEP * stalled / 2
+            ):
+                self._save()
+                saved, on_stall, self.on_stall = self._saved, self.on_stall, None
+                self.close()
+                self._saved = saved
+                on_stall()
 
     def _iterate_for_prices(self) -> None:
         reported = time.monotonic()
@@ -206,7 +252,7 @@ class Solver:
 
     def _estimate(self) -> float:
         """An iterate that still misses rows can cost less than the bound."""
-        measures = self._measures
+        measures = self.measures
         return gap(self.lower, max(measures.cost, self.lower + measures.products / 2), self.cost_tolerance)
 
     def _priced(self) -> bool:
@@ -224,17 +270,17 @@ class Solver:
 
     def _read_duals(self, path: CentralPath) -> postsolve.Duals:
         if not path.predicted:
-            path.direction(Target(PREDICTOR, 0.0, 0.0, 0.0))
+            path.predictor()
         stage, blocks = path.first_stage, path.by_subproblem(path.ask(postsolve.block_duals))
         return postsolve.joined_duals(
-            self._presolved, path.distribution.reads, stage.row_prices(True), stage.at_bounds(), blocks
+            self.presolved, path.distribution.reads, stage.row_prices(True), stage.at_bounds(), path.point(), blocks
         )
 
     def _test_for_infeasibility(self, path: CentralPath) -> None:
         """The duals of an infeasible problem grow along a ray, which is a Farkas certificate."""
         value, constant = path.farkas()
-        if value > abs(self._measures.cost) + 1e-6 * abs(constant) + self.cost_tolerance:
-            raise ProvenInfeasible(np.abs(path.first_stage.row_prices(False)) * self._presolved.row_sizes)
+        if value > abs(self.measures.cost) + 1e-6 * abs(constant) + self.cost_tolerance:
+            raise ProvenInfeasible(self.row_weights())
 
     def _save_is_cheap(self) -> bool:
         columns = sum(description.metadata.size for description in self._descriptions) * len(self.linked.problem.nodes)
@@ -256,6 +302,10 @@ class Solver:
                     path = self._path or self._open()
                     path.settle()
                     return work(path)
+            except FarBoundReached:
+                logger.debug("The iterate nears a bound that was left out, so the method starts again with all")
+                self.close()
+                self._far = np.inf
             except IterateLost:
                 logger.warning("A worker's part of the iterate is lost; going back %d iterations", self._unsaved)
                 self._path, self._unsaved, self._losses = None, 0, self._losses + 1
@@ -265,13 +315,16 @@ class Solver:
         )
 
     def _open(self) -> CentralPath:
-        self._presolved = presolved = Presolved(self.linked, self._descriptions)
+        self._executor.contiguous, problem = True, self.linked.problem
+        self._executor.load(problem.source, problem.blocks, problem.scenarios.tolist())
+        self.presolved = presolved = Presolved(self.linked, self._descriptions)
         self.cost_tolerance = parameters.COST_TOLERANCE * presolved.price * presolved.quantity
-        path = CentralPath(presolved, self._executor, self._integers)
-        self._measures = saving.resumed(path, self._saved)
+        path = CentralPath(presolved, self._executor, self._integers, self._far)
+        self._bound = max(self._bound, saving.resume(path, self._saved))
+        self.measures = path.measures
         if not self._executor.can_lose_workers:
             self._saved = None
-        self._path, self._workers, self.lower = path, self._executor.workers, max(self.lower, path.first_bound)
+        self._path, self._workers = path, self._executor.workers
         return path
 
 

@@ -2,7 +2,7 @@
 
 Inequalities get slack columns, and each column is measured from its lower bound, or down from its upper one. Presolve
 (Andersen and Andersen, "Presolving in linear programming", Mathematical Programming 71, 1995) substitutes the fixed
-linking variables, drops bounds that are too far off to bind, merges opposite columns into free ones, and fixes the
+linking variables, frees columns whose bounds are all far off, merges opposite columns into free ones, and fixes the
 columns of forcing rows. Fixed columns keep their places, so that blocks keep a common pattern.
 """
 
@@ -12,9 +12,10 @@ import numpy as np
 import scipy.sparse as sp
 
 from capex.methods.interior_point import parameters
-from capex.methods.interior_point.failure import Breakdown
+from capex.methods.interior_point.failure import ProvenInfeasible
 from capex.problem.block import Block
 from capex.problem.lp import Flags, Floats, Ints, Sparse, row_of_entries, selection
+from capex.problem.propagation import INFINITE, implied_bounds, without_infinite
 
 _FORCING_PASSES = 3
 _ROUNDING = 1e-13
@@ -30,6 +31,10 @@ class Linking:
     """The value of each fixed variable, and NaN for the free ones."""
     lowest: Floats
     highest: Floats
+    """Every iterate stays between these."""
+    implied_lowest: Floats
+    implied_highest: Floats
+    """Every feasible point lies between these."""
 
 
 class Structure:
@@ -42,6 +47,7 @@ class Structure:
         self.matrix.eliminate_zeros()
         self.by_column = Sparse(self.matrix.T)
         self.rising, self.falling = _signed_parts(self.matrix)
+        self.absolute = abs(self.matrix)
         # Equilibration: a row's unit is the geometric mean of its entries, and a column's makes up for what is left.
         logs = np.log(np.abs(own.data), where=own.data != 0, out=np.zeros(own.nnz))
         rows = row_of_entries(own)
@@ -74,6 +80,9 @@ class StandardForm:
     signs: Floats
     free: Flags
     cost: Floats
+    quadratic: Floats
+    """The diagonal of Q, which is empty if the cost is linear."""
+    constant: float
     base: Floats
     anchor: Floats
     width: Floats
@@ -87,6 +96,10 @@ class StandardForm:
     merged_bounds: Floats
     """For each pair that became one free column, the bound that the first had. NaN for the other pairs."""
     forcing: list[ForcingRows]
+    ranges: Floats
+    """No feasible point has a larger `|y|`. It is inf where the width says all."""
+    relaxed: bool
+    """Whether far bounds were left out."""
 
     @property
     def fixed(self) -> Flags:
@@ -107,7 +120,10 @@ class Structures:
         return self._known[key][1]
 
 
-def standard_form(block: Block, cost: Floats, linking: Linking, quantity: float, known: Structures) -> StandardForm:
+def standard_form(
+    block: Block, weight: float, cost: Floats, linking: Linking, quantity: float, far: float, known: Structures
+) -> StandardForm:
+    """A column whose bounds are all `far` sizes from 0 is made free, since measuring from there would lose digits."""
     is_free = np.isnan(linking.fixed)
     number, constants = np.where(is_free, np.cumsum(is_free) - 1, -1), np.nan_to_num(linking.fixed)
     block, (lower_on, lower_by), (upper_on, upper_by) = _with_simple_bounds(block, number, linking)
@@ -119,23 +135,27 @@ def standard_form(block: Block, cost: Floats, linking: Linking, quantity: float,
     right = np.r_[np.where(lp.row_lower == lp.row_upper, lp.row_lower + moved, 0), constants[constrained]]
     shift = _free_part(block.row_shift, constrained, number)
 
-    far = parameters.FAR_BOUND * quantity * structure.column_units
-    has_lower, has_upper = lower > -far, upper < far
+    lower, upper = without_infinite(lower, upper)
+    far_off = (lower < -far * quantity * structure.column_units) & (upper > far * quantity * structure.column_units)
+    has_lower = np.isfinite(lower) & ~far_off & ((lower > -far * quantity * structure.column_units) | np.isinf(upper))
+    has_upper = np.isfinite(upper) & ~far_off
     flipped, padding = has_upper & ~has_lower, np.zeros(len(slack_rows))
-    lower_by, upper_by = np.r_[lower_by, padding] * has_lower, np.r_[upper_by, padding] * has_upper
+    lower_by, upper_by = np.r_[lower_by, padding] * np.isfinite(lower), np.r_[upper_by, padding] * np.isfinite(upper)
     signs = np.where(flipped, -1.0, 1.0)
     base = np.where(has_lower, lower, np.where(flipped, -upper, 0))
-    boxed, anchor = has_lower & has_upper, np.where(flipped, -upper_by, lower_by)
-    width, widening = np.where(boxed, upper - base, np.inf), np.where(boxed, upper_by - lower_by, 0)
+    boxed, anchor = ~far_off & np.isfinite(upper - lower), np.where(flipped, -upper_by, lower_by * has_lower)
+    width, widening = np.where(boxed, upper - lower, np.inf), np.where(boxed, upper_by - lower_by, 0)
     if np.any((width < -_ROUNDING * (np.abs(base) + quantity)) & (widening == 0)):
-        raise Breakdown("a subproblem's bounds cross")
+        raise ProvenInfeasible()
     width[(width <= _ROUNDING * np.abs(base)) & (widening == 0)] = 0
     reads = np.r_[np.maximum(lower_on, upper_on), padding - 1].astype(np.int32)
     form = StandardForm(
         structure=structure,
         signs=signs,
         free=~has_lower & ~has_upper,
-        cost=np.r_[cost, padding] * signs,
+        cost=np.r_[weight * cost, padding] * signs,
+        quadratic=np.zeros(0) if lp.quadratic is None else np.r_[weight * lp.quadratic, padding],
+        constant=0.0,
         base=base,
         anchor=anchor,
         width=width,
@@ -146,10 +166,45 @@ def standard_form(block: Block, cost: Floats, linking: Linking, quantity: float,
         opposites=structure.opposites,
         merged_bounds=np.zeros(0),
         forcing=[],
+        ranges=np.zeros(0),
+        relaxed=bool(np.any(far_off & (np.isfinite(lower) | np.isfinite(upper)))),
     )
     form = _with_opposites_merged(form)
     _fix_forced_columns(form, quantity)
-    return replace(form, right=right - structure.matrix @ (signs * form.base))
+    curvature = form.quadratic * form.base if len(form.quadratic) else 0.0
+    ends = np.array([linking.implied_lowest[is_free], linking.implied_highest[is_free]])
+    lower, upper = lower + _extremes(lower_by, reads, ends)[0], upper + _extremes(upper_by, reads, ends)[1]
+    return replace(
+        form,
+        right=right - structure.matrix @ (signs * form.base),
+        cost=form.cost + curvature,
+        constant=float((form.cost + curvature / 2) @ form.base),
+        ranges=_ranges(form, lower, upper, ends),
+    )
+
+
+def _extremes(coefficients: Floats, reads: Ints, ends: Floats) -> Floats:
+    """The least and the greatest value of each coefficient times the linking variable that it reads."""
+    found, moving = np.zeros((2, len(reads))), np.flatnonzero(coefficients)
+    found[:, moving] = np.sort(coefficients[moving] * ends[:, reads[moving]], axis=0)
+    return found
+
+
+def _ranges(form: StandardForm, lower: Floats, upper: Floats, ends: Floats) -> Floats:
+    """Propagate the bounds of the columns, and the `ends` of the linking variables, to the columns without a width."""
+    ranges, wanted = np.full(len(lower), np.inf), np.isinf(form.width)
+    if wanted.any():
+        # A merged column stands for the difference of two.
+        merged = form.opposites[:, ~np.isnan(form.merged_bounds)]
+        lower[merged[0]], upper[merged[0]], upper[merged[1]] = -np.inf, np.inf, lower[merged[1]]
+        rows = np.flatnonzero(form.structure.absolute @ wanted)
+        matrix = Sparse(sp.hstack([form.structure.matrix[rows], -form.shift[rows]], format="csr"))
+        matrix.eliminate_zeros()
+        sides = form.right[rows], form.right[rows], np.r_[lower, ends[0]], np.r_[upper, ends[1]]
+        lower, upper = (side[: len(lower)] for side in implied_bounds(matrix, *sides, parameters.PROPAGATION_PASSES))
+        most = np.where(form.signs > 0, upper, -lower) - form.base - _extremes(form.anchor, form.linking, ends)[0]
+        ranges[wanted] = np.maximum(np.where(form.free, np.maximum(upper, -lower), most), 0)[wanted]
+    return ranges
 
 
 def net_opposites(values: Floats, lower: Floats, opposites: Ints) -> None:
@@ -184,6 +239,10 @@ def _with_simple_bounds(block: Block, number: Ints, linking: Linking) -> tuple[B
         tangled[columns[1:][np.diff(columns) == 0]] = True
         sides.append((reads, by))
     tangled |= (sides[0][0] != sides[1][0]) & (np.minimum(sides[0][0], sides[1][0]) >= 0)
+    if block.lp.quadratic is not None:  # y must not be measured from a bound that moves
+        tangled |= (block.lp.quadratic > 0) & (
+            (sides[0][0] >= 0) | ((sides[1][0] >= 0) & ~(block.lp.lower > -INFINITE))
+        )
     lp, constants, free = block.lp, np.nan_to_num(linking.fixed), number >= 0
     reads, widening = np.maximum(sides[0][0], sides[1][0]), sides[1][1] - sides[0][1]
     ends = np.where(widening > 0, np.r_[linking.lowest[free], 0][reads], np.r_[linking.highest[free], 0][reads])
@@ -237,6 +296,7 @@ def _opposite_columns(by_column: Sparse) -> Ints:
 def _with_opposites_merged(form: StandardForm) -> StandardForm:
     """Two unbounded opposite columns can grow together for ever, which leaves the dual without an interior."""
     plain = ~form.free & (form.signs > 0) & (form.anchor == 0)
+    plain[np.flatnonzero(form.quadratic)] = False
     first, second = form.opposites
     first, second = form.opposites[:, plain[first] & plain[second] & (form.cost[first] == -form.cost[second])]
     merged = np.isinf(form.width[first]) & np.isinf(form.width[second])
@@ -259,7 +319,7 @@ def _fix_forced_columns(form: StandardForm, quantity: float) -> None:
             down, up = (structure.rising, structure.falling) if sign > 0 else (structure.falling, structure.rising)
             missed = sign * (down @ low + up @ high - form.right)
             if np.any(eligible & (missed > 1e5 * slack)):
-                raise Breakdown("a subproblem has a row that nothing in it can meet")
+                raise ProvenInfeasible()
             rows = np.flatnonzero(eligible & (missed >= -slack))
             if not len(rows):
                 continue
@@ -268,7 +328,7 @@ def _fix_forced_columns(form: StandardForm, quantity: float) -> None:
             if len(rows):
                 to_low, to_high = down[rows].indices, up[rows].indices
                 if np.any(open_columns[np.intersect1d(to_low, to_high)]):
-                    raise Breakdown("a subproblem has rows that contradict each other")
+                    raise ProvenInfeasible()
                 form.base[to_low], form.base[to_high] = (form.signs * low)[to_low], (form.signs * high)[to_high]
                 for array in (form.width, form.widening):
                     array[to_low] = array[to_high] = 0

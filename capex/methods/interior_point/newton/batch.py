@@ -12,6 +12,7 @@ from capex.linalg.cholesky import workspace_size
 from capex.linalg.compiled import indices
 from capex.linalg.ordering import nested_dissection
 from capex.linalg.symbolic import Analysis, Supernodes
+from capex.methods.interior_point import parameters
 from capex.methods.interior_point.failure import Breakdown
 from capex.methods.interior_point.newton import kernels as newton
 from capex.methods.interior_point.newton.complementarity import snap_slacks
@@ -22,7 +23,8 @@ _MOST_PAIRS = 2e8
 
 Shared = TypeVar("Shared")
 _shared: WeakValueDictionary[bytes, Any] = WeakValueDictionary()
-_sharing = threading.RLock()
+_locks: WeakValueDictionary[bytes, Any] = WeakValueDictionary()
+_sharing = threading.Lock()
 
 
 def digest(*arrays: np.ndarray) -> bytes:
@@ -37,6 +39,8 @@ def _once(make: Callable[..., Shared], *arrays: np.ndarray) -> Shared:
     """`make(*arrays)`, or what it gave for equal arrays if that is still in use in this process."""
     key = make.__name__.encode() + digest(*arrays)
     with _sharing:
+        lock = _locks.setdefault(key, threading.RLock())
+    with lock:
         if (made := _shared.get(key)) is None:
             made = _shared[key] = make(*arrays)
     found: Shared = made
@@ -92,6 +96,7 @@ class BatchLayout:
         self.pattern = newton.Pattern(
             free=int(free.sum()),
             updates=analysis.workspace,
+            column_starts=indices(by_column.indptr),
             rows=indices(position[rows]),
             columns=indices(columns),
             shift_rows=indices(position[shift_rows]),
@@ -112,7 +117,13 @@ def pattern_key(form: StandardForm) -> bytes:
     """A digest that is equal for forms that may share a batch, if their columns read the same linking variables too."""
     matrix, shift = form.structure.by_column, form.shift
     return digest(
-        np.array(shift.shape), matrix.indptr, matrix.indices, shift.indptr, shift.indices, form.free, form.signs < 0
+        np.array([*shift.shape, len(form.quadratic)]),
+        matrix.indptr,
+        matrix.indices,
+        shift.indptr,
+        shift.indices,
+        form.free,
+        form.signs < 0,
     )
 
 
@@ -126,7 +137,9 @@ class Batch:
         self.pattern, self.tree, columns = layout.pattern, layout.analysis.supernodes, layout.columns
         self._signs, self._base = one.signs, _stack([form.base for form in forms])
         self._presolved = [(f.structure if f.forcing else None, f.forcing, f.opposites, f.merged_bounds) for f in forms]
-        self.constant = sum(float(np.sum(form.cost * form.base)) for form in forms)
+        self.constant = sum(form.constant for form in forms)
+        self.relaxed = any(form.relaxed for form in forms)
+        self._row_sizes = quantity * one.structure.row_units[layout.order]
         entry_signs = one.signs[columns][self.pattern.columns]
         self.data = newton.Data(
             matrix=np.ascontiguousarray(
@@ -135,11 +148,15 @@ class Batch:
             shift=_stack([form.shift.data for form in forms]),
             right=_stack([form.right for form in forms], layout.order),
             cost=_stack([form.cost for form in forms], columns),
+            quadratic=_stack([form.quadratic for form in forms], columns if len(one.quadratic) else slice(None)),
             anchor=_stack([form.anchor for form in forms], columns),
             width=_stack([form.width for form in forms], columns),
             widening=_stack([form.widening for form in forms], columns),
             column_sizes=quantity * one.structure.column_units[columns],
-            row_sizes=quantity * one.structure.row_units[layout.order],
+            row_sizes=self._row_sizes.copy(),
+            ranges=np.max([np.where(np.isinf(f.width), f.ranges, f.width) for f in forms], axis=0)[columns],
+            largest=np.zeros(len(columns)),
+            proximal=np.zeros(len(columns)),
         )
         (rows, self.border), pairs = one.shift.shape, (count, 2 * len(columns))
         self.iterate = newton.Iterate(
@@ -169,10 +186,25 @@ class Batch:
         pairs[:, : self.pattern.free] = False
         return pairs
 
-    def start(self, mu: float) -> None:
+    def resize(self, growth: float) -> float:
+        """Let the regularisation and the rows' sizes follow the columns that have outgrown their sizes.
+
+        Returns the largest value of a free column, in sizes, if far bounds were left out.
+        """
+        data, free = self.data, self.pattern.free
+        np.multiply(data.largest, growth, out=data.proximal)
+        data.proximal[:free] = data.largest[:free]
+        data.proximal[:] = (data.proximal + data.column_sizes) ** -2
+        data.row_sizes[:] = self._row_sizes
+        if np.any(parameters.GROWTH * data.largest > data.column_sizes):
+            terms = np.abs(data.matrix).max(axis=0) * data.largest[self.pattern.columns]
+            data.row_sizes[:] += parameters.GROWTH * np.bincount(self.pattern.rows, terms, self.rows)
+        return float(np.max(data.largest[:free] / data.column_sizes[:free], initial=0)) * self.relaxed
+
+    def start(self, mu: float, scale: float) -> None:
         """Put each column near where its cost and its barrier balance, but no further from 0 than need be."""
         data, iterate, exists = self.data, self.iterate, self.existing_pairs()
-        z, sizes = iterate.linking[:, self.pattern.linking], data.column_sizes
+        z, sizes = iterate.linking[:, self.pattern.linking], scale * data.column_sizes
         width = data.width + data.widening * z
         width = np.where(width > 0, width, sizes)
         middle = np.where(width < 1e4 * sizes, width / 2, sizes)

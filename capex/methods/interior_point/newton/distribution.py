@@ -67,6 +67,7 @@ class Distribution:
                 np.r_[presolved.input_values, free_columns],
                 np.r_[presolved.lowest, -none],
                 np.r_[presolved.highest, none],
+                *presolved.implied,
             ]
         )
         self._free = np.isnan(self._known[0])

@@ -14,7 +14,7 @@ import scipy.sparse as sp
 
 from capex.linalg.schur import DenseCholesky, SchurSystem
 from capex.methods.interior_point import parameters
-from capex.methods.interior_point.bound import Cut, LagrangianBound
+from capex.methods.interior_point.bound import Bound, Cut, LagrangianBound
 from capex.methods.interior_point.newton import complementarity
 from capex.methods.interior_point.newton.distribution import Distribution
 from capex.methods.interior_point.newton.kernels import Regularisation
@@ -41,9 +41,10 @@ class FirstStage:
         fed = np.bincount(presolved.inputs.indices, minlength=lp.columns)[own]
         self.columns = columns = own[np.argsort(fed, kind="stable")]
         self._cost, self._sizes, count = lp.cost[columns], presolved.sizes[columns], len(columns)
-        self._constant = lp.constant + float(lp.cost @ presolved.values)
+        self._constant = lp.constant + float(lp.cost @ presolved.values) + lp.quadratic_cost(presolved.values)
+        self._quadratic = np.zeros(count) if lp.quadratic is None else lp.quadratic[columns]
         self._lower, self._upper = presolved.lower[columns], presolved.upper[columns]
-        self._free = np.isinf(self._lower) & np.isinf(self._upper)
+        self._free = np.minimum(-self._lower, self._upper) > parameters.FAR_BOUND * self._sizes
 
         lower, upper = np.r_[presolved.row_lower, self._lower], np.r_[presolved.row_upper, self._upper]
         long = np.diff(presolved.matrix.indptr) > _LONGEST_SHORT_ROW
@@ -92,7 +93,7 @@ class FirstStage:
         self._weights = np.full(self.pairs, parameters.FIRST_STAGE_WEIGHT, np.float32)
         self._relative = np.zeros((2, 2, self.pairs), np.float32)
         self._steps: dict[int, tuple[Floats, Floats, Floats]] = {}
-        self._bound = LagrangianBound(self._lower, self._upper)
+        self._bound = LagrangianBound(*presolved.implied[:, distribution.first_column + columns])
         self.binding = np.ones(len(self._sides), bool)
         """Whether the last predictor let the slack fall further than its multiplier."""
         self._named = np.isin(self._sides[: self.pairs], list(linked.row_names))
@@ -101,7 +102,9 @@ class FirstStage:
 
     def start(self, point: Floats, clearance: Floats, mu: float) -> None:
         """Start from a point of the master, which may miss its rows."""
+        # A dear variable, such as a penalty's excess, starts no further out than its barrier can hold it.
         margin = np.minimum(clearance[self.columns], (self._upper - self._lower) / 2)
+        margin = 1 / (1 / margin + np.maximum(self._cost, 0) / (parameters.DEAREST_START * mu))
         point = np.where(self._presolved.fixed, 0, point)
         self.x = point[self.columns] = np.clip(point[self.columns], self._lower + margin, self._upper - margin)
         slacks = np.abs(self._limits - self._whole_rows @ point)
@@ -132,25 +135,28 @@ class FirstStage:
             self._to_workers @ np.r_[self.x, self.multipliers[self._short :]] + self._offset[self._borders]
         )
 
-    def measure(self, used: Floats) -> tuple[float, float, float, float]:
-        """Return this stage's cost, the sums of its products and weights, and its largest relative residual."""
+    def measure(self, used: Floats) -> tuple[float, float, float, float, float]:
+        """Return the cost, its size, the sums of the products and of the weights, and the largest relative residual."""
         self._missed = self._limits - self._matrix @ self.x
         self._missed[: self.pairs] -= self.slacks
         in_blocks = np.r_[np.zeros(self._short), (self._from_workers @ used)[len(self.x) :]]
         sizes = self._absolute @ np.abs(self.x) + np.abs(self._limits) + 1e-3 * self._row_sizes
         residual = float(np.max(np.abs(self._missed - in_blocks) / sizes, initial=0))
         products = float(self.slacks @ self.multipliers[: self.pairs])
-        return self._constant + float(self._cost @ self.x), products, float(self._weights.sum()), residual
+        terms = (self._cost + self._quadratic * self.x / 2) * self.x
+        cost, size = self._constant + float(terms.sum()), float(np.abs(terms).sum())
+        return cost, size, products, float(self._weights.sum()), residual
 
-    def bound(self, intercept: float, slopes: Floats) -> float:
+    def bound(self, cut: Cut, cost_size: float, tolerance: float) -> Bound:
         """The lower bound that follows from the workers' Lagrangian cut."""
-        cut, sizes = self._cut(self._constant + intercept, self._cost, slopes)
-        return self._bound.of(cut, sizes, np.abs(self.x) + self._sizes)
+        constant = self._constant - float(self._quadratic @ self.x**2) / 2
+        cut, sizes = self._cut(cut, constant, self._cost + self._quadratic * self.x, cost_size)
+        return self._bound.of(cut, sizes, np.abs(self.x) + self._sizes, tolerance)
 
-    def farkas(self, intercept: float, slopes: Floats) -> tuple[float, float]:
+    def farkas(self, cut: Cut, cost_size: float, tolerance: float) -> tuple[float, float]:
         """The bound without any costs, which is positive only for an infeasible problem, and its constant term."""
-        cut, sizes = self._cut(intercept, 0 * self._cost, slopes)
-        return self._bound.alone(cut, sizes, np.abs(self.x) + self._sizes), cut[0]
+        cut, sizes = self._cut(cut, 0.0, 0 * self._cost, cost_size)
+        return self._bound.alone(cut, sizes, np.abs(self.x) + self._sizes, tolerance).value, cut.intercept
 
     def row_prices(self, only_binding: bool) -> Floats:
         chosen = self._is_row & (self.binding | (not only_binding))
@@ -172,7 +178,9 @@ class FirstStage:
         rho = (1e-3 * regularisation.bounded + _FREE_FACTOR * regularisation.free * self._free) / (
             self._sizes + np.abs(self.x)
         ) ** 2
-        schur = -system.factorise(np.r_[self._pair_products * ratios[self._pair_rows], self._long.data], rho)
+        schur = -system.factorise(
+            np.r_[self._pair_products * ratios[self._pair_rows], self._long.data], rho + self._quadratic
+        )
         delta = 1e-15 * schur.diagonal() + (1e-3 * self._row_sizes[self._short :]) ** 2 / regularisation.dual * 1e-6
         delta[: self.pairs - self._short] += 1 / ratios[self._short :]
         self._border_system.factorise(schur, delta)
@@ -184,16 +192,17 @@ class FirstStage:
         before = self._relative[1 - side]
         complementarity.set_change(target, slacks, multipliers, self._weights, before[0], before[1], change)
         with_duals = target.stage != complementarity.PROJECTION
-        loads = with_duals * self.multipliers
+        loads, gradient = with_duals * self.multipliers, with_duals * (self._cost + self._quadratic * self.x)
         if refining := target.stage >= complementarity.REFINEMENT:
             rough_x, rough_slacks, rough_multipliers = self._steps[1 - side]
             loads += rough_multipliers
+            gradient += self._quadratic * rough_x
             self._missed -= self._matrix @ rough_x
             self._missed[:pairs] -= rough_slacks
         loads[:short] += (multipliers * change - self._ratios * self._missed[:pairs])[:short]
         on_border = self._missed[short:].copy()
         on_border[: pairs - short] -= (slacks * change)[short:]
-        right = np.r_[-(with_duals * self._cost + self._transposed @ loads), on_border]
+        right = np.r_[-(gradient + self._transposed @ loads), on_border]
         right += self._from_workers @ right_side
         step = self._system.expand(self._border_system.solve(-self._system.reduce(right)))
         in_x, in_border = step[:count], step[count:]
@@ -258,12 +267,13 @@ class FirstStage:
         columns = self._sides[bounds] - self._presolved.lp.rows
         self.x[columns] = self._signs[bounds] * (self._limits[bounds] - self.slacks[bounds])
 
-    def _cut(self, constant: float, cost: Floats, slopes: Floats) -> tuple[Cut, Floats]:
+    def _cut(self, cut: Cut, constant: float, cost: Floats, cost_size: float) -> tuple[Cut, Floats]:
+        """Add this stage's own Lagrangian to the workers' cut. Also returns the size of each slope's terms."""
         prices, count = self.multipliers * self._is_row, len(self.x)
-        constant += float(slopes @ self._offset[self._borders] - prices @ self._limits)
-        sizes = np.abs(cost) + (abs(self._from_workers) @ np.abs(slopes))[:count] + np.abs(prices) @ self._absolute
-        sizes += self._presolved.price * self._presolved.quantity / self._sizes
-        return (constant, cost + (self._from_workers @ slopes)[:count] + self._transposed @ prices), sizes
+        constant += cut.intercept + float(cut.slopes @ self._offset[self._borders] - prices @ self._limits)
+        sizes = np.abs(cost) + (abs(self._from_workers) @ np.abs(cut.slopes))[:count] + np.abs(prices) @ self._absolute
+        slopes = cost + (self._from_workers @ cut.slopes)[:count] + self._transposed @ prices
+        return Cut(constant, slopes, cut.violation), sizes + cost_size / self._sizes
 
     def _packed_places(self) -> tuple[Ints, Ints]:
         rows = self._presolved.lp.rows

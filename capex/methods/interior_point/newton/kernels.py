@@ -1,13 +1,13 @@
 """Kernels for the Newton system of a batch of blocks with one pattern. With linking variables z, each block is
 
-    minimise  c'(y + a z)    subject to    A (y + a z) = b + R z,    y + s = w0 + w1 z,    y, s >= 0
+    minimise  c'(y + a z) + y'Q y / 2    subject to    A (y + a z) = b + R z,    y + s = w0 + w1 z,    y, s >= 0
 
-where `a z` and `w1 z` read one linking variable a column, and the width `w0 + w1 z` is positive. Its duals are p for
-the rows, v for y and w for s. With the residuals `r_p` and `r_d = c - A'p - v + w`, the changes `t_v`, `t_w` of the
-products, and the primal and dual regularisations rho and delta, the columns are eliminated. A variable upper bound then
-costs no row:
+where `a z` and `w1 z` read one linking variable a column, and the width `w0 + w1 z` is positive. Q is diagonal.
+The duals are p for the rows, v for y and w for s. With the residuals `r_p` and `r_d = c + Q y - A'p - v + w`, the
+changes `t_v`, `t_w` of the products, and the primal and dual regularisations rho and delta, the columns are eliminated.
+A variable upper bound then costs no row:
 
-    theta = 1 / (v / y + w / s + rho)          f = theta w / s
+    theta = 1 / (v / y + w / s + Q + rho)      f = theta w / s
     push  = v t_v - w t_w - r_d                dy = theta (A'dp + push) + f w1 dz
 
 That leaves the normal equations, bordered by the linking variables:
@@ -39,8 +39,9 @@ from capex.methods.interior_point.newton.complementarity import (
 )
 from capex.methods.interior_point.newton.predictor_corrector import Step, Target
 
-COST, PRODUCTS, WEIGHTS, INTERCEPT, RESIDUAL = range(5)
-"""The columns of the statistics. The residual is the largest primal one, relative to the size of its row."""
+COST, COST_SIZE, PRODUCTS, WEIGHTS, INTERCEPT, DUAL_RESIDUAL, RESIDUAL, VIOLATION = range(STATISTICS := 8)
+"""The columns of the statistics. The dual residual is the cost that it leaves unexplained, `|r_d|'|y|`. The last two
+are the largest of their kind, each relative to its size."""
 
 _DIAGONAL_SHARE = 1e-15
 _LEAST_WIDTH, _TINY = 1e-30, 1e-250
@@ -51,6 +52,7 @@ class Pattern(NamedTuple):
 
     free: int
     updates: int
+    column_starts: Indices
     rows: Indices
     columns: Indices
     shift_rows: Indices
@@ -73,6 +75,8 @@ class Data(NamedTuple):
     shift: Matrix
     right: Matrix
     cost: Matrix
+    quadratic: Matrix
+    """The diagonal of Q, which has no columns if the cost is linear."""
     anchor: Matrix
     """The vector a, by which a column's lower bound follows its linking variable."""
     width: Matrix
@@ -82,6 +86,12 @@ class Data(NamedTuple):
     column_sizes: Vector
     row_sizes: Vector
     """The equilibration: a typical value of each column, and of a term in each row."""
+    ranges: Vector
+    """No feasible point has a larger `|y|`, by the true and the implied bounds."""
+    largest: Vector
+    """The largest `|y|` of each column in the batch, when it was last measured."""
+    proximal: Vector
+    """The weight of each column's regularisation: one over the square of a size that follows its value."""
 
 
 class Iterate(NamedTuple):
@@ -104,7 +114,7 @@ class Direction(NamedTuple):
 
 
 class Regularisation(NamedTuple):
-    """These are costs. rho is `bounded`, plus `free` on a free column, over the column's size squared.
+    """These are costs. rho is `bounded`, plus `free` on a free column, times the column's proximal weight.
 
     delta is the row's size squared over `dual`.
     """
@@ -112,6 +122,14 @@ class Regularisation(NamedTuple):
     bounded: float
     free: float
     dual: float
+
+
+class Scales(NamedTuple):
+    """What an iterate is measured against."""
+
+    cost_size: float
+    tolerance: float
+    clipping_limit: float
 
 
 @inlined
@@ -139,48 +157,61 @@ def _scaling(y: float, s: float, v: float, w: float, rho: float, free_rho: float
 
 
 @kernel
-def _rhos(pattern: Pattern, data: Data, regularisation: Regularisation, rho: Vector, free_rho: Vector) -> None:
-    for j in range(len(data.column_sizes)):
-        inverse = 1 / data.column_sizes[j] ** 2
-        rho[j], free_rho[j] = regularisation.bounded * inverse, regularisation.free * inverse * (j < pattern.free)
+def _rhos(pattern: Pattern, data: Data, k: int, regularisation: Regularisation, rho: Vector, free_rho: Vector) -> None:
+    """Set rho, with Q added, and the further regularisation of the free columns."""
+    quadratic = _row(data.quadratic, k)
+    for j in range(len(data.proximal)):
+        rho[j] = regularisation.bounded * data.proximal[j]
+        free_rho[j] = regularisation.free * data.proximal[j] * (j < pattern.free)
+    for j in range(len(quadratic)):
+        rho[j] += quadratic[j]
 
 
 @kernel
 def lagrangian_cut(
-    pattern: Pattern, data: Data, iterate: Iterate, k: int, cost_size: float, slopes: Vector, work: Matrix
-) -> float:
-    """The minimum over y of block k's Lagrangian: its intercept, or -inf, and its slopes in z.
+    pattern: Pattern,
+    data: Data,
+    iterate: Iterate,
+    k: int,
+    cost_size: float,
+    tolerance: float,
+    slopes: Vector,
+    work: Matrix,
+) -> tuple[float, float]:
+    """Minimise block k's Lagrangian over y, as in `bound.py`. Set its slopes, and return intercept and violation.
 
-    With `cost_size` 0 the costs are left out, as for a Farkas certificate. `work[0]` is left with the reduced costs.
+    A quadratic cost is replaced by its tangent, which lies under it. With `cost_size` 0 the costs are left out, as for
+    a Farkas certificate. `work[0]` is left with the reduced costs.
     """
     columns, duals, cost, y = len(data.column_sizes), iterate.duals[k], _row(data.cost, k), iterate.slacks[k]
-    right, width, widening, anchor = (
-        _row(data.right, k),
-        _row(data.width, k),
-        _row(data.widening, k),
-        _row(data.anchor, k),
-    )
-    reduced, terms, intercept, dual_size = work[0], work[1], 0.0, 0.0
+    right, width, matrix = _row(data.right, k), _row(data.width, k), _row(data.matrix, k)
+    widening, anchor, quadratic = _row(data.widening, k), _row(data.anchor, k), _row(data.quadratic, k)
+    reduced, terms, intercept, least_size, violation = work[0], work[1], 0.0, cost_size, 0.0
     for i in range(len(duals)):
         intercept += duals[i] * right[i]
-        dual_size += abs(duals[i]) * data.row_sizes[i] / len(duals)
+        least_size += abs(duals[i]) * data.row_sizes[i] / len(duals) * (cost_size == 0)
     for j in range(columns):
         reduced[j] = cost[j] if cost_size > 0 else 0.0
-    _multiply(reduced, pattern.columns, _row(data.matrix, k), pattern.rows, duals, -1.0)
-    tolerance, violated = parameters.DUAL_TOLERANCE * max(dual_size, cost_size), 0
+    for j in range(len(quadratic) if cost_size > 0 else 0):
+        reduced[j] += quadratic[j] * y[j]
+        intercept -= quadratic[j] * y[j] ** 2 / 2
+    _multiply(reduced, pattern.columns, matrix, pattern.rows, duals, -1.0)
     for j in range(columns):
-        gain, bounded = min(reduced[j], 0.0), width[j] < np.inf
-        excess = 0.0 if bounded else abs(reduced[j]) if j < pattern.free else -gain
-        violated += excess * data.column_sizes[j] > tolerance
-        intercept += (
-            gain * width[j] if bounded else -excess * parameters.FORGIVEN_RANGE * (abs(y[j]) + data.column_sizes[j])
-        )
-        terms[j] = anchor[j] * reduced[j] + gain * widening[j]
+        excess, extent = abs(reduced[j]) if j < pattern.free else max(-reduced[j], 0.0), min(width[j], data.ranges[j])
+        terms[j] = anchor[j] * reduced[j] - excess * widening[j]
+        near = parameters.FORGIVEN_RANGE * (abs(y[j]) + data.column_sizes[j])
+        if excess > 0 and extent > near:
+            size = abs(cost[j]) * (cost_size > 0) + least_size / data.column_sizes[j]
+            for entry in range(pattern.column_starts[j], pattern.column_starts[j + 1]):
+                size += abs(matrix[entry] * duals[pattern.rows[entry]])
+            if extent == np.inf or excess <= parameters.BOUNDED_SHARE * tolerance * size:
+                violation, extent = max(violation, excess / size), near
+        intercept -= excess * extent if excess > 0 else 0.0
     for j in range(len(slopes)):
         slopes[j] = 0
     _multiply(slopes, pattern.shift_columns, _row(data.shift, k), pattern.shift_rows, duals, 1.0)
     _scatter(slopes, pattern, terms)
-    return -np.inf if violated else intercept
+    return intercept, violation
 
 
 @kernel
@@ -188,8 +219,7 @@ def measure(
     pattern: Pattern,
     data: Data,
     iterate: Iterate,
-    cost_size: float,
-    clipping_limit: float,
+    scales: Scales,
     statistics: Matrix,
     slopes: Matrix,
     gradients: Matrix,
@@ -198,26 +228,18 @@ def measure(
     """Work out the residuals, the Lagrangian cut and the Lagrangian's gradient in z.
 
     y and s are first scaled to fill the column's width. A multiplier that is clipped costs the bound about its size
-    times that width, so where this is over `clipping_limit` it may not be, which a negative weight marks.
+    times that width, so where this is over the clipping limit it may not be, which a negative weight marks.
     """
-    n = len(data.column_sizes)
+    n, limit = len(data.column_sizes), scales.clipping_limit
+    for j in range(n):
+        data.largest[j] = 0
     for k in range(len(iterate.slacks)):
-        y, s, v, w = (
-            iterate.slacks[k, :n],
-            iterate.slacks[k, n:],
-            iterate.multipliers[k, :n],
-            iterate.multipliers[k, n:],
-        )
-        cost, anchor, z, missed = (
-            _row(data.cost, k),
-            _row(data.anchor, k),
-            iterate.linking[k],
-            iterate.primal_residuals[k],
-        )
+        y, s = iterate.slacks[k, :n], iterate.slacks[k, n:]
+        v, w = iterate.multipliers[k, :n], iterate.multipliers[k, n:]
+        cost, anchor, quadratic = _row(data.cost, k), _row(data.anchor, k), _row(data.quadratic, k)
         fixed_width, widening, right = _row(data.width, k), _row(data.widening, k), _row(data.right, k)
-        statistics[k, INTERCEPT] = lagrangian_cut(pattern, data, iterate, k, cost_size, slopes[k], work)
+        z, missed, dual_missed = iterate.linking[k], iterate.primal_residuals[k], iterate.dual_residuals[k]
         reduced, terms, values, width = work[0], work[1], work[2], work[3]
-        dual_missed = iterate.dual_residuals[k]
         lower_weights, upper_weights = iterate.weights[k, :n], iterate.weights[k, n:]
         for j in range(n):
             values[j] = anchor[j] * z[pattern.linking[j]]
@@ -226,18 +248,25 @@ def measure(
             fit = max(width[j], _LEAST_WIDTH * data.column_sizes[j]) / (y[j] + s[j]) if w[j] > 0 else 1.0
             y[j] *= fit
             s[j] *= fit
-        total = products = weights = 0.0
+            data.largest[j] = max(data.largest[j], abs(y[j]))
+        cut = lagrangian_cut(pattern, data, iterate, k, scales.cost_size, scales.tolerance, slopes[k], work)
+        total = total_size = products = weights = 0.0
+        for j in range(len(quadratic)):
+            total += quadratic[j] * y[j] ** 2 / 2
         for j in range(n):
             values[j] += y[j]
             total += cost[j] * values[j]
+            total_size += abs(cost[j] * values[j])
             products += y[j] * v[j] + s[j] * w[j]
+        dual_error = 0.0
         for j in range(n):
-            dual_missed[j] = reduced[j] - v[j] + w[j] if (v[j] > 0) | (j < pattern.free) else 0.0
-            terms[j] = anchor[j] * reduced[j] - widening[j] * w[j]
+            left = reduced[j] - v[j] + w[j] if (v[j] > 0) | (j < pattern.free) else 0.0
+            dual_missed[j], terms[j] = left, anchor[j] * reduced[j] - widening[j] * w[j]
+            dual_error += abs(left * y[j])
         for j in range(n):
             weights += abs(lower_weights[j]) + abs(upper_weights[j])
-            lower_weights[j] = -abs(lower_weights[j]) if v[j] * width[j] > clipping_limit else abs(lower_weights[j])
-            upper_weights[j] = -abs(upper_weights[j]) if w[j] * width[j] > clipping_limit else abs(upper_weights[j])
+            lower_weights[j] = -abs(lower_weights[j]) if v[j] * width[j] > limit else abs(lower_weights[j])
+            upper_weights[j] = -abs(upper_weights[j]) if w[j] * width[j] > limit else abs(upper_weights[j])
         for i in range(len(missed)):
             missed[i] = right[i]
         _multiply(missed, pattern.shift_rows, _row(data.shift, k), pattern.shift_columns, z, 1.0)
@@ -246,11 +275,11 @@ def measure(
             gradients[k, j] = 0
         _multiply(gradients[k], pattern.shift_columns, _row(data.shift, k), pattern.shift_rows, iterate.duals[k], 1.0)
         _scatter(gradients[k], pattern, terms)
-        worst = 0.0
+        worst, row = 0.0, statistics[k]
         for i in range(len(missed)):
             worst = max(worst, abs(missed[i]) / (data.row_sizes[i] + abs(right[i])))
-        statistics[k, COST], statistics[k, PRODUCTS], statistics[k, WEIGHTS] = total, products, weights
-        statistics[k, RESIDUAL] = worst
+        row[COST], row[COST_SIZE], row[PRODUCTS], row[WEIGHTS] = total, total_size, products, weights
+        row[INTERCEPT], row[VIOLATION], row[RESIDUAL], row[DUAL_RESIDUAL] = cut[0], cut[1], worst, dual_error
 
 
 @kernel
@@ -270,7 +299,7 @@ def factorise_block(
     y, s, v, w = iterate.slacks[k, :n], iterate.slacks[k, n:], iterate.multipliers[k, :n], iterate.multipliers[k, n:]
     anchor, widening, shift = _row(data.anchor, k), _row(data.widening, k), _row(data.shift, k)
     theta, following, curvature, rho, free_rho = work[0], work[1], work[2], work[3], work[4]
-    _rhos(pattern, data, regularisation, rho, free_rho)
+    _rhos(pattern, data, k, regularisation, rho, free_rho)
     for j in range(n):
         theta[j], upper = _scaling(y[j], s[j], v[j], w[j], rho[j], free_rho[j])
         following[j] = anchor[j] + theta[j] * upper * widening[j]
@@ -313,8 +342,9 @@ def reduce_right_side(
     """Begin a direction. In place of dz it leaves the change of the gradient in z that a step with dz = 0 makes."""
     n, rows, with_duals = len(data.column_sizes), len(data.row_sizes), 0.0 if target.stage == PROJECTION else 1.0
     drift, terms, rho, free_rho = work[0], work[1], work[3], work[4]
-    _rhos(pattern, data, regularisation, rho, free_rho)
     for k in range(len(iterate.slacks)):
+        if k == 0 or data.quadratic.size:
+            _rhos(pattern, data, k, regularisation, rho, free_rho)
         slacks, multipliers, change, x = iterate.slacks[k], iterate.multipliers[k], new.multipliers[k], new.solution[k]
         set_change(target, slacks, multipliers, iterate.weights[k], previous.slacks[k], previous.multipliers[k], change)
         y, s, v, w, t_v, t_w = slacks[:n], slacks[n:], multipliers[:n], multipliers[n:], change[:n], change[n:]
@@ -347,8 +377,9 @@ def complete_direction(
     """Finish the direction, whose dz has been put in place, and count its falls for the ratio test."""
     n, rows, with_duals = len(data.column_sizes), len(data.row_sizes), 0.0 if stage == PROJECTION else 1.0
     dy, widened, rho, free_rho = work[0], work[1], work[3], work[4]
-    _rhos(pattern, data, regularisation, rho, free_rho)
     for k in range(len(iterate.slacks)):
+        if k == 0 or data.quadratic.size:
+            _rhos(pattern, data, k, regularisation, rho, free_rho)
         slacks, multipliers = iterate.slacks[k], iterate.multipliers[k]
         x, widening = new.solution[k], _row(data.widening, k)
         y, s, v, w, dz = slacks[:n], slacks[n:], multipliers[:n], multipliers[n:], x[rows:]
@@ -399,6 +430,8 @@ def subtract_direction(
             iterate.dual_residuals[k, j] -= through[j] + dv - dw
             terms[j] = -anchor[j] * through[j] - widening[j] * dw
             dy = direction.slacks[k, j] * (1.0 if j < pattern.free else iterate.slacks[k, j])
+            if data.quadratic.size:
+                iterate.dual_residuals[k, j] += _row(data.quadratic, k)[j] * dy
             moved[j] = dy + anchor[j] * x[rows + pattern.linking[j]]
         _multiply(iterate.primal_residuals[k], pattern.rows, matrix, pattern.columns, moved, -1.0)
         _multiply(iterate.primal_residuals[k], pattern.shift_rows, shift, pattern.shift_columns, x[rows:], 1.0)

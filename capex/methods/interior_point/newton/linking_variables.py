@@ -11,6 +11,7 @@ import numpy as np
 
 from capex.linalg.schur import SchurSystem
 from capex.methods.interior_point import parameters
+from capex.methods.interior_point.bound import Cut
 from capex.methods.interior_point.newton.complementarity import REFINEMENT, buffer_of
 from capex.methods.interior_point.newton.predictor_corrector import Step
 from capex.problem.lp import Floats, Ints, Sparse
@@ -94,19 +95,17 @@ class LinkingVariables:
         self.steps[side] = solution + self.steps[1 - side] if stage >= REFINEMENT else solution
         return solution
 
-    def cut(self, intercept: float, slopes: Floats, sizes: Floats, cost_size: float) -> tuple[float, Floats]:
-        """A Lagrangian cut in the border. The local variables are free, so it holds only if their slopes vanish.
+    def cut(self, cut: Cut, sizes: Floats, cost_size: float) -> Cut:
+        """Minimise a Lagrangian cut over the local variables. They are free, so their slopes must be forgiven.
 
         The `sizes` are of the terms that were summed into each slope.
         """
         local = self.is_local
-        left, sizes = np.abs(slopes[local]), sizes[local]
-        least_size = max(cost_size / self._quantity, np.median(sizes) if len(sizes) else 0)
-        if np.any(left > parameters.DUAL_TOLERANCE * (sizes + least_size)):
-            return -np.inf, slopes[~local]
-        return intercept - parameters.FORGIVEN_RANGE * float(left @ (np.abs(self.z[local]) + self._quantity)), slopes[
-            ~local
-        ]
+        left, sizes = np.abs(cut.slopes[local]), sizes[local]
+        least_size = max(cost_size / self._quantity, np.median(sizes) if len(sizes) else 0, 1e-300)
+        charge = parameters.FORGIVEN_RANGE * float(left @ (np.abs(self.z[local]) + self._quantity))
+        violation = float(np.max(left / (sizes + least_size), initial=cut.violation))
+        return Cut(cut.intercept - charge, cut.slopes[~local], violation)
 
     def leave_interior(self) -> None:
         self._interior = self.z.copy()

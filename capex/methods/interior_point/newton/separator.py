@@ -10,6 +10,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from capex.methods.interior_point.bound import Cut
 from capex.methods.interior_point.newton.complementarity import joined_tallies
 from capex.methods.interior_point.newton.linking_variables import LinkingVariables, NodeVariables
 from capex.methods.interior_point.newton.predictor_corrector import Step
@@ -21,13 +22,17 @@ class Statistics:
     """The cost, complementarity, residual and cut of a set of blocks at the iterate. Vectors are over their border."""
 
     cost: float
+    cost_size: float
+    """The sum of the absolute values of the cost's terms."""
     products: float
     weights: float
+    dual_residual: float
+    """The cost that the dual residuals leave unexplained."""
     residual: float
     """The largest primal residual, relative to the size of its row."""
-    intercept: float
-    slopes: Floats
-    """The intercept and the slopes are their Lagrangian cut."""
+    farthest: float
+    """The largest value, in sizes, of a column whose bounds may have been left out."""
+    cut: Cut
     used: Floats
     """Their part of each coupling constraint, at the place of that constraint's dual."""
 
@@ -66,19 +71,21 @@ class Separator(LinkingVariables):
             self.add(element, schur)
         return self.factorise(), self.join_right_sides([right_side for _, right_side in systems])
 
-    def join_cuts(self, cuts: Sequence[tuple[float, Floats]], cost_size: float) -> tuple[float, Floats]:
-        intercepts, slopes = zip(*cuts, strict=True)
-        return self.cut(sum(intercepts), self._summed(slopes), self._summed([np.abs(s) for s in slopes]), cost_size)
+    def join_cuts(self, cuts: Sequence[Cut], cost_size: float) -> Cut:
+        intercepts, slopes, violations = zip(*cuts, strict=True)
+        joined = Cut(sum(intercepts), self._summed(slopes), float(np.max(violations)))
+        return self.cut(joined, self._summed([np.abs(each) for each in slopes]), cost_size)
 
     def join_statistics(self, parts: Sequence[Statistics], cost_size: float) -> Statistics:
-        intercept, slopes = self.join_cuts([(part.intercept, part.slopes) for part in parts], cost_size)
         return Statistics(
             cost=sum(part.cost for part in parts),
+            cost_size=sum(part.cost_size for part in parts),
             products=sum(part.products for part in parts),
             weights=sum(part.weights for part in parts),
+            dual_residual=sum(part.dual_residual for part in parts),
             residual=float(np.max([part.residual for part in parts])),
-            intercept=intercept,
-            slopes=slopes,
+            farthest=max(part.farthest for part in parts),
+            cut=self.join_cuts([part.cut for part in parts], cost_size),
             used=self._summed([part.used for part in parts])[~self.is_local],
         )
 

@@ -11,6 +11,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from capex.execution import heap
+from capex.methods.interior_point.bound import Cut
 from capex.methods.interior_point.newton import kernels as newton
 from capex.methods.interior_point.newton.batch import Batch, pattern_key
 from capex.methods.interior_point.newton.complementarity import PROJECTION, REFINEMENT, Clipping, buffer_of, empty_tally
@@ -66,12 +67,13 @@ class Subdomain:
         by_tree_node: Sequence[NodeVariables],
         separator: Separator | None,
         quantity: float,
+        far: float,
     ) -> None:
         self.blocks, self.subproblems = (
             {subproblem.block: blocks[subproblem.block] for subproblem in subproblems},
             subproblems,
         )
-        self._quantity = quantity
+        self._quantity, self._far = quantity, far
         self.linking = LinkingVariables(
             by_tree_node, [(subproblem.node, subproblem.places) for subproblem in subproblems], quantity
         )
@@ -86,12 +88,12 @@ class Subdomain:
         self._schur = np.empty(max(batch.border for batch, _ in self.batches) ** 2)
         self._allocations = [self._allocation_rows(batch, chosen) for batch, chosen in self.batches]
 
-    def start(self, z: Floats, mu: float) -> Floats:
+    def start(self, z: Floats, mu: float, scale: float) -> Floats:
         """Make a first iterate. Returns the values that the linking constraints then give their variables, or NaN."""
         self.load(z)
         values = np.full(len(z), np.nan)
         for batch, chosen in self.batches:
-            batch.start(mu)
+            batch.start(mu, scale)
             for k, number in enumerate(chosen):
                 matrix, free, places = self._linking_constraints(number)
                 values[places] = (matrix @ batch.values(k, 0)[: matrix.shape[1]])[free]
@@ -107,46 +109,52 @@ class Subdomain:
             level.z[:], z = np.split(z, [len(level.z)])
         self._pass_linking_to_blocks()
 
-    def measure(self, border: Floats, move: Move | None, cost_size: float, clipping_limit: float) -> Statistics:
+    def measure(self, border: Floats, move: Move | None, scales: newton.Scales, growth: float) -> Statistics:
+        """Take a step, if one is given, and evaluate the iterate. With a `growth` of 0 the sizes stay as they are."""
         self.linking.move(None if move is None else move.step, border)
         if move is not None:
             side = buffer_of(move.step.stage)
             for batch, _ in self.batches:
                 newton.move(batch.pattern.free, batch.iterate, batch.directions[side], move.step, move.clipping)
         self._pass_linking_to_blocks()
-        tables, slopes, gradients, prices = [], [], [], self._couplings @ self.linking.z
+        farthest, tables, slopes, gradients, prices = 0.0, [], [], [], self._couplings @ self.linking.z
         for (batch, chosen), (subproblems, rows, places) in zip(self.batches, self._allocations, strict=True):
             # Exactly, and not only to the Newton step's accuracy, or the bound would not be finite.
             batch.iterate.duals[subproblems, rows] = -prices[places]
-            table, cut, gradient = np.zeros((len(chosen), 5)), *np.zeros((2, len(chosen), batch.border + 1))
-            newton.measure(
-                batch.pattern, batch.data, batch.iterate, cost_size, clipping_limit, table, cut, gradient, self._work
+            table, cut, gradient = (
+                np.zeros((len(chosen), newton.STATISTICS)),
+                *np.zeros((2, len(chosen), batch.border + 1)),
             )
+            newton.measure(batch.pattern, batch.data, batch.iterate, scales, table, cut, gradient, self._work)
             tables.append(table)
+            farthest = max(farthest, batch.resize(growth)) if growth else 0.0
             slopes.append(cut[:, :-1])
             gradients.append(gradient[:, :-1])
         table, constant = np.vstack(tables), sum(batch.constant for batch, _ in self.batches)
         self._gradient, self._used = self._summed(gradients) + prices, self._couplings_transposed @ self.linking.z
-        intercept, cut = self._cut(float(table[:, newton.INTERCEPT].sum()), slopes, cost_size)
+        sums, maxima = table.sum(axis=0).tolist(), table.max(axis=0).tolist()
         return Statistics(
-            cost=constant + float(table[:, newton.COST].sum()),
-            products=float(table[:, newton.PRODUCTS].sum()),
-            weights=float(table[:, newton.WEIGHTS].sum()),
-            residual=float(table[:, newton.RESIDUAL].max()),
-            intercept=constant + intercept,
-            slopes=cut,
+            cost=constant + sums[newton.COST],
+            cost_size=sums[newton.COST_SIZE],
+            products=sums[newton.PRODUCTS],
+            weights=sums[newton.WEIGHTS],
+            dual_residual=sums[newton.DUAL_RESIDUAL],
+            residual=maxima[newton.RESIDUAL],
+            farthest=farthest,
+            cut=self._cut(constant + sums[newton.INTERCEPT], slopes, maxima[newton.VIOLATION], scales.cost_size),
             used=self._used[~self.linking.is_local],
         )
 
-    def farkas_cut(self) -> tuple[float, Floats]:
+    def farkas_cut(self, tolerance: float) -> Cut:
         """The Lagrangian cut of the duals without the costs."""
-        intercept, slopes = 0.0, []
+        found, slopes = [], []
         for batch, chosen in self.batches:
             cuts = np.zeros((len(chosen), batch.border + 1))
             for k, cut in enumerate(cuts):
-                intercept += newton.lagrangian_cut(batch.pattern, batch.data, batch.iterate, k, 0.0, cut, self._work)
+                found.append(newton.lagrangian_cut(*batch.arrays[1:], k, 0.0, tolerance, cut, self._work))
             slopes.append(cuts[:, :-1])
-        return self._cut(intercept, slopes, 0.0)
+        intercepts, violations = np.array(found).T
+        return self._cut(float(intercepts.sum()), slopes, float(violations.max()), 0.0)
 
     def factorise(self, target: Target, regularisation: newton.Regularisation) -> Reduced:
         """Factor the Newton system. This also begins the first direction, which spares a round."""
@@ -226,13 +234,8 @@ class Subdomain:
             block = self.blocks[subproblem.block]
             if subproblem.integers is not None:
                 block = replace(block, lp=with_integers_at(block.lp, subproblem.integers))
-            form = standard_form(
-                block,
-                subproblem.weight * block.cost(subproblem.cost_offsets),
-                subproblem.linking,
-                self._quantity,
-                known,
-            )
+            cost = block.cost(subproblem.cost_offsets)
+            form = standard_form(block, subproblem.weight, cost, subproblem.linking, self._quantity, self._far, known)
             groups, reads = waiting.setdefault(pattern_key(form), []), form.linking
             fitting = (
                 k for k, (_, _, read) in enumerate(groups) if np.all((read == reads) | (np.minimum(read, reads) < 0))
@@ -279,6 +282,6 @@ class Subdomain:
             total += np.bincount(places.ravel(), values.ravel(), len(total))
         return total
 
-    def _cut(self, intercept: float, by_batch: Sequence[Floats], cost_size: float) -> tuple[float, Floats]:
-        slopes = self._summed(by_batch) + self._couplings @ self.linking.z
-        return self.linking.cut(intercept, slopes, self._summed([np.abs(part) for part in by_batch]), cost_size)
+    def _cut(self, intercept: float, by_batch: Sequence[Floats], violation: float, cost_size: float) -> Cut:
+        cut = Cut(intercept, self._summed(by_batch) + self._couplings @ self.linking.z, violation)
+        return self.linking.cut(cut, self._summed([np.abs(part) for part in by_batch]), cost_size)
