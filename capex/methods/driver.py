@@ -12,8 +12,8 @@ from capex.problem import stopping
 from capex.problem.feasibility import Check
 
 Status = Literal["optimal", "time_limit", "iteration_limit", "interrupted", "stalled"]
-_SECONDS_TO_WRAP_UP = 3
-"""After a signal, a method has this long to find a plan with a proven cost."""
+_SECONDS_TO_WRAP_UP, _SHARE_TO_WRAP_UP = 3, 0.05
+"""After a signal or its time limit, a method has this long to find a plan with a proven cost."""
 
 
 @dataclass(frozen=True)
@@ -69,23 +69,32 @@ def drive(
         for subscriber in subscribers:
             subscriber(method, iterations)
 
+    limit = settings.time_limit or math.inf
+
+    def with_grace() -> float:
+        return max(started + (1 + _SHARE_TO_WRAP_UP) * limit - time.monotonic(), 0) + _SECONDS_TO_WRAP_UP
+
     status: Status = "stalled"
     try:
+        stopping.set_deadline(with_grace())  # without one iteration there would be no plan to write
         for progress in method.iterate():
             record(progress)
             if len(iterations) - len(earlier) == settings.max_iterations:
                 status = "iteration_limit"
                 break
-            # Only now: without one iteration there would be no plan to write.
-            stopping.set_deadline(started + (settings.time_limit or math.inf) - time.monotonic())
+            stopping.set_deadline(started + limit - time.monotonic())
             stopping.check()
     except stopping.Stopped:
         status = "interrupted" if stopping.interrupted() else "time_limit"
     finally:
         stopping.set_deadline(math.inf)
     if status != "interrupted":
-        with contextlib.suppress(stopping.Stopped):
-            method.wrap_up()
+        try:
+            stopping.set_deadline(with_grace())
+            with contextlib.suppress(stopping.Stopped):
+                method.wrap_up()
+        finally:
+            stopping.set_deadline(math.inf)
     else:
         with contextlib.suppress(stopping.Stopped), stopping.reprieve(_SECONDS_TO_WRAP_UP):
             method.wrap_up()

@@ -44,7 +44,8 @@ def plan_study(loaded: Study, session: Session, start: Start | None = None) -> R
     findings = partial(describe, formulation, run.solution)
     if mean is not None:
         again = partial(_solve, settings=settings, session=session)
-        findings = partial(with_stochastic_value, findings, formulation, run, mean, again)
+        deadline = session.started + (settings.time_limit or np.inf)
+        findings = partial(with_stochastic_value, findings, formulation, run, mean, again, deadline=deadline)
     return publish(session, run, settings, findings)
 
 
@@ -59,7 +60,7 @@ def solve_study(
     solve = partial(_solve, settings=settings, session=session)
     with naming_surpluses(study):
         if study.config.myopic:
-            return formulation, solve_in_order(formulation, solve)
+            return formulation, solve_in_order(formulation, solve, settings, session.started)
         if start is not None:
             formulation = replace(formulation, problem=replace(formulation.problem, start=start(formulation)))
         return formulation, solve(formulation)
@@ -73,5 +74,6 @@ def _solve(formulation: Formulation, settings: SolveSettings, session: Session) 
         return run
     decisions = with_least_slack(formulation.problem, plan.decisions)
     cost = plan.cost - float(formulation.problem.decisions.cost @ (plan.decisions - decisions))
+    # The check has seen the method's own bound.
     lower_bound, plan = min(run.solution.lower_bound, cost), replace(plan, decisions=decisions, cost=cost)
     return replace(run, solution=replace(run.solution, lower_bound=lower_bound, plan=plan))

@@ -13,7 +13,7 @@ from capex.errors import InfeasibleError
 from capex.execution.threads import OnThreads
 from capex.methods.benders.benders import Benders
 from capex.methods.interior_point import parameters
-from capex.methods.interior_point.bound import LagrangianBound
+from capex.methods.interior_point.bound import Cut, LagrangianBound
 from capex.methods.interior_point.failure import Breakdown
 from capex.methods.interior_point.newton.complementarity import (
     REFINEMENT,
@@ -28,6 +28,7 @@ from capex.methods.interior_point.newton.predictor_corrector import PREDICTOR, T
 from capex.methods.interior_point.path import CentralPath
 from capex.methods.interior_point.presolve import Presolved
 from capex.methods.interior_point.solver import describe_on
+from capex.methods.interior_point.start import start
 from capex.model.formulation import formulate
 from capex.problem.linking import link
 from capex.run.defaults.study import choose
@@ -73,11 +74,22 @@ def test_the_ratio_test_clips_no_more_pairs_than_it_may():
     assert step_length(hard, 3) == pytest.approx(parameters.STEP_TO_BOUNDARY / 4.01)
 
 
+def bound_from(bound, intercept, *slopes):
+    ones = np.ones(len(slopes))
+    return bound.of(Cut(intercept, np.array(slopes, float), 0.0), ones, ones, 1e-9).value
+
+
 def test_a_negative_reduced_cost_without_an_upper_bound_proves_only_a_convex_combination():
-    bound, ones = LagrangianBound(np.zeros(2), np.array([np.inf, 2])), np.ones(2)
-    assert bound.of((100, np.array([-1.0, -4])), ones, ones) == -np.inf
-    assert bound.of((20, np.array([3.0, 0])), ones, ones) == 20
-    assert bound.of((100, np.array([-1.0, -4])), ones, ones) == pytest.approx(0.75 * (100 - 8) + 0.25 * 20)
+    bound = LagrangianBound(np.zeros(2), np.array([np.inf, 2]))
+    assert bound_from(bound, 100, -1, -4) == -np.inf
+    assert bound_from(bound, 20, 3, 0) == 20
+    assert bound_from(bound, 100, -1, -4) == pytest.approx(0.75 * (100 - 8) + 0.25 * 20)
+
+
+def test_a_tiny_reduced_cost_is_charged_up_to_a_far_bound_and_forgiven_only_without_one():
+    assert bound_from(LagrangianBound(np.zeros(1), np.array([1e12])), 1000, -1e-10) == pytest.approx(900)
+    cut, ones = Cut(1000, np.array([-1e-10]), 0.0), np.ones(1)
+    assert LagrangianBound(np.zeros(1), np.array([np.inf])).of(cut, ones, ones, 1e-9) == pytest.approx((1000, 1e-10))
 
 
 def test_a_slack_does_not_fall_out_of_the_neighbourhood_of_the_central_path():
@@ -90,9 +102,9 @@ def test_a_slack_does_not_fall_out_of_the_neighbourhood_of_the_central_path():
 
 
 def test_cuts_are_combined_under_a_far_bound_too():
-    bound, ones = LagrangianBound(np.zeros(1), np.array([1e4])), np.ones(1)
-    assert bound.of((20, np.array([3.0])), ones, ones) == pytest.approx(20)
-    assert bound.of((100, np.array([-1.0])), ones, ones) == pytest.approx(0.75 * 100 + 0.25 * 20, rel=1e-4)
+    bound = LagrangianBound(np.zeros(1), np.array([1e4]))
+    assert bound_from(bound, 20, 3) == pytest.approx(20)
+    assert bound_from(bound, 100, -1) == pytest.approx(0.75 * 100 + 0.25 * 20, rel=1e-4)
 
 
 @pytest.mark.parametrize(
@@ -120,7 +132,7 @@ def test_the_newton_direction_is_the_same_on_any_tree_of_workers(tmp_path, seed)
         descriptions = describe_on(executor, problem)
         linked = link(problem, [description.metadata for description in descriptions])
         path = CentralPath(Presolved(linked, descriptions), executor, None)
-        path.start()
+        start(path)
         path.step()
         points.append(path.point())
         borders.add(len(path.first_stage.border()))
@@ -140,11 +152,11 @@ def test_a_gap_of_zero_is_met_to_solver_tolerance(tmp_path, alone):
 
 
 def test_iterative_refinement_takes_out_the_error_of_the_regularisation(tmp_path, monkeypatch):
-    monkeypatch.setattr("capex.methods.interior_point.parameters.REGULARISATION", 1e-7)
+    monkeypatch.setattr("capex.methods.interior_point.parameters.DUAL_REGULARISATION", 1e-7)
     problem, executor = formulate(load_study(random_study(tmp_path, 101, limits=True), []), 3).problem, OnThreads(2)
     descriptions = describe_on(executor, problem)
     path = CentralPath(Presolved(link(problem, [d.metadata for d in descriptions]), descriptions), executor, None)
-    path.start()
+    start(path)
     path.direction(Target(PREDICTOR, 0.0, 0.0, 0.0))
     left = []
     for stage in (REFINEMENT + 1, REFINEMENT + 2):  # each begins by working out what the last direction left

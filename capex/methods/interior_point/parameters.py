@@ -22,13 +22,15 @@ CORRECTORS = 3
 """An iteration tries at most this many of Gondzio's centrality correctors."""
 CORRECTOR_RANGE = 0.1, 10.0
 """A centrality corrector leaves alone a complementarity product that is within these multiples of its target."""
-REGULARISATION = 1e-10
-"""The primal and the dual regularisation, relative to the sizes."""
+PRIMAL_REGULARISATION, DUAL_REGULARISATION = 1e-10, 1e-12
+"""The regularisations of the Newton system, relative to the sizes."""
 FREE_DISTANCE = 100.0
 """A free column is regularised as much as the barrier of a bound this many sizes away would do."""
 GROWTH = 1e-4
-"""A column is regularised as if its size were at least this share of its value. The share rises to 1 while the bound
-lags behind a converged iterate, which then has far to go along a ray."""
+"""A column is regularised as if its size were at least this share of its value."""
+MOST_WEAKENING = 1e4
+"""An iterate that has converged without closing the gap is held back by the regularisations. Each such iteration
+multiplies the share above by ten, and divides the dual regularisation by ten, up to this factor."""
 REFINED_GAP = 1e-6
 """Under this relative gap, each direction gets a step of iterative refinement."""
 
@@ -40,8 +42,10 @@ SHORT_STEP = 0.2
 """A step under this length counts as short, and one under half of it as very short."""
 CLIPPED_SHARE = 5e-4
 """The ratio test may ignore this share of the complementarity pairs, since among millions a few block any step."""
-CLIPPED_SLACK, CLIPPED_MULTIPLIER = 0.5, 0.3
-"""A slack or a multiplier for which the step is too long keeps this share of its value."""
+CLIPPED_SLACK = 0.05, 0.5
+"""No slack falls by much more than the step's length, or keeps less than the first share. Each may halve."""
+CLIPPED_MULTIPLIER = 0.3
+"""A multiplier for which the step is too long keeps this share of its value."""
 CLIPPING_BUDGET = 0.2, 1000.0
 """Clipping a multiplier lowers the bound by up to its value times its column's width. That may be this many mean
 complementarity products for each pair per decision, and at least the second number."""
@@ -90,3 +94,5 @@ FEASIBILITY_TOLERANCE, WANTED_RESIDUAL = 1e-8, 1e-11
 PROJECTION_PROXIMAL = 1e-4
 """The weight of a projection's proximal term, in cost sizes over the residual."""
 MOST_PROJECTIONS = 40
+RECOVERY_ITERATIONS = 6
+"""Under a time limit, the time of this many iterations is kept for the recovery."""

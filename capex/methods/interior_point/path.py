@@ -34,8 +34,6 @@ from capex.problem.lp import Floats
 
 logger = logging.getLogger(__name__)
 
-_CLIPPING = Clipping(slack=parameters.CLIPPED_SLACK, multiplier=parameters.CLIPPED_MULTIPLIER, near_zero=0.04)
-
 
 @dataclass(frozen=True)
 class Measures:
@@ -78,7 +76,7 @@ class CentralPath:
         self._cost_size = self.mu = presolved.price * presolved.quantity
         self._pairs, self._clipping_limit, self._far = 0.0, np.inf, far
         self.last_length = 1.0
-        self.tolerance, self.growth = parameters.STRICT_TOLERANCE, parameters.GROWTH
+        self.tolerance, self.weakening = parameters.STRICT_TOLERANCE, 1.0
         self._predictor: Step | None = None
         """The predictor at this iterate, while the workers still hold it."""
         self.predicted = False
@@ -122,7 +120,9 @@ class CentralPath:
         self.last_length = min(step.primal, step.dual)
         self._clipping_limit = self._budget * self.measures.products / max(self._pairs, 1)
         short = step.dual < parameters.SHORT_STEP
-        clipping = _CLIPPING._replace(product=short * parameters.LEAST_PRODUCT * self.mu)
+        least, most = parameters.CLIPPED_SLACK
+        kept = min(max(1.1 * (1 - self.last_length), least), most)
+        clipping = Clipping(kept, parameters.CLIPPED_MULTIPLIER, 0.04, short * parameters.LEAST_PRODUCT * self.mu)
         measures = self.measure(Move(step, clipping))
         logger.debug(
             "  cost %.7e  bound %.7e  mu %.1e  residuals %.1e primal, %.1e dual, %.0e forgiven  "
@@ -147,7 +147,12 @@ class CentralPath:
         blocks: Statistics = self._ask_tree(
             stage.border(),
             partial(Separator.scatter_values, step=None if move is None else move.step),
-            partial(Subdomain.measure, move=move, scales=scales, growth=0.0 if primal_only else self.growth),
+            partial(
+                Subdomain.measure,
+                move=move,
+                scales=scales,
+                growth=0.0 if primal_only else self.weakening * parameters.GROWTH,
+            ),
             partial(Separator.join_statistics, cost_size=self._cost_size),
         )
         cost, size, products, weights, residual = stage.measure(blocks.used)
@@ -248,9 +253,9 @@ class CentralPath:
         size = self._cost_size
         if stage == PREDICTOR:
             return Regularisation(
-                parameters.REGULARISATION * size,
+                parameters.PRIMAL_REGULARISATION * size,
                 self.mu / parameters.FREE_DISTANCE**2,
-                size / parameters.REGULARISATION,
+                self.weakening * size / parameters.DUAL_REGULARISATION,
             )
         proximal = parameters.PROJECTION_PROXIMAL * size / max(self._residual, 1e-14)
         return Regularisation(proximal, 1e-9 * proximal, 1e14 * proximal)

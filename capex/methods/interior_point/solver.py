@@ -21,6 +21,7 @@ from capex.methods.interior_point.path import CentralPath, Measures
 from capex.methods.interior_point.presolve import Presolved
 from capex.methods.interior_point.recovery import recover
 from capex.methods.method import Plan, Progress, Solution, State, gap
+from capex.problem import stopping
 from capex.problem.block_solver import Operation
 from capex.problem.linking import link
 from capex.problem.lp import Floats
@@ -70,7 +71,7 @@ class Solver:
         self.measures = Measures(np.inf, Bound(), np.inf, np.inf)
         self._saved: State | None = None
         self._saved_at, self._unsaved, self._losses = time.monotonic(), 0, 0
-        self._recovered_here = False
+        self._recovered_here = self._recovery_failed = False
 
     @property
     def lower(self) -> float:
@@ -90,14 +91,23 @@ class Solver:
         """
         recover_at, last_step, self._target = target, 0.0 if polishing else -1.0, target
         try:
+            began = time.monotonic()
             for estimate in self._estimates():
+                # A recovery must not be left until the time is up.
+                hurried = (
+                    stopping.seconds_left() < parameters.RECOVERY_ITERATIONS * (time.monotonic() - began)
+                    and self.primal is None
+                )
                 if estimate <= target and not last_step:
                     last_step = self._steps + parameters.POLISHING * (self._steps + parameters.OVERHEAD_ITERATIONS)
                     self._target = min(target, parameters.POLISHED_GAP)
-                waiting = self._steps + 1 <= last_step and estimate > parameters.POLISHED_GAP
+                waiting = self._steps + 1 <= last_step and estimate > parameters.POLISHED_GAP and not hurried
                 if recovering and estimate <= recover_at and not (waiting or self.meets(target)):
                     self._recover(snap=True)
                     recover_at = estimate / 2
+                elif recovering and hurried and estimate <= _NEAR_GAP:
+                    self.recover_anyhow()
+                began = time.monotonic()
                 done = self.meets(target) if recovering else estimate <= target
                 note = "" if done or estimate >= gap(self.lower, self.upper) else f"estimated gap {100 * estimate:.2g}%"
                 yield Progress(min(self.lower, self.upper), self.upper, note)
@@ -221,10 +231,11 @@ class Solver:
             if stalled > 1 or self.lower > measures.cost + measures.products:
                 self._surviving(self._test_for_infeasibility)
             wanted = max(self._target * abs(measures.cost), self.cost_tolerance)
-            lagged = lagged + 1 if measures.products < wanted < measures.cost - self.lower - measures.products else 0
-            if lagged > 2:
-                path.growth = min(10 * path.growth, 1.0)
-            rounding = 0 < measures.products < 1e-5 * max(self.cost_tolerance, 1e-9 * abs(measures.cost))
+            apart = abs(measures.cost - self.lower) > wanted + measures.products
+            lagged = lagged + 1 if measures.products < wanted and (apart or self._recovery_failed) else 0
+            if lagged > 1:
+                path.weakening = min(10 * path.weakening, parameters.MOST_WEAKENING)
+            rounding = 0 < measures.products < 1e-7 * max(self.cost_tolerance, 1e-9 * abs(measures.cost))
             if lagged > parameters.LAGGING_ITERATIONS:
                 path.tolerance = parameters.DUAL_TOLERANCE
             yield self._estimate()
@@ -266,6 +277,7 @@ class Solver:
         primal, self._recovered_here = self._surviving(lambda path: recover(path, snap)), True
         if primal is not None and primal.plan.cost < self.upper:
             self.primal = primal
+        self._recovery_failed = primal is None
         return primal is not None
 
     def _read_duals(self, path: CentralPath) -> postsolve.Duals:
