@@ -47,7 +47,7 @@ class LagrangianBound:
         return best
 
     def alone(self, cut: Cut, sizes: Floats, x: Floats, tolerance: float) -> Bound:
-        ends, violation = self._ends(cut.slopes, sizes, x, tolerance)
+        ends, violation = self._ends(cut.slopes, sizes, x)
         violation = max(violation, cut.violation)
         return Bound(cut.intercept + least(cut.slopes, ends, ends), violation) if violation <= tolerance else Bound()
 
@@ -58,7 +58,7 @@ class LagrangianBound:
             return Cut(intercept, slopes, max(cut.violation, earlier.violation))
 
         def rises(share: float) -> bool:
-            ends = self._ends(combined(share).slopes, sizes, x, tolerance)[0]
+            ends = self._ends(combined(share).slopes, sizes, x)[0]
             return bool(cut.intercept - earlier.intercept + (cut.slopes - earlier.slopes) @ ends > 0)
 
         unbounded = np.isinf(np.where(cut.slopes > 0, self._lower, self._upper))
@@ -71,9 +71,9 @@ class LagrangianBound:
             low, high = (middle, high) if rises(middle) else (low, middle)
         return max(self.alone(combined(share), sizes, x, tolerance) for share in (low, high))
 
-    def _ends(self, slopes: Floats, sizes: Floats, x: Floats, tolerance: float) -> tuple[Floats, float]:
+    def _ends(self, slopes: Floats, sizes: Floats, x: Floats) -> tuple[Floats, float]:
         """The value at which each variable is charged, and the largest reduced cost that this forgives."""
         towards, relative = np.where(slopes > 0, -1.0, 1.0), np.abs(slopes) / sizes
         ends, near = np.where(slopes > 0, -self._lower, self._upper), parameters.FORGIVEN_RANGE * x
-        forgiven = np.isinf(ends) | ((ends > near) & (relative <= parameters.BOUNDED_SHARE * tolerance))
+        forgiven = np.isinf(ends) | ((ends > near) & (relative <= parameters.BOUNDED_TOLERANCE))
         return towards * np.where(forgiven, near, ends), float(np.max(relative[forgiven], initial=0))

@@ -46,7 +46,7 @@ class InteriorPoint(Method):
         self._integer, self._target = bool(problem.decisions.integer.any()), target_gap(settings)
         self._quadratic = problem.decisions.quadratic is not None or any(d.quadratic for d in self._descriptions)
         self._relaxation = Solver(problem, executor, self._descriptions)
-        self._relaxation.on_stall = self._diagnose
+        self._relaxation.on_jam = self._diagnose
         self._planner: Solver | None = None if self._integer else self._relaxation
         """The solver whose plans are the problem's. With integers, that has them fixed."""
         self._benders: Scaled | None = None
@@ -146,7 +146,7 @@ class InteriorPoint(Method):
         try:
             yield from self._with_integers() if self._integer else self._linear()
         except Breakdown as reason:
-            if self._relaxation.on_stall and not isinstance(reason, ProvenInfeasible) and np.isinf(self._upper):
+            if self._relaxation.on_jam and not isinstance(reason, ProvenInfeasible) and np.isinf(self._upper):
                 self._start = self._relaxation.near_point()
                 self.close()
                 self._diagnose()

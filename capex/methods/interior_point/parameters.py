@@ -11,8 +11,12 @@ FAR_BOUND = 1e7
 """A column whose bounds all lie this many sizes from 0 is free in the barrier, until the iterate nears such sizes."""
 DEAREST_START = 1e4
 """A first-stage variable starts so near its lower bound that it costs at most this many times mu."""
-LEAST_FIRST_STEP, MOST_STARTS = 0.005, 4
+LEAST_FIRST_STEP, MOST_STARTS = 0.05, 4
 """If the first predictor's step is shorter than this, the start is scaled up by what that direction asks for."""
+JAMMED_ITERATIONS, JAMMED_ERROR = 4, 0.03
+"""A run is jammed after this many short steps in a row, with residuals that are worth this share of the cost."""
+MOST_RESTARTS, RESTART_FACTOR = 2, 100.0
+"""A jammed run starts again, from quantities or prices that are this many times as large."""
 
 # The search direction
 
@@ -64,8 +68,8 @@ MOST_WEIGHT_GAIN, MOST_WEIGHT = 4.0, 1e5
 DUAL_TOLERANCE, STRICT_TOLERANCE = 1e-7, 1e-9
 """A reduced cost of the wrong sign on an unbounded column is forgiven up to this share of the size of its terms. The
 strict tolerance holds until further iterations no longer help."""
-BOUNDED_SHARE = 1e-4
-"""On a column that has a true or an implied bound, only this share of the tolerance is forgiven."""
+BOUNDED_TOLERANCE = 1e-13
+"""On a column that has a true or an implied bound, only this much is forgiven, which is little more than rounding."""
 PROPAGATION_PASSES = 3
 FORGIVEN_RANGE = 10.0
 """The bound is charged for a forgiven reduced cost as if the column could grow to this many sizes."""

@@ -25,7 +25,7 @@ from capex.methods.interior_point.newton.complementarity import (
 )
 from capex.methods.interior_point.newton.distribution import Distribution
 from capex.methods.interior_point.newton.first_stage import FirstStage
-from capex.methods.interior_point.newton.kernels import Regularisation, Scales
+from capex.methods.interior_point.newton.kernels import Regularisation
 from capex.methods.interior_point.newton.predictor_corrector import PREDICTOR, Step, Target, predictor_corrector
 from capex.methods.interior_point.newton.separator import Separator, Statistics
 from capex.methods.interior_point.newton.subdomain import Move, Subdomain
@@ -46,6 +46,13 @@ class Measures:
     """The sum of the complementarity products, which is the duality gap once no row is missed."""
     residual: float
     """The largest primal residual, relative to the size of its row."""
+    cost_size: float = 0.0
+    """The sum of the absolute values of the cost's terms."""
+    primal_error: float = 0.0
+    dual_error: float = 0.0
+    """The errors are what the residuals are worth, at the duals and at the columns' values."""
+    largest: float = 0.0
+    """The largest value of a column, in sizes."""
     violation: float = 0.0
     """The largest reduced cost that the blocks had to have forgiven, whether or not that gave a bound."""
 
@@ -75,7 +82,8 @@ class CentralPath:
         self.first_stage = FirstStage(presolved, distribution)
         self._cost_size = self.mu = presolved.price * presolved.quantity
         self._pairs, self._clipping_limit, self._far = 0.0, np.inf, far
-        self.last_length = 1.0
+        self.last_length, self.scales = 1.0, (1.0, 1.0)
+        """The length of the last step, and the factors on the typical quantities and prices at the start."""
         self.tolerance, self.weakening = parameters.STRICT_TOLERANCE, 1.0
         self._predictor: Step | None = None
         """The predictor at this iterate, while the workers still hold it."""
@@ -125,10 +133,9 @@ class CentralPath:
         clipping = Clipping(kept, parameters.CLIPPED_MULTIPLIER, 0.04, short * parameters.LEAST_PRODUCT * self.mu)
         measures = self.measure(Move(step, clipping))
         logger.debug(
-            "  cost %.7e  bound %.7e  mu %.1e  residuals %.1e primal, %.1e dual, %.0e forgiven  "
-            "steps %.3f primal, %.3f dual",
+            "  cost %.7e  bound %.7e  mu %.1e  residuals %.1e primal, %.1e dual, %.0e forgiven  steps %.3f, %.3f",
             *(measures.cost, measures.bound.value, self.mu, measures.residual),
-            *(self._dual_residual, measures.violation, step.primal, step.dual),
+            *(measures.dual_error / (measures.cost_size + measures.products or 1), measures.violation, *step[1:]),
         )
         lagging = measures.cost - measures.bound.value > 2 * measures.products
         if short:  # only longer dual steps let the bound catch up
@@ -143,40 +150,43 @@ class CentralPath:
         if move is not None:
             self.predicted &= primal_only
             stage.move(move.step, move.clipping)
-        scales = Scales(self._cost_size, self.tolerance, self._clipping_limit)
+        # An iterate that has gone astray must not loosen the tolerance.
+        cost_size = min(self._cost_size, self.presolved.price * self.presolved.quantity)
+        growth = 0.0 if primal_only else self.weakening * parameters.GROWTH
         blocks: Statistics = self._ask_tree(
             stage.border(),
             partial(Separator.scatter_values, step=None if move is None else move.step),
             partial(
                 Subdomain.measure,
                 move=move,
-                scales=scales,
-                growth=0.0 if primal_only else self.weakening * parameters.GROWTH,
+                cost_size=cost_size,
+                clipping_limit=self._clipping_limit,
+                growth=growth,
             ),
-            partial(Separator.join_statistics, cost_size=self._cost_size),
+            partial(Separator.join_statistics, cost_size=cost_size),
         )
-        cost, size, products, weights, residual = stage.measure(blocks.used)
+        cost, size, products, weights, error, residual = stage.measure(blocks.used)
         cost, products, residual = cost + blocks.cost, products + blocks.products, max(residual, blocks.residual)
         if not np.isfinite(cost + products + residual):
             raise Breakdown("its numbers have overflowed")
         self._residual = residual
         if primal_only:
             return Measures(cost, Bound(), products, residual)
-        if blocks.farthest > self._far / 10:
+        if blocks.largest[1] > self._far / 10:
             raise FarBoundReached
         self.unsettled, self.mu = False, products / max(weights + blocks.weights, 1) or self.mu
-        bound, size = stage.bound(blocks.cut, self._cost_size, self.tolerance), size + blocks.cost_size
-        self._dual_residual = blocks.dual_residual / (size + products or 1)
+        bound, size = stage.bound(blocks.cut, cost_size, self.tolerance), size + blocks.cost_size
         if self._pairs:
             self._cost_size = self.mu + size / self.presolved.columns
-        self.measures = Measures(cost, bound, products, residual, blocks.cut.violation)
+        errors = error + blocks.primal_error, blocks.dual_error
+        self.measures = Measures(
+            cost, bound, products, residual, size, *errors, blocks.largest[0], blocks.cut.violation
+        )
         return self.measures
 
     def farkas(self) -> tuple[float, float]:
         """The bound without any costs, which is positive only for an infeasible problem, and its constant term."""
-        cut = self._ask_tree(
-            parameters.STRICT_TOLERANCE, None, Subdomain.farkas_cut, partial(Separator.join_cuts, cost_size=0.0)
-        )
+        cut = self._ask_tree(None, None, Subdomain.farkas_cut, partial(Separator.join_cuts, cost_size=0.0))
         return self.first_stage.farkas(cut, self._cost_size, parameters.STRICT_TOLERANCE)
 
     def settle(self) -> None:

@@ -40,10 +40,10 @@ def iterate_of(state: State, linked: LinkedProblem) -> State:
     return {name: state[name] for name in _ITERATE}
 
 
-def resume(path: CentralPath, saved: State | None) -> Bound:
+def resume(path: CentralPath, saved: State | None, scales: tuple[float, float]) -> Bound:
     """Put a saved iterate on a new path, or else a first one. Returns the bound of the duals 0."""
     if saved is None or "pairs" not in saved:
-        return start(path, None if saved is None else saved.get("point"))
+        return start(path, *scales, None if saved is None else saved.get("point"))
     bound = place(path)
     mu, ends = float(saved["mu"]), np.cumsum(saved["lengths"], axis=0)[:-1].T
     blocks = list(zip(np.split(saved["pairs"], ends[0]), np.split(saved["duals"], ends[1]), strict=True))

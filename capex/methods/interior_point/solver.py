@@ -20,6 +20,7 @@ from capex.methods.interior_point.failure import Breakdown, FarBoundReached, Ite
 from capex.methods.interior_point.path import CentralPath, Measures
 from capex.methods.interior_point.presolve import Presolved
 from capex.methods.interior_point.recovery import recover
+from capex.methods.interior_point.safeguards import Safeguards, larger_start
 from capex.methods.method import Plan, Progress, Solution, State, gap
 from capex.problem import stopping
 from capex.problem.block_solver import Operation
@@ -62,9 +63,9 @@ class Solver:
         self._executor, self._descriptions, self._integers = executor, descriptions, integers
         self.linked = link(problem, [description.metadata for description in descriptions])
         self._bound, self.cost_tolerance, self._far = Bound(), 0.0, parameters.FAR_BOUND
-        self._target, self._steps = 0.0, 0
-        self.on_stall: Callable[[], object] | None = None
-        """Called once, with the workers freed, if the iterates behave like those of a problem without an optimum."""
+        self._target, self._steps, self._restarts, self._scales, self._weakening = 0.0, 0, 0, (1.0, 1.0), 1.0
+        self.on_jam: Callable[[], object] | None = None
+        """This is called, with the workers freed, if the method jams a second time."""
         self.primal: postsolve.Primal | None = None
         self.duals: postsolve.Duals | None = None
         self._path: CentralPath | None = None
@@ -215,42 +216,39 @@ class Solver:
 
     def _estimates(self) -> Iterator[float]:
         """Take steps, and yield the gap that each iterate promises."""
-        least_products, stalled, lagged, travelled = np.inf, 0, 0, 0.0
+        watch = Safeguards()
         while True:
-            refine = stalled > parameters.ROUGH_ITERATIONS or lagged > 0
-            self.measures = measures = self._surviving(partial(CentralPath.step, refine=refine))
+            self.measures = measures = self._surviving(partial(CentralPath.step, refine=watch.refining))
             self._bound, self._recovered_here, path = max(self._bound, measures.bound), False, self._path
             assert path is not None
             self._unsaved += 1
             self._steps += 1
             if self._executor.can_lose_workers and self._save_is_cheap():
                 self._save()
-            stalled = 0 if measures.products < 0.8 * least_products else stalled + 1
-            least_products = least_products if stalled else measures.products
-            travelled = travelled + path.last_length if stalled else 0.0
-            if stalled > 1 or self.lower > measures.cost + measures.products:
-                self._surviving(self._test_for_infeasibility)
             wanted = max(self._target * abs(measures.cost), self.cost_tolerance)
             apart = abs(measures.cost - self.lower) > wanted + measures.products
-            lagged = lagged + 1 if measures.products < wanted and (apart or self._recovery_failed) else 0
-            if lagged > 1:
-                path.weakening = min(10 * path.weakening, parameters.MOST_WEAKENING)
-            rounding = 0 < measures.products < 1e-7 * max(self.cost_tolerance, 1e-9 * abs(measures.cost))
-            if lagged > parameters.LAGGING_ITERATIONS:
+            watch.observe(measures, path.last_length, apart or self._recovery_failed, wanted)
+            if watch.stalled > 1 or self.lower > measures.cost + measures.products:
+                self._surviving(self._test_for_infeasibility)
+            if watch.lagged > 1:
+                path.weakening = self._weakening = min(10 * self._weakening, parameters.MOST_WEAKENING)
+            if watch.lagged > parameters.LAGGING_ITERATIONS:
                 path.tolerance = parameters.DUAL_TOLERANCE
             yield self._estimate()
-            if stalled == parameters.STALLED_ITERATIONS or rounding:
+            rounding = 0 < measures.products < 1e-7 * max(self.cost_tolerance, 1e-9 * abs(measures.cost))
+            if watch.jammed == parameters.JAMMED_ITERATIONS and self._restarts < parameters.MOST_RESTARTS:
+                self._restart(larger_start(measures, *path.scales))
+                watch = Safeguards()
+            elif watch.stalled == parameters.STALLED_ITERATIONS or rounding:
                 raise Breakdown("it makes no more progress")
-            if (
-                self.on_stall is not None
-                and stalled >= parameters.ROUGH_ITERATIONS
-                and travelled < parameters.SHORT_STEP * stalled / 2
-            ):
-                self._save()
-                saved, on_stall, self.on_stall = self._saved, self.on_stall, None
-                self.close()
-                self._saved = saved
-                on_stall()
+
+    def _restart(self, scales: tuple[float, float]) -> None:
+        logger.debug("The method is jammed, and starts again from %.0e times the quantities, %.0e the prices", *scales)
+        self.close()
+        self._scales, self._restarts = scales, self._restarts + 1
+        if self._restarts > 1 and (on_jam := self.on_jam) is not None:
+            self.on_jam = None
+            on_jam()
 
     def _iterate_for_prices(self) -> None:
         reported = time.monotonic()
@@ -332,7 +330,8 @@ class Solver:
         self.presolved = presolved = Presolved(self.linked, self._descriptions)
         self.cost_tolerance = parameters.COST_TOLERANCE * presolved.price * presolved.quantity
         path = CentralPath(presolved, self._executor, self._integers, self._far)
-        self._bound = max(self._bound, saving.resume(path, self._saved))
+        path.weakening = self._weakening
+        self._bound = max(self._bound, saving.resume(path, self._saved, self._scales))
         self.measures = path.measures
         if not self._executor.can_lose_workers:
             self._saved = None

@@ -18,21 +18,23 @@ from capex.methods.interior_point.path import CentralPath
 from capex.problem.lp import Floats
 
 
-def start(path: CentralPath, near: Floats | None = None) -> Bound:
+def start(path: CentralPath, quantities: float = 1.0, prices: float = 1.0, near: Floats | None = None) -> Bound:
     """Put a first iterate on the path, if possible near a point of the master. Returns the bound of the duals 0."""
-    quantities = prices = 1.0
     for _ in range(parameters.MOST_STARTS - 1):
         bound = place(path, quantities, prices, near)
         predictor = path.predictor()
         if (length := min(predictor.primal, predictor.dual)) >= parameters.LEAST_FIRST_STEP:
-            return bound
+            break
         # With the products held, a multiplier falls by as much as its slack must rise to meet the rows.
         rise = 1 / path.direction(Target(PROJECTION, 0.0, 0.0, 0.0)).dual
         if rise * length > 0.1:
             quantities *= rise
         else:
             prices /= length
-    return place(path, quantities, prices, near)
+    else:
+        bound = place(path, quantities, prices, near)
+    path.scales = quantities, prices
+    return bound
 
 
 def place(path: CentralPath, quantities: float = 1.0, prices: float = 1.0, near: Floats | None = None) -> Bound:

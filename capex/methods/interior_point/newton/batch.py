@@ -186,10 +186,10 @@ class Batch:
         pairs[:, : self.pattern.free] = False
         return pairs
 
-    def resize(self, growth: float) -> float:
+    def resize(self, growth: float) -> Floats:
         """Let the regularisation and the rows' sizes follow the columns that have outgrown their sizes.
 
-        Returns the largest value of a free column, in sizes, if far bounds were left out.
+        Returns the largest value of any column, in sizes, and of a free one if far bounds were left out.
         """
         data, free = self.data, self.pattern.free
         np.multiply(data.largest, growth, out=data.proximal)
@@ -199,7 +199,8 @@ class Batch:
         if np.any(parameters.GROWTH * data.largest > data.column_sizes):
             terms = np.abs(data.matrix).max(axis=0) * data.largest[self.pattern.columns]
             data.row_sizes[:] += parameters.GROWTH * np.bincount(self.pattern.rows, terms, self.rows)
-        return float(np.max(data.largest[:free] / data.column_sizes[:free], initial=0)) * self.relaxed
+        relative = data.largest / data.column_sizes
+        return np.array([relative.max(initial=0), relative[:free].max(initial=0) * self.relaxed])
 
     def start(self, mu: float, scale: float) -> None:
         """Put each column near where its cost and its barrier balance, but no further from 0 than need be."""

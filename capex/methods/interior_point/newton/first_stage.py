@@ -135,17 +135,18 @@ class FirstStage:
             self._to_workers @ np.r_[self.x, self.multipliers[self._short :]] + self._offset[self._borders]
         )
 
-    def measure(self, used: Floats) -> tuple[float, float, float, float, float]:
-        """Return the cost, its size, the sums of the products and of the weights, and the largest relative residual."""
+    def measure(self, used: Floats) -> tuple[float, float, float, float, float, float]:
+        """Return the cost, its size, the products, the weights, the primal error and the largest residual."""
         self._missed = self._limits - self._matrix @ self.x
         self._missed[: self.pairs] -= self.slacks
         in_blocks = np.r_[np.zeros(self._short), (self._from_workers @ used)[len(self.x) :]]
         sizes = self._absolute @ np.abs(self.x) + np.abs(self._limits) + 1e-3 * self._row_sizes
         residual = float(np.max(np.abs(self._missed - in_blocks) / sizes, initial=0))
         products = float(self.slacks @ self.multipliers[: self.pairs])
+        error = float(np.abs(self._missed - in_blocks) @ np.abs(self.multipliers))
         terms = (self._cost + self._quadratic * self.x / 2) * self.x
         cost, size = self._constant + float(terms.sum()), float(np.abs(terms).sum())
-        return cost, size, products, float(self._weights.sum()), residual
+        return cost, size, products, float(self._weights.sum()), error, residual
 
     def bound(self, cut: Cut, cost_size: float, tolerance: float) -> Bound:
         """The lower bound that follows from the workers' Lagrangian cut."""

@@ -39,11 +39,11 @@ from capex.methods.interior_point.newton.complementarity import (
 )
 from capex.methods.interior_point.newton.predictor_corrector import Step, Target
 
-COST, COST_SIZE, PRODUCTS, WEIGHTS, INTERCEPT, DUAL_RESIDUAL, RESIDUAL, VIOLATION = range(STATISTICS := 8)
-"""The columns of the statistics. The dual residual is the cost that it leaves unexplained, `|r_d|'|y|`. The last two
+COST, COST_SIZE, PRODUCTS, WEIGHTS, INTERCEPT, PRIMAL_ERROR, DUAL_ERROR, RESIDUAL, VIOLATION = range(STATISTICS := 9)
+"""The columns of the statistics. The errors are what the residuals cost, `|r_p|'|p|` and `|r_d|'|y|`. The last two
 are the largest of their kind, each relative to its size."""
 
-_DIAGONAL_SHARE = 1e-15
+_DIAGONAL_SHARE = _ROUNDING = 1e-15
 _LEAST_WIDTH, _TINY = 1e-30, 1e-250
 
 
@@ -124,14 +124,6 @@ class Regularisation(NamedTuple):
     dual: float
 
 
-class Scales(NamedTuple):
-    """What an iterate is measured against."""
-
-    cost_size: float
-    tolerance: float
-    clipping_limit: float
-
-
 @inlined
 def _row(array: Matrix, k: int) -> Vector:
     return array[min(k, len(array) - 1)]
@@ -174,7 +166,6 @@ def lagrangian_cut(
     iterate: Iterate,
     k: int,
     cost_size: float,
-    tolerance: float,
     slopes: Vector,
     work: Matrix,
 ) -> tuple[float, float]:
@@ -188,7 +179,7 @@ def lagrangian_cut(
     widening, anchor, quadratic = _row(data.widening, k), _row(data.anchor, k), _row(data.quadratic, k)
     reduced, terms, intercept, least_size, violation = work[0], work[1], 0.0, cost_size, 0.0
     for i in range(len(duals)):
-        intercept += duals[i] * right[i]
+        intercept += duals[i] * right[i] - _ROUNDING * abs(duals[i] * right[i])
         least_size += abs(duals[i]) * data.row_sizes[i] / len(duals) * (cost_size == 0)
     for j in range(columns):
         reduced[j] = cost[j] if cost_size > 0 else 0.0
@@ -204,7 +195,7 @@ def lagrangian_cut(
             size = abs(cost[j]) * (cost_size > 0) + least_size / data.column_sizes[j]
             for entry in range(pattern.column_starts[j], pattern.column_starts[j + 1]):
                 size += abs(matrix[entry] * duals[pattern.rows[entry]])
-            if extent == np.inf or excess <= parameters.BOUNDED_SHARE * tolerance * size:
+            if extent == np.inf or excess <= parameters.BOUNDED_TOLERANCE * size:
                 violation, extent = max(violation, excess / size), near
         intercept -= excess * extent if excess > 0 else 0.0
     for j in range(len(slopes)):
@@ -219,7 +210,8 @@ def measure(
     pattern: Pattern,
     data: Data,
     iterate: Iterate,
-    scales: Scales,
+    cost_size: float,
+    limit: float,
     statistics: Matrix,
     slopes: Matrix,
     gradients: Matrix,
@@ -228,9 +220,9 @@ def measure(
     """Work out the residuals, the Lagrangian cut and the Lagrangian's gradient in z.
 
     y and s are first scaled to fill the column's width. A multiplier that is clipped costs the bound about its size
-    times that width, so where this is over the clipping limit it may not be, which a negative weight marks.
+    times that width, so where this is over the `limit` it may not be, which a negative weight marks.
     """
-    n, limit = len(data.column_sizes), scales.clipping_limit
+    n = len(data.column_sizes)
     for j in range(n):
         data.largest[j] = 0
     for k in range(len(iterate.slacks)):
@@ -249,7 +241,7 @@ def measure(
             y[j] *= fit
             s[j] *= fit
             data.largest[j] = max(data.largest[j], abs(y[j]))
-        cut = lagrangian_cut(pattern, data, iterate, k, scales.cost_size, scales.tolerance, slopes[k], work)
+        cut = lagrangian_cut(pattern, data, iterate, k, cost_size, slopes[k], work)
         total = total_size = products = weights = 0.0
         for j in range(len(quadratic)):
             total += quadratic[j] * y[j] ** 2 / 2
@@ -275,11 +267,13 @@ def measure(
             gradients[k, j] = 0
         _multiply(gradients[k], pattern.shift_columns, _row(data.shift, k), pattern.shift_rows, iterate.duals[k], 1.0)
         _scatter(gradients[k], pattern, terms)
-        worst, row = 0.0, statistics[k]
+        worst, primal_error, row = 0.0, 0.0, statistics[k]
         for i in range(len(missed)):
+            primal_error += abs(missed[i] * iterate.duals[k, i])
             worst = max(worst, abs(missed[i]) / (data.row_sizes[i] + abs(right[i])))
         row[COST], row[COST_SIZE], row[PRODUCTS], row[WEIGHTS] = total, total_size, products, weights
-        row[INTERCEPT], row[VIOLATION], row[RESIDUAL], row[DUAL_RESIDUAL] = cut[0], cut[1], worst, dual_error
+        row[INTERCEPT], row[VIOLATION], row[RESIDUAL] = cut[0], cut[1], worst
+        row[PRIMAL_ERROR], row[DUAL_ERROR] = primal_error, dual_error
 
 
 @kernel

@@ -26,12 +26,13 @@ class Statistics:
     """The sum of the absolute values of the cost's terms."""
     products: float
     weights: float
-    dual_residual: float
-    """The cost that the dual residuals leave unexplained."""
+    primal_error: float
+    dual_error: float
+    """The errors are the residuals' sizes, weighted by the duals and by the columns' values."""
     residual: float
     """The largest primal residual, relative to the size of its row."""
-    farthest: float
-    """The largest value, in sizes, of a column whose bounds may have been left out."""
+    largest: Floats
+    """The largest value of any column, in sizes, and of one whose bounds may have been left out."""
     cut: Cut
     used: Floats
     """Their part of each coupling constraint, at the place of that constraint's dual."""
@@ -82,9 +83,10 @@ class Separator(LinkingVariables):
             cost_size=sum(part.cost_size for part in parts),
             products=sum(part.products for part in parts),
             weights=sum(part.weights for part in parts),
-            dual_residual=sum(part.dual_residual for part in parts),
+            primal_error=sum(part.primal_error for part in parts),
+            dual_error=sum(part.dual_error for part in parts),
             residual=float(np.max([part.residual for part in parts])),
-            farthest=max(part.farthest for part in parts),
+            largest=np.max([part.largest for part in parts], axis=0),
             cut=self.join_cuts([part.cut for part in parts], cost_size),
             used=self._summed([part.used for part in parts])[~self.is_local],
         )

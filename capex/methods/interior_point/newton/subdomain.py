@@ -109,7 +109,9 @@ class Subdomain:
             level.z[:], z = np.split(z, [len(level.z)])
         self._pass_linking_to_blocks()
 
-    def measure(self, border: Floats, move: Move | None, scales: newton.Scales, growth: float) -> Statistics:
+    def measure(
+        self, border: Floats, move: Move | None, cost_size: float, clipping_limit: float, growth: float
+    ) -> Statistics:
         """Take a step, if one is given, and evaluate the iterate. With a `growth` of 0 the sizes stay as they are."""
         self.linking.move(None if move is None else move.step, border)
         if move is not None:
@@ -117,7 +119,7 @@ class Subdomain:
             for batch, _ in self.batches:
                 newton.move(batch.pattern.free, batch.iterate, batch.directions[side], move.step, move.clipping)
         self._pass_linking_to_blocks()
-        farthest, tables, slopes, gradients, prices = 0.0, [], [], [], self._couplings @ self.linking.z
+        largest, tables, slopes, gradients, prices = np.zeros(2), [], [], [], self._couplings @ self.linking.z
         for (batch, chosen), (subproblems, rows, places) in zip(self.batches, self._allocations, strict=True):
             # Exactly, and not only to the Newton step's accuracy, or the bound would not be finite.
             batch.iterate.duals[subproblems, rows] = -prices[places]
@@ -125,9 +127,11 @@ class Subdomain:
                 np.zeros((len(chosen), newton.STATISTICS)),
                 *np.zeros((2, len(chosen), batch.border + 1)),
             )
-            newton.measure(batch.pattern, batch.data, batch.iterate, scales, table, cut, gradient, self._work)
+            newton.measure(
+                batch.pattern, batch.data, batch.iterate, cost_size, clipping_limit, table, cut, gradient, self._work
+            )
             tables.append(table)
-            farthest = max(farthest, batch.resize(growth)) if growth else 0.0
+            largest = np.maximum(largest, batch.resize(growth) if growth else 0.0)
             slopes.append(cut[:, :-1])
             gradients.append(gradient[:, :-1])
         table, constant = np.vstack(tables), sum(batch.constant for batch, _ in self.batches)
@@ -138,20 +142,21 @@ class Subdomain:
             cost_size=sums[newton.COST_SIZE],
             products=sums[newton.PRODUCTS],
             weights=sums[newton.WEIGHTS],
-            dual_residual=sums[newton.DUAL_RESIDUAL],
+            primal_error=sums[newton.PRIMAL_ERROR],
+            dual_error=sums[newton.DUAL_ERROR],
             residual=maxima[newton.RESIDUAL],
-            farthest=farthest,
-            cut=self._cut(constant + sums[newton.INTERCEPT], slopes, maxima[newton.VIOLATION], scales.cost_size),
+            largest=largest,
+            cut=self._cut(constant + sums[newton.INTERCEPT], slopes, maxima[newton.VIOLATION], cost_size),
             used=self._used[~self.linking.is_local],
         )
 
-    def farkas_cut(self, tolerance: float) -> Cut:
+    def farkas_cut(self, _: None) -> Cut:
         """The Lagrangian cut of the duals without the costs."""
         found, slopes = [], []
         for batch, chosen in self.batches:
             cuts = np.zeros((len(chosen), batch.border + 1))
             for k, cut in enumerate(cuts):
-                found.append(newton.lagrangian_cut(*batch.arrays[1:], k, 0.0, tolerance, cut, self._work))
+                found.append(newton.lagrangian_cut(*batch.arrays[1:], k, 0.0, cut, self._work))
             slopes.append(cuts[:, :-1])
         intercepts, violations = np.array(found).T
         return self._cut(float(intercepts.sum()), slopes, float(violations.max()), 0.0)
