@@ -141,7 +141,7 @@ def test_an_interior_point_does_not_spread_a_shortage(tmp_path):
     assert adequacy.lole.tolist() == [0, 1095]
 
 
-@pytest.mark.parametrize("draws", [0, 2])
+@pytest.mark.parametrize("draws", [0, pytest.param(2, marks=pytest.mark.slow)])
 def test_one_year_of_a_coarse_pathway_is_checked_hour_by_hour(tmp_path, draws):
     """Planned on the mean of 60 and 140 MW, doubled or not in 2040, so a seventh of the peak hour's load is lost."""
     (tmp_path / "tree.csv").write_text(

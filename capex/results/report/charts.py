@@ -32,6 +32,11 @@ def unit_for(values: Any, units: tuple[str, ...]) -> tuple[float, str]:
     return 1000.0**power, units[power]
 
 
+def in_millions(table: pd.DataFrame, unit: str) -> tuple[pd.DataFrame, str]:
+    """Give large sums of money in millions, so that their table fits a page."""
+    return (table / 1e6, f"million {unit}") if table.abs().max(axis=None) >= 1e8 else (table, unit)
+
+
 def numbers(values: Any) -> list[float | None]:
     """Round to six digits, so that the page stays small and does not depend on the last bit."""
     return [float(f"{value:.6g}") if np.isfinite(value) else None for value in np.asarray(values, float)]

@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 from capex.results.plan_rows import first_decisions, technology_rows
-from capex.results.report.charts import ENERGY, MONEY, POWER, stacked_bars
+from capex.results.report.charts import ENERGY, MONEY, POWER, in_millions, stacked_bars
 from capex.results.report.colours import ACCENT, GREY, INK, WARM
 from capex.results.report.parts import Section, Table, View
 from capex.results.report.report_data import ReportData
@@ -63,9 +63,10 @@ def costs(report: ReportData) -> Section:
             horizontal=True,
         )
         parts = parts.loc[:, parts.any()].assign(total=parts.sum(axis=1))
+        parts, unit = in_millions(parts, report.currency or "currency")
         rows = [[name, *map(figure, row)] for name, *row in parts.itertuples()]
         rows.append(["Total", *map(figure, parts.sum())])
-        views.append(View(figure=chart, table=Table(["Technology", *parts.columns], rows, folded_under="The figures")))
+        views.append(View(figure=chart, table=Table([unit, *parts.columns], rows, folded_under="The figures")))
     over = "Expected over all futures and the years" if report.has_branches else "Over the years"
     when = f"{over} {years_counted(report.result.nodes)}, discounted to the first." if is_sum else "For one year."
     return Section("costs", "Cost", f"{when} Capital cost is paid as an annuity over each plant's life.", views)

@@ -8,7 +8,7 @@ import pandas as pd
 
 from capex.results.plan_rows import by_year, node_shares
 from capex.results.report.by_year import YearlyTable, year_label, yearly_tables
-from capex.results.report.charts import ENERGY, MONEY, POWER, numbers, stacked_bars, unit_for
+from capex.results.report.charts import ENERGY, MONEY, POWER, in_millions, numbers, stacked_bars, unit_for
 from capex.results.report.colours import ALARM, GREY, INK, assign_colours
 from capex.results.report.parts import Section, Table, View
 from capex.results.report.report_data import ReportData
@@ -58,9 +58,8 @@ def _by_technology(report: ReportData, title: str, table: YearlyTable) -> View:
     suffix = table.unit.removeprefix(units[0]).strip()
     chart = stacked_bars(values.rename(index=year_label), units, assign_colours(values, {}) | report.colours, suffix)
     values = pd.concat([values, values.sum(axis=1, min_count=1).rename("Total")], axis=1)
-    in_millions = units is MONEY and values.abs().max(axis=None) >= 1e8
-    figures = _figures(f"million {table.unit}", values / 1e6) if in_millions else _figures(table.unit, values)
-    return View(tab=title, caption=_INTRODUCTIONS[title], figure=chart, table=figures)
+    values, unit = in_millions(values, table.unit) if units is MONEY else (values, table.unit)
+    return View(tab=title, caption=_INTRODUCTIONS[title], figure=chart, table=_figures(unit, values))
 
 
 def loads_and_resources(report: ReportData) -> Section:
