@@ -66,6 +66,7 @@ def test_each_overload_is_that_of_pypsas_power_flow(tmp_path, seed):
     assert found.to_dict() == pytest.approx(expected, abs=1e-4)
 
 
+@pytest.mark.slow
 def test_a_line_that_is_built_in_part_is_refused(tmp_path):
     config = grid(tmp_path, [fixed("A", "B", 9, 1), candidate("A", "B", 900, 1, 1e6)], {"B": [15]})
     relaxed = {"relax_integers": True}

@@ -111,6 +111,7 @@ def test_draws_need_something_that_fails(tmp_path):
         capex.evaluate(config, capex.solve(config), draws=5)
 
 
+@pytest.mark.slow
 def test_the_time_limit_is_that_of_all_draws_together(tmp_path, monkeypatch):
     clock, (config, plan), options = Clock(monkeypatch), island(tmp_path), {"draws": 30, "output": tmp_path / "out"}
     stopped = capex.evaluate(config, plan, {"solve.time_limit": 450}, progress=lambda _: clock.advance(100), **options)
@@ -124,7 +125,7 @@ def test_the_time_limit_is_that_of_all_draws_together(tmp_path, monkeypatch):
     [
         ({"ramp_limit": 0.25}, [25, 50, 75, 100]),
         ({"ramp_limit": 0.25, "minimum_output": 0.5}, [75, 100, 100, 100]),
-        ({"minimum_load": 0.5, "minimum_up_hours": 9}, [100] * 4),
+        pytest.param({"minimum_load": 0.5, "minimum_up_hours": 9}, [100] * 4, marks=pytest.mark.slow),
     ],
 )
 def test_a_trip_is_sudden_and_the_restart_is_ramped(tmp_path, monkeypatch, keys, restart):
@@ -139,7 +140,7 @@ def test_a_trip_is_sudden_and_the_restart_is_ramped(tmp_path, monkeypatch, keys,
     assert evaluation.dispatch.activity.values.ravel() == pytest.approx([100, 100, 0, 0, *restart], abs=1e-4)
 
 
-@pytest.mark.parametrize("keys", [{"minimum_output": 0.5}, {"ramp_limit": 0.25}])
+@pytest.mark.parametrize("keys", [{"minimum_output": 0.5}, pytest.param({"ramp_limit": 0.25}, marks=pytest.mark.slow)])
 def test_a_plant_is_cut_off_by_its_line(tmp_path, monkeypatch, keys):
     """No load is shed before the line trips, and a plant that must run does not make the draw infeasible."""
     monkeypatch.setattr(sampling, "available_shares", lambda *_: np.array([[1, 1, 0, 0, 1, 1, 1, 1.0]]).T)

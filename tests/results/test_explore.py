@@ -137,6 +137,7 @@ def test_free_capacity_that_brings_a_cost_with_it_is_not_unlimited(tmp_path, fre
     assert found.maximum == pytest.approx(most, rel=0.02) and found.maximum_bound >= most * (1 - 1e-6)
 
 
+@pytest.mark.slow
 def test_the_time_limit_is_that_of_the_whole_exploration(tmp_path, monkeypatch):
     """Each iteration takes 100 s on the clock, and no solve alone would reach the limit."""
     clock = Clock(monkeypatch)

@@ -19,7 +19,7 @@ _CHARTED = {"annual cost": MONEY, "overnight investment": MONEY, "retirements": 
 _INTRODUCTIONS = {
     "annual cost": "A year's annuities, fixed and running costs and penalties, less credits, not discounted.",
     "overnight investment": "What is decided in that year, at its overnight cost and before credits.",
-    "retirements": "What has left service since the stage before: retired, closed, retrofitted or expired.",
+    "retirements": "What has left service since the stage before: retired, closed or expired.",
     "curtailment": "What plants with a profile could have made, and did not.",
 }
 _JOINT = "#c5d86d"
@@ -42,6 +42,7 @@ def year_by_year(report: ReportData) -> Section:
             "New capacity, MW": _means(report, annual, "new", True),
             "Committed projects, MW": _means(report, annual, "added", True),
             "Retirements, MW": _means(report, annual, "retired", True),
+            "Taken over by retrofits, MW": _means(report, annual, "converted", True),
             "Curtailment, MWh": _means(report, annual, "curtailment"),
             "Emissions, tonnes": _means(report, annual, "emissions"),
         }
