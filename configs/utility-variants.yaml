@@ -8,7 +8,7 @@ variants:
     technologies.ccgt_capture.buildable: false
   no_credits:
     description: The tax credits for wind, solar and batteries are repealed.
-    technologies.wind.vintages.2030.production_credit: 0
+    technologies.wind.vintages.2030: null
     technologies.solar.investment_credit: 0
     technologies.battery.investment_credit: 0
   loose_cap:

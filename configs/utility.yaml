@@ -8,7 +8,7 @@ currency: USD
 system: system                 # paths are relative to this file
 discount_rate: 0.06
 value_of_lost_load: 10000      # dollars a MWh
-emission_price: 30      # dollars a tonne
+emission_price: {2030: 15, 2050: 55}      # dollars a tonne
 
 # Demand in each year lies between demand_electricity.2030.csv and demand_electricity.2050.csv.
 tree:
@@ -58,7 +58,7 @@ limits:
   - name: coal permit
     quantity: emissions
     technologies: [coal]
-    maximum: 3.0e+6
+    maximum: 1.0e+6
   - name: portfolio standard
     quantity: renewable_share
     minimum: {2030: 0.35, 2050: 0.7}
@@ -67,7 +67,7 @@ limits:
     quantity: net_imports
     regions: [city, plains, valley]
     per: demand
-    maximum: 0.05
+    maximum: 0.04
   - name: synchronous generation          # in every hour, for the grid's inertia
     quantity: activity
     technologies: [nuclear, coal, coal_to_gas, ccgt, ccgt_capture, peaker, geothermal]

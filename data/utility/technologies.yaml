@@ -33,7 +33,7 @@ coal_to_gas:
   capital_cost: 150000
   fixed_cost: 28000
   variable_cost: {2030: 46, 2050: 57}
-  lifetime: 10
+  lifetime: 15
 
 ccgt:
   label: Combined cycle
@@ -123,10 +123,10 @@ battery:
   charge_efficiency: 0.93
   discharge_efficiency: 0.93
   cycle_hours: 168             # each typical week ends where it began
-  capital_cost: {2030: 1250000, 2050: 750000}
+  capital_cost: {2030: 1150000, 2050: 600000}
   investment_credit: {2030: 0.3, 2040: 0}
   fixed_cost: 28000
-  variable_cost: 0.5
+  variable_cost: 2.5           # wear
   lifetime: 15
 
 smart_charging:
@@ -144,4 +144,4 @@ purchases:
   colour: "#9aa5ad"
   flows: {electricity: 1}
   emissions: 0.43
-  variable_cost: {2030: 48, 2050: 62}
+  variable_cost: {2030: 33, 2050: 55}
