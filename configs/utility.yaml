@@ -1,5 +1,5 @@
 # The `utility` example: the resource plan of an invented utility with three zones, from 2030 to 2050.
-# Coal retires, heat pumps and vehicles move the peak from summer to winter, and emissions must fall by nine tenths.
+# Coal retires, heat pumps and vehicles raise the winter peak, and the cap on emissions falls by nine tenths.
 # Weather and demand are SYNTHETIC, and all figures are illustrative.
 # `capex init DIR --example utility` writes this with its system.
 
