@@ -111,3 +111,25 @@ def test_without_workers_dask_is_not_loaded(spawn):
         "assert not {'dask', 'distributed'} & sys.modules.keys()"
     )
     assert spawn("-c", program).wait(60) == 0
+
+
+CLOSING_FAILS = """
+import distributed, gc
+from capex.execution.start import start, ClusterSettings
+
+async def fail(self, fast=False):
+    raise OSError
+
+with start(ClusterSettings(workers=1)) as executor:
+    executor._connection.cluster
+    distributed.Client._close = fail
+del executor
+gc.collect()
+"""
+
+
+@pytest.mark.slow
+def test_a_client_that_failed_to_close_says_nothing_at_exit(spawn):
+    process = spawn("-c", CLOSING_FAILS)
+    assert process.wait(120) == 0
+    assert not process.log.read_text()

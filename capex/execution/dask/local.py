@@ -16,6 +16,11 @@ from capex.execution.dask.processes import WorkerProcesses
 _MOST_CONNECTIONS = 10_000
 
 
+class _Client(Client):
+    def __del__(self) -> None:
+        """Do nothing. dask would close the client again, on a loop that has stopped, and end in a TimeoutError."""
+
+
 async def open_local(processes: WorkerProcesses, dashboard: int | None, closers: AsyncExitStack) -> Cluster:
     credentials = Credentials.create()
     security = credentials.security()
@@ -30,7 +35,7 @@ async def open_local(processes: WorkerProcesses, dashboard: int | None, closers:
 async def connect(address: str, closers: AsyncExitStack, **options: Any) -> Any:
     """Connect a client that leaves the caller's own use of dask alone, with a connection for each busy worker."""
     _allow_open_files()
-    client = Client(address, asynchronous=True, set_as_default=False, connection_limit=_MOST_CONNECTIONS, **options)
+    client = _Client(address, asynchronous=True, set_as_default=False, connection_limit=_MOST_CONNECTIONS, **options)
     closers.push_async_callback(client.close)
     return await client
 
