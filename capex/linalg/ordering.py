@@ -1,7 +1,7 @@
 """Fill-reducing orders for a Cholesky factorisation.
 
-The order is METIS's nested dissection (Karypis and Kumar, 1998). Where pymetis has no wheel, it is SuperLU's multiple
-minimum degree, which SciPy ships. `scripts/orderings.py` compares them.
+The order is METIS's nested dissection (Karypis and Kumar, 1998). Where pymetis has no wheel, it is that of
+`dissection.py`. `scripts/orderings.py` compares them.
 """
 
 import hashlib
@@ -16,7 +16,6 @@ from functools import lru_cache
 from importlib.util import find_spec
 
 import numpy as np
-import scipy.sparse as sp
 
 from capex.problem import stopping
 from capex.problem.lp import Ints, Sparse
@@ -64,13 +63,19 @@ def nested_dissection(size: int, rows: Ints, columns: Ints) -> Ints:
             memo = _memo_for((HAS_METIS, hashlib.sha256(_packed(graph)).digest()))
         with memo.lock:
             if memo.order is None:
-                memo.order = _by_metis(graph) if HAS_METIS else _by_minimum_degree(graph)
+                memo.order = _by_metis(graph) if HAS_METIS else _without_metis(graph)
         kept = kept[memo.order]
     return np.r_[kept, np.flatnonzero(dense)]
 
 
 def _packed(graph: Sparse) -> bytes:
     return np.concatenate([graph.indptr, graph.indices], dtype=np.int64).tobytes()
+
+
+def _without_metis(graph: Sparse) -> Ints:
+    from capex.linalg.dissection import order_by_minimum_cuts
+
+    return order_by_minimum_cuts(graph)
 
 
 def _by_metis(graph: Sparse) -> Ints:
@@ -106,12 +111,3 @@ def _by_metis_in_a_process(graph: Sparse) -> Ints | None:
             return np.frombuffer(talking.result()[0], np.int64)
     stopping.check()  # the signal that stops the run may have ended the process
     return None
-
-
-def _by_minimum_degree(graph: Sparse) -> Ints:
-    """SciPy gives the order only with a factorisation. An incomplete one that drops every entry costs nothing."""
-    from scipy.sparse.linalg import spilu
-
-    nearly_diagonal = sp.csc_array(1e-9 * graph.astype(bool) + sp.eye_array(graph.shape[0]))
-    options = {"drop_tol": 1, "fill_factor": 1, "diag_pivot_thresh": 0, "options": {"SymmetricMode": True}}
-    return np.argsort(spilu(nearly_diagonal, permc_spec="MMD_AT_PLUS_A", **options).perm_c)

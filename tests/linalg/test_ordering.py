@@ -34,16 +34,26 @@ def grid(side):
     return side**2, entries.row, entries.col
 
 
-def test_minimum_degree_fills_a_grid_less_than_a_band(without_metis):
-    size, rows, columns = grid(60)
-    order = ordering.nested_dissection(size, rows, columns)
-    assert sorted(order) == list(range(size))
-    assert Analysis(order, 0, rows, columns).entries < Analysis(np.arange(size), 0, rows, columns).entries / 3
+@needs_metis
+def test_the_order_without_metis_fills_a_long_network_almost_as_little(monkeypatch):
+    hours, network = sp.eye_array(60, k=1), sp.random_array((60, 60), density=0.04, rng=0)
+    entries = sp.kronsum(network, hours).tocoo()
+    with_metis = Analysis(ordering.nested_dissection(3600, entries.row, entries.col), 0, entries.row, entries.col)
+    monkeypatch.setattr(ordering, "HAS_METIS", False)
+    without = Analysis(ordering.nested_dissection(3600, entries.row, entries.col), 0, entries.row, entries.col)
+    assert with_metis.entries != without.entries < 1.5 * with_metis.entries
+
+
+@pytest.mark.parametrize("graph", ["clique", "path", "scattered", "random"])
+def test_the_order_without_metis_is_a_permutation_of_any_graph(without_metis, graph):
+    density = {"clique": 1, "path": 0, "scattered": 0.001, "random": 0.02}[graph]
+    entries = (sp.random_array((400, 400), density=density, rng=0) + (graph == "path") * sp.eye_array(400, k=1)).tocoo()
+    assert sorted(ordering.nested_dissection(400, entries.row, entries.col)) == list(range(400))
 
 
 def test_the_interior_point_method_solves_without_metis(without_metis, tmp_path):
     write_example(tmp_path, name="power", regions=2, years=1)
-    study = tmp_path / "config.yaml", "horizon.hours=24"
+    study = tmp_path / "config.yaml", "horizon.hours=96"
     optimum = solve_study(*study, "solve.method=monolithic")[0].objective
     assert_brackets(solve_study(*study, "solve={method: interior-point, periods: 2}")[0], optimum)
     assert ordering._memo_for.cache_info().currsize
