@@ -1,4 +1,4 @@
-"""Say where an infeasible study is at fault when no limit is: demand may go unserved, but a surplus may not."""
+"""Say what makes a study unbounded, or infeasible when no limit does: demand may go unserved, but a surplus may not."""
 
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -6,17 +6,27 @@ from contextlib import contextmanager
 import numpy as np
 
 from capex.errors import InfeasibleError
+from capex.model.catalog import Catalog
+from capex.model.costs import OUTPUTS
+from capex.model.investment import Investment
 from capex.model.nodes import demand_scales, nodes
 from capex.model.operation.hourly_bounds import hourly_limits
-from capex.problem.diagnosis import UnexplainedInfeasibility
+from capex.problem.diagnosis import Unbounded, UnexplainedInfeasibility
 from capex.study.messages import listed
 from capex.study.study import Study
+
+_NEGLIGIBLE = 1e-3
+"""The share of a ray's largest entry below which an entry is the solver's noise."""
 
 
 @contextmanager
 def naming_surpluses(study: Study) -> Iterator[None]:
     try:
         yield
+    except Unbounded as error:
+        if not (names := _growing(study, error)):
+            raise
+        raise Unbounded(error.decisions, error.totals, listed(names, most=6)) from error
     except UnexplainedInfeasibility as error:
         surpluses = list(_surpluses(study))
         if not surpluses and (suspects := list(_suspects(study))):
@@ -30,6 +40,26 @@ def naming_surpluses(study: Study) -> Iterator[None]:
             f"{'' if certain or len(places) == 1 else 'one or more of: '}{listed(places, most=6)}. "
             "Correct the series, or add a process that dumps the carrier, such as `flows: {electricity: -1}`."
         ) from error
+
+
+def _growing(study: Study, ray: Unbounded) -> list[str]:
+    """Name the sites and lines that grow along a ray, the largest first. If some earn money, name only those."""
+    catalog, investment, sites, lines = Catalog(study), Investment(study), study.sites, study.lines
+    running, built = np.zeros((2, len(investment.assets)))
+    for name in (*OUTPUTS, "charge", "forward", "backward"):
+        first = catalog.first_line if name.endswith("ward") else 0
+        running[first + catalog.items(name)] += np.abs(ray.totals[catalog.families[name]])
+    if not study.config.myopic:  # there the ray has one node's decisions only
+        built = investment.plan(ray.decisions).new.to_numpy().reshape(len(investment.nodes), -1).sum(axis=0)
+    sizes = np.maximum(running / (study.steps * len(study.probabilities)), built)
+    per_mwh = np.r_[
+        np.minimum(catalog.running_costs.lowest, sites.charge_cost), np.zeros(len(sites)), lines.variable_cost
+    ]
+    earns = (per_mwh < 0) | (np.minimum(investment.overnight_costs, investment.fixed_costs) < 0).any(axis=0)
+    grows = sizes > _NEGLIGIBLE * sizes.max(initial=0)
+    chosen = np.flatnonzero(grows & earns if (grows & earns).any() else grows)
+    names = [*(sites.technology + " in " + sites.region)] * 2 + [f"the line {name}" for name in lines.line]
+    return list(dict.fromkeys(names[asset] for asset in chosen[np.argsort(-sizes[chosen], kind="stable")]))
 
 
 def _suspects(study: Study) -> Iterator[str]:

@@ -567,3 +567,11 @@ def test_an_infeasible_reserve_is_named(tmp_path):
         capex.solve(
             paper_study(tmp_path, GAS, [fixed("gas", 100)], [50], **reserve({"gas": 0.1}, constant=20, name="spinning"))
         )
+
+
+@pytest.mark.slow
+def test_a_credit_that_makes_a_study_unbounded_is_named(tmp_path):
+    technologies = GAS | {"wind": built(1000, production_credit=20), "dump": {"flows": {"electricity": -1}}}
+    path = paper_study(tmp_path, technologies, [fixed("gas", 100), site("wind"), fixed("dump", INF)], [50, 80])
+    with pytest.raises(InfeasibleError, match=r"unbounded.* Give wind in A a maximum"):
+        capex.solve(path, ["solve.method=interior-point"])
