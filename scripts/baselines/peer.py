@@ -30,14 +30,13 @@ def highs_options(algorithm: str, gap: float) -> dict[str, Any]:
     return {"solver": algorithm, "run_crossover": "off"} | dict.fromkeys(_TOLERANCES, max(gap, _DEFAULT_TOLERANCE))
 
 
-def solve_file(path: Path, options: dict[str, Any], relax: bool, output: Path) -> dict[str, Any]:
+def solve_file(path: Path, options: dict[str, Any], output: Path) -> dict[str, Any]:
     highs = highspy.Highs()
     for name, value in options.items():
         highs.setOptionValue(name, value)
     if highs.readModel(str(path)) == highspy.HighsStatus.kError:
         sys.exit("HiGHS cannot read the file")
-    highs.setOptionValue("solve_relaxation", relax)
-    _refuse_wrong_algorithm(not relax and highspy.HighsVarType.kInteger in highs.getLp().integrality_, options)
+    _refuse_wrong_algorithm(highspy.HighsVarType.kInteger in highs.getLp().integrality_, options)
     highs.run()
     if (status := highs.modelStatusToString(highs.getModelStatus()).lower()) != "optimal":
         return {"status": status}
@@ -47,11 +46,13 @@ def solve_file(path: Path, options: dict[str, Any], relax: bool, output: Path) -
 
 def solve_network(path: Path, model_options: dict[str, Any], options: dict[str, Any], output: Path) -> dict[str, Any]:
     from capex.interop.network_file import read_network
+    from capex.interop.network_limits import limit_atmosphere
     from capex.run.foreign.network import _create_model
 
     network = read_network(path)
     all_duals = model_options.pop("assign_all_duals", False)
     _create_model(network, str(path), model_options)
+    limit_atmosphere(network)
     _refuse_wrong_algorithm(network.model.type.startswith("MI"), options)
     _, status = network.optimize.solve_model(io_api="direct", solver_options=options, assign_all_duals=all_duals)
     if status != "optimal":
@@ -79,7 +80,7 @@ def solve_config(path: Path, overrides: list[str], options: dict[str, Any], outp
 
 
 def _refuse_wrong_algorithm(has_integers: bool, options: dict[str, Any]) -> None:
-    if has_integers and "solver" in options:
+    if has_integers and "solver" in options and not options.get("solve_relaxation"):
         sys.exit("The model has integers: give --algorithm mip, or --set relax_integers=true")
 
 
@@ -88,8 +89,9 @@ def is_model_file(path: Path) -> bool:
 
 
 def main(path: Path, output: Path, options: dict[str, Any], overrides: list[str]) -> None:
+    options["solve_relaxation"] = "relax_integers=true" in overrides
     if is_model_file(path):
-        answer = solve_file(path, options, "relax_integers=true" in overrides, output)
+        answer = solve_file(path, options, output)
     else:
         answer = solve_config(path, overrides, options, output)
     (output / "summary.json").write_text(json.dumps(answer), encoding="utf-8")

@@ -1,6 +1,7 @@
 """scripts/speed.py gives every side the same problem and gap, and says what it could not measure."""
 
 import json
+import lzma
 import subprocess
 import sys
 
@@ -49,10 +50,11 @@ def test_an_objective_outside_the_bounds_is_told(solver, objective, agrees):
 
 def test_highs_keeps_or_relaxes_the_integers_as_capex_does(tmp_path):
     (path := tmp_path / "model.lp").write_text(MODEL)
-    assert peer.solve_file(path, peer.highs_options("mip", 0), False, tmp_path)["objective"] == pytest.approx(10)
-    assert peer.solve_file(path, peer.highs_options("ipx", 0), True, tmp_path)["objective"] == pytest.approx(9.5)
+    for algorithm, overrides, optimum in (("mip", [], 10), ("ipx", ["relax_integers=true"], 9.5)):
+        peer.main(path, tmp_path, peer.highs_options(algorithm, 0), overrides)
+        assert json.loads((tmp_path / "summary.json").read_text())["objective"] == pytest.approx(optimum)
     with pytest.raises(SystemExit, match="has integers"):
-        peer.solve_file(path, peer.highs_options("ipx", 0), False, tmp_path)
+        peer.main(path, tmp_path, peer.highs_options("ipx", 0), [])
 
 
 @pytest.mark.slow
@@ -66,3 +68,11 @@ def test_a_race_on_a_network_and_a_study(tmp_path):
     assert runs["capex"]["summary"]["settings"]["gap"] == runs["other"]["summary"]["settings"]["gap"] == 1e-6
     (runs,) = race(tmp_path, "--example=power", "--regions=1", "--set=horizon.hours=6", "--cutoff=0.01")
     assert [each["status"] for each in runs.values()] == ["optimal", *["cut off"] * 3]
+
+
+@pytest.mark.slow
+def test_a_race_on_a_compressed_file(tmp_path):
+    (path := tmp_path / "model.lp.xz").write_bytes(lzma.compress(MODEL.encode()))
+    (runs,) = race(tmp_path, path, "--algorithm=simplex", "--gap=1e-6", "--set=relax_integers=true")
+    assert [each["summary"]["objective"] for each in runs.values()] == pytest.approx([9.5, 9.5])
+    assert runs["capex"]["start_up_seconds"] > 0 and runs["simplex"]["agrees"]
