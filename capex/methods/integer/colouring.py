@@ -91,11 +91,11 @@ def colour_block(block: Block, inputs: Colours, families: Colours) -> tuple[Colo
 
 def _refined(matrix: Sparse, rows: Colours, columns: Colours) -> tuple[Colours, Colours]:
     """Mix into each colour those of its neighbours, until that tells no more rows or columns apart."""
-    sides = [(side, hashed(side.data)) for side in (matrix, matrix.T.tocsr())]
+    sides = [(side, hashed(side.data) | np.uint64(1)) for side in (matrix, matrix.T.tocsr())]
 
     def mixed(own: Colours, others: Colours, side: Sparse, coefficients: Colours) -> Colours:
-        running = np.r_[np.uint64(0), np.cumsum(hashed(coefficients, others[side.indices]), dtype=np.uint64)]
-        return hashed(own, np.diff(running[side.indptr]))
+        running = np.r_[np.uint64(0), np.cumsum(coefficients * others[side.indices], dtype=np.uint64)]
+        return hashed(own + np.diff(running[side.indptr]))
 
     classes = -1
     while classes < (classes := sum(np.count_nonzero(np.diff(np.sort(side))) for side in (rows, columns))):

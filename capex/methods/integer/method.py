@@ -15,6 +15,7 @@ import logging
 from collections.abc import Iterator
 from contextlib import suppress
 from dataclasses import replace
+from itertools import takewhile
 from typing import Any
 
 import numpy as np
@@ -33,6 +34,7 @@ from capex.methods.method import Method, Plan, Progress, Solution, State, gap, t
 from capex.methods.monolithic import Monolithic
 from capex.methods.scaled import Scaled
 from capex.methods.two_phase.clustered import Reductions
+from capex.problem import stopping
 from capex.problem.block import Block
 from capex.problem.lp import Floats
 from capex.problem.problem import Problem
@@ -45,6 +47,7 @@ logger = logging.getLogger(__name__)
 _FIRST_SAMPLE, _GROWTH = 24, 4
 _BLOCK_STEPS = 24
 _WHOLE_SIZE = 60_000
+_COSTING_SHARE = 0.5
 _SEARCH_GAP = 1e-4
 _LP_GAPS = 1e-5, 5e-4
 """The whole LPs are solved to a twentieth of the gap that is asked for, but within these limits."""
@@ -108,9 +111,8 @@ class CandidateLines(Method):
 
     def state(self) -> State:
         state = {"search_scalars": np.array([self._lower, self._relaxed, self._rounds], float)}
-        state |= {
-            k: v for k, v in (("search_centre", self._centre), ("search_plan", self._best_decisions())) if v is not None
-        }
+        points = {"search_centre": self._centre, "search_plan": self._best_decisions()}
+        state |= {name: point for name, point in points.items() if point is not None}
         return state | dict((self._exact and self._exact.state()) or {})
 
     def restore(self, state: State) -> None:
@@ -136,7 +138,7 @@ class CandidateLines(Method):
 
     def _whole(self, folded: Floats) -> Floats:
         lp = self._folding.problem.decisions
-        return self._folding.unfolded(np.where(lp.integer, rounded(lp, folded), folded))
+        return self._folding.unfolded(np.where(lp.integer, rounded(lp, folded, ROUNDINGS[0]), folded))
 
     def _steps(self) -> Iterator[str]:
         if self._guess is not None:
@@ -162,7 +164,8 @@ class CandidateLines(Method):
         reductions = Reductions(link_on(self.executor, folded), self.executor, TwoPhaseSettings())
         steps, samples, size = reductions.most_clusters, [], _FIRST_SAMPLE
         while 2 * size <= steps and reductions.steps.independent:
-            samples, size = [*samples, size], _GROWTH * size
+            # A search on fewer steps than this would take less time than costing its plan.
+            samples, size = [*samples, size], max(_GROWTH * size, steps // _GROWTH**2)
         rounds = [(size, ROUNDINGS[0]) for size in samples] + [(steps, rounding) for rounding in ROUNDINGS]
         search = None
         for size, rounding in rounds[self._rounds :]:
@@ -177,14 +180,19 @@ class CandidateLines(Method):
                     yield from self._relax(reductions.in_blocks(size, blocks, means=True), f"{size} clusters")
                 assert self._centre is not None
                 search = PlanSearch(sample, size, self._blocks_of(sample), self._solve, self._centre)
-                for self._centre in search.descend():
+                for centre in takewhile(self._has_time, search.descend()):
+                    self._centre = centre
                     yield f"searching on {size} steps"
             dived = self._centre
-            for dived in search.dive(rounding):  # noqa: B007
+            for dived in takewhile(self._has_time, search.dive(rounding)):  # noqa: B007
                 yield f"rounding on {size} steps"
             assert dived is not None
             yield from self._cost(self._whole(dived))
             self._rounds += 1
+
+    def _has_time(self, _: object) -> bool:
+        """Until there is a plan, the search leaves half of a time limit for costing one."""
+        return self._best is not None or stopping.seconds_left() > _COSTING_SHARE * (self.settings.time_limit or 0)
 
     def _blocks_of(self, problem: Problem) -> list[Block]:
         self.executor.load(problem.source, problem.blocks, problem.scenarios.tolist())

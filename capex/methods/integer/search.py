@@ -1,9 +1,7 @@
 """Search for a good integer plan by sequential linear programming and diving. Nothing here proves a bound.
 
 The integers first vary continuously under the tangents of `disjunctions`, within a shrinking trust region. Those that
-are nearest to a whole number are then fixed, a few at a time, while the others make up for it. The idea of updating
-impedances between LPs is in Neumann and Brown (2019), "Heuristics for transmission expansion planning in low-carbon
-energy system models".
+are nearest to a whole number are then fixed, a few at a time, while the others make up for it.
 """
 
 from collections.abc import Callable, Iterator, Sequence

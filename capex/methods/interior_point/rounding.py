@@ -11,8 +11,8 @@ _ROUNDED_UP_FROM = 0.3
 """A unit too few tends to cost more than one too many."""
 
 
-def rounded(lp: Lp, point: Floats) -> Floats:
-    return np.clip(np.ceil(point[: lp.columns] - _ROUNDED_UP_FROM), np.ceil(lp.lower), np.floor(lp.upper)) + 0.0
+def rounded(lp: Lp, point: Floats, up_from: float = _ROUNDED_UP_FROM) -> Floats:
+    return np.clip(np.ceil(point[: lp.columns] - up_from), np.ceil(lp.lower), np.floor(lp.upper)) + 0.0
 
 
 def with_integers_at(lp: Lp, values: Floats) -> Lp:
