@@ -26,6 +26,7 @@ from capex.settings.solve import SolveSettings
 logger = logging.getLogger(__name__)
 
 _SOLVING_WHOLE = ("interior-point", "monolithic")
+_STALLED_GAP = 0.02
 _LEAST_SECONDS = 60
 """Unless prices are asked for, they may take this long, or as long as the run so far."""
 _SECONDS_A_COLUMN, _WIDE = 1.5e-5, 600
@@ -47,7 +48,7 @@ def with_true_prices(problem: Problem, run: Run, settings: SolveSettings, sessio
     if run.solved_by not in _SOLVING_WHOLE or solution.coupling_prices is None:
         if not settings.prices:
             return without_prices(solution, "solve.prices is false")
-        if run.status not in ("optimal", "stalled"):
+        if not _is_near(run):
             return without_prices(solution, "the run stopped before its gap was met")
         if run.solved_by == "interior-point" and not run.subproblem_solves:
             return without_prices(solution, "the run ended before the duals had converged")
@@ -59,6 +60,11 @@ def with_true_prices(problem: Problem, run: Run, settings: SolveSettings, sessio
     return _with_least_duals(limits, replace(run, solution=solution), settings, session)
 
 
+def _is_near(run: Run) -> bool:
+    """Whether the plan is so near the optimum that the optimum's prices go with it."""
+    return run.status == "optimal" or (run.status == "stalled" and run.gap <= _STALLED_GAP)
+
+
 def _with_least_duals(limits: Limits, run: Run, settings: SolveSettings, session: Session) -> Solution:
     """Replace the duals by those of the eased problem, where that changes the price of a limit."""
     solution, duals = run.solution, limits.duals(run.solution)
@@ -68,7 +74,7 @@ def _with_least_duals(limits: Limits, run: Run, settings: SolveSettings, session
     small = _is_small(limits.problem)
     if not (doubtful.any() or (small and binding.any())):
         return solution
-    if settings.prices and run.status in ("optimal", "stalled"):
+    if settings.prices and _is_near(run):
         for eased in _eased_solutions(limits, solution, settings, session, small):
             if eased.coupling_prices is not None:
                 moved = (np.abs(limits.duals(eased) - duals) - _SAME_PRICE * duals) * limits.sizes

@@ -178,7 +178,7 @@ class HourlyRows:
             "allowed": allowed[tightest],
             "amount": amount[tightest],
             "missed": HOURS_A_YEAR * np.where(room < -_ROUNDING * size, -room, 0).mean(axis=0),
-            "limit_price": HOURS_A_YEAR * (np.maximum(prices, 0) * binds).mean(axis=0),
+            "limit_price": HOURS_A_YEAR * np.maximum(self._without_traces(prices, binds), 0).mean(axis=0),
             "limit_hours": HOURS_A_YEAR * binds.mean(axis=0),
         }
 
@@ -187,16 +187,25 @@ class HourlyRows:
         room = np.minimum(self._highest[dispatch.node] - flows, flows - self._lowest[dispatch.node])
         size = np.maximum(np.abs(flows).max(axis=0), 1e-4 * np.abs(dispatch.demand).sum(axis=1).mean())
         binds = self._binds(room, size, prices)
-        prices = prices * binds
+        prices = self._without_traces(prices, binds)
+        # The limits give the rent, since the flows of a plan within its gap need not be those that the prices go with.
+        limits = np.where(prices > 0, self._highest[dispatch.node], self._lowest[dispatch.node])
+        rents = prices * np.where(np.isinf(limits), flows, limits)
         return {
             "mean_flow": flows.mean(axis=0),
             "lowest_flow": flows.min(axis=0),
             "highest_flow": flows.max(axis=0),
             "binding_hours": HOURS_A_YEAR * binds.mean(axis=0),
-            "congestion_rent": HOURS_A_YEAR * (prices * flows).mean(axis=0),
+            "congestion_rent": HOURS_A_YEAR * rents.mean(axis=0),
             "value_of_limit": HOURS_A_YEAR * np.abs(prices).mean(axis=0),
         }
 
+    def _without_traces(self, prices: Floats, binds: Flags) -> Floats:
+        """Drop the small duals that an interior point leaves on rows that do not bind."""
+        return np.asarray(prices * (binds | self._is_price(prices)))
+
+    def _is_price(self, duals: Floats) -> Flags:
+        return np.asarray(np.abs(duals) > _NEAR_THE_BOUND * self._formulation.prices.typical)
+
     def _binds(self, room: Floats, size: Floats, prices: Floats) -> Flags:
-        priced = np.abs(prices) > _NEAR_THE_BOUND * self._formulation.catalog.running_costs.typical
-        return np.asarray(room <= np.where(priced, _NEAR_THE_BOUND, _AT_THE_BOUND) * size)
+        return np.asarray(room <= np.where(self._is_price(prices), _NEAR_THE_BOUND, _AT_THE_BOUND) * size)
