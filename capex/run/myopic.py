@@ -39,10 +39,10 @@ class _Solved:
 
 
 class Solve(Protocol):
-    def __call__(self, formulation: Formulation, *, settings: SolveSettings = ...) -> Run: ...
+    def __call__(self, formulation: Formulation, *, settings: SolveSettings) -> Run: ...
 
 
-def solve_in_order(tree: Formulation, solve: Solve, settings: SolveSettings | None = None, started: float = 0.0) -> Run:
+def solve_in_order(tree: Formulation, solve: Solve, settings: SolveSettings, started: float) -> Run:
     """Return a run whose solution is one of `tree.problem`. Its duals are each node's own, times its weight.
 
     The settings' time limit counts from `started`, and is for all the nodes together.
@@ -57,7 +57,8 @@ def solve_in_order(tree: Formulation, solve: Solve, settings: SolveSettings | No
         try:
             run = _solve_in_time(problem.formulation, solve, settings, started, len(tree.operated) - node)
         except InfeasibleError as error:
-            raise type(error)(f"At node {name}, given what its ancestors built and closed: {error}") from error
+            error.args = (f"At node {name}, given what its ancestors built and closed: {error}",)
+            raise
         for row in run.iterations:
             # Until the last node, nothing bounds the whole tree's cost.
             is_last = node == len(tree.operated) - 1 and weight > 0
@@ -90,10 +91,10 @@ def solve_in_order(tree: Formulation, solve: Solve, settings: SolveSettings | No
     )
 
 
-def _solve_in_time(node: Formulation, solve: Solve, settings: SolveSettings | None, started: float, left: int) -> Run:
+def _solve_in_time(node: Formulation, solve: Solve, settings: SolveSettings, started: float, left: int) -> Run:
     """Give a node up to about twice an equal share of the remaining time, so that the `left` nodes all get a plan."""
-    if settings is None or settings.time_limit is None:
-        return solve(node)
+    if settings.time_limit is None:
+        return solve(node, settings=settings)
     spent = time.monotonic() - started
     if spent > settings.time_limit + _SECONDS_OF_GRACE:
         return Run("time_limit", Solution(-math.inf, None), [], 0, settings.method)

@@ -30,7 +30,7 @@ def with_stochastic_value(
     path: pd.DataFrame,
     solve: Solve,
     folder: Path,
-    deadline: float = math.inf,
+    deadline: float,
 ) -> Findings:
     """Add the value to a plan's findings. No solve begins after `deadline`, a time of `time.monotonic`.
 

@@ -206,10 +206,7 @@ def test_random_plans_add_up_and_what_is_built_freely_recovers_its_cost(tmp_path
     keys = [key for key in ("node", "region", "technology") if key in result.economics]
     table = result.economics.merge(result.capacities, on=keys, validate="1:1")
     bounds = table.filter(regex="^(value_of_max|cost_of_min)").fillna(0).sum(axis=1)
-    in_units = table.technology.isin(capex.load(config).sites.dropna(subset="unit_size").technology)
-    free = table[
-        (table.new > 0.01) & (bounds.groupby([table.region, table.technology]).transform("sum") < 1e-3) & ~in_units
-    ]
+    free = table[(table.new > 0.01) & (bounds.groupby([table.region, table.technology]).transform("sum") < 1e-3)]
     free = free[(free.technology != "capture") | free.cost_recovery.notna()]  # its cost may be negative
     assert len(free) and free.cost_recovery.to_numpy() == pytest.approx(1, abs=1e-4)
     if not tree:

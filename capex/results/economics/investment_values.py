@@ -46,6 +46,8 @@ class InvestmentValues:
         self.operated = self._investment.nodes.index.get_indexer(formulation.operated.index)
         self.weights = np.zeros(len(total))
         self.weights[self.operated] = formulation.operated.weight
+        self.divisible = self._assets.unit_size.isna().to_numpy() | formulation.study.config.relax_integers
+        """Whether each asset can be built in any amount."""
         self._bases = self._assets.base.to_numpy(int)
         self.paid, self.paid_once, self.paid_by_margins, self._firm = self._payments()
         """What limits on the plan pay a year for a unit in service, and in all for a unit that a node builds, and
@@ -92,7 +94,7 @@ class InvestmentValues:
         options[investment.decision_cells[:count]] = investment.lp.upper[:count] > 0
         options = options.reshape(self._total.shape) & (self._new <= self._earnings.trace)
         options &= self._can_open()
-        options &= self._assets.unit_size.isna().to_numpy()
+        options &= self.divisible
         shortfall = self.summed(np.nan_to_num(self.of_maximum) - np.nan_to_num(self.of_minimum)) - self.gain
         unsized = self._storages_to_size(options)
         # The dynamic programmes release the GIL. An LP is shared by the nodes that serve its own, so it takes turns.
@@ -246,7 +248,7 @@ class InvestmentValues:
         assets, operated, width = self._assets, self.weights[:, None] > 0, self._total.shape[1]
         total = np.where(np.isinf(self._total), 0, self._total) @ selection(self._bases, width)
         maximum, minimum = assets.maximum.to_numpy(float), assets.minimum.to_numpy(float)
-        real = np.isfinite(assets.existing.to_numpy(float)) & assets.unit_size.isna().to_numpy()
+        real = np.isfinite(assets.existing.to_numpy(float)) & self.divisible
         real &= self._bases == np.arange(width)
         real[self._sites : 2 * self._sites] &= self._formulation.study.has_own_energy
         has_maximum, has_minimum = operated & real & np.isfinite(maximum), operated & real & (minimum > 0)

@@ -5,7 +5,7 @@ import pandas as pd
 
 from capex.methods.method import Solution
 from capex.model.formulation import Formulation
-from capex.problem.lp import Floats, Ints
+from capex.problem.lp import Flags, Floats, Ints
 from capex.results.economics.earnings import NO_MARKET, Earnings
 from capex.results.economics.investment_values import InvestmentValues
 from capex.results.operation.payments import Payments
@@ -94,7 +94,7 @@ class Economics:
             value_of_maximum_energy=values.of_maximum[:, sites + own_rows],
             cost_of_minimum=values.of_minimum[:, own_rows],
             cost_of_minimum_energy=values.of_minimum[:, sites + own_rows],
-            note=of_vintage(self._notes()),
+            note=of_vintage(self._notes(values.divisible[:sites])),
             margin_revenue=summed(from_margins),
             reserve_revenue=summed(from_reserves),
             credits=summed(expected(yearly.production_credits())) + summed(self._by_owner(self._credits)),
@@ -190,7 +190,7 @@ class Economics:
         of_all = np.where(in_service, _ratio(summed(revenue), summed(cost)), np.nan)
         return np.where(summed(builds.astype(float)) > 0, of_new, of_all)
 
-    def _notes(self) -> np.ndarray:
+    def _notes(self, divisible: Flags) -> np.ndarray:
         """Why an option that is not built has no cost of entry."""
         earnings, sites = self._earnings, self._formulation.study.sites
         notes = np.full((len(self._total), len(sites)), "", object)
@@ -199,7 +199,7 @@ class Economics:
         notes[self._operated] = np.where(earnings.without_market()[:, : len(sites)] & unbuilt, NO_MARKET, "")
         for (position, site), note in earnings.notes.items():
             notes[self._operated[position], site] = note
-        notes[(self._new[:, : len(sites)] == 0) & open_to & sites.unit_size.notna().to_numpy()] = _IN_UNITS
+        notes[(self._new[:, : len(sites)] == 0) & open_to & ~divisible] = _IN_UNITS
         return notes
 
 
