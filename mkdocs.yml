@@ -29,6 +29,7 @@ nav:
       - guides/recipes.md
       - guides/pathways.md
       - guides/trees.md
+      - guides/utility.md
       - guides/adequacy.md
       - guides/transmission.md
       - guides/contingencies.md
@@ -54,6 +55,7 @@ nav:
       - explanation/adaptive-oracles.md
       - explanation/lagrangian.md
       - explanation/two-phase.md
+      - explanation/candidate-lines.md
       - explanation/numerics.md
       - explanation/architecture.md
   - Reference:
