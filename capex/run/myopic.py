@@ -98,6 +98,8 @@ def _solve_in_time(node: Formulation, solve: Solve, settings: SolveSettings, sta
     spent = time.monotonic() - started
     if spent > settings.time_limit + _SECONDS_OF_GRACE:
         return Run("time_limit", Solution(-math.inf, None), [], 0, settings.method)
+    if settings.method == "monolithic":  # it has no plan until it is done
+        return solve(node, settings=settings)
     limit = min(spent + (settings.time_limit - spent) * 2 / (left + 1), settings.time_limit)
     return solve(node, settings=settings.model_copy(update={"time_limit": limit}))
 

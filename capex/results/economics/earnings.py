@@ -20,6 +20,8 @@ _SIGNS = {"discharge": 1, "deferred": 1, "charge": -1, "recovered": -1}
 """The variables of the storages and shifts that are in a balance, with their signs there."""
 _LP_STEPS, _STEPS_A_COMMITTED_STEP, _STEPS_A_SIZED_STEP = 240_000, 4, 8
 """The options that take an LP may span this many steps in all. Commitment and sizing a storage count for more."""
+_LEAST_LP_STEPS, _LP_STEPS_A_SECOND = 40_000, 1000
+"""Under a time limit they get the first, and the second for each second of the limit."""
 _TRACE, _TRACE_HOURS = 1e-3, 100
 
 NO_MARKET = "nothing trades one of its carriers here, so that price is not determined"
@@ -61,7 +63,9 @@ class Earnings:
         self._has_own_energy = self._study.has_own_energy
         self._first_years = np.where(sites.buildable.to_numpy(bool), sites.first_year, np.inf)
         self._rows = list(sites.itertuples())
-        self._steps_left = _LP_STEPS
+        self._steps_left = min(
+            _LP_STEPS, _LEAST_LP_STEPS + _LP_STEPS_A_SECOND * (formulation.study.config.solve.time_limit or np.inf)
+        )
         self._programmes: dict[tuple[int, int, int], SiteProgramme] = {}
 
         def unknown(width: int) -> Floats:
