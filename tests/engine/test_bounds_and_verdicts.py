@@ -9,7 +9,9 @@ from support.paper import built, fixed, paper_study, plant, site, store
 
 import capex
 from capex.errors import InfeasibleError
-from capex.methods.benders import warm_start
+from capex.methods.benders import benders, warm_start
+from capex.methods.benders.master.master import Master
+from capex.methods.benders.regularizers.level_set import DipIndirect
 from capex.problem import highs, stopping
 from capex.problem.feasibility import CheckFailed
 from capex.problem.lp import Lp, Sparse
@@ -99,3 +101,20 @@ def test_the_warm_start_is_announced_and_gets_a_share_of_the_time(tmp_path, monk
         summary = solve(gas_study(tmp_path), "benders", "solve.time_limit=400")
     assert "Finding a first point" in caplog.text
     assert summary["objective"] == pytest.approx(GAS_COST, rel=1e-3)
+
+
+def test_a_proposal_that_misses_the_masters_rows_is_moved_onto_them(tmp_path, monkeypatch):
+    propose, minimise = DipIndirect.propose, Master.minimise
+
+    def missing(master, *arguments):
+        minimum = minimise(master, *arguments)
+        return replace(minimum, point=minimum.point * 1.01)
+
+    monkeypatch.setattr(DipIndirect, "propose", lambda *arguments: propose(*arguments) * 1.01)
+    monkeypatch.setattr(Master, "minimise", missing)
+    monkeypatch.setattr(benders, "warm_start", lambda *_: None)
+    limits = [{"quantity": "capacity", "technologies": ["gas", "oil"], "minimum": 130, "maximum": 130}]
+    config = gas_study(tmp_path, {"oil": built(5e4, variable_cost=900)}, [site("oil")], limits=limits)
+    summary = solve(config, "benders", "solve.gap=0.01", "solve.max_iterations=40")
+    assert summary["status"] == "optimal"
+    assert summary["objective"] == pytest.approx(GAS_COST + 30 * 5e4, rel=0.01)

@@ -129,9 +129,9 @@ class Benders(Method):
                 point = next_phase
             elif stalled > _STALLED_ROUNDS / 2:
                 # Interior points only ever approach a feasible set that has no interior. Vertices reach it.
-                point = minimum.point
+                point = master.onto_rows(minimum.point)
             else:
-                point = self._next_point(minimum, improved, separated)
+                point = master.onto_rows(self._next_point(minimum, improved, separated))
 
     def wrap_up(self) -> None:
         incumbents = self.incumbents

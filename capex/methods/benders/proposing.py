@@ -31,6 +31,7 @@ def regularized(regularizer: Regularizer, situation: Situation, integral: bool) 
         logger.info("The solve of the regularizer %s failed; taking an in-out step", regularizer.settings.name)
         return minimum if fixed else InOut(regularizers.InOut()).propose(situation)
     # A point that misses the master's rows has no value, and would be proposed again and again.
+    point = master.onto_rows(point)
     return point if master.linked.admits(point) else minimum
 
 

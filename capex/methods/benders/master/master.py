@@ -165,6 +165,24 @@ class Master:
         """Undo what a solver's tolerances did to the bounds."""
         return np.clip(point[: self.lp.columns], self.lp.lower, self.lp.upper)
 
+    def onto_rows(self, point: Floats) -> Floats:
+        """Return the nearest point with the same integers that meets the rows, if there is one.
+
+        Where the rows leave no interior, the barrier method misses them by a little, and such a point is no plan.
+        """
+        if self.linked.admits(point):
+            return point
+        rows, lp = self.linked.own_rows, self.lp
+        activity = rows.matrix @ point
+        unit = float(np.max(np.maximum(rows.row_lower - activity, activity - rows.row_upper)))
+        room = np.where(np.tile(lp.integer, 2), 0, np.r_[lp.upper - point, point - lp.lower].clip(0)) / unit
+        moves = Lp.of_columns(np.tile(self.column_scale / self.column_scale.max(), 2), np.zeros(len(room)), room)
+        sides = (rows.row_lower - activity) / unit, (rows.row_upper - activity) / unit
+        answer = Solver(moves.with_rows(sp.hstack([rows.matrix, -rows.matrix], format="csr"), *sides)).solve()
+        if answer.status is not Status.OPTIMAL:
+            return point
+        return self.tidy(point + unit * np.subtract(*np.split(answer.primal, 2)))
+
     @property
     def _cost_scale(self) -> float:
         return self.size / 1e4
