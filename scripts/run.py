@@ -112,7 +112,7 @@ def test_on_conda_forge(folder: Path) -> None:
     python = prefix / ("python.exe" if os.name == "nt" else "bin/python")
     subprocess.run([python, "-c", "import ssl, sys; print(sys.version, ssl.OPENSSL_VERSION)"], check=True)
     run("uv", "pip", "install", "--quiet", f"--python={python}", "--editable", str(CHECKOUT), "pytest")
-    without_kernels = "-k", "not interior_point and not more_workers"  # which take half a minute to compile
+    without_kernels = "-k", "not interior_point"  # which take half a minute to compile
     run("pytest", "-q", *without_kernels, "tests/execution/test_tls.py", "tests/execution/test_local.py", python=python)
 
 

@@ -191,6 +191,7 @@ def test_a_worker_killed_in_mid_iteration_costs_nothing(small, executor, monkeyp
     assert caplog.text.count("Lost the worker") == 1
 
 
+@pytest.mark.slow
 def test_all_workers_replaced_cost_nothing(small, executor, monkeypatch):
     def kill_all(run, calls):
         pids = set(run(probes.process, calls))
@@ -240,6 +241,7 @@ def test_real_cases_agree_on_dask(executor, case, periods):
     assert_agrees(case, run)
 
 
+@pytest.mark.slow
 def test_more_workers_send_the_main_process_no_more_in_a_round(small, executor, monkeypatch):
     def largest_reply(executor):
         run, received = executor.run_on_tree, []

@@ -18,7 +18,7 @@ from capex.run.session import open_session
 from capex.study.assembly import load_study
 
 
-@pytest.mark.parametrize("child_fails", [False, True])
+@pytest.mark.parametrize("child_fails", [False, pytest.param(True, marks=pytest.mark.slow)])
 def test_a_large_study_is_built_in_child_processes_too_with_the_same_blocks(small, monkeypatch, child_fails):
     source, here, build = formulate(load_study(small[0]), 3).problem.source, [], StudyBlocks.build
     expected = dict(source.build(range(6)))
