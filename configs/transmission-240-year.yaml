@@ -3,6 +3,3 @@
 extends: config.yaml
 title: Transmission for 240 synthetic buses, on a whole year
 horizon: {start: 0, hours: 8760}
-
-solve:
-  gap: 0.02

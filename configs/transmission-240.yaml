@@ -16,4 +16,4 @@ limits:
   - {name: renewable target, quantity: renewable_share, minimum: 0.45, penalty: 150}      # euros for each MWh short
 
 solve:
-  gap: 0.01
+  gap: 0.02                    # a gap of 1% takes far longer to prove

@@ -43,5 +43,6 @@ def test_the_guides_commands_give_the_plan_that_it_describes(tmp_path, monkeypat
     assert (first[["coal_to_gas", "wind", "solar"]] == 2030).all()
     cap = pd.read_csv("plan/limits.csv").query("limit == 'carbon cap' and price > 1")
     assert (first[["battery", "geothermal", "ccgt_capture"]] >= cap.year.min()).all()
+    assert pd.read_csv("year-2050/limits.csv").query("missed > 0").limit.tolist() == ["carbon cap"]
     differences = pd.read_csv("variants/comparison.csv", index_col=0).difference
     assert differences.no_capture > 0 and differences.no_credits > 0 > differences.loose_cap
