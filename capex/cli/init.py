@@ -19,7 +19,7 @@ _YEARS = ", ".join(f"{name} {example.years}" for name, example in EXAMPLES.items
 )
 @click.option("--regions", type=int, metavar="N", help=f"Regions, where the size can vary.  [default: {_REGIONS}]")
 @click.option("--years", type=int, metavar="N", help=f"Synthetic weather years.  [default: {_YEARS}]")
-@click.option("--seed", type=int, metavar="N", default=DEFAULT_SEED, show_default=True, help="Seed of the weather.")
+@click.option("--seed", type=int, metavar="N", default=DEFAULT_SEED, show_default=True, help="Seed of the data.")
 def init(directory: Path, example: str, regions: int | None, years: int | None, seed: int) -> None:
     """Write an example study, with synthetic weather, to DIR.
 
@@ -27,5 +27,6 @@ def init(directory: Path, example: str, regions: int | None, years: int | None, 
     """
     config = write_example(directory, example, regions, years, seed)
     click.echo(f"Wrote the {example} example to {directory}")
-    click.echo(f"Its weather and demand are synthetic (seed {seed}), and its figures are illustrative.")
+    generated = "grid, weather and demand" if EXAMPLES[example].draws_network else "weather and demand"
+    click.echo(f"Its {generated} are synthetic (seed {seed}), and its figures are illustrative.")
     click.echo(f"Plan it with:\n\n    capex solve {shlex.quote(str(config))}")
