@@ -2,7 +2,9 @@
 
 import csv
 
+import pandas as pd
 import pytest
+import yaml
 from support.marks import quick_among
 from support.shared_files import shared
 from support.solving import assert_brackets, solve_study
@@ -32,6 +34,21 @@ def test_blocks_that_are_built_apart_join_to_the_same_problem(tmp_path, monkeypa
     whole = optimum(config)
     monkeypatch.setattr("capex.model.source._COLUMNS_A_BUILD", 1)
     assert solve_study(config, "solve={method: monolithic, periods: 5}")[0].objective == pytest.approx(whole, rel=1e-7)
+
+
+@pytest.mark.parametrize("seed", quick_among(range(12), [1]))
+def test_stages_that_share_nothing_cost_what_each_year_does_alone(tmp_path, seed):
+    """A single year has its series and prices read in once, so it checks the terms by which a node picks its own."""
+    keys = [key for key in KEYS if key not in ("vintages", "closing", "additions", "credits")]
+    detail = ["hourly_costs", "scenario_values", "must_run", "commitment", "levels", "lines"]
+    config, years = random_utility_study(tmp_path, seed, keys=keys, detail=detail, discount_rate=0), (2030, 2035, 2050)
+    if (lines := tmp_path / "system/lines.csv").exists():
+        pd.read_csv(lines).assign(lifetime=5).to_csv(lines, index=False)
+    names = yaml.safe_load((tmp_path / "system/technologies.yaml").read_text())
+    apart = ["solve.method=monolithic", *(f"technologies.{name}={{lifetime: 5, retirable: false}}" for name in names)]
+    tree = {"stages": [{"year": year, "duration": 1} for year in years]}
+    alone = sum(solve_study(config, *apart, f"year={year}")[0].objective for year in years)
+    assert solve_study(config, *apart, f"tree={tree}")[0].objective == pytest.approx(alone, rel=1e-7)
 
 
 @pytest.mark.slow
