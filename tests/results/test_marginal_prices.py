@@ -1,7 +1,10 @@
 """Prices whose duals are not unique, the price to load, and what pays for destroyed energy."""
 
+from itertools import product
+
 import numpy as np
 import pytest
+from support.marks import quick_among
 from support.paper import INF, built, fixed, line, paper_study, plant, site, store
 
 import capex
@@ -78,8 +81,13 @@ KINKS = {
 }
 
 
-@pytest.mark.parametrize("method", METHODS)
-@pytest.mark.parametrize("kink", KINKS)
+@pytest.mark.parametrize(
+    ("kink", "method"),
+    quick_among(
+        product(KINKS, ["monolithic", "interior-point", "benders"]),
+        [*product(KINKS, ["monolithic"]), ("no emissions", "interior-point")],
+    ),
+)
 def test_a_limit_at_a_kink_is_priced_at_what_easing_it_saves(tmp_path, kink, method):
     limit, price = KINKS[kink]
     options = {"wind": built(1000)} if kink == "no wind" else {}

@@ -176,9 +176,12 @@ OPTIONS = {
     "closable": (plant(35, closable=True, **DEAR | {"fixed_cost": 3e4}), {"tree": "falling"}),
     "retrofit": (plant(5, retrofit_of="coal", retrofit_yield=0.8, **DEAR), {"tree": "falling"}),
 }
+QUICK_OPTIONS = ("storage", "shift", "retrofit")
 
 
-@pytest.mark.parametrize("name", OPTIONS)
+@pytest.mark.parametrize(
+    "name", [pytest.param(name, marks=() if name in QUICK_OPTIONS else pytest.mark.slow) for name in OPTIONS]
+)
 def test_an_option_enters_at_its_cost_of_entry(tmp_path, name):
     option, keys = OPTIONS[name]
     if keys.get("tree"):
