@@ -13,6 +13,7 @@ from support.shared_files import shared
 
 import capex
 from capex.interop.files.lp_file import read_lp_file
+from capex.methods.interior_point.method import InteriorPoint
 from capex.run.foreign import solving
 
 FOLDER = Path(__file__).resolve().parents[3] / "shared/foreign"
@@ -27,10 +28,9 @@ def listed(folder):
 
 
 @pytest.fixture(autouse=True)
-def alone(monkeypatch, caplog):
+def alone(monkeypatch):
     monkeypatch.setattr(solving, "_solve_whole", lambda *_: pytest.fail("It was solved whole"))
-    yield
-    assert not any("benders" in record.getMessage() for record in caplog.get_records("call"))
+    monkeypatch.setattr(InteriorPoint, "_hand_over", lambda *_: pytest.fail("It was handed to Benders"))
 
 
 def shuffled(lp):

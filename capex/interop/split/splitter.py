@@ -1,6 +1,7 @@
 """Turn a model into a `Problem`, along its dimensions or by the structure of its presolved matrix, and back."""
 
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
@@ -13,6 +14,7 @@ from capex.interop.split.presolve import Presolved
 from capex.interop.split.row_roles import Assignment
 from capex.interop.split.structure import find_blocks, first_stage_columns, one_block
 from capex.methods.method import Solution
+from capex.problem.split import OUTSIDE
 
 
 @dataclass(frozen=True)
@@ -64,6 +66,10 @@ class Splitter:
             return find_blocks(self.model.lp, periods, must_split=True)
         assert isinstance(self.model, LabelledLp)
         return self.axes.assign(self.model, min(periods, self.axes.steps))
+
+    @cached_property
+    def first_stage_columns(self) -> int:
+        return int(np.count_nonzero(self.assignment(1).columns.block == OUTSIDE))
 
     def has_block_integers(self) -> bool:
         lp = self.model.lp

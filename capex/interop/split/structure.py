@@ -25,6 +25,7 @@ _DENSE_COLUMN, _DENSE_ROW = 20, 100
 """A column or row with more entries than this is dense."""
 _FIRST_STAGE_PER_ENTRY, _LARGEST_FIRST_STAGE = 40, 4000
 """A column joins a first stage of at most this many columns for each of its entries, up to the largest size."""
+LARGE_FIRST_STAGE = 1000
 _MOST_INTEGERS = 500
 _NARROW_CUT, _WIDEST_CUT = 150, 250
 """In linking variables a block. Beside a large first stage, or in large blocks, a wider cut pays too."""
@@ -39,6 +40,11 @@ def first_stage_columns(lp: Lp) -> Flags:
     chosen = entries > ranked[min(int(fits.sum()), len(ranked) - 1)]
     few = np.count_nonzero(lp.integer & ~chosen) <= _MOST_INTEGERS and not (lp.integer | chosen).all()
     return np.asarray(chosen | (lp.integer & few))
+
+
+def crowds_first_stage(columns: int, entries: int) -> bool:
+    """Tell whether this many columns of this length would be factored faster inside a block."""
+    return columns > max(LARGE_FIRST_STAGE, _FIRST_STAGE_PER_ENTRY * entries)
 
 
 def one_block(lp: Lp) -> Assignment:

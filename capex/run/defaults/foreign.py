@@ -9,6 +9,7 @@ from capex.execution import resources
 from capex.interop.reading import Unsupported
 from capex.interop.split.axes import Axes
 from capex.interop.split.splitter import Splitter
+from capex.interop.split.structure import LARGE_FIRST_STAGE
 from capex.run.defaults.chooser import BLOCK_STEPS, Traits, choose_settings, sets_benders_keys
 from capex.settings.solve import MethodName, SolveSettings
 from capex.study.schema.config import Config
@@ -45,7 +46,8 @@ def choose(config: Config, splitter: Splitter, must_split: bool) -> SolveSetting
         return choose_settings(
             given, Traits(columns, columns, partial(_blocks, columns=columns, workers=workers), whole)
         )
-    periods = partial(_periods, columns=columns, axes=axes, workers=workers)
+    wide = splitter.first_stage_columns > LARGE_FIRST_STAGE
+    periods = partial(_periods, columns=columns, axes=axes, workers=workers, wide=wide)
     return choose_settings(given, Traits(columns, axes.steps, periods, whole))
 
 
@@ -57,10 +59,11 @@ def _blocks(method: MethodName, columns: int, workers: int) -> int:
     return max(min(wanted, columns // _BLOCK_COLUMNS), 1)
 
 
-def _periods(method: MethodName, columns: int, axes: Axes, workers: int) -> int:
+def _periods(method: MethodName, columns: int, axes: Axes, workers: int, wide: bool) -> int:
     if method == "interior-point":
-        # At least two blocks a worker, and equally many for each. Very short blocks would be mostly state variables.
-        periods = max(round(axes.steps / BLOCK_STEPS), math.ceil(2 * workers / axes.scenario_count))
+        # Each worker gets equally many blocks, and two or more unless a wide system makes each cut dear.
+        # Very short blocks would be mostly state variables.
+        periods = max(round(axes.steps / BLOCK_STEPS), math.ceil((1 if wide else 2) * workers / axes.scenario_count))
         multiple = workers // math.gcd(workers, axes.scenario_count) if periods > 1 else 1
         return min(multiple * math.ceil(periods / multiple), max(axes.steps // _LEAST_BLOCK_STEPS, 1))
     blocks = max(columns / _BLOCK_COLUMNS, _LEAST_BLOCKS)

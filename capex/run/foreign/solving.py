@@ -15,6 +15,7 @@ from capex.interop.split.gathering import Point, checked_violation
 from capex.interop.split.splitter import SplitModel, Splitter
 from capex.methods.driver import Run
 from capex.problem import stopping
+from capex.problem.diagnosis import Unbounded
 from capex.problem.stopping import Stopped
 from capex.run.defaults.foreign import choose
 from capex.run.session import Session
@@ -144,7 +145,8 @@ def _explained(error: InfeasibleError, splitter: Splitter, settings: SolveSettin
     seconds = min(max(time.monotonic() - session.started, _LEAST_SECONDS_FOR_A_CONFLICT), _seconds_left(session))
     deadline = time.monotonic() + seconds
     try:
-        if not (whole and is_unbounded(error)):  # other methods may not know that it is feasible
+        # Benders may not know that an unbounded model is feasible.
+        if not (isinstance(error, Unbounded) or (whole and is_unbounded(error))):
             scenarios = splitter.axes.scenario_count if splitter.axes else 1
             blocks = splitter.assignment(max(round(model.lp.columns / BLOCK_COLUMNS / scenarios), 1))
             if (conflict := find_conflict(model.lp, blocks, seconds)) is not None:
