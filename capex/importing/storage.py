@@ -46,8 +46,11 @@ class Column:
     def cells(self, rows: np.ndarray | slice) -> list[str]:
         return [self.texts[code] for code in self.codes[rows].tolist()]
 
-    def part(self, rows: slice) -> "Column":
-        return Column(self.texts, self.codes[rows])
+    def is_filled(self) -> np.ndarray:
+        return np.array(list(map(bool, self.texts)))[self.codes] if self.numbers is None else ~np.isnan(self.numbers)
+
+    def part(self, is_kept: np.ndarray) -> "Column":
+        return Column(self.texts, self.codes[is_kept])
 
     def distinct(self, rows: np.ndarray) -> tuple[list[str], np.ndarray, np.ndarray]:
         """The texts of `rows` in order of appearance, where in `rows` each first stands, and each row's text."""
@@ -91,8 +94,8 @@ class NumberColumn(Column):
     def cells(self, rows: np.ndarray | slice) -> list[str]:
         return arrow_cells(self._array[rows] if isinstance(rows, slice) else self._array.take(rows))
 
-    def part(self, rows: slice) -> Column:
-        return NumberColumn(self._array[rows])
+    def part(self, is_kept: np.ndarray) -> Column:
+        return NumberColumn(self._array.filter(is_kept))
 
 
 def from_arrow(array: Any) -> Column:

@@ -149,9 +149,11 @@ def _parquet_rows(data: bytes, preview: Preview, kept: list[int]) -> Table:
     cells = [columns[n].cells(tail) if n in kept else [""] * len(tail) for n in range(len(preview.header))]
     last = list(map(list, zip(*cells, strict=True)))
     below = list(itertools.takewhile(lambda row: not any(row) or _is_note(row, preview), reversed(last)))[::-1]
-    rows = slice(first, count - len(below))
-    lines = np.arange(rows.start + 2, rows.stop + 2, dtype=np.int32)
-    return Table(preview, {n: column.part(rows) for n, column in columns.items()}, lines, list(filter(any, below)))
+    is_row = np.any([column.is_filled() for column in columns.values()], axis=0)
+    is_row[:first] = is_row[count - len(below) :] = False
+    if not is_row.all():
+        columns = {n: column.part(is_row) for n, column in columns.items()}
+    return Table(preview, columns, np.flatnonzero(is_row).astype(np.int32) + 2, list(filter(any, below)))
 
 
 @dataclass(frozen=True, order=True)

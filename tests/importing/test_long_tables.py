@@ -34,6 +34,9 @@ STORED = {
     "floats": lambda rows: rows.astype({"year": float, "month": float, "day": float, "hour": float, "cf": "float32"}),
     "text": lambda rows: rows.astype({"country": "category", "year": str, "cf": str}),
     "years within hours": lambda rows: rows.sort_values(["country", "month", "day", "hour", "year"]),
+    "empty rows and a total": lambda rows: pd.concat(
+        [rows[:9], rows[:0].reindex([0]), rows[9:], pd.DataFrame({"country": ["Total"], "cf": [9.0]})]
+    ),
     "an index": lambda rows: rows.set_index(["country", "year"]),
 }
 
