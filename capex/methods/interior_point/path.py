@@ -84,7 +84,7 @@ class CentralPath:
         self._pairs, self._clipping_limit, self._far = 0.0, np.inf, far
         self.last_length, self.scales = 1.0, (1.0, 1.0)
         """The length of the last step, and the factors on the typical quantities and prices at the start."""
-        self.tolerance, self.weakening = parameters.STRICT_TOLERANCE, 1.0
+        self.tolerance, self.balance = parameters.STRICT_TOLERANCE, 1.0
         self._predictor: Step | None = None
         """The predictor at this iterate, while the workers still hold it."""
         self.predicted = False
@@ -137,6 +137,10 @@ class CentralPath:
             *(measures.cost, measures.bound.value, self.mu, measures.residual),
             *(measures.dual_error / (measures.cost_size + measures.products or 1), measures.violation, *step[1:]),
         )
+        primal, dual = measures.primal_error, measures.dual_error
+        if not short and max(primal, dual) > parameters.IMBALANCE * max(measures.products, min(primal, dual)):
+            shifted = self.balance * (parameters.IMBALANCE if primal > dual else 1 / parameters.IMBALANCE)
+            self.balance = min(max(shifted, 1 / parameters.MOST_BALANCE), parameters.MOST_BALANCE)
         lagging = measures.cost - measures.bound.value > 2 * measures.products
         if short:  # only longer dual steps let the bound catch up
             self._budget = min(3 * self._budget, self._first_budget)
@@ -152,7 +156,7 @@ class CentralPath:
             stage.move(move.step, move.clipping)
         # An iterate that has gone astray must not loosen the tolerance.
         cost_size = min(self._cost_size, self.presolved.price * self.presolved.quantity)
-        growth = 0.0 if primal_only else self.weakening * parameters.GROWTH
+        growth = 0.0 if primal_only else parameters.GROWTH / min(self.balance, 1)
         blocks: Statistics = self._ask_tree(
             stage.border(),
             partial(Separator.scatter_values, step=None if move is None else move.step),
@@ -262,10 +266,9 @@ class CentralPath:
         """
         size = self._cost_size
         if stage == PREDICTOR:
+            scale, free = size * max(self.balance, 1), self.mu / parameters.FREE_DISTANCE**2
             return Regularisation(
-                parameters.PRIMAL_REGULARISATION * size,
-                self.mu / parameters.FREE_DISTANCE**2,
-                self.weakening * size / parameters.DUAL_REGULARISATION,
+                scale * parameters.PRIMAL_REGULARISATION, free, scale / parameters.DUAL_REGULARISATION
             )
         proximal = parameters.PROJECTION_PROXIMAL * size / max(self._residual, 1e-14)
         return Regularisation(proximal, 1e-9 * proximal, 1e14 * proximal)

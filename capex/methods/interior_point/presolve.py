@@ -60,9 +60,9 @@ class Presolved:
         self.lowest, self.highest = (self.offset + end for end in _activity(self.inputs, self.lower, self.upper))
         self.input_values = np.where(self.lowest == self.highest, self.lowest, np.nan)
         """The values of the fixed inputs, and NaN for the others."""
-        held = np.where(self.fixed, self.values, [lp.lower, lp.upper])
+        lower, upper = (np.where(self.fixed, self.values, side) for side in (lp.lower, lp.upper))
         with np.errstate(invalid="ignore"):
-            held = implied_bounds(self.matrix, lp.row_lower, lp.row_upper, *held, parameters.PROPAGATION_PASSES)
+            held = implied_bounds(self.matrix, lp.row_lower, lp.row_upper, lower, upper, parameters.PROPAGATION_PASSES)
         self.implied = np.hstack([self.offset + np.array(_activity(self.inputs, *held)), held])
         """The least and the greatest value of each input, then of each column, at any feasible point."""
 

@@ -63,7 +63,7 @@ class Solver:
         self._executor, self._descriptions, self._integers = executor, descriptions, integers
         self.linked = link(problem, [description.metadata for description in descriptions])
         self._bound, self.cost_tolerance, self._far = Bound(), 0.0, parameters.FAR_BOUND
-        self._target, self._steps, self._restarts, self._scales, self._weakening = 0.0, 0, 0, (1.0, 1.0), 1.0
+        self._target, self._steps, self._restarts, self._scales = 0.0, 0, 0, (1.0, 1.0)
         self.on_jam: Callable[[], object] | None = None
         """This is called, with the workers freed, if the method jams a second time."""
         self.primal: postsolve.Primal | None = None
@@ -155,7 +155,9 @@ class Solver:
 
     def row_weights(self) -> Floats | None:
         """How much the iterate's duals lean on each of the master's rows."""
-        return self._path and np.abs(self._path.first_stage.row_prices(False)) * self.presolved.row_sizes
+        if self._path is None:
+            return None
+        return np.abs(self._path.first_stage.row_prices(False)) * self.presolved.row_sizes
 
     def solution(self) -> Solution:
         primal, duals, linked = self.primal, self.duals, self.linked
@@ -230,8 +232,6 @@ class Solver:
             watch.observe(measures, path.last_length, apart or self._recovery_failed, wanted)
             if watch.stalled > 1 or self.lower > measures.cost + measures.products:
                 self._surviving(self._test_for_infeasibility)
-            if watch.lagged > 1:
-                path.weakening = self._weakening = min(10 * self._weakening, parameters.MOST_WEAKENING)
             if watch.lagged > parameters.LAGGING_ITERATIONS:
                 path.tolerance = parameters.DUAL_TOLERANCE
             yield self._estimate()
@@ -330,7 +330,6 @@ class Solver:
         self.presolved = presolved = Presolved(self.linked, self._descriptions)
         self.cost_tolerance = parameters.COST_TOLERANCE * presolved.price * presolved.quantity
         path = CentralPath(presolved, self._executor, self._integers, self._far)
-        path.weakening = self._weakening
         self._bound = max(self._bound, saving.resume(path, self._saved, self._scales))
         self.measures = path.measures
         if not self._executor.can_lose_workers:
