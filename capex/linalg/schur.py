@@ -36,6 +36,7 @@ class SchurSystem:
         self._diagonal = analysis.slots(self._position[:size], self._position[:size])
         self._factor, self._corner = np.zeros(analysis.entries), np.zeros((0, 0))
         self._x, self._work = np.zeros(size + border), np.zeros(analysis.widest)
+        self.bytes = 8 * (analysis.entries + 2 * border**2)
 
     def clear(self) -> None:
         self._factor.fill(0)

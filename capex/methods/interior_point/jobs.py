@@ -61,7 +61,7 @@ def attach(host: Host, _: int, request: tuple[str, SubdomainLayout, float, float
         host.storage[_SUBDOMAIN] = (
             name,
             0,
-            Subdomain(host.blocks, layout.subproblems, layout.by_tree_node, separator, quantity, far),
+            Subdomain(host, layout.subproblems, layout.by_tree_node, separator, quantity, far),
         )
 
 
@@ -69,13 +69,11 @@ def detach(host: Host, _: int, __: None) -> None:
     host.storage.pop(_SUBDOMAIN, None)
 
 
-def pack(subdomain: Subdomain) -> list[tuple[np.ndarray, Floats]]:
-    subdomain.release_factors()
-    packed = {number: batch.pack(k) for batch, chosen in subdomain.batches for k, number in enumerate(chosen)}
-    return [packed[number] for number in range(len(packed))]
+def pack(subdomain: Subdomain, which: int, _: list[None]) -> list[tuple[np.ndarray, Floats]]:
+    return [batch.pack(k) for batch, chosen in subdomain.visited(only=which) for k in range(len(chosen))]
 
 
-def unpack(subdomain: Subdomain, z: Floats, packed: Sequence[tuple[np.ndarray, Floats]], mu: float) -> None:
-    subdomain.load(z)
-    for batch, chosen in subdomain.batches:
-        batch.unpack([packed[number] for number in chosen], mu)
+def unpack(subdomain: Subdomain, which: int, packed: list[tuple[np.ndarray, Floats]], mu: float) -> list[None]:
+    for batch, _ in subdomain.visited(only=which):
+        batch.unpack(packed, mu)
+    return [None] * len(packed)

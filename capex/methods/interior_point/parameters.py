@@ -75,6 +75,11 @@ PROPAGATION_PASSES = 3
 FORGIVEN_RANGE = 10.0
 """The bound is charged for a forgiven reduced cost as if the column could grow to this many sizes."""
 
+# Memory
+
+MEMORY_SHARE = 0.55
+"""A worker's blocks and iterate may fill this share of its memory. The rest is for the plan, checkpoints and work."""
+
 # Termination
 
 POLISHED_GAP, POLISHING, OVERHEAD_ITERATIONS = 1e-6, 0.5, 10

@@ -2,10 +2,10 @@
 
 import logging
 import uuid
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass
 from functools import partial
-from itertools import repeat
+from itertools import chain, repeat, zip_longest
 from typing import Any
 
 import numpy as np
@@ -79,6 +79,18 @@ class CentralPath:
         )
         executor.run(jobs.attach, self._calls(layouts))
         self._tree = self._calls(self._names)
+        contents = self.ask(Subdomain.contents)
+        self._batches = [
+            [[part.subproblems[k] for k in chosen] for chosen, _, _ in batches]
+            for part, batches in zip(self.parts, contents, strict=True)
+        ]
+        self.packed_lengths = np.zeros((len(linked.subproblems), 2), np.int64)
+        for numbers, (_, lengths, _) in zip(chain(*self._batches), chain(*contents), strict=True):
+            self.packed_lengths[numbers] = lengths
+        self.scratch = executor.scratch if any(on_disk for _, _, on_disk in chain(*contents)) else None
+        """If the workers are short of memory, what this process gathers from them goes to disk too."""
+        if self.scratch:
+            logger.info("The memory is short, so part of the iterate is kept in %s", self.scratch.folder)
         self.first_stage = FirstStage(presolved, distribution)
         self._cost_size = self.mu = presolved.price * presolved.quantity
         self._pairs, self._clipping_limit, self._far = 0.0, np.inf, far
@@ -239,20 +251,25 @@ class CentralPath:
         variables[first:][own] = point[own]
         return [variables[part.variables] for part in self.parts]
 
-    def by_subproblem(self, by_worker: Iterable[Sequence[Any]]) -> list[Any]:
-        found = {
-            k: item
-            for part, items in zip(self.parts, by_worker, strict=True)
-            for k, item in zip(part.subproblems, items, strict=True)
-        }
-        return [found[number] for number in range(len(found))]
+    def by_batch(
+        self, function: Callable[..., list[Any]], argument: Callable[[int], Any] = lambda _: None
+    ) -> Iterator[tuple[int, Any]]:
+        """Yield each subproblem's number and result, with only one batch from each worker in this process at a time.
 
-    def by_worker(self, by_subproblem: Sequence[Any]) -> list[list[Any]]:
-        return [[by_subproblem[number] for number in part.subproblems] for part in self.parts]
+        The function takes a subdomain, the number of a batch in it, and the `argument` of each subproblem there.
+        """
+        for which, batches in enumerate(zip_longest(*self._batches, fillvalue=[])):
+            results = self.ask(function, repeat(which), ([argument(k) for k in numbers] for numbers in batches))
+            yield from zip(chain(*batches), chain(*results), strict=True)
 
     def ask(self, function: Callable[..., Any], *arguments: Iterable[Any]) -> list[Any]:
         """Call a function on every subdomain. Each of the `arguments` has a value for each."""
         return self._executor.run(self._order(function), self._calls(zip(self._names, *arguments, strict=False)))
+
+    def release_factors(self) -> None:
+        """Make room for a plan or a checkpoint. The next direction factors the system again."""
+        self._predictor = None
+        self.ask(Subdomain.release_factors)
 
     def close(self) -> None:
         try:

@@ -7,6 +7,8 @@ import numpy as np
 
 from capex.methods.interior_point.newton.subdomain import Subdomain
 from capex.methods.interior_point.presolve import Presolved
+from capex.methods.interior_point.standard_form import price_forcing_rows
+from capex.methods.interior_point.storage import Vectors
 from capex.methods.method import Plan, Solution
 from capex.problem.block import Block
 from capex.problem.block_solver import Operation
@@ -16,7 +18,6 @@ from capex.problem.problem import Problem
 
 @dataclass(frozen=True)
 class BlockPrimal:
-    values: Floats
     cost: float
     totals: Floats
     constrained: Floats
@@ -30,7 +31,7 @@ class Primal:
     plan: Plan
     point: Floats
     """The values of the master's columns."""
-    values: Sequence[Floats]
+    values: Vectors
     """The values of each subproblem's columns."""
 
 
@@ -38,7 +39,7 @@ class Primal:
 class Duals:
     """The duals of the whole problem, with the signs that `Solution` gives them."""
 
-    of_blocks: Sequence[Floats]
+    of_blocks: Vectors
     """The duals of each subproblem's rows, free of its weight."""
     row_prices: Floats
     reduced_costs: Floats
@@ -46,47 +47,49 @@ class Duals:
 
 
 def block_primals(
-    subdomain: Subdomain, noise: float, families: int, lowered: Sequence[Floats | None]
-) -> list[BlockPrimal]:
-    """`lowered` has, for each subproblem, the lower bounds of the linking variables to be lowered, and else NaN."""
-    found = {}
-    for batch, chosen in subdomain.batches:
-        for k, number in enumerate(chosen):
-            subproblem, least = subdomain.subproblems[number], lowered[number]
+    subdomain: Subdomain, which: int, lowered: Sequence[Floats | None], noise: float, families: int
+) -> list[tuple[Floats, BlockPrimal]]:
+    """The values in one batch. `lowered` has the lower bounds of the linking variables to be lowered, and else NaN."""
+    found = []
+    for batch, chosen in subdomain.visited(True, which):
+        for k, (number, least) in enumerate(zip(chosen, lowered, strict=True)):
+            subproblem = subdomain.subproblems[number]
             block = subdomain.blocks[subproblem.block]
             values = batch.values(k, noise)[: block.lp.columns]
             linking = subproblem.linking.fixed.copy()
             linking[np.isnan(linking)] = subdomain.linking.z[subdomain.linking.places[number]]
-            found[number] = BlockPrimal(
-                values=values,
-                cost=subproblem.weight
-                * (float(block.cost(subproblem.cost_offsets) @ values) + block.lp.quadratic_cost(values)),
+            cost = float(block.cost(subproblem.cost_offsets) @ values) + block.lp.quadratic_cost(values)
+            summary = BlockPrimal(
+                cost=subproblem.weight * cost,
                 totals=np.bincount(block.columns.family, values, families).astype(float),
                 constrained=block.linking_constraints.matrix @ values,
                 needed=None if least is None else _needed(block, values, linking, least),
             )
-    return [found[number] for number in range(len(found))]
+            found.append((values, summary))
+    return found
 
 
-def block_duals(subdomain: Subdomain) -> list[tuple[Floats, Floats]]:
-    """Each subproblem's duals, and the gradient of its weighted cost in all its linking variables."""
-    found = {}
-    for batch, chosen in subdomain.batches:
+def block_duals(subdomain: Subdomain, which: int, _: Sequence[None]) -> list[tuple[Floats, Floats]]:
+    """Each subproblem's duals in one batch, and the gradient of its weighted cost in all its linking variables."""
+    found = []
+    for batch, chosen in subdomain.visited(True, which):
         for k, number in enumerate(chosen):
             subproblem = subdomain.subproblems[number]
-            block = subdomain.blocks[subproblem.block]
-            cost, constraints = subproblem.weight * block.cost(subproblem.cost_offsets), block.linking_constraints
+            block, weight = subdomain.blocks[subproblem.block], subproblem.weight
+            cost, constraints = weight * block.cost(subproblem.cost_offsets), block.linking_constraints
             if block.lp.quadratic is not None:
-                cost = cost + subproblem.weight * block.lp.quadratic * batch.values(k, 0)[: block.lp.columns]
-            duals = batch.duals(k, cost)
+                cost = cost + weight * block.lp.quadratic * batch.values(k, 0)[: block.lp.columns]
+            duals = batch.iterate.duals[k, batch.layout.position]
+            if batch.forced[k]:
+                price_forcing_rows(subdomain.form(number), cost, duals)
             own, linking_duals = duals[: block.lp.rows], duals[len(duals) - len(constraints.equal) :]
             # Bounds that became rows count as bounds again, by their columns' reduced costs.
             reduced = cost - own @ block.lp.matrix - linking_duals @ constraints.matrix
             gradient = own @ block.row_shift + np.maximum(reduced, 0) @ block.lower_shift
             gradient += np.minimum(reduced, 0) @ block.upper_shift
             gradient[constraints.linking_variables] += linking_duals
-            found[number] = own / subproblem.weight if subproblem.weight > 0 else np.full(len(own), np.nan), gradient
-    return [found[number] for number in range(len(found))]
+            found.append((own / weight if weight > 0 else np.full(len(own), np.nan), gradient))
+    return found
 
 
 def lowered_inputs(presolved: Presolved, point: Floats) -> Floats:
@@ -97,7 +100,9 @@ def lowered_inputs(presolved: Presolved, point: Floats) -> Floats:
     return np.where(presolved.inputs @ dominated > 0, least, np.nan)
 
 
-def joined_primal(presolved: Presolved, reads: Sequence[Ints], point: Floats, blocks: Sequence[BlockPrimal]) -> Primal:
+def joined_primal(
+    presolved: Presolved, reads: Sequence[Ints], point: Floats, blocks: Sequence[BlockPrimal], values: Vectors
+) -> Primal:
     linked, problem = presolved.linked, presolved.linked.problem
     totals = np.zeros((len(problem.nodes), problem.scenarios.max() + 1, problem.source.families))
     needed = np.full(len(presolved.offset) + len(point), -np.inf)
@@ -111,7 +116,7 @@ def joined_primal(presolved: Presolved, reads: Sequence[Ints], point: Floats, bl
     point = linked.with_least_excess(point)
     cost = presolved.lp.constant + float(presolved.lp.cost @ point) + sum(block.cost for block in blocks)
     cost += presolved.lp.quadratic_cost(point)
-    return Primal(Plan(point[linked.decisions], cost, totals), point, [block.values for block in blocks])
+    return Primal(Plan(point[linked.decisions], cost, totals), point, values)
 
 
 def joined_duals(
@@ -120,15 +125,16 @@ def joined_duals(
     row_prices: Floats,
     at_bounds: Flags,
     point: Floats,
-    blocks: Sequence[tuple[Floats, Floats]],
+    gradients: Sequence[Floats],
+    of_blocks: Vectors,
 ) -> Duals:
     inputs, lp = len(presolved.offset), presolved.lp
-    gradient = np.bincount(np.concatenate(reads), np.concatenate([own for _, own in blocks]), inputs + lp.columns)
+    gradient = np.bincount(np.concatenate(reads), np.concatenate(gradients), inputs + lp.columns)
     reduced = lp.cost + gradient[inputs:] + gradient[:inputs] @ presolved.inputs + row_prices @ presolved.matrix
     reduced += lp.quadratic_gradient(point)
     presolved.price_forcing_rows(reduced, row_prices)
     return Duals(
-        of_blocks=[duals for duals, _ in blocks],
+        of_blocks=of_blocks,
         row_prices=row_prices,
         reduced_costs=np.where(at_bounds, reduced, 0)[presolved.linked.decisions],
         input_prices=gradient[:inputs].reshape(len(presolved.linked.problem.nodes), -1).astype(float),

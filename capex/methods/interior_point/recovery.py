@@ -5,6 +5,7 @@ The point is then projected onto the rows, in the metric of the iterate and with
 vanish. Each projection is one Newton system. The iterate itself is put back afterwards.
 """
 
+from functools import partial
 from itertools import repeat
 
 import numpy as np
@@ -14,6 +15,7 @@ from capex.methods.interior_point.newton.complementarity import PROJECTION, Clip
 from capex.methods.interior_point.newton.predictor_corrector import Step, Target
 from capex.methods.interior_point.newton.subdomain import Move, Snap, Subdomain
 from capex.methods.interior_point.path import CentralPath
+from capex.methods.interior_point.storage import Vectors
 
 _SNAP = Snap(threshold=0.05, largest=1e-3, kept=1e-6)
 _SMALL_SNAP = Snap(threshold=0.0, largest=1e-3, kept=1e-10)
@@ -65,13 +67,22 @@ def _finished(residuals: list[float]) -> bool:
 def _read(path: CentralPath) -> postsolve.Primal:
     presolved, reads, point = path.presolved, path.distribution.reads, path.point()
     least = np.r_[postsolve.lowered_inputs(presolved, point), np.full(len(point), np.nan)]
-    lowered = path.by_worker([None if np.isnan(least[read]).all() else least[read] for read in reads])
-    families = presolved.linked.problem.source.families
-    blocks = path.ask(_block_primals, path.spread(point), repeat(families), lowered)
-    return postsolve.joined_primal(presolved, reads, point, path.by_subproblem(blocks))
+    path.release_factors()
+    path.ask(Subdomain.load, path.spread(point))
+    values, blocks = Vectors.empty(presolved.shapes[:, 0], float, path.scratch), {}
+    read = partial(postsolve.block_primals, noise=_NOISE, families=presolved.linked.problem.source.families)
+    for number, found in path.by_batch(read, lambda k: None if np.isnan(least[reads[k]]).all() else least[reads[k]]):
+        values[number], blocks[number] = found
+    return postsolve.joined_primal(presolved, reads, point, [blocks[k] for k in range(len(blocks))], values)
 
 
-def _block_primals(subdomain: Subdomain, z: np.ndarray, families: int, lowered: list) -> list[postsolve.BlockPrimal]:
-    subdomain.release_factors()
-    subdomain.load(z)
-    return postsolve.block_primals(subdomain, _NOISE, families, lowered)
+def read_duals(path: CentralPath) -> postsolve.Duals:
+    if not path.predicted:
+        path.predictor()
+    presolved, stage, gradients = path.presolved, path.first_stage, {}
+    duals = Vectors.empty(presolved.shapes[:, 1], float, path.scratch)
+    for number, found in path.by_batch(postsolve.block_duals):
+        duals[number], gradients[number] = found
+    first_stage = stage.row_prices(True), stage.at_bounds(), path.point()
+    in_order = [gradients[k] for k in range(len(gradients))]
+    return postsolve.joined_duals(presolved, path.distribution.reads, *first_stage, in_order, duals)

@@ -19,7 +19,7 @@ from capex.methods.interior_point.description import Description
 from capex.methods.interior_point.failure import Breakdown, FarBoundReached, IterateLost, ProvenInfeasible
 from capex.methods.interior_point.path import CentralPath, Measures
 from capex.methods.interior_point.presolve import Presolved
-from capex.methods.interior_point.recovery import recover
+from capex.methods.interior_point.recovery import read_duals, recover
 from capex.methods.interior_point.safeguards import Safeguards, larger_start
 from capex.methods.method import Plan, Progress, Solution, State, gap
 from capex.problem import stopping
@@ -132,7 +132,7 @@ class Solver:
             if self._path is None or self._estimate() > _PRICE_GAP:
                 return
             measures = self.measures
-            duals = self._surviving(self._read_duals)
+            duals = self._surviving(read_duals)
             if self.measures is measures:  # else a worker was lost, and these are of an earlier iterate
                 self.duals = duals
 
@@ -277,14 +277,6 @@ class Solver:
             self.primal = primal
         self._recovery_failed = primal is None
         return primal is not None
-
-    def _read_duals(self, path: CentralPath) -> postsolve.Duals:
-        if not path.predicted:
-            path.predictor()
-        stage, blocks = path.first_stage, path.by_subproblem(path.ask(postsolve.block_duals))
-        return postsolve.joined_duals(
-            self.presolved, path.distribution.reads, stage.row_prices(True), stage.at_bounds(), path.point(), blocks
-        )
 
     def _test_for_infeasibility(self, path: CentralPath) -> None:
         """The duals of an infeasible problem grow along a ray, which is a Farkas certificate."""

@@ -17,7 +17,7 @@ from capex.problem.block import Block
 from capex.problem.lp import Flags, Floats, Ints, Sparse, row_of_entries, selection
 from capex.problem.propagation import INFINITE, implied_bounds, without_infinite
 
-_FORCING_PASSES = 3
+_FORCING_PASSES, _KEPT_STRUCTURES = 3, 4
 _ROUNDING = 1e-13
 
 _Side = tuple[Ints, Floats]
@@ -107,7 +107,7 @@ class StandardForm:
 
 
 class Structures:
-    """Blocks share their arrays where these are equal, so a matrix is known by its identity."""
+    """The last few structures. Blocks share their equal arrays, so a matrix is known by its identity."""
 
     def __init__(self) -> None:
         self._known: dict[tuple[int, int, bytes], tuple[Block, Structure]] = {}
@@ -116,6 +116,8 @@ class Structures:
         inequalities = np.flatnonzero(block.lp.row_lower != block.lp.row_upper)
         key = id(block.lp.matrix), id(block.linking_constraints.matrix), inequalities.tobytes()
         if key not in self._known:
+            if len(self._known) >= _KEPT_STRUCTURES:
+                del self._known[next(iter(self._known))]
             self._known[key] = block, Structure(block, inequalities)
         return self._known[key][1]
 
@@ -215,9 +217,10 @@ def net_opposites(values: Floats, lower: Floats, opposites: Ints) -> None:
     values[second] -= common
 
 
-def price_forcing_rows(structure: Structure, forcing: list[ForcingRows], cost: Floats, duals: Floats) -> None:
+def price_forcing_rows(form: StandardForm, cost: Floats, duals: Floats) -> None:
     """Give each forcing row the dual at which the first of its columns would leave its bound."""
-    for forced in reversed(forcing):
+    structure, cost = form.structure, np.r_[cost, np.zeros(len(form.structure.inequalities))]
+    for forced in reversed(form.forcing):
         reduced, entries = cost - structure.by_column @ duals, structure.matrix[forced.rows]
         ratios = np.where(
             forced.open_columns[entries.indices], forced.sign * reduced[entries.indices] / entries.data, np.inf

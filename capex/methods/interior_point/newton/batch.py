@@ -8,6 +8,7 @@ from weakref import WeakValueDictionary
 
 import numpy as np
 
+from capex.execution.scratch import Scratch, release
 from capex.linalg.cholesky import workspace_size
 from capex.linalg.compiled import indices
 from capex.linalg.ordering import nested_dissection
@@ -16,10 +17,11 @@ from capex.methods.interior_point import parameters
 from capex.methods.interior_point.failure import Breakdown
 from capex.methods.interior_point.newton import kernels as newton
 from capex.methods.interior_point.newton.complementarity import snap_slacks
-from capex.methods.interior_point.standard_form import StandardForm, net_opposites, price_forcing_rows
+from capex.methods.interior_point.standard_form import StandardForm, net_opposites
+from capex.methods.interior_point.storage import arrays_in, stored, zeros
 from capex.problem.lp import Flags, Floats, Ints, Sparse, entry_pairs, row_of_entries
 
-_MOST_PAIRS = 2e8
+_MOST_PAIRS, _BYTES_PER_COLUMN = 2e8, 76
 
 Shared = TypeVar("Shared")
 _shared: WeakValueDictionary[bytes, Any] = WeakValueDictionary()
@@ -128,15 +130,18 @@ def pattern_key(form: StandardForm) -> bytes:
 
 
 class Batch:
-    def __init__(self, forms: Sequence[StandardForm], linking: Ints, quantity: float) -> None:
-        """`linking` is the linking variable that each column reads in any of the forms."""
+    def __init__(
+        self, forms: Sequence[StandardForm], linking: Ints, quantity: float, room: float, scratch: Scratch
+    ) -> None:
+        """`linking` is the variable that each column reads in any form. Beyond `room` bytes, it lives in `scratch`."""
         one, count = forms[0], len(forms)
         matrix, kept = one.structure.by_column, ~np.all([form.fixed & (form.anchor == 0) for form in forms], axis=0)
         described = np.array(one.shift.shape), matrix.indptr, matrix.indices, one.shift.indptr, one.shift.indices
         self.layout = layout = _once(BatchLayout, *described, one.free, kept, linking)
         self.pattern, self.tree, columns = layout.pattern, layout.analysis.supernodes, layout.columns
-        self._signs, self._base = one.signs, _stack([form.base for form in forms])
-        self._presolved = [(f.structure if f.forcing else None, f.forcing, f.opposites, f.merged_bounds) for f in forms]
+        self._flipped, self._base = one.signs < 0, _stack([form.base for form in forms])
+        self.forced = [bool(form.forcing) for form in forms]
+        self._opposites = [(form.opposites, form.merged_bounds) for form in forms]
         self.constant = sum(form.constant for form in forms)
         self.relaxed = any(form.relaxed for form in forms)
         self._row_sizes = quantity * one.structure.row_units[layout.order]
@@ -159,15 +164,23 @@ class Batch:
             proximal=np.zeros(len(columns)),
         )
         (rows, self.border), pairs = one.shift.shape, (count, 2 * len(columns))
+        constants = [self.data, self._base, self._row_sizes, self._opposites]
+        self.bytes = sum(array.nbytes for array in arrays_in(constants))
+        self.bytes += count * (_BYTES_PER_COLUMN * len(columns) + 8 * (4 * rows + layout.analysis.entries))
+        self.scratch = on_disk = scratch if self.bytes > room else None
+        if on_disk:
+            self.data = newton.Data(*(stored(array, on_disk) for array in self.data))
+            self._base, self._row_sizes = stored(self._base, on_disk), stored(self._row_sizes, on_disk)
+            self._opposites = [(stored(a, on_disk), stored(b, on_disk)) for a, b in self._opposites]
         self.iterate = newton.Iterate(
-            slacks=np.zeros(pairs),
-            multipliers=np.zeros(pairs),
-            weights=np.zeros(pairs, np.float32),
-            duals=np.zeros((count, rows)),
+            slacks=zeros(pairs, float, on_disk),
+            multipliers=zeros(pairs, float, on_disk),
+            weights=zeros(pairs, np.float32, on_disk),
+            duals=zeros((count, rows), float, on_disk),
             linking=np.zeros((count, self.border + 1)),
-            primal_residuals=np.zeros((count, rows)),
-            dual_residuals=np.zeros((count, len(columns)), np.float32),
-            factors=np.zeros((count, layout.analysis.entries)),
+            primal_residuals=zeros((count, rows), float, on_disk),
+            dual_residuals=zeros((count, len(columns)), np.float32, on_disk),
+            factors=zeros((count, layout.analysis.entries), float, on_disk),
         )
         self.directions = [self._new_direction(), self._new_direction()]
         self._interior: Floats | None = None
@@ -178,6 +191,12 @@ class Batch:
     def arrays(self) -> tuple[Supernodes, newton.Pattern, newton.Data, newton.Iterate]:
         """The first arguments of the kernels."""
         return self.tree, self.pattern, self.data, self.iterate
+
+    def release(self) -> None:
+        """Take a batch that lives on disk out of memory, until it is next used."""
+        if self.scratch:
+            parts = [self.data, self.iterate, self.directions, self._interior, self._base, self._row_sizes]
+            release(*arrays_in([*parts, self._opposites]))
 
     def existing_pairs(self) -> Flags:
         data, count = self.data, len(self.iterate.slacks)
@@ -218,7 +237,7 @@ class Batch:
     def leave_interior(self) -> None:
         """Set the slacks aside. Projections need only one direction, so the copy takes the other's memory."""
         self.directions[1] = self.directions[0]
-        self._interior = self.iterate.slacks.copy()
+        self._interior = stored(self.iterate.slacks, self.scratch)
 
     def return_to_interior(self) -> None:
         if self._interior is not None:
@@ -227,7 +246,8 @@ class Batch:
 
     def release_factors(self) -> None:
         """Free the factors' memory until the next factorisation writes to it."""
-        self.iterate = self.iterate._replace(factors=np.empty(self.iterate.factors.shape))
+        if not self.scratch:
+            self.iterate = self.iterate._replace(factors=np.empty(self.iterate.factors.shape))
 
     def snap(self, threshold: float, kept: float, largest_share: float) -> None:
         """Snap small slacks to their bounds. The first buffer must hold the predictor."""
@@ -237,7 +257,7 @@ class Batch:
 
     def pack(self, k: int) -> tuple[np.ndarray, Floats]:
         """Slacks and multipliers, and the duals, in an order that does not depend on the batch."""
-        pairs, iterate = np.zeros((4, len(self._signs)), np.float32), self.iterate
+        pairs, iterate = np.zeros((4, len(self._flipped)), np.float32), self.iterate
         pairs[:2, self.layout.columns] = iterate.slacks[k].reshape(2, -1)
         pairs[2:, self.layout.columns] = iterate.multipliers[k].reshape(2, -1)
         return pairs.ravel(), iterate.duals[k, self.layout.position]
@@ -262,23 +282,19 @@ class Batch:
         lower = _of(self._base, k).copy()
         values = lower.copy()
         values[columns] += cleaned + _of(data.anchor, k) * z
-        _, _, opposites, merged_bounds = self._presolved[k]
+        opposites, merged_bounds = self._opposites[k]
         merged = ~np.isnan(merged_bounds)
         lower[opposites[0, merged]] = merged_bounds[merged]
         net_opposites(values, lower, opposites)
-        return values * self._signs
+        return np.where(self._flipped, -values, values)
 
     def _new_direction(self) -> newton.Direction:
         pairs, (count, rows) = self.iterate.slacks.shape, self.iterate.duals.shape
-        steps = np.zeros(pairs, np.float32), np.zeros(pairs, np.float32)
-        return newton.Direction(*steps, np.zeros((count, rows + self.border + 1)))
+        steps = zeros(pairs, np.float32, self.scratch), zeros(pairs, np.float32, self.scratch)
+        return newton.Direction(*steps, zeros((count, rows + self.border + 1), float, self.scratch))
 
-    def duals(self, k: int, cost: Floats) -> Floats:
-        """The duals of subproblem k's rows, then of its linking constraints. `cost` is its weighted cost."""
-        duals, (structure, forcing, _, _) = self.iterate.duals[k, self.layout.position], self._presolved[k]
-        if structure is not None:
-            price_forcing_rows(structure, forcing, np.r_[cost, np.zeros(len(structure.inequalities))], duals)
-        return duals
+    def packed_lengths(self) -> tuple[int, int]:
+        return 4 * len(self._flipped), self.rows
 
 
 def _of(array: Floats, k: int) -> Floats:

@@ -61,6 +61,7 @@ class LinkingVariables:
         )
         self.couplings = Sparse((np.concatenate([e.data for e in entries]), (rows, columns)), shape=(len(self.z),) * 2)
         self._interior: Floats | None = None
+        self.bytes = sum(system.bytes for system in self._systems)
 
     def move(self, step: Step | None, border: Floats) -> None:
         """The border takes the values of the level that eliminates it, so copies of a variable cannot drift apart."""

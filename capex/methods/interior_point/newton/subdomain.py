@@ -5,12 +5,15 @@ allocations). What is left for each tree node is a Schur complement over its bor
 its coupling constraints, and the state variables that the worker has in common with others.
 """
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
 
 from capex.execution import heap
+from capex.execution.host import Host
+from capex.execution.scratch import release
+from capex.methods.interior_point import parameters
 from capex.methods.interior_point.bound import Cut
 from capex.methods.interior_point.newton import kernels as newton
 from capex.methods.interior_point.newton.batch import Batch, pattern_key
@@ -20,8 +23,8 @@ from capex.methods.interior_point.newton.predictor_corrector import Step, Target
 from capex.methods.interior_point.newton.separator import Reduced, Separator, Statistics
 from capex.methods.interior_point.rounding import with_integers_at
 from capex.methods.interior_point.standard_form import Linking, StandardForm, Structures, standard_form
+from capex.methods.interior_point.storage import arrays_in
 from capex.problem import stopping
-from capex.problem.block import Block
 from capex.problem.lp import Floats, Ints, Sparse
 
 _BATCH_COLUMNS = 400_000
@@ -62,7 +65,7 @@ class Snap:
 class Subdomain:
     def __init__(
         self,
-        blocks: Mapping[int, Block],
+        host: Host,
         subproblems: Sequence[LocalSubproblem],
         by_tree_node: Sequence[NodeVariables],
         separator: Separator | None,
@@ -70,7 +73,7 @@ class Subdomain:
         far: float,
     ) -> None:
         self.blocks, self.subproblems = (
-            {subproblem.block: blocks[subproblem.block] for subproblem in subproblems},
+            {subproblem.block: host.blocks[subproblem.block] for subproblem in subproblems},
             subproblems,
         )
         self._quantity, self._far = quantity, far
@@ -80,19 +83,41 @@ class Subdomain:
         self.separator = separator
         """The separator joins this subdomain with those of the worker's children, if it has any."""
         self._levels = [self.linking, *([] if separator is None else [separator])]
-        self.batches = self._batched()
+        self._structures = Structures()
+        self.batches = self._batched(host)
         self._places = [np.array([self.linking.places[k] for k in chosen]) for _, chosen in self.batches]
         self._couplings, self._couplings_transposed = self.linking.couplings, Sparse(self.linking.couplings.T)
         self._work = np.zeros((5, max(batch.work_length for batch, _ in self.batches)))
         self._frontal = np.empty(max(batch.frontal_length for batch, _ in self.batches))
         self._schur = np.empty(max(batch.border for batch, _ in self.batches) ** 2)
-        self._allocations = [self._allocation_rows(batch, chosen) for batch, chosen in self.batches]
+        self._allocations = [self._allocation_rows(batch, chosen) for batch, chosen in self.visited(True)]
+
+    def visited(self, blocks_too: bool = False, only: int | None = None) -> Iterator[tuple[Batch, list[int]]]:
+        """Each batch with its subproblems' numbers. What of it lives on disk leaves the memory again afterwards."""
+        for batch, chosen in self.batches if only is None else self.batches[only : only + 1]:
+            stopping.check()
+            yield batch, chosen
+            batch.release()
+            if blocks_too:
+                release(*arrays_in([self.blocks[self.subproblems[number].block] for number in chosen]))
+
+    def form(self, number: int) -> StandardForm:
+        subproblem = self.subproblems[number]
+        block = self.blocks[subproblem.block]
+        if subproblem.integers is not None:
+            block = replace(block, lp=with_integers_at(block.lp, subproblem.integers))
+        cost, sizes = block.cost(subproblem.cost_offsets), (self._quantity, self._far)
+        return standard_form(block, subproblem.weight, cost, subproblem.linking, *sizes, self._structures)
+
+    def contents(self) -> list[tuple[list[int], tuple[int, int], bool]]:
+        """Each batch's subproblems, the lengths of a packed iterate of one, and whether it is on disk."""
+        return [(chosen, batch.packed_lengths(), batch.scratch is not None) for batch, chosen in self.batches]
 
     def start(self, z: Floats, mu: float, scale: float) -> Floats:
         """Make a first iterate. Returns the values that the linking constraints then give their variables, or NaN."""
         self.load(z)
         values = np.full(len(z), np.nan)
-        for batch, chosen in self.batches:
+        for batch, chosen in self.visited(True):
             batch.start(mu, scale)
             for k, number in enumerate(chosen):
                 matrix, free, places = self._linking_constraints(number)
@@ -114,13 +139,12 @@ class Subdomain:
     ) -> Statistics:
         """Take a step, if one is given, and evaluate the iterate. With a `growth` of 0 the sizes stay as they are."""
         self.linking.move(None if move is None else move.step, border)
-        if move is not None:
-            side = buffer_of(move.step.stage)
-            for batch, _ in self.batches:
-                newton.move(batch.pattern.free, batch.iterate, batch.directions[side], move.step, move.clipping)
         self._pass_linking_to_blocks()
         largest, tables, slopes, gradients, prices = np.zeros(2), [], [], [], self._couplings @ self.linking.z
-        for (batch, chosen), (subproblems, rows, places) in zip(self.batches, self._allocations, strict=True):
+        for (batch, chosen), (subproblems, rows, places) in zip(self.visited(), self._allocations, strict=True):
+            if move is not None:
+                direction = batch.directions[buffer_of(move.step.stage)]
+                newton.move(batch.pattern.free, batch.iterate, direction, move.step, move.clipping)
             # Exactly, and not only to the Newton step's accuracy, or the bound would not be finite.
             batch.iterate.duals[subproblems, rows] = -prices[places]
             table, cut, gradient = (
@@ -153,7 +177,7 @@ class Subdomain:
     def farkas_cut(self, _: None) -> Cut:
         """The Lagrangian cut of the duals without the costs."""
         found, slopes = [], []
-        for batch, chosen in self.batches:
+        for batch, chosen in self.visited():
             cuts = np.zeros((len(chosen), batch.border + 1))
             for k, cut in enumerate(cuts):
                 found.append(newton.lagrangian_cut(*batch.arrays[1:], k, 0.0, cut, self._work))
@@ -165,7 +189,7 @@ class Subdomain:
         """Factor the Newton system. This also begins the first direction, which spares a round."""
         self._regularisation = regularisation
         self.linking.clear()
-        for batch, chosen in self.batches:
+        for batch, chosen in self.visited():
             schur = self._schur[: batch.border**2].reshape(batch.border, batch.border)
             for k, number in enumerate(chosen):
                 stopping.check()
@@ -178,17 +202,17 @@ class Subdomain:
         self._stage, side, changes = target.stage, buffer_of(target.stage), []
         if target.stage >= REFINEMENT:
             self._subtract_direction(1 - side)
-        for batch, _ in self.batches:
+        for batch, _ in self.visited():
             new, previous = batch.directions[side], batch.directions[1 - side]
             newton.reduce_right_side(*batch.arrays, self._regularisation, target, previous, new, self._work)
-            changes.append(new.solution[:, batch.rows : -1])
+            changes.append(new.solution[:, batch.rows : -1].copy())
         right = -(self._summed(changes) + self._used + (0 if target.stage == PROJECTION else self._gradient))
         return self.linking.reduce(right)
 
     def complete(self, border_step: Floats) -> Ints:
         """Finish the direction. Returns the tally for its ratio test."""
         side, tally, step = buffer_of(self._stage), empty_tally(), self.linking.expand(self._stage, border_step)
-        for (batch, _), places in zip(self.batches, self._places, strict=True):
+        for (batch, _), places in zip(self.visited(), self._places, strict=True):
             new, previous = batch.directions[side], batch.directions[1 - side]
             new.solution[:, batch.rows : -1] = step[places]
             newton.complete_direction(
@@ -200,7 +224,7 @@ class Subdomain:
         """Set the primal iterate aside, and go on from a copy, whose slacks the last predictor may snap."""
         for level in self._levels:
             level.leave_interior()
-        for batch, _ in self.batches:
+        for batch, _ in self.visited():
             batch.leave_interior()
             if snap is not None:
                 batch.snap(snap.threshold, snap.kept, snap.largest)
@@ -224,23 +248,30 @@ class Subdomain:
 
     def _subtract_direction(self, side: int) -> None:
         changes = []
-        for batch, chosen in self.batches:
+        for batch, chosen in self.visited():
             change = np.zeros((len(chosen), batch.border + 1))
             newton.subtract_direction(*batch.arrays[1:], batch.directions[side], change, self._work)
             changes.append(change[:, :-1])
         self._gradient += self._summed(changes) + self._couplings @ self.linking.steps[side]
         self._used += self._couplings_transposed @ self.linking.steps[side]
 
-    def _batched(self) -> list[tuple[Batch, list[int]]]:
-        batches, known = [], Structures()
+    def _batched(self, host: Host) -> list[tuple[Batch, list[int]]]:
+        batches: list[tuple[Batch, list[int]]] = []
+        in_memory = {id(array): array.nbytes for array in arrays_in(list(self.blocks.values()))}
+        room = (
+            parameters.MEMORY_SHARE * host.memory - min(sum(in_memory.values()), host.memory / 4) - self.linking.bytes
+        )
+
+        def close(forms: list[StandardForm], chosen: list[int], read: Ints) -> None:
+            left = room - sum(batch.bytes for batch, _ in batches if not batch.scratch)
+            batches.append((Batch(forms, read, self._quantity, left, host.scratch), chosen))
+            batches[-1][0].release()
+
         waiting: dict[bytes, list[tuple[list[StandardForm], list[int], Ints]]] = {}
         for number, subproblem in enumerate(self.subproblems):
             stopping.check()
-            block = self.blocks[subproblem.block]
-            if subproblem.integers is not None:
-                block = replace(block, lp=with_integers_at(block.lp, subproblem.integers))
-            cost = block.cost(subproblem.cost_offsets)
-            form = standard_form(block, subproblem.weight, cost, subproblem.linking, self._quantity, self._far, known)
+            form = self.form(number)
+            release(*arrays_in(self.blocks[subproblem.block]))
             groups, reads = waiting.setdefault(pattern_key(form), []), form.linking
             fitting = (
                 k for k, (_, _, read) in enumerate(groups) if np.all((read == reads) | (np.minimum(read, reads) < 0))
@@ -252,10 +283,15 @@ class Subdomain:
             chosen.append(number)
             np.maximum(read, reads, out=read)
             if len(forms) * len(read) >= _BATCH_COLUMNS:
-                batches.append((Batch(forms, read, self._quantity), chosen))
-                del groups[place]
-        rest = [group for groups in waiting.values() for group in groups]
-        return batches + [(Batch(forms, read, self._quantity), chosen) for forms, chosen, read in rest]
+                close(*groups.pop(place))
+            # Blocks whose patterns all differ would otherwise wait until the end.
+            if sum(len(f) * len(r) for others in waiting.values() for f, _, r in others) > 2 * _BATCH_COLUMNS:
+                for group in waiting.pop(next(iter(waiting))):
+                    close(*group)
+        for group in [group for groups in waiting.values() for group in groups]:
+            close(*group)
+        self._structures = Structures()
+        return batches
 
     def _linking_constraints(self, number: int) -> tuple[Sparse, np.ndarray, Ints]:
         """A subproblem's linking constraints, which of them have a free variable, and the places of those."""
