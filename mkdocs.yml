@@ -40,6 +40,8 @@ nav:
       - guides/export.md
       - guides/pypsa.md
       - guides/linopy.md
+      - guides/lp-files.md
+      - guides/other-environments.md
       - guides/resume.md
       - guides/cluster.md
       - guides/benchmark.md

@@ -4,7 +4,6 @@ import re
 from pathlib import Path
 
 import pytest
-import yaml
 from click.testing import CliRunner
 
 import capex
@@ -13,7 +12,7 @@ from capex.cli import main
 DOCS = Path(__file__).parents[2] / "docs" / "guides"
 SNIPPET = re.compile(r"```(?:yaml|python)\n(.*?)```", re.DOTALL)
 (MODEL,) = SNIPPET.findall((DOCS / "linopy.md").read_text(encoding="utf-8"))
-HOOK, WORKFLOW, CONFIG, NETWORK = SNIPPET.findall((DOCS / "pypsa.md").read_text(encoding="utf-8"))
+HOOK, CONFIG, NETWORK = SNIPPET.findall((DOCS / "pypsa.md").read_text(encoding="utf-8"))
 
 
 def test_the_linopy_snippet_prints_what_it_says(capsys):
@@ -35,7 +34,3 @@ def test_the_pypsa_snippets_plan_the_same_network(pypsa, tmp_path, monkeypatch):
         objectives.append(names["n"].objective)
     objectives.append(pypsa.Network("results/network.nc").objective)
     assert objectives == pytest.approx([33 * 3 + 30 * 40] * 4)
-
-    solving = yaml.safe_load(WORKFLOW)["solving"]
-    options = solving["solver_options"][solving["solver"]["options"]]
-    assert names["n"].model.solve(solving["solver"]["name"], **options) == ("ok", "optimal")
