@@ -99,6 +99,7 @@ def test_the_warm_start_is_announced_and_gets_a_share_of_the_time(tmp_path, monk
     monkeypatch.setattr(warm_start, "_ANNOUNCED_COLUMNS", 0)
     with caplog.at_level("INFO", "capex"):
         summary = solve(gas_study(tmp_path), "benders", "solve.time_limit=400")
+    assert 0 < allowed[0] < 200
     assert "Finding a first point" in caplog.text
     assert summary["objective"] == pytest.approx(GAS_COST, rel=1e-3)
 
