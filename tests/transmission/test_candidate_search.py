@@ -115,6 +115,13 @@ def test_a_stopped_search_has_a_plan_and_resumes(tmp_path):
     assert second["objective"] == pytest.approx(2e6 + 140 * 10 * 8760, rel=1e-3)
 
 
+def test_a_plan_is_costed_by_the_simplex_method_where_none_is_recovered(tmp_path, monkeypatch):
+    monkeypatch.setattr(method, "_RECOVERIES", 0)
+    run, _ = solve_study(loop_study(tmp_path, 2), *SEARCH, "solve.gap=0.13", solved_by="benders")
+    assert run.objective == pytest.approx(2e6 + 140 * 10 * 8760, rel=1e-6)
+    assert run.subproblem_solves == 2
+
+
 def test_an_inflated_relaxation_fails_the_run(tmp_path, monkeypatch):
     relax = method.CandidateLines._relax
 

@@ -15,11 +15,12 @@ import logging
 from collections.abc import Iterator
 from contextlib import suppress
 from dataclasses import replace
-from itertools import takewhile
+from itertools import chain, islice, takewhile
 from typing import Any
 
 import numpy as np
 
+from capex.errors import InfeasibleError
 from capex.execution import jobs
 from capex.execution.executor import Executor
 from capex.execution.host import Call
@@ -49,6 +50,8 @@ _BLOCK_STEPS = 24
 _WHOLE_SIZE = 60_000
 _COSTING_SHARE = 0.5
 _SEARCH_GAP = 1e-4
+_RECOVERIES = 5
+"""An iterate that has met its gap gets this many more iterations to give a feasible operation."""
 _LP_GAPS = 1e-5, 5e-4
 """The whole LPs are solved to a twentieth of the gap that is asked for, but within these limits."""
 
@@ -63,6 +66,8 @@ class CandidateLines(Method):
         super().__init__(problem, executor, settings)
         self._target = target_gap(settings)
         self._lp_gap = float(np.clip(self._target / 20, *_LP_GAPS))
+        regularizer = settings.regularizer or regularizers.DEFAULT
+        self._benders_settings = settings.model_copy(update={"regularizer": regularizer})
         self._size = sum(block.size for block in link_on(executor, problem).metadata)
         self._folding = Folding(problem, executor)
         self._lower, self._relaxed, self._rounds = -np.inf, False, 0
@@ -227,12 +232,17 @@ class CandidateLines(Method):
             self._relaxing = None
 
     def _solve(self, problem: Problem) -> Solution:
+        """The search can do with the iterate's decisions where no operation is recovered."""
         solver = self._solver(problem)
         try:
             with suppress(Breakdown):
-                for _ in solver.iterate(_SEARCH_GAP):
+                for _ in solver.iterate(_SEARCH_GAP, recovering=False):
                     pass
-            return solver.solution()
+            if (point := solver.near_point()) is None:
+                return Solution(-np.inf, None)
+            solver.recover_anyhow()
+            found = solver.solution()
+            return found if found.operations else Solution(solver.lower, Plan(point[solver.linked.decisions], np.inf))
         finally:
             solver.close()
 
@@ -246,17 +256,38 @@ class CandidateLines(Method):
         self._costing = solver, folding
         self._costed.add(key)
         with suppress(Breakdown):  # these integers may have no feasible operation
-            for _ in solver.iterate(self._lp_gap):
+            for _ in chain(solver.iterate(self._lp_gap, False), islice(solver.iterate(self._lp_gap), _RECOVERIES)):
                 if solver.lower >= self._upper:
                     break
                 self._offer(solver.solution(), folding)
                 yield "costing a plan over all steps"
             else:
-                solver.find_duals(may_iterate=self.settings.prices and solver.upper <= self._upper)
+                solver.find_duals(
+                    may_iterate=self.settings.prices and np.isfinite(solver.upper) and solver.upper <= self._upper
+                )
         self._offer(solver.solution(), folding)
+        unproven = solver.near_point() if np.isinf(solver.upper) and solver.lower < self._upper else None
         solver.close()
         self._costing = None
+        if unproven is not None:
+            self._offer(self._by_simplex(folding.problem, unproven), folding)
         yield "costed a plan over all steps"
+
+    def _by_simplex(self, problem: Problem, point: Floats) -> Solution:
+        """Operate the blocks one by one at an iterate's point, where projecting it has given no feasible operation."""
+        benders = Scaled(
+            Benders, problem, self.executor, self._benders_settings.model_copy(update={"coarse_steps": ()})
+        )
+        benders.start_from(point)
+        with suppress(InfeasibleError):
+            next(benders.iterate())
+            benders.wrap_up()
+        found, self.subproblem_solves = benders.solution(), self.subproblem_solves + benders.subproblem_solves
+        if found.operations is None:
+            return found
+        # The executor goes on to other blocks.
+        operations = [found.operations(0, scenario) for scenario in range(problem.scenario_count)]
+        return Solution(-np.inf, found.plan, None, lambda _, scenario: operations[scenario], {"solved_by": "benders"})
 
     def _offer(self, found: Solution, folding: Folding | None = None) -> None:
         if found.plan is not None and found.operations is not None and found.plan.cost <= self._upper:
@@ -268,8 +299,7 @@ class CandidateLines(Method):
         return self._new_exact(Monolithic if small else Benders, replace(self.problem, start=start))
 
     def _new_exact(self, kind: type[Method], problem: Problem) -> Scaled:
-        settings = self.settings.model_copy(update={"regularizer": self.settings.regularizer or regularizers.DEFAULT})
-        self._exact = Scaled(kind, problem, self.executor, settings)
+        self._exact = Scaled(kind, problem, self.executor, self._benders_settings)
         return self._exact
 
     def _take_exact(self, exact: Scaled) -> None:

@@ -33,7 +33,7 @@ class _Point:
 
 
 class PlanSearch:
-    """The problem has one node. `solve` returns an LP's solution, which has no operation if it failed."""
+    """The problem has one node. `solve` returns an LP's solution, with no plan if it failed."""
 
     def __init__(
         self, problem: Problem, steps: int, blocks: Sequence[Block], solve: Callable[[Problem], Solution], start: Floats
@@ -80,11 +80,13 @@ class PlanSearch:
         lower = np.where(self._integer, np.clip(lower, lp.lower, lp.upper), lp.lower)
         upper = np.where(self._integer, np.clip(upper, lp.lower, lp.upper), lp.upper)
         found = self._solve(replace(problem, decisions=replace(lp.relaxed(), lower=lower, upper=upper), source=blocks))
-        if found.plan is None or found.operations is None:
+        if found.plan is None or not (found.operations or np.isfinite(point.cost)):
             return None
-        driven = list(point.driven)
+        driven, decisions = list(point.driven), np.clip(found.plan.decisions, lower, upper)
+        if found.operations is None:  # the last flows will do for one step
+            return _Point(decisions, driven, found.lower_bound)
         for scenario in np.unique(problem.scenarios).tolist():
             numbers = np.flatnonzero(problem.scenarios == scenario)
             for number, operation in zip(numbers, found.operations(0, scenario), strict=True):
                 driven[number] = operation.values[self._disjunctions[number].slacks]
-        return _Point(np.clip(found.plan.decisions, lower, upper), driven, found.plan.cost)
+        return _Point(decisions, driven, found.lower_bound)
