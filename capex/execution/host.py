@@ -9,15 +9,16 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from capex.execution.block_store import BlockStore
 from capex.execution.scratch import Scratch
 from capex.problem import stopping
 from capex.problem.aggregation import aggregate_steps
-from capex.problem.block import Block
 from capex.problem.block_solver import BlockSolver
 from capex.problem.problem import BlockSource
-from capex.problem.sharing import shared_with
 
 SOLVER_BYTES_PER_COLUMN = 450
+BLOCKS_FRACTION = 0.25
+"""Built blocks may take this fraction of a host's memory. The rest of them are kept in scratch files."""
 
 
 @dataclass(frozen=True)
@@ -43,16 +44,23 @@ class Budget(NamedTuple):
 
 
 class Host:
-    def __init__(self, solver_bytes: float, memory: float = math.inf, scratch: Path | None = None) -> None:
+    def __init__(
+        self,
+        solver_bytes: float,
+        memory: float = math.inf,
+        scratch: Path | None = None,
+        store: BlockStore | None = None,
+    ) -> None:
+        """The hosts of one process may share a `store` of blocks."""
         self.memory = memory
         """The host may hold this many bytes, with its blocks but without the interpreter's own."""
         self.scratch = Scratch(scratch)
-        self.blocks: dict[int, Block] = {}
+        self._store = store or BlockStore(BLOCKS_FRACTION * memory, self.scratch)
+        self.blocks = self._store.blocks
         self.storage: dict[str, Any] = {}
         """A method keeps its state here between calls. It is lost with the worker."""
         self.families = 0
         self._solvers: dict[int, tuple[int, BlockSolver]] = {}
-        self._first_of_shape: dict[tuple[int, int], Block] = {}
         self._newest: BlockSolver | None = None
         self._live_columns: dict[int, int] = {}
         self._most_live_columns = solver_bytes / SOLVER_BYTES_PER_COLUMN
@@ -60,12 +68,13 @@ class Host:
     def build(self, source: BlockSource, numbers: Sequence[int]) -> None:
         self.families = source.families
         for number, block in source.build(numbers):
-            self.blocks[number] = shared_with(block, self._first_of_shape.setdefault(block.lp.matrix.shape, block))
+            self._store.add(number, block)
             stopping.check()
 
     def drop(self, numbers: Iterable[int]) -> None:
         for number in numbers:
-            for held in (self.blocks, self._solvers, self._live_columns):
+            self._store.drop(number)
+            for held in (self._solvers, self._live_columns):
                 held.pop(number, None)
 
     def solver(self, number: int, aggregation: int = 1, kind: type[BlockSolver] = BlockSolver) -> BlockSolver:
@@ -88,6 +97,7 @@ class Host:
             stopping.check()
             started = time.perf_counter()
             result = job(self, call.block, call.argument)
+            self._store.release(call.block)
             self._keep_within_memory(call.block)
             results.append((result, time.perf_counter() - started))
         return results

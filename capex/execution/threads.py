@@ -11,9 +11,10 @@ from concurrent.futures import ThreadPoolExecutor, wait
 from pathlib import Path
 from typing import Any
 
+from capex.execution.block_store import BlockStore
 from capex.execution.building import InChildProcess
 from capex.execution.executor import Executor
-from capex.execution.host import Budget, Call, Host, Job
+from capex.execution.host import BLOCKS_FRACTION, Budget, Call, Host, Job
 from capex.problem.problem import BlockSource
 
 _LEAST_BLOCKS_TO_SHARE, _LEAST_BLOCKS_FOR_PROCESSES = 16, 256
@@ -42,9 +43,8 @@ class OnThreads(Executor):
     def load(self, source: BlockSource, blocks: int, scenarios: Sequence[int] | None = None) -> None:
         if source is not self._source:
             self._source, self._blocks, self._lanes = source, blocks, 1
-            self._hosts = [Host(*self._budget) for _ in self._threads]
-            for host in self._hosts:
-                host.blocks = self._hosts[0].blocks
+            store = BlockStore(BLOCKS_FRACTION * self._budget.memory * self.workers, self.scratch)
+            self._hosts = [Host(*self._budget, store) for _ in self._threads]
 
     def run(self, job: Job, calls: Sequence[Call]) -> list[Any]:
         assert self._source is not None

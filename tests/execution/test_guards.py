@@ -1,4 +1,6 @@
+import shutil
 from dataclasses import replace
+from types import SimpleNamespace
 
 import pytest
 
@@ -37,9 +39,27 @@ def test_a_study_that_does_not_fit_is_refused_with_the_estimate_and_a_remedy(sma
     assert fitted(small, "cluster.memory=0.1", "cluster.scheduler=127.0.0.1:1").scheduler
 
 
+def test_interior_point_needs_only_the_memory_that_cannot_go_to_disk_and_room_there(tmp_path, monkeypatch):
+    write_example(tmp_path, name="power", regions=10, years=1)
+
+    def study(memory):
+        return load_study(tmp_path / "config.yaml", [f"cluster.memory={memory}", "solve.method=interior-point"])
+
+    roomy, short = estimate(study(100)), estimate(tight := study(0.7))
+    assert roomy.disk_gib == 0 and roomy.memory_gib > 0.7 == pytest.approx(short.memory_gib)
+    assert short.disk_gib > roomy.memory_gib - 0.7 and short.seconds > roomy.seconds
+    assert [name for name, _ in short.resources()] == ["Memory", "Disk", "Time"]
+    fit_cluster(tight)
+    with pytest.raises(InputError, match=r"by interior-point, and the run has 0\.4 GiB"):
+        fit_cluster(study(0.4))
+    monkeypatch.setattr(shutil, "disk_usage", lambda _: SimpleNamespace(free=2**20))
+    with pytest.raises(InputError, match=r"cluster\.scratch: .* GiB of scratch files, and .* has 0\.0 GiB free"):
+        fit_cluster(tight)
+
+
 def test_on_the_suggested_jobs_a_study_gets_the_method_that_this_machine_has_no_room_for(tmp_path):
     write_example(tmp_path, name="power", regions=15, years=2)
-    study = load_study(tmp_path / "config.yaml", ["cluster.memory=0.5"])
+    study = load_study(tmp_path / "config.yaml", ["cluster.memory=0.4"])
     size = job_size(study)
     assert (choose(study).method, size.method) == ("benders", "interior-point")
     assert 8 < size.jobs * size.cores < estimate(study).blocks
@@ -49,7 +69,7 @@ def test_on_the_suggested_jobs_a_study_gets_the_method_that_this_machine_has_no_
         config = study.config.model_copy(update={"cluster": ClusterSettings(jobqueue=jobs)})
         return choose(replace(study, config=config)).method
 
-    assert (method_on(jobs), method_on(jobs | {"jobs": 1, "memory": 0.5})) == ("interior-point", "benders")
+    assert (method_on(jobs), method_on(jobs | {"jobs": 1, "memory": 0.4})) == ("interior-point", "benders")
 
 
 @pytest.mark.parametrize(

@@ -10,13 +10,18 @@ import numpy as np
 import psutil
 import pytest
 from support import probes
+from support.solving import assert_brackets, solve_study
 
 from capex.execution import scratch
+from capex.execution.block_store import BlockStore
+from capex.execution.executor import InProcess
 from capex.execution.host import Call
 from capex.execution.resources import GIB, PROCESS_BYTES
 from capex.execution.scratch import Scratch, ScratchFull
 from capex.execution.start import start, start_threads
+from capex.model.formulation import formulate
 from capex.settings.cluster import ClusterSettings
+from capex.study.assembly import load_study
 
 on_linux = pytest.mark.skipif(sys.platform != "linux", reason="reads /proc, and needs madvise")
 
@@ -92,3 +97,19 @@ def test_hosts_share_the_memory_that_the_interpreter_leaves(tmp_path, starting, 
         executor.load(probes.Empty(), 2)
         expected = (pytest.approx((2 * GIB - PROCESS_BYTES) / max(workers, 1)), tmp_path)
         assert executor.run(probes.budget, [Call(0), Call(1)]) == [expected] * 2
+
+
+def test_blocks_beyond_the_budget_lie_in_scratch_and_solve_alike(small, tmp_path):
+    source, stores = formulate(load_study(small[0]), 3).problem.source, []
+    for memory in (np.inf, 0):
+        stores.append(BlockStore(memory, Scratch(tmp_path)))
+        for number, block in source.build(range(6)):
+            stores[-1].add(number, block)
+    for number in range(6):
+        resident, spilled = (store.blocks[number].lp for store in stores)
+        assert scratch._place(resident.row_lower) is None and scratch._place(spilled.row_lower) is not None
+        assert scratch._place(spilled.matrix.data) is not None
+        assert np.array_equal(resident.row_lower, spilled.row_lower) and not (resident.matrix != spilled.matrix).nnz
+    assert stores[1].blocks[1].lp.cost is stores[1].blocks[4].lp.cost
+    run, _ = solve_study(small[0], "solve.method=benders", executor=InProcess(memory=0, scratch=tmp_path))
+    assert_brackets(run, small[1])

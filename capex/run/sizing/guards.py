@@ -1,17 +1,22 @@
 """Find out before the solve that the memory or the disk will not do."""
 
+import logging
 import os
 import tempfile
 from pathlib import Path
 
 from capex.errors import Fault, InputError
 from capex.execution.resources import GIB
+from capex.execution.scratch import default_folder, is_in_memory
 from capex.execution.start import local_memory, local_workers
 from capex.run.sizing.estimates import Size, estimate
 from capex.run.sizing.job_size import most_useful_workers
+from capex.run.sizing.memory import free_scratch_bytes
 from capex.settings.cluster import ClusterSettings
 from capex.study.messages import shown
 from capex.study.study import Study
+
+logger = logging.getLogger(__name__)
 
 _PROBE_BYTES = 2**20
 
@@ -23,19 +28,27 @@ def fit_cluster(study: Study) -> ClusterSettings:
     whole = size.method == "monolithic"
     if not cluster.local and not whole:
         return cluster
-    if size.memory_gib > memory:
+    if size.least_memory_gib > memory:
         raise InputError(_too_large(size, memory, "", _remedy(size)))
     if whole:  # it is solved in this process
         return cluster
-    per_worker = estimate(study, 2).memory_gib - size.memory_gib
-    fitting = int((memory - size.memory_gib) / per_worker)
+    if size.disk_gib > (free := free_scratch_bytes(cluster) / GIB):
+        problem = (
+            f"with {memory:.1f} GiB of memory this study needs an estimated {size.disk_gib:.1f} GiB of scratch files, "
+            f"and {cluster.scratch or default_folder()} has {free:.1f} GiB free"
+        )
+        remedy = "Name a folder on a larger disk, give the run more memory, or set solve.method to benders"
+        raise InputError(Fault("", "cluster.scratch", problem, remedy))
+    if size.disk_gib and is_in_memory(folder := cluster.scratch or default_folder()):
+        logger.warning("The scratch folder %s is itself in memory. Set cluster.scratch to one on a disk", folder)
+    fitting = wanted = local_workers(cluster)
     if cluster.workers is None:
-        workers = min(local_workers(cluster), most_useful_workers(study, size), fitting)
-        return cluster.model_copy(update={"workers": workers})
-    if cluster.workers > fitting:
-        size, remedy = estimate(study, cluster.workers + 1), f"Lower cluster.workers to {fitting}"
-        raise InputError(_too_large(size, memory, f" on {cluster.workers} workers", remedy))
-    return cluster
+        fitting = wanted = min(wanted, most_useful_workers(study, size))
+    if wanted and (most := estimate(study, wanted + 1)).least_memory_gib > memory:
+        fitting = int(wanted * (memory - size.least_memory_gib) / (most.least_memory_gib - size.least_memory_gib))
+        if cluster.workers is not None:
+            raise InputError(_too_large(most, memory, f" on {wanted} workers", f"Lower cluster.workers to {fitting}"))
+    return cluster.model_copy(update={"workers": fitting})
 
 
 def check_disk_space(folder: Path) -> None:
@@ -52,7 +65,7 @@ def check_disk_space(folder: Path) -> None:
 
 
 def _remedy(size: Size) -> str:
-    if size.method in ("monolithic", "interior-point"):
+    if size.method == "monolithic":
         return "Set solve.method to benders, which holds far less at once, or study fewer scenarios, regions or hours"
     return (
         "Raise solve.periods, study fewer scenarios, regions or hours, "
@@ -62,7 +75,7 @@ def _remedy(size: Size) -> str:
 
 def _too_large(size: Size, memory: float, how: str, remedy: str) -> Fault:
     problem = (
-        f"this study of {size.columns:,} operating variables needs an estimated {size.memory_gib:.1f} GiB "
+        f"this study of {size.columns:,} operating variables needs an estimated {size.least_memory_gib:.1f} GiB "
         f"by {size.method}{how}, and the run has {memory:.1f} GiB"
     )
     return Fault("", "", problem, f"{remedy}. To try anyway, raise cluster.memory")

@@ -10,8 +10,11 @@ from bisect import bisect_right
 from dataclasses import dataclass, replace
 
 from capex.execution import resources
-from capex.execution.resources import GIB
+from capex.execution.resources import GIB, PROCESS_BYTES
+from capex.execution.start import local_memory
+from capex.run.defaults.study import operated_nodes
 from capex.run.sizing.estimates import Size, estimate
+from capex.run.sizing.memory import InteriorPointNeeds
 from capex.settings.cluster import ClusterSettings
 from capex.study.study import Study
 
@@ -58,9 +61,14 @@ def most_useful_workers(study: Study, size: Size) -> int:
 
 
 def most_useful_threads(study: Study) -> int:
-    """Return the threads for `interior-point`: more would add as much time with the GIL as they save without it."""
+    """Return the threads for `interior-point`: as many as have the memory, and save more than they wait for the GIL."""
     work, _ = iteration_seconds(study, size := estimate(study))
-    return min(resources.cores(), size.blocks, math.ceil(math.sqrt(work / _SERIAL_SECONDS_PER_THREAD)))
+    threads = min(resources.cores(), size.blocks, math.ceil(math.sqrt(work / _SERIAL_SECONDS_PER_THREAD)))
+    needs, spare = (
+        InteriorPointNeeds.of(study, operated_nodes(study)),
+        local_memory(study.config.cluster) - PROCESS_BYTES,
+    )
+    return next((count for count in range(threads, 1, -1) if needs.least_bytes(count) <= spare), 1)
 
 
 def job_size(study: Study) -> JobSize:

@@ -1,11 +1,25 @@
-"""The memory model: the bytes that each method needs, fitted to measured runs."""
+"""The memory model: the memory, disk and time that each method needs, fitted to measured runs."""
 
+import math
+import shutil
+from dataclasses import dataclass
+
+from capex.execution import resources
 from capex.execution.host import SOLVER_BYTES_PER_COLUMN
+from capex.execution.resources import PROCESS_BYTES
+from capex.execution.scratch import default_folder
+from capex.execution.start import cluster_memory
 from capex.model.catalog import Catalog
+from capex.settings.cluster import ClusterSettings
 from capex.study.study import Study
 
 _BLOCK_BYTES_PER_COLUMN, _ITERATE_BYTES_PER_COLUMN, _MONOLITHIC_BYTES_PER_COLUMN = 130, 150, 3000
 _FACTOR_ENTRIES_PER_ROW, _FACTOR_ENTRIES_PER_LINKING_VARIABLE = 15, 0.1
+_RESIDENT_BYTES_PER_COLUMN, _CHECKPOINT_BYTES_PER_COLUMN = 25, 30
+_WORKING_BYTES_PER_WORKER = 250e6
+"""A worker of the interior-point method has about this much of its scratch files in memory at a time."""
+_FRACTION_KEPT_IN_MEMORY = 0.55
+_ITERATIONS, _SECONDS_PER_COLUMN, _LINKING_VARIABLES_THAT_DOUBLE_IT, _SLOWDOWN_ON_DISK = 35, 0.35e-6, 350, 2
 
 
 def block_bytes(columns: float) -> float:
@@ -29,9 +43,61 @@ def iterate_bytes(columns: float, rows: float, linking_variables: float) -> floa
     return _ITERATE_BYTES_PER_COLUMN * columns + 8 * entries * rows
 
 
+@dataclass(frozen=True)
+class InteriorPointNeeds:
+    """What the interior-point method needs for a problem, beside its interpreters."""
+
+    columns: float
+    rows: float
+    """Columns and rows are counted over the blocks of one node, which all nodes of a tree share."""
+    linking_variables: float
+    """Each block reads this many."""
+    nodes: int = 1
+
+    @classmethod
+    def of(cls, study: Study, nodes: int) -> "InteriorPointNeeds":
+        catalog, steps = Catalog(study), study.steps * len(study.probabilities)
+        rows = len(catalog.balances) + len(catalog.items("level")) + len(catalog.grid.lines)
+        return cls((catalog.family_count - catalog.inputs) * steps, rows * steps, len(study.sites) + 2 * rows, nodes)
+
+    @property
+    def whole_bytes(self) -> float:
+        """Return the memory that it takes if nothing goes to disk."""
+        return block_bytes(self.columns) + self.nodes * iterate_bytes(self.columns, self.rows, self.linking_variables)
+
+    def least_bytes(self, workers: int) -> float:
+        """Return the memory that cannot go to disk. Under `ulimit -v` that is all, since mapped files count too."""
+        if self.whole_bytes > resources.address_space() / 2:
+            return self.whole_bytes
+        dense = 8 * self.linking_variables**2
+        resident = _RESIDENT_BYTES_PER_COLUMN * self.columns * self.nodes + 3 * dense
+        return min(resident + workers * (dense + _WORKING_BYTES_PER_WORKER), self.whole_bytes)
+
+    def disk_bytes(self, memory: float) -> float:
+        """Return the scratch space that it takes, given this much memory."""
+        spilled = self.whole_bytes - _FRACTION_KEPT_IN_MEMORY * max(memory, 0)
+        return spilled + _CHECKPOINT_BYTES_PER_COLUMN * self.columns * self.nodes if spilled > 0 else 0.0
+
+    def cpu_seconds(self, memory: float) -> float:
+        width = 1 + self.linking_variables / _LINKING_VARIABLES_THAT_DOUBLE_IT
+        on_disk = min(self.disk_bytes(memory) / self.whole_bytes, 1) if self.whole_bytes else 0
+        slowdown = 1 + (_SLOWDOWN_ON_DISK - 1) * on_disk
+        return _ITERATIONS * _SECONDS_PER_COLUMN * self.columns * self.nodes * width * slowdown
+
+    def fits(self, cluster: ClusterSettings) -> bool:
+        """Return whether one worker has the memory that cannot go to disk, and the disk has room for the rest."""
+        memory = cluster_memory(cluster) - PROCESS_BYTES
+        return self.least_bytes(1) <= memory and self.disk_bytes(memory) <= free_scratch_bytes(cluster)
+
+
 def iterate_bytes_per_node(study: Study) -> float:
     """Return `iterate_bytes` for one node of a study's tree, without building it."""
-    catalog = Catalog(study)
-    rows = len(catalog.balances) + len(catalog.items("level")) + len(catalog.grid.lines)
-    per_step = iterate_bytes(catalog.family_count - catalog.inputs, rows, len(study.sites) + 2 * rows)
-    return float(per_step * study.steps * len(study.probabilities))
+    needs = InteriorPointNeeds.of(study, 1)
+    return iterate_bytes(needs.columns, needs.rows, needs.linking_variables)
+
+
+def free_scratch_bytes(cluster: ClusterSettings) -> float:
+    """Return the free space in the scratch folder. That of other machines is not known."""
+    folder = (cluster.scratch or default_folder()).absolute()
+    nearest = next(path for path in (folder, *folder.parents) if path.exists())
+    return shutil.disk_usage(nearest).free if cluster.local else math.inf
