@@ -35,6 +35,12 @@ def candidate_lines(study: Study) -> int:
     return int((lines.reactance.notna() & lines.unit_size.notna()).sum())
 
 
+def repeated_circuits(study: Study) -> int:
+    """Count the candidates that repeat another in all but the name. `interior-point` folds those away."""
+    lines = study.lines[study.lines.reactance.notna() & study.lines.unit_size.notna()]
+    return int(lines.drop(columns="line").duplicated().sum())
+
+
 def grid_of(study: Study, ends: Ints, demand_scale: float) -> Grid:
     """`ends` holds the two buses of each of the study's lines, and `demand_scale` is the highest of any node."""
     rows = np.flatnonzero(study.lines.reactance.notna())

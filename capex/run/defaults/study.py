@@ -61,13 +61,13 @@ def _integer_lines(study: Study) -> int:
 
 
 def _suits_interior_point(study: Study) -> bool:
+    if limits_hours(study):
+        return False
     # The big-M relaxation is too weak for a rounded plan to meet the gap. With few candidates, branching closes it.
-    candidates = _integer_lines(study)
-    branches = candidates > 0 and (candidates < _MANY_CANDIDATES or study.tree is not None)
-    fits = operated_nodes(study) * iterate_bytes_per_node(study) <= _SHARE_OF_MEMORY * cluster_memory(
-        study.config.cluster
-    )
-    return fits and not branches and not limits_hours(study)
+    if _integer_lines(study) and (_integer_lines(study) < _MANY_CANDIDATES or study.tree is not None):
+        return False
+    needed, memory = operated_nodes(study) * iterate_bytes_per_node(study), cluster_memory(study.config.cluster)
+    return candidate_lines(study) >= _MANY_CANDIDATES or needed <= _SHARE_OF_MEMORY * memory
 
 
 def _suits_oracles(study: Study, a_step: int) -> bool:
