@@ -143,7 +143,7 @@ def _show_size(study: "Study") -> None:
         [
             ("Problem", f"about {size.columns:,} variables, with {_count(size.capacities, 'capacity', 'capacities')}"),
             ("Method", f"{size.method}, in {_count(size.blocks, 'block')}"),
-            ("Memory", f"an estimated {size.memory_gib:.1f} GiB"),
+            *size.resources(),
             ("On a cluster", str(job_size(study))),
         ]
     )
