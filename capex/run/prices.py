@@ -9,6 +9,8 @@ from dataclasses import replace
 
 import numpy as np
 
+from capex.execution.resources import GIB
+from capex.execution.scratch import ScratchFull
 from capex.execution.start import cluster_memory, start_threads
 from capex.execution.usage import Usage
 from capex.methods.closing_solve import with_prices, with_vertex_prices, without_prices
@@ -20,7 +22,7 @@ from capex.problem.block import Block
 from capex.problem.problem import Problem
 from capex.run.limit_prices import Limits
 from capex.run.session import Session
-from capex.run.sizing.memory import block_bytes, iterate_bytes
+from capex.run.sizing.memory import PROCESS_BYTES, InteriorPointNeeds
 from capex.settings.solve import SolveSettings
 
 logger = logging.getLogger(__name__)
@@ -29,8 +31,6 @@ _SOLVING_WHOLE = ("interior-point", "monolithic")
 _STALLED_GAP = 0.02
 _LEAST_SECONDS = 60
 """Unless prices are asked for, they may take this long, or as long as the run so far."""
-_SECONDS_A_COLUMN, _WIDE = 1.5e-5, 600
-"""The CPU time for each column of a narrow block, and the number of linking variables that doubles it."""
 _GAPS_BY_EASING = {1e-6: 1e-8, 1e-4: 1e-7}
 """The shares by which the limits are eased, in turn, each with the gap at which its duals have settled. The smaller
 may leave the interior-point method too thin an interior."""
@@ -120,7 +120,9 @@ def _closing_solve(
             memory = cluster_memory(cluster)
             if cluster.local or executor is None:
                 # Beside the method's own workers, whose warm solvers still have the operation to give.
-                executor, memory = stack.enter_context(start_threads(cluster)), memory - session.memory.sample()
+                memory = max(memory - session.memory.sample(), 0)
+                free = cluster.model_copy(update={"memory": (memory + PROCESS_BYTES) / GIB})
+                executor = stack.enter_context(start_threads(free))
             else:
                 stack.enter_context(executor.lent())
                 stack.callback(setattr, executor, "usage", executor.usage)
@@ -131,14 +133,16 @@ def _closing_solve(
             return with_prices(problem, solution, executor, bool(block.lp.integer.any()), gap)
         except stopping.Stopped:
             return without_prices(solution, "the closing solve for them was stopped by a signal or by solve.time_limit")
+        except ScratchFull:
+            return without_prices(solution, "the scratch folder has no room for solving the whole problem for them")
 
 
 def _too_large(problem: Problem, block: Block, memory: float, seconds: float, workers: int) -> str:
     """Say why a closing solve would not fit in these bytes or seconds, judging by one block. "" if it would."""
-    columns, linking, nodes = block.lp.columns, len(block.linking_variables), len(problem.nodes)
-    needed = problem.blocks * (nodes * iterate_bytes(columns, block.lp.rows, linking) + block_bytes(columns))
-    if needed > memory:
-        return f"needs an estimated {needed / 2**30:.1f} GiB, and {memory / 2**30:.1f} GiB are free"
-    expected = _SECONDS_A_COLUMN * nodes * problem.blocks * columns * (1 + linking / _WIDE) / workers
+    columns, rows = problem.blocks * block.lp.columns, problem.blocks * block.lp.rows
+    needs = InteriorPointNeeds(columns, rows, len(block.linking_variables), len(problem.nodes))
+    if (needed := needs.least_bytes(workers)) > memory:
+        return f"needs an estimated {needed / GIB:.1f} GiB, and {memory / GIB:.1f} GiB are free"
+    expected = needs.cpu_seconds(memory) / workers
     remedy = "set solve.prices to true to wait for that"
     return f"would take an estimated {expected / 60:.0f} minutes; {remedy}" if expected > seconds else ""

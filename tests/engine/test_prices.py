@@ -95,7 +95,7 @@ def test_without_true_prices_there_are_none(tmp_path, solve, reason):
 
 
 def test_a_long_closing_solve_runs_only_when_prices_are_asked_for(tmp_path, monkeypatch):
-    monkeypatch.setattr("capex.run.prices._SECONDS_A_COLUMN", 1e4)
+    monkeypatch.setattr("capex.run.prices.InteriorPointNeeds.cpu_seconds", lambda *_: 1e5)
     config = peaky(tmp_path)
     assert "minutes" in solved(config, method="benders")[1].solution.facts["prices_missing"]
     assert solved(config, method="benders", prices=True)[2] == pytest.approx([150, 50], rel=1e-3)

@@ -114,7 +114,7 @@ def test_a_ban_on_a_large_study_is_priced_or_said_not_to_be(tmp_path, monkeypatc
     sites = [fixed(name, 50) for name in FLEET]
     config = paper_study(tmp_path, FLEET, sites, [10, 10], limits=[KINKS["no emissions"][0] | {"name": "net zero"}])
     assert solved(config, "interior-point").limits.price.item() == pytest.approx(100, rel=2e-3)
-    monkeypatch.setattr("capex.run.prices._SECONDS_A_COLUMN", 1e4)
+    monkeypatch.setattr("capex.run.prices.InteriorPointNeeds.cpu_seconds", lambda *_: 1e5)
     result = solved(config, "interior-point")
     assert result.limits.price.isna().all() and "no price for net zero" in result.summary["warnings"][-1]
 
