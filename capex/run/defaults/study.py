@@ -6,7 +6,6 @@ from functools import partial
 import numpy as np
 
 from capex.errors import InputError
-from capex.execution.start import cluster_memory
 from capex.model.catalog import Catalog
 from capex.model.grid import candidate_lines
 from capex.model.monotonicity import obstacles_to_oracles
@@ -14,14 +13,13 @@ from capex.model.nodes import nodes
 from capex.model.operation.cycles import commonest_cycle, foresight_steps, linking_cycles
 from capex.model.operation.loss_of_load import limits_hours
 from capex.run.defaults.chooser import BLOCK_STEPS, Traits, choose_settings
-from capex.run.sizing.memory import iterate_bytes_per_node
+from capex.run.sizing.memory import InteriorPointNeeds
 from capex.settings.solve import MethodName, SolveSettings
 from capex.study.study import Study
 
 _WHOLE_COLUMNS = 20_000
 _MANY_CANDIDATES, _WHOLE_CANDIDATES = 60, 200
 """From so many candidate lines, a search for plans beats Benders' branching, and then HiGHS's on any horizon."""
-_SHARE_OF_MEMORY = 0.6
 _GRID_BLOCK_STEPS = 48
 _LEAST_PERIODS, _LEAST_PERIODS_WITH_UNITS = 4, 12
 _ORACLE_LEAST_NODES, _ORACLE_MOST_BLOCK_COLUMNS = 6, 400_000
@@ -66,8 +64,8 @@ def _suits_interior_point(study: Study) -> bool:
     # The big-M relaxation is too weak for a rounded plan to meet the gap. With few candidates, branching closes it.
     if _integer_lines(study) and (_integer_lines(study) < _MANY_CANDIDATES or study.tree is not None):
         return False
-    needed, memory = operated_nodes(study) * iterate_bytes_per_node(study), cluster_memory(study.config.cluster)
-    return candidate_lines(study) >= _MANY_CANDIDATES or needed <= _SHARE_OF_MEMORY * memory
+    fits = InteriorPointNeeds.of(study, operated_nodes(study)).fits(study.config.cluster)
+    return fits or candidate_lines(study) >= _MANY_CANDIDATES
 
 
 def _suits_oracles(study: Study, a_step: int) -> bool:
