@@ -34,7 +34,7 @@ def unit_for(values: Any, units: tuple[str, ...]) -> tuple[float, str]:
 
 def in_millions(table: pd.DataFrame, unit: str) -> tuple[pd.DataFrame, str]:
     """Give large sums of money in millions, so that their table fits a page."""
-    return (table / 1e6, f"million {unit}") if table.abs().max(axis=None) >= 1e8 else (table, unit)
+    return ((table / 1e6).round(2), f"million {unit}") if table.abs().max(axis=None) >= 1e8 else (table, unit)
 
 
 def numbers(values: Any) -> list[float | None]:

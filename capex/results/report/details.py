@@ -9,7 +9,9 @@ import pandas as pd
 from capex.model.formulation import Formulation
 from capex.results.wording import exact
 from capex.study.overview import series_by_year
+from capex.study.schema.limits import CONSTANT
 from capex.study.schema.technologies import APPEARANCE, FIELDS
+from capex.study.selection import LAST_YEAR
 from capex.study.study import Study
 
 InputTable = list[list[Any]]
@@ -22,7 +24,7 @@ _MAIN = {
     "variable_cost": "Variable cost, {} per MWh",
     "lifetime": "Lifetime, years",
 }
-_DEFAULTS = {key: field.default for key, field in FIELDS.items() if key not in APPEARANCE}
+_DEFAULTS = {key: field.default for key, field in FIELDS.items() if key != "colour"}
 _DEFAULTS |= {"buildable": True}
 _BOUNDS = {"existing": 0, "minimum": 0, "maximum": np.inf, "existing_energy": 0, "minimum_energy": 0}
 _BOUNDS |= {"maximum_energy": np.inf, "maximum_activity": np.inf}
@@ -120,6 +122,12 @@ def _technologies(study: Study) -> InputTable:
         columns[key] = np.where(names != "", "series " + names, columns[key])
     for (site, key), rows in study.by_year.groupby(["site", "key"]):
         columns[key][site] = _in_words(dict(zip(map("{:g}".format, rows.year), rows.value, strict=True)))
+    # A vintage's own span of years is in its row's name, and was not written as these keys.
+    starts = sites.groupby("base").vintage.transform(lambda years: years.shift(-1))
+    of_spans = {"first_year": sites.first_year == sites.vintage, "last_year": sites.last_year + 1 == starts}
+    for key, is_span in of_spans.items():
+        years = sites[key].mask(is_span | (sites[key] == LAST_YEAR))
+        columns[key] = np.array(["" if np.isnan(year) else f"{year:g}" for year in years], object)
     flows: dict[int, list[str]] = {}
     for site, carrier, coefficient, profile in study.flows[["site", "carrier", "coefficient", "profile"]].to_numpy():
         flows.setdefault(site, []).append(f"{coefficient:+g} {carrier}" + (f" times {profile}" if profile else ""))
@@ -156,10 +164,16 @@ def _limits(study: Study) -> InputTable:
     rows = [["Limit", "Quantity", "Terms"]]
     for entry, quantity in entries:
         terms = entry.model_dump(exclude_defaults=True, exclude={"name", "quantity"})
+        if "elcc" in terms:
+            terms["elcc"] = " plus ".join(f"the least of {', '.join(map(_facet, each))}" for each in terms["elcc"])
         rows.append(
             [entry.name or "", quantity, "; ".join(f"{key}: {_in_words(value)}" for key, value in terms.items())]
         )
     return rows
+
+
+def _facet(slopes: Mapping[str, float]) -> str:
+    return " + ".join(exact(slope) + f" {name}" * (name != CONSTANT) for name, slope in slopes.items())
 
 
 def _rows(table: pd.DataFrame, defaults: Mapping[str, float]) -> InputTable:
@@ -188,8 +202,7 @@ def _in_words(value: Any) -> str:
     if isinstance(value, Mapping):
         return ", ".join(f"{_in_words(item)} ({key})" for key, item in value.items())
     if isinstance(value, tuple | list):
-        are_nested = any(isinstance(item, Mapping | tuple | list) for item in value)
-        return ", ".join(f"[{_in_words(item)}]" if are_nested else str(item) for item in value)
+        return ", ".join(map(str, value))
     if isinstance(value, bool):
         return str(value).lower()
     return exact(value) if isinstance(value, float) else str(value)

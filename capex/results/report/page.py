@@ -59,7 +59,7 @@ _SECTIONS = (
     operation.prices,
     economics.economics,
     yearly.limits_by_year,
-    plan.limits,
+    plan.other_limits,
     operation.reserves,
     operation.adequacy,
     assumptions.assumptions,

@@ -1,6 +1,7 @@
 """These sections show what is built, what it costs and how it meets the limits."""
 
 from collections.abc import Iterator
+from dataclasses import replace
 
 import numpy as np
 import pandas as pd
@@ -10,6 +11,7 @@ from capex.results.report.charts import ENERGY, MONEY, POWER, in_millions, stack
 from capex.results.report.colours import ACCENT, GREY, INK, WARM
 from capex.results.report.parts import Section, Table, View
 from capex.results.report.report_data import ReportData
+from capex.results.report.sections.yearly import yearly_limits
 from capex.results.units import limit_units
 from capex.results.wording import (
     LEAST_SHOWN,
@@ -64,7 +66,7 @@ def costs(report: ReportData) -> Section:
         )
         parts = parts.loc[:, parts.any()].assign(total=parts.sum(axis=1))
         parts, unit = in_millions(parts, report.currency or "currency")
-        rows = [[name, *map(figure, row)] for name, *row in parts.itertuples()]
+        rows = [[name, *map(figure, row)] for name, *row in parts.itertuples() if any(row)]
         rows.append(["Total", *map(figure, parts.sum())])
         views.append(View(figure=chart, table=Table([unit, *parts.columns], rows, folded_under="The figures")))
     over = "Expected over all futures and the years" if report.has_branches else "Over the years"
@@ -89,6 +91,16 @@ def _bars(report: ReportData, node: str, table: pd.DataFrame) -> Iterator[View]:
             rows = report.labelled(rows)
             figures = Table(*technology_rows(rows if column == "total" else rows[rows[column] > 0]), 1, "The figures")
             yield View(node, tab, figure=stacked_bars(bars, units, report.colours), table=figures)
+
+
+def other_limits(report: ReportData) -> Section:
+    """On a pathway, list only the limits that the section on limits by year leaves out."""
+    table = report.result.limits
+    if report.has_branches or not len(shown := yearly_limits(report)):
+        return limits(report)
+    tables = {**report.result.tables, "limits": table.drop(shown.index)}
+    section = limits(ReportData(replace(report.result, tables=tables)))
+    return replace(section, title="Other limits")
 
 
 def limits(report: ReportData) -> Section:

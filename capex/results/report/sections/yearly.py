@@ -60,7 +60,9 @@ def _by_technology(report: ReportData, title: str, table: YearlyTable) -> View:
     chart = stacked_bars(values.rename(index=year_label), units, assign_colours(values, {}) | report.colours, suffix)
     values = pd.concat([values, values.sum(axis=1, min_count=1).rename("Total")], axis=1)
     values, unit = in_millions(values, table.unit) if units is MONEY else (values, table.unit)
-    return View(tab=title, caption=_INTRODUCTIONS[title], figure=chart, table=_figures(unit, values))
+    return View(
+        tab=title, caption=_INTRODUCTIONS[title], figure=chart, table=_figures(unit, values.loc[:, values.any()])
+    )
 
 
 def loads_and_resources(report: ReportData) -> Section:
@@ -75,7 +77,7 @@ def loads_and_resources(report: ReportData) -> Section:
         peak, requirement = mean("peak").dropna(), mean("requirement").dropna()
         classes = by_year(report.result, parts, "firm").reindex(peak.index)
         classes = classes.loc[:, classes.any()]
-        lines = [peak.rename("Peak demand, MW"), requirement.rename("Requirement, MW")]
+        lines = [peak.rename("Planning peak, MW"), requirement.rename("Requirement, MW")]
         lines += [classes.drop(columns="shortfall", errors="ignore").add_prefix("Firm, ").add_suffix(", MW")]
         lines += [mean("firm").rename("Firm in all, MW"), (mean("firm") - requirement).round(3).rename("Surplus, MW")]
         lines += [mean("price").rename(f"Price, {report.per('MW and year')}")]
@@ -84,11 +86,12 @@ def loads_and_resources(report: ReportData) -> Section:
         colours = report.colours | {"imports": GREY, "shortfall": ALARM} | dict.fromkeys(joint, _JOINT)
         chart = stacked_bars(classes.rename(index=year_label), POWER, colours, "firm")
         divisor = unit_for([classes.clip(lower=0).sum(axis=1), classes.clip(upper=0).sum(axis=1)], POWER)[0]
-        for label, values, dash in (("requirement", requirement, "solid"), ("peak demand", peak, "dot")):
+        for label, values, dash in (("requirement", requirement, "solid"), ("planning peak", peak, "dot")):
             style = {"mode": "lines+markers", "line": {"color": INK, "dash": dash}}
             style["marker"] = {"symbol": "circle" if dash == "solid" else "circle-open", "size": 8}
             points = {"x": list(map(year_label, values.index)), "y": numbers(values / divisor)}
             chart["data"].append({"name": label, **points, **style})
+        chart["layout"]["legend"] = {"itemsizing": "trace"}
         tab = str(name) * (margins.limit.nunique() > 1)
         views.append(View(tab=tab, figure=chart, table=Table(table.header, [*table.rows, achieved])))
     introduction = "Firm capacity by class against the peak and what the reserve margin requires."
@@ -104,12 +107,18 @@ def _jointly(report: ReportData, members: str) -> str:
     return " and ".join(dict.fromkeys(report.groups.get(name, name) for name in members.split(" + "))) + " jointly"
 
 
+def yearly_limits(report: ReportData) -> pd.DataFrame:
+    """Return the rows of limits.csv that are shown by year: all but sums over the years and a site's own activity."""
+    limits = report.result.limits
+    if not report.has_tree or limits.empty or limits.node.nunique() == 1:
+        return limits[:0]
+    limits = limit_units(limits)
+    return limits[~limits.unit.str.endswith("in all") & ~limits.limit.str.startswith("maximum_activity of ")]
+
+
 def limits_by_year(report: ReportData) -> Section:
-    """A limit on a sum over the years, or on a site's own activity, is left to the section on each year's limits."""
-    limits, rows = report.result.limits, list[list[str]]()
-    if report.has_tree and len(limits) and limits.node.nunique() > 1:
-        limits = limit_units(limits)
-        limits = limits[~limits.unit.str.endswith("in all") & ~limits.limit.str.startswith("maximum_activity of ")]
+    limits, rows = yearly_limits(report), list[list[str]]()
+    if len(limits):
         limits = limits.assign(year=limits.node.map(report.result.nodes.set_index("node").year))
         years = np.unique(limits.year)
         for _, limit in limits.groupby(["limit", "scenario", "bound"], sort=False):
