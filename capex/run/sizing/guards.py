@@ -37,7 +37,7 @@ def fit_cluster(study: Study) -> ClusterSettings:
             f"with {memory:.1f} GiB of memory this study needs an estimated {size.disk_gib:.1f} GiB of scratch files, "
             f"and {cluster.scratch or default_folder()} has {free:.1f} GiB free"
         )
-        remedy = "Name a folder on a larger disk, give the run more memory, or set solve.method to benders"
+        remedy = "Name a folder on a larger disk, or give the run more memory"
         raise InputError(Fault("", "cluster.scratch", problem, remedy))
     if size.disk_gib and is_in_memory(folder := cluster.scratch or default_folder()):
         logger.warning("The scratch folder %s is itself in memory. Set cluster.scratch to one on a disk", folder)

@@ -10,6 +10,7 @@ from capex.execution.resources import PROCESS_BYTES
 from capex.execution.scratch import default_folder
 from capex.execution.start import cluster_memory
 from capex.model.catalog import Catalog
+from capex.model.grid import repeated_circuits
 from capex.settings.cluster import ClusterSettings
 from capex.study.study import Study
 
@@ -57,8 +58,11 @@ class InteriorPointNeeds:
     @classmethod
     def of(cls, study: Study, nodes: int) -> "InteriorPointNeeds":
         catalog, steps = Catalog(study), study.steps * len(study.probabilities)
-        rows = len(catalog.balances) + len(catalog.items("level")) + len(catalog.grid.lines)
-        return cls((catalog.family_count - catalog.inputs) * steps, rows * steps, len(study.sites) + 2 * rows, nodes)
+        levels, repeated = len(catalog.items("level")), repeated_circuits(study)  # identical circuits are folded
+        columns = catalog.family_count - catalog.inputs - 2 * repeated
+        rows = len(catalog.balances) + levels + len(catalog.grid.lines) - repeated
+        expandable_lines = int((~(study.lines.maximum <= study.lines.existing)).sum()) - repeated
+        return cls(columns * steps, rows * steps, len(study.sites) + expandable_lines + 2 * levels, nodes)
 
     @property
     def whole_bytes(self) -> float:
@@ -88,12 +92,6 @@ class InteriorPointNeeds:
         """Return whether one worker has the memory that cannot go to disk, and the disk has room for the rest."""
         memory = cluster_memory(cluster) - PROCESS_BYTES
         return self.least_bytes(1) <= memory and self.disk_bytes(memory) <= free_scratch_bytes(cluster)
-
-
-def iterate_bytes_per_node(study: Study) -> float:
-    """Return `iterate_bytes` for one node of a study's tree, without building it."""
-    needs = InteriorPointNeeds.of(study, 1)
-    return iterate_bytes(needs.columns, needs.rows, needs.linking_variables)
 
 
 def free_scratch_bytes(cluster: ClusterSettings) -> float:
