@@ -13,6 +13,7 @@ from typing import Self
 import numpy as np
 
 from capex.errors import CapexError, Fault, InputError
+from capex.execution.scratch import Scratch
 from capex.methods.driver import Iteration, Run, Subscriber, drive
 from capex.methods.method import Method
 from capex.problem import stopping
@@ -53,7 +54,8 @@ class Checkpoints:
             if is_foreign(path):
                 problem = f"the run would replace {path.name}, which capex did not write"
                 raise InputError(Fault(shown(folder), "", problem, "Choose another folder for the results"))
-        self._saved = read_checkpoint(self._path) if resume else None
+        scratch = Scratch((loaded if isinstance(loaded, Config) else loaded.config).cluster.scratch)
+        self._saved = read_checkpoint(self._path, scratch=scratch) if resume else None
         self.loaded = loaded if self._saved is None else self._as_saved(loaded, self._saved)
         """The input, with the method and the periods of the run that it resumes."""
         self._earlier = read_header(self._path)

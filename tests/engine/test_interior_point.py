@@ -76,7 +76,7 @@ def test_the_ratio_test_clips_no_more_pairs_than_it_may():
 
 def bound_from(bound, intercept, *slopes):
     ones = np.ones(len(slopes))
-    return bound.of(Cut(intercept, np.array(slopes, float), 0.0), ones, ones, 1e-9).value
+    return bound.of(Cut(intercept, np.array(slopes, float), 0.0), np.array([ones, ones]), ones, 1e-9).value
 
 
 def test_a_negative_reduced_cost_without_an_upper_bound_proves_only_a_convex_combination():
@@ -89,7 +89,9 @@ def test_a_negative_reduced_cost_without_an_upper_bound_proves_only_a_convex_com
 def test_a_tiny_reduced_cost_is_charged_up_to_a_far_bound_and_forgiven_only_without_one():
     assert bound_from(LagrangianBound(np.zeros(1), np.array([1e12])), 1000, -1e-10) == pytest.approx(900)
     cut, ones = Cut(1000, np.array([-1e-10]), 0.0), np.ones(1)
-    assert LagrangianBound(np.zeros(1), np.array([np.inf])).of(cut, ones, ones, 1e-9) == pytest.approx((1000, 1e-10))
+    assert LagrangianBound(np.zeros(1), np.array([np.inf])).of(cut, np.ones((2, 1)), ones, 1e-9) == pytest.approx(
+        (1000, 1e-10)
+    )
 
 
 def test_a_slack_does_not_fall_out_of_the_neighbourhood_of_the_central_path():

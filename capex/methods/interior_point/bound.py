@@ -37,7 +37,10 @@ class LagrangianBound:
         """The first and the latest cut that gave a finite bound by itself."""
 
     def of(self, cut: Cut, sizes: Floats, x: Floats, tolerance: float) -> Bound:
-        """The best bound from this cut. The `sizes` are of the terms in each slope, and `x` those of the variables."""
+        """The best bound from this cut. `x` has the sizes of the variables.
+
+        `sizes` has two rows: the size of the terms in each slope, and that with a typical cost added.
+        """
         if not (np.isfinite(cut.intercept) and cut.violation <= tolerance):
             return Bound()
         alone = self.alone(cut, sizes, x, tolerance)
@@ -62,7 +65,7 @@ class LagrangianBound:
             return bool(cut.intercept - earlier.intercept + (cut.slopes - earlier.slopes) @ ends > 0)
 
         unbounded = np.isinf(np.where(cut.slopes > 0, self._lower, self._upper))
-        violated = unbounded & (np.abs(cut.slopes) > tolerance * sizes)
+        violated = unbounded & (np.abs(cut.slopes) > tolerance * sizes[1])
         against = np.maximum(-np.sign(cut.slopes) * earlier.slopes, 0)[violated]
         low, high = 0.0, float(np.min(against / (against + np.abs(cut.slopes[violated])), initial=1))
         # The bound is concave in the share, so its maximum is found by bisection.
@@ -73,7 +76,7 @@ class LagrangianBound:
 
     def _ends(self, slopes: Floats, sizes: Floats, x: Floats) -> tuple[Floats, float]:
         """The value at which each variable is charged, and the largest reduced cost that this forgives."""
-        towards, relative = np.where(slopes > 0, -1.0, 1.0), np.abs(slopes) / sizes
+        towards, relative = np.where(slopes > 0, -1.0, 1.0), np.abs(slopes) / sizes[1]
         ends, near = np.where(slopes > 0, -self._lower, self._upper), parameters.FORGIVEN_RANGE * x
-        forgiven = np.isinf(ends) | ((ends > near) & (relative <= parameters.BOUNDED_TOLERANCE))
+        forgiven = np.isinf(ends) | ((ends > near) & (np.abs(slopes) <= parameters.BOUNDED_TOLERANCE * sizes[0]))
         return towards * np.where(forgiven, near, ends), float(np.max(relative[forgiven], initial=0))

@@ -16,7 +16,8 @@ LEAST_FIRST_STEP, MOST_STARTS = 0.05, 4
 JAMMED_ITERATIONS, JAMMED_ERROR = 4, 0.03
 """A run is jammed after this many short steps in a row, with residuals that are worth this share of the cost."""
 MOST_RESTARTS, RESTART_FACTOR = 2, 100.0
-"""A jammed run starts again, from quantities or prices that are this many times as large."""
+"""A jammed run starts again, from quantities or prices that are this many times as large. One that has converged far
+from its bound is short of a far bound, and multiplies its quantities by the cube of this."""
 
 # The search direction
 
@@ -69,7 +70,7 @@ MOST_WEIGHT_GAIN, MOST_WEIGHT = 4.0, 1e5
 DUAL_TOLERANCE, STRICT_TOLERANCE = 1e-7, 1e-9
 """A reduced cost of the wrong sign on an unbounded column is forgiven up to this share of the size of its terms. The
 strict tolerance holds until further iterations no longer help."""
-BOUNDED_TOLERANCE = 1e-13
+BOUNDED_TOLERANCE = 1e-14
 """On a column that has a true or an implied bound, only this much is forgiven, which is little more than rounding."""
 PROPAGATION_PASSES = 3
 FORGIVEN_RANGE = 10.0

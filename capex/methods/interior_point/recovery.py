@@ -5,6 +5,7 @@ The point is then projected onto the rows, in the metric of the iterate and with
 vanish. Each projection is one Newton system. The iterate itself is put back afterwards.
 """
 
+import logging
 from functools import partial
 from itertools import repeat
 
@@ -17,9 +18,11 @@ from capex.methods.interior_point.newton.subdomain import Move, Snap, Subdomain
 from capex.methods.interior_point.path import CentralPath
 from capex.methods.interior_point.storage import Vectors
 
+logger = logging.getLogger(__name__)
+
 _SNAP = Snap(threshold=0.05, largest=1e-3, kept=1e-6)
 _SMALL_SNAP = Snap(threshold=0.0, largest=1e-3, kept=1e-10)
-_CLIPPING = Clipping(slack=0.005, multiplier=1.0, near_zero=0.0)
+_CLIPPING = Clipping(slack=1e-4, multiplier=1.0, near_zero=0.0)
 _PATIENCE = 6
 _NOISE = 1e-12
 
@@ -46,6 +49,7 @@ def recover(path: CentralPath, snap: bool) -> postsolve.Primal | None:
                     residual = path.measure(None, primal_only=True).residual
                 falling[:] = False
             residuals.append(residual)
+        logger.debug("  residuals of the projections: %s", " ".join(f"{each:.0e}" for each in residuals))
         if residuals[-1] > parameters.FEASIBILITY_TOLERANCE:
             return None
         stage.put_on_bounds(_NOISE)
@@ -60,7 +64,8 @@ def _finished(residuals: list[float]) -> bool:
         return residuals[-1] <= parameters.WANTED_RESIDUAL or (
             len(residuals) > 2 and residuals[-1] > 0.3 * residuals[-3]
         )
-    stalled = len(residuals) > _PATIENCE and min(residuals[-_PATIENCE:]) > 0.5 * min(residuals[:-_PATIENCE])
+    # The first projection often misses more than the iterate did, so it is the one to compare with.
+    stalled = len(residuals) > _PATIENCE + 1 and min(residuals[-_PATIENCE:]) > 0.5 * min(residuals[1:-_PATIENCE])
     return stalled or len(residuals) > parameters.MOST_PROJECTIONS
 
 

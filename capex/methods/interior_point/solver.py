@@ -63,7 +63,7 @@ class Solver:
         self._executor, self._descriptions, self._integers = executor, descriptions, integers
         self.linked = link(problem, [description.metadata for description in descriptions])
         self._bound, self.cost_tolerance, self._far = Bound(), 0.0, parameters.FAR_BOUND
-        self._target, self._steps, self._restarts, self._scales = 0.0, 0, 0, (1.0, 1.0)
+        self._target, self._steps, self._restarts, self._scales, self._balance = 0.0, 0, 0, (1.0, 1.0), 1.0
         self.on_jam: Callable[[], object] | None = None
         """This is called, with the workers freed, if the method jams a second time."""
         self.primal: postsolve.Primal | None = None
@@ -240,7 +240,10 @@ class Solver:
                 self._restart(larger_start(measures, *path.scales))
                 watch = Safeguards()
             elif watch.stalled == parameters.STALLED_ITERATIONS or rounding:
-                raise Breakdown("it makes no more progress")
+                if not (apart and self.lower < measures.cost and self._restarts < parameters.MOST_RESTARTS):
+                    raise Breakdown("it makes no more progress")
+                self._restart((parameters.RESTART_FACTOR**3 * path.scales[0], path.scales[1]))
+                watch, self._balance = Safeguards(), 1 / parameters.MOST_BALANCE
 
     def _restart(self, scales: tuple[float, float]) -> None:
         logger.debug("The method is jammed, and starts again from %.0e times the quantities, %.0e the prices", *scales)
@@ -322,6 +325,7 @@ class Solver:
         self.presolved = presolved = Presolved(self.linked, self._descriptions)
         self.cost_tolerance = parameters.COST_TOLERANCE * presolved.price * presolved.quantity
         path = CentralPath(presolved, self._executor, self._integers, self._far)
+        path.balance = self._balance
         self._bound = max(self._bound, saving.resume(path, self._saved, self._scales))
         self.measures = path.measures
         if not self._executor.can_lose_workers:

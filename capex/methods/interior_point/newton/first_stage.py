@@ -274,7 +274,7 @@ class FirstStage:
         constant += cut.intercept + float(cut.slopes @ self._offset[self._borders] - prices @ self._limits)
         sizes = np.abs(cost) + (abs(self._from_workers) @ np.abs(cut.slopes))[:count] + np.abs(prices) @ self._absolute
         slopes = cost + (self._from_workers @ cut.slopes)[:count] + self._transposed @ prices
-        return Cut(constant, slopes, cut.violation), sizes + cost_size / self._sizes
+        return Cut(constant, slopes, cut.violation), np.array([sizes, sizes + cost_size / self._sizes])
 
     def _packed_places(self) -> tuple[Ints, Ints]:
         rows = self._presolved.lp.rows

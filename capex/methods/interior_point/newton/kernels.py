@@ -192,11 +192,11 @@ def lagrangian_cut(
         terms[j] = anchor[j] * reduced[j] - excess * widening[j]
         near = parameters.FORGIVEN_RANGE * (abs(y[j]) + data.column_sizes[j])
         if excess > 0 and extent > near:
-            size = abs(cost[j]) * (cost_size > 0) + least_size / data.column_sizes[j]
+            size = abs(cost[j]) * (cost_size > 0)
             for entry in range(pattern.column_starts[j], pattern.column_starts[j + 1]):
                 size += abs(matrix[entry] * duals[pattern.rows[entry]])
             if extent == np.inf or excess <= parameters.BOUNDED_TOLERANCE * size:
-                violation, extent = max(violation, excess / size), near
+                violation, extent = max(violation, excess / (size + least_size / data.column_sizes[j])), near
         intercept -= excess * extent if excess > 0 else 0.0
     for j in range(len(slopes)):
         slopes[j] = 0
