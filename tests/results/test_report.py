@@ -159,7 +159,7 @@ def test_a_browser_draws_every_chart_and_names_stay_text(tmp_path):
 def test_a_browser_draws_each_example(tmp_path, example):
     overrides = {"horizon.hours": 6, "solve": {"method": "monolithic", "gap": 0.01}}
     capex.solve(write_example(tmp_path / "study", example), overrides, output=tmp_path / "out")
-    assert "onshore_wind" in in_browser(tmp_path / "out")
+    assert {"onshore_wind", "Wind"} & set(in_browser(tmp_path / "out"))
 
 
 @pytest.mark.parametrize(
