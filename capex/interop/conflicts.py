@@ -9,10 +9,13 @@ certificates, so the rows and bounds with a non-zero multiplier are an irreducib
 Ryan, "Identifying minimally infeasible systems of inequalities", ORSA Journal on Computing 2, 1990). Most conflicts
 lie within a few time steps, so each block's rows are tried before the whole model. A conflict that rests on
 integrality has no such certificate, and is narrowed down by deleting rows.
+
+HiGHS takes minutes over a conflict that spans a large model. There the certificate comes from the interior-point
+method, on the model with one more column: see `with_artificial_column`. It is made irreducible only if it is small.
 """
 
 import time
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import suppress
 from dataclasses import dataclass, replace
 
@@ -22,16 +25,18 @@ import scipy.sparse as sp
 from capex.errors import InfeasibleError
 from capex.interop.named import NamedLp, Names
 from capex.interop.reading import LabelledLp
+from capex.interop.split.gathering import Point
 from capex.interop.split.row_roles import Assignment, classify_rows
 from capex.problem.highs import Answer, Status
-from capex.problem.lp import Flags, Ints, Lp, Sparse, typical
+from capex.problem.lp import Flags, Floats, Ints, Lp, Sparse, typical
 from capex.problem.monolith import solve_scaled
 from capex.problem.split import Members
 from capex.problem.stopping import Stopped
 
 BLOCK_COLUMNS = 5000
 """The search for a conflict begins in blocks of about this size."""
-_ZERO = 1e-9
+_LARGE_COLUMNS, _SHARE_FOR_BLOCKS = 10_000, 0.05
+_ZERO, _TRACE = 1e-9, 1e-6
 _MOST_WRITTEN_OUT, _SHOWN_TERMS = 12, 6
 _MOST_LINES, _MOST_IN_A_LINE = 20, 4
 _NONE = np.zeros(0, int)
@@ -53,15 +58,44 @@ class ConflictError(InfeasibleError):
         self.labels = labels
 
 
-def find_conflict(lp: Lp, blocks: Assignment, seconds: float) -> Conflict | None:
-    """Return a conflict, or None if the model is feasible. Raises `Stopped` if the time runs out first."""
-    deadline = time.monotonic() + seconds
+def find_conflict(
+    lp: Lp, blocks: Assignment, seconds: float, solve_large: Callable[[Lp], Point | None]
+) -> Conflict | None:
+    """Return a conflict, or None if the model is feasible. Raises `Stopped` if the time runs out first.
+
+    `solve_large` returns a solution of an LP whose optimum it has proven to be positive, or else None.
+    """
+    started, large = time.monotonic(), lp.columns > _LARGE_COLUMNS
+    deadline = started + seconds
     if (crossed := lp.lower > lp.upper).any():
         return Conflict(_NONE, np.flatnonzero(crossed)[:1])
-    for rows in _subsystems(lp, blocks):
+    for rows in _rows_by_block(lp, blocks):
         if (conflict := _by_certificate(lp, rows, deadline)) is not None:
             return conflict
-    return _by_deletion(lp, deadline) if lp.integer.any() else None
+        if large and time.monotonic() > started + _SHARE_FOR_BLOCKS * seconds:
+            break
+    if large and (point := solve_large(with_artificial_column(lp))) is not None and point.duals is not None:
+        wide = _support(lp, point.values[:-1], point.duals)
+        return (_by_certificate(lp, wide.rows, deadline) if len(wide.rows) <= BLOCK_COLUMNS else None) or wide
+    conflict = _by_certificate(lp, np.arange(lp.rows), deadline)
+    return _by_deletion(lp, deadline) if conflict is None and lp.integer.any() else conflict
+
+
+def with_artificial_column(lp: Lp) -> Lp:
+    """Return the LP that minimises t, whose column makes the point nearest to 0 feasible at t = 1."""
+    activity = lp.matrix @ np.clip(0, lp.lower, lp.upper)
+    missed = Sparse((np.clip(activity, lp.row_lower, lp.row_upper) - activity)[:, None])
+    size = typical(np.abs(missed.data), 1.0)  # t is in this unit, so that its coefficients are near 1
+    columns = Lp.of_columns(np.r_[np.zeros(lp.columns), 1], np.r_[lp.lower, 0], np.r_[lp.upper, np.inf])
+    return columns.with_rows(sp.hstack([lp.matrix, missed / size], format="csr"), lp.row_lower, lp.row_upper)
+
+
+def _support(lp: Lp, values: Floats, duals: Floats) -> Conflict:
+    """Return the rows and bounds that weigh in a certificate. An interior one gives all others a trace of weight."""
+    sizes = np.abs(values) + typical(np.abs(values), 1.0)
+    weights, reduced_costs = np.abs(duals) * (abs(lp.matrix) @ sizes), -(duals @ lp.matrix)
+    least, bounded = _TRACE * weights.max(), np.isfinite(np.where(reduced_costs > 0, lp.lower, lp.upper))
+    return Conflict(np.flatnonzero(weights > least), np.flatnonzero(bounded & (np.abs(reduced_costs) * sizes > least)))
 
 
 def conflict_error(model: NamedLp, conflict: Conflict) -> ConflictError:
@@ -109,15 +143,14 @@ def _summary(names: Names, positions: Ints) -> list[str]:
     return lines + [f"{left:,} others"] * (left > 0)
 
 
-def _subsystems(lp: Lp, blocks: Assignment) -> Iterator[Ints]:
-    """Yield the rows of each block together with those of the first stage, and then all rows."""
+def _rows_by_block(lp: Lp, blocks: Assignment) -> Iterator[Ints]:
+    """Yield the rows of each block together with those of the first stage."""
     column_block = blocks.columns.block
     if column_block.max() > 0:
         roles = classify_rows(lp, column_block, blocks.rows)
         rows_of = Members(roles.block)
         for block in range(column_block.max() + 1):
             yield np.sort(np.r_[roles.first_stage, rows_of[block]])
-    yield np.arange(lp.rows)
 
 
 def _by_certificate(lp: Lp, rows: Ints, deadline: float) -> Conflict | None:
@@ -185,5 +218,5 @@ def _restricted(lp: Lp, rows: Ints) -> tuple[Lp, Ints]:
 def _solve(lp: Lp, deadline: float) -> Answer:
     if (seconds := deadline - time.monotonic()) <= 0:
         raise Stopped
-    interior = lp.columns > 2 * BLOCK_COLUMNS and not lp.integer.any()
+    interior = lp.columns > _LARGE_COLUMNS and not lp.integer.any()
     return solve_scaled(lp, seconds, solver="hipo") if interior else solve_scaled(lp, seconds)

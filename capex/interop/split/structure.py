@@ -76,7 +76,7 @@ def find_blocks(lp: Lp, blocks: int, must_split: bool = False) -> Assignment:
 
         parts = pymetis.part_graph(blocks, pymetis.CSRAdjacency(graph.indptr, graph.indices)).vertex_part
         width, cut = min((width, cut), cut_by(np.asarray(parts)), key=lambda found: found[0])
-    pays = width <= max(_WIDEST_CUT, first_stage.sum() / 2, np.sqrt(lp.rows / blocks))
+    pays = width <= max(_WIDEST_CUT, first_stage.sum() / 3, np.sqrt(lp.rows / blocks))
     return cut if pays or must_split else whole
 
 

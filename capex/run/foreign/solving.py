@@ -3,19 +3,22 @@
 import logging
 import math
 import time
-from contextlib import nullcontext
+from contextlib import nullcontext, suppress
 from dataclasses import dataclass, replace
+from functools import partial
 
 import numpy as np
 
-from capex.errors import InfeasibleError, SolverError
+from capex.errors import CapexError, InfeasibleError, SolverError
 from capex.execution import heap
 from capex.interop.conflicts import BLOCK_COLUMNS, ConflictError, conflict_error, find_conflict, unbounded_error
+from capex.interop.named import NamedLp
 from capex.interop.split.gathering import Point, checked_violation
 from capex.interop.split.splitter import SplitModel, Splitter
 from capex.methods.driver import Run
 from capex.problem import stopping
 from capex.problem.diagnosis import Unbounded
+from capex.problem.lp import Lp
 from capex.problem.stopping import Stopped
 from capex.run.defaults.foreign import choose
 from capex.run.session import Session
@@ -26,6 +29,7 @@ logger = logging.getLogger(__name__)
 
 _LEAST_SECONDS_FOR_A_CONFLICT = 60.0
 _SECONDS_AFTER_AN_INTERRUPT = 20
+_CERTIFICATE_SETTINGS = {"method": "interior-point", "gap": 1e-6, "max_iterations": 150}
 _LARGE_COLUMNS = 200_000
 
 
@@ -149,7 +153,8 @@ def _explained(error: InfeasibleError, splitter: Splitter, settings: SolveSettin
         if not (isinstance(error, Unbounded) or (whole and is_unbounded(error))):
             scenarios = splitter.axes.scenario_count if splitter.axes else 1
             blocks = splitter.assignment(max(round(model.lp.columns / BLOCK_COLUMNS / scenarios), 1))
-            if (conflict := find_conflict(model.lp, blocks, seconds)) is not None:
+            solve_large = partial(_solve_if_positive, model=model, session=session, deadline=deadline)
+            if (conflict := find_conflict(model.lp, blocks, seconds, solve_large)) is not None:
                 return conflict_error(model, conflict)
         if unbounded := unbounded_error(model, deadline - time.monotonic()):
             return unbounded
@@ -157,6 +162,21 @@ def _explained(error: InfeasibleError, splitter: Splitter, settings: SolveSettin
         logger.warning("The search for the cause ended without a result")
         return error
     return error if whole else SolverError("it found no optimum, but no constraints conflict")
+
+
+def _solve_if_positive(lp: Lp, model: NamedLp, session: Session, deadline: float) -> Point | None:
+    """Solve an LP with the model's rows on the side, and return its solution if its optimum is proven positive."""
+    seconds = max(deadline - time.monotonic(), 1.0)
+    given = SolveSettings.model_validate(_CERTIFICATE_SETTINGS | {"time_limit": seconds})
+    splitter = Splitter(NamedLp(model.origin, lp, 1.0, model.variables, model.constraints))
+    with session.substudy(session.config.model_copy(update={"solve": given})) as side, suppress(CapexError):
+        side.subscribers = []
+        settings = choose(side.config, splitter, must_split=True)
+        split = splitter.split(settings.periods or 1, seconds=seconds)
+        run = solve_problem(split.parts.problem, settings.model_copy(update={"periods": split.periods}), side)
+        if run.status == "optimal" and run.solution.lower_bound > max(run.cost_tolerance, run.objective / 2, 0):
+            return _checked_point(split, run)
+    return None
 
 
 def _seconds_left(session: Session) -> float:
