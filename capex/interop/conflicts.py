@@ -11,7 +11,7 @@ lie within a few time steps, so each block's rows are tried before the whole mod
 integrality has no such certificate, and is narrowed down by deleting rows.
 
 HiGHS takes minutes over a conflict that spans a large model. There the certificate comes from the interior-point
-method, on the model with one more column: see `with_artificial_column`. It is made irreducible only if it is small.
+method, as the duals of the simplex method's phase-one LP. It is made irreducible only if it is small.
 """
 
 import time
@@ -28,7 +28,7 @@ from capex.interop.reading import LabelledLp
 from capex.interop.split.gathering import Point
 from capex.interop.split.row_roles import Assignment, classify_rows
 from capex.problem.highs import Answer, Status
-from capex.problem.lp import Flags, Floats, Ints, Lp, Sparse, typical
+from capex.problem.lp import Flags, Floats, Ints, Lp, Sparse, largest_in_rows, selection, typical
 from capex.problem.monolith import solve_scaled
 from capex.problem.split import Members
 from capex.problem.stopping import Stopped
@@ -38,7 +38,7 @@ BLOCK_COLUMNS = 5000
 _LARGE_COLUMNS, _SHARE_FOR_BLOCKS = 10_000, 0.05
 _ZERO, _TRACE = 1e-9, 1e-6
 _MOST_WRITTEN_OUT, _SHOWN_TERMS = 12, 6
-_MOST_LINES, _MOST_IN_A_LINE = 20, 4
+_MOST_LINES, _MOST_IN_A_LINE = 20, 3
 _NONE = np.zeros(0, int)
 
 
@@ -74,20 +74,23 @@ def find_conflict(
             return conflict
         if large and time.monotonic() > started + _SHARE_FOR_BLOCKS * seconds:
             break
-    if large and (point := solve_large(with_artificial_column(lp))) is not None and point.duals is not None:
-        wide = _support(lp, point.values[:-1], point.duals)
+    if large and (point := solve_large(_phase_one(lp))) is not None and point.duals is not None:
+        wide = _support(lp, point.values[: lp.columns], point.duals)
         return (_by_certificate(lp, wide.rows, deadline) if len(wide.rows) <= BLOCK_COLUMNS else None) or wide
     conflict = _by_certificate(lp, np.arange(lp.rows), deadline)
     return _by_deletion(lp, deadline) if conflict is None and lp.integer.any() else conflict
 
 
-def with_artificial_column(lp: Lp) -> Lp:
-    """Return the LP that minimises t, whose column makes the point nearest to 0 feasible at t = 1."""
+def _phase_one(lp: Lp) -> Lp:
+    """Return the LP that minimises a sum of artificial columns: one for each row that the point nearest 0 misses."""
     activity = lp.matrix @ np.clip(0, lp.lower, lp.upper)
-    missed = Sparse((np.clip(activity, lp.row_lower, lp.row_upper) - activity)[:, None])
-    size = typical(np.abs(missed.data), 1.0)  # t is in this unit, so that its coefficients are near 1
-    columns = Lp.of_columns(np.r_[np.zeros(lp.columns), 1], np.r_[lp.lower, 0], np.r_[lp.upper, np.inf])
-    return columns.with_rows(sp.hstack([lp.matrix, missed / size], format="csr"), lp.row_lower, lp.row_upper)
+    sides = np.sign(np.clip(activity, lp.row_lower, lp.row_upper) - activity)
+    rows, largest = np.flatnonzero(sides), largest_in_rows(lp.matrix)
+    artificial = selection(rows, lp.rows, (sides * np.where(largest > 0, largest, 1))[rows]).T
+    wider = Lp.of_columns(np.zeros(lp.columns), lp.lower, lp.upper).with_columns(
+        np.ones(len(rows)), np.zeros(len(rows)), np.full(len(rows), np.inf)
+    )
+    return wider.with_rows(sp.hstack([lp.matrix, artificial], format="csr"), lp.row_lower, lp.row_upper)
 
 
 def _support(lp: Lp, values: Floats, duals: Floats) -> Conflict:

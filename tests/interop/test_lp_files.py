@@ -20,6 +20,7 @@ from interop.lp_files import assert_proves, read_solution, write_mps
 import capex
 from capex.cli import main
 from capex.cli.cbc import program
+from capex.interop import conflicts
 from capex.interop.files.lp_file import read_lp_file
 from capex.interop.split import presolve, structure
 from capex.problem.highs import Solver
@@ -207,3 +208,22 @@ def test_only_the_wrapped_command_finds_capex_as_cbc(tmp_path):
     done = subprocess.run(wrapped, env=environment, capture_output=True, text=True, check=False)
     assert (done.returncode, "this is capex" in done.stdout) == (7, True), done.stderr
     assert [path.name for path in tmp_path.rglob("*") if path.is_file()] == ["cbc"]
+
+
+def test_a_conflict_that_spans_a_large_model_is_found_by_the_interior_point_method(tmp_path, monkeypatch):
+    """Each of 200 hours needs 1 from gas or wind. Wind gives at most 0.5 an hour, and gas 50 in all."""
+    monkeypatch.setattr(conflicts, "_LARGE_COLUMNS", 0)
+    monkeypatch.setattr(conflicts, "BLOCK_COLUMNS", 0)
+    monkeypatch.setattr(conflicts, "_by_certificate", lambda *_: pytest.fail("HiGHS was asked"))
+    hours = range(200)
+    rows = [f"load{t}: gas{t} + wind{t} = 1\navailable{t}: wind{t} - size <= 0\nramp{t}: gas{t} <= 9" for t in hours]
+    fuel = " + ".join(f"gas{t}" for t in hours)
+    text = "\n".join(["min\ncost: size\nst", *rows, f"fuel: {fuel} <= 50\nbounds\nsize <= 0.5\nend"])
+    with pytest.raises(capex.InfeasibleError) as raised:
+        capex.solve(written(tmp_path, text))
+    assert str(raised.value).splitlines()[1:-1] == [
+        "  fuel",
+        "  load0 and 199 more, up to load199",
+        "  available0 and 199 more, up to available199",
+        "  the bounds of size",
+    ]

@@ -184,3 +184,29 @@ def test_a_network_that_is_solved_again_keeps_no_old_prices(monkeypatch):
     monkeypatch.setattr(gathering, "complete_duals", lambda *_: None)
     capex.solve_network(network)
     assert network.buses_t.marginal_price.empty
+
+
+def with_atmosphere():
+    """A fuel costs 1 and emits 1 a MWh, and clean power costs 5. Of 4 hours of 10 MW, 15 MWh may come from the fuel."""
+    import pypsa
+
+    network = pypsa.Network(snapshots=range(4))
+    network.add("Carrier", ["AC", "co2"], co2_emissions=[0, -1])
+    network.add("Bus", ["town", "fuel", "air"], carrier=["AC", "AC", "co2"])
+    network.add("Load", "load", bus="town", p_set=10)
+    network.add("Generator", ["well", "clean"], bus=["fuel", "town"], p_nom=10, marginal_cost=[1, 5])
+    network.add("Link", "burner", bus0="fuel", bus1="town", bus2="air", p_nom=10, efficiency2=1)
+    network.add("Store", "air", bus="air", e_nom=1000)
+    network.add(
+        "GlobalConstraint", "cap", type="co2_atmosphere", carrier_attribute="co2_emissions", sense="<=", constant=15
+    )
+    return network
+
+
+def test_the_command_enforces_the_limit_on_the_atmosphere_and_python_warns_of_it(pypsa, tmp_path, caplog):
+    with_atmosphere().export_to_netcdf(tmp_path / "network.nc")
+    result = capex.solve(tmp_path / "network.nc", ["output.report=false"], output=tmp_path / "out")
+    assert result.objective == pytest.approx(15 + 5 * 25) and "not enforced" not in caplog.text
+    assert pypsa.Network(tmp_path / "out/network.nc").global_constraints.mu["cap"] == pytest.approx(-4)
+    assert capex.solve_network(with_atmosphere()).objective == pytest.approx(40)
+    assert "The global constraint cap is not enforced" in caplog.text

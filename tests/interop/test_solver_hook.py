@@ -1,15 +1,17 @@
 """`solver_name="capex"`. These tests also guard what the hook relies on in linopy and PyPSA."""
 
 import inspect
+from dataclasses import replace
 
 import linopy
 import numpy as np
 import pytest
+import xarray as xr
 from interop.checks import assert_duals_prove, assert_holds_a_solution
 from interop.small_models import plant
 
 import capex
-from capex.run.foreign import solver_hook
+from capex.run.foreign import solver_hook, solving
 
 pytestmark = pytest.mark.filterwarnings("ignore::FutureWarning")
 
@@ -117,3 +119,26 @@ def test_iterative_transmission_expansion_agrees_with_highs(networks):
         assert outcome == ("ok", "optimal")
     assert ours.objective == pytest.approx(theirs.objective, rel=1e-6)
     assert np.allclose(ours.lines.s_nom_opt, theirs.lines.s_nom_opt, rtol=1e-3)
+
+
+def test_a_separable_quadratic_cost_is_solved_with_its_duals(caplog):
+    """Two plants with marginal costs of 2 x and 1 + 4 y share loads of 2 and 5, at prices of 3 and 7."""
+    model = linopy.Model()
+    load = xr.DataArray([2.0, 5.0], {"hour": [0, 1]})
+    x, y = (model.add_variables(0, coords=load.coords, name=name) for name in "xy")
+    model.add_constraints(x <= 9)
+    balance = model.add_constraints(x + y == load)
+    model.add_objective(-(x * x + 2 * y * y + y).sum(), sense="max")
+    assert model.solve(solver_name="capex", gap=1e-8, periods=2, workers=0) == ("ok", "optimal")
+    assert "HiGHS" not in caplog.text
+    assert x.solution.values == pytest.approx([1.5, 3.5], rel=1e-3)
+    assert balance.dual.values == pytest.approx([-3, -7], rel=1e-3)
+
+
+def test_a_solution_without_a_bound_is_a_warning(monkeypatch):
+    def without_a_bound(*arguments, solve_problem=solving.solve_problem):
+        run = solve_problem(*arguments)
+        return replace(run, status="time_limit", solution=replace(run.solution, lower_bound=-float("inf")))
+
+    monkeypatch.setattr(solving, "solve_problem", without_a_bound)
+    assert plant().solve(solver_name="capex") == ("warning", "time_limit")

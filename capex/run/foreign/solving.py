@@ -84,7 +84,7 @@ def _solve_whole(splitter: Splitter, earlier: Solved | None, session: Session) -
     """The solution of the earlier run stands unless this finds a better one."""
     given = session.config.solve
     update = {"method": "monolithic", "periods": 1, "regularizer": None, "coarse_steps": None}
-    settings = given.model_copy(update=update | {"time_limit": given.time_limit and _seconds_left(session)})
+    settings = given.model_copy(update=update)
     standing = earlier if earlier and earlier.point else None
     try:
         solved = _solve(splitter, settings, session)
