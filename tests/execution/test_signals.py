@@ -122,6 +122,7 @@ async def fail(self, fast=False):
 
 with start(ClusterSettings(workers=1)) as executor:
     executor._connection.cluster
+    executor._connection._loop.create_future().set_exception(TimeoutError())
     distributed.Client._close = fail
 del executor
 gc.collect()
@@ -129,7 +130,7 @@ gc.collect()
 
 
 @pytest.mark.slow
-def test_a_client_that_failed_to_close_says_nothing_at_exit(spawn):
+def test_what_dask_leaves_unfinished_is_not_printed_at_exit(spawn):
     process = spawn("-c", CLOSING_FAILS)
     assert process.wait(120) == 0
     assert not process.log.read_text()

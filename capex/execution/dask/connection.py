@@ -65,6 +65,8 @@ class Connection:
         """This maps each worker's address to its memory limit in bytes, or to 0."""
         self._opener, self._timeout = opener, timeout
         self._loop = asyncio.new_event_loop()
+        # A timer of dask's that fires as the loop stops leaves a TimeoutError, which asyncio would print at exit.
+        self._loop.set_exception_handler(lambda _, context: logger.debug("On dask's event loop: %s", context))
         self._thread = threading.Thread(target=self._loop.run_forever, name="capex-dask", daemon=True)
         self._closers = contextlib.AsyncExitStack()
         self._cleanup = contextlib.ExitStack()
