@@ -15,6 +15,7 @@ import numpy as np
 import pytest
 import scipy.sparse as sp
 from click.testing import CliRunner
+from interop.checks import assert_brackets
 from interop.lp_files import assert_proves, read_solution, write_mps
 
 import capex
@@ -137,7 +138,9 @@ def test_only_a_coefficient_that_vanishes_in_its_row_and_its_column_is_dropped()
 def test_integers_are_kept_unless_they_are_relaxed(tmp_path):
     path = written(tmp_path, MILL.replace("<= 12", "<= 11").replace("end", "general\ntables\nend"))
     for method in ("monolithic", "interior-point"):
-        assert capex.solve(path, [f"solve.method={method}"]).objective == pytest.approx(34, rel=1e-3)
+        result = capex.solve(path, [f"solve.method={method}"], output=tmp_path / "out")
+        assert (result.summary["solved_by"], result.objective) == (method, pytest.approx(34, rel=1e-3))
+        assert read_solution(tmp_path / "out/solution.sol").duals == pytest.approx({"saw": 0, "boards": 1}, abs=1e-4)
     assert capex.solve(path, ["relax_integers=true"]).objective == pytest.approx(35.5)
 
 
@@ -227,3 +230,13 @@ def test_a_conflict_that_spans_a_large_model_is_found_by_the_interior_point_meth
         "  available0 and 199 more, up to available199",
         "  the bounds of size",
     ]
+
+
+def test_integer_capacities_go_through_presolve_and_the_split(tmp_path):
+    lp, capacities = storage_model(1)
+    lp.integer[capacities] = True
+    result = capex.solve(write_mps(lp, tmp_path / "model.mps"), ["solve.periods=2"], output=tmp_path / "out")
+    assert result.summary["solved_by"] != "monolithic"
+    assert_brackets(result, Solver(lp, mip_rel_gap=0).solve().objective)
+    built = np.array(list(read_solution(tmp_path / "out/solution.sol").values.values()))[capacities]
+    assert np.array_equal(built, built.round())

@@ -24,7 +24,7 @@ import numpy as np
 import scipy.sparse as sp
 
 from capex.errors import Fault, InputError
-from capex.interop.highs_model import SMALLEST_COEFFICIENT, from_highs
+from capex.interop.highs_model import SMALLEST_COEFFICIENT, column_kinds, from_highs
 from capex.interop.named import ListedNames, NamedLp, quadratic_faults
 from capex.problem import stopping
 from capex.problem.highs import SilentHighs
@@ -62,10 +62,9 @@ def read_lp_file(path: Path, memory: float = np.inf, relax: bool = False) -> Nam
     if not model.num_col_:
         raise InputError(Fault(origin, "", "it holds no variables", _WRITE_AGAIN))
     sign, lp = -1.0 if model.sense_ == highspy.ObjSense.kMaximize else 1.0, from_highs(model)
-    kinds = np.array([kind.value for kind in model.integrality_] or np.zeros(lp.columns, int))
-    lp = replace(lp, cost=sign * lp.cost, constant=sign * lp.constant, integer=kinds == 1)
+    lp = replace(lp, cost=sign * lp.cost, constant=sign * lp.constant)
     checks: list[tuple[Flags, str, str]] = [
-        (kinds > 1, "it is semi-continuous", "Write it with a binary variable that switches its bounds"),
+        (column_kinds(model) > 1, "it is semi-continuous", "Write it with a binary variable that switches its bounds"),
         (~np.isfinite(lp.cost), "its cost is 1e20 or more", "Give it a smaller cost, or fix it by its bounds"),
     ]
     faults = [Fault(origin, f"variable {columns[bad.argmax()]}", *words) for bad, *words in checks if bad.any()]

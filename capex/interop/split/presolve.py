@@ -7,6 +7,7 @@ so a bound on one holds for the other.
 Its postsolve passes a reduced cost on to the row that a bound came from only if the column is at that bound, which in
 an interior solution it never is. So the duals come from a second postsolve, with a tolerance so wide that their signs
 alone decide. They are given only if they leave about the same duality gap as they did before postsolve.
+With integers there are none.
 """
 
 from dataclasses import replace
@@ -38,8 +39,7 @@ class Presolved:
         self._highs: Any = None
         if (kept := without_rounding_noise(lp)) is not lp:
             self.reduced, lp = replace(model, lp=kept), kept
-        # HiGHS gives no duals after presolving with integers, and does not presolve with a quadratic cost.
-        if keep_shape or lp.integer.any() or lp.quadratic is not None:
+        if keep_shape or lp.quadratic is not None:  # HiGHS does not presolve with a quadratic cost
             return
         highs, matrix = SilentHighs(), lp.matrix
         highs.setOptionValue("small_matrix_value", SMALLEST_COEFFICIENT)
@@ -83,8 +83,8 @@ class Presolved:
         solution.col_dual, solution.row_dual = (lp.cost - given @ lp.matrix)[: self._columns], given
         solution.value_valid = solution.dual_valid = True
         all_values = floats(self._undone(solution, _PRIMAL_TOLERANCE).col_value)
-        if duals is None:
-            return all_values, None
+        if duals is None or self._original.integer.any():
+            return np.where(self._original.integer, all_values.round(), all_values), None
         all_duals = floats(self._undone(solution, _ANY_DISTANCE).row_dual)
         size = abs(self._original.constant) + np.abs(self._original.cost) @ np.abs(all_values)
         allowed = _GAP_GROWTH * duality_gap(lp, values, duals) + _NEGLIGIBLE_GAP * max(size, 1.0)

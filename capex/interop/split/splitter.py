@@ -14,6 +14,7 @@ from capex.interop.split.presolve import Presolved
 from capex.interop.split.row_roles import Assignment
 from capex.interop.split.structure import find_blocks, first_stage_columns, one_block
 from capex.methods.method import Solution
+from capex.problem.lp import Lp
 from capex.problem.split import OUTSIDE
 
 
@@ -46,6 +47,8 @@ class Splitter:
         Presolve may take `seconds`. It raises InfeasibleError if it finds that there is no optimum.
         """
         presolved = Presolved(self.model, seconds, keep_shape=bool(self.axes))
+        if not self.axes and _too_many_integers(presolved.reduced.lp):  # as a dense one may no longer be dense
+            presolved = Presolved(self.model, keep_shape=True)
         reduced = presolved.reduced
         blocks = self.assignment(periods) if self.axes else find_blocks(reduced.lp, periods, exactly)
         return SplitModel(self.model, presolved, partition(reduced, blocks, integers_in_blocks=False), blocks.periods)
@@ -73,8 +76,10 @@ class Splitter:
 
     def has_block_integers(self) -> bool:
         lp = self.model.lp
-        if not lp.integer.any():
-            return False
-        return bool(
-            (lp.integer & (self.assignment(1).columns.complete if self.axes else ~first_stage_columns(lp))).any()
-        )
+        if not self.axes:
+            return _too_many_integers(lp)
+        return bool(lp.integer.any() and (lp.integer & self.assignment(1).columns.complete).any())
+
+
+def _too_many_integers(lp: Lp) -> bool:
+    return bool(lp.integer.any() and (lp.integer & ~first_stage_columns(lp)).any())

@@ -16,9 +16,10 @@ from capex.interop.named import NamedLp
 from capex.interop.split.gathering import Point, checked_violation
 from capex.interop.split.splitter import SplitModel, Splitter
 from capex.methods.driver import Run
+from capex.methods.method import Solution
 from capex.problem import stopping
 from capex.problem.diagnosis import Unbounded
-from capex.problem.lp import Lp
+from capex.problem.lp import Floats, Lp
 from capex.problem.stopping import Stopped
 from capex.run.defaults.foreign import choose
 from capex.run.session import Session
@@ -29,8 +30,8 @@ logger = logging.getLogger(__name__)
 
 _LEAST_SECONDS_FOR_A_CONFLICT = 60.0
 _SECONDS_AFTER_AN_INTERRUPT = 20
-_CERTIFICATE_SETTINGS = {"method": "interior-point", "gap": 1e-6, "max_iterations": 150}
-_LARGE_COLUMNS = 200_000
+_ASIDE = {"method": "interior-point", "gap": 1e-6, "max_iterations": 150}
+_SMALL_COLUMNS, _LARGE_COLUMNS = 50_000, 200_000
 
 
 @dataclass(frozen=True)
@@ -105,6 +106,8 @@ def _solve_whole(splitter: Splitter, earlier: Solved | None, session: Session) -
 
 def _solve(splitter: Splitter, settings: SolveSettings, session: Session) -> Solved:
     assert settings.periods is not None
+    if _too_late(splitter, session):
+        return Solved(Run("time_limit", Solution(-math.inf, None), [], 0, settings.method), settings, 0, None)
     try:
         with session.phase("build"):
             if settings.method == "monolithic":
@@ -124,7 +127,39 @@ def _solve(splitter: Splitter, settings: SolveSettings, session: Session) -> Sol
             logger.warning("Stopped before the blocks' solutions were collected, so none is written")
             point, run = None, replace(run, status="interrupted")
     run = replace(run, solution=replace(run.solution, operations=None))  # they would keep the method's memory alive
+    lp = splitter.model.lp
+    if point and point.duals is None and lp.integer.any() and run.status == "optimal" and settings.prices:
+        with session.phase("prices"):
+            point = Point(point.values, _duals_with_integers_fixed(splitter.model, point.values, session))
     return Solved(run, settings, split.parts.problem.blocks, point)
+
+
+def _too_late(splitter: Splitter, session: Session) -> bool:
+    """Tell whether reading has used up the time limit. A small model is solved all the same."""
+    limit = session.config.solve.time_limit or math.inf
+    return time.monotonic() > session.started + limit and splitter.model.lp.columns > _SMALL_COLUMNS
+
+
+def _duals_with_integers_fixed(model: NamedLp, values: Floats, session: Session) -> Floats | None:
+    logger.info("Solving once more with the integers fixed, for the duals")
+    lower, upper = (np.where(model.lp.integer, values, side) for side in (model.lp.lower, model.lp.upper))
+    fixed = replace(model.lp.relaxed(), lower=lower, upper=upper)
+    solved = _solve_aside(fixed, model, session, _seconds_left(session))
+    return solved.point.duals if solved and solved.point else None
+
+
+def _solve_aside(lp: Lp, model: NamedLp, session: Session, seconds: float) -> Solved | None:
+    """Solve an LP with the model's rows to a tight gap, with no progress or checkpoint. Returns None if it fails."""
+    given = SolveSettings.model_validate(_ASIDE | {"time_limit": max(seconds, 1.0) if math.isfinite(seconds) else None})
+    splitter = Splitter(NamedLp(model.origin, lp, 1.0, model.variables, model.constraints))
+    with session.substudy(session.config.model_copy(update={"solve": given})) as side, suppress(CapexError, Stopped):
+        side.subscribers = []
+        settings = choose(side.config, splitter, must_split=True)
+        split = splitter.split(settings.periods or 1, seconds=_seconds_left(side))
+        run = solve_problem(split.parts.problem, settings.model_copy(update={"periods": split.periods}), side)
+        if run.status == "optimal":
+            return Solved(run, settings, split.periods, _checked_point(split, run))
+    return None
 
 
 def _checked_point(split: SplitModel, run: Run) -> Point | None:
@@ -165,18 +200,8 @@ def _explained(error: InfeasibleError, splitter: Splitter, settings: SolveSettin
 
 
 def _solve_if_positive(lp: Lp, model: NamedLp, session: Session, deadline: float) -> Point | None:
-    """Solve an LP with the model's rows on the side, and return its solution if its optimum is proven positive."""
-    seconds = max(deadline - time.monotonic(), 1.0)
-    given = SolveSettings.model_validate(_CERTIFICATE_SETTINGS | {"time_limit": seconds})
-    splitter = Splitter(NamedLp(model.origin, lp, 1.0, model.variables, model.constraints))
-    with session.substudy(session.config.model_copy(update={"solve": given})) as side, suppress(CapexError):
-        side.subscribers = []
-        settings = choose(side.config, splitter, must_split=True)
-        split = splitter.split(settings.periods or 1, seconds=seconds)
-        run = solve_problem(split.parts.problem, settings.model_copy(update={"periods": split.periods}), side)
-        if run.status == "optimal" and run.solution.lower_bound > max(run.cost_tolerance, run.objective / 2, 0):
-            return _checked_point(split, run)
-    return None
+    solved = _solve_aside(lp, model, session, deadline - time.monotonic())
+    return solved.point if solved and solved.run.solution.lower_bound > solved.run.cost_tolerance else None
 
 
 def _seconds_left(session: Session) -> float:
