@@ -182,7 +182,9 @@ class CandidateLines(Method):
                 self._serve_folded()
                 sample = folded if size == steps else reductions.in_blocks(size, blocks, means=False)
                 if first:
-                    yield from self._relax(reductions.in_blocks(size, blocks, means=True), f"{size} clusters")
+                    yield from self._relax(
+                        reductions.in_blocks(size, blocks, means=True), f"LP relaxation on {size} clusters"
+                    )
                 assert self._centre is not None
                 search = PlanSearch(sample, size, self._blocks_of(sample), self._solve, self._centre)
                 for centre in takewhile(self._has_time, search.descend()):
