@@ -98,7 +98,7 @@ def _refined(matrix: Sparse, rows: Colours, columns: Colours) -> tuple[Colours, 
         return hashed(own + np.diff(running[side.indptr]))
 
     classes = -1
-    while classes < (classes := sum(np.count_nonzero(np.diff(np.sort(side))) for side in (rows, columns))):
+    while classes < (classes := sum(int(np.count_nonzero(np.diff(np.sort(side)))) for side in (rows, columns))):
         rows = mixed(rows, columns, *sides[0])
         columns = mixed(columns, rows, *sides[1])
     return rows, columns

@@ -167,7 +167,7 @@ class CandidateLines(Method):
         """Each round descends on a sample, dives and costs the plan. The last rounds share one descent on all steps."""
         folded = self._serve_folded()
         reductions = Reductions(link_on(self.executor, folded), self.executor, TwoPhaseSettings())
-        steps, samples, size = reductions.most_clusters, [], _FIRST_SAMPLE
+        steps, samples, size = reductions.most_clusters, list[int](), _FIRST_SAMPLE
         while 2 * size <= steps and reductions.steps.independent:
             # A search on fewer steps than this would take less time than costing its plan.
             samples, size = [*samples, size], max(_GROWTH * size, steps // _GROWTH**2)

@@ -23,6 +23,7 @@ from capex.methods.method import Cost, Method, Plan, Progress, Solution, State, 
 from capex.methods.two_phase.clustered import Reductions
 from capex.methods.two_phase.costing import PlanCosting
 from capex.methods.two_phase.jensen_master import JensenMaster
+from capex.problem import stopping
 from capex.problem.lp import Floats
 from capex.problem.problem import Problem
 from capex.settings.solve import SolveSettings
@@ -145,8 +146,9 @@ class TwoPhase(Method):
         clustered, decisions = self._reductions.clustered(count), self._linked.decisions
         slack = 0.0 if count >= self._reductions.most_clusters else min([*self._gaps()[-1:], np.inf]) / 10
         start = None if self._candidate is None else self._candidate[decisions]
+        # Half of the time that is left is kept for costing the plan.
         answer = clustered.solve(
-            max(self._target / 2, min(slack, _LOOSEST_MILP_GAP)), self.settings.time_limit or np.inf, start
+            max(self._target / 2, min(slack, _LOOSEST_MILP_GAP)), stopping.seconds_left() / 2, start
         )
         note, bound, cost, estimate = f"{count} clusters", -np.inf, np.inf, (np.inf,) * 3
         if answer is not None:
