@@ -16,7 +16,7 @@ class Grid:
     """A bus is a balance, so each carrier has a network of its own."""
 
     lines: Ints
-    """These rows of the study's lines have a reactance. The next four fields have one entry for each."""
+    """These rows of the study's lines have a reactance. The next five fields have one entry for each."""
     ends: Ints
     """The buses `from` and `to` stand side by side."""
     reactance: Floats
@@ -25,6 +25,10 @@ class Grid:
     """A candidate does not exist yet, and constrains no angle until it is built."""
     open_angle: Floats
     """The big-M is an angle difference that a candidate which is not built never needs to exceed."""
+    widest_angle: Floats
+    """A candidate's ends are never further apart than this while all lines are in service, even once it is built."""
+    outage_angle: float
+    """No two buses need to be further apart than this, whichever lines have failed."""
     free_buses: Ints
     """These buses have an angle. The first bus of each network has none: it is the reference."""
 
@@ -45,7 +49,7 @@ def grid_of(study: Study, ends: Ints, demand_scale: float) -> Grid:
     """`ends` holds the two buses of each of the study's lines, and `demand_scale` is the highest of any node."""
     rows = np.flatnonzero(study.lines.reactance.notna())
     if not len(rows):
-        return Grid(rows, ends[rows], np.zeros(0), np.zeros(0, bool), np.zeros(0), rows)
+        return Grid(rows, ends[rows], np.zeros(0), np.zeros(0, bool), np.zeros(0), np.zeros(0), 0.0, rows)
     lines, pairs = study.lines.iloc[rows], ends[rows]
     candidate = ((lines.existing == 0) & (lines.maximum > 0)).to_numpy(bool)
     reactance = (lines.reactance / lines.reactance.abs().median()).to_numpy(float)
@@ -58,7 +62,10 @@ def grid_of(study: Study, ends: Ints, demand_scale: float) -> Grid:
         raise InputError(map(_unbounded_angle, lines.line[np.isinf(open_angle)]))
     buses = np.unique(pairs)
     references = np.unique(_components(pairs, pairs.max(initial=0) + 1)[buses], return_index=True)[1]
-    return Grid(rows, pairs, reactance, candidate, open_angle, np.delete(buses, references))
+    island, spans = _components(pairs[~candidate], pairs.max() + 1)[pairs], np.abs(reactance) * most
+    widest = np.where(candidate & (island[:, 0] == island[:, 1]), open_angle, np.inf)
+    outage = float(spans.sum(where=np.isfinite(spans)))
+    return Grid(rows, pairs, reactance, candidate, open_angle, widest, outage, np.delete(buses, references))
 
 
 def open_angles(ends: Ints, spans: Floats, candidate: Flags) -> Floats:

@@ -47,7 +47,7 @@ def relaxed_optimum(problem):
 
 
 @pytest.mark.parametrize(
-    ("seed", "last", "corridors"), [(0, {}, 4), (1, {}, 4), (2, {"reactance": 0.4}, 5), (3, {"availability": 0.5}, 5)]
+    ("seed", "last", "corridors"), [(0, {}, 4), (1, {}, 4), (2, {"reactance": 0.4}, 5), (3, {"availability": 0.01}, 5)]
 )
 def test_folding_merges_only_identical_circuits_and_keeps_the_relaxation(tmp_path, seed, last, corridors):
     problem = formulate(capex.load(with_copies(random_grid(tmp_path, seed, hours=3), 3, **last)), 2).problem

@@ -179,3 +179,23 @@ def test_flows_on_73_buses_match_pypsa():
     flows = values[:, formulation.catalog.families["flow"]]
     assert np.abs(flows).max() > 400
     assert flows == pytest.approx(network.lines_t.p0[circuits.line].values, abs=1e-4)
+
+
+def test_the_relaxation_lets_a_candidate_carry_only_what_the_angles_can_drive(tmp_path):
+    # Beside 10 MW of the same reactance, the 100 MW candidate can carry 10. So the 5 MW missing take half of it.
+    lines = [fixed("A", "C", 10, 1), candidate("A", "C", 100, 1, 1e5)]
+    problem = formulate(load_study(cheap_at_a(tmp_path, lines, {"C": 15}), ()), 1).problem
+    relaxed = Monolithic(replace(problem, decisions=problem.decisions.relaxed()), InProcess(), SolveSettings())
+    assert drive(relaxed).objective == pytest.approx(cost(15, 0) + 1e5 / 2)
+
+
+def test_an_outage_widens_the_angle_across_a_candidate(tmp_path):
+    lines = [fixed("A", "C", 10, 1), fixed("A", "B", 100, 1), fixed("B", "C", 100, 1), candidate("A", "C", 100, 1, 0)]
+    study = load_study(cheap_at_a(tmp_path, lines, {"C": 120}), ())
+    copies = pd.Series([study.probabilities.index[0]], ["outage"])
+    block = operated_block(
+        study.with_outages(copies, None, np.tile(study.lines.maximum != 10, (1, study.steps, 1)) * 1.0)
+    )
+    yearly = 8760 / study.steps
+    assert block(np.zeros(1)) * yearly == pytest.approx(cost(100, 20))
+    assert block(np.ones(1)) * yearly == pytest.approx(cost(120, 0))

@@ -52,7 +52,7 @@ _COSTING_SHARE = 0.5
 _SEARCH_GAP = 1e-4
 _RECOVERIES = 5
 """An iterate that has met its gap gets this many more iterations to give a feasible operation."""
-_LP_GAPS = 1e-5, 5e-4
+_LP_GAPS = 1e-5, 1e-4
 """The whole LPs are solved to a twentieth of the gap that is asked for, but within these limits."""
 
 

@@ -4,12 +4,15 @@
     -backward_availability[t] * capacity <= flow[t] <= availability[t] * capacity
     |angle_slack[t]| <= M * (1 - capacity / rating)         for a candidate; other lines have no slack
 
-With a bounded slack, one equality stands for the usual two big-M rows. `model.grid` works out M.
+With a bounded slack, one equality stands for the usual two big-M rows. `model.grid` works out M. A candidate
+carries no more than the widest angle across it can drive, which changes no plan but tightens the relaxation.
 """
 
 import numpy as np
 
+from capex.model.operation.hourly import Hourly
 from capex.model.operation.window import Term, Window
+from capex.problem.lp import Floats
 
 
 def add_power_flow(window: Window) -> None:
@@ -26,12 +29,18 @@ def add_power_flow(window: Window) -> None:
     closed = hourly.lines_in_service(grid.lines) > 0
     window.constrain("kirchhoff_voltage_law", terms, "=", where=None if closed.all() else closed)
 
-    capacities = catalog.first_line + grid.lines
-    window.cap("flow", grid.lines, lambda hourly: hourly.of_lines("availability", grid.lines), capacities)
-    window.floor("flow", grid.lines, lambda hourly: -hourly.of_lines("backward_availability", grid.lines), capacities)
+    capacities, intact = catalog.first_line + grid.lines, closed.all(axis=1, keepdims=True)
+    rating, drivable = window.study.lines.maximum.to_numpy(float)[grid.lines], np.full(len(grid.lines), np.inf)
+    if not window.study.config.relax_integers:
+        drivable[grid.candidate] = (grid.widest_angle / np.abs(grid.reactance))[grid.candidate] / rating[grid.candidate]
 
-    rating = window.study.lines.maximum.to_numpy(float)[grid.lines[grid.candidate]]
-    most = (grid.open_angle / np.abs(grid.reactance))[grid.candidate]
-    built = Term(most / rating, window.input(capacities[grid.candidate]))
+    def usable(key: str, hourly: Hourly) -> Floats:
+        return np.minimum(hourly.of_lines(key, grid.lines), np.where(intact, drivable, np.inf))
+
+    window.cap("flow", grid.lines, lambda hourly: usable("availability", hourly), capacities)
+    window.floor("flow", grid.lines, lambda hourly: -usable("backward_availability", hourly), capacities)
+
+    most = (np.where(intact, grid.open_angle, grid.outage_angle) / np.abs(grid.reactance))[:, grid.candidate]
+    built = Term(most / rating[grid.candidate], window.input(capacities[grid.candidate]))
     for name, sign in (("angle_slack_upper", 1), ("angle_slack_lower", -1)):
         window.constrain(name, [Term(sign, slack), built], "<=", most)
