@@ -15,8 +15,9 @@ from capex.results.tables.yearly import Yearly
 from capex.study.study import HOURS_A_YEAR
 
 _ROUNDING = 1e-6
-_AT_THE_BOUND, _NEAR_THE_BOUND = 1e-4, 1e-2
-"""A row binds within the first share of its size. With a price the second will do, for an interior point."""
+_AT_THE_BOUND, _CLEAR_PRICE = 1e-4, 1e-2
+"""An interior point leaves small duals on all rows. So a dual under the second share of the typical running cost
+counts only where the row is within the first share of its size of the bound."""
 
 
 def hourly_limit_prices(dispatch: ScenarioDispatch) -> Floats:
@@ -178,7 +179,7 @@ class HourlyRows:
             "allowed": allowed[tightest],
             "amount": amount[tightest],
             "missed": HOURS_A_YEAR * np.where(room < -_ROUNDING * size, -room, 0).mean(axis=0),
-            "limit_price": HOURS_A_YEAR * np.maximum(self._without_traces(prices, binds), 0).mean(axis=0),
+            "limit_price": HOURS_A_YEAR * np.maximum(prices * binds, 0).mean(axis=0),
             "limit_hours": HOURS_A_YEAR * binds.mean(axis=0),
         }
 
@@ -187,7 +188,7 @@ class HourlyRows:
         room = np.minimum(self._highest[dispatch.node] - flows, flows - self._lowest[dispatch.node])
         size = np.maximum(np.abs(flows).max(axis=0), 1e-4 * np.abs(dispatch.demand).sum(axis=1).mean())
         binds = self._binds(room, size, prices)
-        prices = self._without_traces(prices, binds)
+        prices = prices * binds
         # The limits give the rent, since the flows of a plan within its gap need not be those that the prices go with.
         limits = np.where(prices > 0, self._highest[dispatch.node], self._lowest[dispatch.node])
         rents = prices * np.where(np.isinf(limits), flows, limits)
@@ -200,12 +201,7 @@ class HourlyRows:
             "value_of_limit": HOURS_A_YEAR * np.abs(prices).mean(axis=0),
         }
 
-    def _without_traces(self, prices: Floats, binds: Flags) -> Floats:
-        """Drop the small duals that an interior point leaves on rows that do not bind."""
-        return np.asarray(prices * (binds | self._is_price(prices)))
-
-    def _is_price(self, duals: Floats) -> Flags:
-        return np.asarray(np.abs(duals) > _NEAR_THE_BOUND * self._formulation.prices.typical)
-
-    def _binds(self, room: Floats, size: Floats, prices: Floats) -> Flags:
-        return np.asarray(room <= np.where(self._is_price(prices), _NEAR_THE_BOUND, _AT_THE_BOUND) * size)
+    def _binds(self, room: Floats, size: Floats, duals: Floats) -> Flags:
+        """Flag the steps in which a row has a price. Where the duals are not known, flag those at its bound."""
+        prices = np.abs(duals) / self._formulation.prices.typical
+        return np.asarray((prices > _CLEAR_PRICE) | ((room <= _AT_THE_BOUND * size) & ~(prices <= _ROUNDING)))
