@@ -83,6 +83,8 @@ class Problem:
     """The decisions of a similar problem, from which a method may start. They need not be feasible."""
     relax_block_integers: bool = False
     """Whether integer columns inside blocks count as continuous. If not, only `monolithic` takes such blocks."""
+    blames_limits: bool = True
+    """Whether a method should solve an infeasible problem again, to name the limits at fault."""
 
     @property
     def blocks(self) -> int:

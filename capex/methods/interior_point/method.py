@@ -211,7 +211,8 @@ class InteriorPoint(Method):
         self.close()
         linked, problem = self._relaxation.linked, self.problem
         names = linked.row_names
-        if names and len(problem.nodes) * sum(block.size for block in linked.metadata) <= _LARGEST_TO_DIAGNOSE:
+        size = len(problem.nodes) * sum(block.size for block in linked.metadata)
+        if problem.blames_limits and names and size <= _LARGEST_TO_DIAGNOSE:
             blocks = self.executor.run(jobs.fetch, [Call(block, 1) for block in range(problem.blocks)])
             return infeasibility(join(link_on(self.executor, problem), dict(enumerate(blocks))).lp, names)
         if row_weights is None:

@@ -5,6 +5,8 @@ A column's *size* is a typical value of it, and a row's that of its terms. The *
 
 # The starting point
 
+EQUILIBRATION_PASSES, SAME_UNIT_DECADES = 5, 1.5
+"""The equilibration leaves a column alone whose entries are within this many powers of ten of their rows'."""
 INITIAL_MU = 100.0
 """The first barrier parameter is this many cost sizes."""
 FAR_BOUND = 1e7

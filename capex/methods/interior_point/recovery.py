@@ -22,7 +22,7 @@ logger = logging.getLogger(__name__)
 
 _SNAP = Snap(threshold=0.05, largest=1e-3, kept=1e-6)
 _SMALL_SNAP = Snap(threshold=0.0, largest=1e-3, kept=1e-10)
-_CLIPPING = Clipping(slack=1e-4, multiplier=1.0, near_zero=0.0)
+_CLIPPING = Clipping(slack=0.005, multiplier=1.0, near_zero=0.0)
 _PATIENCE = 6
 _NOISE = 1e-12
 

@@ -12,6 +12,7 @@ import numpy as np
 import scipy.sparse as sp
 
 from capex.methods.interior_point import parameters
+from capex.methods.interior_point.equilibration import equilibrate
 from capex.methods.interior_point.failure import ProvenInfeasible
 from capex.problem.block import Block
 from capex.problem.lp import Flags, Floats, Ints, Sparse, row_of_entries, selection
@@ -48,16 +49,8 @@ class Structure:
         self.by_column = Sparse(self.matrix.T)
         self.rising, self.falling = _signed_parts(self.matrix)
         self.absolute = abs(self.matrix)
-        # Equilibration: a row's unit is the geometric mean of its entries, and a column's makes up for what is left.
-        logs = np.log(np.abs(own.data), where=own.data != 0, out=np.zeros(own.nnz))
-        rows = row_of_entries(own)
-        self.row_units = np.exp(np.bincount(rows, logs, own.shape[0]) / np.maximum(np.diff(own.indptr), 1))
-        largest = np.zeros(self.matrix.shape[1])
-        np.maximum.at(
-            largest, self.matrix.indices, np.abs(self.matrix.data) / self.row_units[row_of_entries(self.matrix)]
-        )
-        self.column_units = 1 / np.where(largest > 0, largest, 1)
-        self.column_units[: block.lp.columns][np.abs(np.log10(self.column_units[: block.lp.columns])) < 1.5] = 1
+        self.row_units, units = equilibrate(Sparse(self.matrix[:, : block.lp.columns]))
+        self.column_units = np.r_[units, self.row_units[inequalities]]
         self.opposites = _opposite_columns(self.by_column)
 
 
