@@ -75,6 +75,7 @@ def partition(model: NamedLp, assignment: Assignment, integers_in_blocks: bool) 
         nodes=[TreeNode(1.0, sp.eye_array(len(decisions), format="csr"), np.zeros(len(decisions)))],
         couplings=list(_couplings(model, decisions, roles.coupling, sum_weights)),
         row_names={at: model.constraints.name(row) for at, row in enumerate(decision_rows)},
+        blames_limits=False,
     )
     return Partition(lp, problem, layout, decisions, decision_rows)
 
