@@ -16,5 +16,4 @@ limits:
   - {quantity: unserved_energy, regions: [NL], maximum: 2500}
   - {quantity: unserved_energy, regions: [BE], maximum: 1800}
 
-solve:
-  gap: 0.001
+# solve: {gap: 0.01}           # stop sooner; by default the plan is proven to be within 0.1% of the optimum, or closer

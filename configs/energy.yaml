@@ -13,5 +13,4 @@ limits:
 # With several weather years, this keeps long-term storage from knowing which one it is in:
 # foresight_hours: 2190
 
-solve:
-  gap: 0.001
+# solve: {gap: 0.01}           # stop sooner; by default the plan is proven to be within 0.1% of the optimum, or closer

@@ -41,5 +41,4 @@ limits:
     regions: [DE]
     maximum: 15000
 
-solve:
-  gap: 0.001
+# solve: {gap: 0.01}           # stop sooner; by default the plan is proven to be within 0.1% of the optimum, or closer

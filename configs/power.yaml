@@ -13,5 +13,4 @@ value_of_lost_load: 10000      # euros a MWh
 # To change a figure without editing the system:
 # technologies: {battery: {energy_capital_cost: 80000}}
 
-solve:
-  gap: 0.001                   # stop when the plan is proven to be within 0.1% of the optimum
+# solve: {gap: 0.01}           # stop sooner; by default the plan is proven to be within 0.1% of the optimum, or closer

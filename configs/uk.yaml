@@ -23,5 +23,4 @@ tree:
       emission_limit: {factors: [0.6, 0.4, 0.2]}
       demand_scale: 1.32
 
-solve:
-  gap: 0.001
+# solve: {gap: 0.01}           # stop sooner; by default the plan is proven to be within 0.1% of the optimum, or closer
