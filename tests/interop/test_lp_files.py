@@ -24,6 +24,7 @@ from capex.cli.cbc import program
 from capex.interop import conflicts
 from capex.interop.files.lp_file import read_lp_file
 from capex.interop.split import presolve, structure
+from capex.interop.split.duals import repriced_where_idle
 from capex.problem.highs import Solver
 from capex.problem.lp import Lp
 from capex.problem.split import OUTSIDE
@@ -240,3 +241,11 @@ def test_integer_capacities_go_through_presolve_and_the_split(tmp_path):
     assert_brackets(result, Solver(lp, mip_rel_gap=0).solve().objective)
     built = np.array(list(read_solution(tmp_path / "out/solution.sol").values.values()))[capacities]
     assert np.array_equal(built, built.round())
+
+
+def test_a_wrong_dual_in_an_idle_part_is_mended():
+    """Sales earn 2 but equal the output, which a row holds at 0. Only duals of at most -2 keep both at 0."""
+    lp = Lp.of_columns(np.array([-2.0, 0]), np.zeros(2), np.full(2, np.inf))
+    lp = lp.with_rows(sp.csr_array([[1.0, -1], [0, 1]]), np.array([0, -np.inf]), np.zeros(2))
+    duals = repriced_where_idle(lp, np.zeros(2), np.array([-2.0, 0]))
+    assert np.all(lp.cost - duals @ lp.matrix >= -1e-9) and duals[1] <= -2 + 1e-9

@@ -15,19 +15,23 @@ and where a bound moves with another block's column. Both show as a duality gap 
 The part of the subproblem that is connected to it is then solved as a linear programme.
 """
 
+from contextlib import suppress
 from dataclasses import dataclass
 
 import numpy as np
 import scipy.sparse as sp
 from scipy.sparse.csgraph import connected_components
 
+from capex.errors import SolverError
 from capex.problem.highs import Status
 from capex.problem.lp import Flags, Floats, Ints, Lp, Sparse, row_of_entries, typical
 from capex.problem.monolith import solve_scaled
 from capex.problem.split import OUTSIDE, Layout
+from capex.problem.stopping import Stopped
 
 _ROUNDING = 1e-12
-_NEGLIGIBLE_GAP = 1e-7
+_NEGLIGIBLE_GAP, _WRONG_SIGN = 1e-7, 1e-6
+_SECONDS = 10
 
 
 @dataclass(frozen=True)
@@ -75,6 +79,35 @@ def complete_duals(lp: Lp, layout: Layout, values: Floats, duals: Floats, absolu
         sides = np.where(boxed, box.lower, lp.lower), np.where(boxed, box.upper, lp.upper)
         found = _by_linear_programme(Lp.of_columns(cost - residual, *sides), bounds, missed, found)
     duals[rows] = found
+    return duals
+
+
+def repriced_where_idle(lp: Lp, values: Floats, duals: Floats) -> Floats:
+    """Mend reduced costs of the wrong sign in the idle parts of a model, where every column is at a bound.
+
+    HiGHS's postsolve leaves some there. Each such part is solved again, with the other rows' duals in its costs.
+    """
+    reduced_costs, terms = lp.cost - duals @ lp.matrix, abs(lp.matrix)
+    idle = (values == lp.lower) | (values == lp.upper)
+    wrong = idle & (values != np.where(reduced_costs > 0, lp.lower, lp.upper))
+    wrong &= np.abs(reduced_costs) > _WRONG_SIGN * (1 + np.abs(lp.cost) + np.abs(duals) @ terms)
+    if not wrong.any():
+        return duals
+    rows = np.flatnonzero(terms @ ~idle == 0)
+    matrix = lp.matrix[rows]
+    component = connected_components(sp.block_array([[None, matrix.T], [matrix, None]]), directed=False)[1]
+    columns, chosen = np.split(np.isin(component, component[: lp.columns][wrong]), [lp.columns])
+    rows, matrix = rows[chosen], matrix[chosen][:, columns]
+    cost = reduced_costs[columns] + duals[rows] @ matrix
+    part = Lp.of_columns(cost, lp.lower[columns], lp.upper[columns])
+    with suppress(SolverError, Stopped):
+        answer = solve_scaled(
+            part.with_rows(matrix, lp.row_lower[rows], lp.row_upper[rows]), _SECONDS, solver="simplex"
+        )
+        # If those values are not optimal for the part, its duals are not theirs.
+        if answer.status is Status.OPTIMAL and np.isclose(answer.objective, cost @ values[columns]):
+            duals = duals.copy()
+            duals[rows] = answer.duals
     return duals
 
 

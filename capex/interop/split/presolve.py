@@ -19,6 +19,7 @@ import numpy as np
 from capex.errors import InfeasibleError, SolverError
 from capex.interop.highs_model import SMALLEST_COEFFICIENT, floats, from_highs
 from capex.interop.named import KeptNames, NamedLp
+from capex.interop.split.duals import repriced_where_idle
 from capex.problem.highs import SilentHighs
 from capex.problem.lp import Floats, Ints, Lp, Sparse, largest_in_rows, row_of_entries
 
@@ -86,6 +87,7 @@ class Presolved:
         if duals is None or self._original.integer.any():
             return np.where(self._original.integer, all_values.round(), all_values), None
         all_duals = floats(self._undone(solution, _ANY_DISTANCE).row_dual)
+        all_duals = repriced_where_idle(self._original, all_values, all_duals)
         size = abs(self._original.constant) + np.abs(self._original.cost) @ np.abs(all_values)
         allowed = _GAP_GROWTH * duality_gap(lp, values, duals) + _NEGLIGIBLE_GAP * max(size, 1.0)
         return all_values, all_duals if duality_gap(self._original, all_values, all_duals) <= allowed else None

@@ -17,6 +17,8 @@ from capex.methods.method import Solution
 from capex.problem.lp import Lp
 from capex.problem.split import OUTSIDE
 
+_LEAST_BLOCK_COLUMNS = 8000
+
 
 @dataclass(frozen=True)
 class SplitModel:
@@ -50,6 +52,8 @@ class Splitter:
         if not self.axes and _too_many_integers(presolved.reduced.lp):  # as a dense one may no longer be dense
             presolved = Presolved(self.model, keep_shape=True)
         reduced = presolved.reduced
+        if not (self.axes or exactly):  # presolve may have left little
+            periods = max(min(periods, reduced.lp.columns // _LEAST_BLOCK_COLUMNS), 1)
         blocks = self.assignment(periods) if self.axes else find_blocks(reduced.lp, periods, exactly)
         return SplitModel(self.model, presolved, partition(reduced, blocks, integers_in_blocks=False), blocks.periods)
 

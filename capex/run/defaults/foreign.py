@@ -52,11 +52,10 @@ def choose(config: Config, splitter: Splitter, must_split: bool) -> SolveSetting
 
 
 def _blocks(method: MethodName, columns: int, workers: int) -> int:
-    """Return the number of blocks to look for in a matrix: equally many for each worker, unless they would be tiny."""
+    """Return the number of blocks to look for in a matrix: equally many for each worker."""
     if method != "interior-point":
         return max(round(columns / _BLOCK_COLUMNS), _LEAST_BLOCKS)
-    wanted = workers * math.ceil(columns / _LARGEST_BLOCK_COLUMNS / workers)
-    return max(min(wanted, columns // _BLOCK_COLUMNS), 1)
+    return workers * math.ceil(columns / _LARGEST_BLOCK_COLUMNS / workers)
 
 
 def _periods(method: MethodName, columns: int, axes: Axes, workers: int, wide: bool) -> int:
