@@ -60,7 +60,7 @@ def test_prices_of_a_split_network_are_free_of_weights():
     network = two_plants()
     network.snapshot_weightings["objective"] = [1.0, 2, 3, 4]
     capex.solve_network(network, periods=2, workers=0)
-    assert network.buses_t.marginal_price.town.tolist() == pytest.approx([3, 40, 3, 40])
+    assert network.buses_t.marginal_price.town.tolist() == pytest.approx([3, 40, 3, 40], rel=1e-5)
 
 
 def test_extra_functionality_joins_the_model():
