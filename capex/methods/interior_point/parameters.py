@@ -9,6 +9,9 @@ EQUILIBRATION_PASSES, SAME_UNIT_DECADES = 5, 1.5
 """The equilibration leaves a column alone whose entries are within this many powers of ten of their rows'."""
 INITIAL_MU = 100.0
 """The first barrier parameter is this many cost sizes."""
+START_STEPS, MOST_START_SIZES = 500, 20.0
+"""A store can hold more the longer the horizon is. So the start is one size for each so many steps that a capacity
+bounds, up to this many sizes."""
 FAR_BOUND = 1e7
 """A column whose bounds all lie this many sizes from 0 is free in the barrier, until the iterate nears such sizes."""
 DEAREST_START = 1e4
@@ -48,7 +51,7 @@ STEP_TO_BOUNDARY = 0.95
 """A step goes at most this share of the way to a bound."""
 SHORT_STEP = 0.2
 """A step under this length counts as short, and one under half of it as very short."""
-CLIPPED_SHARE = 5e-4
+CLIPPED_SHARE = 2e-3
 """The ratio test may ignore this share of the complementarity pairs, since among millions a few block any step."""
 CLIPPED_SLACK = 0.05, 0.5
 """No slack falls by much more than the step's length, or keeps less than the first share. Each may halve."""

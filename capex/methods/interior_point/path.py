@@ -283,9 +283,9 @@ class CentralPath:
         """
         size = self._cost_size
         if stage == PREDICTOR:
-            scale, free = size * max(self.balance, 1), self.mu / parameters.FREE_DISTANCE**2
+            shift, free = max(self.balance, 1), self.mu / parameters.FREE_DISTANCE**2
             return Regularisation(
-                scale * parameters.PRIMAL_REGULARISATION, free, scale / parameters.DUAL_REGULARISATION
+                shift * size * parameters.PRIMAL_REGULARISATION, free, shift**2 * size / parameters.DUAL_REGULARISATION
             )
         proximal = parameters.PROJECTION_PROXIMAL * size / max(self._residual, 1e-14)
         return Regularisation(proximal, 1e-9 * proximal, 1e14 * proximal)

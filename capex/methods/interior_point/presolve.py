@@ -122,6 +122,8 @@ class Presolved:
         running = typical(linked.weights * [descriptions[s.block].typical_cost for s in linked.subproblems], 0.0)
         otherwise = running or typical(np.abs(lp.cost) * self.sizes / quantity, 1.0)
         self.price = typical(np.abs(lp.cost[moved > 0]) / moved[moved > 0], otherwise)
+        self.steps = typical(moved, 0.0)
+        """The number of bounds that a capacity typically moves."""
         self.cheapness = np.divide(self.price * moved, lp.cost, out=np.ones(lp.columns), where=lp.cost > 0)
 
     def _dominated_columns(self, loosens: np.ndarray) -> Ints:

@@ -238,7 +238,7 @@ class Solver:
             rounding = 0 < measures.products < 1e-7 * max(self.cost_tolerance, 1e-9 * abs(measures.cost))
             if watch.jammed == parameters.JAMMED_ITERATIONS and self._restarts < parameters.MOST_RESTARTS:
                 self._restart(larger_start(measures, *path.scales))
-                watch = Safeguards()
+                watch, self._balance = Safeguards(), min(path.balance, 1.0)
             elif watch.stalled == parameters.STALLED_ITERATIONS or rounding:
                 if not (apart and self.lower < measures.cost and self._restarts < parameters.MOST_RESTARTS):
                     raise Breakdown("it makes no more progress")

@@ -44,6 +44,7 @@ def place(path: CentralPath, quantities: float = 1.0, prices: float = 1.0, near:
     or its barrier would outweigh its cost for many iterations.
     """
     presolved, stage, first = path.presolved, path.first_stage, path.distribution.first_column
+    quantities *= float(np.clip(presolved.steps / parameters.START_STEPS, 1, parameters.MOST_START_SIZES))
     mu = parameters.INITIAL_MU * presolved.price * prices * presolved.quantity * quantities
     clearance = quantities * presolved.sizes * np.maximum(presolved.cheapness, 1) * (1 if near is None else 0.01)
     point = np.zeros(len(clearance)) if near is None else near.copy()
