@@ -82,11 +82,15 @@ def find_conflict(
 
 
 def _phase_one(lp: Lp) -> Lp:
-    """Return the LP that minimises a sum of artificial columns: one for each row that the point nearest 0 misses."""
-    activity = lp.matrix @ np.clip(0, lp.lower, lp.upper)
-    sides = np.sign(np.clip(activity, lp.row_lower, lp.row_upper) - activity)
-    rows, largest = np.flatnonzero(sides), largest_in_rows(lp.matrix)
-    artificial = selection(rows, lp.rows, (sides * np.where(largest > 0, largest, 1))[rows]).T
+    """Return the LP that minimises a sum of artificial columns, for the sides that the point nearest to 0 misses.
+
+    Each equality gets two, which bound its dual.
+    """
+    activity, equal = lp.matrix @ np.clip(0, lp.lower, lp.upper), lp.row_lower == lp.row_upper
+    below, above = np.flatnonzero(equal | (activity < lp.row_lower)), np.flatnonzero(equal | (activity > lp.row_upper))
+    largest = largest_in_rows(lp.matrix)
+    rows, units = np.r_[below, above], np.where(largest > 0, largest, 1)
+    artificial = selection(rows, lp.rows, np.r_[units[below], -units[above]]).T
     wider = Lp.of_columns(np.zeros(lp.columns), lp.lower, lp.upper).with_columns(
         np.ones(len(rows)), np.zeros(len(rows)), np.full(len(rows), np.inf)
     )
