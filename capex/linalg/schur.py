@@ -46,10 +46,10 @@ class SchurSystem:
         """Add an element, given as its upper triangle or the first rows of that."""
         cholesky.add_element(self._analysis.supernodes, self._factor, self._corner, matrix, *self._elements[number])
 
-    def factorise(self, entries: Floats, diagonal: Floats | float) -> Floats:
-        """Add the further entries and N's diagonal. Returns the upper triangle of the Schur complement."""
+    def factorise(self, entries: Floats, diagonal: Floats | float, share: float = 0.0) -> Floats:
+        """Add the further entries, and to N's diagonal also a `share` of itself. Returns the Schur complement."""
         np.add.at(self._factor, self._slots, entries)
-        self._factor[self._diagonal] += diagonal
+        self._factor[self._diagonal] += diagonal + share * np.abs(self._factor[self._diagonal])
         analysis, schur, self._corner = self._analysis, self._corner, np.zeros((0, 0))
         if analysis.pivots:
             np.negative(schur, out=schur)

@@ -29,7 +29,8 @@ class SolveSettings(Section):
     method: MethodName | None = None
     """The algorithm."""
     gap: float = Field(0.001, ge=0, lt=1)
-    """Stop when (objective - lower bound) / |objective| is at most this."""
+    """Stop when (objective - lower bound) / |objective| is at most this. If it is not set, `interior-point` goes on
+    towards 1e-6 for up to half as long again."""
     time_limit: float | None = Field(None, gt=0)
     """Seconds after which to stop and write the best plan."""
     max_iterations: PositiveInt | None = None

@@ -28,7 +28,7 @@ _FIRST_STAGE_PER_ENTRY, _LARGEST_FIRST_STAGE = 40, 4000
 LARGE_FIRST_STAGE = 1000
 _MOST_INTEGERS = 500
 _NARROW_CUT, _WIDEST_CUT = 150, 250
-"""In linking variables a block. Beside a large first stage, or in large blocks, a wider cut pays too."""
+"""These are linking variables a block. In large blocks a wider cut pays too, but each one costs accuracy."""
 
 
 def first_stage_columns(lp: Lp) -> Flags:
@@ -76,7 +76,7 @@ def find_blocks(lp: Lp, blocks: int, must_split: bool = False) -> Assignment:
 
         parts = pymetis.part_graph(blocks, pymetis.CSRAdjacency(graph.indptr, graph.indices)).vertex_part
         width, cut = min((width, cut), cut_by(np.asarray(parts)), key=lambda found: found[0])
-    pays = width <= max(_WIDEST_CUT, first_stage.sum() / 3, np.sqrt(lp.rows / blocks))
+    pays = width <= max(_WIDEST_CUT, np.sqrt(lp.rows / blocks))
     return cut if pays or must_split else whole
 
 

@@ -51,6 +51,9 @@ STEP_TO_BOUNDARY = 0.95
 """A step goes at most this share of the way to a bound."""
 SHORT_STEP = 0.2
 """A step under this length counts as short, and one under half of it as very short."""
+COLLAPSED_STEP, MOST_RETRIES, RETRY_FACTOR = 0.01, 3, 100.0
+"""Steps this short under a weakened dual regularisation, or far shorter under any, show an unstable factor. It is made
+again, with the regularisation raised by this factor."""
 CLIPPED_SHARE = 2e-3
 """The ratio test may ignore this share of the complementarity pairs, since among millions a few block any step."""
 CLIPPED_SLACK = 0.05, 0.5
@@ -91,7 +94,7 @@ MEMORY_SHARE = 0.55
 POLISHED_GAP, POLISHING, OVERHEAD_ITERATIONS = 1e-6, 0.5, 10
 """Where the user sets no gap, the method goes on towards this one for this share of its iterations so far. Building,
 recovery and writing count as a number of iterations."""
-COST_TOLERANCE = 1e-8
+COST_TOLERANCE = 1e-10
 """Bounds that differ by at most this many cost sizes are equal, as they must be allowed to be at an optimum of 0."""
 ROUGH_ITERATIONS, STALLED_ITERATIONS = 8, 30
 """After this many iterations without progress the directions are refined, and the method gives up."""

@@ -92,11 +92,12 @@ class CentralPath:
         if self.scratch:
             logger.info("The memory is short, so part of the iterate is kept in %s", self.scratch.folder)
         self.first_stage = FirstStage(presolved, distribution)
-        self._cost_size = self.mu = presolved.price * presolved.quantity
+        self._cost_size = self._tolerance_size = self.mu = presolved.price * presolved.quantity
         self._pairs, self._clipping_limit, self._far = 0.0, np.inf, far
         self.last_length, self.scales = 1.0, (1.0, 1.0)
         """The length of the last step, and the factors on the typical quantities and prices at the start."""
-        self.tolerance, self.balance = parameters.STRICT_TOLERANCE, 1.0
+        self.tolerance, self.balance, self._weakest = parameters.STRICT_TOLERANCE, 1.0, np.inf
+        self._diagonal_share = 1e-15
         self._predictor: Step | None = None
         """The predictor at this iterate, while the workers still hold it."""
         self.predicted = False
@@ -128,15 +129,31 @@ class CentralPath:
             most = most if self.last_length > parameters.SHORT_STEP / 2 else 1.0
             return self.mu * min(max((1 - min(predictor.primal, predictor.dual)) ** 2, least), most)
 
-        step = predictor_corrector(
-            lambda target: self.direction(target) if target.stage else self.predictor(),
-            centring,
-            0.0,
-            parameters.CORRECTORS,
-        )
-        if refine or self.measures.products < parameters.REFINED_GAP * abs(self.measures.cost):
-            self.unsettled = True
-            step = self.direction(Target(REFINEMENT + buffer_of(step.stage + 1), 0.0, 0.0, 0.0))
+        def corrected() -> Step:
+            found = predictor_corrector(
+                lambda target: self.direction(target) if target.stage else self.predictor(),
+                centring,
+                0.0,
+                parameters.CORRECTORS,
+            )
+            if refine or self.measures.products < parameters.REFINED_GAP * abs(self.measures.cost):
+                self.unsettled = True
+                found = self.direction(Target(REFINEMENT + buffer_of(found.stage + 1), 0.0, 0.0, 0.0))
+            return found
+
+        step = corrected()
+        for _ in range(parameters.MOST_RETRIES):
+            if min(step[1:]) > parameters.COLLAPSED_STEP**4 and (
+                max(step[1:]) > parameters.COLLAPSED_STEP or self.balance <= 1
+            ):
+                break
+            logger.debug("  the factor is unstable, and is made again with more regularisation")
+            self._weakest = min(self._weakest, max(self.balance, 1) ** 2) / parameters.RETRY_FACTOR
+            self._diagonal_share = min(parameters.RETRY_FACTOR * self._diagonal_share, 1e-9)
+            self.measure(None)
+            step = corrected()
+        if not (step.primal > 0 and step.dual > 0):
+            raise Breakdown("its numbers have overflowed")
         self.last_length = min(step.primal, step.dual)
         self._clipping_limit = self._budget * self.measures.products / max(self._pairs, 1)
         short = step.dual < parameters.SHORT_STEP
@@ -150,7 +167,9 @@ class CentralPath:
             *(measures.dual_error / (measures.cost_size + measures.products or 1), measures.violation, *step[1:]),
         )
         primal, dual = measures.primal_error, measures.dual_error
-        if not short and max(primal, dual) > parameters.IMBALANCE * max(measures.products, min(primal, dual)):
+        if measures.violation > self.tolerance and self.balance > 1:  # the regularisation may be what violates it
+            self.balance /= parameters.IMBALANCE
+        elif not short and max(primal, dual) > parameters.IMBALANCE * max(measures.products, min(primal, dual)):
             shifted = self.balance * (parameters.IMBALANCE if primal > dual else 1 / parameters.IMBALANCE)
             self.balance = min(max(shifted, 1 / parameters.MOST_BALANCE), parameters.MOST_BALANCE)
         lagging = measures.cost - measures.bound.value > 2 * measures.products
@@ -166,8 +185,7 @@ class CentralPath:
         if move is not None:
             self.predicted &= primal_only
             stage.move(move.step, move.clipping)
-        # An iterate that has gone astray must not loosen the tolerance.
-        cost_size = min(self._cost_size, self.presolved.price * self.presolved.quantity)
+        cost_size = self._tolerance_size
         growth = 0.0 if primal_only else parameters.GROWTH / min(self.balance, 1)
         blocks: Statistics = self._ask_tree(
             stage.border(),
@@ -195,6 +213,10 @@ class CentralPath:
         if self._pairs:
             self._cost_size = self.mu + size / self.presolved.columns
         errors = error + blocks.primal_error, blocks.dual_error
+        # An iterate that is far off, or whose cost is a difference of large terms, must not loosen the tolerance.
+        converging = sum(errors) + products < 0.1 * abs(cost)
+        guess = min(self._cost_size, self.presolved.price * self.presolved.quantity)
+        self._tolerance_size = max(guess, converging * abs(cost) / self.presolved.columns)
         self.measures = Measures(
             cost, bound, products, residual, size, *errors, blocks.largest[0], blocks.cut.violation
         )
@@ -220,18 +242,16 @@ class CentralPath:
             regularisation = self._regularisation(target.stage)
             factorise = partial(Subdomain.factorise, regularisation=regularisation)
             schur, right_side = self._ask_tree(target, None, factorise, Separator.join_systems)
-            stage.factorise(schur, regularisation)
+            stage.factorise(schur, regularisation, self._diagonal_share)
             del schur
         self.predicted |= target.stage == PREDICTOR
         step, own_tally = stage.direction(target, right_side)
         scatter = partial(Separator.scatter_step, stage=target.stage)
         tally = joined_tallies([own_tally, self._ask_tree(step, scatter, Subdomain.complete, Separator.join_tallies)])
         primal, dual = (step_length(side, int(parameters.CLIPPED_SHARE * self._pairs)) for side in tally)
-        if not (primal > 0 and dual > 0):
-            raise Breakdown("its numbers have overflowed")
         if self.presolved.quadratic and target.stage >= PREDICTOR:  # its dual residual depends on the primal step too
             primal = dual = min(primal, dual)
-        found = Step(target.stage, primal, dual)
+        found = Step(target.stage, *np.nan_to_num([primal, dual]).tolist())
         self._predictor = found if target.stage == PREDICTOR else None
         return found
 
@@ -285,7 +305,9 @@ class CentralPath:
         if stage == PREDICTOR:
             shift, free = max(self.balance, 1), self.mu / parameters.FREE_DISTANCE**2
             return Regularisation(
-                shift * size * parameters.PRIMAL_REGULARISATION, free, shift**2 * size / parameters.DUAL_REGULARISATION
+                shift * size * parameters.PRIMAL_REGULARISATION,
+                free,
+                min(shift**2, self._weakest) * size / parameters.DUAL_REGULARISATION,
             )
         proximal = parameters.PROJECTION_PROXIMAL * size / max(self._residual, 1e-14)
         return Regularisation(proximal, 1e-9 * proximal, 1e14 * proximal)

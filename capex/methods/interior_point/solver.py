@@ -63,7 +63,9 @@ class Solver:
         self._executor, self._descriptions, self._integers = executor, descriptions, integers
         self.linked = link(problem, [description.metadata for description in descriptions])
         self._bound, self.cost_tolerance, self._far = Bound(), 0.0, parameters.FAR_BOUND
-        self._target, self._steps, self._restarts, self._scales, self._balance = 0.0, 0, 0, (1.0, 1.0), 1.0
+        self._goal = self._target = 0.0
+        """The gap that must be met, and the one that the iterations aim at."""
+        self._steps, self._restarts, self._scales, self._balance = 0, 0, (1.0, 1.0), 1.0
         self.on_jam: Callable[[], object] | None = None
         """This is called, with the workers freed, if the method jams a second time."""
         self.primal: postsolve.Primal | None = None
@@ -90,7 +92,8 @@ class Solver:
 
         With `polishing` it goes on past the gap for a while, since a plan is much less certain than its cost.
         """
-        recover_at, last_step, self._target = target, 0.0 if polishing else -1.0, target
+        self._goal = self._target = target
+        recover_at, last_step = target, 0.0 if polishing else -1.0
         try:
             began = time.monotonic()
             for estimate in self._estimates():
@@ -235,12 +238,13 @@ class Solver:
             if watch.lagged > parameters.LAGGING_ITERATIONS:
                 path.tolerance = parameters.DUAL_TOLERANCE
             yield self._estimate()
-            rounding = 0 < measures.products < 1e-7 * max(self.cost_tolerance, 1e-9 * abs(measures.cost))
+            rounding = 0 < measures.products < 1e-5 * max(self.cost_tolerance, 1e-11 * abs(measures.cost))
             if watch.jammed == parameters.JAMMED_ITERATIONS and self._restarts < parameters.MOST_RESTARTS:
                 self._restart(larger_start(measures, *path.scales))
                 watch, self._balance = Safeguards(), min(path.balance, 1.0)
             elif watch.stalled == parameters.STALLED_ITERATIONS or rounding:
-                if not (apart and self.lower < measures.cost and self._restarts < parameters.MOST_RESTARTS):
+                far_off = apart and measures.dual_error > measures.primal_error and self._estimate() > self._goal
+                if not (far_off and self._restarts < parameters.MOST_RESTARTS):
                     raise Breakdown("it makes no more progress")
                 self._restart((parameters.RESTART_FACTOR**3 * path.scales[0], path.scales[1]))
                 watch, self._balance = Safeguards(), 1 / parameters.MOST_BALANCE

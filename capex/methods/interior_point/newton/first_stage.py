@@ -170,19 +170,19 @@ class FirstStage:
         held[self.columns[self._sides[~self._is_row & self.binding] - self._presolved.lp.rows]] = True
         return held
 
-    def factorise(self, by_node: Sequence[Floats], regularisation: Regularisation) -> None:
+    def factorise(self, by_node: Sequence[Floats], regularisation: Regularisation, share: float) -> None:
+        """The diagonal is raised by a `share` of itself, against the rounding in the workers' Schur complement."""
         system = self._system
         system.clear()
         for number, matrix in enumerate(by_node):
             system.add(number, matrix)
         self._ratios = ratios = self.multipliers[: self.pairs] / self.slacks
-        rho = (1e-3 * regularisation.bounded + _FREE_FACTOR * regularisation.free * self._free) / (
-            self._sizes + np.abs(self.x)
-        ) ** 2
+        rho = 1e-3 * regularisation.bounded + _FREE_FACTOR * regularisation.free * self._free
+        rho /= (self._sizes + np.abs(self.x)) ** 2
         schur = -system.factorise(
-            np.r_[self._pair_products * ratios[self._pair_rows], self._long.data], rho + self._quadratic
+            np.r_[self._pair_products * ratios[self._pair_rows], self._long.data], rho + self._quadratic, share
         )
-        delta = 1e-15 * schur.diagonal() + (1e-3 * self._row_sizes[self._short :]) ** 2 / regularisation.dual * 1e-6
+        delta = share * schur.diagonal() + (1e-3 * self._row_sizes[self._short :]) ** 2 / regularisation.dual * 1e-6
         delta[: self.pairs - self._short] += 1 / ratios[self._short :]
         self._border_system.factorise(schur, delta)
 
