@@ -55,9 +55,10 @@ def one_block(lp: Lp) -> Assignment:
 def find_blocks(lp: Lp, blocks: int, must_split: bool = False) -> Assignment:
     """Cut an LP into this many blocks if that pays or `must_split` is set, and otherwise leave it as one."""
     whole = one_block(lp)
-    if blocks == 1:
-        return whole
     first_stage = whole.columns.block == OUTSIDE
+    # A large first stage takes most of the time, and each further block adds a dense matrix of its size.
+    if blocks == 1 or (first_stage.sum() > LARGE_FIRST_STAGE and not must_split):
+        return whole
     inner = lp.matrix[:, ~first_stage]
     dense_rows = np.diff(inner.indptr) > _DENSE_ROW
     sparse = inner[~dense_rows]
