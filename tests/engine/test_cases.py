@@ -47,6 +47,7 @@ def test_default_settings(name):
     assert_agrees(name, solve_study(shared_case(name))[0])
 
 
+@slow
 def test_price_of_net_zero():
     run, _ = solve_study(shared_case("energy3-week"), "solve.method=monolithic")
     assert_agrees("energy3-week", run)

@@ -265,7 +265,7 @@ def test_integers_are_rounded_or_else_left_to_benders(tmp_path, unit, cost, by):
     [("power3-week", 20), ("nordic5-week", 21), ("power5-small", 27), ("uk5-tree13-week", 25), ("detail-season", 29)],
 )
 def test_real_cases_agree_within_a_ceiling_on_iterations(name, ceiling, alone):
-    """Without clipping or the barrier weights, the larger ones take up to twice as many."""
+    """Without clipping, the larger ones take up to twice as many."""
     run, _ = solve_study(shared_case(name), METHOD, "solve.gap=1.0e-3")
     assert_agrees(name, run)
     assert len(run.iterations) <= ceiling
