@@ -113,7 +113,8 @@ class Solver:
                     self.recover_anyhow()
                 began = time.monotonic()
                 done = self.meets(target) if recovering else estimate <= target
-                note = "" if done or estimate >= gap(self.lower, self.upper) else f"estimated gap {100 * estimate:.2g}%"
+                shown = f"{estimate:.2%}" if estimate >= 1e-3 else f"{100 * estimate:.2g}%"
+                note = "" if done or estimate >= gap(self.lower, self.upper) else f"estimated gap {shown}"
                 yield Progress(min(self.lower, self.upper), self.upper, note)
                 if done:
                     return
