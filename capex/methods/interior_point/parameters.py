@@ -86,8 +86,9 @@ FORGIVEN_RANGE = 10.0
 
 # Memory
 
-MEMORY_SHARE = 0.55
-"""A worker's blocks and iterate may fill this share of its memory. The rest is for the plan, checkpoints and work."""
+MEMORY_SHARE, WORKING_BYTES = 0.55, 1.7e8
+"""A worker's blocks and iterate may fill this share of its memory, less these bytes for the batch that is in use. The
+rest is for the plan and the checkpoints."""
 
 # Termination
 

@@ -262,6 +262,8 @@ class Subdomain:
             parameters.MEMORY_SHARE * host.memory - min(sum(in_memory.values()), host.memory / 4) - self.linking.bytes
         )
 
+        room -= parameters.WORKING_BYTES
+
         def close(forms: list[StandardForm], chosen: list[int], read: Ints) -> None:
             left = room - sum(batch.bytes for batch, _ in batches if not batch.scratch)
             batches.append((Batch(forms, read, self._quantity, left, host.scratch), chosen))
