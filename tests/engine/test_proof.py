@@ -125,3 +125,9 @@ def test_a_problem_with_an_optimum_gets_no_verdict_and_goes_on(tmp_path, monkeyp
     run, _ = solve_study(config, METHOD, "solve.periods=2")
     assert asked
     assert_brackets(run, solve_study(config, "solve.method=monolithic")[0].objective)
+
+
+def test_a_first_direction_that_overflows_is_left_to_benders(tmp_path, monkeypatch):
+    monkeypatch.setattr("capex.methods.interior_point.path.step_length", lambda *_: np.nan)
+    run, _ = solve_study(write_study(tmp_path, {"gas": GAS}, [site("gas")], DEMAND), METHOD, solved_by="benders")
+    assert_brackets(run, GAS_ALONE)

@@ -11,6 +11,7 @@ import numpy as np
 
 from capex.methods.interior_point import parameters
 from capex.methods.interior_point.bound import Bound
+from capex.methods.interior_point.failure import Breakdown
 from capex.methods.interior_point.newton.complementarity import PROJECTION
 from capex.methods.interior_point.newton.predictor_corrector import Target
 from capex.methods.interior_point.newton.subdomain import Subdomain
@@ -26,7 +27,10 @@ def start(path: CentralPath, quantities: float = 1.0, prices: float = 1.0, near:
         if (length := min(predictor.primal, predictor.dual)) >= parameters.LEAST_FIRST_STEP:
             break
         # With the products held, a multiplier falls by as much as its slack must rise to meet the rows.
-        rise = 1 / path.direction(Target(PROJECTION, 0.0, 0.0, 0.0)).dual
+        projected = path.direction(Target(PROJECTION, 0.0, 0.0, 0.0)).dual
+        if not (length > 0 and projected > 0):
+            raise Breakdown("its numbers have overflowed")
+        rise = 1 / projected
         if rise * length > 0.1:
             quantities *= rise
         else:
@@ -38,7 +42,7 @@ def start(path: CentralPath, quantities: float = 1.0, prices: float = 1.0, near:
 
 
 def place(path: CentralPath, quantities: float = 1.0, prices: float = 1.0, near: Floats | None = None) -> Bound:
-    """Make a point on the central path's hyperbola, with the typical quantities and prices multiplied by these factors.
+    """Make a centred point, from the typical quantities and prices multiplied by these factors.
 
     A capacity starts at the size of a typical demand. A cheap one, such as a cavern's, starts larger in proportion,
     or its barrier would outweigh its cost for many iterations.
