@@ -120,14 +120,12 @@ def conflict_error(model: NamedLp, conflict: Conflict) -> ConflictError:
 
 def unbounded_error(model: NamedLp, seconds: float) -> InfeasibleError | None:
     """Name the variables of a ray along which the cost falls, or return None if there is none. Raises `Stopped`."""
-    lp = model.lp.relaxed()
-    lower, upper, row_lower, row_upper = (
-        np.where(np.isfinite(side), 0, side) for side in (lp.lower, lp.upper, lp.row_lower, lp.row_upper)
-    )
+    lp = model.lp.relaxed().recession_cone()
+    lower, upper = lp.lower, lp.upper
     if lp.quadratic is not None:
         lower[lp.quadratic > 0] = upper[lp.quadratic > 0] = 0
     cone = Lp.of_columns(lp.cost, np.maximum(lower, -1), np.minimum(upper, 1))
-    answer = _solve(cone.with_rows(lp.matrix, row_lower, row_upper), time.monotonic() + seconds)
+    answer = _solve(cone.with_rows(lp.matrix, lp.row_lower, lp.row_upper), time.monotonic() + seconds)
     if answer.status is not Status.OPTIMAL or answer.objective >= -_ZERO * np.abs(lp.cost) @ np.abs(answer.primal):
         return None
     gains = -lp.cost * answer.primal

@@ -91,6 +91,12 @@ class Lp:
     def keep_rows(self, rows: Ints | Flags) -> "Lp":
         return replace(self, matrix=self.matrix[rows], row_lower=self.row_lower[rows], row_upper=self.row_upper[rows])
 
+    def recession_cone(self) -> "Lp":
+        """The same programme with every finite bound and side at 0. Its points are the rays of this one."""
+        sides = ("lower", "upper", "row_lower", "row_upper")
+        zeroed = {side: np.where(np.isfinite(getattr(self, side)), 0, getattr(self, side)) for side in sides}
+        return replace(self, constant=0.0, **zeroed)
+
     def relaxed(self) -> "Lp":
         return replace(self, integer=np.zeros(self.columns, bool))
 

@@ -21,6 +21,7 @@ from capex.analyses.evaluate.outages import CONFIDENCE
 from capex.analyses.evaluate.sampling import Draws, has_outages
 from capex.analyses.files import analysis_summary, write_analysis
 from capex.errors import Fault, InputError, StoppedEarly
+from capex.execution.logs import at_level
 from capex.problem import stopping
 from capex.results.analysis import EVALUATION, Analysis
 from capex.results.result import Result, open_dispatch, read_result
@@ -270,11 +271,5 @@ def _staging(session: Session) -> Iterator[Path]:
 def _without_info(*names: str) -> Iterator[None]:
     """Silence these loggers' INFO lines, which every batch of draws would repeat."""
     loggers = [each for each in map(logging.getLogger, names) if each.getEffectiveLevel() == logging.INFO]
-    levels = [each.level for each in loggers]
-    for each in loggers:
-        each.setLevel(logging.WARNING)
-    try:
+    with at_level(loggers, logging.WARNING):
         yield
-    finally:
-        for each, level in zip(loggers, levels, strict=True):
-            each.setLevel(level)

@@ -11,6 +11,7 @@ from dataclasses import dataclass
 from typing import Any, Self, TypeVar
 
 from capex.errors import CapexError
+from capex.execution.logs import at_level
 from capex.problem import stopping
 
 logger = logging.getLogger(__name__)
@@ -204,11 +205,5 @@ def _dask_silenced() -> Iterator[None]:
     import distributed  # noqa: F401 (importing it sets the levels)
 
     loggers = [logging.getLogger(name) for name in ("distributed", "tornado", "dask_jobqueue", "bokeh")]
-    levels = [each.level for each in loggers]
-    for each in loggers:
-        each.setLevel(logging.CRITICAL)
-    try:
+    with at_level(loggers, logging.CRITICAL):
         yield
-    finally:
-        for each, level in zip(loggers, levels, strict=True):
-            each.setLevel(level)

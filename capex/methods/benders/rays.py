@@ -16,7 +16,7 @@ from capex.methods.benders.master.master import Master
 from capex.problem.block import Block
 from capex.problem.block_solver import BlockSolver, Outcome, Request
 from capex.problem.highs import Solver, Status
-from capex.problem.lp import Floats, Lp, Sparse
+from capex.problem.lp import Floats, Sparse
 
 _MOST_RAYS = 50
 _LENGTH = 100.0
@@ -60,18 +60,12 @@ def solve_along_ray(host: Host, number: int, request: Request) -> Outcome:
 
 def _falling_ray(master: Master) -> Floats | None:
     lp, units, _ = master.programme(boxed=False)
-    cone, limit = _cone(lp), np.where(np.arange(lp.columns) < master.lp.columns, 1.0, np.inf)
+    cone, limit = lp.recession_cone(), np.where(np.arange(lp.columns) < master.lp.columns, 1.0, np.inf)
     answer = Solver(replace(cone, lower=np.maximum(cone.lower, -limit), upper=np.minimum(cone.upper, limit))).solve()
     if answer.status is not Status.OPTIMAL or answer.objective > -_TOLERANCE:
         return None
     ray = (answer.primal * units)[: master.lp.columns]
     return ray * _LENGTH / np.abs(ray).max()
-
-
-def _cone(lp: Lp) -> Lp:
-    sides = ("lower", "upper", "row_lower", "row_upper")
-    zeroed = {side: np.where(np.isfinite(getattr(lp, side)), 0, getattr(lp, side)) for side in sides}
-    return replace(lp, constant=0.0, **zeroed)
 
 
 def _homogenised(block: Block) -> Block:
@@ -88,7 +82,7 @@ def _homogenised(block: Block) -> Block:
 
     return replace(
         block,
-        lp=_cone(lp),
+        lp=lp.recession_cone(),
         linking_variables=np.r_[block.linking_variables, block.linking_variables.max(initial=0) + 1],
         row_shift=beside(block.row_shift[rows], np.where(np.isfinite(lp.row_upper), lp.row_upper, lp.row_lower)),
         lower_shift=beside(block.lower_shift, lp.lower),

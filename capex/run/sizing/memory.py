@@ -9,6 +9,7 @@ from capex.execution.host import SOLVER_BYTES_PER_COLUMN
 from capex.execution.resources import PROCESS_BYTES
 from capex.execution.scratch import default_folder
 from capex.execution.start import cluster_memory
+from capex.methods.interior_point.parameters import MEMORY_SHARE
 from capex.model.catalog import Catalog
 from capex.model.grid import repeated_circuits
 from capex.settings.cluster import ClusterSettings
@@ -19,7 +20,6 @@ _FACTOR_ENTRIES_PER_ROW, _FACTOR_ENTRIES_PER_LINKING_VARIABLE = 15, 0.1
 _RESIDENT_BYTES_PER_COLUMN, _CHECKPOINT_BYTES_PER_COLUMN = 25, 30
 _WORKING_BYTES_PER_WORKER = 250e6
 """A worker of the interior-point method has about this much of its scratch files in memory at a time."""
-_FRACTION_KEPT_IN_MEMORY = 0.55
 _ITERATIONS, _SECONDS_PER_COLUMN, _LINKING_VARIABLES_THAT_DOUBLE_IT, _SLOWDOWN_ON_DISK = 35, 0.35e-6, 350, 2
 
 
@@ -79,7 +79,7 @@ class InteriorPointNeeds:
 
     def disk_bytes(self, memory: float) -> float:
         """Return the scratch space that it takes, given this much memory."""
-        spilled = self.whole_bytes - _FRACTION_KEPT_IN_MEMORY * max(memory, 0)
+        spilled = self.whole_bytes - MEMORY_SHARE * max(memory, 0)
         return spilled + _CHECKPOINT_BYTES_PER_COLUMN * self.columns * self.nodes if spilled > 0 else 0.0
 
     def cpu_seconds(self, memory: float) -> float:

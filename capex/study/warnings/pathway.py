@@ -78,14 +78,18 @@ def _new_capacity(study: Study, years: list[int], spans: list[tuple[int, int]]) 
         yield f"A lead time ends inside a stage, which is then not served: {'; '.join(cases)}. {_REMEDY}"
 
 
-def _retirements(study: Study, spans: list[tuple[int, int]]) -> Iterator[str]:
-    rows = study.retirements[study.retirements.capacity > 0]
-    cases = dict.fromkeys(
-        f"{study.sites.technology[site]} retired in {year} gains {_years(rest)}"
+def _inside_stages(study: Study, changes: pd.DataFrame, phrase: str, spans: list[tuple[int, int]]) -> dict[str, None]:
+    """Describe each change of capacity that falls inside a stage. The `phrase` has a place for its year."""
+    rows = changes[changes.capacity > 0]
+    return dict.fromkeys(
+        f"{study.sites.technology[site]} {phrase.format(year)} {_years(rest)}"
         for site, year in zip(rows.site, rows.year, strict=True)
         if (rest := _rest_of_stage(year, spans))
     )
-    if cases:
+
+
+def _retirements(study: Study, spans: list[tuple[int, int]]) -> Iterator[str]:
+    if cases := _inside_stages(study, study.retirements, "retired in {} gains", spans):
         yield f"A retirement falls inside a stage, which is then served whole: {listed(cases, 6)}. {_REMEDY}"
 
 
@@ -102,11 +106,5 @@ def _free_rebuilding(study: Study) -> Iterator[str]:
 
 
 def _starts_inside(study: Study, spans: list[tuple[int, int]]) -> Iterator[str]:
-    rows = study.additions[study.additions.capacity > 0]
-    cases = dict.fromkeys(
-        f"{study.sites.technology[site]} added in {year} loses {_years(rest)}"
-        for site, year in zip(rows.site, rows.year, strict=True)
-        if (rest := _rest_of_stage(year, spans))
-    )
-    if cases:
+    if cases := _inside_stages(study, study.additions, "added in {} loses", spans):
         yield f"An addition falls inside a stage, and counts only from the next: {listed(cases, 6)}. {_REMEDY}"
